@@ -1,0 +1,1 @@
+"""Closed-form posteriors. Private: import `settraj` instead."""

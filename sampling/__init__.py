@@ -1,0 +1,1 @@
+"""Monte Carlo witnesses, which share no inference code with `exact`. Private."""

@@ -1,0 +1,79 @@
+"""The `settraj` command. It parses, calls the public API and prints; it computes nothing.
+
+Each command is the function `command` of its own module. Those modules import nothing heavy at
+the top, so that `--help` answers at once.
+"""
+
+import importlib
+import importlib.util
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import settraj
+from settraj.cli.console import complain
+from settraj.errors import SettrajError
+
+COMMANDS = (
+    "verify",
+    "solve",
+    "sample",
+    "theory",
+    "check",
+    "conform",
+    "generate",
+    "simulate",
+    "track",
+    "score",
+    "reproduce",
+    "study",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"settraj {settraj.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Exact multi-target tracking posteriors, to test trackers against.
+
+    Exit codes: 0 pass, 1 fail, 2 bad input or a limit passed, 3 inconclusive.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in COMMANDS:
+        if name in sys.argv and importlib.util.find_spec(f"settraj.cli.{name}"):
+            app.command(name)(importlib.import_module(f"settraj.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    # Unwinding on SIGTERM, as on Ctrl-C, removes temporary files and ends child processes.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # our matrices are small
+        os.environ.setdefault(name, "1")
+    try:
+        build_app()(prog_name="settraj")
+    except (SettrajError, OSError) as error:
+        complain(str(error))
+        sys.exit(2)
+    except MemoryError:
+        complain("out of memory; use fewer steps or measurements, or ask for fewer keys")
+        sys.exit(2)

@@ -1,0 +1,32 @@
+"""The errors that a user can cause. Each carries one message, and the command exits with 2."""
+
+
+class SettrajError(ValueError):
+    """Base of every error that names a cause which the user can change."""
+
+
+class InputError(SettrajError):
+    """A file, record or argument is malformed."""
+
+
+class LimitError(SettrajError):
+    """A stated limit on size, work or numerical range would be passed."""
+
+
+class UnsupportedError(SettrajError):
+    """The chosen method does not apply to this model."""
+
+
+class ImpossibleMeasurementsError(SettrajError):
+    """The scans up to `step` have density zero under the model, and those before do not."""
+
+    def __init__(self, step: int) -> None:
+        super().__init__(step)
+        self.step = step
+
+    def __str__(self) -> str:
+        return (
+            f"the measurements at step {self.step} are impossible under the model: no combination "
+            "of births, detections and clutter explains them (look for a probability of exactly "
+            "0 or 1, or a measurement where the clutter intensity is 0)"
+        )

@@ -1,0 +1,1 @@
+"""The file boundary: decoding, schemas, and atomic writing."""

@@ -1,0 +1,144 @@
+"""Strict JSON in and out, and pydantic's complaints as one message that names the key."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from settraj import limits
+from settraj.answers import suggestion
+from settraj.errors import InputError, LimitError
+from settraj.files.atomic import write_text
+from settraj.files.text import FilePath, decode, read_bytes
+
+M = TypeVar("M", bound=BaseModel)
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+
+
+def _nesting(text: str) -> int:
+    codes = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), dtype=np.uint8) | 0x20
+    brackets = codes[(codes == ord("{")) | (codes == ord("}"))]  # the bit above maps [ to {
+    return int(np.where(brackets == ord("{"), 1, -1).cumsum(dtype=np.int32).max(initial=0))
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise InputError(f"duplicate key {key!r:.80}: it appears twice in one object")
+        document[key] = value
+    return document
+
+
+def parse_json(text: str) -> Any:
+    """NaN and Infinity are let through, so that a later check can name their key."""
+    if not text.strip():
+        raise InputError("is empty")
+    limits.require_at_most(_nesting(text), limits.NESTING, "JSON", "levels of nesting")
+    try:
+        return json.loads(text, object_pairs_hook=_unique)
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"is not valid JSON: {error.msg} at {where}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise LimitError("holds a number with too many digits") from None
+
+
+def read_json(path: FilePath) -> Any:
+    return parse_json(decode(read_bytes(path)))
+
+
+def plain(value: Any) -> Any:
+    """`value` with its arrays and tuples as lists, and NumPy numbers as Python's."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist()) if value.dtype == object else value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def format_json(document: Any, indent: str = "") -> str:
+    """Strict JSON for people too: whatever fits in 100 columns, or is all numbers, is one line."""
+    line = json.dumps(document, allow_nan=False)
+    inner = indent + " "
+    if len(inner + line) <= 100:
+        return line
+    if isinstance(document, dict):
+        items = [f"{json.dumps(str(k))}: {format_json(v, inner)}" for k, v in document.items()]
+    elif isinstance(document, list) and any(isinstance(item, list | dict) for item in document):
+        items = [format_json(item, inner) for item in document]
+    else:
+        return line
+    return f"{line[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{line[-1]}"
+
+
+def write_json(document: Any, path: FilePath, *, overwrite: bool = False) -> None:
+    write_text(path, format_json(document) + "\n", overwrite=overwrite)
+
+
+def require_format(document: Any, expected: str, *, optional: bool = False) -> None:
+    if not isinstance(document, dict):
+        raise InputError(f"expected a JSON object in the format {expected}")
+    if "format" not in document and not optional:
+        raise InputError(f'format: is missing; expected "{expected}"')
+    if document.get("format", expected) != expected:
+        raise InputError(f'format: expected "{expected}", got {document["format"]!r:.60}')
+
+
+def validated(schema: type[M], document: Any) -> M:
+    """`document` as `schema`. An unknown key is reported first: it explains a missing one."""
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        problems = error.errors(include_url=False)
+    problem = min(problems, key=lambda item: item["type"] != "extra_forbidden")
+    key = _key(document, problem["loc"], keep_last=problem["type"] == "missing")
+    if problem["type"] == "extra_forbidden":
+        missing = [str(p["loc"][-1]) for p in problems if p["type"] == "missing"]
+        hint = suggestion(str(problem["loc"][-1]), missing or _field_names(schema))
+        raise InputError(f"{key}: unknown key{hint if 'mean ' in hint else ''}")
+    if problem["type"] == "missing":
+        raise InputError(f"{key}: is missing")
+    if problem["type"] == "union_tag_not_found":
+        raise InputError(f"{key}.kind: is missing")
+    if problem["type"] == "union_tag_invalid":
+        tag, known = problem["ctx"]["tag"], problem["ctx"]["expected_tags"]
+        raise InputError(f"{key}.kind: expected one of {known}, got {tag!r:.60}")
+    message = _MESSAGES.get(problem["type"], problem["msg"][0].lower() + problem["msg"][1:])
+    got = "null" if problem["input"] is None else f"{problem['input']!r:.60}"
+    raise InputError(f"{key}: {message}, got {got}")
+
+
+_MESSAGES = {
+    "tuple_type": "wrong shape: expected a list",
+    "list_type": "wrong shape: expected a list",
+    "float_type": "expected a number",
+    "int_type": "expected a number",
+    "model_type": "expected an object",
+    "model_attributes_type": "expected an object",
+}
+
+
+def _field_names(schema: type[BaseModel]) -> list[str]:
+    described = schema.model_json_schema()
+    parts = [described, *described.get("$defs", {}).values()]
+    return [name for part in parts for name in part.get("properties", ())]
+
+
+def _key(document: Any, location: tuple[str | int, ...], keep_last: bool) -> str:
+    """A location as users write it, counted from 1 and without pydantic's names of unions."""
+    key = ""
+    for position, part in enumerate(location, 1):
+        if isinstance(document, list) and isinstance(part, int) and part < len(document):
+            key, document = f"{key}[{part + 1}]", document[part]
+        elif isinstance(document, dict) and part in document:
+            key, document = f"{key}.{part!s:.80}", document[part]
+        elif keep_last and position == len(location):
+            key = f"{key}.{part}"
+    return key.removeprefix(".")

@@ -1,0 +1,192 @@
+"""`settraj.scenario/1` to a `Scenario` and back."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from settraj import limits
+from settraj.births import (
+    Birth,
+    Categorical,
+    Gaussian,
+    MBM01Birth,
+    MultiBernoulliBirth,
+    PoissonBirth,
+)
+from settraj.clutter import CellClutter, UniformClutter
+from settraj.errors import InputError
+from settraj.files import documents
+from settraj.files.collapsed import each, listed, restore_keys
+from settraj.files.scenario_schema import ScenarioFile
+from settraj.files.text import FilePath
+from settraj.models import FiniteModel, LinearGaussianModel, Model, Override
+from settraj.records import Record, within
+from settraj.regions import Point, Region, Visit
+from settraj.scenario import Scenario
+
+FORMAT = "settraj.scenario/1"
+
+
+def read_scenario(path: FilePath) -> Scenario:
+    with within(os.fspath(path), ": "):
+        return _scenario(documents.read_json(path))
+
+
+def scenario_from_dict(document: Mapping[str, Any]) -> Scenario:
+    """The scenario that a JSON document describes. Arrays may stand for lists."""
+    return _scenario(documents.plain(document))
+
+
+def write_scenario(scenario: Scenario, path: FilePath, *, overwrite: bool = False) -> None:
+    documents.write_json(scenario_to_dict(scenario), path, overwrite=overwrite)
+
+
+def _scenario(document: Any) -> Scenario:
+    documents.require_format(document, FORMAT)
+    keys = documents.validated(ScenarioFile, _restored(document)).model_dump(exclude_unset=True)
+    with within("model"):
+        model = _model(keys["model"])
+    queries = _each(keys, "queries", lambda q: Region(q["name"], _each(q, "visits", _visit)))
+    points = _each(keys, "points", lambda point: Point(**point))
+    return Scenario(keys["name"], model, keys["scans"], queries, points, keys.get("about"))
+
+
+def _visit(keys: dict[str, Any]) -> Visit:
+    return Visit(**keys)
+
+
+def _each(keys: dict[str, Any], key: str, build: Any) -> list[Any]:
+    built = []
+    for position, item in enumerate(keys.get(key) or (), 1):
+        with within(f"{key}[{position}]"):
+            built.append(build(item))
+    return built
+
+
+def _model(keys: dict[str, Any]) -> Model:
+    kind = FiniteModel if keys["kind"] == "finite" else LinearGaussianModel
+    overrides = _each(keys, "overrides", lambda override: Override(**_fields(override)))
+    return kind(**_fields(keys), overrides=overrides)
+
+
+def _fields(keys: dict[str, Any]) -> dict[str, Any]:
+    fields = {key: value for key, value in keys.items() if key not in ("kind", "overrides")}
+    for key, value in fields.items():
+        if value is None and key != "clutter":
+            raise InputError(f"{key}: is null; leave the key out to keep the model's value")
+    for key, build in (("clutter", _clutter), ("birth", _birth)):
+        if fields.get(key) is not None:
+            with within(key):
+                fields[key] = build(fields[key])
+    return fields
+
+
+def _clutter(keys: dict[str, Any]) -> UniformClutter | CellClutter | None:
+    if "intensity" in keys:
+        return CellClutter(**keys)
+    for bound in ("low", "high"):
+        if keys.get(bound) is None:
+            if keys["rate"] == 0:
+                return None
+            raise InputError(f"{bound}: is missing, and the rate is not 0")
+    return UniformClutter(**keys)
+
+
+def _birth(keys: dict[str, Any]) -> Birth:
+    parts = keys["components"]
+    limits.require_at_most(len(parts), limits.BIRTH_COMPONENTS, "components", "birth components")
+    components = _each(
+        keys,
+        "components",
+        lambda c: Categorical(c["pmf"]) if "pmf" in c else Gaussian(c["mean"], c["cov"]),
+    )
+    if keys["kind"] == "mbm01":
+        return MBM01Birth(components, [(s["components"], s["weight"]) for s in keys["subsets"]])
+    if keys["kind"] == "multi_bernoulli":
+        return MultiBernoulliBirth(components, [part["existence"] for part in parts])
+    return PoissonBirth(components, [part["rate"] for part in parts])
+
+
+def _restored(document: dict[str, Any]) -> dict[str, Any]:
+    """`document` with the axes that MATLAB drops put back."""
+    model = document.get("model")
+    if not isinstance(model, dict):
+        return document
+    finite = model.get("kind") == "finite"
+    n = len(listed(model.get("transition" if finite else "F")))
+    m = len(listed(model.get("R")))
+
+    def birth(keys: Any) -> Any:
+        components = each(mean=listed, cov=(n, n), pmf=listed)
+        return restore_keys(keys, components=components, subsets=each(components=listed))
+
+    def scan(measurements: Any) -> Any:
+        items = listed(measurements)
+        limits.require_at_most(len(items), limits.SCAN_MEASUREMENTS, "scans", "measurements")
+        if finite:
+            return [z[0] if isinstance(z, list) and len(z) == 1 else z for z in items]
+        if m > 1 and items and not isinstance(items[0], list):
+            return [items]
+        return [listed(measurement) for measurement in items]
+
+    def scans(steps: Any) -> Any:
+        limits.require_at_most(len(listed(steps)), limits.STEPS, "scans", "steps")
+        return [scan(measurements) for measurements in listed(steps)]
+
+    shapes: dict[str, Any] = {
+        **dict.fromkeys(("F", "Q", "transition"), (n, n)),
+        "H": (m, n),
+        "R": (m, m),
+        "emission": (n, None),
+        "clutter": lambda keys: restore_keys(keys, low=listed, high=listed, intensity=listed),
+        "birth": birth,
+    }
+    return restore_keys(
+        document,
+        model=lambda keys: restore_keys(keys, **shapes, overrides=each(**shapes, steps=listed)),
+        scans=scans,
+        queries=each(visits=each(low=listed, high=listed, states=listed)),
+        points=each(state=() if finite else listed),
+    )
+
+
+def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
+    """The JSON form, with every axis written out."""
+    optional = ("queries", "points", "about")
+    keys = _document(scenario)
+    return {"format": FORMAT, **{k: v for k, v in keys.items() if v or k not in optional}}
+
+
+def _document(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_document(item) for item in value]
+    if isinstance(value, Override):
+        return {"steps": list(value.steps), **{k: _document(v) for k, v in value.changes.items()}}
+    if isinstance(value, Birth):
+        return _birth_document(value)
+    if not isinstance(value, Record):
+        return documents.plain(value)
+    fields = dataclasses.fields(value)  # type: ignore[arg-type]
+    keys = {field.name: _document(getattr(value, field.name)) for field in fields}
+    if isinstance(value, Model):
+        keys = {"kind": "finite" if isinstance(value, FiniteModel) else "linear_gaussian", **keys}
+        keys["overrides"] = keys["overrides"] or None
+    if isinstance(value, Visit) and value.low is not None:
+        for key in ("low", "high"):
+            keys[key] = [None if math.isinf(bound) else bound for bound in keys[key]]
+    return {key: item for key, item in keys.items() if item is not None}
+
+
+def _birth_document(birth: Birth) -> dict[str, Any]:
+    components = _document(birth.components)
+    if isinstance(birth, MBM01Birth):
+        subsets = [{"components": list(s), "weight": w} for s, w in birth.subsets.items()]
+        return {"kind": "mbm01", "components": components, "subsets": subsets}
+    if isinstance(birth, MultiBernoulliBirth):
+        kind, key, values = "multi_bernoulli", "existence", birth.existence
+    else:
+        kind, key, values = "poisson", "rate", birth.rates
+    weighted = [{**c, key: value} for c, value in zip(components, values.tolist(), strict=True)]
+    return {"kind": kind, "components": weighted}

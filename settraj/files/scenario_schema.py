@@ -1,0 +1,159 @@
+"""The keys and types of `settraj.scenario/1`. The records check shapes and values."""
+
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, Strict
+
+Number = Annotated[float, Strict()]
+Whole = Annotated[float, Strict(), Field(json_schema_extra={"type": "integer", "minimum": 1})]
+Probability = Annotated[Number, Field(json_schema_extra={"minimum": 0, "maximum": 1})]
+Rate = Annotated[Number, Field(json_schema_extra={"minimum": 0})]
+T = TypeVar("T")
+List = Annotated[list[T], Field(fail_fast=True)]
+Matrix = List[List[Number]]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class GaussianKeys(Keys):
+    mean: List[Number]
+    cov: Matrix
+
+
+class GaussianBernoulli(GaussianKeys):
+    existence: Probability
+
+
+class GaussianPoisson(GaussianKeys):
+    rate: Rate
+
+
+class FiniteKeys(Keys):
+    pmf: List[Probability]
+
+
+class FiniteBernoulli(FiniteKeys):
+    existence: Probability
+
+
+class FinitePoisson(FiniteKeys):
+    rate: Rate
+
+
+class Subset(Keys):
+    components: List[Whole]
+    weight: Probability
+
+
+class MBM01(Keys, Generic[T]):
+    kind: Literal["mbm01"]
+    components: list[T]
+    subsets: List[Subset]
+
+
+class MultiBernoulli(Keys, Generic[T]):
+    kind: Literal["multi_bernoulli"]
+    components: list[T]
+
+
+class Poisson(Keys, Generic[T]):
+    kind: Literal["poisson"]
+    components: list[T]
+
+
+GaussianBirth = Annotated[
+    MBM01[GaussianKeys] | MultiBernoulli[GaussianBernoulli] | Poisson[GaussianPoisson],
+    Field(discriminator="kind"),
+]
+FiniteBirth = Annotated[
+    MBM01[FiniteKeys] | MultiBernoulli[FiniteBernoulli] | Poisson[FinitePoisson],
+    Field(discriminator="kind"),
+]
+PerState = Probability | List[Probability]
+
+
+class BoxClutter(Keys):
+    rate: Rate
+    low: List[Number] | None = None
+    high: List[Number] | None = None
+
+
+class CellsClutter(Keys):
+    intensity: List[Rate]
+
+
+class GaussianOverride(Keys):
+    steps: List[Whole]
+    F: Matrix | None = None
+    Q: Matrix | None = None
+    H: Matrix | None = None
+    R: Matrix | None = None
+    p_survival: Probability | None = None
+    p_detection: Probability | None = None
+    clutter: BoxClutter | None = None
+    birth: GaussianBirth | None = None
+
+
+class FiniteOverride(Keys):
+    steps: List[Whole]
+    transition: Matrix | None = None
+    emission: Matrix | None = None
+    p_survival: PerState | None = None
+    p_detection: PerState | None = None
+    clutter: CellsClutter | None = None
+    birth: FiniteBirth | None = None
+
+
+class LinearGaussian(Keys):
+    kind: Literal["linear_gaussian"]
+    F: Matrix
+    Q: Matrix
+    H: Matrix
+    R: Matrix
+    p_survival: Probability
+    p_detection: Probability
+    clutter: BoxClutter | None = None
+    birth: GaussianBirth
+    overrides: List[GaussianOverride] | None = None
+
+
+class Finite(Keys):
+    kind: Literal["finite"]
+    transition: Matrix
+    emission: Matrix
+    p_survival: PerState
+    p_detection: PerState
+    clutter: CellsClutter | None = None
+    birth: FiniteBirth
+    overrides: List[FiniteOverride] | None = None
+
+
+class VisitKeys(Keys):
+    step: Whole
+    low: List[Number | None] | None = None
+    high: List[Number | None] | None = None
+    states: List[Whole] | None = None
+
+
+class Query(Keys):
+    name: str
+    visits: List[VisitKeys]
+
+
+class PointKeys(Keys):
+    step: Whole
+    state: List[Number] | Whole
+
+
+class ScenarioFile(Keys):
+    """A model, its scans and the questions to answer. Every index counts from 1."""
+
+    format: Literal["settraj.scenario/1"]
+    name: str
+    model: Annotated[LinearGaussian | Finite, Field(discriminator="kind")]
+    scans: List[List[List[Number] | Whole]]
+    queries: List[Query] | None = None
+    points: List[PointKeys] | None = None
+    about: dict[str, Any] | None = None

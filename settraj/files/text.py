@@ -1,0 +1,51 @@
+"""Reading bytes and text from a file that anyone may have saved."""
+
+import codecs
+import os
+import sys
+
+from settraj import limits
+from settraj.errors import InputError, LimitError
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The content of `path`, or of standard input for "-". Errors do not repeat the path."""
+    try:
+        if path == "-":
+            content = sys.stdin.buffer.read(limits.FILE_BYTES + 1)
+        else:
+            with open(path, "rb") as file:
+                content = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(content) > limits.FILE_BYTES:
+        raise LimitError(f"the file is past the size limit of {limits.FILE_BYTES // 2**20} MiB")
+    return content
+
+
+def decode(content: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, marked or not; anything else is read as Windows-1252.
+
+    Digits and punctuation are the same in every Windows code page, so the last guess can
+    change a name but never a number.
+    """
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:200]:
+        little = content[1:200:2].count(0) >= content[:200:2].count(0)
+        encoding = "utf-16-le" if little else "utf-16-be"
+    try:
+        return content.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"is not text: it starts as {encoding} but does not decode") from None
+        return content.decode("cp1252", errors="replace")

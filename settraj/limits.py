@@ -1,0 +1,18 @@
+"""Limits on the size of inputs. Each engine states its own limit on work."""
+
+from settraj.errors import LimitError
+
+FILE_BYTES = 32 * 2**20
+NESTING = 32
+DIMENSIONS = 64
+FINITE_STATES = 1024
+STEPS = 100_000
+SCAN_MEASUREMENTS = 10_000
+BIRTH_COMPONENTS = 4096
+QUERIES = 1000
+MAGNITUDE = 1e100
+
+
+def require_at_most(size: int, limit: int, key: str, things: str) -> None:
+    if size > limit:
+        raise LimitError(f"{key}: {size:,} {things} is past the limit of {limit:,}")

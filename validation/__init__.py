@@ -1,0 +1,1 @@
+"""Checks, verdicts, case generation and reports. Private: import `settraj` instead."""

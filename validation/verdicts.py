@@ -1,0 +1,90 @@
+"""The three verdicts, and the report that every judging command returns."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from importlib import metadata
+from typing import Any, Literal
+
+import settraj
+from settraj.files.documents import plain
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+
+def combine(verdicts: Iterable[Verdict]) -> Verdict:
+    """One failure fails the whole; a pass needs at least one check, and every one to pass."""
+    seen = set(verdicts)
+    if "fail" in seen:
+        return "fail"
+    return "pass" if seen == {"pass"} else "inconclusive"
+
+
+@dataclass(frozen=True)
+class Check:
+    """One comparison. `name` is its kind, and `quantity` says which number was compared.
+
+    `extra` holds the further keys that one command adds to its rows.
+    """
+
+    name: str
+    verdict: Verdict
+    scenario: str | None = None
+    quantity: str | None = None
+    step: int | None = None
+    exact: float | None = None
+    estimate: float | None = None
+    interval: tuple[float, float] | None = None
+    detail: str | None = None
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "extra"}
+        return _strict({**{k: v for k, v in keys.items() if v is not None}, **self.extra})
+
+
+@dataclass(frozen=True)
+class Report:
+    """Checks and their joint verdict. `about` holds seeds, budgets and other top-level keys."""
+
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...] = ()
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> Verdict:
+        return combine(check.verdict for check in self.checks)
+
+    def __bool__(self) -> bool:
+        """True only for a pass, so that `assert report` cannot hide a failure."""
+        return self.verdict == "pass"
+
+    def summary(self) -> str:
+        counts = Counter(check.verdict for check in self.checks)
+        parts = ", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items()))
+        return f"Verdict: {self.verdict} (checks: {parts or 'none'})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            **_strict(self.about),
+            "notes": list(self.notes),
+            "checks": [check.to_dict() for check in self.checks],
+        }
+
+
+def _strict(value: Any) -> Any:
+    """`value` as strict JSON, in which a number that is not finite is null."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """The versions on which a result depends."""
+    named = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", *packages)}
+    return {"settraj": settraj.__version__, **named}
