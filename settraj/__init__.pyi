@@ -1,3 +1,18 @@
+from exact.enumeration.listing import GlobalHypothesis as GlobalHypothesis
+from exact.enumeration.listing import TrajectoryHypothesis as TrajectoryHypothesis
+from exact.enumeration.mixture import EnumeratedPosterior as EnumeratedPosterior
+from exact.enumeration.recursion import initial as initial
+from exact.enumeration.recursion import predict as predict
+from exact.enumeration.recursion import update as update
+from exact.posterior import Posterior as Posterior
+from exact.solving import exact_posterior as exact_posterior
+from exact.solving import solve as solve
+from exact.targets.mixture import TargetDensity as TargetDensity
+from exact.targets.mixture import filter_targets as filter_targets
+from sampling.estimates import Estimate as Estimate
+from sampling.running import sample as sample
+from sampling.simulation import Simulation as Simulation
+from sampling.simulation import simulate as simulate
 from settraj.answers import Answers as Answers
 from settraj.answers import FilteredLabel as FilteredLabel
 from settraj.answers import FilteredStep as FilteredStep
@@ -8,6 +23,7 @@ from settraj.births import Gaussian as Gaussian
 from settraj.births import MBM01Birth as MBM01Birth
 from settraj.births import MultiBernoulliBirth as MultiBernoulliBirth
 from settraj.births import PoissonBirth as PoissonBirth
+from settraj.callables import CallableModel as CallableModel
 from settraj.clutter import CellClutter as CellClutter
 from settraj.clutter import UniformClutter as UniformClutter
 from settraj.errors import ImpossibleMeasurementsError as ImpossibleMeasurementsError

@@ -6,13 +6,13 @@ indicator vector, so a mean is a distribution over states. `docs/formats.md` def
 """
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
 from settraj.errors import InputError
-from settraj.records import FrozenDict
+from settraj.records import Bools, Floats, FrozenDict
 
 Number = Annotated[float, Strict()]
 Index = Annotated[int, Field(ge=1)]
@@ -60,7 +60,7 @@ class Label(_Part):
     association: Matrix | None = None
     """[step][j]: that it is present and causes measurement j; j = 0 is a missed detection."""
     mean: tuple[Vector | None, ...] | None = None
-    """[step][axis], given that it is present; null where its existence is 0."""
+    """[step][axis], given that it is present; null where its existence is negligible."""
     cov: tuple[Matrix | None, ...] | None = None
     """[step][axis][axis], likewise."""
 
@@ -153,6 +153,37 @@ KEYS = tuple(
     if key not in ("format", "quadrature_error", "standard_error", "about")
 )
 """The keys that hold a quantity of the posterior."""
+
+
+NEGLIGIBLE = 1e-150
+"""A label whose existence is below this has no reported mean or covariance."""
+
+
+def label_answers(
+    labels: Sequence[tuple[int, int]],
+    existence: Floats,
+    association: Sequence[Floats],
+    mean: Floats,
+    cov: Floats | None,
+    defined: Bools | None = None,
+) -> list[Label]:
+    """Records from arrays indexed by [label][step], with `association` split by step first."""
+    flags = existence > NEGLIGIBLE if defined is None else defined
+
+    def where_defined(moments: Floats, i: int) -> Any:
+        return [x if flag else None for x, flag in zip(moments[i].tolist(), flags[i], strict=True)]
+
+    return [
+        Label(
+            birth_step=step,
+            component=component,
+            existence=existence[i].tolist(),
+            association=tuple(totals[i].tolist() for totals in association),
+            mean=where_defined(mean, i),
+            cov=None if cov is None else where_defined(cov, i),
+        )
+        for i, (step, component) in enumerate(labels)
+    ]
 
 
 def wanted_keys(only: Iterable[str] | str | None) -> frozenset[str]:

@@ -4,13 +4,14 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj import limits, normal, records
 from settraj.errors import InputError
-from settraj.records import Floats, FrozenDict, Record
+from settraj.records import Bools, Floats, FrozenDict, Record
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -38,7 +39,8 @@ class Categorical(Record):
         self._set(pmf=records.distributions(pmf, "pmf", (None,)))
 
 
-Component = Gaussian | Categorical
+Component = Any
+"""A `Gaussian` or a `Categorical`; in a `CallableModel`, also a function that draws states."""
 
 
 def _components(components: Iterable[Component]) -> tuple[Component, ...]:
@@ -80,6 +82,18 @@ class MBM01Birth(Record):
         """Each subset L of positive weight, with log w_B(L)."""
         return ((subset, math.log(w)) for subset, w in self.subsets.items() if w > 0)
 
+    def possible_components(self) -> list[int]:
+        return sorted({component for subset, _ in self.possible_subsets() for component in subset})
+
+    def subset_count(self) -> int:
+        return sum(weight > 0 for weight in self.subsets.values())
+
+    def subset_table(self) -> tuple[Bools, Floats]:
+        """The possible subsets as rows of flags over the possible components, and log w_B."""
+        subsets, log_weights = zip(*self.possible_subsets(), strict=True)
+        components = self.possible_components()
+        return np.array([np.isin(components, subset) for subset in subsets]), np.array(log_weights)
+
     def log_weight(self, subset: Iterable[int]) -> float:
         return float(records.log(self.subsets.get(tuple(sorted(subset)), 0.0)))
 
@@ -100,10 +114,26 @@ class MultiBernoulliBirth(Record):
 
     def possible_subsets(self) -> Iterator[tuple[tuple[int, ...], float]]:
         """Each subset L of positive weight, with log w_B(L): up to 2^b of them."""
-        choices = [[False] * int(r < 1) + [True] * int(r > 0) for r in self.existence]
-        for born in itertools.product(*choices):
-            subset = tuple(itertools.compress(itertools.count(1), born))
-            yield subset, self.log_weight(subset)
+        components = self.possible_components()
+        for born, log_weight in zip(*self.subset_table(), strict=True):
+            yield tuple(itertools.compress(components, born)), float(log_weight)
+
+    def possible_components(self) -> list[int]:
+        return (np.flatnonzero(self.existence) + 1).tolist()
+
+    def subset_count(self) -> int:
+        return 2 ** int(((self.existence > 0) & (self.existence < 1)).sum())
+
+    def subset_table(self) -> tuple[Bools, Floats]:
+        """The possible subsets as rows of flags over the possible components, and log w_B."""
+        existence = self.existence[self.existence > 0]
+        numbers = np.arange(self.subset_count())
+        born, log_weight = np.ones((len(numbers), len(existence)), bool), np.zeros(len(numbers))
+        for bit, column in enumerate(np.flatnonzero(existence < 1)):
+            born[:, column] = numbers >> bit & 1
+            r = existence[column]
+            log_weight += np.where(born[:, column], math.log(r), math.log1p(-r))
+        return born, log_weight
 
     def log_weight(self, subset: Iterable[int]) -> float:
         born = np.isin(np.arange(1, len(self.components) + 1), list(subset))
@@ -123,6 +153,9 @@ class PoissonBirth(Record):
         for position, value in enumerate(values, 1):
             records.non_negative(value, f"components[{position}].rate", ())
         self._set(components=listed, rates=values)
+
+    def possible_components(self) -> list[int]:
+        return (np.flatnonzero(self.rates) + 1).tolist()
 
 
 Birth = MBM01Birth | MultiBernoulliBirth | PoissonBirth

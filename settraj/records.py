@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from settraj import limits
-from settraj.errors import InputError, LimitError
+from settraj.errors import InputError, LimitError, UnsupportedError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -68,7 +68,7 @@ def within(key: str, separator: str = ".") -> Iterator[None]:
     """Put `key` in front of the key that an error raised inside names."""
     try:
         yield
-    except (InputError, LimitError) as error:
+    except (InputError, LimitError, UnsupportedError) as error:
         raise type(error)(f"{key}{separator}{error}") from None
 
 
@@ -150,3 +150,10 @@ def log(value: ArrayLike) -> Floats:
     """The logarithm, in which an exact zero is minus infinity and raises no warning."""
     with np.errstate(divide="ignore"):
         return np.log(np.asarray(value, dtype=np.float64))
+
+
+def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct value of `keys`, in order, with the positions at which it stands."""
+    order = np.argsort(keys, kind="stable")
+    values, firsts = np.unique(keys[order], return_index=True)
+    return zip(values.tolist(), np.split(order, firsts[1:]), strict=False)

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from settraj import limits, records
-from settraj.errors import InputError
+from settraj.births import PoissonBirth
+from settraj.callables import CallableModel
+from settraj.errors import InputError, UnsupportedError
 from settraj.models import FiniteModel, Model
-from settraj.records import FrozenDict, Record
+from settraj.records import FrozenDict, Ints, Record
 from settraj.regions import Point, Region
 
 
@@ -33,7 +35,7 @@ class Scenario(Record):
     def __init__(
         self,
         name: str,
-        model: Model,
+        model: Model | CallableModel,
         scans: Iterable[Any],
         queries: Iterable[Region] = (),
         points: Iterable[Point] = (),
@@ -70,6 +72,24 @@ class Scenario(Record):
         """The model in force at each step."""
         return tuple(self.model.at(step) for step in range(1, self.steps + 1))
 
+    @property
+    def is_finite(self) -> bool:
+        return isinstance(self.model, FiniteModel)
+
+    @property
+    def has_poisson_birth(self) -> bool:
+        return any(isinstance(model.birth, PoissonBirth) for model in self.models())
+
+    def labels(self) -> list[tuple[int, int]]:
+        """Every (birth step, component), in that order."""
+        births = enumerate((model.birth for model in self.models()), 1)
+        return [(k, c + 1) for k, birth in births for c in range(len(birth.components))]
+
+    def label_numbers(self, start: Ints, component: Ints) -> Ints:
+        """The positions of these labels in `labels()`."""
+        firsts = np.cumsum([0, *(len(model.birth.components) for model in self.models())])
+        return firsts[start - 1] + component - 1
+
     def with_scans(self, scans: Iterable[Any]) -> "Scenario":
         """The same model on other scans. Queries and points past their end are dropped."""
         listed = list(scans)
@@ -79,7 +99,7 @@ class Scenario(Record):
 
     def up_to(self, step: int) -> "Scenario":
         """What is known once the first `step` scans are in."""
-        return self.with_scans(self.scans[:step])
+        return self if step >= self.steps else self.with_scans(self.scans[:step])
 
     def replace(self, **changes: Any) -> "Scenario":
         return dataclasses.replace(self, **changes)
@@ -113,7 +133,14 @@ class Scenario(Record):
                     self.check_state(state, "states")
 
 
-def checked_scan(scan: Any, model: Model, key: str) -> NDArray[Any]:
+def require_closed_form(model: object) -> None:
+    if isinstance(model, CallableModel):
+        raise UnsupportedError(
+            "a CallableModel can only be simulated, or sampled by importance sampling and SMC"
+        )
+
+
+def checked_scan(scan: Any, model: Model | CallableModel, key: str) -> NDArray[Any]:
     """One step's measurements as a read-only array of the model's kind."""
     if not hasattr(scan, "__len__"):
         raise InputError(f"{key}: expected a list of measurements")

@@ -24,7 +24,7 @@ from settraj.files.text import FilePath
 from settraj.models import FiniteModel, LinearGaussianModel, Model, Override
 from settraj.records import Record, within
 from settraj.regions import Point, Region, Visit
-from settraj.scenario import Scenario
+from settraj.scenario import Scenario, require_closed_form
 
 FORMAT = "settraj.scenario/1"
 
@@ -154,6 +154,7 @@ def _restored(document: dict[str, Any]) -> dict[str, Any]:
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """The JSON form, with every axis written out."""
+    require_closed_form(scenario.model)
     optional = ("queries", "points", "about")
     keys = _document(scenario)
     return {"format": FORMAT, **{k: v for k, v in keys.items() if v or k not in optional}}

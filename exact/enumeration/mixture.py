@@ -1,0 +1,143 @@
+"""The multitrajectory MBM01 density: weighted global hypotheses over one table of tracks."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exact.enumeration import events, kernels, listing
+from exact.enumeration.hypotheses import UNBORN, Hypotheses
+from exact.posterior import Posterior
+from exact.tracks import Tracks
+from settraj import records
+from settraj.compiled import in_threads
+from settraj.errors import InputError
+from settraj.records import Bools, Floats, Ints
+from settraj.regions import Region
+from settraj.scenario import Scenario
+from settraj.trajectories import Trajectory
+
+_CHUNK = 2**20
+
+
+class EnumeratedPosterior(Posterior):
+    """π^k, or π^{k|k-1} while it `awaits_scan`. Get one from `posterior` or `initial`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        tracks: Tracks,
+        hypotheses: Hypotheses,
+        log_evidence: float,
+        awaits_scan: bool = False,
+    ) -> None:
+        self.scenario, self.log_evidence, self.awaits_scan = scenario, log_evidence, awaits_scan
+        self._tracks, self._hypotheses = tracks, hypotheses
+
+    @property
+    def hypothesis_count(self) -> int:
+        return len(self._hypotheses)
+
+    def hypotheses(
+        self, count: int | None = 10, *, merged: bool = False
+    ) -> list[listing.GlobalHypothesis]:
+        """The `count` heaviest global hypotheses, or all of them, heaviest first.
+
+        `merged` adds up those that describe one set of trajectories, because they differ only by
+        exchanging identical birth components or identical measurements.
+        """
+        if count is not None:
+            count = records.whole(count, "count", 0)
+        return listing.heaviest(self.scenario, self._tracks, self._hypotheses, count, merged)
+
+    def log_density(self, trajectories: Iterable[Trajectory]) -> float:
+        """log π({X_1, ..., X_n}). Trajectories that have a `component` give the labelled density."""
+        tracks, listed = self._tracks, list(trajectories)
+        table = np.full((len(listed), len(tracks)), -np.inf)
+        for row, trajectory in zip(table, listed, strict=True):
+            for state in trajectory.states:
+                self.scenario.check_state(state, "states")
+            for span, block in tracks.spans():
+                if (block.start, block.end) == (trajectory.start, trajectory.end):
+                    row[span] = block.paths.log_density(trajectory.states)
+            if trajectory.component is not None:
+                row[tracks.component != trajectory.component] = -np.inf
+        return events.log_set_density(self._hypotheses, np.ones(len(tracks), bool), table)
+
+    def target_log_density(
+        self, step: int, states: Iterable[Any], labels: Sequence[tuple[int, int]] | None = None
+    ) -> float:
+        """Theorem 2 (marginalisation): log π_τ^k({x_1, ..., x_n}) at any step k so far.
+
+        `labels`, a (birth step, component) for each state, gives the labelled density.
+        """
+        self.scenario.check_step(step)
+        tracks, listed = self._tracks, list(states)
+        if labels is not None and len(labels) != len(listed):
+            raise InputError(f"labels: expected {len(listed)}, one for each state")
+        table = np.full((len(listed), len(tracks)), -np.inf)
+        for row, state in zip(table, listed, strict=True):
+            self.scenario.check_state(state)
+            for span, block in tracks.spans():
+                if block.start <= step <= block.end:
+                    row[span] = block.paths.log_density(np.array([state]), step - block.start)
+        for row, (start, component) in zip(table, labels or (), strict=False):
+            row[(tracks.start != start) | (tracks.component != component)] = -np.inf
+        return events.log_set_density(self._hypotheses, tracks.present(step), table)
+
+    def probability_of_one_in_each(self, regions: Sequence[Region]) -> float:
+        """That there are exactly len(`regions`) trajectories, and each region has its own.
+
+        The regions may overlap.
+        """
+        return events.one_in_each(self._hypotheses, self._atoms(regions))
+
+    def joint_region_cardinality(self, regions: Sequence[Region]) -> Floats:
+        """The joint distribution of the numbers of trajectories in `regions`, one axis for each."""
+        return events.joint_counts(self._hypotheses, self._atoms(regions))
+
+    def _atoms(self, regions: Sequence[Region]) -> Floats:
+        return events.atoms(regions, lambda region: self._in_region(region)[0])
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return np.exp(self._hypotheses.log_weight)
+
+    def _summed(self, kernel: Callable[..., Floats], argument: Any) -> Floats:
+        members, weights = self._hypotheses.members, self._weights
+        chunks = [slice(i, i + _CHUNK) for i in range(0, len(weights), _CHUNK)]
+        if len(chunks) == 1:
+            return kernel(members, weights, argument)
+        return np.sum(
+            in_threads(lambda c: kernel(members[c], weights[c], argument), chunks), axis=0
+        )
+
+    @cached_property
+    def _probability(self) -> Floats:
+        return self._summed(kernels.track_totals, len(self._tracks))
+
+    def _count_marked(self, marks: Sequence[Bools | Floats]) -> list[Floats]:
+        flags = np.array([mark for mark in marks if mark.dtype == bool], np.uint16)
+        flagged = iter(self._summed(kernels.count_flagged, flags.T.copy()) if len(flags) else ())
+        counts = (
+            next(flagged) if mark.dtype == bool else self._summed(kernels.count_random, mark)
+            for mark in marks
+        )
+        return [np.trim_zeros(distribution, "b") for distribution in counts]
+
+    def _clutter_probability(self, steps: Sequence[int]) -> list[Floats]:
+        claims = self._tracks.associations
+        sizes = [len(self.scenario.scans[k - 1]) for k in steps]
+        marks = [
+            claims[:, k - 1] == j + 1 for k, m in zip(steps, sizes, strict=True) for j in range(m)
+        ]
+        unclaimed = np.array([distribution[0] for distribution in self._count_marked(marks)])
+        return np.split(unclaimed, np.cumsum(sizes)[:-1])
+
+    def _draw_tracks(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        members = self._hypotheses.members[rng.choice(len(self._weights), count, p=self._weights)]
+        return np.nonzero(members != UNBORN)[0], members[members != UNBORN].astype(np.int64)
+
+    def _top_weights(self) -> Floats:
+        return self._weights[listing.largest(self._hypotheses.log_weight, 10)]

@@ -1,0 +1,145 @@
+"""The posterior as a product of independent parts, and of the undetected Poisson trajectories."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy.special import gammaln
+
+from exact.counting import count_hypotheses
+from exact.lemmas import predict_tracks, update_tracks
+from exact.posterior import Posterior
+from exact.sum_product.chain import Chain, Closing, build_chain, log_rates
+from exact.sum_product.passes import Passes
+from exact.sum_product.slots import Slot, list_slots, split
+from exact.tracks import Tracks
+from settraj.births import PoissonBirth
+from settraj.errors import ImpossibleMeasurementsError
+from settraj.records import Bools, Floats, Ints, groups
+from settraj.scenario import Scenario
+
+
+class SumProductPosterior(Posterior):
+    def __init__(self, scenario: Scenario, tracks: Tracks, sweeps: float = 1.0) -> None:
+        self.scenario, self._tracks = scenario, tracks
+        models = scenario.models()
+        poisson_steps = np.array([isinstance(model.birth, PoissonBirth) for model in models])
+        poisson = poisson_steps[tracks.start - 1]
+        self._unseen = np.flatnonzero(poisson & (tracks.first_detection == 0))
+        self._unseen_mean = np.exp(
+            tracks.log_weight[self._unseen] + log_rates(scenario, tracks, self._unseen)
+        )
+        members = _members_by_slot(tracks, poisson)
+        self._parts = [
+            Passes(build_chain(part, [members(slot) for slot in part], scenario, tracks), sweeps)
+            for part in split(list_slots(scenario))
+        ]
+        outside = [m.clutter.log_intensity(z) for m, z in zip(models, scenario.scans, strict=True)]
+        for part in self._parts:
+            for step, claimable in part.chain.measurements.items():
+                outside[step - 1][np.array(claimable) - 1] = 0.0
+        self.log_evidence = float(
+            sum(part.total + part.chain.log_scale for part in self._parts)
+            + sum(values.sum() for values in outside)
+            + self._unseen_mean.sum()
+            - sum(m.birth.rates.sum() for m in models if isinstance(m.birth, PoissonBirth))
+            - sum(model.clutter.rate for model in models)
+        )
+
+    @cached_property
+    def hypothesis_count(self) -> int | float | None:
+        if self.scenario.has_poisson_birth:
+            return None
+        counts = list(count_hypotheses(self.scenario))
+        if len(counts) < self.scenario.steps:
+            return None
+        count = counts[-1].updated
+        if not counts[-1].exact:
+            count = reduce(int.__mul__, (_count(part.chain) for part in self._parts), 1)
+        return count if count < 2**53 else float(count)
+
+    @cached_property
+    def _probability(self) -> Floats:
+        probability = np.zeros(len(self._tracks))
+        probability[self._unseen] = self._unseen_mean
+        for part in self._parts:
+            for tracks, values in part.track_probabilities():
+                probability[tracks] = values
+        return probability
+
+    def _count_marked(self, marks: Sequence[Bools | Floats]) -> list[Floats]:
+        distributions = []
+        for chance in (mark.astype(float) for mark in marks):
+            counts = [part.count_marked(chance) for part in self._parts]
+            unseen = _poisson(float(self._unseen_mean @ chance[self._unseen]))
+            distributions.append(np.trim_zeros(reduce(np.convolve, counts, unseen), "b"))
+        return distributions
+
+    @cached_property
+    def _unclaimed(self) -> list[Floats]:
+        unclaimed = [np.ones(len(scan)) for scan in self.scenario.scans]
+        for part in self._parts:
+            for step, measurements, values in part.clutter_probabilities():
+                unclaimed[step - 1][np.array(measurements) - 1] = values
+        return unclaimed
+
+    def _clutter_probability(self, steps: Sequence[int]) -> list[Floats]:
+        return [self._unclaimed[step - 1] for step in steps]
+
+    def _draw_tracks(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        unseen = np.repeat(self._unseen, rng.poisson(count * self._unseen_mean))
+        drawn = [(rng.integers(max(count, 1), size=len(unseen)), unseen)]
+        drawn += [filled for part in self._parts for filled in part.draw(count, rng)]
+        owners, tracks = map(np.concatenate, zip(*drawn, strict=True))
+        return owners, tracks
+
+
+def _members_by_slot(tracks: Tracks, poisson: Bools) -> Callable[[Slot], Ints]:
+    first = tracks.first_detection
+    step = np.where(poisson, first, tracks.start)
+    index = np.where(
+        poisson, tracks.associations[np.arange(len(tracks)), first - 1], tracks.component
+    )
+    members = dict(groups((step * 2**16 + index) * 2 + poisson))
+    nothing = np.empty(0, np.int64)
+    return lambda slot: members.get((slot.step * 2**16 + slot.index) * 2 + slot.poisson, nothing)
+
+
+def _poisson(mean: float) -> Floats:
+    """The Poisson distribution, as far as a tail of less than 1e-30."""
+    if mean == 0:
+        return np.ones(1)
+    counts = np.arange(int(mean + 12 * np.sqrt(mean) + 40))
+    distribution = np.exp(counts * np.log(mean) - mean - gammaln(counts + 1))
+    return distribution[np.cumsum(distribution[::-1])[::-1] > 1e-30]
+
+
+def _count(chain: Chain) -> int:
+    """The same sum with every positive weight set to 1. Past 1e12 it is right to 1e-13."""
+
+    def ones(values: Floats) -> Floats:
+        return np.where(np.isfinite(values), 0.0, -np.inf)
+
+    links = tuple(
+        replace(link, log_factor=ones(link.log_factor))
+        if isinstance(link, Closing)
+        else replace(link, log_weight=ones(link.log_weight))
+        for link in chain.links
+    )
+    return round(np.exp(Passes(replace(chain, links=links)).total))
+
+
+def posteriors(scenario: Scenario, every_step: bool, sweeps: float) -> Iterator[Posterior]:
+    """π^k for each step k in turn, or only for the last."""
+    tracks = Tracks()
+    for step, scan in enumerate(scenario.scans, 1):
+        model = scenario.model.at(step)
+        tracks = update_tracks(predict_tracks(tracks, model)[0], model, scan)[0]
+        if every_step or step == scenario.steps:
+            posterior = SumProductPosterior(scenario.up_to(step), tracks, sweeps)
+            if posterior.log_evidence == -np.inf:
+                if not every_step:  # an earlier step may be the first impossible one
+                    list(posteriors(scenario, True, 1.0))
+                raise ImpossibleMeasurementsError(step)
+            yield posterior

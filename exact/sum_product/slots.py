@@ -1,0 +1,109 @@
+"""The slots of a scenario, and their split into parts that are exactly independent."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+
+from exact.support import StepSupport, supports
+from settraj.births import MBM01Birth, PoissonBirth
+from settraj.scenario import Scenario
+
+Claims = dict[int, tuple[int, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """The label (`step`, `index`); or, if `poisson`, first detection as that measurement.
+
+    `claims` has, by step, the measurements that its tracks may take. An MBM01 birth makes the
+    slots of one step `coupled`.
+    """
+
+    step: int
+    index: int
+    claims: Claims
+    poisson: bool = False
+    coupled: bool = False
+
+
+def _reachable(states: set[int], step: int, steps: Sequence[StepSupport], claims: Claims) -> Claims:
+    """Add the measurements after `step` that a track now in one of the sets `states` may take."""
+    for k in range(step + 1, len(steps) + 1):
+        states = set(steps[k - 1].predicted(Counter(states)))
+        if not states:
+            break
+        states = _associate(states, k, steps[k - 1], claims)
+    return claims
+
+
+def _associate(states: set[int], step: int, support: StepSupport, claims: Claims) -> set[int]:
+    union = 0
+    for mask in states:
+        union |= mask
+    if taken := tuple(j for j, mask in enumerate(support.associate) if j and mask & union):
+        claims[step] = taken
+    return set(support.updated(Counter([union])))
+
+
+def list_slots(scenario: Scenario) -> list[Slot]:
+    """Every slot, in the order of their steps."""
+    steps, slots = list(supports(scenario)), []
+    unseen = 0  # the states in which an undetected Poisson target can be
+    for k, support in enumerate(steps, 1):
+        birth = support.model.birth
+        unseen = support.moved(unseen)
+        by_support: dict[int, Claims] = {}
+        for component, mask in support.born.items():
+            if isinstance(birth, PoissonBirth):
+                unseen |= mask
+                continue
+            if mask not in by_support:
+                claims: Claims = {}
+                by_support[mask] = _reachable(
+                    _associate({mask}, k, support, claims), k, steps, claims
+                )
+            slots.append(
+                Slot(k, component, by_support[mask], coupled=isinstance(birth, MBM01Birth))
+            )
+        later: dict[int, Claims] = {}
+        for j, mask in enumerate(support.associate):
+            if j and (seen := unseen & mask):
+                if seen not in later:
+                    later[seen] = _reachable({seen}, k, steps, {})
+                slots.append(Slot(k, j, {k: (j,), **later[seen]}, poisson=True))
+        unseen &= support.associate[0]
+    return slots
+
+
+def split(slots: Sequence[Slot]) -> list[list[Slot]]:
+    """The connected parts of the graph that joins slots through measurements and MBM01 births."""
+    graph: nx.Graph[Any] = nx.Graph()
+    graph.add_nodes_from(range(len(slots)))
+    for number, slot in enumerate(slots):
+        if slot.coupled:
+            graph.add_edge(number, ("birth", slot.step))
+        for step, taken in slot.claims.items():
+            choice = ("choice", step, taken)  # one node for the slots that share a set of claims
+            if choice not in graph:
+                graph.add_edges_from((choice, ("measurement", step, j)) for j in taken)
+            graph.add_edge(number, choice)
+    parts = (
+        sorted(n for n in nodes if isinstance(n, int)) for nodes in nx.connected_components(graph)
+    )
+    return [[slots[number] for number in part] for part in sorted(parts)]
+
+
+def last_claimants(part: Sequence[Slot]) -> dict[int, Slot]:
+    """By step, the slot after which its scan can be eliminated."""
+    return {step: slot for slot in part for step in slot.claims}
+
+
+def measurements_of(part: Sequence[Slot]) -> dict[int, list[int]]:
+    """By step, the measurements that belong to this part."""
+    taken: dict[int, set[int]] = {}
+    for step, choice in {item for slot in part for item in slot.claims.items()}:
+        taken.setdefault(step, set()).update(choice)
+    return {step: sorted(taken[step]) for step in sorted(taken)}

@@ -1,0 +1,1 @@
+"""Filters on sets of targets. They never hold a trajectory, and use no code that does."""

@@ -1,0 +1,154 @@
+"""The Metropolis-Hastings kernel over sets of histories, and one chain that runs it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sampling.draws import ABSENT, Draws
+from sampling.mcmc.moves import MOVES, Stream, choose, propose, uniform
+from sampling.mcmc.target import (
+    ASSOCIATIONS,
+    COMPONENT,
+    FIRST,
+    LAST,
+    POISSON,
+    Problem,
+    Rows,
+    Workspace,
+    log_density,
+)
+from sampling.process import Generator
+from settraj.compiled import compiled_helper
+from settraj.records import Ints
+
+ONE_MORE = 4
+"""With probability 1 in this, a proposal goes on to make another move before it is judged.
+
+Such compound moves pass through sets of density 0. They are what joins the possible sets when
+probabilities are exactly 0 or 1, as when targets are only ever born in pairs.
+"""
+
+
+@compiled_helper
+def _copy(source: Rows, count: int, target: Rows) -> None:
+    for i in range(count):
+        for column in range(source.shape[1]):
+            target[i, column] = source[i, column]
+
+
+@compiled_helper
+def iterate(
+    p: Problem,
+    w: Workspace,
+    moves: Ints,
+    rows: Rows,
+    trial: Rows,
+    count: int,
+    stream: Stream,
+    times: int,
+    heat: float,
+) -> int:
+    """Make `times` proposals from `moves`, and return the count. `heat` is 1 but in warm-up."""
+    current = log_density(p, w, rows, count)
+    for _ in range(times):
+        _copy(rows, count, trial)
+        size, ratio = count, 1.0
+        while ratio > 0:
+            size, factor = propose(moves[choose(stream, len(moves))], p, trial, size, stream)
+            ratio *= factor
+            if choose(stream, ONE_MORE):
+                break
+        if ratio > 0:
+            proposed = log_density(p, w, trial, size)
+            if uniform(stream) < ratio * math.exp((proposed - current) / heat):
+                _copy(trial, size, rows)
+                count, current = size, proposed
+    return count
+
+
+def capacity(problem: Problem) -> int:
+    """Room for the trajectories of one set. Poisson births pass it with probability below 1e-20."""
+    poisson = problem.birth_kind == POISSON
+    room = problem.components[~poisson].sum() + 2
+    if poisson.any():
+        real = np.arange(problem.birth_log_weight.shape[1]) < problem.components[:, None]
+        mean = np.exp(problem.birth_log_weight[poisson[:, None] & real, 0]).sum()
+        room += problem.measurements.sum() + int(mean + 10 * np.sqrt(mean) + 30)
+    return int(room)
+
+
+def rows_of(draws: Draws) -> Rows:
+    labels = draws.start - 1, draws.end - 1, draws.component - 1
+    return np.column_stack([*labels, np.maximum(draws.associations, 0)]).astype(np.int32)
+
+
+def draws_of(rows: Rows, counts: Ints) -> Draws:
+    """Draws without their states, from their rows in order and the number that each has."""
+    steps = np.arange(rows.shape[1] - ASSOCIATIONS)
+    present = (rows[:, FIRST, None] <= steps) & (steps <= rows[:, LAST, None])
+    associations = np.where(present, rows[:, ASSOCIATIONS:], ABSENT).astype(np.int16)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return Draws(
+        np.zeros(len(counts)), owner, rows[:, COMPONENT] + np.int64(1), associations, owner
+    )
+
+
+class Chain:
+    """The current set is `rows[:count]`."""
+
+    def __init__(
+        self, problem: Problem, start: Rows, rng: Generator, moves: Sequence[str] = MOVES
+    ) -> None:
+        self.problem, self.moves = problem, np.array([MOVES.index(name) for name in moves])
+        self.rows, self.trial = np.zeros((2, capacity(problem), start.shape[1]), np.int32)
+        self.stream = rng.integers(2**64, size=1, dtype=np.uint64)
+        self.place(start)
+
+    def place(self, rows: Rows) -> None:
+        self.count = len(rows)
+        self.rows[: self.count] = rows
+
+    def run(self, workspace: Workspace, times: int, heat: float = 1.0) -> Rows:
+        state = self.rows, self.trial, self.count, self.stream
+        self.count = iterate(self.problem, workspace, self.moves, *state, times, heat)
+        return self.rows[: self.count].copy()
+
+    def warm_up(self, workspace: Workspace, times: int) -> None:
+        """Cool from a high temperature, so that an absurd start does not trap the chain."""
+        for heat in np.geomspace(300.0, 1.0, 20):
+            self.run(workspace, times // 40, heat)
+        self.run(workspace, times // 2)
+
+    def record(self, workspace: Workspace, draws: int, thinning: int) -> tuple[Rows, Ints]:
+        """The rows of the next `draws` sets, and their counts."""
+        out = np.empty((draws, *self.rows.shape), np.int32)
+        counts = np.empty(draws, np.int64)
+        state = self.rows, self.trial, self.count, self.stream
+        _record(self.problem, workspace, self.moves, *state, thinning, out, counts)
+        self.count = int(counts[-1])
+        return out[np.arange(len(self.rows)) < counts[:, None]], counts
+
+
+@compiled_helper
+def _record(
+    p: Problem,
+    w: Workspace,
+    moves: Ints,
+    rows: Rows,
+    trial: Rows,
+    count: int,
+    stream: Stream,
+    thinning: int,
+    out: Rows,
+    counts: Ints,
+) -> None:
+    for draw in range(len(counts)):
+        count = iterate(p, w, moves, rows, trial, count, stream, thinning, 1.0)
+        _copy(rows, count, out[draw])
+        counts[draw] = count
+
+
+def sweep(problem: Problem) -> int:
+    """The number of proposals between draws: enough to touch each part of a set many times."""
+    return 25 * int(len(problem.components) + problem.measurements.sum())

@@ -1,0 +1,41 @@
+"""Many chains of the kernel, with the state move applied to every recorded draw."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sampling.chains import dispersed_starts, refine_chains
+from sampling.draws import Draws
+from sampling.estimates import Estimate
+from sampling.mcmc.kernel import Chain, draws_of, rows_of, sweep
+from sampling.mcmc.moves import MOVES
+from sampling.mcmc.target import problem_of, workspace_for
+from sampling.states import StateSampler
+from settraj.compiled import in_threads
+from settraj.scenario import Scenario
+
+CHAINS = 64
+FIRST_DRAWS = 500
+WARM_UP_DRAWS = 200
+
+
+def refine_mcmc(
+    scenario: Scenario,
+    seed: np.random.SeedSequence,
+    rounds: int,
+    moves: Sequence[str] = MOVES,
+    chain_type: type[Chain] = Chain,
+) -> Iterator[Estimate]:
+    rng, problem, states = np.random.default_rng(seed), problem_of(scenario), StateSampler(scenario)
+    starts, thinning = dispersed_starts(scenario, CHAINS, rng), sweep(problem)
+    rows = rows_of(starts)
+    chains = [chain_type(problem, rows[starts.owner == c], rng, moves) for c in range(CHAINS)]
+    in_threads(
+        lambda chain: chain.warm_up(workspace_for(problem), WARM_UP_DRAWS * thinning), chains
+    )
+
+    def advance(draws: int) -> Draws:
+        recorded = in_threads(lambda c: c.record(workspace_for(problem), draws, thinning), chains)
+        return states.fill(draws_of(*map(np.concatenate, zip(*recorded, strict=True))), rng)
+
+    return refine_chains(scenario, "mcmc", advance, starts, FIRST_DRAWS, rounds, states.densities)

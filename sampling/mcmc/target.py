@@ -1,0 +1,264 @@
+"""The posterior density of a set of histories, with the states integrated out.
+
+A history is a row of whole numbers: its first and last step and its component, each counted from
+0, and then its association at every step, which is 0 wherever it is absent.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampling.beliefs import observation_table
+from settraj.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
+from settraj.compiled import compiled_helper
+from settraj.errors import LimitError
+from settraj.records import Floats, Ints, log
+from settraj.scenario import Scenario
+
+FIRST, LAST, COMPONENT, ASSOCIATIONS = range(4)
+Rows = NDArray[np.int32]
+SUBSETS, BERNOULLI, POISSON = range(3)
+
+
+class Problem(NamedTuple):
+    """A scenario in arrays, indexed by step first. Lists of uneven length are padded.
+
+    A finite model keeps its transition in `motion` and its birth pmfs in `birth_mean`.
+    `fate` is [step, dies or survives, state] and `observation` [step, association, state];
+    a Gaussian model has them for a single state.
+    """
+
+    finite: bool
+    measurements: Ints
+    components: Ints
+    birth_kind: Ints
+    birth_log_weight: Floats
+    subset_masks: Ints
+    subset_log_weight: Floats
+    log_clutter: Floats
+    fate: Floats
+    observation: Floats
+    birth_mean: Floats
+    birth_cov: Floats
+    motion: Floats
+    motion_noise: Floats
+    sensor: Floats
+    scans: Floats
+
+
+class Workspace(NamedTuple):
+    """One chain's scratch space, and its memory of the weights of histories seen before."""
+
+    known: Rows
+    known_weight: Floats
+    vectors: Floats
+    matrices: Floats
+    flags: NDArray[np.bool_]
+
+
+def _padded(arrays: list[Any], fill: float = 0.0, tail: tuple[int, ...] = ()) -> Any:
+    table = np.full((len(arrays), max(1, *map(len, arrays)), *tail), fill)
+    for row, array in zip(table, arrays, strict=True):
+        row[: len(array)] = np.reshape(array, (len(array), *tail))
+    return table
+
+
+def _birth_weights(birth: Any) -> Floats:
+    """[component, born or not]."""
+    if isinstance(birth, MultiBernoulliBirth):
+        return log(np.column_stack([birth.existence, 1 - birth.existence]))
+    rates = birth.rates if isinstance(birth, PoissonBirth) else np.ones(len(birth.components))
+    return log(np.column_stack([rates, np.ones_like(rates)]))
+
+
+def problem_of(scenario: Scenario) -> Problem:
+    models: tuple[Any, ...] = scenario.models()
+    n, finite, births = scenario.model.state_size, scenario.is_finite, [m.birth for m in models]
+    steps = list(zip(models, scenario.scans, strict=True))
+    subsets = [list(b.possible_subsets()) if isinstance(b, MBM01Birth) else [] for b in births]
+    if any(c > 62 for listed in subsets for subset, _ in listed for c in subset):
+        raise LimitError("birth: MCMC takes at most 62 MBM01 components; use --sampler smc")
+    kinds = {MBM01Birth: SUBSETS, MultiBernoulliBirth: BERNOULLI, PoissonBirth: POISSON}
+    unused = np.zeros((1, 1, 1))
+    if finite:
+        observation = _padded([observation_table(m, z) for m, z in steps], tail=(n,))
+        mean = _padded([[c.pmf for c in b.components] for b in births], tail=(n,))
+        dynamics = (
+            mean,
+            unused[None],
+            np.array([m.transition for m in models]),
+            unused,
+            unused,
+            unused,
+        )
+    else:
+        # Measurements are whitened, so that the filter can take their coordinates one at a time.
+        whiten = [np.linalg.inv(np.linalg.cholesky(m.R)) for m in models]
+        chances = [[1 - m.p_detection, *[m.p_detection] * len(z)] for m, z in steps]
+        observation = log(_padded(chances, tail=(1,)))
+        observation[:, 1:, 0] += np.array([np.log(np.abs(np.diag(w))).sum() for w in whiten])[
+            :, None
+        ]
+        dynamics = (
+            _padded([[c.mean for c in b.components] for b in births], tail=(n,)),
+            _padded([[c.cov for c in b.components] for b in births], tail=(n, n)),
+            np.array([m.F for m in models]),
+            np.array([m.Q for m in models]),
+            np.array([w @ m.H for w, m in zip(whiten, models, strict=True)]),
+            _padded(
+                [z @ w.T for w, z in zip(whiten, scenario.scans, strict=True)],
+                tail=(len(whiten[0]),),
+            ),
+        )
+    fate = np.array([np.vstack([1 - m.p_survival, m.p_survival]) for m in models])
+    return Problem(
+        finite,
+        np.array([len(scan) for scan in scenario.scans]),
+        np.array([len(birth.components) for birth in births]),
+        np.array([kinds[type(birth)] for birth in births]),
+        _padded([_birth_weights(birth) for birth in births], tail=(2,)),
+        _padded([[sum(1 << c - 1 for c in s) for s, _ in listed] for listed in subsets], -1),
+        _padded([[weight for _, weight in listed] for listed in subsets]),
+        _padded([model.clutter.log_intensity(scan) for model, scan in steps]),
+        fate if finite else log(fate),
+        observation,
+        *dynamics,
+    )
+
+
+def workspace_for(problem: Problem) -> Workspace:
+    n, memory = problem.motion.shape[1], 2**14
+    side = 1 if problem.finite else n
+    return Workspace(
+        np.full((memory, ASSOCIATIONS + len(problem.components)), -1, np.int32),
+        np.zeros(memory),
+        np.zeros((2, n)),
+        np.zeros((2, side, side)),
+        np.zeros(1 + max(problem.measurements.max(), problem.components.max()), bool),
+    )
+
+
+@compiled_helper
+def _finite_weight(p: Problem, w: Workspace, row: Rows) -> float:
+    """The forward algorithm, rescaled at each step."""
+    mass, moved, n, total = w.vectors[0], w.vectors[1], w.vectors.shape[1], 0.0
+    for k in range(row[FIRST], row[LAST] + 1):
+        for j in range(n):
+            moved[j] = p.birth_mean[k, row[COMPONENT], j] if k == row[FIRST] else 0.0
+            for i in range(n if k > row[FIRST] else 0):
+                moved[j] += mass[i] * p.fate[k, 1, i] * p.motion[k, i, j]
+        scale = 0.0
+        for j in range(n):
+            mass[j] = moved[j] * p.observation[k, row[ASSOCIATIONS + k], j]
+            if k == row[LAST] and k + 1 < len(p.components):
+                mass[j] *= p.fate[k + 1, 0, j]
+            scale += mass[j]
+        if scale == 0:
+            return -np.inf
+        for j in range(n):
+            mass[j] /= scale
+        total += math.log(scale)
+    return total
+
+
+@compiled_helper
+def _gaussian_weight(p: Problem, w: Workspace, row: Rows) -> float:
+    """A Kalman filter that takes one whitened coordinate at a time, and so inverts nothing."""
+    mean, extra, cov, half = w.vectors[0], w.vectors[1], w.matrices[0], w.matrices[1]
+    n, total = len(mean), 0.0
+    for i in range(n):
+        mean[i] = p.birth_mean[row[FIRST], row[COMPONENT], i]
+        for j in range(n):
+            cov[i, j] = p.birth_cov[row[FIRST], row[COMPONENT], i, j]
+    for k in range(row[FIRST], row[LAST] + 1):
+        if k > row[FIRST]:
+            total += p.fate[k, 1, 0]
+            for i in range(n):
+                extra[i] = _dot(p.motion[k, i], mean)
+                for j in range(n):
+                    half[i, j] = _dot(p.motion[k, i], cov[j])
+            for i in range(n):
+                mean[i] = extra[i]
+                for j in range(n):
+                    cov[i, j] = _dot(half[i], p.motion[k, j]) + p.motion_noise[k, i, j]
+        association = row[ASSOCIATIONS + k]
+        total += p.observation[k, association, 0]
+        for axis in range(p.sensor.shape[1] if association else 0):
+            for i in range(n):
+                extra[i] = _dot(cov[i], p.sensor[k, axis])
+            variance = 1.0 + _dot(extra, p.sensor[k, axis])
+            residual = p.scans[k, association - 1, axis] - _dot(mean, p.sensor[k, axis])
+            total -= (residual**2 / variance + math.log(2 * math.pi * variance)) / 2
+            for i in range(n):
+                mean[i] += extra[i] * residual / variance
+                for j in range(n):
+                    cov[i, j] -= extra[i] * extra[j] / variance
+    return total + (p.fate[row[LAST] + 1, 0, 0] if row[LAST] + 1 < len(p.components) else 0.0)
+
+
+@compiled_helper
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled_helper
+def _history_weight(p: Problem, w: Workspace, row: Rows) -> float:
+    place = 0
+    for value in row:
+        place = (place * 1000003 + value) & 0xFFFFFFFF
+    place = (place * 40503 >> 13) & (len(w.known) - 1)
+    known = True
+    for i in range(len(row)):
+        known &= w.known[place, i] == row[i]
+        w.known[place, i] = row[i]
+    if not known:
+        w.known_weight[place] = (
+            _finite_weight(p, w, row) if p.finite else _gaussian_weight(p, w, row)
+        )
+    return w.known_weight[place]
+
+
+@compiled_helper
+def _birth_weight(p: Problem, w: Workspace, rows: Rows, count: int, k: int) -> float:
+    total, mask = 0.0, 0
+    for c in range(p.components[k]):
+        w.flags[c] = False
+    for i in range(count):
+        if rows[i, FIRST] == k:
+            c = rows[i, COMPONENT]
+            if w.flags[c] and p.birth_kind[k] != POISSON:
+                return -np.inf
+            w.flags[c], mask = True, mask | 1 << min(c, 62)
+            total += p.birth_log_weight[k, c, 0]
+    if p.birth_kind[k] == SUBSETS:
+        for s in range(p.subset_masks.shape[1]):
+            if p.subset_masks[k, s] == mask:
+                return p.subset_log_weight[k, s]
+        return -np.inf
+    for c in range(p.components[k]):
+        total += 0.0 if w.flags[c] else p.birth_log_weight[k, c, 1]
+    return total
+
+
+@compiled_helper
+def log_density(p: Problem, w: Workspace, rows: Rows, count: int) -> float:
+    """Of the set of the first `count` rows, which share no measurement; up to a constant."""
+    total = 0.0
+    for k in range(len(p.components)):
+        total += _birth_weight(p, w, rows, count, k)
+        for j in range(p.measurements[k] + 1):
+            w.flags[j] = False
+        for i in range(count):
+            w.flags[rows[i, ASSOCIATIONS + k]] = True
+        for j in range(p.measurements[k]):
+            total += 0.0 if w.flags[j + 1] else p.log_clutter[k, j]
+        if total == -np.inf:
+            return total
+    for i in range(count):
+        total += _history_weight(p, w, rows[i])
+    return total
