@@ -10,6 +10,7 @@ from exact.counting import StepCount, count_hypotheses
 from exact.enumeration.hypotheses import bytes_needed
 from exact.enumeration.recursion import NO_POISSON
 from exact.sum_product.estimate import sum_product_cost
+from settraj.answers import KEYS
 from settraj.errors import InputError, LimitError, UnsupportedError
 from settraj.scenario import Scenario, require_closed_form
 
@@ -70,6 +71,12 @@ def choose_method(scenario: Scenario, method: str, keys: Set[str]) -> str:
     if "enumerate" in costs and _may_be_sparse(estimates):
         return "enumerate"
     raise LimitError(_refusal(estimates, costs))
+
+
+def is_quick(scenario: Scenario, method: str) -> bool:
+    """Whether that engine gives every key in a few seconds."""
+    estimate = _Estimates(scenario, frozenset(KEYS)).cost(method, scenario.steps)
+    return estimate.fits and estimate.seconds < 3 * NEGLIGIBLE_SECONDS
 
 
 def _may_be_sparse(estimates: _Estimates) -> bool:

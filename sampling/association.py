@@ -23,10 +23,10 @@ def choose(
     claim nothing. `caution` is the share of proposals that is uniform over what is possible.
     """
     others = log_weight.shape[1] - taken.shape[1]
-    log_weight = log_weight.copy()
+    log_weight = log_weight.copy(order="F")  # rows are short, so sums run down the columns
     log_weight[:, others:][taken] = -np.inf
     possible = log_weight > -np.inf
-    score = log_weight.copy()
+    score = log_weight.copy(order="F")
     score[:, others:] -= np.maximum(log_rival, _NO_RIVAL)
     with np.errstate(invalid="ignore", divide="ignore"):
         guided = np.exp(score - score.max(axis=1, keepdims=True))

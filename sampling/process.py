@@ -21,7 +21,9 @@ MOST_ROWS = 2 * 10**7
 
 def pick(weights: Floats, rng: Generator) -> Ints:
     """One index for each row, in proportion to its weights. A row of zeros gives 0."""
-    cumulative = np.cumsum(weights, axis=1)
+    cumulative = weights.copy(order="F")
+    for column in range(1, weights.shape[1]):  # several times faster than cumsum on short rows
+        cumulative[:, column] += cumulative[:, column - 1]
     level = (1 - rng.random(len(weights))) * cumulative[:, -1]
     return (cumulative < level[:, None]).sum(axis=1)
 

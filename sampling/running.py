@@ -28,6 +28,13 @@ LARGEST_SIZE = 20_000
 """A scenario's size is the numbers that one drawn set holds, and that it weighs in one scan."""
 
 
+def resolve(sampler: str) -> str:
+    """The sampler that a name stands for. SMC is the default: it needs no mixing to be right."""
+    if sampler not in SAMPLERS:
+        raise InputError(f"sampler: expected one of {', '.join(SAMPLERS)}, got {sampler!r}")
+    return "smc" if sampler == "auto" else sampler
+
+
 def size_of(scenario: Scenario) -> float:
     births = 0.0
     for birth in (model.birth for model in scenario.models()):
@@ -60,10 +67,8 @@ def refine(
     likelihood: Likelihood | None = None,
 ) -> Iterator[Estimate]:
     """Ever better estimates, each from twice the draws of the one before, within the budget."""
-    if sampler not in SAMPLERS:
-        raise InputError(f"sampler: expected one of {', '.join(SAMPLERS)}, got {sampler!r}")
+    sampler = resolve(sampler)
     scenario.require_scans()
-    sampler = "smc" if sampler == "auto" else sampler
     general = likelihood is not None or isinstance(scenario.model, CallableModel)
     rounds = rounds_for(scenario, sampler)
     if sampler in ("mcmc", "pymc"):

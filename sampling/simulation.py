@@ -1,6 +1,8 @@
 """The forward simulator: the dynamic model, and then the measurement model."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +11,11 @@ from sampling.process import Generator, Process, draw_clutter
 from settraj import limits, records
 from settraj.callables import CallableModel
 from settraj.errors import LimitError
+from settraj.files.atomic import write_files
+from settraj.files.documents import json_bytes
+from settraj.files.scenario import scenario_to_dict
+from settraj.files.text import FilePath
+from settraj.files.trajectories import trajectories_to_dict
 from settraj.models import Model
 from settraj.scenario import Scenario
 from settraj.trajectories import Trajectory, TrajectorySet
@@ -45,6 +52,13 @@ class Simulation:
 
     scenario: Scenario
     truth: TrajectorySet
+
+    def write(self, stem: FilePath, *, overwrite: bool = False) -> tuple[Path, Path]:
+        """Write STEM.scenario.json and STEM.truth.json: both, or neither."""
+        paths = Path(f"{os.fspath(stem)}.scenario.json"), Path(f"{os.fspath(stem)}.truth.json")
+        documents = scenario_to_dict(self.scenario), trajectories_to_dict(self.truth)
+        write_files(dict(zip(paths, map(json_bytes, documents), strict=True)), overwrite=overwrite)
+        return paths
 
 
 def simulate(

@@ -23,6 +23,8 @@ from settraj.births import Gaussian as Gaussian
 from settraj.births import MBM01Birth as MBM01Birth
 from settraj.births import MultiBernoulliBirth as MultiBernoulliBirth
 from settraj.births import PoissonBirth as PoissonBirth
+from settraj.bundled import bundled_names as bundled_names
+from settraj.bundled import bundled_scenario as bundled_scenario
 from settraj.callables import CallableModel as CallableModel
 from settraj.clutter import CellClutter as CellClutter
 from settraj.clutter import UniformClutter as UniformClutter
@@ -34,10 +36,12 @@ from settraj.errors import UnsupportedError as UnsupportedError
 from settraj.files.answers import answers_from_dict as answers_from_dict
 from settraj.files.answers import read_answers as read_answers
 from settraj.files.answers import write_answers as write_answers
+from settraj.files.scans import read_scans as read_scans
 from settraj.files.scenario import read_scenario as read_scenario
 from settraj.files.scenario import scenario_from_dict as scenario_from_dict
 from settraj.files.scenario import scenario_to_dict as scenario_to_dict
 from settraj.files.scenario import write_scenario as write_scenario
+from settraj.files.table import TableLayout as TableLayout
 from settraj.files.trajectories import read_trajectories as read_trajectories
 from settraj.files.trajectories import trajectories_from_dict as trajectories_from_dict
 from settraj.files.trajectories import trajectories_to_dict as trajectories_to_dict
@@ -53,5 +57,6 @@ from settraj.trajectories import Trajectory as Trajectory
 from settraj.trajectories import TrajectorySet as TrajectorySet
 from validation.verdicts import Check as Check
 from validation.verdicts import Report as Report
+from validation.verification import verify as verify
 
 __version__: str

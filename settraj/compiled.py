@@ -13,7 +13,7 @@ R = TypeVar("R")
 
 
 def _compile(function: F, **options: Any) -> F:
-    options.update(nogil=True, error_model="numpy")
+    options.update(nogil=True, no_cfunc_wrapper=True, error_model="numpy")
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install, with no writable folder for the cache either
@@ -25,9 +25,15 @@ def compiled(function: F) -> F:
     return _compile(function)
 
 
-def compiled_helper(function: F) -> F:
+def compiled_lean(function: F) -> F:
     """The same for a function that allocates nothing: its calls skip reference counting."""
     return _compile(function, _nrt=False)
+
+
+def compiled_helper(function: F) -> F:
+    """A lean function that only compiled code calls, which spares compiling a Python entry."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return numba.njit(_nrt=False, **options)(function)
 
 
 def cores() -> int:

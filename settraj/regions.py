@@ -56,7 +56,10 @@ class Visit(Record):
             return np.isin(states, self.states)
         if self.low is None or self.high is None:
             return np.array(True)
-        return np.asarray(((states >= self.low) & (states <= self.high)).all(axis=-1))
+        inside = np.ones(states.shape[:-1], bool)
+        for axis in np.flatnonzero(np.isfinite(self.low) | np.isfinite(self.high)):
+            inside &= (states[..., axis] >= self.low[axis]) & (states[..., axis] <= self.high[axis])
+        return inside
 
 
 def _bounds(values: Bounds | None, key: str, size: int, unbounded: float) -> Floats:

@@ -39,6 +39,18 @@ class Check:
     detail: str | None = None
     extra: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def closeness(self) -> tuple[int, float]:
+        """Orders rows by how near they are to failing: by verdict, then within the interval."""
+        used = 0.0
+        if self.interval and self.exact is not None and self.estimate is not None:
+            used = (
+                2
+                * abs(self.exact - self.estimate)
+                / max(self.interval[1] - self.interval[0], 1e-300)
+            )
+        return ("pass", "inconclusive", "fail").index(self.verdict), used
+
     def to_dict(self) -> dict[str, Any]:
         keys = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "extra"}
         return _strict({**{k: v for k, v in keys.items() if v is not None}, **self.extra})

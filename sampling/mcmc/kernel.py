@@ -15,11 +15,12 @@ from sampling.mcmc.target import (
     POISSON,
     Problem,
     Rows,
+    Sizes,
     Workspace,
     log_density,
 )
 from sampling.process import Generator
-from settraj.compiled import compiled_helper
+from settraj.compiled import compiled_helper, compiled_lean
 from settraj.records import Ints
 
 ONE_MORE = 4
@@ -37,34 +38,31 @@ def _copy(source: Rows, count: int, target: Rows) -> None:
             target[i, column] = source[i, column]
 
 
-@compiled_helper
+@compiled_lean
 def iterate(
-    p: Problem,
-    w: Workspace,
-    moves: Ints,
-    rows: Rows,
-    trial: Rows,
-    count: int,
-    stream: Stream,
-    times: int,
-    heat: float,
-) -> int:
-    """Make `times` proposals from `moves`, and return the count. `heat` is 1 but in warm-up."""
-    current = log_density(p, w, rows, count)
-    for _ in range(times):
-        _copy(rows, count, trial)
-        size, ratio = count, 1.0
-        while ratio > 0:
-            size, factor = propose(moves[choose(stream, len(moves))], p, trial, size, stream)
-            ratio *= factor
-            if choose(stream, ONE_MORE):
-                break
-        if ratio > 0:
-            proposed = log_density(p, w, trial, size)
-            if uniform(stream) < ratio * math.exp((proposed - current) / heat):
-                _copy(trial, size, rows)
-                count, current = size, proposed
-    return count
+    p: Problem, w: Workspace, moves: Ints, rows: Rows, trial: Rows, count: int, stream: Stream,
+    thinning: int, heat: float, out: Rows, counts: Ints,
+) -> None:  # fmt: skip
+    """Fill `out` and `counts` with draws `thinning` proposals apart. `heat` is 1 but in warm-up."""
+    current, sizes = log_density(p, w, rows, count), Sizes(p.measurements, p.components)
+    for draw in range(len(counts)):
+        for _ in range(thinning):
+            _copy(rows, count, trial)
+            size, ratio = count, 1.0
+            while ratio > 0:
+                size, factor = propose(
+                    moves[choose(stream, len(moves))], sizes, trial, size, stream
+                )
+                ratio *= factor
+                if choose(stream, ONE_MORE):
+                    break
+            if ratio > 0:
+                proposed = log_density(p, w, trial, size)
+                if uniform(stream) < ratio * math.exp((proposed - current) / heat):
+                    _copy(trial, size, rows)
+                    count, current = size, proposed
+        _copy(rows, count, out[draw])
+        counts[draw] = count
 
 
 def capacity(problem: Problem) -> int:
@@ -109,44 +107,21 @@ class Chain:
         self.count = len(rows)
         self.rows[: self.count] = rows
 
-    def run(self, workspace: Workspace, times: int, heat: float = 1.0) -> Rows:
-        state = self.rows, self.trial, self.count, self.stream
-        self.count = iterate(self.problem, workspace, self.moves, *state, times, heat)
-        return self.rows[: self.count].copy()
-
-    def warm_up(self, workspace: Workspace, times: int) -> None:
-        """Cool from a high temperature, so that an absurd start does not trap the chain."""
-        for heat in np.geomspace(300.0, 1.0, 20):
-            self.run(workspace, times // 40, heat)
-        self.run(workspace, times // 2)
-
-    def record(self, workspace: Workspace, draws: int, thinning: int) -> tuple[Rows, Ints]:
+    def record(
+        self, workspace: Workspace, draws: int, thinning: int, heat: float = 1.0
+    ) -> tuple[Rows, Ints]:
         """The rows of the next `draws` sets, and their counts."""
-        out = np.empty((draws, *self.rows.shape), np.int32)
-        counts = np.empty(draws, np.int64)
+        out, counts = np.empty((draws, *self.rows.shape), np.int32), np.empty(draws, np.int64)
         state = self.rows, self.trial, self.count, self.stream
-        _record(self.problem, workspace, self.moves, *state, thinning, out, counts)
+        iterate(self.problem, workspace, self.moves, *state, thinning, heat, out, counts)
         self.count = int(counts[-1])
         return out[np.arange(len(self.rows)) < counts[:, None]], counts
 
-
-@compiled_helper
-def _record(
-    p: Problem,
-    w: Workspace,
-    moves: Ints,
-    rows: Rows,
-    trial: Rows,
-    count: int,
-    stream: Stream,
-    thinning: int,
-    out: Rows,
-    counts: Ints,
-) -> None:
-    for draw in range(len(counts)):
-        count = iterate(p, w, moves, rows, trial, count, stream, thinning, 1.0)
-        _copy(rows, count, out[draw])
-        counts[draw] = count
+    def warm_up(self, workspace: Workspace, proposals: int) -> None:
+        """Cool from a high temperature, so that an absurd start does not trap the chain."""
+        for heat in np.geomspace(300.0, 1.0, 20):
+            self.record(workspace, 1, proposals // 40, heat)
+        self.record(workspace, 1, proposals // 2)
 
 
 def sweep(problem: Problem) -> int:

@@ -8,7 +8,7 @@ arbitrary order, so choosing one of n members has probability 1/n. All randomnes
 import numpy as np
 from numpy.typing import NDArray
 
-from sampling.mcmc.target import ASSOCIATIONS, COMPONENT, FIRST, LAST, Problem, Rows
+from sampling.mcmc.target import ASSOCIATIONS, COMPONENT, FIRST, LAST, Rows, Sizes
 from settraj.compiled import compiled_helper
 
 Stream = NDArray[np.uint64]
@@ -41,7 +41,7 @@ def _holder(rows: Rows, count: int, k: int, measurement: int) -> int:
 
 
 @compiled_helper
-def _free(p: Problem, rows: Rows, count: int, k: int) -> int:
+def _free(p: Sizes, rows: Rows, count: int, k: int) -> int:
     """The number of associations open at step k: a miss, and each unclaimed measurement."""
     options = p.measurements[k] + 1
     for i in range(count):
@@ -50,7 +50,7 @@ def _free(p: Problem, rows: Rows, count: int, k: int) -> int:
 
 
 @compiled_helper
-def _claim(p: Problem, rows: Rows, count: int, i: int, k: int, stream: Stream) -> int:
+def _claim(p: Sizes, rows: Rows, count: int, i: int, k: int, stream: Stream) -> int:
     """Give row i one of the open associations at step k, and return how many there were."""
     options = _free(p, rows, count, k)
     measurement = 0
@@ -63,13 +63,13 @@ def _claim(p: Problem, rows: Rows, count: int, i: int, k: int, stream: Stream) -
 
 
 @compiled_helper
-def _release(p: Problem, rows: Rows, count: int, i: int, k: int) -> int:
+def _release(p: Sizes, rows: Rows, count: int, i: int, k: int) -> int:
     rows[i, ASSOCIATIONS + k] = 0
     return _free(p, rows, count, k)
 
 
 @compiled_helper
-def _labels(p: Problem) -> int:
+def _labels(p: Sizes) -> int:
     labels = 0
     for components in p.components:
         labels += components
@@ -102,7 +102,7 @@ def _exchange_tails(rows: Rows, i: int, j: int, k: int) -> None:
 
 
 @compiled_helper
-def birth(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def birth(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """Add a whole trajectory: a label, a last step, and an open association at each step."""
     if count == len(rows) or not _labels(p):
         return count, 0.0
@@ -118,7 +118,7 @@ def birth(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def death(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def death(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     i = choose(stream, count)
     ways = 1.0 * _labels(p) * (len(p.components) - rows[i, FIRST])
     for k in range(rows[i, FIRST], rows[i, LAST] + 1):
@@ -128,7 +128,7 @@ def death(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def extend(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def extend(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """One more step at the end, or at the start with a component of that earlier step."""
     i = choose(stream, count)
     if choose(stream, 2):
@@ -144,7 +144,7 @@ def extend(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def shorten(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def shorten(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     i = choose(stream, count)
     if rows[i, FIRST] == rows[i, LAST]:
         return count, 0.0
@@ -159,7 +159,7 @@ def shorten(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def split(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def split(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """Cut a trajectory in two; the second part is born from a component of its step."""
     i = choose(stream, count)
     cuts = rows[i, LAST] - rows[i, FIRST]
@@ -174,7 +174,7 @@ def split(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def merge(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def merge(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     if count < 2:
         return count, 0.0
     i = choose(stream, count)
@@ -189,7 +189,7 @@ def merge(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def swap(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def swap(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """Two trajectories exchange everything from some step on."""
     if count < 2:
         return count, 0.0
@@ -207,7 +207,7 @@ def swap(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def reassign(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def reassign(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """A new association at one step. If another trajectory holds it, the two swap theirs."""
     i, k = choose(stream, count), choose(stream, len(p.components))
     if not rows[i, FIRST] <= k <= rows[i, LAST] or not p.measurements[k]:
@@ -223,7 +223,7 @@ def reassign(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def relabel(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def relabel(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """Another birth component of the same step."""
     i = choose(stream, count)
     options = p.components[rows[i, FIRST]]
@@ -234,7 +234,7 @@ def relabel(p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
 
 
 @compiled_helper
-def propose(move: int, p: Problem, rows: Rows, count: int, stream: Stream) -> Outcome:
+def propose(move: int, p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """The move of that position in `MOVES`."""
     if move == 0:
         return birth(p, rows, count, stream)

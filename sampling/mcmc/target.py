@@ -22,6 +22,13 @@ Rows = NDArray[np.int32]
 SUBSETS, BERNOULLI, POISSON = range(3)
 
 
+class Sizes(NamedTuple):
+    """The numbers of measurements and of birth components at each step."""
+
+    measurements: Ints
+    components: Ints
+
+
 class Problem(NamedTuple):
     """A scenario in arrays, indexed by step first. Lists of uneven length are padded.
 

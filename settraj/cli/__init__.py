@@ -59,7 +59,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        if name in sys.argv and importlib.util.find_spec(f"settraj.cli.{name}"):
+        if importlib.util.find_spec(f"settraj.cli.{name}"):
             app.command(name)(importlib.import_module(f"settraj.cli.{name}").command)
     return app
 

@@ -1,10 +1,12 @@
 """The arguments and flags that several commands share."""
 
+import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import settraj
+from settraj.errors import InputError
 
 if TYPE_CHECKING:
     from settraj.scenario import Scenario
@@ -30,6 +32,15 @@ TimeStep = Annotated[
     float | None,
     typer.Option(metavar="DT", help="The table holds times, and scans are this far apart."),
 ]
+Sampler = Annotated[
+    str, typer.Option(metavar="NAME", help="auto (which is smc), importance, smc, mcmc or pymc.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes; by default, one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The random seed.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that already exist.")]
@@ -46,4 +57,18 @@ def load_scenario(
     first_step: float | None,
     time_step: float | None,
 ) -> "Scenario":
-    return settraj.read_scenario(path)
+    bundled = not os.path.lexists(path) and path in settraj.bundled_names()
+    scenario = settraj.bundled_scenario(path) if bundled else settraj.read_scenario(path)
+    if scans is not None:
+        return settraj.read_scans(scans, scenario, table_layout(columns, first_step, time_step))
+    if (columns, first_step, time_step) != (None, None, None):
+        raise InputError("--columns, --first-step and --time-step describe the table of --scans")
+    return scenario
+
+
+def table_layout(
+    columns: str | None, first_step: float | None, time_step: float | None
+) -> "settraj.TableLayout":
+    return settraj.TableLayout(
+        (columns and tuple(columns.split(","))) or None, first_step, time_step
+    )

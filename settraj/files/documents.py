@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from settraj import limits
 from settraj.answers import suggestion
 from settraj.errors import InputError, LimitError
-from settraj.files.atomic import write_text
+from settraj.files.atomic import write_files
 from settraj.files.text import FilePath, decode, read_bytes
 
 M = TypeVar("M", bound=BaseModel)
@@ -78,8 +79,12 @@ def format_json(document: Any, indent: str = "") -> str:
     return f"{line[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{line[-1]}"
 
 
+def json_bytes(document: Any) -> bytes:
+    return (format_json(document) + "\n").encode()
+
+
 def write_json(document: Any, path: FilePath, *, overwrite: bool = False) -> None:
-    write_text(path, format_json(document) + "\n", overwrite=overwrite)
+    write_files({Path(path): json_bytes(document)}, overwrite=overwrite)
 
 
 def require_format(document: Any, expected: str, *, optional: bool = False) -> None:

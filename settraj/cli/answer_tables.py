@@ -1,0 +1,69 @@
+"""`Answers` as tables for a person. `--json` has every key; these show the main ones."""
+
+from typing import TYPE_CHECKING, Any
+
+from settraj.cli.console import cell, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from settraj import Answers
+
+_STEPWISE = {
+    "target_cardinality": "Number of targets: P(0), P(1), ...",
+    "target_state_sum": "Expected sum of the targets' states",
+    "clutter_probability": "Probability that each measurement is clutter",
+}
+_SHOWN = {
+    *_STEPWISE,
+    "log_evidence",
+    "hypothesis_count",
+    "top_weights",
+    "trajectory_cardinality",
+    "regions",
+}
+
+
+def _numbers(values: Any, errors: Any = None, counts: bool = False) -> str:
+    if not isinstance(values, list):
+        return cell(values) if errors is None else f"{values:.4f} ±{errors:.4f}"
+    shown = len(values)
+    while counts and shown > 1 and values[shown - 1] < 5e-7:
+        shown -= 1
+    return "  ".join(_numbers(v, errors and errors[i]) for i, v in enumerate(values[:shown]))
+
+
+def print_answers(answers: "Answers", as_json: bool, asked_for: bool = False) -> None:
+    """With `asked_for`, the keys that have no table are printed as JSON instead of named."""
+    document = answers.to_dict()
+    if as_json:
+        print_json(document)
+        return
+    errors = document.get("standard_error", {})
+    whole = ("log_evidence", "hypothesis_count", "trajectory_cardinality", "top_weights")
+    rows = [
+        (key, _numbers(document[key], errors.get(key), key == whole[2]))
+        for key in whole
+        if key in document
+    ]
+    if rows:
+        print_table("", ("quantity", "value"), rows)
+    for key, title in _STEPWISE.items():
+        if key in document:
+            spreads = errors.get(key) or [None] * len(document[key])
+            lines = [
+                _numbers(*pair, key == "target_cardinality")
+                for pair in zip(document[key], spreads, strict=True)
+            ]
+            print_table(title, ("step", key), enumerate(lines, 1))
+    if document.get("regions"):
+        columns = ("probability", "expected_count")
+        spread = errors.get("regions", {})
+        regions = [
+            (name, *(_numbers(region[c], spread.get(name, {}).get(c)) for c in columns))
+            for name, region in document["regions"].items()
+        ]
+        print_table("Regions", ("query", *columns), regions)
+    rest = [key for key in document if key not in {*_SHOWN, "format", "standard_error", "about"}]
+    if rest and asked_for:
+        print_json({key: document[key] for key in rest})
+    elif rest:
+        say(f"--json also gives: {', '.join(rest)}")
