@@ -4,12 +4,17 @@ from exact.enumeration.mixture import EnumeratedPosterior as EnumeratedPosterior
 from exact.enumeration.recursion import initial as initial
 from exact.enumeration.recursion import predict as predict
 from exact.enumeration.recursion import update as update
+from exact.general.recursion import SetDensity as SetDensity
+from exact.general.recursion import general_posterior as general_posterior
 from exact.posterior import Posterior as Posterior
 from exact.solving import exact_posterior as exact_posterior
 from exact.solving import solve as solve
 from exact.targets.mixture import TargetDensity as TargetDensity
 from exact.targets.mixture import filter_targets as filter_targets
+from exact.targets.tree import hypothesis_tree as hypothesis_tree
 from sampling.estimates import Estimate as Estimate
+from sampling.pymc_sampler.model import pymc_model as pymc_model
+from sampling.pymc_sampler.step import pymc_step as pymc_step
 from sampling.running import sample as sample
 from sampling.simulation import Simulation as Simulation
 from sampling.simulation import simulate as simulate
@@ -55,6 +60,7 @@ from settraj.regions import Visit as Visit
 from settraj.scenario import Scenario as Scenario
 from settraj.trajectories import Trajectory as Trajectory
 from settraj.trajectories import TrajectorySet as TrajectorySet
+from validation.theory.statements import theory as theory
 from validation.verdicts import Check as Check
 from validation.verdicts import Report as Report
 from validation.verification import verify as verify

@@ -29,7 +29,7 @@ class _Part(BaseModel):
         return _lists(self.model_dump(exclude_none=True))
 
     def replace(self, **changes: Any) -> Self:
-        return type(self)(**{**dict(self), **changes})
+        return type(self)(**{**vars(self), **changes})
 
 
 def _lists(value: Any) -> Any:
@@ -139,6 +139,10 @@ class Answers(_Part):
         document = super().to_dict()
         document.get("standard_error", {}).pop("format", None)
         return document
+
+    def given(self) -> list[str]:
+        """The quantities that were given."""
+        return [key for key in KEYS if getattr(self, key) is not None]
 
     def only(self, keys: Iterable[str]) -> "Answers":
         """These answers without any quantity outside `keys`."""

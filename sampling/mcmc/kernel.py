@@ -42,8 +42,11 @@ def _copy(source: Rows, count: int, target: Rows) -> None:
 def iterate(
     p: Problem, w: Workspace, moves: Ints, rows: Rows, trial: Rows, count: int, stream: Stream,
     thinning: int, heat: float, out: Rows, counts: Ints,
-) -> None:  # fmt: skip
-    """Fill `out` and `counts` with draws `thinning` proposals apart. `heat` is 1 but in warm-up."""
+) -> float:  # fmt: skip
+    """Fill `out` and `counts` with draws `thinning` proposals apart; return the last log density.
+
+    `heat` is 1 but in warm-up.
+    """
     current, sizes = log_density(p, w, rows, count), Sizes(p.measurements, p.components)
     for draw in range(len(counts)):
         for _ in range(thinning):
@@ -63,6 +66,7 @@ def iterate(
                     count, current = size, proposed
         _copy(rows, count, out[draw])
         counts[draw] = count
+    return current
 
 
 def capacity(problem: Problem) -> int:
@@ -93,17 +97,17 @@ def draws_of(rows: Rows, counts: Ints) -> Draws:
 
 
 class Chain:
-    """The current set is `rows[:count]`."""
+    """The current set is `rows[:count]`. Once recorded, it has its `log_density`."""
 
     def __init__(
         self, problem: Problem, start: Rows, rng: Generator, moves: Sequence[str] = MOVES
     ) -> None:
         self.problem, self.moves = problem, np.array([MOVES.index(name) for name in moves])
         self.rows, self.trial = np.zeros((2, capacity(problem), start.shape[1]), np.int32)
-        self.stream = rng.integers(2**64, size=1, dtype=np.uint64)
-        self.place(start)
+        self.place(start, rng)
 
-    def place(self, rows: Rows) -> None:
+    def place(self, rows: Rows, rng: Generator) -> None:
+        self.stream = rng.bit_generator.random_raw(1)
         self.count = len(rows)
         self.rows[: self.count] = rows
 
@@ -113,7 +117,9 @@ class Chain:
         """The rows of the next `draws` sets, and their counts."""
         out, counts = np.empty((draws, *self.rows.shape), np.int32), np.empty(draws, np.int64)
         state = self.rows, self.trial, self.count, self.stream
-        iterate(self.problem, workspace, self.moves, *state, thinning, heat, out, counts)
+        self.log_density = iterate(
+            self.problem, workspace, self.moves, *state, thinning, heat, out, counts
+        )
         self.count = int(counts[-1])
         return out[np.arange(len(self.rows)) < counts[:, None]], counts
 

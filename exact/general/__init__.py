@@ -1,0 +1,1 @@
+"""The paper's general recursion, for any multitarget likelihood, on finite models."""

@@ -1,0 +1,1 @@
+"""The scenario as a PyMC model, and the step method that lets it mix."""

@@ -1,0 +1,62 @@
+"""A PyMC step method that moves births, lifetimes, associations and states as one block.
+
+Single-site updates cannot swap two associations when misses are impossible, nor add a trajectory
+under a narrow likelihood. This step runs the block and swap moves of `sampling.mcmc` for a while,
+draws states to match, and offers the result as one Metropolis-Hastings proposal. The model's own
+log density decides, so the step stays right when a user adds priors or potentials.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
+
+from sampling.mcmc.kernel import Chain, sweep
+from sampling.mcmc.target import problem_of, workspace_for
+from sampling.pymc_sampler.conditionals import conditionals_for
+from sampling.pymc_sampler.layout import Layout, Point
+from settraj.errors import InputError
+from settraj.scenario import Scenario
+
+
+class TrajectoryStep(BlockedStep):
+    name = "trajectories"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (bool, [])}
+
+    def __init__(self, vars: list[Any], *, scenario: Scenario, model: Any) -> None:
+        self.vars, self.rng = vars, np.random.default_rng(0)  # `pm.sample` replaces the generator
+        self.var_names = tuple(variable.name for variable in vars)
+        self.layout, problem = Layout(scenario), problem_of(scenario)
+        self.conditionals, self.workspace = conditionals_for(self.layout), workspace_for(problem)
+        self.chain = Chain(problem, self.layout.rows(model.initial_point()), self.rng)
+        self.proposals, self.logp = 2 * sweep(problem), model.compile_logp()
+
+    def _excess(self, point: Point) -> float:
+        """The model's log density over that which the proposal leaves invariant."""
+        return (
+            float(self.logp(point)) - self.chain.log_density - self.conditionals.log_density(point)
+        )
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        self.chain.place(self.layout.rows(point), self.rng)
+        self.chain.record(self.workspace, 1, 0)
+        before = self._excess(point)
+        if not np.isfinite(before):
+            raise InputError("the PyMC chain is at a point of density 0; check its initial values")
+        proposal = point | self.layout.discrete(
+            self.chain.record(self.workspace, 1, self.proposals)[0]
+        )
+        proposal |= self.conditionals.draw(proposal, self.rng)
+        accepted = -self.rng.exponential() < self._excess(proposal) - before
+        return proposal if accepted else point, [{"accepted": accepted}]
+
+
+def pymc_step(scenario: Scenario, model: Any = None) -> TrajectoryStep:
+    """The step method for the variables that `pymc_model` made. PyMC assigns any others."""
+    model = pm.modelcontext(model)
+    states = [f"state_{k + 1}" for k in range(scenario.steps)] if scenario.is_finite else ["noise"]
+    names = ["births", "lifetimes", "associations", *states]
+    return TrajectoryStep(
+        [model.rvs_to_values[model[name]] for name in names], scenario=scenario, model=model
+    )

@@ -1,0 +1,1 @@
+"""Planted faults. They wrap the engines from outside; no engine has a switch for one."""

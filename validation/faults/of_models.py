@@ -1,0 +1,125 @@
+"""Faults in which the tracker runs a correct filter on the wrong model.
+
+Each function gives the model fields that the tracker believes at a step.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from sampling.birth_proposals import birth_intensity
+from settraj.births import Gaussian, MBM01Birth, MultiBernoulliBirth, PoissonBirth
+from settraj.clutter import UniformClutter
+from settraj.models import FiniteModel, LinearGaussianModel
+from settraj.records import Floats, log
+from settraj.scenario import Scenario
+
+Changes = dict[str, Any]
+Hook = Callable[[Scenario, int], Changes]
+_MOTION = ("F", "Q", "transition", "p_survival")
+
+
+def at_each_step(change: Callable[[Any], Changes], kind: type = object) -> Hook:
+    """A hook from a function of the step's model, which applies only to models of `kind`."""
+    return lambda scenario, k: (
+        change(scenario.model.at(k)) if isinstance(scenario.model, kind) else {}
+    )
+
+
+def gaussian(change: Callable[[Any], Changes]) -> Hook:
+    return at_each_step(change, LinearGaussianModel)
+
+
+def finite(change: Callable[[Any], Changes]) -> Hook:
+    return at_each_step(change, FiniteModel)
+
+
+def thinned_birth(model: Any) -> Changes:
+    birth, keep = model.birth, float(np.mean(model.p_survival))
+    if isinstance(birth, PoissonBirth):
+        return {"birth": PoissonBirth(birth.components, birth.rates * keep)}
+    if isinstance(birth, MultiBernoulliBirth):
+        return {"birth": MultiBernoulliBirth(birth.components, birth.existence * keep)}
+    weights: dict[tuple[int, ...], float] = defaultdict(float)
+    for subset, weight in birth.subsets.items():
+        for size in range(len(subset) + 1):
+            for kept in itertools.combinations(subset, size):
+                weights[kept] += weight * keep**size * (1 - keep) ** (len(subset) - size)
+    return {"birth": MBM01Birth(birth.components, {s: min(w, 1.0) for s, w in weights.items()})}
+
+
+def independent_births(model: Any) -> Changes:
+    existence = np.minimum(np.exp(birth_intensity(model.birth)), 1.0)
+    return {"birth": MultiBernoulliBirth(model.birth.components, existence)}
+
+
+def with_birth_covariances(change: Callable[[Floats], Floats]) -> Hook:
+    def changed(model: Any) -> Changes:
+        components = [Gaussian(c.mean, change(c.cov)) for c in model.birth.components]
+        return {
+            "birth": type(model.birth)(
+                components, getattr(model.birth, fields(model.birth)[1].name)
+            )
+        }
+
+    return gaussian(changed)
+
+
+def empty_scans_skipped(scenario: Scenario, step: int) -> Changes:
+    return {} if len(scenario.scans[step - 1]) else {"p_detection": 0.0, "clutter": None}
+
+
+def shifted_motion(offset: int) -> Hook:
+    def changed(scenario: Scenario, step: int) -> Changes:
+        other = scenario.model.at(min(max(step + offset, 1), scenario.steps))
+        return {name: getattr(other, name) for name in _MOTION if hasattr(other, name)}
+
+    return changed
+
+
+def overrides_ignored(scenario: Scenario, step: int) -> Changes:
+    names = (field.name for field in fields(scenario.model))
+    return {
+        name: getattr(scenario.model, name) for name in names if name not in ("overrides", "birth")
+    }
+
+
+def clipped_probabilities(model: Any) -> Changes:
+    return {
+        key: np.clip(getattr(model, key), 1e-3, 1 - 1e-3).tolist()
+        for key in ("p_survival", "p_detection")
+    }
+
+
+def with_intensity(intensity: Callable[[UniformClutter, Floats], Floats | float]) -> Hook:
+    """The tracker's κ is `intensity(clutter, true κ)`, while the rate in the evidence is right."""
+
+    class Believed(UniformClutter):
+        def log_intensity(self, scan: Floats) -> Floats:
+            true = np.exp(super().log_intensity(scan))
+            return log(np.broadcast_to(intensity(self, true), len(scan)))
+
+    return gaussian(
+        lambda model: {
+            "clutter": Believed(model.clutter.rate, model.clutter.low, model.clutter.high)
+        }
+    )
+
+
+def volume(sides: Floats) -> float:
+    return abs(math.prod(sides)) or 1.0
+
+
+def transposed_root(cov: Floats) -> Floats:
+    root = np.linalg.cholesky(cov)
+    return root.T @ root
+
+
+def transposed_transition(model: Any) -> Changes:
+    columns = model.transition.T + (model.transition.sum(axis=0) == 0)[:, None]
+    return {"transition": columns / columns.sum(axis=1, keepdims=True)}

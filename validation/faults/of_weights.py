@@ -1,0 +1,141 @@
+"""Faults in the factors of single tracks, and in the weights of global hypotheses."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtri, gammaln
+
+from exact.densities import GaussianPaths
+from settraj.records import Bools, Floats, Ints, log
+from validation.faults.planting import Children, Growth
+
+GATE_PROBABILITY = 0.99
+
+
+def _present(growth: Growth) -> Bools:
+    return growth.after.end == growth.after.step
+
+
+def _missed(growth: Growth) -> Bools:
+    return _present(growth) & (growth.branches.claim == 0)
+
+
+def survivors_unweighted(growth: Growth) -> Floats:
+    return np.where(_present(growth), 0.0, growth.branches.log_factor)
+
+
+def deaths_unweighted(growth: Growth) -> Floats:
+    return np.where(_present(growth), growth.branches.log_factor, 0.0)
+
+
+def misses_unweighted(growth: Growth) -> Floats:
+    return np.where(_missed(growth), 0.0, growth.branches.log_factor)
+
+
+def detections_unweighted(growth: Growth) -> Floats:
+    return growth.branches.log_factor - np.where(
+        growth.branches.claim > 0, log(np.mean(growth.model.p_detection)), 0
+    )
+
+
+def normal_constant_dropped(growth: Growth) -> Floats:
+    constant = growth.scan.shape[1] * np.log(2 * np.pi) / 2 if growth.scan.ndim == 2 else 0.0
+    return growth.branches.log_factor + constant * (growth.branches.claim > 0)
+
+
+def first_likelihood_for_all(growth: Growth) -> Floats:
+    """Each label is scored once, from its first hypothesis."""
+    tracks, branches = growth.after, growth.branches
+    keys = np.column_stack([tracks.start, tracks.component, branches.claim, _present(growth)])
+    _, first, kind = np.unique(keys, True, True, axis=0)
+    return branches.log_factor[first[kind.ravel()]]
+
+
+def squared_distances(growth: Growth) -> Floats:
+    """Of each new track's measurement from its prediction; 0 where there is none."""
+    table = np.zeros((len(growth.before), 1 + len(growth.scan)))
+    for span, block in growth.before.spans():
+        if isinstance(block.paths, GaussianPaths) and block.end == growth.before.step:
+            sensor = growth.model.H
+            spread = sensor @ block.paths.covariances(-1)[:, 0] @ sensor.T + growth.model.R
+            residual = (growth.scan - (block.paths.mean[:, -1] @ sensor.T)[:, None]).mT
+            table[span, 1:] = (residual * np.linalg.solve(spread, residual)).sum(axis=1)
+    return table[growth.branches.parent, growth.branches.claim]
+
+
+def gated(probability: float) -> Callable[[Growth], Floats]:
+    def factors(growth: Growth) -> Floats:
+        threshold = chdtri(growth.model.measurement_size, 1 - probability)
+        return np.where(squared_distances(growth) > threshold, -np.inf, growth.branches.log_factor)
+
+    return factors
+
+
+def gate_probability_only(growth: Growth) -> Floats:
+    missed = log(1 - GATE_PROBABILITY * np.mean(growth.model.p_detection))
+    return np.where(_missed(growth) & (growth.scan.ndim == 2), missed, growth.branches.log_factor)
+
+
+def floored_likelihood(floor: float) -> Callable[[Growth], Floats]:
+    return lambda growth: np.where(
+        growth.branches.claim > 0,
+        np.maximum(growth.branches.log_factor, np.log(floor)),
+        growth.branches.log_factor,
+    )
+
+
+def underflowing_likelihood(growth: Growth) -> Floats:
+    return log(np.exp(growth.branches.log_factor))
+
+
+def _ranks(children: Children) -> Ints:
+    """Each hypothesis's place among its parent's children, from 0 for the best."""
+    order = np.lexsort((-children.hypotheses.log_weight, children.parent))
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order)) - np.searchsorted(
+        children.parent[order], children.parent[order]
+    )
+    return ranks
+
+
+def normalised_by_branch(children: Children) -> Floats:
+    totals = np.full(children.parent.max() + 1, -np.inf)
+    np.logaddexp.at(totals, children.parent, children.hypotheses.log_weight)
+    return children.hypotheses.log_weight - totals[children.parent] + children.parent_log_weight
+
+
+def parents_forgotten(children: Children) -> Floats:
+    return children.hypotheses.log_weight - children.parent_log_weight
+
+
+def claims_in_order_only(children: Children) -> Floats:
+    claims = children.claims
+    in_order = ((claims <= 0) | (claims >= np.maximum.accumulate(claims, axis=1))).all(axis=1)
+    return np.where(in_order, children.hypotheses.log_weight, -np.inf)
+
+
+def ties_lost(children: Children) -> Floats:
+    log_weight = children.hypotheses.log_weight
+    kept = np.zeros(len(log_weight), bool)
+    kept[np.unique(log_weight.round(11), return_index=True)[1]] = True
+    return np.where(kept, log_weight, -np.inf)
+
+
+def best_repeated(children: Children) -> Floats:
+    several = (children.claims >= 0).sum(axis=1) >= 3
+    return children.hypotheses.log_weight + np.log(2) * (several & (_ranks(children) == 0))
+
+
+def second_best_omitted(children: Children) -> Floats:
+    several = (children.claims >= 0).sum(axis=1) >= 3
+    return np.where(several & (_ranks(children) == 1), -np.inf, children.hypotheses.log_weight)
+
+
+def truncated(best: int) -> Callable[[Children], Floats]:
+    return lambda children: np.where(
+        _ranks(children) < best, children.hypotheses.log_weight, -np.inf
+    )
+
+
+def divided_by_factorial(children: Children) -> Floats:
+    return children.hypotheses.log_weight - gammaln((children.claims > 0).sum(axis=1) + 1)
