@@ -81,8 +81,8 @@ class Posterior(ABC):
         draws: list[list[Trajectory]] = [[] for _ in range(count)]
         for track, positions in records.groups(tracks):
             block, row = self._tracks.locate(track)
-            label = block.component[row], block.associations[row].tolist()
+            label = int(block.component[row]), tuple(block.associations[row].tolist())
             paths = block.paths.draw(row, len(positions), rng)
             for owner, states in zip(owners[positions], paths, strict=True):
-                draws[owner].append(Trajectory(block.start, states, *label))
+                draws[owner].append(Trajectory._drawn(block.start, states, *label))
         return [TrajectorySet(trajectories) for trajectories in draws]

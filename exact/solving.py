@@ -9,7 +9,7 @@ from exact.planning import CHEAP_KEYS, choose_method
 from exact.posterior import Posterior
 from exact.sum_product import engine
 from exact.sum_product.estimate import sweeps
-from exact.summary import summarise, summarise_step
+from exact.summary import collect
 from settraj.answers import Answers, wanted_keys
 from settraj.errors import UnsupportedError
 from settraj.progress import Progress, silent
@@ -32,16 +32,6 @@ def exact_posterior(scenario: Scenario, method: str = "auto") -> Posterior:
     for step in _posteriors(scenario, choose_method(scenario, method, CHEAP_KEYS), CHEAP_KEYS):
         last = step
     return last
-
-
-def collect(posteriors: Iterable[Posterior], keys: Set[str]) -> Answers:
-    """The answers of the last of `posteriors`, with `filtered` from each in turn."""
-    filtered = []
-    for posterior in posteriors:
-        if "filtered" in keys:
-            filtered.append(summarise_step(posterior))
-    answers = summarise(posterior, keys)
-    return answers.model_copy(update={"filtered": tuple(filtered) or None})
 
 
 def solve(

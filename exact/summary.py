@@ -1,6 +1,6 @@
 """From an exact posterior to `Answers`. Each key is a sum over tracks, or a count of them."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from typing import Any
 
 import numpy as np
@@ -131,3 +131,13 @@ def _intensity(posterior: Posterior, point: Point) -> float:
             density = np.exp(paths.log_density(np.array([point.state]), point.step - block.start))
             total += posterior._probability[span][rows] @ density
     return float(total)
+
+
+def collect(posteriors: Iterable[Posterior], keys: Set[str]) -> Answers:
+    """The answers of the last of `posteriors`, with `filtered` from each in turn."""
+    filtered = []
+    for posterior in posteriors:
+        if "filtered" in keys:
+            filtered.append(summarise_step(posterior))
+    answers = summarise(posterior, keys)
+    return answers.model_copy(update={"filtered": tuple(filtered) or None})

@@ -61,8 +61,10 @@ class Draws:
             zip(self.start.tolist(), self.end.tolist(), strict=True)
         ):
             span = (row, slice(start - 1, end))
-            labels = self.component[row], self.associations[span].tolist()
-            sets[self.owner[row]].append(Trajectory(start, self.states[span], *labels))
+            labels = int(self.component[row]), tuple(self.associations[span].tolist())
+            sets[self.owner[row]].append(
+                Trajectory._drawn(start, self.states[span].copy(), *labels)
+            )
         return map(TrajectorySet, sets)
 
     @classmethod

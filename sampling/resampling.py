@@ -1,10 +1,9 @@
 """Resampling within independent replicates that are stored side by side."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sampling.process import Generator
-from settraj.records import Floats, Ints
+from settraj.records import Floats, Ints, log_sum
 
 
 def resample(
@@ -21,7 +20,7 @@ def resample(
     for r, row in enumerate(table):
         if np.isfinite(row).any():
             scores = np.where(np.isfinite(row), power * np.where(np.isfinite(row), row, 0), -np.inf)
-            log_chance = scores - logsumexp(scores)
+            log_chance = scores - log_sum(scores)
             cumulative = np.cumsum(np.exp(log_chance))
             levels = (np.arange(1, size + 1) - rng.random()) / size * cumulative[-1]
             chosen = np.searchsorted(cumulative, levels)

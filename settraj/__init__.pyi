@@ -7,6 +7,13 @@ from exact.enumeration.recursion import update as update
 from exact.general.recursion import SetDensity as SetDensity
 from exact.general.recursion import general_posterior as general_posterior
 from exact.posterior import Posterior as Posterior
+from exact.pruned.assignment import best_assignments as best_assignments
+from exact.pruned.beam import Pruning as Pruning
+from exact.pruned.filters import DeltaGLMBFilter as DeltaGLMBFilter
+from exact.pruned.filters import TrajectoryFilter as TrajectoryFilter
+from exact.pruned.filters import track as track
+from exact.pruned.filters import track_answers as track_answers
+from exact.pruned.filters import track_glmb as track_glmb
 from exact.solving import exact_posterior as exact_posterior
 from exact.solving import solve as solve
 from exact.targets.mixture import TargetDensity as TargetDensity
@@ -51,6 +58,12 @@ from settraj.files.trajectories import read_trajectories as read_trajectories
 from settraj.files.trajectories import trajectories_from_dict as trajectories_from_dict
 from settraj.files.trajectories import trajectories_to_dict as trajectories_to_dict
 from settraj.files.trajectories import write_trajectories as write_trajectories
+from settraj.metrics.costs import Distance as Distance
+from settraj.metrics.linear_programme import trajectory_gospa as trajectory_gospa
+from settraj.metrics.scoring import Scores as Scores
+from settraj.metrics.scoring import score as score
+from settraj.metrics.targets import gospa as gospa
+from settraj.metrics.targets import ospa as ospa
 from settraj.models import FiniteModel as FiniteModel
 from settraj.models import LinearGaussianModel as LinearGaussianModel
 from settraj.models import Override as Override

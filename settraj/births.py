@@ -92,7 +92,8 @@ class MBM01Birth(Record):
         """The possible subsets as rows of flags over the possible components, and log w_B."""
         subsets, log_weights = zip(*self.possible_subsets(), strict=True)
         components = self.possible_components()
-        return np.array([np.isin(components, subset) for subset in subsets]), np.array(log_weights)
+        born = [[component in subset for component in components] for subset in subsets]
+        return np.array(born, dtype=bool), np.array(log_weights)
 
     def log_weight(self, subset: Iterable[int]) -> float:
         return float(records.log(self.subsets.get(tuple(sorted(subset)), 0.0)))

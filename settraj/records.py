@@ -152,6 +152,13 @@ def log(value: ArrayLike) -> Floats:
         return np.log(np.asarray(value, dtype=np.float64))
 
 
+def log_sum(values: Floats, axis: int | None = None) -> Floats:
+    """log Σ exp. SciPy's `logsumexp` takes ten times as long on the small arrays of a hot loop."""
+    peak = np.max(values, axis=axis, keepdims=True, initial=-np.inf)
+    peak[np.isneginf(peak)] = 0.0
+    return log(np.exp(values - peak).sum(axis=axis)) + peak.squeeze(axis)
+
+
 def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
     """Each distinct value of `keys`, in order, with the positions at which it stands."""
     order = np.argsort(keys, kind="stable")

@@ -61,6 +61,12 @@ class Visit(Record):
             inside &= (states[..., axis] >= self.low[axis]) & (states[..., axis] <= self.high[axis])
         return inside
 
+    def _made_by(self, state: Any) -> bool:
+        if state is None or self.low is None or self.high is None:
+            return state is not None and (self.states is None or state in self.states)
+        box = zip(self.low.tolist(), state.tolist(), self.high.tolist(), strict=True)
+        return all(low <= x <= high for low, x, high in box)
+
 
 def _bounds(values: Bounds | None, key: str, size: int, unbounded: float) -> Floats:
     listed = [None] * size if values is None else values
@@ -80,8 +86,7 @@ class Region(Record):
         self._set(name=name, visits=tuple(visits))
 
     def contains(self, trajectory: Trajectory) -> bool:
-        states = ((visit, trajectory.state_at(visit.step)) for visit in self.visits)
-        return all(state is not None and visit.admits(state) for visit, state in states)
+        return all(visit._made_by(trajectory.state_at(visit.step)) for visit in self.visits)
 
 
 @dataclass(frozen=True, eq=False, init=False)

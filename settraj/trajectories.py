@@ -1,9 +1,10 @@
 """A trajectory X = (t, x^{1:i}), a set of them, and the set of targets τ^k at a step."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +48,20 @@ class Trajectory(Record):
                 raise InputError(f"associations: expected {len(path)}, one for each state")
         self._set(start=first, states=path, component=component, associations=associations)
 
+    @classmethod
+    def _drawn(
+        cls, start: int, states: NDArray[Any], component: int, associations: tuple[int, ...]
+    ) -> Self:
+        """For our own samplers, which make millions and need none of the checks."""
+        drawn = cls.__new__(cls)
+        vars(drawn).update(
+            start=start,
+            states=records.frozen(states),
+            component=component,
+            associations=associations,
+        )
+        return drawn
+
     def __len__(self) -> int:
         return len(self.states)
 
@@ -60,7 +75,7 @@ class Trajectory(Record):
         if not self.start <= step <= self.end:
             return None
         state = self.states[step - self.start]
-        return None if np.isnan(state).any() else state
+        return None if state.ndim and math.isnan(state[0]) else state
 
     def unlabelled(self) -> "Trajectory":
         return Trajectory(self.start, self.states)

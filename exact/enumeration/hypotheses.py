@@ -84,7 +84,7 @@ class Hypotheses:
 
     def normalised(self) -> tuple["Hypotheses", float]:
         """With weights that sum to 1, and the log of what they summed to."""
-        peak = self.log_weight.max()
+        peak = self.log_weight.max()  # taken out first, or it would round the weights' digits away
         shifted = self.log_weight - peak
         rest = np.log(np.exp(shifted).sum())
         shifted -= rest

@@ -9,7 +9,7 @@ from exact import cost
 from exact.sum_product.chain import EMPTY, Chain, Closing, Filling
 from exact.sum_product.product import FACTOR, RESULT, TABLE, Axis, Product
 from settraj.errors import LimitError
-from settraj.records import Floats, Ints, groups, log
+from settraj.records import Floats, Ints, groups, log, log_sum
 
 SCALED_FROM = 1e6
 """The number of terms from which scaled arithmetic is worth trying."""
@@ -17,12 +17,6 @@ HEADROOM = 300.0
 """Scaled arithmetic is trusted while the total is within this many nats of its upper bound."""
 LOG_SECONDS = 2e-9
 """The time of one term in logarithms."""
-
-
-def log_sum(values: Floats, axis: int | None = None) -> Floats:
-    peak = np.max(values, axis=axis, keepdims=True)
-    peak[np.isneginf(peak)] = 0.0
-    return log(np.exp(values - peak).sum(axis=axis)) + peak.squeeze(axis)
 
 
 def _gathered(cell: Ints, log_weight: Floats, size: int) -> Floats:

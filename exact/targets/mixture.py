@@ -169,9 +169,12 @@ class TargetDensity:
         def at(terms: Terms) -> list[float]:
             return [log_total(w + target.log_density(x) for w, target in terms) for x in listed]
 
+        @cache
         def placed(members: tuple[Bernoulli, ...], left: frozenset[int]) -> float:
             if not members:
                 return sum(at(self.undetected)[i] for i in left) - _mass(self.undetected)
+            if len(left) > len(members) and not self.undetected:
+                return -math.inf
             first, rest = members[0], members[1:]
             present = (at(first.terms)[i] + placed(rest, left - {i}) for i in left)
             return log_total([first.log_absent + placed(rest, left), *present])

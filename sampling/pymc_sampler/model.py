@@ -48,7 +48,7 @@ def _births(layout: Layout) -> Any:
             chances[k, number] = np.exp(log_weight)
             member[(layout.first == k) & np.isin(layout.component + 1, subset), number] = 1
     births = pm.Categorical("births", chances / chances.sum(axis=1, keepdims=True))
-    return pt.constant(member)[np.arange(len(member)), births[layout.first]]
+    return (member * pt.eq(births[layout.first][:, None], np.arange(member.shape[1]))).sum(axis=1)
 
 
 def _gaussian_states(layout: Layout) -> list[Any]:
@@ -97,10 +97,11 @@ def _lifetimes(layout: Layout, born: Any, states: list[Any]) -> Any:
         survival = _at(layout.models[k + 1].p_survival, states[k]) if k + 1 < steps else 0.0
         ends.append(alive * (1 - survival))
         alive = alive * survival
-    by_last_step = pt.concatenate([pt.stack(ends, axis=1), pt.zeros((len(labels), steps))], axis=1)
-    by_length = by_last_step[labels[:, None], layout.first[:, None] + np.arange(steps)]
-    lifetimes = pm.Categorical("lifetimes", pt.concatenate([1 - born[:, None], by_length], axis=1))
     age = np.arange(steps) - layout.first[:, None]
+    by_length = (pt.stack(ends, axis=1)[:, :, None] * (age[:, :, None] == np.arange(steps))).sum(
+        axis=1
+    )
+    lifetimes = pm.Categorical("lifetimes", pt.concatenate([1 - born[:, None], by_length], axis=1))
     return pt.and_(age >= 0, pt.lt(age, lifetimes[:, None]))
 
 

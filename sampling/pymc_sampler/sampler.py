@@ -11,7 +11,7 @@ from sampling.draws import Draws
 from sampling.estimates import Estimate
 from sampling.mcmc.kernel import draws_of, rows_of
 from sampling.pymc_sampler.model import pymc_model
-from sampling.pymc_sampler.step import pymc_step
+from sampling.pymc_sampler.step import compile_on_points, pymc_step
 from sampling.states import StateSampler
 from settraj.scenario import Scenario
 
@@ -28,7 +28,7 @@ def refine_pymc(
         pymc_model(scenario)
         step = pymc_step(scenario)
     (paths,) = model.replace_rvs_by_values([model["states"]])
-    states_at = model.compile_fn(paths, inputs=model.value_vars, on_unused_input="ignore")
+    states_at = compile_on_points(model, paths)
     rng = step.rng = np.random.default_rng(seed)
     starts, points = dispersed_starts(scenario, CHAINS, rng), []
     for c in range(CHAINS):

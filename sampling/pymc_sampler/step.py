@@ -6,6 +6,7 @@ draws states to match, and offers the result as one Metropolis-Hastings proposal
 log density decides, so the step stays right when a user adds priors or potentials.
 """
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,8 +30,12 @@ class TrajectoryStep(BlockedStep):
         self.var_names = tuple(variable.name for variable in vars)
         self.layout, problem = Layout(scenario), problem_of(scenario)
         self.conditionals, self.workspace = conditionals_for(self.layout), workspace_for(problem)
-        self.chain = Chain(problem, self.layout.rows(model.initial_point()), self.rng)
-        self.proposals, self.logp = 2 * sweep(problem), model.compile_logp()
+        self.chain = Chain(
+            problem, np.empty((0, self.workspace.known.shape[1]), np.int32), self.rng
+        )
+        self.proposals, self.logp = 2 * sweep(problem), compile_on_points(model, model.logp())
+        self._last: Point = {}
+        self._last_excess = np.nan
 
     def _excess(self, point: Point) -> float:
         """The model's log density over that which the proposal leaves invariant."""
@@ -40,16 +45,31 @@ class TrajectoryStep(BlockedStep):
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         self.chain.place(self.layout.rows(point), self.rng)
-        self.chain.record(self.workspace, 1, 0)
-        before = self._excess(point)
-        if not np.isfinite(before):
+        if any(value is not self._last.get(name) for name, value in point.items()):
+            self.chain.record(self.workspace, 1, 0)
+            self._last, self._last_excess = dict(point), self._excess(point)
+        if not np.isfinite(self._last_excess):
             raise InputError("the PyMC chain is at a point of density 0; check its initial values")
-        proposal = point | self.layout.discrete(
-            self.chain.record(self.workspace, 1, self.proposals)[0]
-        )
+        rows, _ = self.chain.record(self.workspace, 1, self.proposals)
+        proposal = point | self.layout.discrete(rows)
         proposal |= self.conditionals.draw(proposal, self.rng)
-        accepted = -self.rng.exponential() < self._excess(proposal) - before
+        excess = self._excess(proposal)
+        accepted = -self.rng.exponential() < excess - self._last_excess
+        if accepted:
+            self._last, self._last_excess = dict(proposal), excess
         return proposal if accepted else point, [{"accepted": accepted}]
+
+
+def compile_on_points(model: Any, output: Any) -> Any:
+    """`output` as a function of a point. Checking the inputs would take most of a call's time."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # none is needed
+        function = model.compile_fn(
+            output, inputs=model.value_vars, on_unused_input="ignore", point_fn=False
+        )
+    function.trust_input = True
+    inputs = [(variable.name, variable.dtype) for variable in model.value_vars]
+    return lambda point: function(*(np.asarray(point[name], dtype) for name, dtype in inputs))
 
 
 def pymc_step(scenario: Scenario, model: Any = None) -> TrajectoryStep:

@@ -12,8 +12,9 @@ from exact.enumeration.mixture import EnumeratedPosterior
 from exact.enumeration.recursion import initial
 from exact.lemmas import predict_tracks, update_tracks
 from exact.posterior import Posterior
-from exact.solving import collect, solve
+from exact.solving import solve
 from exact.sum_product.engine import SumProductPosterior
+from exact.summary import collect
 from exact.tracks import Branches, Tracks
 from sampling.draws import unique_rows
 from settraj.answers import Answers, wanted_keys

@@ -38,7 +38,7 @@ def normalisation(subject: Subject, models: Models) -> Iterator[Sides]:
     posterior = subject.posterior(
         scenario.replace(model=replace(scenario.model, birth=pair, R=[[1.0]]))
     )
-    spacing = 0.5  # the trapezoidal rule on a Gaussian is exact to 1e-17 at this spacing
+    spacing = 0.5  # at this spacing the trapezoidal rule on these Gaussians is exact to 1e-16
     grid = [Trajectory(1, [[x]]) for x in np.arange(-10.5, 10.6, spacing)]
     by_size = [
         sum(subject.density(posterior, members) for members in itertools.product(grid, repeat=n))

@@ -1,0 +1,1 @@
+"""The practical trajectory MBM01 filter: gated, capped, and ranked by Murty's method."""

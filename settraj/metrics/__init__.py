@@ -1,0 +1,1 @@
+"""Distances between sets of targets, and between sets of trajectories."""
