@@ -41,9 +41,10 @@ def tally(
     weight: Floats,
     replicates: int,
     densities: Densities | None = None,
+    labelled: bool = True,
 ) -> Tallies:
     """`draws` are in order of their replicate, with equally many in each."""
-    return dict(_Tally(scenario, draws, weight, replicates).everything(densities))
+    return dict(_Tally(scenario, draws, weight, replicates).everything(densities, labelled))
 
 
 class _Tally:
@@ -72,11 +73,13 @@ class _Tally:
         counts = count_per_draw(self.draws, rows)
         return self.over_draws(counts, int(counts.max()) + 1)
 
-    def everything(self, densities: Densities | None) -> Iterator[tuple[Key, Floats]]:
+    def everything(
+        self, densities: Densities | None, labelled: bool
+    ) -> Iterator[tuple[Key, Floats]]:
         scenario, draws, every = self.scenario, self.draws, slice(None)
         start, end, steps = draws.start, draws.end, scenario.steps
         first_detection = (draws.associations > 0).argmax(axis=1)
-        label = scenario.label_numbers(start, draws.component)
+        label = scenario.label_numbers(start, draws.component) if labelled else None
         yield ("total",), self.over_draws(0, 1)[:, 0]
         yield ("trajectory_cardinality",), self.distribution(start > 0)
         lifespans = self.over_rows(every, (start - 1) * steps + end - 1, steps**2)
@@ -115,17 +118,13 @@ class _Tally:
             yield ("target_intensity", number), sums[:, 0]
 
     def moments(
-        self, k: int, rows: Ints, label: Ints, association: Ints
+        self, k: int, rows: Ints, label: Ints | None, association: Ints
     ) -> Iterator[tuple[Key, Floats]]:
         n, labels = self.scenario.model.state_size, len(self.scenario.labels())
-        width, owner, states = (
-            len(self.scenario.scans[k]) + 1,
-            label[rows],
-            self.draws.states[rows, k],
-        )
-        per_label = labels * self.scenario.steps * (width + n * n) <= MOST_LABEL_NUMBERS
-        if not per_label:
-            labels, owner = 1, 0 * owner
+        width, states = len(self.scenario.scans[k]) + 1, self.draws.states[rows, k]
+        size = labels * self.scenario.steps * (max(map(len, self.scenario.scans)) + n * n)
+        per_label = label is not None and size <= MOST_LABEL_NUMBERS
+        labels, owner = (labels, label[rows]) if per_label and label is not None else (1, 0 * rows)
         shape = (self.replicates, labels)
         if per_label:
             claims = self.over_rows(rows, owner * width + association[rows], labels * width)

@@ -71,8 +71,37 @@ from settraj.regions import Point as Point
 from settraj.regions import Region as Region
 from settraj.regions import Visit as Visit
 from settraj.scenario import Scenario as Scenario
+from settraj.stone_soup import StoneSoup as StoneSoup
 from settraj.trajectories import Trajectory as Trajectory
 from settraj.trajectories import TrajectorySet as TrajectorySet
+from validation.campaign import Campaign as Campaign
+from validation.corpus.cases import Case as Case
+from validation.corpus.cases import generate as generate
+from validation.corpus.export import corpus as corpus
+from validation.corpus.export import for_each_case as for_each_case
+from validation.corpus.export import json_schemas as json_schemas
+from validation.corpus.export import write_cases as write_cases
+from validation.corpus.strategies import scenario_strategy as scenario_strategy
+from validation.corpus.support import Support as Support
+from validation.experiments.one_dimensional import (
+    reproduce_one_dimensional as reproduce_one_dimensional,
+)
+from validation.experiments.two_dimensional import (
+    reproduce_two_dimensional as reproduce_two_dimensional,
+)
+from validation.oracle.checking import assert_correct as assert_correct
+from validation.oracle.checking import check as check
+from validation.oracle.comparison import compare as compare
+from validation.oracle.conformance import Conformance as Conformance
+from validation.oracle.conformance import conform as conform
+from validation.reports.junit import write_junit as write_junit
+from validation.reports.page import write_report as write_report
+from validation.reports.plots import plot_cardinalities as plot_cardinalities
+from validation.reports.plots import plot_hypotheses as plot_hypotheses
+from validation.reports.plots import plot_marginals as plot_marginals
+from validation.reports.plots import plot_regions as plot_regions
+from validation.reports.plots import plot_tree as plot_tree
+from validation.studies.running import study as study
 from validation.theory.statements import theory as theory
 from validation.verdicts import Check as Check
 from validation.verdicts import Report as Report

@@ -14,6 +14,7 @@ from settraj.answers import KEYS, Answers
 
 Kind = Literal["probability", "expectation", "moment", "log", "count"]
 Path = tuple[str | int, ...]
+NULL = "is null"
 
 FIELDS: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "log_evidence": ("log", ()),
@@ -180,7 +181,7 @@ def _array(place: Place, left: Any, right: Any, errors: Any, axes: tuple[str, ..
     if left is None:
         return
     if right is None:
-        yield Mismatch(place, "is null")
+        yield Mismatch(place, NULL)
     elif not axes:
         yield Pair(place, left, right, errors)
     elif axes[0] == "query":

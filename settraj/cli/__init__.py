@@ -5,10 +5,10 @@ the top, so that `--help` answers at once.
 """
 
 import importlib
-import importlib.util
 import os
 import signal
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -16,6 +16,7 @@ import typer
 import settraj
 from settraj.cli.console import complain
 from settraj.errors import SettrajError
+from settraj.text import printable
 
 COMMANDS = (
     "verify",
@@ -59,8 +60,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        if importlib.util.find_spec(f"settraj.cli.{name}"):
-            app.command(name)(importlib.import_module(f"settraj.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"settraj.cli.{name}").command)
     return app
 
 
@@ -69,6 +69,9 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # our matrices are small
         os.environ.setdefault(name, "1")
+    warnings.formatwarning = lambda message, *_, **__: (
+        f"settraj: warning: {printable(str(message))}\n"
+    )
     try:
         build_app()(prog_name="settraj")
     except (SettrajError, OSError) as error:

@@ -9,14 +9,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from settraj.progress import Progress
+from settraj.text import cell, printable
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
-
-
-def printable(text: str, encoding: str | None = None) -> str:
-    escaped = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-    encoding = encoding or "utf-8"
-    return escaped.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(line: str = "") -> None:
@@ -31,14 +26,6 @@ def print_json(document: Any) -> None:
     from settraj.files.documents import format_json
 
     print(format_json(document))
-
-
-def cell(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, tuple | list):
-        return "  ".join(map(cell, value))
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

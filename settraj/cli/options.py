@@ -41,6 +41,12 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
+Tolerance = Annotated[
+    float, typer.Option(metavar="X", help="The allowed error; relative for values above 1.")
+]
+Pruning = Annotated[
+    str, typer.Option(metavar="RULE", help="joint, or paper for the paper's rule as written.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The random seed.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that already exist.")]

@@ -6,7 +6,8 @@ import typer
 import settraj
 from settraj.cli import options
 from settraj.cli.answer_tables import print_answers
-from settraj.cli.console import printable, progress_bars, say
+from settraj.cli.console import progress_bars, say
+from settraj.text import printable
 
 
 def command(

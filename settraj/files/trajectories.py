@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Strict
 
 from settraj.files import documents
+from settraj.files.arrays import as_table, read_arrays, the_data
 from settraj.files.collapsed import each, listed, restore_keys
+from settraj.files.delimited import parse_table
 from settraj.files.scenario_schema import Keys, List, Number, Whole
-from settraj.files.text import FilePath
+from settraj.files.table import TableLayout
+from settraj.files.text import FilePath, decode, read_bytes
+from settraj.files.trajectory_table import trajectories_from_table
 from settraj.records import within
 from settraj.trajectories import Trajectory, TrajectorySet
 
@@ -31,20 +36,33 @@ class TrajectoriesFile(Keys):
     about: dict[str, Any] | None = None
 
 
-def read_trajectories(path: FilePath) -> TrajectorySet:
+def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> TrajectorySet:
+    """From JSON, or from a table in a text, .mat, .npy or .npz file."""
     with within(os.fspath(path), ": "):
-        return trajectories_from_dict(documents.read_json(path))
+        content, suffix = read_bytes(path), Path(path).suffix
+        if (arrays := read_arrays(content, suffix)) is not None:
+            table = as_table(the_data(arrays, "trajectories"))
+        elif (text := decode(content)).lstrip().startswith("{") or suffix.lower() == ".json":
+            return trajectories_from_dict(documents.parse_json(text))
+        else:
+            table = parse_table(text)
+        return trajectories_from_table(table, layout or TableLayout())
 
 
 def trajectories_from_dict(document: Mapping[str, Any]) -> TrajectorySet:
     keys = documents.plain(document)
     documents.require_format(keys, FORMAT, optional=True)
-    keys = restore_keys(keys, trajectories=each(states=_with_gaps, associations=listed))
+    keys = with_axes(keys)
     trajectories = []
     for position, item in enumerate(documents.validated(TrajectoriesFile, keys).trajectories, 1):
         with within(f"trajectories[{position}]"):
             trajectories.append(Trajectory(**dict(item)))
     return TrajectorySet(trajectories)
+
+
+def with_axes(document: Any) -> Any:
+    """An object that has `trajectories`, with the axes that MATLAB drops put back."""
+    return restore_keys(document, trajectories=each(states=_with_gaps, associations=listed))
 
 
 def _with_gaps(states: Any) -> list[Any]:

@@ -1,0 +1,40 @@
+from typing import Annotated
+
+import typer
+
+import settraj
+from settraj.cli import options
+from settraj.cli.console import print_table
+from settraj.cli.verdicts import conclude, interval, reserve, write_page
+
+
+def command(
+    scenario: options.ScenarioPath,
+    answers: Annotated[
+        str,
+        typer.Argument(
+            metavar="ANSWERS",
+            help="The tracker's answers, hypotheses or draws; - reads standard input.",
+        ),
+    ],
+    tolerance: options.Tolerance = 1e-6,
+    report: options.ReportPath = None,
+    force: options.Force = False,
+    scans: options.Scans = None,
+    columns: options.Columns = None,
+    first_step: options.FirstStep = None,
+    time_step: options.TimeStep = None,
+    as_json: options.Json = False,
+) -> None:
+    """Judge a tracker's answers on whichever keys it gave."""
+    loaded = options.load_scenario(scenario, scans, columns, first_step, time_step)
+    reserve([report], force)
+    result = settraj.check(loaded, answers, tolerance)
+    write_page(result, report, force)
+    if result.checks and not as_json:
+        print_table(
+            "The worst number of each key at each step",
+            ("quantity", "exact", "tracker", "allowed", "verdict"),
+            [(c.quantity, c.exact, c.estimate, interval(c), c.verdict) for c in result.checks],
+        )
+    conclude(result, as_json)

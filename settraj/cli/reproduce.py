@@ -1,0 +1,98 @@
+import os
+from typing import Annotated, Any
+
+import typer
+
+import settraj
+from settraj.cli import options
+from settraj.cli.console import print_json, print_table, progress_bars, say
+from settraj.errors import InputError
+
+
+def command(
+    experiment: Annotated[str, typer.Argument(metavar="one-dimensional|two-dimensional")],
+    runs: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Runs of the two-dimensional experiment.")
+    ] = 100,
+    seed: options.Seed = 0,
+    pruning: Annotated[
+        str, typer.Option(metavar="RULE", help="In two dimensions: paper, or joint.")
+    ] = "paper",
+    out: Annotated[
+        str, typer.Option(metavar="DIR", help="Where the one-dimensional figures go.")
+    ] = ".",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Repeat one of the paper's two experiments."""
+    if experiment == "one-dimensional":
+        document, show = _one_dimensional(seed, out, force), _show_settings
+    elif experiment == "two-dimensional":
+        with progress_bars() as progress:
+            campaign = settraj.Campaign(workers, scheduler, progress=progress)
+            document, show = (
+                settraj.reproduce_two_dimensional(runs, seed, pruning, campaign).to_dict(),
+                _show_table,
+            )
+    else:
+        raise InputError(f"expected one-dimensional or two-dimensional, got {experiment!r}")
+    (print_json if as_json else show)(document)
+
+
+def _one_dimensional(seed: int, out: str, force: bool) -> dict[str, Any]:
+    from settraj.files.figures import write_figures
+
+    settings = settraj.reproduce_one_dimensional(seed)
+    paths = [os.path.join(out, f"one-dimensional-{number}.png") for number in (1, 2)]
+    write_figures(
+        {path: s.figure() for path, s in zip(paths, settings, strict=True)}, overwrite=force
+    )
+    return {
+        "settings": [
+            {**s.to_dict(), "figure": path} for path, s in zip(paths, settings, strict=True)
+        ]
+    }
+
+
+def _show_settings(document: dict[str, Any]) -> None:
+    for setting in document["settings"]:
+        rows = zip(range(1, 7), setting["weights"], setting["trajectories"], strict=False)
+        print_table(setting["name"], ("hypothesis", "weight", "trajectories"), rows)
+        tied = " and ".join(f"{count:g}" for count in setting["glmb_switches"])
+        say(
+            f"Track switches: {setting['switches']:g} in the best hypothesis; {tied} in two delta-GLMB estimates."
+        )
+        say(f"Drawn in {setting['figure']}")
+        say()
+    say("The paper gives its measurements only as figures, so its weights cannot be repeated.")
+
+
+def _show_table(document: dict[str, Any]) -> None:
+    def entry(row: dict[str, Any], column: str) -> str:
+        spread = row["standard_error"][column]
+        error = "" if spread is None else f" ±{spread:.2f}"
+        return f"{row['error'][column]:.2f}{error} ({row['published'][column]:.2f})"
+
+    rows, columns = document["table"], list(document["table"][0]["error"])
+    print_table(
+        f"Root mean square errors of {document['runs']} runs under the {document['pruning']} rule, ± one standard error (published)",
+        ("metric", "part", *columns),
+        [(row["metric"], row["part"], *(entry(row, column) for column in columns)) for row in rows],
+    )
+    print_table(
+        "The same for one step",
+        ("metric", "part", *columns),
+        [
+            (row["metric"], row["part"], *(f"{x:.3f}" for x in row["per_step"].values()))
+            for row in rows
+        ],
+    )
+    for column, ratio in document["localisation_ratio"].items():
+        say(
+            f"Localisation error at {column} relative to L=1: {ratio['ours']:.2f} (published {ratio['published']:.2f})"
+        )
+    for name, beats in document["beats_glmb"].items():
+        say(f"Beats the delta-GLMB on {name}: {'yes' if beats else 'no'}")
+    say(document["note"])

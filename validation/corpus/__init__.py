@@ -1,0 +1,1 @@
+"""Generated test cases: scenarios that are known to expose faults, with their exact answers."""

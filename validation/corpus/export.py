@@ -1,0 +1,169 @@
+"""Writing cases to a folder, for use from any language; and reading such a folder back."""
+
+import csv
+import io
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from settraj.answers import Answers
+from settraj.entries import entries
+from settraj.errors import InputError
+from settraj.files.atomic import write_files
+from settraj.files.documents import json_bytes, read_json
+from settraj.files.scenario import scenario_to_dict
+from settraj.files.scenario_schema import ScenarioFile
+from settraj.files.text import FilePath
+from settraj.files.trajectories import TrajectoriesFile
+from settraj.records import within
+from validation.corpus.cases import Case
+from validation.corpus.metric_cases import metric_cases
+from validation.corpus.support import Support
+from validation.faults.catalogue import FAULTS
+from validation.oracle.derived import DrawsFile, HypothesesFile
+
+FORMATS = ("json", "mat", "csv")
+READY = Path(__file__).with_name("ready")
+_SCHEMAS = {
+    "scenario": ScenarioFile,
+    "answers": Answers,
+    "trajectories": TrajectoriesFile,
+    "hypotheses": HypothesesFile,
+    "draws": DrawsFile,
+}
+
+
+def json_schemas() -> dict[str, dict[str, Any]]:
+    """The JSON Schema of each file format, by name."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {name: dialect | keys.model_json_schema() for name, keys in _SCHEMAS.items()}  # type: ignore[attr-defined]
+
+
+def write_cases(
+    cases: Sequence[Case],
+    folder: FilePath,
+    formats: Collection[str] = (),
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Each case as JSON and in the further `formats`, with a manifest and cases for the metrics."""
+    for name in set(formats) - set(FORMATS):
+        raise InputError(f"format: expected some of {', '.join(FORMATS)}, got {name!r}")
+    files = {}
+    for case in cases:
+        if Path(case.id).name != case.id or not case.id.replace("-", "").isalnum():
+            raise InputError(f"id: {case.id!r} cannot name a file; use letters, digits and hyphens")
+        documents = {"scenario": scenario_to_dict(case.scenario), "answers": case.answers.to_dict()}
+        files |= {
+            f"{case.id}.{kind}.json": json_bytes(document) for kind, document in documents.items()
+        }
+        if "mat" in formats:
+            files[f"{case.id}.mat"] = _matlab_file(documents)
+        if "csv" in formats:
+            files[f"{case.id}.scans.csv"] = _csv(_scan_rows(case))
+            files[f"{case.id}.answers.csv"] = _csv(
+                [("quantity", "value"), *((e.place.name, e.other) for e in entries(case.answers))]
+            )
+    hunted = {name for case in cases for name in case.hunts}
+    manifest = {
+        "format": "settraj.manifest/1",
+        "cases": [dict(case.about) for case in cases],
+        "faults": {
+            f.name: {"kind": f.kind, "description": f.description}
+            for f in FAULTS.values()
+            if f.name in hunted
+        },
+    }
+    files |= {"manifest.json": json_bytes(manifest), "metrics.json": json_bytes(metric_cases())}
+    write_files(
+        {Path(folder, name): content for name, content in files.items()}, overwrite=overwrite
+    )
+
+
+def corpus(folder: FilePath | None = None, support: Support | None = None) -> list[Case]:
+    """The cases in `folder` that `support` admits, smallest first; by default, the ready corpus."""
+    cases = []
+    for path in sorted(Path(READY if folder is None else folder).glob("*.scenario.json")):
+        with within(str(path), ": "):
+            answers = read_json(str(path).removesuffix("scenario.json") + "answers.json")
+            cases.append(Case.from_documents(read_json(path), answers))
+    cases = [case for case in cases if support is None or support.admits(case.scenario)]
+    if not cases:
+        raise InputError("no cases were found, or none that fits the restrictions")
+    return sorted(cases, key=lambda case: case.size)
+
+
+def for_each_case(folder: FilePath | None = None, support: Support | None = None) -> Any:
+    """A pytest decorator that runs a test with an argument `case` on each case of `corpus`."""
+    import pytest
+
+    return pytest.mark.parametrize("case", corpus(folder, support), ids=lambda case: case.id)
+
+
+def _scan_rows(case: Case) -> Iterator[Sequence[Any]]:
+    size = case.scenario.model.measurement_size
+    yield ["step", *(["cell"] if case.scenario.is_finite else (f"z{i + 1}" for i in range(size)))]
+    for step, scan in enumerate(case.scenario.scans, 1):
+        yield from ([step, *np.atleast_1d(z).tolist()] for z in scan)
+
+
+def _csv(rows: Any) -> bytes:
+    """Every text cell begins with one of our own key names, so none can be taken for a formula."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+_CELLS = {
+    "scans",
+    "target_cardinality",
+    "clutter_probability",
+    "birth_cardinality",
+    "death_cardinality",
+    "first_detection_probability",
+    "association",
+    "target_second_moment",
+    "mean",
+    "cov",
+}
+
+
+def _matlab(value: Any, key: str = "", per_step: bool = True) -> Any:
+    """Objects become structs, and lists by step become cell arrays whatever their lengths."""
+    if key in ("regions", "region_cardinality", "quadrature_error"):  # names are not field names
+        value = [
+            {"name": name, **(v if isinstance(v, dict) else {"value": v})}
+            for name, v in value.items()
+        ]
+    if isinstance(value, dict):
+        return {
+            k: _matlab(v, k, per_step and key not in ("filtered", "components"))
+            for k, v in value.items()
+            if k != "about"
+        }
+    if not isinstance(value, list):
+        return (
+            np.empty((0, 0)) if value is None else value if isinstance(value, str) else float(value)
+        )
+    if any(isinstance(item, dict) for item in value) or (per_step and key in _CELLS):
+        cells = np.empty(len(value), object)
+        for i, item in enumerate(value):
+            cells[i] = _matlab(item, key if key in ("filtered", "components") else "", per_step)
+        return cells
+    return np.array(value, dtype=float)
+
+
+def _matlab_file(documents: dict[str, Any]) -> bytes:
+    import scipy.io
+
+    stream = io.BytesIO()
+    scipy.io.savemat(
+        stream,
+        {name: _matlab(document) for name, document in documents.items()},
+        long_field_names=True,
+    )
+    return (
+        b"MATLAB 5.0 MAT-file, written by settraj".ljust(116) + stream.getvalue()[116:]
+    )  # no date

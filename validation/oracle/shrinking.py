@@ -1,0 +1,174 @@
+"""Making a failing scenario as small and as round as it can be while it still fails."""
+
+import copy
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from settraj.errors import SettrajError
+from settraj.files.scenario import scenario_from_dict, scenario_to_dict
+from settraj.scenario import Scenario
+from validation.corpus.support import features
+
+Document = dict[str, Any]
+MOST_TRIALS = 150
+
+
+def shrink(scenario: Scenario, still_fails: Callable[[Scenario], bool]) -> Scenario:
+    """Greedily, in at most `MOST_TRIALS` runs. It adds no feature that `scenario` lacked."""
+    allowed, tried = features(scenario), {scenario}
+    while True:
+        before = scenario
+        for simplify in (_prefixes, _fewer_parts, _fewer_measurements, _fewer_dimensions, _rounder):
+            improved = True
+            while improved:
+                improved = False
+                for candidate in _valid(simplify(scenario_to_dict(scenario))):
+                    if candidate in tried or not features(candidate) <= allowed:
+                        continue
+                    if len(tried) > MOST_TRIALS:
+                        return scenario
+                    tried.add(candidate)
+                    if still_fails(candidate):
+                        scenario, improved = candidate, True
+                        break
+        if scenario == before:
+            return scenario
+
+
+def _valid(documents: Iterator[Document]) -> Iterator[Scenario]:
+    for document in documents:
+        try:
+            yield scenario_from_dict(document)
+        except SettrajError:
+            continue
+
+
+def _models(document: Document) -> list[Document]:
+    return [document["model"], *document["model"].get("overrides", ())]
+
+
+def _births(document: Document) -> list[Document]:
+    return [model["birth"] for model in _models(document) if "birth" in model]
+
+
+def _keeping_steps(original: Document, kept: list[int]) -> Document:
+    document, new = copy.deepcopy(original), {old: k for k, old in enumerate(kept, 1)}
+    document["scans"] = [document["scans"][k - 1] for k in kept]
+    for override in document["model"].get("overrides", ()):
+        override["steps"] = [new[k] for k in override["steps"] if k in new]
+    document["model"]["overrides"] = [
+        o for o in document["model"].get("overrides", ()) if o["steps"]
+    ]
+    document["queries"] = [
+        q for q in document.get("queries", ()) if all(v["step"] in new for v in q["visits"])
+    ]
+    document["points"] = [point for point in document.get("points", ()) if point["step"] in new]
+    for item in (
+        *document["points"],
+        *(v for query in document["queries"] for v in query["visits"]),
+    ):
+        item["step"] = new[item["step"]]
+    return document
+
+
+def _prefixes(document: Document) -> Iterator[Document]:
+    steps = list(range(1, len(document["scans"]) + 1))
+    yield from (_keeping_steps(document, steps[:count]) for count in steps[:-1])
+    yield from (_keeping_steps(document, [k for k in steps if k != gone]) for gone in steps[:-1])
+
+
+def _without(original: Document, *path: Any) -> Document:
+    document = container = copy.deepcopy(original)
+    for part in path[:-1]:
+        container = container[part]
+    del container[path[-1]]
+    return document
+
+
+def _fewer_parts(original: Document) -> Iterator[Document]:
+    for key in ("queries", "points"):
+        if key in original:
+            yield _without(original, key)
+            yield from (_without(original, key, i) for i in range(len(original[key])))
+    for i, override in enumerate(original["model"].get("overrides", ())):
+        yield _without(original, "model", "overrides", i)
+        yield from (
+            _without(original, "model", "overrides", i, k)
+            for k in override
+            if k != "steps" and len(override) > 2
+        )
+    for b, birth in enumerate(_births(original)):
+        for number in (
+            range(1, len(birth["components"]) + 1) if len(birth["components"]) > 1 else ()
+        ):
+            document = copy.deepcopy(original)
+            _drop_component(_births(document)[b], number)
+            yield document
+
+
+def _drop_component(birth: Document, number: int) -> None:
+    del birth["components"][number - 1]
+    if "subsets" in birth:
+        weights: dict[tuple[int, ...], float] = {}
+        for subset in birth["subsets"]:
+            kept = tuple(c - (c > number) for c in subset["components"] if c != number)
+            weights[kept] = round(weights.get(kept, 0.0) + subset["weight"], 12)
+        birth["subsets"] = [{"components": list(s), "weight": w} for s, w in weights.items()]
+
+
+def _fewer_measurements(document: Document) -> Iterator[Document]:
+    for k, scan in reversed(list(enumerate(document["scans"]))):
+        yield from (_without(document, "scans", k, j) for j in range(len(scan)))
+
+
+def _fewer_dimensions(original: Document) -> Iterator[Document]:
+    model = original["model"]
+    if model["kind"] == "finite":
+        return
+    m, n = len(model["R"]), len(model["F"])
+    for axis in reversed(range(m) if m > 1 else ()):
+        document = copy.deepcopy(original)
+        for part in _models(document):
+            _delete(part, axis, H=(0,), R=(0, 1))
+            _delete(part.get("clutter", {}), axis, low=(0,), high=(0,))
+        document["scans"] = [[z[:axis] + z[axis + 1 :] for z in scan] for scan in document["scans"]]
+        yield document
+    for axis in reversed(range(n) if n > m else ()):
+        document = copy.deepcopy(original)
+        for part in _models(document):
+            _delete(part, axis, F=(0, 1), Q=(0, 1), H=(1,))
+        visits = (visit for query in document.get("queries", ()) for visit in query["visits"])
+        components = (component for birth in _births(document) for component in birth["components"])
+        for part in (*visits, *components, *document.get("points", ())):
+            _delete(part, axis, low=(0,), high=(0,), state=(0,), mean=(0,), cov=(0, 1))
+        if np.any(document["model"]["H"], axis=1).all():
+            yield document
+
+
+def _delete(record: Document, index: int, **axes: tuple[int, ...]) -> None:
+    for key in axes.keys() & record.keys():
+        array = np.array(record[key], dtype=object)
+        for axis in axes[key]:
+            array = np.delete(array, index, axis)
+        record[key] = array.tolist()
+
+
+def _rounded(value: Any, digits: int) -> Any:
+    if isinstance(value, dict):
+        return {
+            key: item if key in ("subsets", "pmf") else _rounded(item, digits)
+            for key, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_rounded(item, digits) for item in value]
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+
+def _rounder(document: Document) -> Iterator[Document]:
+    for digits in (1, 2):
+        yield _rounded(document, digits)
+        yield {**document, "scans": _rounded(document["scans"], digits)}
+        for key, value in document["model"].items():
+            yield {**document, "model": {**document["model"], key: _rounded(value, digits)}}

@@ -1,0 +1,36 @@
+"""A report as JUnit XML. An inconclusive check is an error, so that no CI server shows it green."""
+
+from xml.etree import ElementTree
+
+from settraj.files.atomic import write_text
+from settraj.files.text import FilePath
+from settraj.text import printable
+from validation.verdicts import Check, Report
+
+_TAGS = {"fail": "failure", "inconclusive": "error"}
+
+
+def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> None:
+    suite = ElementTree.Element("testsuite", name="settraj")
+
+    def add(name: str, tag: str | None, message: str) -> None:
+        case = ElementTree.SubElement(suite, "testcase", classname="settraj", name=printable(name))
+        if tag:
+            ElementTree.SubElement(case, tag, message=printable(message))
+
+    for check in report.checks or (
+        Check("any case", "inconclusive", detail="nothing was compared"),
+    ):
+        add(check.name, _TAGS.get(check.verdict), check.detail or check.quantity or "")
+    for skipped in report.about.get("skipped", ()):
+        add(skipped["name"], "skipped", skipped["reason"])
+    suite.set("tests", str(len(suite)))
+    for attribute, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
+        suite.set(attribute, str(len(suite.findall(f"testcase/{tag}"))))
+    ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, report.notes))
+    ElementTree.indent(suite)
+    write_text(
+        path,
+        '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(suite, "unicode") + "\n",
+        overwrite=overwrite,
+    )

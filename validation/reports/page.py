@@ -1,0 +1,151 @@
+"""One self-contained HTML page for any report. Every piece of text in it is escaped."""
+
+import base64
+import html
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from exact.planning import is_quick
+from exact.solving import exact_posterior
+from exact.targets.tree import hypothesis_tree
+from settraj.bundled import bundled_scenario
+from settraj.files.atomic import write_text
+from settraj.files.documents import format_json
+from settraj.files.figures import png
+from settraj.files.scenario import scenario_to_dict
+from settraj.files.text import FilePath
+from settraj.text import cell, printable
+from validation.oracle.conformance import Conformance
+from validation.reports import plots
+from validation.theory.statements import TheoryReport
+from validation.verdicts import Check, Report, combine, versions
+from validation.verification import Run, Verification
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1d1d1f; background: #fff; max-width: 70rem;
+  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .2rem .9rem .2rem 0; border-bottom: 1px solid #eee;
+  vertical-align: top; overflow-wrap: break-word }
+img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption { font-weight: 600 }
+pre { background: #f6f6f6; padding: .8rem } pre, .wide { overflow-x: auto } summary { cursor: pointer }
+.pass { color: #137333 } .fail { color: #b3261e; font-weight: 700 } .inconclusive { color: #8a5a00 }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _text(value: object) -> str:
+    return html.escape(printable(cell(value)))
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def td(value: object) -> str:
+        is_verdict = value in ("pass", "fail", "inconclusive")
+        return f'<td class="{value}">{value}</td>' if is_verdict else f"<td>{_text(value)}</td>"
+
+    head = "".join(f"<th>{_text(column)}</th>" for column in columns)
+    body = "".join(f"<tr>{''.join(map(td, row))}</tr>\n" for row in rows)
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _checks(checks: Iterable[Check]) -> str:
+    rows = [
+        (
+            c.name,
+            c.extra.get("against"),
+            c.quantity,
+            c.exact,
+            c.estimate,
+            c.interval and f"{c.interval[0]:.6g} to {c.interval[1]:.6g}",
+            c.verdict,
+            c.detail,
+        )
+        for c in checks
+    ]
+    columns = ("check", "against", "quantity", "exact", "estimate", "interval", "verdict", "detail")
+    used = [i for i in range(len(columns)) if any(row[i] is not None for row in rows)]
+    return _table([columns[i] for i in used], ([row[i] for i in used] for row in rows))
+
+
+def _figure(caption: str, figure: Any) -> str:
+    source = f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"
+    return f'<figure><figcaption>{_text(caption)}</figcaption><img alt="{_text(caption)}" src="{source}"></figure>'
+
+
+def _run(run: Run) -> Iterator[str]:
+    scenario, exact, estimate = run.scenario, run.exact, run.estimate
+    verdict, groups = combine(check.verdict for check in run.checks), defaultdict(list)
+    for check in run.checks:
+        groups[check.name, check.extra.get("against")].append(check)
+    yield f'<h2>{_text(scenario.name)}: <span class="{verdict}">{verdict}</span></h2>'
+    yield _figure("Cardinality distributions", plots.plot_cardinalities(exact, estimate.answers))
+    yield _figure("Marginals by step", plots.plot_marginals(scenario, exact, estimate.answers))
+    if scenario.queries:
+        yield _figure(
+            "Regions, with their exact probabilities", plots.plot_regions(scenario, exact)
+        )
+    if is_quick(scenario, "enumerate"):
+        best = exact_posterior(scenario, "enumerate").hypotheses(6, merged=True)
+        yield _figure(
+            "The best hypotheses, as mean trajectories", plots.plot_hypotheses(scenario, best)
+        )
+    else:
+        yield "<p>The hypotheses are too many to list, so the best are not drawn.</p>"
+    yield "<h3>Each check's closest call</h3>"
+    yield _checks(max(rows, key=lambda row: row.closeness) for rows in groups.values())
+    yield f"<details><summary>All {len(run.checks)} comparisons</summary>{_checks(run.checks)}</details>"
+    yield "<h3>Diagnostics</h3>"
+    figures = {
+        "sampler": estimate.sampler,
+        "draws": estimate.draw_count,
+        "replicates": estimate.replicates,
+        **estimate.diagnostics,
+    }
+    yield _table(list(figures), [list(figures.values())])
+
+
+def _body(report: Report) -> Iterator[str]:
+    yield f'<h1>settraj: <span class="{report.verdict}">{report.verdict}</span></h1>'
+    yield from (f"<p>{_text(line)}</p>" for line in (report.summary(), *report.notes))
+    if isinstance(report, Verification):
+        for run in report.runs:
+            yield from _run(run)
+    else:
+        yield _checks(report.checks)
+    if isinstance(report, TheoryReport):
+        scenario = bundled_scenario("crossing").up_to(2)
+        best = exact_posterior(scenario, "enumerate").hypotheses(6)
+        yield _figure(
+            "The hypothesis tree of two scans of 'crossing'",
+            plots.plot_tree(hypothesis_tree(scenario)),
+        )
+        yield _figure(
+            "Its best leaves, as mean trajectories", plots.plot_hypotheses(scenario, best)
+        )
+    if isinstance(report, Conformance) and report.smallest:
+        yield "<h2>The smallest failing scenario</h2>"
+        yield f"<pre>{html.escape(format_json(scenario_to_dict(report.smallest)))}</pre>"
+    facts = {
+        key: report.about[key]
+        for key in ("seed", "tolerance", "false_alarm_budget")
+        if key in report.about
+    }
+    facts |= report.about.get("versions") or versions()
+    yield "<h2>Seeds and versions</h2>" + _table(list(facts), [list(facts.values())])
+
+
+def write_report(report: Report, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write the result of `verify`, `theory`, `check` or `conform` as one HTML page."""
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>settraj: {report.verdict}</title><style>{_STYLE}</style>"
+    )
+    body = "\n".join(_body(report))
+    write_text(
+        path,
+        f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n',
+        overwrite=overwrite,
+    )

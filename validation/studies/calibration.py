@@ -1,0 +1,88 @@
+"""Simulation-based calibration: under the exact posterior, the truth's rank is uniform."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from exact.solving import exact_posterior
+from sampling.simulation import simulate
+from settraj.bundled import bundled_scenario
+from settraj.records import Floats
+from settraj.trajectories import TrajectorySet
+from validation.campaign import Campaign
+from validation.faults.catalogue import FAULTS
+from validation.intervals import FALSE_ALARM
+from validation.studies.results import Study, StudyTable
+from validation.verdicts import Check
+
+SCENARIOS = ("crossing", "finite-state-dependent", "poisson-2d")
+STEPS, DRAWS, BINS, BATCH = 3, 9, 10, 20
+
+
+def _rank(distribution: Floats, count: int, rng: np.random.Generator) -> float:
+    """A count's rank in 0..1, with the tie broken at random."""
+    return float(distribution[:count].sum() + rng.random() * distribution[count : count + 1].sum())
+
+
+def _travel(members: TrajectorySet) -> float:
+    """It depends on how states are joined into paths, and not on their marginals alone."""
+    return float(sum(np.abs(np.diff(t.states, axis=0)).sum() + t.states[0].sum() for t in members))
+
+
+def ranks(task: dict[str, Any]) -> list[dict[str, float]]:
+    """`task["fault"]`, if there is one, names a wrong model to put on the posterior's side."""
+    source, rng, found = (
+        bundled_scenario(task["scenario"]),
+        np.random.default_rng([task["seed"], task["batch"]]),
+        [],
+    )
+    for _ in range(BATCH):
+        simulation = simulate(source, STEPS, rng)
+        scenario, truth, query = simulation.scenario, simulation.truth, source.queries[0]
+        posterior = exact_posterior(
+            FAULTS[task["fault"]].believed(scenario) if "fault" in task else scenario, "sum-product"
+        )
+        others = np.array([_travel(members) for members in posterior.draw(DRAWS, rng)])
+        below, tied = (others < _travel(truth)).sum(), (others == _travel(truth)).sum()
+        found.append(
+            {
+                "trajectories": _rank(posterior.trajectory_cardinality(), len(truth), rng),
+                "targets at step 2": _rank(
+                    posterior.target_cardinality(2), len(truth.targets_at(2)), rng
+                ),
+                "in a region": _rank(
+                    posterior.region_cardinality(query), sum(map(query.contains, truth)), rng
+                ),
+                "distance travelled": float(below + rng.random() * (tied + 1)) / (DRAWS + 1),
+            }
+        )
+    return found
+
+
+def uniformity(values: list[float]) -> float:
+    """The p-value of a chi-squared test on the histogram of ranks."""
+    return float(stats.chisquare(np.histogram(np.clip(values, 0, 1), BINS, (0, 1))[0]).pvalue)
+
+
+def calibration(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    batches = -(-(runs or 2000) // BATCH)
+    tasks = [
+        {"scenario": name, "seed": seed, "batch": b} for name in SCENARIOS for b in range(batches)
+    ]
+    results, checks, rows = campaign.run("calibration", ranks, tasks), [], []
+    for number, name in enumerate(SCENARIOS):
+        found = [
+            item for batch in results[number * batches : (number + 1) * batches] for item in batch
+        ]
+        p_values = {
+            statistic: uniformity([item[statistic] for item in found]) for statistic in found[0]
+        }
+        rows.append((name, len(found), *(round(p, 3) for p in p_values.values())))
+        least = FALSE_ALARM / (len(SCENARIOS) * len(p_values))
+        checks += [
+            Check(f"{name}: {statistic}", "pass" if p > least else "fail")
+            for statistic, p in p_values.items()
+        ]
+    table = StudyTable("p-values for uniform ranks", ("model", "simulations", *p_values), rows)
+    return Study(tuple(checks), tables=(table,))

@@ -1,0 +1,70 @@
+"""How often `verify` fails a correct posterior, and how often the samplers' intervals cover it."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from settraj.bundled import bundled_scenario
+from validation.campaign import Campaign
+from validation.intervals import FALSE_ALARM
+from validation.studies.results import Study, StudyTable, rate
+from validation.verdicts import Check, combine
+from validation.verification import cross_check
+
+SCENARIOS = {"smc": "paper-1d-model", "mcmc": "crossing", "importance": "finite-state-dependent"}
+"""The first two steps of each. PyMC takes a minute a run, and cannot afford this study."""
+
+
+def one_seed(task: dict[str, Any]) -> dict[str, Any]:
+    scenario = bundled_scenario(SCENARIOS[task["sampler"]]).up_to(2)
+    seed = np.random.SeedSequence([task["seed"], task["run"]])
+    run = cross_check(scenario, task["sampler"], seed)
+    rows = [
+        c
+        for c in run.checks
+        if c.extra.get("standard_error") and c.exact is not None and 0.01 < c.exact < 0.99
+    ]
+    # One row a run, in turn, so that the trials of coverage are independent.
+    row: Any = rows[task["run"] % len(rows)]
+    quantile = stats.t.isf(0.025, run.estimate.replicates - 1)
+    covered = abs(row.estimate - row.exact) <= quantile * row.extra["standard_error"]
+    return {"verdict": combine(check.verdict for check in run.checks), "covered": bool(covered)}
+
+
+def false_alarms(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    runs, checks, rows = runs or 1000, [], []
+    tasks = [
+        {"sampler": sampler, "seed": seed, "run": run}
+        for sampler in SCENARIOS
+        for run in range(runs)
+    ]
+    results = campaign.run("false alarms", one_seed, tasks)
+    for number, sampler in enumerate(SCENARIOS):
+        ours = results[number * runs : (number + 1) * runs]
+        verdicts, covered = [r["verdict"] for r in ours], sum(r["covered"] for r in ours)
+        alarms = verdicts.count("fail")
+        low, high = stats.binomtest(covered, runs).proportion_ci()
+        rows.append(
+            (
+                sampler,
+                SCENARIOS[sampler],
+                rate(alarms, runs),
+                verdicts.count("inconclusive"),
+                f"{covered / runs:.3f} ({low:.3f} to {high:.3f})",
+            )
+        )
+        consistent = stats.binomtest(alarms, runs, FALSE_ALARM, "greater").pvalue > 0.01
+        covers = stats.binomtest(covered, runs, 0.95, "less").pvalue > 0.001
+        checks += [
+            Check(f"{sampler}: {name}", "pass" if held else "fail")
+            for name, held in (("false alarms", consistent), ("coverage", covers))
+        ]
+    columns = (
+        "sampler",
+        "scenario, 2 steps",
+        "false alarms (95% bounds)",
+        "inconclusive",
+        "coverage of 95% intervals",
+    )
+    return Study(tuple(checks), tables=(StudyTable("False alarms and coverage", columns, rows),))

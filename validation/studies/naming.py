@@ -1,0 +1,70 @@
+"""Whether the default suite of `conform` catches each known fault, and names it."""
+
+from typing import Any
+
+from settraj.errors import UnsupportedError
+from settraj.scenario import Scenario
+from validation.campaign import Campaign
+from validation.faults.catalogue import FAULTS
+from validation.oracle.conformance import conform
+from validation.studies.results import Study, StudyTable
+from validation.verdicts import Check
+
+_SMOOTHED = ("trajectories", "regions")
+
+
+def one_fault(task: dict[str, Any]) -> list[Any]:
+    """The tracker gives only `filtered` without labels, unless its fault lies elsewhere."""
+    fault = FAULTS[task["fault"]]
+
+    def tracker(scenario: Scenario) -> Any:
+        try:
+            answers = fault.solve(scenario, None if fault.kind in _SMOOTHED else ["filtered"])
+        except UnsupportedError as error:
+            return {"unsupported": str(error)}
+        return answers.replace(
+            filtered=[step.replace(labels=None) for step in answers.filtered or ()]
+        )
+
+    report = conform(tracker, task["seed"])
+    size = (
+        (report.smallest.steps, sum(map(len, report.smallest.scans)))
+        if report.smallest
+        else (None, None)
+    )
+    failing = sum(check.verdict == "fail" for check in report.checks)
+    return [
+        fault.name,
+        report.verdict,
+        failing,
+        *size,
+        fault.name in report.likely_faults,
+        len(report.likely_faults),
+    ]
+
+
+def naming(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    """`runs` limits the number of faults."""
+    rows = campaign.run(
+        "faulty trackers",
+        one_fault,
+        [{"fault": name, "seed": seed} for name in list(FAULTS)[:runs]],
+    )
+    named = sum(row[5] for row in rows)
+    checks = [Check(row[0], "pass" if row[1] == "fail" else "fail") for row in rows]
+    checks.append(Check("four in five are named", "pass" if named >= 0.8 * len(rows) else "fail"))
+    columns = (
+        "fault",
+        "verdict",
+        "failing cases",
+        "shrunk steps",
+        "shrunk measurements",
+        "named",
+        "suspects",
+    )
+    note = (
+        f"Caught {sum(row[1] == 'fail' for row in rows)} of {len(rows)} faults, and named {named}."
+    )
+    return Study(
+        tuple(checks), (note,), tables=(StudyTable("Faulty trackers under conform", columns, rows),)
+    )

@@ -1,0 +1,111 @@
+"""Which check of `verify` and `theory` catches which planted fault."""
+
+from typing import Any
+
+import numpy as np
+
+from exact.solving import solve
+from settraj.bundled import bundled_scenario
+from settraj.errors import ImpossibleMeasurementsError
+from settraj.scenario import Scenario
+from validation.campaign import Campaign
+from validation.corpus.cases import faulty_answers
+from validation.corpus.export import corpus
+from validation.faults.catalogue import FAULTS
+from validation.faults.of_samplers import SAMPLER_FAULTS
+from validation.faults.of_theory import THEORY_FAULTS
+from validation.oracle.comparison import compare
+from validation.studies.results import Study, StudyTable
+from validation.theory.statements import STATEMENTS, check_statement
+from validation.theory.subject import Models
+from validation.verdicts import Check, combine
+from validation.verification import Run, cross_check
+
+BUNDLED = (
+    "singular-noise",
+    "three-components",
+    "finite-state-dependent",
+    "poisson-2d",
+    "certain-detection-no-clutter",
+    "paper-1d-model",
+)
+
+
+def _exposing(name: str) -> Scenario:
+    """The first bundled scenario whose answers the fault moves by 0.001, or else a generated one."""
+    hunting = [case.scenario for case in corpus() if name in case.hunts]
+    for scenario in (*map(bundled_scenario, BUNDLED), *hunting):
+        exact = solve(scenario)
+        faulty = faulty_answers(
+            FAULTS[name], scenario, set(exact.given()) - {"hypothesis_count", "top_weights"}
+        )
+        if faulty is not None and compare(exact, faulty, 1e-3).verdict == "fail":
+            return scenario
+    return hunting[0]
+
+
+def _row(name: str, run: Run) -> list[str]:
+    failed = [check for check in run.checks if check.verdict == "fail"]
+    exact, drawn = (
+        ", ".join(
+            sorted(
+                {
+                    c.name
+                    for c in failed
+                    if (c.extra.get("against") == run.estimate.sampler) == sampled
+                }
+            )
+        )
+        for sampled in (False, True)
+    )
+    return [name, run.scenario.name, combine(check.verdict for check in run.checks), exact, drawn]
+
+
+def plant(task: dict[str, Any]) -> list[str]:
+    name, seed = task["fault"], np.random.SeedSequence(task["seed"])
+    if task["side"] == "theory":
+        models = Models(task["seed"])
+        failed = [
+            s.name
+            for s in STATEMENTS
+            if check_statement(s, THEORY_FAULTS[name], models).verdict == "fail"
+        ]
+        return [name, "fail" if failed else "pass", "; ".join(failed)]
+    if task["side"] == "sampler":
+        return _row(
+            name,
+            cross_check(bundled_scenario("crossing"), "smc", seed, witness=SAMPLER_FAULTS[name]),
+        )
+    scenario = _exposing(name)
+    try:
+        return _row(name, cross_check(scenario, "smc", seed, solver=FAULTS[name].solve))
+    except ImpossibleMeasurementsError:
+        return [name, scenario.name, "refused as impossible", "", ""]
+
+
+def planted_faults(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    """`runs` limits the number of faults on each side."""
+    sides = {"exact": FAULTS, "sampler": SAMPLER_FAULTS, "theory": THEORY_FAULTS}
+    tasks = [
+        {"side": side, "fault": name, "seed": seed}
+        for side, faults in sides.items()
+        for name in list(faults)[:runs]
+    ]  # type: ignore[call-overload]
+    results = campaign.run("planted faults", plant, tasks)
+    rows = {
+        side: [row for task, row in zip(tasks, results, strict=True) if task["side"] == side]
+        for side in sides
+    }
+    columns = ("fault", "scenario", "verdict", "exact checks that fail", "sampled checks that fail")
+    return Study(
+        tuple(Check(row[0], "fail" if "pass" in row else "pass") for row in results),
+        tables=(
+            StudyTable("Faults on the exact side", columns, rows["exact"]),
+            StudyTable("Faults in a sampler", columns, rows["sampler"]),
+            StudyTable(
+                "Faults under the theory checks",
+                ("fault", "verdict", "statements that fail"),
+                rows["theory"],
+            ),
+        ),
+    )
