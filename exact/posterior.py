@@ -66,7 +66,7 @@ class Posterior(ABC):
         return float(self.region_cardinality(region)[1:].sum())
 
     def quadrature_error(self, region: Region) -> float:
-        """The estimated error of `region`'s answers: 0 where at most two coordinates are bounded."""
+        """The estimated error of its answers: 0 where `region` bounds at most two coordinates."""
         return self._in_region(region)[1]
 
     def _in_region(self, region: Region) -> tuple[Floats, float]:

@@ -129,8 +129,8 @@ def _intensity(posterior: Posterior, point: Point) -> float:
         if len(rows) and block.start <= point.step <= block.end:
             paths = block.paths.take(rows)
             density = np.exp(paths.log_density(np.array([point.state]), point.step - block.start))
-            total += posterior._probability[span][rows] @ density
-    return float(total)
+            total += float(posterior._probability[span][rows] @ density)
+    return total
 
 
 def collect(posteriors: Iterable[Posterior], keys: Set[str]) -> Answers:

@@ -23,7 +23,7 @@ LONGEST_SERIES = 4000
 def dispersed_starts(scenario: Scenario, chains: int, rng: Generator) -> Draws:
     """A possible set of histories for each chain, drawn with no regard to how likely it is."""
     for particles in (64, 1024):
-        draws = draw_histories(scenario, chains, particles, rng, caution=1.0, power=0.0)
+        draws = draw_histories(scenario, chains, particles, rng, caution=1.0)
         possible = np.flatnonzero(np.isfinite(draws.log_weight))
         if len(possible):
             return draws.take(rng.choice(possible, chains, replace=len(possible) < chains))
@@ -64,9 +64,8 @@ def refine_chains(
             key: np.hstack([part[key][:, ::stride] for part in watched]) for key in watched[0]
         }
         mixing = diagnostics.assess(series)
-        problems = mixing.problems
-        if not moved and not only_one_start:
-            problems = ("no chain ever moved", *problems)
+        stuck = not moved and not only_one_start
+        problems = ("no chain ever moved",) * stuck + mixing.problems
         answers = answers_from(scenario, join(batches, lambda arrays: np.sum(arrays, axis=0)))
         if stride == 1:
             answers = _at_least_mcse(answers, mixing)
@@ -75,7 +74,7 @@ def refine_chains(
         yield Estimate(
             answers, name, chains * length, chains, mixing.ess, problems, figures, series, kept
         )
-        if not moved:
+        if stuck:
             return
 
 

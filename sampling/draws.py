@@ -85,7 +85,7 @@ class Draws:
 
 
 def unique_rows(table: NDArray[Any]) -> tuple[Ints, Ints]:
-    """For a table of small whole numbers: one position of each distinct row, and each row's kind."""
+    """Of small whole numbers: one position of each distinct row, and each row's kind."""
     code, size = np.zeros(len(table), np.int64), 1
     for column in table.T:
         width = int(column.max(initial=0)) + 2

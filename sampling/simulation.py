@@ -48,7 +48,7 @@ def advance(draws: Draws, process: Process, step: int, rng: Generator) -> Draws:
 
 @dataclass(frozen=True)
 class Simulation:
-    """A simulated `scenario` and its `truth`, whose `associations` give each measurement's origin."""
+    """A `scenario` and its `truth`, whose `associations` give each measurement's origin."""
 
     scenario: Scenario
     truth: TrajectorySet
@@ -97,7 +97,7 @@ def simulate(
             [process.measure(rng, step, states[seen]), draw_clutter(clutter, rng)]
         )
         order = rng.permutation(len(scan))
-        for row, position in zip(seen, np.argsort(order), strict=False):
+        for row, position in zip(seen.tolist(), np.argsort(order).tolist(), strict=False):
             associations[numbers[row]][step - paths[numbers[row]].start] = position + 1
         scans.append(scan[order])
     labelled = (

@@ -22,8 +22,8 @@ from settraj.scenario import Scenario
 
 CAUTION = 0.08
 """The share of each proposal that ignores the weights, so that no hypothesis goes untried."""
-POWER = 0.7
-"""Resampling is in proportion to this power of the weights."""
+KEPT_BLINDLY = 0.3
+"""The same share in resampling."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,8 @@ def draw_histories(
     particles: int,
     rng: Generator,
     caution: float = CAUTION,
-    power: float = POWER,
 ) -> Draws:
-    """Weighted draws without their states. With `caution` 1 and `power` 0 they ignore the weights."""
+    """Weighted draws without their states. With `caution` 1 they ignore the weights."""
     none, count = np.empty(0, np.int64), replicates * particles
     histories = _Histories(
         none, np.empty((0, scenario.steps), np.int16), 0, no_beliefs(scenario.model)
@@ -52,7 +51,9 @@ def draw_histories(
     members, log_weight = np.empty((0, count), np.int64), np.zeros(count)
     for step in range(1, scenario.steps + 1):
         if step > 1:
-            ancestors, log_weight = resample(log_weight, replicates, rng, power)
+            ancestors, log_weight = resample(
+                log_weight, replicates, rng, max(caution, KEPT_BLINDLY)
+            )
             members = members[:, ancestors]
         histories, members, gain = _step(scenario, step, histories, members, rng, caution)
         log_weight = log_weight + gain

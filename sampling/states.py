@@ -51,7 +51,7 @@ class StateSampler:
         return states
 
     def finite_likelihoods(self, associations: Any) -> Floats:
-        """[row, step, state]: in proportion to the probability of the row's story from that step."""
+        """[row, step, state]: up to a factor, the probability of the row's story from there."""
         ahead = np.ones((*associations.shape, self.scenario.model.state_size))
         for k in reversed(range(self.scenario.steps)):
             if k + 1 < self.scenario.steps:
@@ -86,7 +86,7 @@ class StateSampler:
     def _regression_of(
         self, start: int, component: int, seen: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
-        """Of a path on its measurements at the steps `seen` (from 0): the gain, and Cov(z, path)."""
+        """Of a path on its measurements at the steps `seen` (from 0): gain, and Cov(z, path)."""
         cov = self._prior(start, component)[1]
         cross = np.concatenate(
             [np.tensordot(self._models[k].H, cov[k + 1 - start], 1) for k in seen]

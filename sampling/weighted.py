@@ -56,7 +56,7 @@ def refine_weighted(
         return _Result(
             peak,
             tally(scenario, draws, weight, BATCH, densities),
-            weight @ weight,
+            float(weight @ weight),
             len(draws),
             kept,
         )
@@ -91,7 +91,7 @@ def _estimate(scenario: Scenario, name: str, results: list[_Result], measured: b
             standard_error=answers.standard_error.replace(log_evidence=error),
         )
         kish = total**2 / sum(r.squares * s**2 for r, s in zip(results, scales, strict=True))
-        # Weights alone miss the ancestors that resampling has merged; the replicates' spread does not.
+        # Weights miss the ancestors that resampling merged; the replicates' spread does not.
         effective = float(min(kish, 1 / max(error**2, 1e-300), _by_spread(answers)))
         problems = _collapse(effective, count, 1 / total)
         diagnostics = {

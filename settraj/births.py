@@ -62,7 +62,7 @@ class MBM01Birth(Record):
     def __init__(
         self,
         components: Iterable[Component],
-        subsets: Mapping[tuple[int, ...], float] | Iterable[tuple[Iterable[int], float]],
+        subsets: Mapping[Any, float] | Iterable[tuple[Iterable[int], float]],
     ) -> None:
         listed = _components(components)
         weights: dict[tuple[int, ...], float] = {}

@@ -33,7 +33,7 @@ def compiled_lean(function: F) -> F:
 def compiled_helper(function: F) -> F:
     """A lean function that only compiled code calls, which spares compiling a Python entry."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return numba.njit(_nrt=False, **options)(function)
+    return numba.njit(_nrt=False, forceinline=True, **options)(function)
 
 
 def cores() -> int:

@@ -4,7 +4,7 @@ import dataclasses
 import numbers
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from settraj import limits
 from settraj.errors import InputError, LimitError, UnsupportedError
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+# NumPy's stubs change with each release and lose the dtype in most operations, so these names
+# tell the reader the dtype and tell the type checker only that there is an array.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[Any]
 K = TypeVar("K")
 V = TypeVar("V")
 

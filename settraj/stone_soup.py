@@ -71,7 +71,7 @@ class StoneSoup:
         )
 
     def from_models(self, transition: Any, measurement: Any, **fields: Any) -> LinearGaussianModel:
-        """`fields` are those that Stone Soup's models lack: survival, detection, clutter and birth."""
+        """`fields` are what those models lack: survival, detection, clutter and birth."""
         if not (hasattr(transition, "matrix") and hasattr(measurement, "matrix")):
             raise UnsupportedError("only Stone Soup's linear models can be converted")
         over = {"time_interval": self.interval}

@@ -105,7 +105,8 @@ def _on_cores(workers: int, work: Work, tasks: dict[int, Any]) -> Results:
         yield from ((futures[future], future.result()) for future in as_completed(futures))
     except BrokenProcessPool:
         raise LimitError(
-            "a worker process died, perhaps out of memory; run again to resume, with fewer --workers"
+            "a worker process died, perhaps out of memory; run again to resume, with fewer "
+            "--workers"
         ) from None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

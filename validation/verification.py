@@ -49,8 +49,12 @@ def verify(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Verification:
-    """Cross-check one scenario, several, or the bundled ones, within one false-alarm budget."""
-    sampler, seed, notes = resolve(sampler), records.whole(seed, "seed", 0), []
+    """Cross-check one scenario, several, or the bundled ones, within one false-alarm budget.
+
+    The sampler "auto" is SMC, and then MCMC on a scenario where SMC is inconclusive.
+    """
+    witnesses = ("smc", "mcmc") if sampler == "auto" else (resolve(sampler),)
+    seed, notes = records.whole(seed, "seed", 0), []
     if scenario is None:
         scenarios = [bundled_scenario(name) for name in bundled_names()]
         if sampler == "pymc":
@@ -58,12 +62,20 @@ def verify(
             scenarios = [item for item in scenarios if not item.has_poisson_birth]
     else:
         scenarios = [scenario] if isinstance(scenario, Scenario) else list(scenario)
-    runs = []
+    runs: list[Run] = []
     for item, child in zip(
         scenarios, np.random.SeedSequence(seed).spawn(len(scenarios)), strict=True
     ):
         progress("verifying", len(runs), len(scenarios))
-        runs.append(cross_check(item, sampler, child, FALSE_ALARM / len(scenarios), progress))
+        for name in witnesses:
+            run = cross_check(
+                item, name, child, FALSE_ALARM / len(scenarios) / len(witnesses), progress
+            )
+            if all(
+                c.verdict != "inconclusive" for c in run.checks if c.extra.get("against") == name
+            ):
+                break
+        runs.append(run)
     progress("verifying", 1, 1)
     notes += [f"{run.scenario.name}: {note}" for run in runs for note in run.notes]
     notes.append(
@@ -75,12 +87,13 @@ def verify(
         "seed": seed,
         "false_alarm_budget": FALSE_ALARM,
         "resolution": RESOLUTION,
-        "versions": versions(*{"mcmc": ["arviz"], "pymc": ["arviz", "pymc"]}.get(sampler, [])),
+        "versions": versions("arviz", "pymc"),
         "scenarios": [
             {
                 "name": run.scenario.name,
                 "verdict": combine(check.verdict for check in run.checks),
-                "budget_rounds": rounds_for(run.scenario, sampler),
+                "sampler": run.estimate.sampler,
+                "budget_rounds": rounds_for(run.scenario, run.estimate.sampler),
                 **run.estimate.summary(),
                 "problems": run.estimate.problems,
             }

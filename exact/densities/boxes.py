@@ -31,7 +31,7 @@ def box_probability(
     `tolerance` (N,), or the budget is spent.
     """
     a, b, correlation = _standardised(low, high, cov)
-    possible = (a < b).all(axis=1)
+    possible = np.asarray((a < b).all(axis=1))
     value, error = possible.astype(float), np.zeros(len(a))
     binding = ((a > -NEVER_BINDS) | (b < NEVER_BINDS)) & possible[:, None]
     for axes in np.unique(binding[binding.any(axis=1)], axis=0) if binding.any() else ():
@@ -130,7 +130,8 @@ def _plackett(a: Floats, b: Floats, r: Floats, nodes: int) -> Floats:
     total = _interval(a[:, 0], b[:, 0]) * _plackett(a[:, 1:], b[:, 1:], r[:, 1:, 1:], nodes)
     x, weights = np.polynomial.legendre.leggauss(nodes)
     share, weights = 1 - (1 - x) ** 2 / 4, weights * (1 - x) / 2  # crowded at the singular end
-    for j, (u, s), (v, t) in itertools.product(range(1, d), *[((b, 1), (a, -1))] * 2):
+    ends = ((b, 1), (a, -1))
+    for j, (u, s), (v, t) in itertools.product(range(1, d), ends, ends):
         matters = (np.abs(u[:, 0]) < FAR) & (np.abs(v[:, j]) < FAR) & (np.abs(r[:, 0, j]) > 1e-17)
         rows = np.flatnonzero(matters)
         if len(rows):

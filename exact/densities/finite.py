@@ -68,7 +68,7 @@ class FinitePaths:
         return np.exp(np.stack(marginals[::-1], axis=1))
 
     def _log_probability(self, visits: Sequence[tuple[int, Visit]]) -> Floats:
-        allowed = np.zeros(self.filtered.shape[1:])
+        allowed = np.zeros_like(self.filtered[0])
         for offset, visit in visits:
             allowed[offset] += log(visit.admits(np.arange(1, allowed.shape[1] + 1)))
         *_, first = self._smoothed(allowed)

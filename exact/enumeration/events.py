@@ -31,7 +31,7 @@ def _of_size(
 
 
 def log_set_density(hypotheses: Hypotheses, counted: Bools, table: Floats) -> float:
-    """log Σ_hypotheses w Σ_permutations Π_j p(element_j | member), from `table` (elements, tracks)."""
+    """log Σ_hypotheses w Σ_permutations Π_j p(element_j | member); `table` is [j, track]."""
     size, total = len(table), -np.inf
     limits.require_at_most(size, MOST_ELEMENTS, "density", "elements in a set")
     for members, log_weight in _of_size(hypotheses, counted, size, 2 ** min(16, 24 - size)):
@@ -97,7 +97,7 @@ def joint_counts(hypotheses: Hypotheses, table: Floats) -> Floats:
 
     joint = np.zeros((labels + 1,) * axes)
     for size in range(labels + 1):
-        for chunk in _of_size(hypotheses, table[1:].any(axis=0), size, 2**14):
+        for chunk in _of_size(hypotheses, table[1:].sum(axis=0) > 0, size, 2**14):
             for counts, weight in _fold(*chunk, table, (0,) * axes, then).items():
                 joint[counts] += weight
     return joint

@@ -1,7 +1,6 @@
 """Global hypotheses in arrays: a row for each, and a column for each label."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +52,7 @@ class Hypotheses:
         """
         children = np.argsort(branches.parent, kind="stable")
         parents = np.arange(self.members.max(initial=UNBORN) + 2)
-        arguments: tuple[Any, ...] = (
+        arguments = (
             self.members,
             self.log_weight,
             np.searchsorted(branches.parent[children], parents),

@@ -52,7 +52,10 @@ class EnumeratedPosterior(Posterior):
         return listing.heaviest(self.scenario, self._tracks, self._hypotheses, count, merged)
 
     def log_density(self, trajectories: Iterable[Trajectory]) -> float:
-        """log π({X_1, ..., X_n}). Trajectories that have a `component` give the labelled density."""
+        """log π({X_1, ..., X_n}).
+
+        Trajectories that have a `component` give the labelled density.
+        """
         tracks, listed = self._tracks, list(trajectories)
         table = np.full((len(listed), len(tracks)), -np.inf)
         for row, trajectory in zip(table, listed, strict=True):

@@ -66,7 +66,8 @@ class Beam:
     ) -> None:
         if not isinstance(model, LinearGaussianModel):
             raise UnsupportedError(
-                "step 1: the pruned filter needs model.kind linear_gaussian; use solve or sample for this model"
+                "step 1: the pruned filter needs model.kind linear_gaussian; use solve or "
+                "sample for this model"
             )
         if pruning not in RULES:
             raise InputError(f"pruning: expected one of {', '.join(RULES)}, got {pruning!r}")

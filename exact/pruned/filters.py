@@ -54,7 +54,7 @@ class TrajectoryFilter(Beam):
         self._scans.append(measurements)
 
     def estimate(self, window: int | None = None) -> TrajectorySet:
-        """The posterior means of the heaviest hypothesis, under the filter's `window` or this one."""
+        """The posterior means of the heaviest hypothesis, by default under the filter's window."""
         lag = self.window if window is None else _window(window)
         stories = sorted(
             self._stories(np.zeros(1, np.int64))[0], key=lambda s: (s.start, s.component)

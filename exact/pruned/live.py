@@ -27,7 +27,10 @@ def _mixed(values: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Live:
-    """`label` is (tracks, 2). `recent` codes each one's latest detections, and before them its birth."""
+    """`label` is (tracks, 2).
+
+    `recent` codes each one's latest detections, and before them its birth.
+    """
 
     mean: Floats
     cov: Floats

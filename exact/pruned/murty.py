@@ -165,7 +165,7 @@ def rank(
     )
     found, costs = [0 for _ in range(0)], [0.0 for _ in range(0)]
     seen = set(found)
-    count, complete = np.int64(0), True
+    count, complete = len(found), True
     while len(queue):
         cost, task, node = heapq.heappop(queue)
         p = node if task == _ROOT else nodes[node, _PROBLEM]

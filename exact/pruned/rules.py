@@ -143,7 +143,7 @@ def joint(step: Step) -> Children:
 
 
 def paper(step: Step) -> Children:
-    """The paper's rule: ⌈3 N w⌉ best survivals of a parent, then ⌈N w⌉ best associations, then N."""
+    """As in the paper: ⌈3 N w⌉ best survivals of a parent, then ⌈N w⌉ best associations, then N."""
 
     def quotas(share: int, log_weight: Floats) -> Ints:
         if step.cap >= UNLIMITED:

@@ -60,7 +60,7 @@ def windowed_density(
             paths = paths.survived(here)[1]
         if i >= window:
             means.append(paths.mean[:, :1])
-            roots.append(np.linalg.qr(paths.root[0, 0].T, mode="r").T)
+            roots.append(np.transpose(np.linalg.qr(paths.root[0, 0].T, mode="r")))
             paths = GaussianPaths(paths.mean[:, 1:], paths.root[:, 1:], paths.pattern)
         if j:
             paths = paths.updated(here, scans[story.start + i - 1][j - 1 : j])[1].take(

@@ -37,7 +37,7 @@ def row_sums(table: Ints, values: Floats) -> Floats:
 
 @compiled
 def descend(before: Ints, edges: Ints, row: Ints, association: Ints) -> tuple[Ints, Ints, Ints]:
-    """The distinct edges that go on; each child's numbers among them; and which of `before` died."""
+    """The distinct edges that go on, each child's numbers among them, and who `before` died."""
     number, used = np.full(len(row), -1), np.empty(len(row), np.int64)
     members, died, count = np.full(edges.shape, -1), before.copy(), 0
     for h in range(len(edges)):

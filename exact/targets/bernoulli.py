@@ -19,7 +19,7 @@ def log_total(log_weights: Iterable[float]) -> float:
 
 def after(terms: Terms, event: str, *arguments: Any) -> Terms:
     """Each term weighted by the probability of `event`, and conditioned on it."""
-    outcomes = ((weight, *getattr(target, event)(*arguments)) for weight, target in terms)
+    outcomes: Any = ((weight, *getattr(target, event)(*arguments)) for weight, target in terms)
     return tuple((weight + gain, target) for weight, gain, target in outcomes if gain > -math.inf)
 
 

@@ -74,7 +74,7 @@ class NoiseConditionals(_Conditionals):
 
 
 class ChainConditionals(_Conditionals):
-    """A finite path given its history is a Markov chain; where it is not real, it is the prior's."""
+    """A finite path given its history is a Markov chain: the prior's, where it is not real."""
 
     def _table(self, label: int, lifetime: int, associations: list[int]) -> Floats:
         """[step, state before, state]."""

@@ -29,7 +29,7 @@ class Layout:
             raise UnsupportedError("the PyMC model needs a birth component; nothing here is random")
         limits.require_at_most(scenario.steps, MOST_STEPS, "scans", "steps in a PyMC model")
         self.scenario = scenario
-        self.models: tuple[Any, ...] = scenario.models()
+        self.models: list[Any] = list(scenario.models())
         self.first, self.component = np.array(scenario.labels()).T - 1
         for model in self.models:
             limits.require_at_most(

@@ -23,7 +23,7 @@ WARM_UP_DRAWS = 100
 def refine_pymc(
     scenario: Scenario, seed: np.random.SeedSequence, rounds: int
 ) -> Iterator[Estimate]:
-    """Steps the chains directly: `pm.sample` would compile each start, and cannot continue a run."""
+    """Steps the chains itself: `pm.sample` compiles each start, and cannot continue a run."""
     with pm.Model(model=None) as model:
         pymc_model(scenario)
         step = pymc_step(scenario)

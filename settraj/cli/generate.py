@@ -43,5 +43,6 @@ def command(
     else:
         hunted = {name for case in cases for name in case.hunts}
         say(
-            f"Wrote {len(cases)} cases to {out}, which hunt {len(hunted)} faults; manifest.json lists them."
+            f"Wrote {len(cases)} cases to {out}, which hunt {len(hunted)} faults; "
+            "manifest.json lists them."
         )

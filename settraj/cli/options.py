@@ -32,9 +32,7 @@ TimeStep = Annotated[
     float | None,
     typer.Option(metavar="DT", help="The table holds times, and scans are this far apart."),
 ]
-Sampler = Annotated[
-    str, typer.Option(metavar="NAME", help="auto (which is smc), importance, smc, mcmc or pymc.")
-]
+Sampler = Annotated[str, typer.Option(metavar="NAME", help="auto, importance, smc, mcmc or pymc.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Local processes; by default, one a core.")
 ]

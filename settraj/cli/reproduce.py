@@ -62,7 +62,8 @@ def _show_settings(document: dict[str, Any]) -> None:
         print_table(setting["name"], ("hypothesis", "weight", "trajectories"), rows)
         tied = " and ".join(f"{count:g}" for count in setting["glmb_switches"])
         say(
-            f"Track switches: {setting['switches']:g} in the best hypothesis; {tied} in two delta-GLMB estimates."
+            f"Track switches: {setting['switches']:g} in the best hypothesis; {tied} in two "
+            "delta-GLMB estimates."
         )
         say(f"Drawn in {setting['figure']}")
         say()
@@ -77,7 +78,8 @@ def _show_table(document: dict[str, Any]) -> None:
 
     rows, columns = document["table"], list(document["table"][0]["error"])
     print_table(
-        f"Root mean square errors of {document['runs']} runs under the {document['pruning']} rule, ± one standard error (published)",
+        f"Root mean square errors of {document['runs']} runs under the {document['pruning']} "
+        "rule, ± one standard error (published)",
         ("metric", "part", *columns),
         [(row["metric"], row["part"], *(entry(row, column) for column in columns)) for row in rows],
     )
@@ -91,7 +93,8 @@ def _show_table(document: dict[str, Any]) -> None:
     )
     for column, ratio in document["localisation_ratio"].items():
         say(
-            f"Localisation error at {column} relative to L=1: {ratio['ours']:.2f} (published {ratio['published']:.2f})"
+            f"Localisation error at {column} relative to L=1: {ratio['ours']:.2f} (published "
+            f"{ratio['published']:.2f})"
         )
     for name, beats in document["beats_glmb"].items():
         say(f"Beats the delta-GLMB on {name}: {'yes' if beats else 'no'}")

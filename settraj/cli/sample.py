@@ -30,7 +30,8 @@ def command(
     print_answers(estimate.answers, as_json)
     if not as_json:
         say(
-            f"{estimate.sampler}: {estimate.draw_count:,} draws in {estimate.replicates} independent "
+            f"{estimate.sampler}: {estimate.draw_count:,} draws in {estimate.replicates} "
+            "independent "
             f"runs, worth about {estimate.effective_draws:,.0f}; ± is one standard error"
         )
     for problem in estimate.problems:

@@ -19,7 +19,10 @@ def command(
         float | None,
         typer.Option(
             metavar="G",
-            help="The largest squared Mahalanobis distance; inf is none. By default it holds all but 1e-5.",
+            help=(
+                "The largest squared Mahalanobis distance; inf is none. By default it holds all "
+                "but 1e-5."
+            ),
         ),
     ] = None,
     window: Annotated[
@@ -68,6 +71,7 @@ def command(
     )
     worst = max(tracker.pruned, key=lambda step: (step.at_least, step.at_most))
     say(
-        f"The best hypothesis has weight {tracker.weights.max():.3g}. Pruning is known to have discarded most at "
+        f"The best hypothesis has weight {tracker.weights.max():.3g}. Pruning is known to "
+        "have discarded most at "
         f"step {worst.step}: between {worst.at_least:.2g} and {worst.at_most:.2g} of the weight."
     )

@@ -50,7 +50,8 @@ def _numpy(content: bytes) -> NDArray[Any]:
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError(
-            "holds pickled objects, which are never loaded; save a table of numbers, or one array for each scan in an .npz"
+            "holds pickled objects, which are never loaded; save a table of numbers, or one "
+            "array for each scan in an .npz"
         )
     limits.require_at_most(
         math.prod(max(size, 1) for size in shape), limits.TABLE_CELLS, "array", "cells"
@@ -123,14 +124,10 @@ def the_data(arrays: Arrays, preferred: str) -> Any:
         return (lists or list(arrays.values()))[0]
     matches = [re.fullmatch(r"(\D*)(\d{1,6})", name) for name in arrays]
     numbered = {int(match[2]): match for match in matches if match}
-    if (
-        arrays
-        and len(numbered) == len(arrays)
-        and len({match[1] for match in numbered.values()}) == 1
-        and not lists
-    ):
-        if min(numbered) <= 1 and max(numbered) - min(numbered) + 1 == len(arrays):
-            return [arrays[numbered[number][0]] for number in sorted(numbered)]
+    one_series = len(numbered) == len(arrays) and len({m[1] for m in numbered.values()}) == 1
+    first = min(numbered, default=0)
+    if one_series and not lists and first <= 1 and max(numbered) - first + 1 == len(arrays):
+        return [arrays[numbered[number][0]] for number in sorted(numbered)]
     raise InputError(
         f"holds {', '.join(arrays) or 'no numbers':.200}; name the one that is meant {preferred!r}"
     )

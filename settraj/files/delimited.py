@@ -1,4 +1,4 @@
-"""A text table as people and spreadsheets save it: its delimiter, decimal mark, title and header."""
+"""A text table as people save it: its delimiter, decimal mark, title and header."""
 
 import csv
 import re
@@ -81,7 +81,8 @@ def _require_one_decimal_mark(rows: list[Row], delimiter: str) -> None:
         marked(".") or (delimiter != ";" and all(_GROUPED.fullmatch(c) for _, c in commas))
     ):
         raise InputError(
-            f"line {commas[0][0]}: the comma in {commas[0][1]!r:.40} may mark decimals or thousands; "
+            f"line {commas[0][0]}: the comma in {commas[0][1]!r:.40} may mark decimals or "
+            "thousands; "
             "save the numbers with one decimal mark and no separator of thousands"
         )
 
@@ -134,7 +135,8 @@ def parse_table(text: str) -> Table:
         ]:
             names = ["", *names]  # an index with no name above it
         elif len(names) < width or (delimiter == " " and rows and len(names) > width):
-            names = _only_a_title(names, rows, width, delimiter)
+            _require_title(names, rows, delimiter)
+            names = None
     width = len(names) if names else width
     limits.require_at_most(width * len(rows), limits.TABLE_CELLS, "table", "cells")
     table = [
@@ -146,7 +148,7 @@ def parse_table(text: str) -> Table:
     )
 
 
-def _only_a_title(names: list[str], rows: list[Row], width: int, delimiter: str) -> None:
+def _require_title(names: list[str], rows: list[Row], delimiter: str) -> None:
     """Words between spaces may be a title; between other delimiters they are a header."""
     if delimiter != " ":
         line = next(n for n, cells in rows if any(cells[len(names) :]))

@@ -10,6 +10,11 @@ def _is_real(value: Any) -> bool:
     return type(value).__name__ == "ndarray" and value.dtype.kind in "iuf"
 
 
+def _is_cell_array(value: Any) -> bool:
+    is_list = getattr(value, "dtype", None) == "O" and value.size == max(value.shape)
+    return is_list and all(map(_is_real, value.flat))
+
+
 def _listed(value: Any) -> list[Any]:
     return [value.shape, value.astype(float).ravel().tolist()]
 
@@ -21,9 +26,8 @@ def main() -> None:
     for name, value in scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read())).items():
         if _is_real(value):
             found["arrays"][name] = _listed(value)
-        elif getattr(value, "dtype", None) == "O" and value.size == max(value.shape):
-            if all(map(_is_real, value.flat)):
-                found["cells"][name] = [_listed(cell) for cell in value.flat]
+        elif _is_cell_array(value):
+            found["cells"][name] = [_listed(cell) for cell in value.flat]
     json.dump(found, sys.stdout)
 
 

@@ -44,8 +44,8 @@ def _from_table(table: Table, size: int, layout: TableLayout, usual_last: int) -
     columns = table.chosen(layout.columns) if layout.columns else table.data_columns()
     if len(columns) != 1 + size:
         raise InputError(
-            f"expected {1 + size} columns (the step, then {size} for a measurement) but found {len(columns)}"
-            + ("; choose them with --columns" if len(columns) > 1 + size else "")
+            f"expected {1 + size} columns (the step, then {size} for a measurement) but found "
+            f"{len(columns)}" + ("; choose them with --columns" if len(columns) > 1 + size else "")
         )
     step = columns[0] if layout.columns else table.step_column(columns)
     columns.remove(step)
@@ -70,7 +70,8 @@ def _from_list(arrays: list[Any], size: int, matlab: bool) -> list[Any]:
     )
     if as_rows and as_columns and filled and matlab:
         warnings.warn(
-            "every scan is square, and its rows were read as the measurements; transpose the scans if their columns are",
+            "every scan is square, and its rows were read as the measurements; transpose the "
+            "scans if their columns are",
             stacklevel=3,
         )
     if as_rows or as_columns:

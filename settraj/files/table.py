@@ -98,7 +98,8 @@ class Table:
                 value = row[column]
                 if isinstance(value, str) or (value is not None and not math.isfinite(value)):
                     raise InputError(
-                        f"line {line}, {self.describe(column)}: {value!r:.40} is not a finite number"
+                        f"line {line}, {self.describe(column)}: {value!r:.40} is not a finite "
+                        "number"
                     )
         return np.array([[row[c] for c in columns] for row in self.cells], float).reshape(
             len(self.cells), len(columns)
@@ -137,7 +138,8 @@ class Table:
         refuse(uneven, f"is not a whole step; if these are times, {flags}")
         refuse(
             steps < 1,
-            f"comes before step 1; if the steps start there, pass --first-step {values.min(initial=0):g}",
+            "comes before step 1; if the steps start there, pass --first-step "
+            f"{values.min(initial=0):g}",
         )
         refuse(
             steps > limits.STEPS,
@@ -154,6 +156,7 @@ class Table:
             if whole.min() > usual_last or np.gcd.reduce(whole - whole.min()) > 1:
                 refuse(
                     whole > usual_last,
-                    f"is past the scenario's {usual_last} steps, and looks like a time; {flags} (--time-step 1 if these are steps)",
+                    f"is past the scenario's {usual_last} steps, and looks like a time; "
+                    f"{flags} (--time-step 1 if these are steps)",
                 )
         return whole

@@ -23,13 +23,15 @@ def _columns(table: Table, layout: TableLayout) -> list[int]:
     if identity is None:
         if table.names and table.named(STEP_NAMES) is not None:
             raise InputError(
-                "no column is named id or track; give the step, the id and the coordinates with --columns"
+                "no column is named id or track; give the step, the id and the coordinates "
+                "with --columns"
             )
         identity = next(column for column in columns if column != step)
         kinds = [len({row[column] for row in table.cells}) for column in (step, identity)]
         if kinds[0] < kinds[1]:
             raise InputError(
-                f"{table.describe(step)} has fewer values than {table.describe(identity)}, so it may be "
+                f"{table.describe(step)} has fewer values than {table.describe(identity)}, so "
+                "it may be "
                 "the id and not the step; give the step, the id and the coordinates with --columns"
             )
     coordinates = [column for column in columns if column not in (step, identity)]

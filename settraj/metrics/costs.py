@@ -48,7 +48,7 @@ class Distance:
 
 @dataclass(frozen=True)
 class Frame:
-    """One step: the numbers of the true and the estimated trajectories present, and their distances."""
+    """One step: which true and estimated trajectories are present, and their distances."""
 
     truth: Ints
     estimate: Ints
@@ -78,7 +78,8 @@ def frames(
             raise InputError("dims: name each dimension once")
     elif len(set(sizes)) > 1:
         raise InputError(
-            f"the truth has {sizes[0]} dimensions and the estimate {sizes[1]}; choose the shared ones with --dims"
+            f"the truth has {sizes[0]} dimensions and the estimate {sizes[1]}; choose the "
+            "shared ones with --dims"
         )
     steps = max((item.end for item in (*truth, *estimate)), default=0)
     sides = []

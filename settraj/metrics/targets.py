@@ -38,7 +38,10 @@ def ospa(
     order: float = 2,
     dims: Sequence[int] | None = None,
 ) -> Distance:
-    """OSPA likewise. A surplus target costs the whole cut-off, and a step is divided by its size."""
+    """OSPA likewise.
+
+    A surplus target costs the whole cut-off, and a step is divided by its size.
+    """
     check_parameters(cutoff, order)
     costs = []
     for frame in frames(truth, estimate, dims):

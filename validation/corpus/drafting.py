@@ -85,7 +85,7 @@ class Draft:
         return Gaussian(self.uniform(-1.5, 1.5, self.n), self.covariance(self.n, 1.7))
 
     def motion(self, interval: float) -> dict[str, Floats]:
-        """Nearly constant velocity where the axes pair up, and a general linear motion otherwise."""
+        """Nearly constant velocity where the axes pair up, and any linear motion otherwise."""
         if self.n % 2:
             F = np.eye(self.n) + interval * self.uniform(-0.4, 0.4, (self.n, self.n))
         else:

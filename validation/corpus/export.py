@@ -51,7 +51,7 @@ def write_cases(
     """Each case as JSON and in the further `formats`, with a manifest and cases for the metrics."""
     for name in set(formats) - set(FORMATS):
         raise InputError(f"format: expected some of {', '.join(FORMATS)}, got {name!r}")
-    files = {}
+    files: dict[str, bytes] = {}
     for case in cases:
         if Path(case.id).name != case.id or not case.id.replace("-", "").isalnum():
             raise InputError(f"id: {case.id!r} cannot name a file; use letters, digits and hyphens")

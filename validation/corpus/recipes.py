@@ -152,7 +152,12 @@ RECIPES = (
     Recipe(
         "empty-scans",
         Shape((0, 2, 0, 1), sizes=(2, 1)),
-        ("empty-scan-skipped", "miss-factor-dropped", "detection-factor-dropped"),
+        (
+            "empty-scan-skipped",
+            "mbm-miss-factor-dropped",
+            "miss-factor-dropped",
+            "detection-factor-dropped",
+        ),
     ),
     Recipe(
         "competing",
@@ -161,6 +166,8 @@ RECIPES = (
             "branch-normalised-alone",
             "one-likelihood-for-all",
             "prior-weight-dropped",
+            "mbm-branch-normalised-alone",
+            "mbm-one-likelihood-for-all",
             "factorial",
             "measurement-shared",
             "births-independent",

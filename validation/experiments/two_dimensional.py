@@ -33,10 +33,11 @@ PUBLISHED = {
     ("trajectory_gospa", "switches"): (0.66, 0.63, 0.63, 2.32),
 }
 COMPARABLE = (
-    "The paper's true trajectories appear only as a figure, so its digits cannot be repeated. What can be "
-    "compared: the localisation error relative to L=1; that L changes no weight; and that the trajectory "
-    "filter beats the delta-GLMB on every total and on switches. The paper's table is not divided by the "
-    "150 steps, though its formula is: 'error' is the table's form, and 'per_step' the formula's."
+    "The paper's true trajectories appear only as a figure, so its digits cannot be "
+    "repeated. What can be compared: the localisation error relative to L=1; that L changes "
+    "no weight; and that the trajectory filter beats the delta-GLMB on every total and on "
+    "switches. The paper's table is not divided by the 150 steps, though its formula is: "
+    "'error' is the table's form, and 'per_step' the formula's."
 )
 
 

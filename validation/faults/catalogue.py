@@ -3,6 +3,7 @@
 import numpy as np
 
 from validation.faults import of_answers as answers
+from validation.faults import of_mixtures as mixtures
 from validation.faults import of_models as models
 from validation.faults import of_weights as weights
 from validation.faults.of_models import at_each_step, finite, gaussian, volume, with_intensity
@@ -38,6 +39,12 @@ _LISTED = (
         "missed detection",
         "a missed target's weight lacks one minus the detection probability",
         etas=weights.misses_unweighted,
+    ),
+    Fault(
+        "mbm-miss-factor-dropped",
+        "missed detection",
+        "a missed Bernoulli's weight lacks one minus existence times detection",
+        answers=mixtures.filtered_by(mixtures.misses_unweighted),
     ),
     Fault(
         "empty-scan-skipped",
@@ -122,6 +129,18 @@ _LISTED = (
         "normalisation",
         "the Gaussian likelihood lacks its factor of 2 pi",
         etas=weights.normal_constant_dropped,
+    ),
+    Fault(
+        "mbm-branch-normalised-alone",
+        "normalisation",
+        "each hypothesis's children are normalised alone, in a mixture of multi-Bernoullis",
+        answers=mixtures.filtered_by(mixtures.normalised_by_branch),
+    ),
+    Fault(
+        "mbm-one-likelihood-for-all",
+        "normalisation",
+        "the best hypothesis's likelihood is used for all, in a mixture of multi-Bernoullis",
+        answers=mixtures.filtered_by(mixtures.best_hypothesis_for_all),
     ),
     Fault(
         "gate-without-probability",

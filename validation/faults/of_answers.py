@@ -80,7 +80,10 @@ def visits_by_any_target(scenario: Scenario, answers: Answers) -> Answers:
 
 def nan_at_certainty(scenario: Scenario, answers: Answers) -> Answers:
     """0 · log 0, from the first step that has a probability of exactly 0 or 1."""
-    certain = [np.isin([m.p_survival, m.p_detection], (0, 1)).any() for m in scenario.models()]
+    certain = [
+        bool(np.isin(np.append(m.p_survival, m.p_detection), (0, 1)).any())
+        for m in scenario.models()
+    ]
     if not any(certain):
         return answers
     lost = {"log_evidence": math.nan, "target_cardinality": [math.nan]}

@@ -92,7 +92,7 @@ class Fault:
             )
             for k, model in enumerate(scenario.models(), 1)
         ]
-        return scenario.replace(model=replace(scenario.model, overrides=overrides))  # type: ignore[call-arg]
+        return scenario.replace(model=replace(scenario.model, overrides=tuple(overrides)))
 
     def _posteriors(self, scenario: Scenario) -> Iterator[Posterior]:
         if not scenario.has_poisson_birth:

@@ -50,7 +50,8 @@ def compare(
     )
     if judge_pair.stochastic:
         notes.append(
-            f"Judged by the tracker's standard errors; the chance of any false alarm is about {FALSE_ALARM}."
+            "Judged by the tracker's standard errors; the chance of any false alarm is about "
+            f"{FALSE_ALARM}."
         )
     if checks and checks[0].verdict == "fail":
         notes.append(f"First difference: {describe(checks[0])}")
@@ -61,7 +62,10 @@ def describe(check: Check) -> str:
     if check.exact is None or check.estimate is None:
         return f"{check.quantity}: {check.detail}"
     difference = check.detail or f"off by {abs(check.estimate - check.exact):.3g}"
-    return f"{check.quantity}: the tracker has {check.estimate:.9g} where the exact value is {check.exact:.9g} ({difference})"
+    return (
+        f"{check.quantity}: the tracker has {check.estimate:.9g} where the exact value is "
+        f"{check.exact:.9g} ({difference})"
+    )
 
 
 def _name(place: Place) -> str:
@@ -73,7 +77,7 @@ def _name(place: Place) -> str:
 
 
 def _earliest_first(check: Check) -> tuple[int, bool, float, bool]:
-    """A filtered value depends on no later scan, so it alone says where a tracker first goes wrong."""
+    """A filtered value depends on no later scan, so it says where a tracker first goes wrong."""
     return (
         -check.closeness[0],
         not check.name.startswith("filtered"),

@@ -127,7 +127,8 @@ def conform(
         progress("running the tracker", len(trials), len(cases))
         if sum(trial.outcome.status == "timed out" for trial in trials) == MOST_HANGS:
             notes.append(
-                f"Stopped after {MOST_HANGS} cases ran out of time; raise --timeout, or lower --max-steps."
+                f"Stopped after {MOST_HANGS} cases ran out of time; raise --timeout, or lower "
+                "--max-steps."
             )
             break
     progress("running the tracker", 1, 1)
@@ -155,7 +156,8 @@ def conform(
         about["untested"] = untested_kinds(as_if_right, tolerance)
         if about["untested"]:
             notes.append(
-                f"Untested kinds of fault, with these cases and keys: {', '.join(about['untested'])}."
+                "Untested kinds of fault, with these cases and keys: "
+                f"{', '.join(about['untested'])}."
             )
     if not failed:
         return Conformance(rows, tuple(notes), about)

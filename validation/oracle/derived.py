@@ -64,7 +64,7 @@ def derive(document: Mapping[str, Any], scenario: Scenario) -> Answers:
     return answers_of_sets(scenario, sets, _log_weights(parsed, key), are_draws=key == "draws")
 
 
-def _log_weights(items: list[WeightedSet], key: str) -> Floats:
+def _log_weights(items: list[Any], key: str) -> Floats:
     if items and all(item.log_weight is not None and item.weight is None for item in items):
         return records.finite([item.log_weight for item in items], f"{key}.log_weight", (None,))
     if items and all(item.weight is not None and item.log_weight is None for item in items):

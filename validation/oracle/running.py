@@ -110,10 +110,12 @@ def _execute(command: list[str], out: Path, err: Path, timeout: float) -> int | 
         process.wait()
 
 
-def _tail(path: Path, size: int = 600) -> str:
+def _tail(path: Path, size: int = 400) -> str:
+    """The last lines that fit in `size` bytes, on one line."""
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - size))
-        return " ".join(file.read().decode(errors="replace").split())
+        skipped = file.seek(max(0, path.stat().st_size - size))
+        lines = file.read().decode(errors="replace").strip().splitlines()
+    return " ".join(" ".join(lines[bool(skipped) and len(lines) > 1 :]).split())
 
 
 @contextmanager
@@ -148,7 +150,10 @@ def _call(tracker: Callable[[Scenario], Any], scenario: Scenario, timeout: float
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return Outcome(
             "crashed",
-            message=f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})",
+            message=(
+                f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line "
+                f"{frame.lineno})"
+            ),
         )
     try:
         return _interpreted(output, scenario)

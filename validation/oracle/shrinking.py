@@ -1,6 +1,7 @@
 """Making a failing scenario as small and as round as it can be while it still fails."""
 
 import copy
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,11 +14,13 @@ from validation.corpus.support import features
 
 Document = dict[str, Any]
 MOST_TRIALS = 150
+MOST_SECONDS = 60.0
 
 
 def shrink(scenario: Scenario, still_fails: Callable[[Scenario], bool]) -> Scenario:
-    """Greedily, in at most `MOST_TRIALS` runs. It adds no feature that `scenario` lacked."""
+    """Greedily, within the limits on runs and time. It adds no feature that `scenario` lacked."""
     allowed, tried = features(scenario), {scenario}
+    deadline = time.monotonic() + MOST_SECONDS
     while True:
         before = scenario
         for simplify in (_prefixes, _fewer_parts, _fewer_measurements, _fewer_dimensions, _rounder):
@@ -27,7 +30,7 @@ def shrink(scenario: Scenario, still_fails: Callable[[Scenario], bool]) -> Scena
                 for candidate in _valid(simplify(scenario_to_dict(scenario))):
                     if candidate in tried or not features(candidate) <= allowed:
                         continue
-                    if len(tried) > MOST_TRIALS:
+                    if len(tried) > MOST_TRIALS or time.monotonic() > deadline:
                         return scenario
                     tried.add(candidate)
                     if still_fails(candidate):

@@ -30,7 +30,8 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { text-align: left; padding: .2rem .9rem .2rem 0; border-bottom: 1px solid #eee;
   vertical-align: top; overflow-wrap: break-word }
 img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption { font-weight: 600 }
-pre { background: #f6f6f6; padding: .8rem } pre, .wide { overflow-x: auto } summary { cursor: pointer }
+pre { background: #f6f6f6; padding: .8rem } pre, .wide { overflow-x: auto }
+summary { cursor: pointer }
 .pass { color: #137333 } .fail { color: #b3261e; font-weight: 700 } .inconclusive { color: #8a5a00 }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -47,7 +48,10 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
     head = "".join(f"<th>{_text(column)}</th>" for column in columns)
     body = "".join(f"<tr>{''.join(map(td, row))}</tr>\n" for row in rows)
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return (
+        f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+        "</div>"
+    )
 
 
 def _checks(checks: Iterable[Check]) -> str:
@@ -71,7 +75,10 @@ def _checks(checks: Iterable[Check]) -> str:
 
 def _figure(caption: str, figure: Any) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"
-    return f'<figure><figcaption>{_text(caption)}</figcaption><img alt="{_text(caption)}" src="{source}"></figure>'
+    return (
+        f'<figure><figcaption>{_text(caption)}</figcaption><img alt="{_text(caption)}" '
+        f'src="{source}"></figure>'
+    )
 
 
 def _run(run: Run) -> Iterator[str]:
@@ -95,7 +102,10 @@ def _run(run: Run) -> Iterator[str]:
         yield "<p>The hypotheses are too many to list, so the best are not drawn.</p>"
     yield "<h3>Each check's closest call</h3>"
     yield _checks(max(rows, key=lambda row: row.closeness) for rows in groups.values())
-    yield f"<details><summary>All {len(run.checks)} comparisons</summary>{_checks(run.checks)}</details>"
+    yield (
+        f"<details><summary>All {len(run.checks)} comparisons</summary>"
+        f"{_checks(run.checks)}</details>"
+    )
     yield "<h3>Diagnostics</h3>"
     figures = {
         "sampler": estimate.sampler,

@@ -1,4 +1,7 @@
-"""The report's plots. Each returns a Matplotlib `Figure`, and none touches pyplot's global state."""
+"""The report's plots.
+
+Each returns a Matplotlib `Figure`, and none touches pyplot's global state.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

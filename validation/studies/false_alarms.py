@@ -12,7 +12,11 @@ from validation.studies.results import Study, StudyTable, rate
 from validation.verdicts import Check, combine
 from validation.verification import cross_check
 
-SCENARIOS = {"smc": "paper-1d-model", "mcmc": "crossing", "importance": "finite-state-dependent"}
+SCENARIOS = {
+    "smc": "paper-1d-model",
+    "mcmc": "singular-noise",
+    "importance": "finite-state-dependent",
+}
 """The first two steps of each. PyMC takes a minute a run, and cannot afford this study."""
 
 

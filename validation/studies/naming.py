@@ -1,16 +1,23 @@
 """Whether the default suite of `conform` catches each known fault, and names it."""
 
+from functools import cache
 from typing import Any
 
 from settraj.errors import UnsupportedError
 from settraj.scenario import Scenario
 from validation.campaign import Campaign
+from validation.corpus.cases import generate
 from validation.faults.catalogue import FAULTS
 from validation.oracle.conformance import conform
 from validation.studies.results import Study, StudyTable
 from validation.verdicts import Check
 
 _SMOOTHED = ("trajectories", "regions")
+
+
+@cache
+def _suite(seed: int) -> list[Scenario]:
+    return [case.scenario for case in generate(seed)]
 
 
 def one_fault(task: dict[str, Any]) -> list[Any]:
@@ -26,7 +33,7 @@ def one_fault(task: dict[str, Any]) -> list[Any]:
             filtered=[step.replace(labels=None) for step in answers.filtered or ()]
         )
 
-    report = conform(tracker, task["seed"])
+    report = conform(tracker, scenarios=_suite(task["seed"]))
     size = (
         (report.smallest.steps, sum(map(len, report.smallest.scans)))
         if report.smallest

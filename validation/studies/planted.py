@@ -32,7 +32,7 @@ BUNDLED = (
 
 
 def _exposing(name: str) -> Scenario:
-    """The first bundled scenario whose answers the fault moves by 0.001, or else a generated one."""
+    """The first bundled scenario whose answers the fault moves by 0.001, or a generated one."""
     hunting = [case.scenario for case in corpus() if name in case.hunts]
     for scenario in (*map(bundled_scenario, BUNDLED), *hunting):
         exact = solve(scenario)
@@ -85,12 +85,12 @@ def plant(task: dict[str, Any]) -> list[str]:
 
 def planted_faults(runs: int | None, seed: int, campaign: Campaign) -> Study:
     """`runs` limits the number of faults on each side."""
-    sides = {"exact": FAULTS, "sampler": SAMPLER_FAULTS, "theory": THEORY_FAULTS}
+    sides: dict[str, Any] = {"exact": FAULTS, "sampler": SAMPLER_FAULTS, "theory": THEORY_FAULTS}
     tasks = [
         {"side": side, "fault": name, "seed": seed}
         for side, faults in sides.items()
         for name in list(faults)[:runs]
-    ]  # type: ignore[call-overload]
+    ]
     results = campaign.run("planted faults", plant, tasks)
     rows = {
         side: [row for task, row in zip(tasks, results, strict=True) if task["side"] == side]

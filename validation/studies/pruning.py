@@ -1,4 +1,4 @@
-"""What pruning costs: the pruned filter's error against its cap, where the oracle has the answer."""
+"""What pruning costs: the pruned filter's error against its cap, on solvable cases."""
 
 from typing import Any
 

@@ -35,7 +35,8 @@ def shifted(path: Path, error: float) -> Solver:
     """The exact solver, with one number of its full answers moved by `error`."""
 
     def solver(scenario: Scenario, only: str | None = None) -> Answers:
-        document = container = solve(scenario, only=only).to_dict()
+        document = solve(scenario, only=only).to_dict()
+        container: Any = document
         if only is None:
             for part in path[:-1]:
                 container = container[part]

@@ -56,7 +56,7 @@ def example_2(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def example_3(subject: Subject, models: Models) -> Iterator[Sides]:
-    """A term is an argument, with each step's two labelled targets in some order, of density > 0."""
+    """A term is an argument of density above 0, with each step's two targets in some order."""
     for steps, stated in ((2, 8), (5, 64)):
         posterior = subject.posterior(_two_lanes(steps))
 
@@ -72,7 +72,7 @@ def example_3(subject: Subject, models: Models) -> Iterator[Sides]:
                 tuple(pair[(label + swapped) % 2] for *pair, swapped in sets) for label in (0, 1)
             )
             values.append(density(*paths))
-        yield Sides(f"terms over {steps} steps", np.count_nonzero(values), stated)
+        yield Sides(f"terms over {steps} steps", sum(value > 0 for value in values), stated)
         yield Sides(f"each term over {steps} steps", max(values), 0.5)
 
 
@@ -80,7 +80,7 @@ def example_4(subject: Subject, models: Models) -> Iterator[Sides]:
     posterior = subject.posterior(_two_lanes(5))
     paths = [Trajectory(1, states) for states in itertools.product(LANES, repeat=5)]
     values = [subject.density(posterior, pair) for pair in itertools.product(paths, repeat=2)]
-    yield Sides("terms", np.count_nonzero(values), 2)
+    yield Sides("terms", sum(value > 0 for value in values), 2)
     yield Sides("each term", max(values), 1.0)
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -34,10 +35,9 @@ def normalisation(subject: Subject, models: Models) -> Iterator[Sides]:
         )
         yield Sides(scenario.name, total, 1.0)
     scenario = bundled_scenario("three-components").up_to(1)
-    pair = MBM01Birth(scenario.model.birth.components[::2], {(): 0.5, (1,): 0.2, (1, 2): 0.3})
-    posterior = subject.posterior(
-        scenario.replace(model=replace(scenario.model, birth=pair, R=[[1.0]]))
-    )
+    model: Any = scenario.model
+    pair = MBM01Birth(model.birth.components[::2], {(): 0.5, (1,): 0.2, (1, 2): 0.3})
+    posterior = subject.posterior(scenario.replace(model=replace(model, birth=pair, R=np.eye(1))))
     spacing = 0.5  # at this spacing the trapezoidal rule on these Gaussians is exact to 1e-16
     grid = [Trajectory(1, [[x]]) for x in np.arange(-10.5, 10.6, spacing)]
     by_size = [

@@ -99,8 +99,8 @@ def gaussian_implementation(subject: Subject, models: Models) -> Iterator[Sides]
             for track in (t for t in hypothesis.trajectories if t not in likelihoods):
                 mean, cov, likelihoods[track] = _conditioned(scenario, track)
                 for ours, theirs in zip(
-                    np.append(track.mean, track.cov), np.append(mean, cov), strict=True
-                ):  # type: ignore[arg-type]
+                    np.append(track.mean, np.asarray(track.cov)), np.append(mean, cov), strict=True
+                ):
                     yield Sides(f"{scenario.name}, a path's moments", ours, theirs)
             joint = _log_story(scenario, hypothesis.trajectories)
             joint += sum(likelihoods[track] for track in hypothesis.trajectories)

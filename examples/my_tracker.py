@@ -1,0 +1,41 @@
+"""A multi-Bernoulli mixture filter in 30 lines, with one bug.
+
+docs/testing-your-tracker.md finds it.
+"""
+
+import json
+import sys
+
+import numpy as np
+from scipy.stats import multivariate_normal
+
+with open(sys.argv[1]) as file:
+    scenario = json.load(file)
+model, clutter = scenario["model"], scenario["model"]["clutter"]
+F, Q, H, R = (np.array(model[key]) for key in "FQHR")
+survival, detection = model["p_survival"], model["p_detection"]
+kappa = clutter["rate"]
+births = [(c["existence"], c["mean"], c["cov"]) for c in model["birth"]["components"]]
+mixture, filtered = [(1.0, [])], []
+for scan in scenario["scans"]:
+    children = []
+    for weight, targets in mixture:
+        partial = [(weight * kappa ** len(scan), [], set(range(len(scan))))]
+        for r, m, P in [(survival * r, F @ m, F @ P @ F.T + Q) for r, m, P in targets] + births:
+            S, missed = H @ P @ H.T + R, 1 - r * detection
+            K = P @ H.T @ np.linalg.inv(S)
+            options = {-1: (missed, (r * (1 - detection) / missed, m, P))}
+            for j, z in enumerate(scan):
+                ratio = r * detection * multivariate_normal.pdf(z, H @ m, S) / kappa
+                options[j] = ratio, (1.0, m + K @ (z - H @ m), P - K @ S @ K.T)
+            partial = [
+                (w * options[j][0], [*done, options[j][1]], free - {j})
+                for w, done, free in partial
+                for j in (-1, *free)
+            ]
+        children += [(w, done) for w, done, _ in partial]
+    total = sum(w for w, _ in children)
+    mixture = [(w / total, targets) for w, targets in children]
+    state_sum = sum(w * r * np.array(m) for w, targets in mixture for r, m, _ in targets)
+    filtered.append({"target_state_sum": state_sum.tolist()})
+print(json.dumps({"filtered": filtered}))
