@@ -73,9 +73,9 @@ def choose_method(scenario: Scenario, method: str, keys: Set[str]) -> str:
     raise LimitError(_refusal(estimates, costs))
 
 
-def is_quick(scenario: Scenario, method: str) -> bool:
-    """Whether that engine gives every key in a few seconds."""
-    estimate = _Estimates(scenario, frozenset(KEYS)).cost(method, scenario.steps)
+def is_quick(scenario: Scenario, method: str, keys: Set[str] = frozenset(KEYS)) -> bool:
+    """Whether that engine gives `keys` in a few seconds."""
+    estimate = _Estimates(scenario, keys).cost(method, scenario.steps)
     return estimate.fits and estimate.seconds < 3 * NEGLIGIBLE_SECONDS
 
 

@@ -5,7 +5,7 @@ from typing import Literal, overload
 
 from exact.enumeration import recursion
 from exact.enumeration.mixture import EnumeratedPosterior
-from exact.planning import CHEAP_KEYS, choose_method
+from exact.planning import CHEAP_KEYS, choose_method, is_quick
 from exact.posterior import Posterior
 from exact.sum_product import engine
 from exact.sum_product.estimate import sweeps
@@ -14,7 +14,7 @@ from settraj.answers import Answers, wanted_keys
 from settraj.errors import UnsupportedError
 from settraj.progress import Progress, silent
 from settraj.records import FrozenDict
-from settraj.scenario import Scenario
+from settraj.scenario import Scenario, require_closed_form
 
 
 def _posteriors(scenario: Scenario, method: str, keys: Set[str]) -> Iterator[Posterior]:
@@ -60,3 +60,11 @@ def solve(
     answers = collect(reported(), keys)
     progress("solving", 1, 1)
     return answers.model_copy(update={"about": FrozenDict(method=method)})
+
+
+def require_possible(scenario: Scenario) -> None:
+    """Raise for measurements that are impossible under the model, where that is quick to decide."""
+    require_closed_form(scenario.model)
+    scenario.require_scans()
+    if is_quick(scenario, "sum-product", frozenset({"log_evidence"})):
+        solve(scenario, "sum-product", "log_evidence")

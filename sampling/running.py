@@ -16,7 +16,7 @@ from settraj import records
 from settraj.births import MBM01Birth, MultiBernoulliBirth
 from settraj.callables import CallableModel
 from settraj.errors import InputError, LimitError, UnsupportedError
-from settraj.progress import Progress, silent
+from settraj.progress import Progress
 from settraj.scenario import Scenario
 
 SAMPLERS = ("auto", "importance", "smc", "mcmc", "pymc")
@@ -93,19 +93,15 @@ def refine(
     return refine_weighted(scenario, sampler, batch, seed, rounds, densities, likelihood is None)
 
 
-def sample(
+def sample_until(
     scenario: Scenario,
-    sampler: str = "auto",
-    seed: int = 0,
-    standard_error: float = 0.005,
-    likelihood: Likelihood | None = None,
-    progress: Progress = silent,
+    sampler: str,
+    seed: int,
+    standard_error: float,
+    likelihood: Likelihood | None,
+    progress: Progress,
 ) -> Estimate:
-    """Monte Carlo answers, with no probability's standard error above `standard_error`.
-
-    If the budget ends first, or the sampler cannot be trusted, `problems` says so.
-    `likelihood(step, targets)`, a log density, replaces the standard measurement model.
-    """
+    """The first sound estimate that is that precise, or else the last, with its `problems`."""
     seed = records.whole(seed, "seed", 0)
     if not standard_error > 0:
         raise InputError(f"standard_error: must be above 0, got {standard_error}")

@@ -22,7 +22,6 @@ from exact.targets.tree import hypothesis_tree as hypothesis_tree
 from sampling.estimates import Estimate as Estimate
 from sampling.pymc_sampler.model import pymc_model as pymc_model
 from sampling.pymc_sampler.step import pymc_step as pymc_step
-from sampling.running import sample as sample
 from sampling.simulation import Simulation as Simulation
 from sampling.simulation import simulate as simulate
 from settraj.answers import Answers as Answers
@@ -83,6 +82,7 @@ from validation.corpus.export import json_schemas as json_schemas
 from validation.corpus.export import write_cases as write_cases
 from validation.corpus.strategies import scenario_strategy as scenario_strategy
 from validation.corpus.support import Support as Support
+from validation.estimating import sample as sample
 from validation.experiments.one_dimensional import (
     reproduce_one_dimensional as reproduce_one_dimensional,
 )

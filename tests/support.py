@@ -1,5 +1,7 @@
 """What tests share: the stored cases, one tolerance helper, and the command line."""
 
+import contextlib
+import dataclasses
 import json
 import subprocess
 import sys
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import settraj
 from settraj.entries import Mismatch, pair
+from validation.random_scenarios import random_scenario
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -34,10 +37,7 @@ def expected(name):
 
 def assert_same_answers(actual, wanted, tolerance=1e-9, skip=()):
     """Every number of `wanted` is in `actual`, in the same shape; relative above 1."""
-    keys = [
-        key for key in settraj.answers.KEYS if key not in skip and getattr(wanted, key) is not None
-    ]
-    wanted = wanted.only(keys)
+    wanted = wanted.only(set(wanted.given()) - set(skip))
     compared = set()
     for item in pair(actual, wanted):
         assert not isinstance(item, Mismatch), f"{item.place.name}: {item.problem}"
@@ -55,3 +55,31 @@ def run(*arguments, **options):
     """Run the `settraj` command in a new process."""
     command = [sys.executable, "-m", "settraj", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def assert_refused(result, *words):
+    """Exit 2, with one line that holds each of `words`, and nothing on standard output."""
+    assert result.returncode == 2, result.stderr
+    assert result.stdout == "" and len(result.stderr.splitlines()) == 1, result.stderr
+    for word in words:
+        assert word in result.stderr
+
+
+def with_model(scenario, **changes):
+    return scenario.replace(model=dataclasses.replace(scenario.model, **changes))
+
+
+def possible_scenarios(seeds, **options):
+    """The seeded random scenarios whose measurements are possible."""
+    for seed in seeds:
+        scenario = random_scenario(seed, **options)
+        with contextlib.suppress(settraj.ImpossibleMeasurementsError):
+            settraj.solve(scenario, only="log_evidence")
+            yield scenario

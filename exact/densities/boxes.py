@@ -53,7 +53,23 @@ def _standardised(
         b = np.where(varies, np.clip(high / scale, -FAR, FAR), np.where(high >= 0, FAR, -FAR))
     correlation = np.clip(cov / scale[:, :, None] / scale[:, None, :], -1.0, 1.0)
     both = varies[:, :, None] & varies[:, None, :]
-    return a, b, np.where(both, correlation, np.eye(low.shape[1]))
+    return _without_copies(a, b, np.where(both, correlation, np.eye(low.shape[1])))
+
+
+def _without_copies(a: Floats, b: Floats, r: Floats) -> tuple[Floats, Floats, Floats]:
+    """A coordinate that is ± another hands its bounds to that one, and is left unbounded.
+
+    Otherwise a bound that the two share would sit exactly on a jump of Plackett's integrand.
+    """
+    copies = np.triu(np.abs(r) > 1 - 1e-13, 1)
+    for i, j in zip(*np.nonzero(copies.any(axis=0)), strict=True):
+        rows = np.flatnonzero(np.abs(r[:, i, j]) > 1 - 1e-13)
+        same = r[rows, i, j] > 0
+        a[rows, i] = np.maximum(a[rows, i], np.where(same, a[rows, j], -b[rows, j]))
+        b[rows, i] = np.minimum(b[rows, i], np.where(same, b[rows, j], -a[rows, j]))
+        a[rows, j], b[rows, j] = -FAR, FAR
+        r[rows, j] = r[rows, :, j] = np.eye(a.shape[1])[j]
+    return a, np.maximum(a, b), r
 
 
 def _integrate(a: Floats, b: Floats, r: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
@@ -61,29 +77,25 @@ def _integrate(a: Floats, b: Floats, r: Floats, tolerance: Floats) -> tuple[Floa
     if d <= 2:
         return _plackett(a, b, r, 0), np.zeros(count)
     value, error = np.zeros(count), np.full(count, np.inf)
-    corners = np.prod(
-        [((a > -FAR).mean() + (b < FAR).mean()) ** 2 * k for k in range(d - 1, 1, -2)]
-    )
-
-    def cost(nodes: int) -> float:
-        return float(corners * nodes ** ((d - 1) // 2))
-
-    if cost(16) * count <= EVALUATIONS:
-        value = _in_chunks(_plackett, (a, b, r), 8, 8)
-        for nodes in (16, 32, 64, 128, 256, 512):
-            rows = np.flatnonzero(error > tolerance)
-            if not len(rows) or cost(nodes) * len(rows) > EVALUATIONS:
-                break
-            finer = _in_chunks(
-                _plackett, (a[rows], b[rows], r[rows]), nodes, nodes ** ((d - 1) // 2)
-            )
-            error[rows], value[rows] = np.abs(finer - value[rows]), finer
+    # Near a singular matrix, conditioning once loses half the digits, and twice loses them all.
+    singular = np.linalg.eigvalsh(r)[:, 0] < 1e-7
+    ends = (a > -FAR).mean() + (b < FAR).mean()
+    corners, depth = np.prod([ends**2 * k for k in range(d - 1, 1, -2)]), (d - 1) // 2
+    for nodes in (8, 16, 32, 64, 128, 256, 512):
+        rows = np.flatnonzero((error > tolerance) & ~(singular & (depth > 1)))
+        if not len(rows) or corners * float(max(nodes, 16)) ** depth * len(rows) > EVALUATIONS:
+            break
+        finer = _in_chunks(_plackett, (a[rows], b[rows], r[rows]), nodes, nodes**depth)
+        error[rows], value[rows] = np.abs(finer - value[rows]) if nodes > 8 else np.inf, finer
+    error += 3e-8 * singular
     for power in range(6, 18, 2):
         rows = np.flatnonzero(error > np.maximum(tolerance, 1e-7))
         if not len(rows) or (power > 6 and 8 * 2**power * d * len(rows) > EVALUATIONS):
             break
         trials = _in_chunks(_genz, (a[rows], b[rows], r[rows]), power, 2**power)
-        spread = 4 * trials.std(axis=1, ddof=1) / np.sqrt(8) + 4.0**-power
+        # Trials can agree by chance, above all where a singular matrix makes the integrand jump.
+        floor = np.where(singular[rows], 2.0, 0.01) / 2**power
+        spread = 4 * trials.std(axis=1, ddof=1) / np.sqrt(8) + floor
         better = spread < error[rows]
         value[rows[better]], error[rows[better]] = trials.mean(axis=1)[better], spread[better]
     return value, error

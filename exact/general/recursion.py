@@ -21,7 +21,7 @@ from settraj.regions import Region
 from settraj.scenario import Scenario
 from settraj.trajectories import Trajectory, TrajectorySet
 
-MOST_SETS = 500_000
+MOST_SETS = 2_000_000
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ def answers_from_dict(document: Mapping[str, Any], scenario: Scenario | None = N
 
 
 def write_answers(answers: Answers, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a `settraj.answers/1` file, whole or not at all."""
     documents.write_json(answers.to_dict(), path, overwrite=overwrite)
 
 

@@ -47,7 +47,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _looks_like_data(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
-    mostly_numbers = 2 * _numeric(filled) >= len(filled)
+    mostly_numbers = 2 * _numeric(filled) >= len(filled) or _numeric(filled[:1]) == 1
     return _numeric(filled) == len(filled) or (mostly_numbers and len(filled) == width)
 
 

@@ -30,6 +30,7 @@ FORMAT = "settraj.scenario/1"
 
 
 def read_scenario(path: FilePath) -> Scenario:
+    """Read a `settraj.scenario/1` file."""
     with within(os.fspath(path), ": "):
         return _scenario(documents.read_json(path))
 
@@ -40,6 +41,7 @@ def scenario_from_dict(document: Mapping[str, Any]) -> Scenario:
 
 
 def write_scenario(scenario: Scenario, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a `settraj.scenario/1` file, whole or not at all."""
     documents.write_json(scenario_to_dict(scenario), path, overwrite=overwrite)
 
 

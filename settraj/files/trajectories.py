@@ -50,6 +50,7 @@ def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> Traj
 
 
 def trajectories_from_dict(document: Mapping[str, Any]) -> TrajectorySet:
+    """The set that a `settraj.trajectories/1` document describes."""
     keys = documents.plain(document)
     documents.require_format(keys, FORMAT, optional=True)
     keys = with_axes(keys)
@@ -71,6 +72,7 @@ def _with_gaps(states: Any) -> list[Any]:
 
 
 def trajectories_to_dict(trajectories: TrajectorySet) -> dict[str, Any]:
+    """The JSON form, in which a gap is null."""
     return {"format": FORMAT, "trajectories": [_document(item) for item in trajectories]}
 
 
@@ -88,4 +90,5 @@ def _document(trajectory: Trajectory) -> dict[str, Any]:
 def write_trajectories(
     trajectories: TrajectorySet, path: FilePath, *, overwrite: bool = False
 ) -> None:
+    """Write a `settraj.trajectories/1` file, whole or not at all."""
     documents.write_json(trajectories_to_dict(trajectories), path, overwrite=overwrite)

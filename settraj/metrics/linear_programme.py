@@ -36,6 +36,7 @@ def trajectory_gospa(
     switch_cost: float = 1,
     dims: Sequence[int] | None = None,
 ) -> Distance:
+    """GOSPA over whole trajectories, with a cost for each switch. `dims` count from 1."""
     check_parameters(cutoff, order, switch_cost)
     listed, half = frames(truth, estimate, dims), cutoff**order / 2
     costs, close = np.zeros((len(listed), 4)), [np.empty((4, 0))]

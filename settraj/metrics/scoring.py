@@ -12,6 +12,8 @@ from settraj.trajectories import TrajectorySet
 
 @dataclass(frozen=True)
 class Scores:
+    """The three metrics between one truth and one estimate."""
+
     ospa: Distance
     gospa: Distance
     trajectory_gospa: Distance

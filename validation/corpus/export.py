@@ -159,11 +159,9 @@ def _matlab_file(documents: dict[str, Any]) -> bytes:
     import scipy.io
 
     stream = io.BytesIO()
-    scipy.io.savemat(
-        stream,
-        {name: _matlab(document) for name, document in documents.items()},
-        long_field_names=True,
-    )
+    variables = {name: _matlab(document) for name, document in documents.items()}
+    variables["scans"] = variables["scenario"]["scans"]  # where `--scans` looks
+    scipy.io.savemat(stream, variables, long_field_names=True)
     return (
         b"MATLAB 5.0 MAT-file, written by settraj".ljust(116) + stream.getvalue()[116:]
     )  # no date

@@ -146,7 +146,7 @@ def _call(tracker: Callable[[Scenario], Any], scenario: Scenario, timeout: float
             output = tracker(scenario)
     except _TimeIsUp:
         return Outcome("timed out", message=f"no answer within {timeout:g} s")
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return Outcome(
             "crashed",

@@ -11,6 +11,7 @@ _TAGS = {"fail": "failure", "inconclusive": "error"}
 
 
 def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a test case for each check, and for each case that was skipped."""
     suite = ElementTree.Element("testsuite", name="settraj")
 
     def add(name: str, tag: str | None, message: str) -> None:

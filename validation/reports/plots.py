@@ -143,14 +143,11 @@ def draw_paths(panel: Any, scenario: Scenario, paths: Iterable[tuple[int, Floats
 def plot_regions(scenario: Scenario, answers: Answers) -> Figure:
     """Each query's visits over the measurements. A visit's other coordinates are not shown."""
     figure, axes = panels(min(len(scenario.queries), MOST_PANELS), 3, (3.5, 2.6), sharey=True)
-    for panel, query in zip(axes, scenario.queries, strict=False):
+    for panel in axes:
         draw_measurements(panel, scenario)
-        low, high = panel.get_ylim()
-        bottom, top = (
-            (low, high)
-            if scenario.is_finite
-            else (low - 0.1 * (high - low), high + 0.1 * (high - low))
-        )
+        panel.margins(y=0.2)
+    for panel, query in zip(axes, scenario.queries, strict=False):
+        bottom, top = panel.set_ylim(panel.get_ylim())
         for visit in query.visits:
             spans = (
                 [(bottom, top)]

@@ -62,7 +62,7 @@ def _frequency(what: str, probability: float, hits: int) -> Sides:
     """The margin is the exact binomial one, so it holds for rare events too."""
     low, high = stats.binom.interval(1 - ALPHA, DRAWS, min(max(probability, 1e-12), 1 - 1e-12))
     bound = high if hits > probability * DRAWS else low
-    return Sides(what, probability, hits / DRAWS, abs(bound / DRAWS - probability) + 1e-12)
+    return Sides(what, hits / DRAWS, probability, abs(bound / DRAWS - probability) + 1e-12)
 
 
 def cardinality_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
