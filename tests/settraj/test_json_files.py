@@ -101,9 +101,9 @@ def test_the_published_schemas_are_current():
         }
 
     for name, schema in st.json_schemas().items():
-        assert keys(json.loads((ROOT / "schemas" / f"{name}.schema.json").read_text())) == keys(
-            schema
-        )
+        assert keys(
+            json.loads((ROOT / "settraj" / "schemas" / f"{name}.schema.json").read_text())
+        ) == keys(schema)
 
 
 def as_matlab(value):
