@@ -19,7 +19,7 @@ from exact.targets.single import GaussianTarget, born
 from settraj.answers import FilteredStep
 from settraj.births import MBM01Birth, PoissonBirth
 from settraj.errors import ImpossibleMeasurementsError, LimitError
-from settraj.models import Model
+from settraj.models import LinearGaussianModel, Model
 from settraj.records import Floats, log
 from settraj.scenario import Scenario, require_closed_form
 
@@ -148,17 +148,20 @@ class TargetDensity:
 
     def summary(self) -> FilteredStep:
         terms, n = self.intensity_terms(), self.model.state_size
-        squares = [
+        squares = (
             w * (t.cov + np.outer(t.mean, t.mean))
             for w, t in terms
             if isinstance(t, GaussianTarget)
-        ]
+        )
+        gaussian = isinstance(self.model, LinearGaussianModel)
         return FilteredStep(
             log_evidence=self.log_evidence,
             target_cardinality=tuple(self.cardinality()),
             target_state_sum=tuple(sum((w * target.mean for w, target in terms), np.zeros(n))),
             clutter_probability=self.clutter_probability,
-            target_second_moment=np.sum(squares, axis=0) if squares else None,
+            target_second_moment=tuple(map(tuple, sum(squares, np.zeros((n, n)))))
+            if gaussian
+            else None,
         )
 
     def log_density(self, states: Iterable[Any]) -> float:

@@ -23,7 +23,7 @@ from settraj.scenario import Scenario
 
 class TrajectoryStep(BlockedStep):
     name = "trajectories"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"accepted": (bool, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"trajectories_accepted": (bool, [])}
 
     def __init__(self, vars: list[Any], *, scenario: Scenario, model: Any) -> None:
         self.vars, self.rng = vars, np.random.default_rng(0)  # `pm.sample` replaces the generator
@@ -57,7 +57,7 @@ class TrajectoryStep(BlockedStep):
         accepted = -self.rng.exponential() < excess - self._last_excess
         if accepted:
             self._last, self._last_excess = dict(proposal), excess
-        return proposal if accepted else point, [{"accepted": accepted}]
+        return proposal if accepted else point, [{"trajectories_accepted": accepted}]
 
 
 def compile_on_points(model: Any, output: Any) -> Any:

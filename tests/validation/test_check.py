@@ -132,7 +132,8 @@ def test_weighted_hypotheses_give_the_answers_that_they_determine():
         and "regions" not in names
     )
     assert st.check(scenario, {"hypotheses": hypotheses[:100]}).verdict == "fail"
-    assert st.check(scenario, {"hypotheses": hypotheses[:100]}, tolerance=0.05).verdict == "pass"
+    bound = 2 * sum(h["weight"] / 7 for h in hypotheses[100:])  # two births a step, at most
+    assert st.check(scenario, {"hypotheses": hypotheses[:100]}, bound).verdict == "pass"
     twice = {"weight": 1, "trajectories": hypotheses[0]["trajectories"][:1] * 2}
     with pytest.raises(st.InputError, match="taken twice"):
         st.check(scenario, {"hypotheses": [twice]})

@@ -38,7 +38,8 @@ def test_a_correct_tracker_passes_and_is_told_what_went_untested():
     [("survival-dropped", 2), ("empty-scan-skipped", 1), ("sensor-covariance-as-root", 1)],
 )
 def test_a_failure_is_shrunk_and_named(name, steps):
-    report = st.conform(only_cardinality(name), count=3)
+    support = st.Support(["linear_gaussian"], ["multi_bernoulli"])
+    report = st.conform(only_cardinality(name), count=3, support=support)
     smallest = report.smallest
     assert report.verdict == "fail" and name in report.likely_faults
     assert (

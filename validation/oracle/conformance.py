@@ -17,7 +17,7 @@ from settraj.progress import Progress, silent
 from settraj.scenario import Scenario
 from validation.campaign import Campaign
 from validation.corpus.cases import Case, fingerprint, generate
-from validation.corpus.support import Support
+from validation.corpus.support import Support, features
 from validation.oracle.comparison import TOLERANCE, check_tolerance, compare, describe
 from validation.oracle.diagnosis import Observation, likely_faults, untested_kinds
 from validation.oracle.running import Outcome, Tracker, command_line, require_runnable, run_tracker
@@ -75,7 +75,8 @@ class _Bench:
             replace(row, name=case.id, extra={"status": outcome.status, "hunts": case.hunts}),
         )
 
-    def shrunk(self, failed: _Trial, progress: Progress) -> _Trial:
+    def shrunk(self, failed: _Trial, answered: list[_Trial], progress: Progress) -> _Trial:
+        """The smaller scenario asks nothing of the tracker that no `answered` case did."""
         trials = [failed]
         runs = itertools.count(1)
 
@@ -90,7 +91,8 @@ class _Bench:
                 trials.append(trial)
             return trials[-1] is trial
 
-        shrink(failed.case.scenario, still_fails)
+        supported = {name for trial in answered for name in features(trial.case.scenario)}
+        shrink(failed.case.scenario, still_fails, supported)
         progress("shrinking", 1, 1)
         return trials[-1]
 
@@ -164,7 +166,7 @@ def conform(
 
     wrong = [trial for trial in failed if trial.outcome.answers is not None]
     first = (wrong or failed)[0]
-    smallest = bench.shrunk(first, progress) if shrinking and answered else first
+    smallest = bench.shrunk(first, answered, progress) if shrinking and answered else first
     scenario = smallest.case.scenario
     notes.append(
         f"Smallest failure, from {first.case.id}: steps {scenario.steps}, measurements "

@@ -2,7 +2,7 @@
 
 import copy
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,11 @@ MOST_TRIALS = 150
 MOST_SECONDS = 60.0
 
 
-def shrink(scenario: Scenario, still_fails: Callable[[Scenario], bool]) -> Scenario:
-    """Greedily, within the limits on runs and time. It adds no feature that `scenario` lacked."""
-    allowed, tried = features(scenario), {scenario}
+def shrink(
+    scenario: Scenario, still_fails: Callable[[Scenario], bool], supported: Set[str] = frozenset()
+) -> Scenario:
+    """Greedily, within the limits on runs and time. It adds no feature that is not `supported`."""
+    allowed, tried = features(scenario) | supported, {scenario}
     deadline = time.monotonic() + MOST_SECONDS
     while True:
         before = scenario
