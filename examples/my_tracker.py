@@ -1,16 +1,12 @@
-"""A multi-Bernoulli mixture filter in 30 lines, with one bug.
-
-docs/testing-your-tracker.md finds it.
-"""
+"""A multi-Bernoulli mixture filter with one bug, which docs/testing-your-tracker.md finds."""
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
-from scipy.stats import multivariate_normal
 
-with open(sys.argv[1]) as file:
-    scenario = json.load(file)
+scenario = json.loads(Path(sys.argv[1]).read_text())
 model, clutter = scenario["model"], scenario["model"]["clutter"]
 F, Q, H, R = (np.array(model[key]) for key in "FQHR")
 survival, detection = model["p_survival"], model["p_detection"]
@@ -26,13 +22,11 @@ for scan in scenario["scans"]:
             K = P @ H.T @ np.linalg.inv(S)
             options = {-1: (missed, (r * (1 - detection) / missed, m, P))}
             for j, z in enumerate(scan):
-                ratio = r * detection * multivariate_normal.pdf(z, H @ m, S) / kappa
-                options[j] = ratio, (1.0, m + K @ (z - H @ m), P - K @ S @ K.T)
-            partial = [
-                (w * options[j][0], [*done, options[j][1]], free - {j})
-                for w, done, free in partial
-                for j in (-1, *free)
-            ]
+                v = z - H @ m
+                pdf = np.exp(-v @ np.linalg.solve(S, v) / 2) / np.sqrt(np.linalg.det(2 * np.pi * S))
+                options[j] = r * detection * pdf / kappa, (1.0, m + K @ v, P - K @ S @ K.T)
+            choices = [(w, done, free, j) for w, done, free in partial for j in (-1, *free)]
+            partial = [(w * options[j][0], [*d, options[j][1]], f - {j}) for w, d, f, j in choices]
         children += [(w, done) for w, done, _ in partial]
     total = sum(w for w, _ in children)
     mixture = [(w / total, targets) for w, targets in children]
