@@ -1,7 +1,8 @@
 """The LMB filter of multisensor-lmb-filters-rs on a scenario: its trajectories and its seconds.
 
-Run: PYTHON benchmarks/lmb_peer.py SCENARIO EXISTENCE_THRESHOLD
-It takes no MBM01 birth, so each component gets its marginal existence.
+Run: PYTHON benchmarks/lmb_peer.py SCENARIO COMPONENTS
+It takes no MBM01 birth, so the expected births are shared among that many components. The
+scenario's two are identical, and with both the filter confirms each target twice.
 """
 
 import json
@@ -16,10 +17,10 @@ import numpy as np
 scenario = json.loads(Path(sys.argv[1]).read_text())
 model, box, birth = scenario["model"], scenario["model"]["clutter"], scenario["model"]["birth"]
 F, Q, H, R = (np.array(model[key], float) for key in "FQHR")
-existence = sum(subset["weight"] for subset in birth["subsets"] if 1 in subset["components"])
+components = birth["components"][: int(sys.argv[2])]
+existence = sum(s["weight"] * len(s["components"]) for s in birth["subsets"]) / len(components)
 places = [
-    lmb.BirthLocation(i, np.array(c["mean"]), np.array(c["cov"]))
-    for i, c in enumerate(birth["components"])
+    lmb.BirthLocation(i, np.array(c["mean"]), np.array(c["cov"])) for i, c in enumerate(components)
 ]
 volume = float(np.prod(np.subtract(box["high"], box["low"])))
 tracker = lmb.FilterLmb(
@@ -27,7 +28,7 @@ tracker = lmb.FilterLmb(
     lmb.SensorModel(H, R, model["p_detection"], box["rate"], volume),
     lmb.BirthModel(places, existence, existence),
     lmb.AssociatorConfig.lbp(),
-    lmb.FilterThresholds(existence=float(sys.argv[2])),
+    lmb.FilterThresholds(existence=1e-3),
 )
 scans = [[np.array(z, float) for z in scan] for scan in scenario["scans"]]
 start = time.perf_counter()

@@ -35,15 +35,15 @@ def filters(peer: str | None) -> None:
             lambda: st.track_glmb(SCENARIO, 300, 10).estimate(), repeats=5
         ),
     }
-    for threshold in ("1e-2", "1e-3", "1e-4") if peer else ():
+    for components in (2, 1) if peer else ():
         program = [
             str(peer),
             Path(__file__).with_name("lmb_peer.py"),
             CASES / "paper-2d-model.scenario.json",
-            threshold,
+            components,
         ]
         document = json.loads(subprocess.check_output(list(map(str, program))))
-        runs[f"LMB peer, existence threshold {threshold}"] = (
+        runs[f"LMB peer, birth components: {components}"] = (
             document["about"]["seconds"],
             st.trajectories_from_dict(document),
         )

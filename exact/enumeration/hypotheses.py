@@ -1,22 +1,27 @@
 """Global hypotheses in arrays: a row for each, and a column for each label."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exact import cost
 from exact.enumeration import kernels
 from exact.tracks import Branches
 from settraj.births import MBM01Birth, MultiBernoulliBirth
+from settraj.compiled import in_threads
 from settraj.errors import LimitError
 from settraj.records import Floats, Ints
 
 UNBORN = -1
+_CHUNK = 2**17
+
+R = TypeVar("R")
 
 
 def bytes_needed(hypotheses: float, labels: int) -> float:
-    """The rows, their log weights, and their weights."""
+    """The rows at their widest, their log weights, and their weights."""
     return hypotheses * (4 * labels + 16)
 
 
@@ -31,19 +36,29 @@ def _no_room(labels: int) -> LimitError:
     )
 
 
+def _narrowest(tracks: Ints) -> type[np.signedinteger]:
+    """Writing the rows takes most of the time, so they are as narrow as their tracks allow."""
+    return np.int16 if tracks.max(initial=0) < 2**15 else np.int32
+
+
 @dataclass(frozen=True)
 class Hypotheses:
     """`members` (H, labels) holds track numbers or `UNBORN`; `log_weight` is (H,)."""
 
-    members: NDArray[np.int32]
+    members: kernels.Members
     log_weight: Floats
 
     @classmethod
     def empty_set(cls) -> "Hypotheses":
-        return cls(np.empty((1, 0), np.int32), np.zeros(1))
+        return cls(np.empty((1, 0), np.int16), np.zeros(1))
 
     def __len__(self) -> int:
         return len(self.log_weight)
+
+    def in_chunks(self, function: Callable[[slice], R]) -> list[R]:
+        """`function` of each run of rows, on every core."""
+        chunks = [slice(i, i + _CHUNK) for i in range(0, len(self), _CHUNK)]
+        return in_threads(function, chunks) if len(chunks) > 1 else list(map(function, chunks))
 
     def branch(self, branches: Branches, log_clutter: Floats | None = None) -> "Hypotheses":
         """Replace each track by one of its children, in every way that claims no measurement twice.
@@ -51,22 +66,39 @@ class Hypotheses:
         A weight gains each child's factor, and `log_clutter` for each measurement left unclaimed.
         """
         children = np.argsort(branches.parent, kind="stable")
-        parents = np.arange(self.members.max(initial=UNBORN) + 2)
-        arguments = (
-            self.members,
-            self.log_weight,
+        parents = np.arange(int(self.members.max(initial=UNBORN)) + 2)
+        options = (
             np.searchsorted(branches.parent[children], parents),
             children,
             branches.log_factor[children],
             branches.claim[children],
             np.empty(0) if log_clutter is None else log_clutter,
         )
-        labels = self.members.shape[1]
-        count = kernels.branch(*arguments, self.members[:0], self.log_weight[:0], _room(labels))
-        if count > _room(labels):
+        width = np.promote_types(self.members.dtype, _narrowest(children))
+        members, labels = self.members.astype(width, copy=False), self.members.shape[1]
+        counts = np.zeros(len(self) // _CHUNK + 1, np.int64)
+
+        def search(rows: slice, out: Hypotheses, most: int) -> int:
+            source = members[rows], self.log_weight[rows]
+            return kernels.branch(*source, *options, out.members, out.log_weight, most)
+
+        def count(rows: slice) -> None:
+            nowhere = Hypotheses(members[:0], self.log_weight[:0])
+            counts[rows.start // _CHUNK] = search(rows, nowhere, _room(labels) - counts.sum())
+
+        self.in_chunks(count)
+        if counts.sum() > _room(labels):
             raise _no_room(labels)
-        branched = Hypotheses(np.empty((count, labels), np.int32), np.empty(count))
-        kernels.branch(*arguments, branched.members, branched.log_weight, count)
+        ends = np.cumsum(counts)
+        branched = Hypotheses(np.empty((ends[-1], labels), width), np.empty(ends[-1]))
+
+        def write(rows: slice) -> None:
+            chunk = rows.start // _CHUNK
+            part = slice(ends[chunk] - counts[chunk], ends[chunk])
+            out = Hypotheses(branched.members[part], branched.log_weight[part])
+            search(rows, out, counts[chunk])
+
+        self.in_chunks(write)
         return branched
 
     def with_births(self, birth: MBM01Birth | MultiBernoulliBirth, newborn: Ints) -> "Hypotheses":
@@ -75,16 +107,22 @@ class Hypotheses:
         if len(self) * birth.subset_count() > _room(labels):
             raise _no_room(labels)
         born, log_weight = birth.subset_table()
-        members = np.empty((len(self), len(born), labels), np.int32)
+        width = np.promote_types(self.members.dtype, _narrowest(newborn))
+        members = np.empty((len(self), len(born), labels), width)
         members[:, :, :before] = self.members[:, None]
         members[:, :, before:] = np.where(born, newborn, UNBORN)
         weights = (self.log_weight[:, None] + log_weight).ravel()
         return Hypotheses(members.reshape(len(weights), labels), weights)
 
-    def normalised(self) -> tuple["Hypotheses", float]:
-        """With weights that sum to 1, and the log of what they summed to."""
-        peak = self.log_weight.max()  # taken out first, or it would round the weights' digits away
-        shifted = self.log_weight - peak
-        rest = np.log(np.exp(shifted).sum())
-        shifted -= rest
-        return Hypotheses(self.members, shifted), float(peak + rest)
+    def normalise(self) -> float:
+        """Scale the weights in place to sum to 1, and return the log of what they summed to."""
+        log_weight = self.log_weight
+        peak = log_weight.max()  # taken out first, or it would round the weights' digits away
+
+        def shifted_total(rows: slice) -> float:
+            log_weight[rows] -= peak
+            return np.exp(log_weight[rows]).sum()
+
+        rest = np.log(np.sum(self.in_chunks(shifted_total)))
+        log_weight -= rest
+        return float(peak + rest)

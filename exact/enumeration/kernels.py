@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from settraj.compiled import compiled
 from settraj.records import Floats, Ints
 
-Members = NDArray[np.int32]
+Members = NDArray[np.signedinteger]
 
 
 @compiled
@@ -39,13 +39,18 @@ def branch(
         owed[0] += forced[j]
     count = 0
     for h in range(len(members)):
-        size = 0
+        size, partial[0] = 0, log_weight[h]
         for c in range(labels):
-            row[c] = -1
-            if members[h, c] >= 0:
-                column[size] = c
-                size += 1
-        depth, partial[0], option[0] = 0, log_weight[h], -1
+            track = row[c] = members[h, c]
+            if track >= 0:
+                o = first[track]
+                if first[track + 1] == o + 1 and claim[o] == 0:  # no choice, so no search
+                    row[c] = child[o]
+                    partial[0] += log_factor[o]
+                else:
+                    column[size] = c
+                    size += 1
+        depth, option[0] = 0, -1
         while depth >= 0:
             if owed[depth] > size - depth:
                 depth -= 1

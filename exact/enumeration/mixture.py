@@ -11,14 +11,11 @@ from exact.enumeration.hypotheses import UNBORN, Hypotheses
 from exact.posterior import Posterior
 from exact.tracks import Tracks
 from settraj import records
-from settraj.compiled import in_threads
 from settraj.errors import InputError
 from settraj.records import Bools, Floats, Ints
 from settraj.regions import Region
 from settraj.scenario import Scenario
 from settraj.trajectories import Trajectory
-
-_CHUNK = 2**20
 
 
 class EnumeratedPosterior(Posterior):
@@ -109,12 +106,8 @@ class EnumeratedPosterior(Posterior):
 
     def _summed(self, kernel: Callable[..., Floats], argument: Any) -> Floats:
         members, weights = self._hypotheses.members, self._weights
-        chunks = [slice(i, i + _CHUNK) for i in range(0, len(weights), _CHUNK)]
-        if len(chunks) == 1:
-            return kernel(members, weights, argument)
-        return np.sum(
-            in_threads(lambda c: kernel(members[c], weights[c], argument), chunks), axis=0
-        )
+        parts = self._hypotheses.in_chunks(lambda c: kernel(members[c], weights[c], argument))
+        return np.sum(parts, axis=0)
 
     @cached_property
     def _probability(self) -> Floats:

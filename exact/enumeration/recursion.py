@@ -61,10 +61,10 @@ def update(predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
 
     tracks, etas = update_tracks(predicted._tracks, model, measurements)
     # Each association θ gives the present trajectories distinct measurements, or none.
-    associated = predicted._hypotheses.branch(etas, model.clutter.log_intensity(measurements))
-    if not len(associated):
+    hypotheses = predicted._hypotheses.branch(etas, model.clutter.log_intensity(measurements))
+    if not len(hypotheses):
         raise ImpossibleMeasurementsError(scenario.steps)
-    hypotheses, log_total = associated.normalised()
+    log_total = hypotheses.normalise()
 
     log_evidence = predicted.log_evidence + log_total - model.clutter.rate
     return EnumeratedPosterior(scenario, tracks, hypotheses, log_evidence)

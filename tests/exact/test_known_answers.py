@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import settraj as st
+from exact.enumeration import hypotheses
 from exact.sum_product import passes
 from exact.sum_product.slots import list_slots, split
 from settraj.entries import pair
@@ -10,6 +11,7 @@ from tests.support import (
     SOLVED,
     assert_same_answers,
     case,
+    case_document,
     expected,
     possible_scenarios,
     with_model,
@@ -20,6 +22,28 @@ from validation.random_scenarios import random_scenario
 @pytest.mark.parametrize("name", ENUMERATED)
 def test_enumeration_matches_the_stored_answers(name):
     assert_same_answers(st.solve(case(name), "enumerate"), expected(name))
+
+
+@pytest.mark.parametrize("chunk", [1, 7])
+def test_enumeration_in_many_chunks_matches_the_stored_answers(chunk, monkeypatch):
+    monkeypatch.setattr(hypotheses, "_CHUNK", chunk)
+    for name in ("known-targets", "certain-detection-no-clutter"):
+        assert_same_answers(st.solve(case(name), "enumerate"), expected(name))
+
+
+def test_enumeration_with_more_tracks_than_sixteen_bits_can_number():
+    known = case_document("crossing")
+    one = known["model"]["birth"]["components"][:1]
+    births = [
+        {"kind": "multi_bernoulli", "components": [{**one[0], "existence": existence}]}
+        for existence in (0.0, 0.9)
+    ]
+    known["model"].update(birth=births[0], overrides=[{"steps": [1], "birth": births[1]}])
+    known["scans"] = [*np.random.default_rng(0).normal(0, 2, (3, 33, 1)).tolist(), []]
+    posterior = st.exact_posterior(st.scenario_from_dict(known), "enumerate")
+    assert posterior.hypothesis_count > 2 * 33**3
+    other = st.solve(posterior.scenario, "sum-product", "log_evidence,target_state_sum")
+    assert_same_answers(st.solve(posterior.scenario, "enumerate", other.given()), other)
 
 
 @pytest.mark.parametrize("name", SOLVED)

@@ -153,7 +153,8 @@ class Fault:
         kept = log_weight > -np.inf
         if not kept.any():
             raise ImpossibleMeasurementsError(scenario.steps)
-        hypotheses, total = Hypotheses(children.members[kept], log_weight[kept]).normalised()
+        hypotheses = Hypotheses(children.members[kept], log_weight[kept])
+        total = hypotheses.normalise()
         return EnumeratedPosterior(
             scenario, growth.after, hypotheses, predicted.log_evidence + total - model.clutter.rate
         )
