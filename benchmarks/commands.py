@@ -7,21 +7,25 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 
 import numpy as np
 from measure import CASES, case, row
 
 import settraj as st
 
+# A child inherits its parent's peak memory, so a small process starts each command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.run(sys.argv[1:], capture_output=True).returncode
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, code)
+"""
+
 
 def command(label: str, *words: object) -> None:
-    start = time.perf_counter()
-    program = [sys.executable, "-m", "settraj", *map(str, words)]
-    process = subprocess.Popen(program, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    row(label, time.perf_counter() - start, round(usage.ru_maxrss / 1024), process.returncode)
+    program = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "settraj", *map(str, words)]
+    seconds, kilobytes, code = subprocess.check_output(program, text=True).split()
+    row(label, float(seconds), round(int(kilobytes) / 1024), code)
 
 
 def main() -> None:

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from sampling.estimates import Estimate
 from settraj.answers import Answers
 from settraj.entries import Mismatch, Pair, Place, pair
-from settraj.regions import Region, Visit
-from settraj.scenario import Scenario
 from validation.intervals import RESOLUTION, Confidence, judge
+from validation.probes import LINK, PLACE
 from validation.scales import Scales
 from validation.verdicts import Check
 
@@ -31,27 +28,6 @@ NAMES = {
     "labels": "labels",
 }
 """The check to which each key belongs."""
-PROBE = "settraj probe: "
-
-
-def probes(scenario: Scenario, exact: Answers) -> list[Region]:
-    """Regions of one visit, placed on the targets, which test where Theorem 2 puts them."""
-    if exact.target_second_moment is None or exact.target_state_sum is None:
-        return []  # a finite model's state sum already counts the targets in each state
-    n, regions = scenario.model.state_size, []
-    for k, count in enumerate(Scales(exact).targets):
-        if count < 0.01:
-            continue
-        mean = np.array(exact.target_state_sum[k]) / count
-        spread = np.sqrt(np.maximum(np.diag(exact.target_second_moment[k]) / count - mean**2, 0))
-        for axis, (lower, upper) in ((0, (0.0, np.inf)), (k % n, (-0.7, 0.7))):
-            if spread[axis] > 1e-6 * abs(mean[axis]):  # else rounding would decide the side
-                low, high = np.full(n, -np.inf), np.full(n, np.inf)
-                low[axis], high[axis] = mean[axis] + spread[axis] * np.array([lower, upper])
-                name = f"step {k + 1}, axis {axis + 1} in {low[axis]:.4g}..{high[axis]:.4g}"
-                regions.append(Region(PROBE + name, [Visit(k + 1, low, high)]))
-    taken = {query.name for query in scenario.queries}
-    return [region for region in regions if region.name not in taken]
 
 
 def _is_compared(place: Place) -> bool:
@@ -68,9 +44,9 @@ def sampled(exact: Answers, estimate: Estimate, alpha: float) -> Iterator[Check]
     scales = Scales(exact)
     for item in items:
         place = item.place
-        is_probe = place.key == "regions" and str(place.path[1]).startswith(PROBE)
-        name = "marginalisation" if is_probe else NAMES[place.key]
-        row = Check(name, "fail", None, place.name.replace(PROBE, ""), place.step)
+        is_placed = place.key == "regions" and str(place.path[1]).startswith(PLACE)
+        name = "marginalisation" if is_placed else NAMES[place.key]
+        row = Check(name, "fail", None, place.name.replace(PLACE, "").replace(LINK, ""), place.step)
         if isinstance(item, Mismatch):
             yield replace(row, detail=item.problem)
         elif item.other or not abs(item.reference) < 1e-12:

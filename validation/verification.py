@@ -16,7 +16,8 @@ from settraj.progress import Progress, silent
 from settraj.scenario import Scenario
 from validation import exact_checks
 from validation.intervals import FALSE_ALARM, RESOLUTION
-from validation.sampled_checks import probes, sampled
+from validation.probes import probes
+from validation.sampled_checks import sampled
 from validation.verdicts import Check, Report, combine, versions
 
 Solver = Callable[..., Answers]

@@ -132,7 +132,8 @@ class EnumeratedPosterior(Posterior):
         return np.split(unclaimed, np.cumsum(sizes)[:-1])
 
     def _draw_tracks(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        members = self._hypotheses.members[rng.choice(len(self._weights), count, p=self._weights)]
+        chances = self._weights / self._weights.sum()
+        members = self._hypotheses.members[rng.choice(len(chances), count, p=chances)]
         return np.nonzero(members != UNBORN)[0], members[members != UNBORN].astype(np.int64)
 
     def _top_weights(self) -> Floats:

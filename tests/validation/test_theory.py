@@ -35,3 +35,8 @@ def test_each_check_fails_on_a_planted_fault(statement):
         "miss-factor-dropped",
     )
     assert check_statement(statement, THEORY_FAULTS[name], MODELS).verdict == "fail"
+
+
+def test_weights_that_do_not_sum_to_one_fail_a_check_that_draws_its_points_from_them():
+    statement = next(s for s in STATEMENTS if s.name.endswith("(marginalisation): prediction"))
+    assert check_statement(statement, THEORY_FAULTS["births-thinned"], MODELS).verdict == "fail"

@@ -89,6 +89,13 @@ def test_a_fault_in_a_sampler_never_passes(name, verdict):
     assert combine(check.verdict for check in run.checks) == verdict
 
 
+@pytest.mark.parametrize("name", ["crossing", "poisson-2d", "finite-state-dependent"])
+def test_right_marginals_joined_into_wrong_paths_fail_with_no_query_of_the_users(name):
+    scenario, witness = case(name).replace(queries=[]), SAMPLER_FAULTS["steps-drawn-apart"]
+    run = cross_check(scenario, "smc", np.random.SeedSequence(0), witness=witness)
+    assert failing(run) == {"region_probability"}
+
+
 @pytest.mark.parametrize("draws", [1000, 100_000])
 def test_the_interval_keeps_its_level_for_rare_events(draws):
     """Summed exactly over the binomial distribution, with the sample's own standard error."""

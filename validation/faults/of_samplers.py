@@ -69,7 +69,7 @@ def _states_from_the_prior(draws: Draws, states: StateSampler, rng: Generator) -
 
 
 def _steps_drawn_apart(draws: Draws, states: StateSampler, rng: Generator) -> Draws:
-    """Each state has the right marginal, so only a region with two visits can tell."""
+    """Each state has the right marginal, so only a region of two visits can tell."""
     paths = [states.fill(draws, rng).states[:, k] for k in range(states.scenario.steps)]
     return replace(draws, states=np.stack(paths, axis=1))
 

@@ -67,7 +67,7 @@ def one_seed(task: dict[str, Any]) -> list[list[bool]]:
             witness=witness,
         )
         return any(
-            c.name == name and c.verdict == "fail" and c.extra["against"] == "smc"
+            c.name == name and c.verdict == "fail" and c.extra.get("against") == "smc"
             for c in run.checks
         )
 
