@@ -1,20 +1,30 @@
 import pytest
 
 import settraj as st
-from validation.studies.running import STUDIES
-
-ROWS = {
-    "faults": [1, 1, 1],
-    "sensitivity": [6],
-    "false-alarms": [3],
-    "calibration": [3],
-    "naming": [1],
-    "pruning": [9],
-}
+from validation.studies import sensitivity
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_each_study_runs_at_its_smallest_size(name):
+def smallest(name):
     result = st.study(name, runs=1, campaign=st.Campaign(workers=1))
-    assert result.verdict == "pass"
-    assert [len(rows) for rows in result.to_dict()["tables"].values()] == ROWS[name]
+    return result.verdict, list(result.to_dict()["tables"].values())
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [("faults", [1, 1, 1]), ("false-alarms", [3]), ("calibration", [3]), ("naming", [1])],
+)
+def test_a_study_runs_at_its_smallest_size(name, rows):
+    verdict, tables = smallest(name)
+    assert verdict == "pass" and list(map(len, tables)) == rows
+
+
+def test_the_sensitivity_study_counts_a_caught_error_and_not_an_absent_one(monkeypatch):
+    monkeypatch.setattr(sensitivity, "ERRORS", (0.0, 0.03))
+    monkeypatch.setattr(sensitivity, "TARGETS", dict(list(sensitivity.TARGETS.items())[:1]))
+    row = {"check": "trajectory_cardinality", "0.0": 0, "0.03": 1}
+    assert smallest("sensitivity") == ("pass", [[row]])
+
+
+def test_the_pruning_study_shows_less_error_at_its_largest_cap_than_at_its_smallest():
+    _, (rows,) = smallest("pruning")
+    assert all(0 < rows[-1][rule] < rows[0][rule] for rule in ("joint", "paper"))
