@@ -17,6 +17,8 @@ def unsupported(scenario):
         return "the model changes between steps"
     if len(model["R"]) == 1:
         return "with NumPy 2.4 it raises a TypeError on one-dimensional measurements"
+    if np.linalg.cond(model["R"]) > 1e9:
+        return "its SciPy density takes a badly scaled covariance for a singular one"
     box = model["clutter"]
     inside = all(
         (np.array(box["low"]) <= z).all() and (np.array(box["high"]) >= z).all()

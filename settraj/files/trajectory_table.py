@@ -31,10 +31,17 @@ def _columns(table: Table, layout: TableLayout) -> list[int]:
         if kinds[0] < kinds[1]:
             raise InputError(
                 f"{table.describe(step)} has fewer values than {table.describe(identity)}, so "
-                "it may be "
-                "the id and not the step; give the step, the id and the coordinates with --columns"
+                "it may be the id and not the step; give the step, the id and the coordinates "
+                "with --columns"
             )
     coordinates = [column for column in columns if column not in (step, identity)]
+    for column in coordinates:
+        values = [row[column] for row in table.cells if row[column] is not None]
+        if values and all(isinstance(value, str) for value in values):
+            raise InputError(
+                f"{table.describe(column)} holds text; give the step, the id and the coordinates "
+                "with --columns"
+            )
     table.require_natural_order(coordinates)
     return [step, identity, *coordinates]
 

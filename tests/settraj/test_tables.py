@@ -194,6 +194,15 @@ def test_a_table_of_trajectories_gives_the_clean_set(content, tmp_path):
     assert st.read_trajectories(tmp_path / "t") == TRUTH
 
 
+def test_a_column_of_remarks_among_trajectories_asks_for_the_columns(tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("step,id,x,remarks\n1,a,0.5,checked\n2,a,1.5,\n")
+    with pytest.raises(st.InputError, match=r"'remarks'.*--columns"):
+        st.read_trajectories(path)
+    chosen = st.read_trajectories(path, st.TableLayout(["step", "id", "x"]))
+    assert chosen == st.TrajectorySet([st.Trajectory(1, [[0.5], [1.5]])])
+
+
 def test_a_bare_table_that_may_have_the_id_first_asks_for_its_columns(tmp_path):
     (tmp_path / "t").write_text("1 1 0.5 1\n2 2 7.25 8\n1 3 2.5 3\n")
     with pytest.raises(st.InputError, match="--columns"):
