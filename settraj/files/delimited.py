@@ -45,29 +45,35 @@ def _delimiter(lines: list[str]) -> str:
     return max("\t;, ", key=fitness)
 
 
-def _looks_like_data(cells: list[str], width: int) -> bool:
+def _looks_like_data(cells: list[str], width: int, delimiter: str) -> bool:
+    """When in doubt it is data: a title taken for data is an error, but the reverse is silent."""
     filled = [cell for cell in cells if cell]
-    mostly_numbers = 2 * _numeric(filled) >= len(filled) or _numeric(filled[:1]) == 1
-    return _numeric(filled) == len(filled) or (mostly_numbers and len(filled) == width)
+    numbers, leads = _numeric(filled), _numeric(filled[:1]) == 1
+    if numbers == len(filled) or (numbers >= 2 and (leads or delimiter != " ")):
+        return True
+    return len(filled) == width and (leads or 2 * numbers >= width)
 
 
-def _header(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
+def _header(rows: list[Row], delimiter: str) -> tuple[list[str] | None, list[Row]]:
     """The names, if any, and the rows of data. Whatever stands above both is a title."""
     width = sum(map(bool, rows[-1][1]))
     for position, (_, cells) in enumerate(rows[:_PREAMBLE]):
         if cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, with unnamed columns
             return cells, rows[position + 1 :]
-        if _looks_like_data(cells, width):
+        if _looks_like_data(cells, width, delimiter):
             break
     else:
         if len(rows) > _PREAMBLE or any(_numeric(cells) for _, cells in rows) or width < 2:
             raise InputError("has no rows of numbers; expected the step and then the coordinates")
         return rows[-1][1], []
-    above = rows[position - 1][1] if position else []
-    is_header = sum(map(bool, above)) >= max(
-        2, sum(map(bool, rows[position][1])) - 1
-    ) and not _numeric(above)
-    return above if is_header else None, rows[position:]
+    filled = sum(map(bool, rows[position][1]))
+    first = position
+    while first and delimiter != " " and _numeric(rows[first - 1][1]):
+        first -= 1  # rows with blanks or remarks, if there turns out to be a header above them
+    above = rows[first - 1][1] if first else []
+    if sum(map(bool, above)) >= max(2, filled - (first == position)) and not _numeric(above):
+        return above, rows[first:]
+    return None, rows[position:]
 
 
 def _require_one_decimal_mark(rows: list[Row], delimiter: str) -> None:
@@ -120,7 +126,7 @@ def parse_table(text: str) -> Table:
     ]
     if not rows:
         raise InputError("has no rows of numbers; expected the step and then the coordinates")
-    names, rows = _header(rows)
+    names, rows = _header(rows, delimiter)
     rows = [row for row in rows if row[0] not in comments]
     _require_one_decimal_mark(rows, delimiter)
 

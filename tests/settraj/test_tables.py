@@ -131,6 +131,13 @@ def test_a_finite_model_reads_cells_and_a_longer_table_extends_the_scenario(tmp_
             {"columns": ["step", "X", 4]},
         ),
         (
+            "step,x,y,note\n1,-1.75,0.5,first\n1,1.6,1000.25,\n3,0.205,-3,\n",
+            "--columns",
+            {"columns": ["step", "x", "y"]},
+        ),
+        ("1,-1.75,0.5,a,b\n1,1.6,1000.25\n3,0.205,-3\n", "--columns", {"columns": [1, 2, 3]}),
+        ("1 -1.75 0.5 first\n1 1.6 1000.25\n3 0.205 -3\n", "--columns", {"columns": [1, 2, 3]}),
+        (
             "step,y,x\n1,0.5,-1.75\n1,1000.25,1.6\n3,-3,0.205\n",
             "--columns",
             {"columns": ["step", "x", "y"]},
@@ -185,9 +192,11 @@ TRUTH = st.TrajectorySet(
         "step,id,x,y\n1,1,0.5,1\n2,2,7.25,8\n3,1,2.5,3\n",
         "3 1 2.5 3\n2 2 7.25 8\n1 1 0.5 1\n",
         ";Track;Step;x;y\n0;plane;1,0;0,5;1\n1;plane;2;;\n2;plane;3;2,5;3\n3;bird;2;7,25;8\n",
+        "id,step,x,y\nplane,2,,\nplane,1,0.5,1\nplane,3,2.5,3\nbird,2,7.25,8\n",
+        "id,step,x,y\nplane,1,0.5,1\nplane,3,2.5,3\nbird,2,7.25,8\nplane,2,,\n",
         saved(np.save, [[1, 1, 0.5, 1], [2, 2, 7.25, 8], [3, 1, 2.5, 3]]),
     ],
-    ids=["header", "bare", "spreadsheet", "npy"],
+    ids=["header", "bare", "spreadsheet", "gap first", "gap last", "npy"],
 )
 def test_a_table_of_trajectories_gives_the_clean_set(content, tmp_path):
     (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
