@@ -18,6 +18,13 @@ def command(
     pruning: Annotated[
         str, typer.Option(metavar="RULE", help="In two dimensions: paper, or joint.")
     ] = "paper",
+    twins_apart: Annotated[
+        bool,
+        typer.Option(
+            "--twins-apart",
+            help="In two dimensions: do not pool the identical birth components.",
+        ),
+    ] = False,
     out: Annotated[
         str, typer.Option(metavar="DIR", help="Where the one-dimensional figures go.")
     ] = ".",
@@ -32,10 +39,10 @@ def command(
     elif experiment == "two-dimensional":
         with progress_bars() as progress:
             campaign = settraj.Campaign(workers, scheduler, progress=progress)
-            document, show = (
-                settraj.reproduce_two_dimensional(runs, seed, pruning, campaign).to_dict(),
-                _show_table,
+            table = settraj.reproduce_two_dimensional(
+                runs, seed, pruning, campaign, twins_apart=twins_apart
             )
+        document, show = table.to_dict(), _show_table
     else:
         raise InputError(f"expected one-dimensional or two-dimensional, got {experiment!r}")
     (print_json if as_json else show)(document)

@@ -125,3 +125,14 @@ def test_the_experiment_uses_the_papers_model():
 
     assert paper_model() == case("paper-2d-model").model
     assert ten_trajectories() == st.read_trajectories(CASES / "paper-2d-model.truth.json")
+
+
+def test_pooling_the_experiments_twin_births_changes_no_unlabelled_answer():
+    from validation.experiments.two_dimensional import paper_model
+
+    scans = [[[500, 500], [620, 410]], [[503, 501], [300, 800]], [[505, 504]]]
+    apart, pooled = (st.solve(st.Scenario("", paper_model(x), scans)) for x in (True, False))
+    assert pooled.hypothesis_count < apart.hypothesis_count
+    assert_same_answers(
+        pooled, apart, skip=["hypothesis_count", "top_weights", "labels", "filtered"]
+    )

@@ -39,9 +39,23 @@ COMPARABLE = (
     "switches. The paper's table is not divided by the 150 steps, though its formula is: "
     "'error' is the table's form, and 'per_step' the formula's."
 )
+POOLED = (
+    "The filters give every lone birth to the first of the two identical birth components, which "
+    "is the same density on sets of trajectories; --twins-apart keeps both."
+)
+APART = (
+    "With the identical birth components kept apart, each target doubles the tied hypotheses, "
+    "which leaves the paper's rule too few associations to find new targets."
+)
 
 
-def paper_model() -> LinearGaussianModel:
+def paper_model(twins_apart: bool = True) -> LinearGaussianModel:
+    """Its two birth components are identical, so one may take every lone birth.
+
+    That is the same density on sets of trajectories. With the twins apart, each target doubles
+    the number of tied hypotheses, and they starve the paper's rule of its quotas.
+    """
+    lone: dict[Any, float] = {(1,): 0.05, (2,): 0.05} if twins_apart else {(1,): 0.1}
     birth = Gaussian([500, 2, 500, 2], np.diag([250.0**2, 25, 250.0**2, 25]))
     return LinearGaussianModel(
         F=np.kron(np.eye(2), [[1, 1], [0, 1]]),
@@ -51,7 +65,7 @@ def paper_model() -> LinearGaussianModel:
         p_survival=0.99,
         p_detection=0.9,
         clutter=UniformClutter(70, [0, 0], [1000, 1000]),
-        birth=MBM01Birth([birth, birth], {(): 0.85, (1,): 0.05, (2,): 0.05, (1, 2): 0.05}),
+        birth=MBM01Birth([birth, birth], {(): 0.85, **lone, (1, 2): 0.05}),
     )
 
 
@@ -65,7 +79,7 @@ def one_run(task: dict[str, Any]) -> dict[str, Any]:
     truth, rule = ten_trajectories(), task["pruning"]
     scenario = simulate(
         paper_model(), STEPS, np.random.default_rng([task["seed"], task["run"]]), truth
-    ).scenario
+    ).scenario.replace(model=paper_model(task["twins_apart"]))
     tracker, baseline = (
         track(scenario, HYPOTHESES, GATE, pruning=rule),
         track_glmb(scenario, HYPOTHESES, GATE, rule, task["run"]),
@@ -93,6 +107,7 @@ class ErrorTable:
     """`squares` is [run][row of `PUBLISHED`][column of `COLUMNS`]."""
 
     pruning: str
+    twins_apart: bool
     seed: int
     squares: Floats
 
@@ -111,6 +126,7 @@ class ErrorTable:
         return {
             "runs": len(self.squares),
             "pruning": self.pruning,
+            "twins_apart": self.twins_apart,
             "seed": self.seed,
             "table": [
                 {
@@ -133,15 +149,25 @@ class ErrorTable:
             "beats_glmb": {
                 " ".join(key): bool(row[key][:3].max() < row[key][3]) for key in compared
             },
-            "note": COMPARABLE,
+            "note": f"{COMPARABLE} {APART if self.twins_apart else POOLED}",
         }
 
 
 def reproduce_two_dimensional(
-    runs: int = 100, seed: int = 0, pruning: str = "paper", campaign: Campaign | None = None
+    runs: int = 100,
+    seed: int = 0,
+    pruning: str = "paper",
+    campaign: Campaign | None = None,
+    *,
+    twins_apart: bool = False,
 ) -> ErrorTable:
     """The root mean square errors over `runs` sets of measurements of the same trajectories."""
     seed, runs = records.whole(seed, "seed", 0), records.whole(runs, "runs", 1, 100_000)
-    tasks = [{"seed": seed, "run": run, "pruning": pruning} for run in range(runs)]
+    tasks = [
+        {"seed": seed, "run": run, "pruning": pruning, "twins_apart": twins_apart}
+        for run in range(runs)
+    ]
     results = (campaign or Campaign()).run("two-dimensional runs", one_run, tasks)
-    return ErrorTable(pruning, seed, np.array([result["squares"] for result in results]))
+    return ErrorTable(
+        pruning, twins_apart, seed, np.array([result["squares"] for result in results])
+    )
