@@ -33,7 +33,7 @@ def test_the_stone_soup_adapter_passes():
     assert st.conform(command, count=3, support=support).verdict == "pass"
 
 
-def test_the_shrunk_lmbm_case_by_hand():
+def test_the_shrunk_lmbm_case_in_scalars():
     """Two Bernoulli targets and two hypotheses a scan, in scalars."""
     kappa, survival, detection, birth = 1 / 17, 0.6, 0.7, 0.3
 

@@ -254,3 +254,9 @@ def test_fuzzed_documents_end_in_a_result_or_a_clear_error():
                 outcomes.add("error")
                 assert 10 < len(str(error)) < 500 and "\n" not in str(error)
     assert outcomes == {"result", "error"}
+
+
+def test_answers_round_trip_through_a_file(tmp_path):
+    answers = st.solve(case("crossing"))
+    st.write_answers(answers, tmp_path / "answers.json")
+    assert st.read_answers(tmp_path / "answers.json") == answers
