@@ -72,9 +72,8 @@ def verify(
             run = cross_check(
                 item, name, child, FALSE_ALARM / len(scenarios) / len(witnesses), progress
             )
-            if all(
-                c.verdict != "inconclusive" for c in run.checks if c.extra.get("against") == name
-            ):
+            drawn = combine(c.verdict for c in run.checks if c.extra.get("against") == name)
+            if drawn != "inconclusive":
                 break
         runs.append(run)
     progress("verifying", 1, 1)

@@ -1,9 +1,14 @@
+import itertools
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import settraj as st
+from sampling.running import refine
 from tests.support import ENUMERATED, case
+from validation import verification
 from validation.faults.catalogue import FAULTS
 from validation.faults.of_samplers import SAMPLER_FAULTS
 from validation.intervals import Confidence, judge
@@ -126,3 +131,23 @@ def test_calibration_accepts_the_exact_posterior_and_rejects_a_wrong_one():
         return min(calibration.uniformity([item[key] for item in found]) for key in found[0])
 
     assert least_p(fault="clutter-rate-as-density") < 1e-4 < least_p()
+
+
+@pytest.mark.parametrize(
+    ("smc", "verdict", "last"),
+    [(refine, "pass", "mcmc"), (SAMPLER_FAULTS["evidence-doubled"], "fail", "smc")],
+    ids=["sound", "faulty"],
+)
+def test_mcmc_takes_over_from_an_inconclusive_smc_and_never_from_a_failure(
+    smc, verdict, last, monkeypatch
+):
+    """One round leaves some intervals too wide, and MCMC has no evidence to fail on."""
+
+    def witness(scenario, sampler, seed):
+        if sampler == "smc":
+            return itertools.islice(smc(scenario, sampler, seed), 1)
+        return refine(scenario, sampler, seed)
+
+    monkeypatch.setattr(verification, "cross_check", partial(cross_check, witness=witness))
+    report = st.verify(case("paper-1d-model"))
+    assert (report.verdict, report.runs[0].estimate.sampler) == (verdict, last)
