@@ -36,11 +36,6 @@ def _no_room(labels: int) -> LimitError:
     )
 
 
-def _narrowest(tracks: Ints) -> type[np.signedinteger]:
-    """Writing the rows takes most of the time, so they are as narrow as their tracks allow."""
-    return np.int16 if tracks.max(initial=0) < 2**15 else np.int32
-
-
 @dataclass(frozen=True)
 class Hypotheses:
     """`members` (H, labels) holds track numbers or `UNBORN`; `log_weight` is (H,)."""
@@ -54,6 +49,10 @@ class Hypotheses:
 
     def __len__(self) -> int:
         return len(self.log_weight)
+
+    def _width(self, tracks: Ints) -> np.dtype[np.signedinteger]:
+        """Writing the rows takes most of the time, so they widen only when `tracks` need it."""
+        return np.dtype(np.int32) if tracks.max(initial=0) >= 2**15 else self.members.dtype
 
     def in_chunks(self, function: Callable[[slice], R]) -> list[R]:
         """`function` of each run of rows, on every core."""
@@ -74,7 +73,7 @@ class Hypotheses:
             branches.claim[children],
             np.empty(0) if log_clutter is None else log_clutter,
         )
-        width = np.promote_types(self.members.dtype, _narrowest(children))
+        width = self._width(children)
         members, labels = self.members.astype(width, copy=False), self.members.shape[1]
         counts = np.zeros(len(self) // _CHUNK + 1, np.int64)
 
@@ -107,8 +106,7 @@ class Hypotheses:
         if len(self) * birth.subset_count() > _room(labels):
             raise _no_room(labels)
         born, log_weight = birth.subset_table()
-        width = np.promote_types(self.members.dtype, _narrowest(newborn))
-        members = np.empty((len(self), len(born), labels), width)
+        members = np.empty((len(self), len(born), labels), self._width(newborn))
         members[:, :, :before] = self.members[:, None]
         members[:, :, before:] = np.where(born, newborn, UNBORN)
         weights = (self.log_weight[:, None] + log_weight).ravel()

@@ -31,8 +31,8 @@ def command(
     if not as_json:
         say(
             f"{estimate.sampler}: {estimate.draw_count:,} draws in {estimate.replicates} "
-            "independent "
-            f"runs, worth about {estimate.effective_draws:,.0f}; ± is one standard error"
+            f"independent runs, worth about {estimate.effective_draws:,.0f}; "
+            "± is one standard error"
         )
     for problem in estimate.problems:
         print(f"settraj: inconclusive: {printable(problem, sys.stderr.encoding)}", file=sys.stderr)

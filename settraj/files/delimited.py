@@ -71,7 +71,8 @@ def _header(rows: list[Row], delimiter: str) -> tuple[list[str] | None, list[Row
     while first and delimiter != " " and _numeric(rows[first - 1][1]):
         first -= 1  # rows with blanks or remarks, if there turns out to be a header above them
     above = rows[first - 1][1] if first else []
-    if sum(map(bool, above)) >= max(2, filled - (first == position)) and not _numeric(above):
+    least = filled - 1 if first == position else filled  # an index may have no name
+    if sum(map(bool, above)) >= max(2, least) and not _numeric(above):
         return above, rows[first:]
     return None, rows[position:]
 
@@ -88,8 +89,7 @@ def _require_one_decimal_mark(rows: list[Row], delimiter: str) -> None:
     ):
         raise InputError(
             f"line {commas[0][0]}: the comma in {commas[0][1]!r:.40} may mark decimals or "
-            "thousands; "
-            "save the numbers with one decimal mark and no separator of thousands"
+            "thousands; save the numbers with one decimal mark and no separator of thousands"
         )
 
 

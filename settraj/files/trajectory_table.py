@@ -10,6 +10,7 @@ from settraj.trajectories import Trajectory, TrajectorySet
 
 _ID_NAMES = ("id", "trajectory", "track", "target", "label", "object")
 ID_NAMES = tuple(name + end for name in _ID_NAMES for end in ("", "_id", " id", "id"))
+_CHOOSE = "give the step, the id and the coordinates with --columns"
 
 
 def _columns(table: Table, layout: TableLayout) -> list[int]:
@@ -22,26 +23,19 @@ def _columns(table: Table, layout: TableLayout) -> list[int]:
     step = table.step_column([column for column in columns if column != identity])
     if identity is None:
         if table.names and table.named(STEP_NAMES) is not None:
-            raise InputError(
-                "no column is named id or track; give the step, the id and the coordinates "
-                "with --columns"
-            )
+            raise InputError(f"no column is named id or track; {_CHOOSE}")
         identity = next(column for column in columns if column != step)
         kinds = [len({row[column] for row in table.cells}) for column in (step, identity)]
         if kinds[0] < kinds[1]:
             raise InputError(
                 f"{table.describe(step)} has fewer values than {table.describe(identity)}, so "
-                "it may be the id and not the step; give the step, the id and the coordinates "
-                "with --columns"
+                f"it may be the id and not the step; {_CHOOSE}"
             )
     coordinates = [column for column in columns if column not in (step, identity)]
     for column in coordinates:
         values = [row[column] for row in table.cells if row[column] is not None]
         if values and all(isinstance(value, str) for value in values):
-            raise InputError(
-                f"{table.describe(column)} holds text; give the step, the id and the coordinates "
-                "with --columns"
-            )
+            raise InputError(f"{table.describe(column)} holds text; {_CHOOSE}")
     table.require_natural_order(coordinates)
     return [step, identity, *coordinates]
 

@@ -78,8 +78,11 @@ def one_run(task: dict[str, Any]) -> dict[str, Any]:
     """The squared errors of one set of measurements, as [row][column]."""
     truth, rule = ten_trajectories(), task["pruning"]
     scenario = simulate(
-        paper_model(), STEPS, np.random.default_rng([task["seed"], task["run"]]), truth
-    ).scenario.replace(model=paper_model(task["twins_apart"]))
+        paper_model(task["twins_apart"]),
+        STEPS,
+        np.random.default_rng([task["seed"], task["run"]]),
+        truth,
+    ).scenario
     tracker, baseline = (
         track(scenario, HYPOTHESES, GATE, pruning=rule),
         track_glmb(scenario, HYPOTHESES, GATE, rule, task["run"]),
