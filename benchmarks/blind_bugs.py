@@ -16,13 +16,13 @@ from collections import Counter
 from pathlib import Path
 
 import settraj as st
+from validation.adapters.running import Runner
+from validation.conformance import conformance
+from validation.conformance.bench import Bench
 from validation.corpus.cases import suite
 from validation.corpus.suite import Drafted
 from validation.judging.oracles import Oracle
-from validation.oracle import conformance
-from validation.oracle.bench import Bench
 from validation.scenarios.bounds import Bounds
-from validation.trackers.running import Runner
 
 TUTORIAL = {"births": ["multi_bernoulli"], "without": ["overrides", "certainty", "zero-clutter"]}
 CONSTANT_VELOCITY = Path(__file__).with_name("blind") / "constant-velocity.scenario.json"

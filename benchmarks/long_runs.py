@@ -11,8 +11,8 @@ import numpy as np
 from measure import CASES, case, peak_megabytes, row
 
 import settraj as st
-from exact.merged.distance import distances
-from exact.merged.refining import solve_to_accuracy
+from exact.truncated.merged.distance import distances
+from exact.truncated.merged.refining import solve_to_accuracy
 from settraj.answers.scales import Scales
 
 

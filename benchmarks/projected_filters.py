@@ -10,7 +10,7 @@ import numpy as np
 from measure import case, row
 
 import settraj as st
-from exact.projected.filters import refusal, solve_filter
+from exact.filters.filters import refusal, solve_filter
 from validation.theory.projections import textbook
 
 NAMES = "phd", "cphd", "lmb", "lmb-gaussian", "lmb-gaussian-lbp", "pmb-gaussian", "pmbm-gaussian"

@@ -18,7 +18,7 @@ SECTIONS = {
     "settraj.model": "Models, scenarios and trajectories",
     "settraj.answers": "What is asked of a posterior",
     "exact": "Exact posteriors",
-    "exact.pruned": "The pruned filter",
+    "exact.truncated.pruned": "The pruned filter",
     "sampling": "Monte Carlo",
     "validation": "Judging",
     "validation.corpus": "Test cases",

@@ -13,7 +13,7 @@ from sampling.paths.states import StateSampler
 from sampling.smc.bootstrap import Likelihood, draw_from_prior
 from sampling.smc.guided import draw_histories
 from sampling.smc.weighted import refine_weighted
-from settraj.base import records
+from settraj.base import validate
 from settraj.base.errors import InputError, LimitError, UnsupportedError
 from settraj.base.progress import Progress
 from settraj.model.births import MBM01Birth, MultiBernoulliBirth
@@ -116,7 +116,7 @@ def sample_until(
     The spread of replicates cannot show a history that all of them lost, so a short MCMC search
     looks for one. If it finds one, MCMC takes over from "auto", and a named sampler says so.
     """
-    seed = records.whole(seed, "seed", 0)
+    seed = validate.whole(seed, "seed", 0)
     if not standard_error > 0:
         raise InputError(f"standard_error: must be above 0, got {standard_error}")
     progress("sampling", 0, 1)

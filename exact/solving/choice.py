@@ -4,14 +4,14 @@ import bisect
 import itertools
 from collections.abc import Iterable, Set
 
-from exact.enumeration.hypotheses import bytes_needed
-from exact.enumeration.recursion import NO_POISSON
-from exact.planning import cost
-from exact.planning.census import capped
-from exact.planning.cost import Cost, table_costs
-from exact.planning.counting import StepCount, count_hypotheses
-from exact.planning.questions import REGION_KEYS, question_cost
-from exact.sum_product.estimate import sum_product_cost
+from exact.engines.enumeration.hypotheses import bytes_needed
+from exact.engines.enumeration.recursion import NO_POISSON
+from exact.engines.planning import cost
+from exact.engines.planning.census import capped
+from exact.engines.planning.cost import Cost, table_costs
+from exact.engines.planning.counting import StepCount, count_hypotheses
+from exact.engines.planning.questions import REGION_KEYS, question_cost
+from exact.engines.sum_product.estimate import sum_product_cost
 from settraj.answers.keys import KEYS
 from settraj.base.errors import InputError, LimitError, UnsupportedError
 from settraj.model.linearised import require_closed_form

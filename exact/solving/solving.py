@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Set
 from typing import Literal, overload
 
-from exact.enumeration import recursion
-from exact.enumeration.mixture import EnumeratedPosterior
-from exact.readout.posterior import Posterior
-from exact.readout.summary import collect
+from exact.engines.enumeration import recursion
+from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.engines.readout.posterior import Posterior
+from exact.engines.readout.summary import collect
+from exact.engines.sum_product import engine
+from exact.engines.sum_product.estimate import sweeps
 from exact.solving.choice import CHEAP_KEYS, choose_method, is_quick
-from exact.sum_product import engine
-from exact.sum_product.estimate import sweeps
 from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.progress import Progress, silent
@@ -74,7 +74,7 @@ def solve(
             about={"filter": filter, **(answers.about or {}), "linearise": linearise}
         )
     if filter != "bayes":
-        from exact.projected.filters import named, solve_filter
+        from exact.filters.filters import named, solve_filter
 
         name = named(filter).name
         if method != "auto":
@@ -107,8 +107,8 @@ def _within(
     progress: Progress,
 ) -> Answers:
     """Exact where that is quick, or where nothing can be merged."""
-    from exact.merged import refining
-    from exact.merged.budget import SECONDS
+    from exact.truncated.merged import refining
+    from exact.truncated.merged.budget import SECONDS
 
     budget = SECONDS if budget is None else budget
     keys = refining.checked_request(accuracy, only, budget)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exact.tracks.densities import newborn
+from exact.single_target.paths import newborn
 from exact.tracks.table import Block, Branches, Offspring, Tracks, grow
 from settraj.model.models import Model
 from settraj.model.sensors import Sensor

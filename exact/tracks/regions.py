@@ -5,12 +5,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from exact.single_target.paths import FinitePaths, GaussianPaths
 from exact.tracks.boxes.budget import box_bytes
-from exact.tracks.densities import FinitePaths, GaussianPaths
 from exact.tracks.table import Block, Tracks
 from settraj.base import limits
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, Ints
 from settraj.model.regions import Region
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from settraj.model.looks import Look
 from settraj.model.models import FiniteModel, Model
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import CellSensor
 

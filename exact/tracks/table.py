@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exact.tracks.densities import Paths
-from settraj.base.records import Bools, Floats, Ints
+from exact.single_target.paths import Paths
+from settraj.base.arrays import Bools, Floats, Ints
 
 ABSENT = -1
 """The association of a track at a step where it is not present."""

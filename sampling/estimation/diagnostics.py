@@ -9,7 +9,7 @@ import numpy as np
 
 from sampling.estimation.draws import Draws
 from sampling.estimation.tallies import count_per_draw, in_region
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 
 LARGEST_R_HAT = 1.02

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from settraj.base.records import Bools, Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
 ABSENT = -1

@@ -11,7 +11,7 @@ from sampling.estimation.moments import Moments
 from sampling.estimation.tallies import Tallies, moments_at
 from settraj.answers.entries import FIELDS, entries
 from settraj.answers.keys import NEGLIGIBLE, Answers, label_answers
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 
 
 class Moments(NamedTuple):

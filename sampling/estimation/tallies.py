@@ -12,9 +12,9 @@ import scipy.sparse
 
 from sampling.estimation.draws import Draws
 from sampling.estimation.moments import Moments
-from settraj.base.records import Bools, Floats, Ints
-from settraj.model.looks import flat_outcomes
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.regions import Point, Region
+from settraj.model.scans import flat_outcomes
 from settraj.model.scenario import Scenario
 
 Key = tuple[Any, ...]

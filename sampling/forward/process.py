@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError, LimitError
-from settraj.base.records import Floats, Ints, log
+from settraj.base.logarithms import log
 from settraj.model import normal
 from settraj.model.births import Birth, Categorical, Gaussian, MBM01Birth, MultiBernoulliBirth
 from settraj.model.callables import CallableModel, Chance, States

@@ -8,16 +8,16 @@ import numpy as np
 
 from sampling.estimation.draws import ABSENT, Draws
 from sampling.forward.process import Generator, Process, draw_clutter
-from settraj.base import limits, records
+from settraj.base import limits, validate
 from settraj.base.errors import LimitError
+from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes
 from settraj.files.scenario import scenario_to_dict
-from settraj.files.text import FilePath
 from settraj.files.trajectories import trajectories_to_dict
 from settraj.model.callables import CallableModel
-from settraj.model.looks import association_shape, associations_of, step_scans
 from settraj.model.models import Model
+from settraj.model.scans import association_shape, associations_of, step_scans
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
@@ -76,12 +76,12 @@ def simulate(
     Every sensor looks at every step.
     """
     scenario = source if isinstance(source, Scenario) else Scenario("simulated", source, [])
-    steps = records.whole(steps, "steps", 1, limits.STEPS)
+    steps = validate.whole(steps, "steps", 1, limits.STEPS)
     process, rng = Process(scenario.model), np.random.default_rng(seed)
     paths = list(truth) if truth is not None else _draw_paths(process, steps, rng)
     present: list[list[int]] = [[] for _ in range(steps)]
     for number, path in enumerate(paths):
-        records.whole(path.end, "truth: the last step", 1, steps)
+        validate.whole(path.end, "truth: the last step", 1, steps)
         for step in range(path.start, path.end + 1):
             present[step - 1].append(number)
     associations = [np.zeros((len(path), len(scenario.model.sensors)), int) for path in paths]

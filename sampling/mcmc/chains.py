@@ -11,8 +11,8 @@ from sampling.estimation.tallies import Densities, Tallies, end_to_end, tally
 from sampling.forward.process import Generator
 from sampling.smc.guided import draw_histories
 from settraj.answers.keys import Answers
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, Ints
 from settraj.model.scenario import Scenario
 
 Advance = Callable[[int], Draws]

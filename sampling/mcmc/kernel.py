@@ -20,9 +20,9 @@ from sampling.mcmc.target import (
     Workspace,
     log_density,
 )
+from settraj.base.arrays import Ints
 from settraj.base.compiled import compiled_helper, compiled_lean
-from settraj.base.records import Ints
-from settraj.model.looks import association_shape
+from settraj.model.scans import association_shape
 from settraj.model.scenario import Scenario
 
 ONE_MORE = 4

@@ -18,7 +18,7 @@ from sampling.mcmc.kernel import MarkovChain, draws_of, rows_of, sweep
 from sampling.mcmc.target import problem_of, workspace_for
 from sampling.paths.states import StateSampler
 from settraj.answers.entries import Pair, pair
-from settraj.base.records import log_sum
+from settraj.base.logarithms import log_sum
 from settraj.model.births import PoissonBirth
 from settraj.model.scenario import Scenario
 

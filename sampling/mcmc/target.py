@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampling.paths.beliefs import observation_table, square_factor
+from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled_helper
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, Ints, log
+from settraj.base.logarithms import log
 from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
-from settraj.model.looks import Look
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 
 FIRST, LAST, COMPONENT, ASSOCIATIONS = range(4)

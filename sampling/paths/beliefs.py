@@ -10,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from sampling.paths.readings import readings
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, Ints, log
+from settraj.base.logarithms import log
 from settraj.model import normal
 from settraj.model.models import FiniteModel
 

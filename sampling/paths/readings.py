@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 from settraj.model import normal
 from settraj.model.sensors import RangeBearingSensor
 

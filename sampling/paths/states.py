@@ -18,7 +18,7 @@ from sampling.estimation.draws import Draws, unique_rows
 from sampling.forward.process import Generator, Process, pick
 from sampling.paths.beliefs import observation_table
 from sampling.paths.readings import Readings, readings
-from settraj.base.records import Floats, Ints, groups
+from settraj.base.arrays import Floats, Ints, groups
 from settraj.model import normal
 from settraj.model.regions import Point
 from settraj.model.scenario import Scenario

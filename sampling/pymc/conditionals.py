@@ -9,7 +9,8 @@ from sampling.forward.process import Generator, pick
 from sampling.paths.beliefs import square_factor
 from sampling.paths.states import StateSampler
 from sampling.pymc.layout import Assignment, Layout
-from settraj.base.records import Floats, log
+from settraj.base.arrays import Floats
+from settraj.base.logarithms import log
 
 _REMEMBERED = 20_000
 

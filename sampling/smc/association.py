@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sampling.forward.process import Generator, pick
-from settraj.base.records import Bools, Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 
 _NO_RIVAL = -1e250
 """Stands in, inside the proposal only, for the log of a competition that is exactly 0."""

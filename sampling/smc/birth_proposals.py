@@ -6,7 +6,8 @@ import numpy as np
 
 from sampling.forward.process import Generator
 from sampling.smc.association import choose, rivals
-from settraj.base.records import Bools, Floats, Ints, log
+from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.logarithms import log
 from settraj.model.births import Birth, MBM01Birth, MultiBernoulliBirth, PoissonBirth
 
 

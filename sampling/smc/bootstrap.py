@@ -16,9 +16,10 @@ from sampling.forward.process import Generator, Process
 from sampling.forward.simulation import advance, nothing
 from sampling.smc.association import associate, slots_of
 from sampling.smc.resampling import resample
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
-from settraj.base.records import Floats, log
-from settraj.model.looks import Look
+from settraj.base.logarithms import log
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 
 Likelihood = Callable[[int, tuple[Any, ...]], float]

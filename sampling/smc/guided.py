@@ -21,9 +21,9 @@ from sampling.paths.beliefs import FiniteBeliefs, GaussianBeliefs, no_beliefs
 from sampling.smc.association import associate, slots_of
 from sampling.smc.birth_proposals import birth_intensity, propose_births
 from sampling.smc.resampling import even_shares, resample
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 from settraj.model.births import NO_BIRTH
-from settraj.model.looks import Look, association_shape
+from settraj.model.scans import Look, association_shape
 from settraj.model.scenario import Scenario
 
 CAUTION = 0.08

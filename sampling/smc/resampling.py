@@ -7,7 +7,8 @@ right. So some ancestors are drawn by other chances, and their weights are corre
 import numpy as np
 
 from sampling.forward.process import Generator
-from settraj.base.records import Floats, Ints, log_sum
+from settraj.base.arrays import Floats, Ints
+from settraj.base.logarithms import log_sum
 
 
 def resample(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 
 INTENSITY_KEYS = (
     "target_count",

@@ -11,8 +11,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict
 
+from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
-from settraj.base.records import Bools, Floats, FrozenDict
+from settraj.base.records import FrozenDict
 
 Number = Annotated[float, Strict()]
 Index = Annotated[int, Field(ge=1)]

@@ -14,7 +14,7 @@ import numpy as np
 
 from settraj.answers.entries import Place
 from settraj.answers.keys import Answers, FilteredStep
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 
 ROUNDING = 2.0**-46
 """The relative error of a position or a raw sum after some dozens of steps in double precision."""

@@ -1,5 +1,8 @@
 """The errors that a user can cause. Each carries one message, and the command exits with 2."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class SettrajError(ValueError):
     """Base of every error that names a cause which the user can change."""
@@ -30,3 +33,12 @@ class ImpossibleMeasurementsError(SettrajError):
             "of births, detections and clutter explains them (look for a probability of exactly "
             "0 or 1, or a measurement where the clutter intensity is 0)"
         )
+
+
+@contextmanager
+def within(key: str, separator: str = ".") -> Iterator[None]:
+    """Put `key` in front of the key that an error raised inside names."""
+    try:
+        yield
+    except (InputError, LimitError, UnsupportedError) as error:
+        raise type(error)(f"{key}{separator}{error}") from None

@@ -7,10 +7,10 @@ from typing import Any
 
 from settraj.answers.entries import FIELDS
 from settraj.answers.keys import Answers
-from settraj.base.records import within
+from settraj.base.errors import within
+from settraj.base.reading import FilePath
 from settraj.files import documents
 from settraj.files.collapsed import Size, listed, restore
-from settraj.files.text import FilePath
 from settraj.model.scenario import Scenario
 
 FORMAT = "settraj.answers/1"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from settraj.base.errors import InputError
-from settraj.files.text import FilePath
+from settraj.base.reading import FilePath
 
 
 def refuse_existing(paths: Iterable[FilePath], *, overwrite: bool) -> None:

@@ -12,8 +12,8 @@ from pydantic import BaseModel, ValidationError
 from settraj.answers.keys import suggestion
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError
+from settraj.base.reading import FilePath, decode, read_bytes
 from settraj.files.atomic import write_files
-from settraj.files.text import FilePath, decode, read_bytes
 
 M = TypeVar("M", bound=BaseModel)
 

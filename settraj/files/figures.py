@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files
-from settraj.files.text import FilePath
 
 
 def png(figure: Any) -> bytes:

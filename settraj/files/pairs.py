@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from settraj.base.errors import InputError
-from settraj.base.records import within
-from settraj.files.tables.layout import TableLayout
-from settraj.files.tables.matching import Coordinates, Dims, match
-from settraj.files.tables.states import StateTable, Tracks
-from settraj.files.text import FilePath
+from settraj.base.errors import InputError, within
+from settraj.base.reading import FilePath
 from settraj.files.trajectories import open_trajectories
 from settraj.model.trajectories import Trajectory, TrajectorySet
+from settraj.tables.layout import TableLayout
+from settraj.tables.matching import Coordinates, Dims, match
+from settraj.tables.states import StateTable, Tracks
 
 _SIDES = ("truth", "estimate")
 _Opened = StateTable | Tracks

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from settraj.base import limits
-from settraj.base.errors import InputError, UnsupportedError
-from settraj.base.records import Record, within
+from settraj.base.errors import InputError, UnsupportedError, within
+from settraj.base.reading import FilePath
+from settraj.base.records import Record
 from settraj.files import documents
 from settraj.files.collapsed import depth, each, listed, restore_keys
 from settraj.files.scenario_schema import ScenarioFile, SensorScans
-from settraj.files.text import FilePath
 from settraj.model.births import (
     Birth,
     Categorical,
@@ -23,9 +23,9 @@ from settraj.model.births import (
 )
 from settraj.model.callables import CallableModel
 from settraj.model.clutter import CellClutter, UniformClutter
-from settraj.model.looks import wrong_count
 from settraj.model.models import FiniteModel, LinearGaussianModel, Model, MultiSensorModel, Override
 from settraj.model.regions import Point, Region, Visit
+from settraj.model.scans import wrong_count
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor, RangeBearingSensor
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
-from settraj.base.records import Floats
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 

@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Strict
 
 from settraj.base import limits
-from settraj.base.records import within
+from settraj.base.errors import within
+from settraj.base.reading import FilePath, decode, read_bytes
 from settraj.files import documents
 from settraj.files.collapsed import depth, each, listed, restore_keys
 from settraj.files.scenario_schema import Keys, List, Number, Whole
-from settraj.files.tables.arrays import read_arrays
-from settraj.files.tables.delimited import parse_table
-from settraj.files.tables.layout import TableLayout
-from settraj.files.tables.states import StateTable, Tracks, table_of_arrays
-from settraj.files.text import FilePath, decode, read_bytes
 from settraj.model.trajectories import Trajectory, TrajectorySet
+from settraj.tables.arrays import read_arrays
+from settraj.tables.delimited import parse_table
+from settraj.tables.layout import TableLayout
+from settraj.tables.states import StateTable, Tracks, table_of_arrays
 
 FORMAT = "settraj.trajectories/1"
 

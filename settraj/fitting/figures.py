@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base import records
+from settraj.base import validate
+from settraj.base.arrays import Floats, groups
 from settraj.base.errors import InputError
-from settraj.base.records import Floats, groups
 from settraj.model.births import Gaussian, PoissonBirth
 from settraj.model.clutter import UniformClutter
 from settraj.model.models import LinearGaussianModel, Override
@@ -107,7 +107,7 @@ def checked_changes(changes: Mapping[str, Any], axes: int) -> dict[str, Any]:
         if name not in names:
             raise InputError(f"{name}: is not a figure; they are {', '.join(names)}")
         size = axes if name in names[:3] else 1
-        check = records.probabilities if name.startswith("p_") else records.non_negative
+        check = validate.probabilities if name.startswith("p_") else validate.non_negative
         values = check(np.atleast_1d(value), name, (None,))
         if len(values) not in (1, size):
             wanted = "one number" + f", or {size}" * (size > 1)

@@ -11,18 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import settraj
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, within
 from settraj.base.progress import Progress, silent
-from settraj.base.records import within
-from settraj.files.tables.detections import read_detections
-from settraj.files.tables.layout import TableLayout
-from settraj.files.text import FilePath
+from settraj.base.reading import FilePath
 from settraj.fitting.figures import Field, Figures, checked_changes
 from settraj.fitting.guessing import guesses
 from settraj.fitting.learning import FEWEST, learnt
 from settraj.fitting.timing import Timeline, timeline
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
+from settraj.tables.detections import read_detections
+from settraj.tables.layout import TableLayout
 
 GUESSING, LEARNING = (25, 3000), (200, 12_000)
 """The most steps and detections on which the guesses are compared, and the figures learnt."""

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.spatial import cKDTree
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.fitting.figures import Field, Figures
 from settraj.fitting.timing import Timeline
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.fitting.figures import Field, Figures
 from settraj.fitting.timing import Timeline
 from settraj.model.trajectories import TrajectorySet

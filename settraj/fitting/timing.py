@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from settraj.base import limits
-from settraj.base.records import Bools, Floats, Ints, groups
-from settraj.files.tables.detections import Detections
-from settraj.files.tables.layout import TableLayout
+from settraj.base.arrays import Bools, Floats, Ints, groups
+from settraj.tables.detections import Detections
+from settraj.tables.layout import TableLayout
 
 _EPOCHS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s"))
 """A stamp at least this large is taken to count that unit since 1970."""

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, UnsupportedError
-from settraj.base.records import Floats
 from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor
 
 

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from settraj.base import limits
-from settraj.base.errors import InputError, LimitError, UnsupportedError
-from settraj.base.records import within
+from settraj.base.errors import InputError, LimitError, UnsupportedError, within
 from settraj.interop import measurement_models as measuring
 from settraj.model.models import LinearGaussianModel, MultiSensorModel
 from settraj.model.scenario import Scenario

@@ -11,9 +11,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from settraj.base import limits, records
+from settraj.base import limits, validate
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError, LimitError
-from settraj.base.records import Bools, Floats, Ints
 from settraj.metrics.costs import FALSE, LOCALISATION, MISSED, Powers, check_parameters
 from settraj.model.trajectories import TrajectorySet
 
@@ -73,7 +73,7 @@ class Closeness:
         self.steps = max((item.end for item in (*truth, *estimate)), default=0)
         scored = np.full(limits.STEPS, steps is None)
         for step in () if steps is None else steps:
-            scored[records.whole(step, "steps", 1, limits.STEPS) - 1] = True
+            scored[validate.whole(step, "steps", 1, limits.STEPS) - 1] = True
         self.sides = States.of(truth, axes, scored), States.of(estimate, axes, scored)
         self.counts = np.column_stack(
             [np.bincount(side.step, minlength=self.steps) for side in self.sides]
@@ -153,7 +153,7 @@ def _axes(truth: TrajectorySet, estimate: TrajectorySet, dims: Sequence[int] | N
                 "the same from both, and `read_pair` picks those of each file"
             )
         return slice(None)
-    axes = [records.whole(dim, "dims", 1, min(sizes, default=None)) - 1 for dim in dims]
+    axes = [validate.whole(dim, "dims", 1, min(sizes, default=None)) - 1 for dim in dims]
     if not axes or len(set(axes)) < len(axes):
         raise InputError("dims: name each dimension once")
     return axes

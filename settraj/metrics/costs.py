@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, LimitError
-from settraj.base.records import Floats
 
 PARTS = ("localisation", "missed", "false", "switches")
 LOCALISATION, MISSED, FALSE, SWITCHES = range(4)

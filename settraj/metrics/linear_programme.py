@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sparse
 
+from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, Ints, groups
 from settraj.metrics.closeness import Closeness
 from settraj.metrics.costs import SWITCHES, Distance
 from settraj.metrics.refinement import minimise

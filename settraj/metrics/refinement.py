@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.optimize import linprog
 
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, Ints
 
 _ROUNDS, _TOLERANCE_BITS, _GUARD_BITS = 200, 34, 100
 

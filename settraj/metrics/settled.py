@@ -14,7 +14,7 @@ one another, so those that fail are dropped until the rest all hold.
 
 import numpy as np
 
-from settraj.base.records import Bools, Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.metrics.closeness import Closeness, ranges
 
 _BATCH = 2_000_000

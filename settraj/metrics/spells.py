@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from settraj.base import limits
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.base.records import Bools, Floats, Ints
 from settraj.metrics.closeness import Closeness, ranges
 from settraj.metrics.costs import Switch
 from settraj.metrics.settled import Settled

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from settraj.base import limits, records
+from settraj.base import limits, validate
+from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
-from settraj.base.records import Bools, Floats, FrozenDict, Record
+from settraj.base.logarithms import log
+from settraj.base.records import FrozenDict, Record
 from settraj.model import normal
 
 
@@ -23,7 +25,7 @@ class Gaussian(Record):
     cov: Floats
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
-        centre = records.finite(mean, "mean", (None,))
+        centre = validate.finite(mean, "mean", (None,))
         if not len(centre):
             raise InputError("mean: is empty")
         limits.require_at_most(len(centre), limits.DIMENSIONS, "mean", "dimensions")
@@ -37,7 +39,7 @@ class Categorical(Record):
     pmf: Floats
 
     def __init__(self, pmf: ArrayLike) -> None:
-        self._set(pmf=records.distributions(pmf, "pmf", (None,)))
+        self._set(pmf=validate.distributions(pmf, "pmf", (None,)))
 
 
 Component = Any
@@ -70,13 +72,13 @@ class MBM01Birth(Record):
         pairs = subsets.items() if isinstance(subsets, Mapping) else subsets
         for position, (members, weight) in enumerate(pairs, 1):
             key = f"subsets[{position}]"
-            subset = sorted(records.whole(m, f"{key}.components", 1, len(listed)) for m in members)
+            subset = sorted(validate.whole(m, f"{key}.components", 1, len(listed)) for m in members)
             if len(set(subset)) < len(subset):
                 raise InputError(f"{key}.components: a component is listed twice")
             if tuple(subset) in weights:
                 raise InputError(f"{key}: the subset {subset} is listed twice")
-            weights[tuple(subset)] = float(records.probabilities(weight, f"{key}.weight", ()))
-        records.distributions(list(weights.values()), "subsets", (None,))
+            weights[tuple(subset)] = float(validate.probabilities(weight, f"{key}.weight", ()))
+        validate.distributions(list(weights.values()), "subsets", (None,))
         self._set(components=listed, subsets=FrozenDict(weights))
 
     def possible_subsets(self) -> Iterator[tuple[tuple[int, ...], float]]:
@@ -100,7 +102,7 @@ class MBM01Birth(Record):
 
     def log_weight(self, subset: Iterable[int]) -> float:
         """The log probability that exactly the components in `subset` are born."""
-        return float(records.log(self.subsets.get(tuple(sorted(subset)), 0.0)))
+        return float(log(self.subsets.get(tuple(sorted(subset)), 0.0)))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -112,9 +114,9 @@ class MultiBernoulliBirth(Record):
 
     def __init__(self, components: Iterable[Component], existence: ArrayLike) -> None:
         listed = _components(components)
-        values = records.shaped(existence, "existence", (len(listed),))
+        values = validate.shaped(existence, "existence", (len(listed),))
         for position, value in enumerate(values, 1):
-            records.probabilities(value, f"components[{position}].existence", ())
+            validate.probabilities(value, f"components[{position}].existence", ())
         self._set(components=listed, existence=values)
 
     def possible_subsets(self) -> Iterator[tuple[tuple[int, ...], float]]:
@@ -145,7 +147,7 @@ class MultiBernoulliBirth(Record):
     def log_weight(self, subset: Iterable[int]) -> float:
         """The log probability that exactly the components in `subset` are born."""
         born = np.isin(np.arange(1, len(self.components) + 1), list(subset))
-        return float(records.log(np.where(born, self.existence, 1 - self.existence)).sum())
+        return float(log(np.where(born, self.existence, 1 - self.existence)).sum())
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -157,9 +159,9 @@ class PoissonBirth(Record):
 
     def __init__(self, components: Iterable[Component], rates: ArrayLike) -> None:
         listed = _components(components)
-        values = records.shaped(rates, "rates", (len(listed),))
+        values = validate.shaped(rates, "rates", (len(listed),))
         for position, value in enumerate(values, 1):
-            records.non_negative(value, f"components[{position}].rate", ())
+            validate.non_negative(value, f"components[{position}].rate", ())
         self._set(components=listed, rates=values)
 
     def possible_components(self) -> list[int]:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from settraj.base import limits, records
-from settraj.base.records import Floats
+from settraj.base import limits, validate
+from settraj.base.arrays import Floats
 from settraj.model.births import Birth
 from settraj.model.clutter import CellClutter, UniformClutter
 
@@ -44,10 +44,10 @@ class CallableModel:
 
     def __post_init__(self) -> None:
         for key in ("state_size", "measurement_size"):
-            records.whole(getattr(self, key), key, 1, limits.FINITE_STATES)
+            validate.whole(getattr(self, key), key, 1, limits.FINITE_STATES)
         for key in ("p_survival", "p_detection"):
             if not callable(getattr(self, key)):
-                records.probabilities(getattr(self, key), key, ())
+                validate.probabilities(getattr(self, key), key, ())
 
     @property
     def sensors(self) -> tuple["CallableModel"]:

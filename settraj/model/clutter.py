@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from settraj.base import records
+from settraj.base import validate
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError
-from settraj.base.records import Floats, Ints, Record
+from settraj.base.logarithms import log
+from settraj.base.records import Record
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -19,9 +21,9 @@ class UniformClutter(Record):
     high: Floats
 
     def __init__(self, rate: float, low: ArrayLike, high: ArrayLike) -> None:
-        mean = float(records.non_negative(rate, "rate", ()))
-        bottom = records.finite(low, "low", (None,))
-        top = records.finite(high, "high", bottom.shape)
+        mean = float(validate.non_negative(rate, "rate", ()))
+        bottom = validate.finite(low, "low", (None,))
+        top = validate.finite(high, "high", bottom.shape)
         if (top < bottom).any() or (mean > 0 and (top == bottom).any()):
             raise InputError("high: must be above low on every axis")
         self._set(rate=mean, low=bottom, high=top)
@@ -41,7 +43,7 @@ class CellClutter(Record):
     intensity: Floats
 
     def __init__(self, intensity: ArrayLike) -> None:
-        self._set(intensity=records.non_negative(intensity, "intensity", (None,)))
+        self._set(intensity=validate.non_negative(intensity, "intensity", (None,)))
 
     @property
     def rate(self) -> float:
@@ -50,4 +52,4 @@ class CellClutter(Record):
 
     def log_intensity(self, scan: Ints) -> Floats:
         """log κ(z) for each cell of `scan`; cells count from 1."""
-        return records.log(self.intensity[scan - 1])
+        return log(self.intensity[scan - 1])

@@ -12,9 +12,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from settraj.base import limits, records
-from settraj.base.errors import InputError
-from settraj.base.records import Floats, FrozenDict, Record
+from settraj.base import limits, validate
+from settraj.base.arrays import Floats
+from settraj.base.errors import InputError, within
+from settraj.base.records import FrozenDict, Record
 from settraj.model import normal
 from settraj.model.births import NO_BIRTH, Birth, Categorical, Gaussian
 from settraj.model.clutter import CellClutter, UniformClutter
@@ -29,7 +30,7 @@ class Override(Record):
     changes: Mapping[str, Any]
 
     def __init__(self, steps: Iterable[int], **changes: Any) -> None:
-        numbers = tuple(records.whole(step, "steps", 1, limits.STEPS) for step in steps)
+        numbers = tuple(validate.whole(step, "steps", 1, limits.STEPS) for step in steps)
         self._set(steps=numbers, changes=FrozenDict(changes))
 
 
@@ -70,7 +71,7 @@ class _Model(Record):
             own = getattr(self, key)
             if isinstance(own, np.ndarray) and own.ndim == 2:
                 try:
-                    records.shaped(changes[key], key, own.shape)
+                    validate.shaped(changes[key], key, own.shape)
                 except InputError as error:
                     raise InputError(
                         f"{error}; the sizes of states and measurements cannot change"
@@ -87,7 +88,7 @@ class _Model(Record):
         checked = []
         entries: dict[int, list[int]] = {}
         for position, override in enumerate(overrides):
-            with records.within(f"overrides[{position + 1}]"):
+            with within(f"overrides[{position + 1}]"):
                 changed = self._with(override.changes)
             values = {key: getattr(changed, key) for key in override.changes}
             checked.append(Override(override.steps, **values))
@@ -110,7 +111,7 @@ def _checked_birth(birth: Birth, kind: type, field: str, size: int) -> Birth:
         key = f"birth.components[{position}]"
         if not isinstance(component, kind):
             raise InputError(f"{key}: this model needs a {kind.__name__} component")
-        records.shaped(getattr(component, field), f"{key}.{field}", (size,))
+        validate.shaped(getattr(component, field), f"{key}.{field}", (size,))
     return birth
 
 
@@ -144,14 +145,14 @@ class LinearGaussianModel(_Model, MeasuresLinearly):
         birth: Birth = NO_BIRTH,
         overrides: Iterable[Override] = (),
     ) -> None:
-        n = records.square(F, "F", limits.DIMENSIONS, "dimensions")
-        sensor = LinearSensor(records.finite(H, "H", (None, n)), R, p_detection, clutter)
+        n = validate.square(F, "F", limits.DIMENSIONS, "dimensions")
+        sensor = LinearSensor(validate.finite(H, "H", (None, n)), R, p_detection, clutter)
         self._set(
-            F=records.finite(F, "F", (n, n)),
+            F=validate.finite(F, "F", (n, n)),
             Q=normal.covariance(Q, "Q", n),
             H=sensor.H,
             R=sensor.R,
-            p_survival=float(records.probabilities(p_survival, "p_survival", ())),
+            p_survival=float(validate.probabilities(p_survival, "p_survival", ())),
             p_detection=sensor.p_detection,
             clutter=sensor.clutter,
             sensors=(sensor,),
@@ -188,7 +189,7 @@ class MultiSensorModel(_Model):
         birth: Birth = NO_BIRTH,
         overrides: Iterable[Override] = (),
     ) -> None:
-        n = records.square(F, "F", limits.DIMENSIONS, "dimensions")
+        n = validate.square(F, "F", limits.DIMENSIONS, "dimensions")
         listed = tuple(sensors) if isinstance(sensors, Iterable) else ()
         if not listed:
             raise InputError("sensors: expected a list of at least one sensor")
@@ -197,12 +198,12 @@ class MultiSensorModel(_Model):
             key = f"sensors[{position}]"
             if not isinstance(sensor, GaussianSensor):
                 raise InputError(f"{key}: expected a LinearSensor or a RangeBearingSensor")
-            with records.within(key):
+            with within(key):
                 sensor.check_state_size(n)
         self._set(
-            F=records.finite(F, "F", (n, n)),
+            F=validate.finite(F, "F", (n, n)),
             Q=normal.covariance(Q, "Q", n),
-            p_survival=float(records.probabilities(p_survival, "p_survival", ())),
+            p_survival=float(validate.probabilities(p_survival, "p_survival", ())),
             sensors=listed,
             birth=_checked_birth(birth, Gaussian, "mean", n),
         )
@@ -239,17 +240,17 @@ class FiniteModel(_Model):
         birth: Birth = NO_BIRTH,
         overrides: Iterable[Override] = (),
     ) -> None:
-        n = records.square(transition, "transition", limits.FINITE_STATES, "states")
-        sensor = records.distributions(emission, "emission", (n, None))
+        n = validate.square(transition, "transition", limits.FINITE_STATES, "states")
+        sensor = validate.distributions(emission, "emission", (n, None))
         cells = sensor.shape[1]
         limits.require_at_most(cells, limits.FINITE_STATES, "emission", "cells")
         if clutter is None:
             clutter = CellClutter(np.zeros(cells))
         if not isinstance(clutter, CellClutter):
             raise InputError("clutter: this model needs a CellClutter")
-        records.shaped(clutter.intensity, "clutter.intensity", (cells,))
+        validate.shaped(clutter.intensity, "clutter.intensity", (cells,))
         self._set(
-            transition=records.distributions(transition, "transition", (n, n)),
+            transition=validate.distributions(transition, "transition", (n, n)),
             emission=sensor,
             p_survival=_per_state(p_survival, "p_survival", n),
             p_detection=_per_state(p_detection, "p_detection", n),
@@ -265,7 +266,7 @@ class FiniteModel(_Model):
 
 
 def _per_state(value: ArrayLike, key: str, states: int) -> Floats:
-    return records.probabilities(
+    return validate.probabilities(
         np.full(states, value) if np.isscalar(value) else value, key, (states,)
     )
 

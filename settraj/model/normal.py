@@ -6,8 +6,9 @@ Every test on a covariance is made on its correlation matrix, so that none depen
 import numpy as np
 from numpy.typing import ArrayLike
 
+from settraj.base.arrays import Floats, frozen
 from settraj.base.errors import InputError
-from settraj.base.records import Floats, finite, frozen
+from settraj.base.validate import finite
 
 ROUNDING = 1e-13
 """A share of a variance below this is what typing a singular matrix to 15 digits leaves."""

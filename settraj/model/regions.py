@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from settraj.base import records
+from settraj.base import validate
+from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
-from settraj.base.records import Bools, Floats, Record
+from settraj.base.records import Record
 from settraj.model.trajectories import Trajectory
 
 Bounds = Sequence[float | None] | Floats
@@ -34,12 +35,12 @@ class Visit(Record):
         high: Bounds | None = None,
         states: Iterable[int] | None = None,
     ) -> None:
-        self._set(step=records.whole(step, "step"), low=None, high=None, states=None)
+        self._set(step=validate.whole(step, "step"), low=None, high=None, states=None)
         given = low if low is not None else high
         if states is not None:
             if given is not None:
                 raise InputError("states: a visit has either states or a box, not both")
-            self._set(states=tuple(sorted({records.whole(state, "states") for state in states})))
+            self._set(states=tuple(sorted({validate.whole(state, "states") for state in states})))
         elif given is not None:
             bottom = _bounds(low, "low", len(given), -np.inf)
             top = _bounds(high, "high", len(given), np.inf)
@@ -70,8 +71,8 @@ class Visit(Record):
 
 def _bounds(values: Bounds | None, key: str, size: int, unbounded: float) -> Floats:
     listed = [None] * size if values is None else values
-    bounds = records.shaped([unbounded if v is None else v for v in listed], key, (size,))
-    records.finite(bounds[bounds != unbounded], key, (None,))
+    bounds = validate.shaped([unbounded if v is None else v for v in listed], key, (size,))
+    validate.finite(bounds[bounds != unbounded], key, (None,))
     return bounds
 
 
@@ -103,7 +104,7 @@ class Point(Record):
     def __init__(self, step: int, state: ArrayLike) -> None:
         where: Floats | int
         if np.isscalar(state):
-            where = records.whole(state, "state")
+            where = validate.whole(state, "state")
         else:
-            where = records.finite(state, "state", (None,))
-        self._set(step=records.whole(step, "step"), state=where)
+            where = validate.finite(state, "state", (None,))
+        self._set(step=validate.whole(step, "step"), state=where)

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base import limits, records
-from settraj.base.errors import InputError
-from settraj.base.records import FrozenDict, Ints, Record
+from settraj.base import limits, validate
+from settraj.base.arrays import Ints
+from settraj.base.errors import InputError, within
+from settraj.base.records import FrozenDict, Record
 from settraj.model.births import PoissonBirth
 from settraj.model.callables import CallableModel
-from settraj.model.looks import Look, checked_scan, looks_of, step_scans
 from settraj.model.models import FiniteModel, Model
 from settraj.model.regions import Point, Region
+from settraj.model.scans import Look, checked_scan, looks_of, step_scans
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -62,10 +63,10 @@ class Scenario(Record):
         for position, query in enumerate(self.queries, 1):
             if query.name in names[: position - 1]:
                 raise InputError(f"queries[{position}].name: {query.name!r} is used twice")
-            with records.within(f"queries[{position}]"):
+            with within(f"queries[{position}]"):
                 self.check_region(query)
         for position, point in enumerate(self.points, 1):
-            with records.within(f"points[{position}]"):
+            with within(f"points[{position}]"):
                 self.check_step(point.step)
                 self.check_state(point.state)
 
@@ -143,25 +144,25 @@ class Scenario(Record):
 
     def check_step(self, step: int) -> None:
         """Raise an `InputError` unless `step` is one of this scenario's."""
-        records.whole(step, "step", 1, self.steps or limits.STEPS)
+        validate.whole(step, "step", 1, self.steps or limits.STEPS)
 
     def check_state(self, state: Any, key: str = "state") -> None:
         """Raise an `InputError` that names `key` unless `state` is a state of the model."""
         if isinstance(self.model, FiniteModel):
-            records.whole(state, key, 1, self.model.state_size)
+            validate.whole(state, key, 1, self.model.state_size)
         else:
-            records.finite(state, key, (self.model.state_size,))
+            validate.finite(state, key, (self.model.state_size,))
 
     def check_region(self, region: Region) -> None:
         """Raise an `InputError` unless each visit fits this scenario's steps and states."""
         finite = isinstance(self.model, FiniteModel)
         for position, visit in enumerate(region.visits, 1):
-            with records.within(f"visits[{position}]"):
+            with within(f"visits[{position}]"):
                 self.check_step(visit.step)
                 if visit.low is not None:
                     if finite:
                         raise InputError("low: a finite model takes states, not a box")
-                    records.shaped(visit.low, "low", (self.model.state_size,))
+                    validate.shaped(visit.low, "low", (self.model.state_size,))
                 if visit.states is not None and not finite:
                     raise InputError("states: a linear-Gaussian model takes low and high")
                 for state in visit.states or ():

@@ -12,9 +12,10 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from settraj.base import limits, records
+from settraj.base import limits, validate
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, UnsupportedError
-from settraj.base.records import Floats, Record
+from settraj.base.records import Record
 from settraj.model import normal
 from settraj.model.clutter import CellClutter, UniformClutter
 
@@ -42,8 +43,8 @@ class _GaussianSensor(Record):
             clutter = UniformClutter(0.0, np.zeros(size), np.ones(size))
         if not isinstance(clutter, UniformClutter):
             raise InputError("clutter: this model needs a UniformClutter")
-        records.shaped(clutter.low, "clutter.low", (size,))
-        chance = float(records.probabilities(p_detection, "p_detection", ()))
+        validate.shaped(clutter.low, "clutter.low", (size,))
+        chance = float(validate.probabilities(p_detection, "p_detection", ()))
         self._set(R=noise, p_detection=chance, clutter=clutter)
 
     @property
@@ -89,8 +90,8 @@ class LinearSensor(_GaussianSensor, MeasuresLinearly):
     def __init__(
         self, H: ArrayLike, R: ArrayLike, p_detection: float, clutter: UniformClutter | None = None
     ) -> None:
-        matrix = records.finite(H, "H", (None, None))
-        m = records.square(R, "R", limits.DIMENSIONS, "dimensions")
+        matrix = validate.finite(H, "H", (None, None))
+        m = validate.square(R, "R", limits.DIMENSIONS, "dimensions")
         if len(matrix) != m:
             rows, columns = matrix.shape
             raise InputError(f"R: wrong shape: it is {m} by {m}, but H is {rows} by {columns}")
@@ -99,7 +100,7 @@ class LinearSensor(_GaussianSensor, MeasuresLinearly):
 
     def check_state_size(self, size: int) -> None:
         """Raise an `InputError` unless it can measure states of this dimension."""
-        records.shaped(self.H, "H", (None, size))
+        validate.shaped(self.H, "H", (None, size))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -126,11 +127,11 @@ class RangeBearingSensor(_GaussianSensor):
         p_detection: float,
         clutter: UniformClutter | None = None,
     ) -> None:
-        pair = records.shaped(axes, "axes", (2,)).tolist()  # type: ignore[arg-type]
-        x, y = (records.whole(axis, "axes", 1, limits.DIMENSIONS) for axis in pair)
+        pair = validate.shaped(axes, "axes", (2,)).tolist()  # type: ignore[arg-type]
+        x, y = (validate.whole(axis, "axes", 1, limits.DIMENSIONS) for axis in pair)
         if x == y:
             raise InputError(f"axes: x and y must be different axes of the state, but both are {x}")
-        self._set(position=records.finite(position, "position", (2,)), axes=(x, y))
+        self._set(position=validate.finite(position, "position", (2,)), axes=(x, y))
         self._set_noise(R, 2, p_detection, clutter)
         if (deviation := self.R[1, 1] ** 0.5) > WIDEST_BEARING_NOISE:
             raise InputError(
@@ -144,7 +145,7 @@ class RangeBearingSensor(_GaussianSensor):
 
     def check_state_size(self, size: int) -> None:
         """Raise an `InputError` unless it can measure states of this dimension."""
-        records.whole(max(self.axes), "axes", 1, size)
+        validate.whole(max(self.axes), "axes", 1, size)
 
     def _sight(self, states: Floats) -> tuple[Floats, Floats, Floats]:
         """dx, dy and the range. A range that is only rounding leaves the bearing undefined."""

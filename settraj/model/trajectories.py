@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from settraj.base import limits, records
+from settraj.base import limits, validate
+from settraj.base.arrays import frozen
 from settraj.base.errors import InputError
 from settraj.base.records import Record
 
@@ -38,11 +39,11 @@ class Trajectory(Record):
         component: int | None = None,
         associations: Iterable[Any] | None = None,
     ) -> None:
-        first = records.whole(start, "start", 1, limits.STEPS)
+        first = validate.whole(start, "start", 1, limits.STEPS)
         path = _path(states)
         limits.require_at_most(first + len(path) - 1, limits.STEPS, "states", "steps")
         if component is not None:
-            component = records.whole(component, "component")
+            component = validate.whole(component, "component")
         if associations is not None:
             associations = tuple(map(_association, associations))
             if len({np.shape(j) for j in associations}) > 1:
@@ -59,7 +60,7 @@ class Trajectory(Record):
         drawn = cls.__new__(cls)
         vars(drawn).update(
             start=start,
-            states=records.frozen(states),
+            states=frozen(states),
             component=component,
             associations=associations,
         )
@@ -87,8 +88,8 @@ class Trajectory(Record):
 
 def _association(value: Any) -> int | tuple[int, ...]:
     if isinstance(value, list | tuple | np.ndarray):
-        return tuple(records.whole(j, "associations", 0) for j in value)
-    return records.whole(value, "associations", 0)
+        return tuple(validate.whole(j, "associations", 0) for j in value)
+    return validate.whole(value, "associations", 0)
 
 
 def _path(states: Iterable[Any]) -> NDArray[Any]:
@@ -102,16 +103,16 @@ def _path(states: Iterable[Any]) -> NDArray[Any]:
     if not len(present):
         raise InputError("states: a trajectory needs at least one state")
     if all(isinstance(state, int | np.integer) for state in present) and not gaps.any():
-        cells = [records.whole(state, "states", -(2**53), 2**53) for state in present]
-        return records.frozen(np.array(cells, dtype=np.int64))
+        cells = [validate.whole(state, "states", -(2**53), 2**53) for state in present]
+        return frozen(np.array(cells, dtype=np.int64))
     if all(np.isscalar(state) for state in present):
         present = [[state] for state in present]
-    values = records.finite(present, "states", (None, None))
+    values = validate.finite(present, "states", (None, None))
     if not values.shape[1]:
         raise InputError("states: a state is empty")
     path = np.full((len(gaps), values.shape[1]), np.nan)
     path[~gaps] = values
-    return records.frozen(path)
+    return frozen(path)
 
 
 @dataclass(frozen=True, eq=False, init=False)

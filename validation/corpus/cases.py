@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
 from settraj.answers.keys import KEYS, Answers
-from settraj.base import records
+from settraj.base import validate
 from settraj.base.errors import ImpossibleMeasurementsError, InputError, SettrajError
 from settraj.base.progress import Progress, silent
 from settraj.files.answers import answers_from_dict
@@ -125,8 +125,8 @@ def _gathered(
     seed: int, count: int | None, bounds: Bounds, make: Callable[[list[Plan]], dict[str, T]]
 ) -> list[T]:
     """Rounds of plans, until there are `count` cases or else a whole suite."""
-    seed = records.whole(seed, "seed", 0)
-    wanted = math.inf if count is None else records.whole(count, "count", 1, MOST_CASES)
+    seed = validate.whole(seed, "seed", 0)
+    wanted = math.inf if count is None else validate.whole(count, "count", 1, MOST_CASES)
     cases: dict[str, T] = {}
     for round_number in itertools.count():
         remaining, before = plans(seed, bounds, round_number), len(cases)

@@ -10,21 +10,20 @@ import numpy as np
 
 from settraj.answers.entries import entries
 from settraj.answers.keys import Answers
-from settraj.base.errors import InputError
-from settraj.base.records import within
+from settraj.base.errors import InputError, within
+from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes, read_json
 from settraj.files.scenario import scenario_to_dict
 from settraj.files.scenario_schema import ScenarioFile
-from settraj.files.text import FilePath
 from settraj.files.trajectories import TrajectoriesFile
+from validation.adapters.density import DensityFile
+from validation.adapters.flat import FlatFile, scenario_to_flat
+from validation.adapters.listed import DrawsFile, HypothesesFile
 from validation.corpus.cases import Case, generate
 from validation.corpus.metric_cases import metric_cases
 from validation.faults.catalogue import FAULTS
 from validation.scenarios.support import Support, model_kind
-from validation.trackers.density import DensityFile
-from validation.trackers.flat import FlatFile, scenario_to_flat
-from validation.trackers.listed import DrawsFile, HypothesesFile
 
 FORMATS = ("json", "flat", "mat", "csv")
 READY = Path(__file__).with_name("ready")

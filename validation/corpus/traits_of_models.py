@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian, MBM01Birth
 from settraj.model.clutter import CellClutter
 from validation.corpus.trait import LISTED, NEWBORN, Axis, Edit, fields, finally_, sets

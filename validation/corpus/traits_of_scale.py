@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian
 from settraj.model.clutter import UniformClutter
 from settraj.model.scenario import Scenario

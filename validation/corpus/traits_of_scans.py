@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from settraj.model.looks import Look
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 from validation.corpus.trait import LISTED, NEWBORN, UNLISTED, Axis, Edit, fields, finally_, sets
 from validation.corpus.traits_of_models import (

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from exact.enumeration.listing import GlobalHypothesis
-from exact.merged.refining import solve_to_accuracy
-from exact.pruned.filters import track, track_answers, track_glmb
+from exact.engines.enumeration.listing import GlobalHypothesis
+from exact.truncated.merged.refining import solve_to_accuracy
+from exact.truncated.pruned.filters import track, track_answers, track_glmb
 from sampling.forward.simulation import simulate
 from settraj.answers.keys import Answers, FilteredStep
-from settraj.base import records
+from settraj.base import validate
 from settraj.files.bundled import bundled_scenario
 from settraj.metrics.linear_programme import trajectory_gospa
 from settraj.model.clutter import UniformClutter
@@ -155,7 +155,7 @@ def _truth() -> Iterator[Trajectory]:
 
 def reproduce_one_dimensional(seed: int = 0) -> list[Setting]:
     """Both settings, with the paper's pruning rule and its 100 hypotheses."""
-    seed, truth, settings = records.whole(seed, "seed", 0), TrajectorySet(_truth()), []
+    seed, truth, settings = validate.whole(seed, "seed", 0), TrajectorySet(_truth()), []
     base: Any = bundled_scenario("paper-1d-model").model
     for number, (name, (rate, noise)) in enumerate(SETTINGS.items()):
         model = replace(base, R=[[noise]], clutter=UniformClutter(rate, [-10], [10]))

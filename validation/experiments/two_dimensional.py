@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from exact.pruned.filters import track, track_glmb
+from exact.truncated.pruned.filters import track, track_glmb
 from sampling.forward.simulation import simulate
-from settraj.base import records
-from settraj.base.records import Floats
+from settraj.base import validate
+from settraj.base.arrays import Floats
 from settraj.files.trajectories import read_trajectories
 from settraj.metrics.scoring import score
 from settraj.model.births import Gaussian, MBM01Birth
@@ -166,7 +166,7 @@ def reproduce_two_dimensional(
     twins_apart: bool = False,
 ) -> ErrorTable:
     """The root mean square errors over `runs` sets of measurements of the same trajectories."""
-    seed, runs = records.whole(seed, "seed", 0), records.whole(runs, "runs", 1, 100_000)
+    seed, runs = validate.whole(seed, "seed", 0), validate.whole(runs, "runs", 1, 100_000)
     tasks = [
         {"seed": seed, "run": run, "pruning": pruning, "twins_apart": twins_apart}
         for run in range(runs)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from exact.readout.moments import label_moments
-from exact.readout.posterior import Posterior
+from exact.engines.readout.moments import label_moments
+from exact.engines.readout.posterior import Posterior
+from exact.single_target.paths import GaussianPaths
 from exact.solving.solving import solve
-from exact.tracks.densities import GaussianPaths
 from settraj.answers.keys import Answers, RegionAnswer
 from settraj.model.regions import Region
 from settraj.model.scenario import Scenario

@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from exact.targets.bernoulli import Bernoulli
-from exact.targets.mixture import TargetDensity
+from exact.witnesses.targets.bernoulli import Bernoulli
+from exact.witnesses.targets.mixture import TargetDensity
 from settraj.answers.keys import Answers
 from settraj.model.scenario import Scenario
 

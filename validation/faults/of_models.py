@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from sampling.smc.birth_proposals import birth_intensity
+from settraj.base.arrays import Floats
 from settraj.base.errors import LimitError
-from settraj.base.records import Floats, log
+from settraj.base.logarithms import log
 from settraj.model.births import Gaussian, MBM01Birth, MultiBernoulliBirth, PoissonBirth
 from settraj.model.clutter import UniformClutter
-from settraj.model.looks import Look
 from settraj.model.models import FiniteModel, LinearGaussianModel, MultiSensorModel, Override
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 
 Changes = dict[str, Any]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats, log
+from settraj.base.arrays import Floats
+from settraj.base.logarithms import log
 from settraj.model.clutter import UniformClutter
 from settraj.model.models import MultiSensorModel
 from settraj.model.scenario import Scenario

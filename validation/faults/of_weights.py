@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtri, gammaln
 
-from exact.tracks.densities import GaussianPaths
-from settraj.base.records import Bools, Floats, Ints, log
+from exact.single_target.paths import GaussianPaths
+from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.logarithms import log
 from validation.faults.planting import Growth, UpdatedHypotheses
 
 GATE_PROBABILITY = 0.99

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exact.enumeration import recursion
-from exact.enumeration.hypotheses import Hypotheses
-from exact.enumeration.mixture import EnumeratedPosterior
-from exact.readout.posterior import Posterior
-from exact.readout.summary import collect
+from exact.engines.enumeration import recursion
+from exact.engines.enumeration.hypotheses import Hypotheses
+from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.engines.readout.posterior import Posterior
+from exact.engines.readout.summary import collect
+from exact.engines.sum_product import engine
 from exact.solving.choice import is_quick
-from exact.sum_product import engine
 from exact.tracks.lemmas import predict_tracks, update_tracks
 from exact.tracks.table import Branches, Tracks
 from sampling.estimation.draws import unique_rows
 from settraj.answers.keys import Answers, wanted_keys
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
-from settraj.base.records import Floats, Ints
 from settraj.model.births import NO_BIRTH
-from settraj.model.looks import Look
 from settraj.model.models import MultiSensorModel, Override
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
 

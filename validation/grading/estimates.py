@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from exact.pruned.filters import track, track_glmb
+from exact.truncated.pruned.filters import track, track_glmb
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.files.scenario import scenario_from_dict
 from settraj.files.trajectories import trajectories_from_dict

@@ -7,13 +7,15 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from exact.projected.filters import refusal
-from settraj.base import limits, records
+from exact.filters.filters import refusal
+from settraj.base import limits, validate
 from settraj.base.errors import InputError
-from settraj.files.text import FilePath
+from settraj.base.reading import FilePath
 from settraj.model.linearised import linearised, require_closed_form
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
+from validation.adapters.flat import scenario_to_flat
+from validation.adapters.running import TIMEOUT, Runner, Tracker
 from validation.campaigns.campaign import Campaign
 from validation.grading.estimates import Metric
 from validation.grading.figures import Figure
@@ -23,8 +25,6 @@ from validation.grading.runs import TrackerRun, is_online, recorded_run, tracker
 from validation.grading.worst import save_worst
 from validation.judging.oracles import Oracle
 from validation.judging.verdicts import Check, versions
-from validation.trackers.flat import scenario_to_flat
-from validation.trackers.running import TIMEOUT, Runner, Tracker
 
 STEPS = 10
 """The length of a run, for a scenario that has no scans to give one."""
@@ -79,8 +79,8 @@ def grade(
                 f"steps: with a truth, the run is the scenario's {scenario.steps} steps"
             )
         runs = 1
-    runs, seed = records.whole(runs, "runs", 1, 100_000), records.whole(seed, "seed", 0)
-    steps = records.whole(
+    runs, seed = validate.whole(runs, "runs", 1, 100_000), validate.whole(seed, "seed", 0)
+    steps = validate.whole(
         scenario.steps or STEPS if steps is None else steps, "steps", 1, limits.STEPS
     )
     for name, value in {"accuracy": accuracy, "budget": budget, "threshold": threshold}.items():

@@ -14,8 +14,8 @@ from settraj.base.progress import Progress
 from settraj.files.trajectories import trajectories_from_dict
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
-from validation.trackers.outputs import read_output
-from validation.trackers.running import Outcome, Runner
+from validation.adapters.outputs import read_output
+from validation.adapters.running import Outcome, Runner
 
 ALIKE = 3
 """If this many first runs all go wrong, the rest are not tried."""

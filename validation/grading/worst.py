@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from settraj.base.errors import InputError
+from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes
 from settraj.files.scenario import scenario_to_dict
-from settraj.files.text import FilePath
 from settraj.files.trajectories import trajectories_to_dict
 from settraj.model.trajectories import Trajectory, TrajectorySet
+from validation.adapters.running import Runner
 from validation.corpus.suite import fingerprint
 from validation.grading.runs import TrackerRun
-from validation.trackers.running import Runner
 
 
 def save_worst(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from settraj.answers.scales import ROUNDING, Scales
-from settraj.base.records import Bools, Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.scenario import Scenario
 from validation.judging.intervals import FALSE_ALARM, Confidence
 from validation.judging.numbers import WIDEST, decided

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exact.readout.posterior import Posterior
-from exact.readout.summary import collect
+from exact.engines.readout.posterior import Posterior
+from exact.engines.readout.summary import collect
+from exact.single_target.paths import GaussianPaths
 from exact.solving.solving import exact_posterior
-from exact.tracks.densities import GaussianPaths
 from settraj.answers.entries import Place
 from settraj.answers.intensity import INTENSITY_KEYS
 from settraj.answers.scales import Scales
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 from settraj.model.regions import Visit
 from settraj.model.scenario import Scenario
 

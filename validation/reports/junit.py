@@ -2,9 +2,9 @@
 
 from xml.etree import ElementTree
 
+from settraj.base.reading import FilePath
 from settraj.base.text import printable
 from settraj.files.atomic import write_text
-from settraj.files.text import FilePath
 from validation.judging.verdicts import Check, Report
 
 _TAGS = {"fail": "failure", "inconclusive": "error"}

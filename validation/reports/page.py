@@ -8,17 +8,17 @@ from typing import Any
 
 from exact.solving.choice import CHEAP_KEYS, is_quick
 from exact.solving.solving import exact_posterior
-from exact.targets.tree import hypothesis_tree
+from exact.witnesses.targets.tree import hypothesis_tree
+from settraj.base.reading import FilePath
 from settraj.base.text import cell, printable
 from settraj.files.atomic import write_text
 from settraj.files.bundled import bundled_scenario
 from settraj.files.documents import format_json
 from settraj.files.figures import png
 from settraj.files.scenario import scenario_to_dict
-from settraj.files.text import FilePath
+from validation.conformance.conformance import Conformance
 from validation.grading.result import Grade
 from validation.judging.verdicts import Check, Report, combine, versions
-from validation.oracle.conformance import Conformance
 from validation.reports import plots
 from validation.reports.grade_plots import grade_figures
 from validation.theory.statements import TheoryReport

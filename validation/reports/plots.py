@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from exact.enumeration.listing import GlobalHypothesis
+from exact.engines.enumeration.listing import GlobalHypothesis
 from settraj.answers.keys import Answers
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.base.text import printable
 from settraj.model.scenario import Scenario
 

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from settraj.base.arrays import Floats
 from settraj.base.errors import UnsupportedError
-from settraj.base.records import Floats
 from settraj.base.text import printable
 from settraj.files.track_tables import state_names
-from settraj.model.looks import Look
 from settraj.model.models import LinearGaussianModel, MultiSensorModel
+from settraj.model.scans import Look
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.reports.plots import COLOURS, FAINT, panels

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.births import (
     NO_BIRTH,
     Birth,

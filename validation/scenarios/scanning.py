@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats
-from settraj.model.looks import step_scans
+from settraj.base.arrays import Floats
+from settraj.model.scans import step_scans
 
 Scans = list[Any]
 

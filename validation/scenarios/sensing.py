@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.clutter import UniformClutter
 from settraj.model.models import LinearGaussianModel, MultiSensorModel, Override
 from settraj.model.sensors import LinearSensor, RangeBearingSensor

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from exact.planning.counting import LARGEST, count_hypotheses
+from exact.engines.planning.counting import LARGEST, count_hypotheses
 from settraj.answers.keys import suggestion
-from settraj.base import records
+from settraj.base import validate
 from settraj.base.errors import ImpossibleMeasurementsError, InputError
 from settraj.model import normal
 from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
@@ -170,7 +170,7 @@ class Support:
             "max_sensors",
         ):
             if getattr(self, key) is not None:
-                records.whole(getattr(self, key), key, 1, 16 if key.endswith("size") else None)
+                validate.whole(getattr(self, key), key, 1, 16 if key.endswith("size") else None)
 
     def admits(self, scenario: Scenario) -> bool:
         """Whether the scenario keeps to every restriction."""

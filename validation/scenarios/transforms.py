@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
-from settraj.base.records import Floats
 from settraj.model.births import Birth, Gaussian, MBM01Birth
 from settraj.model.clutter import UniformClutter
-from settraj.model.looks import step_scans
 from settraj.model.models import MultiSensorModel, Override
 from settraj.model.regions import Point, Region, Visit
+from settraj.model.scans import step_scans
 from settraj.model.scenario import Scenario
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from exact.merged.distance import distances
-from exact.merged.refining import solve_to_accuracy
 from exact.solving.solving import solve
+from exact.truncated.merged.distance import distances
+from exact.truncated.merged.refining import solve_to_accuracy
 from sampling.forward.simulation import simulate
 from settraj.answers.keys import Answers
 from settraj.answers.scales import Scales

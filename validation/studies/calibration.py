@@ -7,7 +7,7 @@ from scipy import stats
 
 from exact.solving.solving import exact_posterior
 from sampling.forward.simulation import simulate
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.files.bundled import bundled_scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.campaigns.campaign import Campaign

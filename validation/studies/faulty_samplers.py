@@ -16,7 +16,7 @@ from sampling.paths.states import StateSampler
 from sampling.running import PARTICLES, refine, rounds_for
 from sampling.smc.guided import draw_histories
 from sampling.smc.weighted import refine_weighted
-from settraj.base.records import Ints
+from settraj.base.arrays import Ints
 from settraj.model.scenario import Scenario
 from validation.faults.catalogue import FAULTS
 from validation.verify.testimony import Witness

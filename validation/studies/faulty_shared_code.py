@@ -13,7 +13,7 @@ from unittest import mock
 
 import numpy as np
 
-from exact.targets import kalman
+from exact.witnesses.targets import kalman
 
 
 @dataclass(frozen=True)

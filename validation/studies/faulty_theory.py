@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from exact.enumeration.mixture import EnumeratedPosterior
-from exact.general.recursion import SetDensity
-from exact.projected.association import normalised
+from exact.association.subsets import normalised
+from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws
 from sampling.forward.process import Process
 from sampling.smc.birth_proposals import birth_intensity
 from settraj.answers.keys import FilteredStep
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.births import MultiBernoulliBirth
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet

@@ -6,10 +6,10 @@ from typing import Any
 from settraj.base.errors import UnsupportedError
 from settraj.model.scenario import Scenario
 from validation.campaigns.campaign import Campaign
+from validation.conformance.conformance import conform
 from validation.corpus.cases import suite
 from validation.faults.catalogue import FAULTS, OF_SMOOTHED_KEYS, ONE_SENSOR_FAULTS
 from validation.judging.verdicts import Check
-from validation.oracle.conformance import conform
 from validation.scenarios.bounds import Bounds
 from validation.studies.results import Study, StudyTable
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from exact.pruned.beam import RULES
-from exact.pruned.filters import track
-from exact.readout.summary import summarise_step
+from exact.engines.readout.summary import summarise_step
 from exact.solving.solving import solve
+from exact.truncated.pruned.beam import RULES
+from exact.truncated.pruned.filters import track
 from sampling.forward.simulation import simulate
 from settraj.answers.entries import Pair, pair
 from settraj.answers.keys import Answers

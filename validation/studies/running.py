@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from settraj.base import records
+from settraj.base import validate
 from settraj.base.errors import InputError
 from validation.campaigns.campaign import Campaign
 from validation.judging.verdicts import versions
@@ -34,6 +34,6 @@ def study(
     """Run one of `STUDIES`. Without `runs` it has the size at which the manual reports it."""
     if name not in STUDIES:
         raise InputError(f"study: expected one of {', '.join(STUDIES)}, got {name!r}")
-    runs = None if runs is None else records.whole(runs, "runs", 1, 10**6)
-    result = STUDIES[name](runs, records.whole(seed, "seed", 0), campaign or Campaign())
+    runs = None if runs is None else validate.whole(runs, "runs", 1, 10**6)
+    result = STUDIES[name](runs, validate.whole(seed, "seed", 0), campaign or Campaign())
     return replace(result, about={"study": name, "seed": seed, "versions": versions()})

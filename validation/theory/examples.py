@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from scipy import integrate, stats
 
-from exact.enumeration.mixture import EnumeratedPosterior
-from exact.enumeration.recursion import initial
+from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.engines.enumeration.recursion import initial
 from sampling.estimation.draws import Draws
 from sampling.forward.process import Process
 from settraj.model.births import Categorical, Gaussian, MBM01Birth, MultiBernoulliBirth

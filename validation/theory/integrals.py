@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from exact.general.recursion import general_posterior
+from exact.witnesses.general.recursion import general_posterior
 from settraj.files.bundled import bundled_scenario
 from settraj.model.births import MBM01Birth
 from settraj.model.regions import Region

@@ -9,11 +9,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from exact.enumeration.mixture import EnumeratedPosterior
-from exact.general.recursion import general_posterior
-from exact.targets.glmb import filter_glmb
-from exact.targets.mixture import TargetDensity
-from exact.targets.tree import hypothesis_tree
+from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.witnesses.general.recursion import general_posterior
+from exact.witnesses.targets.glmb import filter_glmb
+from exact.witnesses.targets.mixture import TargetDensity
+from exact.witnesses.targets.tree import hypothesis_tree
 from sampling.forward.process import Process
 from settraj.model import normal
 from settraj.model.models import FiniteModel

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from settraj.base.records import Floats, log
+from settraj.base.arrays import Floats
+from settraj.base.logarithms import log
 from settraj.files.bundled import bundled_scenario
 from settraj.model import normal
 from settraj.model.births import PoissonBirth

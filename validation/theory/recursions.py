@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from exact.enumeration.listing import TrajectoryHypothesis
-from exact.general.densities import repeats, transition
-from exact.general.recursion import SetDensity, general_posterior
-from settraj.base.records import Floats
+from exact.engines.enumeration.listing import TrajectoryHypothesis
+from exact.witnesses.general.densities import repeats, transition
+from exact.witnesses.general.recursion import SetDensity, general_posterior
+from settraj.base.arrays import Floats
 from settraj.model import normal
 from settraj.model.scenario import Scenario
 from validation.theory.subject import Models, Sides, Subject

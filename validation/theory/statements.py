@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from settraj.base import records
+from settraj.base import validate
 from settraj.base.progress import Progress, silent
 from validation.judging.intervals import FALSE_ALARM
 from validation.judging.verdicts import Check, Report, versions
@@ -202,7 +202,7 @@ class TheoryReport(Report):
 
 def theory(seed: int = 0, progress: Progress = silent) -> Report:
     """Check each statement of the paper, on fixed models and on random ones from `seed`."""
-    models, checks = Models(records.whole(seed, "seed", 0)), []
+    models, checks = Models(validate.whole(seed, "seed", 0)), []
     for statement in STATEMENTS:
         checks.append(check_statement(statement, Subject(), models))
         progress("checking the paper", len(checks), len(STATEMENTS))

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from exact.enumeration import recursion
-from exact.enumeration.mixture import EnumeratedPosterior
-from exact.general.recursion import SetDensity
-from exact.projected.filters import solve_filter
-from exact.projected.propagation import loopy_marginals
+from exact.association.propagation import loopy_marginals
+from exact.engines.enumeration import recursion
+from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.filters.filters import solve_filter
 from exact.solving.solving import solve
+from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws
 from sampling.forward.process import Process
 from sampling.forward.simulation import advance
 from settraj.answers.keys import FilteredStep
+from settraj.base.arrays import Floats
 from settraj.base.errors import ImpossibleMeasurementsError
-from settraj.base.records import Floats
 from settraj.files.bundled import bundled_scenario
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from exact.solving.choice import is_quick
 from exact.solving.solving import solve
-from exact.targets.mixture import filter_targets
+from exact.witnesses.targets.mixture import filter_targets
 from settraj.answers.entries import Mismatch, Pair, pair
 from settraj.answers.keys import Answers, FilteredStep
 from settraj.base.errors import LimitError

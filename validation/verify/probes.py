@@ -6,7 +6,7 @@ import numpy as np
 
 from settraj.answers.keys import Answers
 from settraj.answers.scales import Scales, Spread
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 from settraj.model.regions import Region, Visit
 from settraj.model.scenario import Scenario
 

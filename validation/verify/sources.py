@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass
 from importlib import resources
 
+from settraj.base.reading import FilePath, read_bytes
 from settraj.files.bundled import bundled_names, bundled_scenario
 from settraj.files.documents import json_bytes
 from settraj.files.scenario import read_scenario, scenario_to_dict
-from settraj.files.text import FilePath, read_bytes
 from settraj.model.scenario import Scenario
 
 

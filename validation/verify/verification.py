@@ -10,11 +10,11 @@ from exact.solving.solving import solve
 from sampling.estimation.estimates import Estimate
 from sampling.running import refine, resolve, rounds_for
 from settraj.answers.keys import Answers
-from settraj.base import records
+from settraj.base import validate
 from settraj.base.errors import LimitError
 from settraj.base.progress import Progress, silent
+from settraj.base.reading import FilePath
 from settraj.files.bundled import bundled_names
-from settraj.files.text import FilePath
 from settraj.model.scenario import Scenario
 from validation.judging.intervals import FALSE_ALARM, RESOLUTION
 from validation.judging.oracles import Oracle
@@ -70,7 +70,7 @@ def verify(
     With `accuracy`, the answers checked are those of `solve` to that accuracy, which rows allow.
     """
     resolve(sampler)
-    seed, notes = records.whole(seed, "seed", 0), []
+    seed, notes = validate.whole(seed, "seed", 0), []
     if scenario is None:
         sources = [Source.bundled(name) for name in bundled_names()]
         if sampler == "pymc":

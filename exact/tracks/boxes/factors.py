@@ -9,7 +9,7 @@ import numpy as np
 from exact.tracks.boxes.budget import CLOSED_FORM, Budget, quadrature_seconds
 from exact.tracks.boxes.refining import GaussianBoxes, Integrals, refined
 from exact.tracks.boxes.standard import closed_form
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 
 UNCORRELATED = 1e-15
 """A correlation below this is rounding away from 0."""

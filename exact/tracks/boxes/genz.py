@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from exact.tracks.boxes.standard import FAR, Boxes, interval
-from settraj.base.records import Floats
+from settraj.base.arrays import Floats
 
 TRIALS = 8
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from exact.tracks.boxes.budget import CLOSED_FORM, Budget
 from exact.tracks.boxes.standard import FAR, Boxes, bracket, closed_form, interval
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 
 CALL_SECONDS = 4e-4
 COORDINATE_SECONDS = 2e-7

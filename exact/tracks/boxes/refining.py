@@ -26,7 +26,7 @@ from exact.tracks.boxes.standard import (
     interval,
     standard_bounds,
 )
-from settraj.base.records import Bools, Floats, Ints, groups
+from settraj.base.arrays import Bools, Floats, Ints, groups
 
 TARGET = 1e-10
 """The weighted error to aim for. A rare region aims for this share of its own probability."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from settraj.base.records import Floats, Ints
+from settraj.base.arrays import Floats, Ints
 
 FAR = 40.0
 """Standard deviations beyond which a normal tail is below the smallest float."""

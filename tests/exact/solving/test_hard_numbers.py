@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import settraj as st
-from exact.sum_product import passes
+from exact.engines.sum_product import passes
 from settraj.answers.entries import pair
 from tests.support import assert_same_answers, case, possible_scenarios, with_model
 from validation.scenarios.transforms import in_other_units, reordered

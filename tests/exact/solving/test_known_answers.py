@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import settraj as st
-from exact.enumeration import hypotheses
-from exact.sum_product import passes
-from exact.sum_product.slots import list_slots, split
+from exact.engines.enumeration import hypotheses
+from exact.engines.sum_product import passes
+from exact.engines.sum_product.slots import list_slots, split
 from settraj.answers.entries import pair
 from tests.support import (
     ENUMERATED,

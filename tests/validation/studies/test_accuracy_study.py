@@ -1,5 +1,5 @@
 import settraj as st
-from exact.merged import refining
+from exact.truncated.merged import refining
 from validation.studies import accuracy
 
 

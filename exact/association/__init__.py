@@ -1,0 +1,1 @@
+"""Sums over associations, belief propagation and ranked assignment, on matrices of weights."""

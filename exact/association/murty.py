@@ -1,0 +1,161 @@
+"""Murty's ranked assignments, for many problems in one queue, with the dual variables reused.
+
+A subproblem differs from its solved parent by one forbidden edge, so one shortest augmenting path
+solves it. It waits in the queue under a lower bound until it might be next.
+"""
+
+import heapq
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exact.association.augmenting import (
+    BANNED,
+    FIRST,
+    MORE_BANS,
+    NOBODY,
+    PROBLEM,
+    Edges,
+    augment,
+    least_extra,
+    set_owners,
+)
+from settraj.base.arrays import Floats, Ints
+from settraj.base.compiled import compiled
+
+UNLIMITED = 2**62
+COMPLETE, CAPPED, NEGLIGIBLE = range(3)
+"""Why a list of solutions ended: none was left, a limit on their number, or one on their cost."""
+_SOLVED, _ROOT = -2, -1
+
+
+class Problems(NamedTuple):
+    """Assignment problems. Those from `first[g]` to `first[g + 1]` share group g's ranked list.
+
+    Problem p has the `rows[p]`, padded with -1. Its solutions cost `base[p]` more than their
+    edges, and at most `quota[p]` of them are listed.
+    """
+
+    rows: Ints
+    base: Floats
+    quota: Ints
+    first: Ints
+
+
+class Ranking(NamedTuple):
+    """Each solution's `problem`, `edges` and `cost`, group by group and cheapest first.
+
+    For each group: the `ending` of its list, and two weights exp(-cost) of what was left out, as
+    multiples of its best solution's. `omitted` adds up the solutions that were found and not
+    listed. `waiting` is an estimate that also counts the subproblems that were never solved.
+    """
+
+    problem: Ints
+    edges: Ints
+    cost: Floats
+    ending: Ints
+    omitted: Floats
+    waiting: Floats
+
+
+@compiled
+def rank(
+    edges: Edges, problems: Problems, columns: int, distinct: int, most: int, reach: float
+) -> Ranking:
+    """The cheapest solutions of each group of problems.
+
+    A group's list ends at `most` solutions, or before it would hold more than `distinct`
+    signatures, or where solutions cost `reach` more than its first.
+    """
+    width, groups = problems.rows.shape[1], len(problems.first) - 1
+    sizes, left = np.zeros(len(problems.rows), np.int64), problems.quota.copy()
+    nodes, taken = np.empty((256, 4), np.int64), np.empty((256, width), np.int64)
+    dual, owner = np.empty((256, width)), np.full(columns, NOBODY)
+    distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)
+    ending, omitted, waiting = np.zeros(groups, np.int64), np.zeros(groups), np.zeros(groups)
+    queue = [(0.0, 0, 0) for _ in range(0)]
+    found, costs = [0 for _ in range(0)], [0.0 for _ in range(0)]
+    seen, count = set(found), len(found)
+    for group in range(groups):
+        for p in range(problems.first[group], problems.first[group + 1]):
+            bound = problems.base[p]
+            for row in problems.rows[p]:
+                if row >= 0:
+                    sizes[p] += 1
+                    is_open = edges.first[row] < edges.first[row + 1]
+                    bound += edges.cost[edges.first[row]] if is_open else np.inf
+            if bound < np.inf:
+                heapq.heappush(queue, (bound, _ROOT, p))
+        listed, best = 0, np.inf
+        while len(queue):
+            if queue[0][0] > best + reach:
+                ending[group] = NEGLIGIBLE
+                break
+            cost, task, node = heapq.heappop(queue)
+            p = node if task == _ROOT else nodes[node, PROBLEM]
+            rows, size = problems.rows[p], sizes[p]
+            if left[p] == 0:
+                ending[group] = CAPPED
+                waiting[group] += math.exp(best - cost)
+            elif task == _SOLVED:
+                signature = 0
+                for i in range(size):
+                    signature += edges.signature[taken[node, i]]
+                if listed == most or (len(seen) == distinct and signature not in seen):
+                    heapq.heappush(queue, (cost, task, node))
+                    ending[group] = CAPPED
+                    break
+                seen.add(signature)
+                found.append(node)
+                costs.append(cost)
+                listed, best, left[p] = listed + 1, min(best, cost), left[p] - 1
+                set_owners(edges, owner, taken[node], size, True)
+                for i in range(nodes[node, FIRST], size):
+                    extra = least_extra(edges, rows, i, taken[node], dual[node], owner)
+                    if extra < np.inf:
+                        heapq.heappush(queue, (cost + extra, i, node))
+                set_owners(edges, owner, taken[node], size, False)
+            else:
+                if count == len(nodes):
+                    nodes, taken, dual = _doubled(nodes), _doubled(taken), _doubled(dual)
+                is_root = task == _ROOT
+                for i in range(width):
+                    taken[count, i] = -1 if is_root else taken[node, i]
+                    dual[count, i] = 0.0 if is_root else dual[node, i]
+                nodes[count, PROBLEM], nodes[count, FIRST] = p, max(task, 0)
+                nodes[count, BANNED] = -1 if is_root else taken[node, task]
+                nodes[count, MORE_BANS] = node if not is_root and nodes[node, FIRST] == task else -1
+                for start in range(0 if is_root else task, size if is_root else task + 1):
+                    if not augment(
+                        edges, rows, start if is_root else size, start, nodes, count,
+                        taken[count], dual[count], owner, distance, way,
+                    ):  # fmt: skip
+                        break
+                else:
+                    cost = problems.base[p]
+                    for i in range(size):
+                        cost += edges.cost[taken[count, i]]
+                    heapq.heappush(queue, (cost, _SOLVED, count))
+                    count += 1
+        for cost, task, _ in queue:
+            waiting[group] += math.exp(best - cost)
+            omitted[group] += math.exp(best - cost) if task == _SOLVED else 0.0
+        queue.clear()
+        seen.clear()
+    problem, solution = np.empty(len(found), np.int64), np.empty((len(found), width), np.int64)
+    for s, node in enumerate(found):
+        problem[s] = nodes[node, PROBLEM]
+        for i in range(width):
+            solution[s, i] = taken[node, i]
+    return Ranking(problem, solution, np.array(costs), ending, omitted, waiting)
+
+
+@compiled
+def _doubled(table: NDArray[Any]) -> NDArray[Any]:
+    larger = np.empty((2 * len(table), table.shape[1]), table.dtype)
+    for i in range(len(table)):
+        for j in range(table.shape[1]):
+            larger[i, j] = table[i, j]
+    return larger

@@ -1,0 +1,141 @@
+"""Association probabilities by loopy belief propagation (Williams and Lau, 2014).
+
+A track tells each measurement the odds of their pair against its other choices, and a measurement
+answers with the inverse of what the other tracks, and being free, offer it. Sweeps of these
+messages always converge. But where tracks compete and a miss is very unlikely they can need
+millions of rounds, so Newton's method finishes what a few sweeps do not.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from exact.association.certainties import without_lost_choices
+from exact.association.subsets import Marginals, normalised
+from settraj.base.arrays import Floats
+from settraj.base.errors import LimitError
+
+TOLERANCE = 1e-13
+"""Messages have settled when a sweep moves no log message by more than this, or its rounding."""
+NOISE = 1e-10
+"""Below this, movement that many steps cannot lessen is rounding in some far larger log weight."""
+SWEEPS = 60
+NEWTON_STEPS = 400
+
+
+def _others(alone: Floats, pairs: Floats) -> Floats:
+    """For each entry of `pairs`, the log sum of `alone` and the rest of its row."""
+    before = np.logaddexp.accumulate(np.column_stack([alone, pairs[:, :-1]]), axis=1)
+    after = np.logaddexp.accumulate(pairs[:, :0:-1], axis=1)[:, ::-1]
+    before[:, :-1] = np.logaddexp(before[:, :-1], after)
+    return before
+
+
+def _slope(alone: Floats, pairs: Floats) -> Callable[[Floats], Floats]:
+    """The derivative of `_others`: it averages the changes of the rest of a row, by their shares.
+
+    An entry's own part is taken out of the row's average, except that of the largest, which
+    would leave only rounding.
+    """
+    largest = pairs.argmax(axis=1)[:, None] == np.arange(pairs.shape[1])
+    share, rest = (
+        np.exp(normalised(np.column_stack([alone, terms])))[:, 1:]
+        for terms in (pairs, np.where(largest, -np.inf, pairs))
+    )
+    others = np.where(largest, 1.0, 1 - share)
+
+    def apply(change: Floats) -> Floats:
+        own = share * change
+        without_own = (own.sum(axis=1, keepdims=True) - own) / others
+        return np.where(largest, (rest * change).sum(axis=1, keepdims=True), without_own)
+
+    return apply
+
+
+class _Graph:
+    """The log weights of B tracks missed, of B by M pairs, and of M measurements free.
+
+    Every track and measurement must have a choice besides any one pair. `answers` (B, M) are the
+    log messages from measurements to tracks.
+    """
+
+    def __init__(self, missed: Floats, pairs: Floats, free: Floats) -> None:
+        self.missed, self.pairs, self.free = missed, pairs, free
+
+    def offers(self, answers: Floats) -> Floats:
+        return self.pairs - _others(self.missed, self.pairs + answers)
+
+    def sweep(self, answers: Floats) -> Floats:
+        return -_others(self.free, self.offers(answers).T).T
+
+    def fixed_point(self) -> Floats:
+        answers = np.zeros_like(self.pairs)
+        for _ in range(SWEEPS):
+            answers, before = self.sweep(answers), answers
+            if _movement(before, answers) <= TOLERANCE:
+                return answers
+        stride, swept = 4.0, self.sweep(answers)
+        movements = []
+        for _ in range(NEWTON_STEPS):
+            movements.append(movement := _movement(answers, swept))
+            stalled = min(movements[:-20], default=np.inf) <= min(movements[-20:])
+            if movement <= (NOISE if stalled else TOLERANCE):
+                return swept
+            leap = self._leap(answers, swept, stride)
+            trial = self.sweep(answers + leap)
+            after = self.sweep(trial)
+            # The derivative holds over a short leap. A long one must be seen to do no harm.
+            if np.abs(leap).max() <= 1 or _movement(trial, after) <= 2 * movement:
+                answers, swept, stride = trial, after, min(4 * stride, 1e14)
+            else:
+                answers, swept, stride = swept, self.sweep(swept), max(stride / 16, 1.0)
+        raise LimitError("belief propagation does not settle; use the filter without -lbp")
+
+    def _leap(self, answers: Floats, swept: Floats, stride: float) -> Floats:
+        """The change that about `stride` sweeps would make: Newton's step, damped by 1 / stride."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        at_tracks = _slope(self.missed, self.pairs + answers)
+        at_measurements = _slope(self.free, self.offers(answers).T)
+
+        def apply(change: Floats) -> Floats:
+            carried = at_measurements(at_tracks(change.reshape(answers.shape)).T).T
+            return change - carried.ravel() + change / stride
+
+        system = LinearOperator((answers.size, answers.size), apply, dtype=float)
+        leap, _ = gmres(system, (swept - answers).ravel(), rtol=1e-4, restart=200, maxiter=1)
+        leap = leap.reshape(answers.shape)
+        # A tie between twins is barely stable, and rounding in the solver must not break it.
+        twin_tracks = _first_twin(np.column_stack([self.missed, self.pairs]))
+        return leap[twin_tracks][:, _first_twin(np.column_stack([self.free, self.pairs.T]))]
+
+
+def _movement(before: Floats, after: Floats) -> float:
+    return float((np.abs(after - before) / (1 + np.abs(after) / 50)).max())
+
+
+def _first_twin(rows: Floats) -> Floats:
+    _, first, kind = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return first[kind.ravel()]
+
+
+def loopy_marginals(log_track: Floats, log_free: Floats) -> Marginals | None:
+    """From the weights of `Outcomes`. `None` if no association is possible."""
+    weights = without_lost_choices(log_track[:, 0], log_track[:, 1:], log_free)
+    if weights is None:
+        return None
+    missed, pairs, free = weights
+    # A pair that is its track's only choice is certain, and stands apart from the graph.
+    open_pairs = pairs > -np.inf
+    forced = open_pairs & ((missed == -np.inf) & (open_pairs.sum(axis=1) == 1))[:, None]
+    taken, seen = forced.any(axis=0), forced.any(axis=1)
+    missed[seen], pairs[forced], free[taken] = 0.0, -np.inf, 0.0
+    answers = offers = pairs
+    if pairs.size:
+        graph = _Graph(missed, pairs, free)
+        answers = graph.fixed_point()
+        offers = graph.offers(answers)
+    track = normalised(np.column_stack([missed, pairs + answers]))
+    free = normalised(np.column_stack([free, offers.T]))[:, 0]
+    track[seen, 0], track[:, 1:][forced], free[taken] = -np.inf, 0.0, -np.inf
+    return Marginals(track, free, None)

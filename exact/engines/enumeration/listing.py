@@ -1,0 +1,99 @@
+"""Global hypotheses as records that a person can read."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exact.engines.enumeration.hypotheses import UNBORN, Hypotheses
+from exact.single_target.paths import GaussianPaths
+from exact.tracks.table import Tracks
+from settraj.base.arrays import Floats, Ints, frozen
+from settraj.base.records import Record
+from settraj.model.scans import associations_of
+from settraj.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class TrajectoryHypothesis(Record):
+    """h = (l, t, i, ξ) and its density.
+
+    `mean` is (i, n) and `cov` the joint (i n, i n). In a finite model `mean` holds the
+    distribution of each state, and `cov` is `None`. `associations` are as a `Trajectory` has them.
+    """
+
+    component: int
+    start: int
+    associations: tuple[Any, ...]
+    mean: Floats
+    cov: Floats | None
+
+    @property
+    def end(self) -> int:
+        """The last step at which it is present."""
+        return self.start + len(self.associations) - 1
+
+
+@dataclass(frozen=True)
+class GlobalHypothesis:
+    """A set of trajectory hypotheses. It stands for `multiplicity` labelled ones."""
+
+    weight: float
+    log_weight: float
+    trajectories: tuple[TrajectoryHypothesis, ...]
+    multiplicity: int = 1
+
+
+def largest(values: Floats, count: int | None) -> Ints:
+    """The positions of the `count` largest values, largest first, and ties in their order."""
+    if count is None or not 0 < count < len(values):
+        return np.argsort(-values, kind="stable")[:count]
+    candidates = np.flatnonzero(values >= np.partition(values, -count)[-count])
+    return candidates[np.argsort(-values[candidates], kind="stable")[:count]]
+
+
+def heaviest(
+    scenario: Scenario, tracks: Tracks, hypotheses: Hypotheses, count: int | None, merged: bool
+) -> list[GlobalHypothesis]:
+    members, log_weight = hypotheses.members, hypotheses.log_weight
+    multiplicity = np.broadcast_to(1, len(log_weight))
+    if merged and members.shape[1]:
+        same = np.sort(np.append(_twin_classes(scenario, tracks), UNBORN)[members], axis=1)
+        _, first, group, multiplicity = np.unique(same, True, True, True, axis=0)
+        members, log_weight = members[first], np.full(len(first), -np.inf)
+        np.logaddexp.at(log_weight, group.ravel(), hypotheses.log_weight)
+
+    @cache
+    def described(track: int) -> TrajectoryHypothesis:
+        block, row = tracks.locate(track)
+        paths = block.paths.take(np.array([row]))
+        cov = frozen(paths.joint_covariance(0)) if isinstance(paths, GaussianPaths) else None
+        associations = associations_of(scenario.model, tracks.associations_of(track))
+        label = int(block.component[row]), block.start, associations
+        return TrajectoryHypothesis(*label, frozen(paths.means()[0].copy()), cov)
+
+    return [
+        GlobalHypothesis(
+            float(np.exp(log_weight[h])),
+            float(log_weight[h]),
+            tuple(described(track) for track in members[h].tolist() if track != UNBORN),
+            int(multiplicity[h]),
+        )
+        for h in largest(log_weight, count)
+    ]
+
+
+def _twin_classes(scenario: Scenario, tracks: Tracks) -> NDArray[Any]:
+    """A number for each track, shared by those with equal birth densities and measurements."""
+    description = np.column_stack([tracks.associations, tracks.component])
+    for step, model in enumerate(scenario.models(), 1):
+        components, born = model.birth.components, tracks.start == step
+        first_component = np.array([0, *(components.index(c) + 1 for c in components)])
+        description[born, -1] = first_component[tracks.component[born]]
+    for k, look in enumerate(scenario.all_looks):
+        values, detected = look.heard[1].tolist(), description[:, k] > 0
+        first_value = np.array([0, *(values.index(z) + 1 for z in values)])
+        description[detected, k] = first_value[description[detected, k]]
+    return np.unique(description, axis=0, return_inverse=True)[1].ravel().astype(np.int32)

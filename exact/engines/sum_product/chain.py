@@ -1,0 +1,246 @@
+"""One independent part, laid out as a chain of products that each turn one table into the next.
+
+A table holds, for each way in which the slots so far can claim measurements, the total weight of
+doing so. It has an axis for each scan that later slots can still claim from, whose states are the
+subsets claimed so far. An MBM01 birth in progress has an axis too, whose states are the subsets
+born so far. A subset is a bit mask.
+
+A measurement leaves its axis once no later slot can claim it, and brings the clutter intensity κ
+if it was not claimed. The birth axis ends likewise, with the subset's weight w_B. Where a whole
+axis ends, that weight is summed in *before* the last slot, for each choice that the slot can make.
+The slot's own product is then a dot product along the axis, which is several times cheaper.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exact.engines.sum_product.product import Axis, Product
+from exact.engines.sum_product.slots import Slot, last_claims, measurements_of
+from exact.tracks.table import Tracks
+from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.logarithms import log
+from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
+from settraj.model.scenario import Scenario
+
+BIRTH = 0
+"""The key of the birth axis. A scan's axis has the number of its look as its key."""
+EMPTY = -1
+"""The item that leaves a slot without a track."""
+_NOTHING = np.zeros(1, np.int64)
+"""The states of an axis that has not begun, or has ended: only the empty subset."""
+
+
+@dataclass(frozen=True)
+class Filling:
+    """The link that multiplies one slot into the table.
+
+    The arrays have an entry for each way to fill the slot: each of its tracks, and last `EMPTY`.
+    `cell` says what that way claims, as a position in the product's factor.
+    """
+
+    product: Product
+    track: Ints
+    cell: Ints
+    log_weight: Floats
+
+
+@dataclass(frozen=True)
+class Closing:
+    """The link that sums some `measurements` of `look` out of the table, or else a birth subset.
+
+    `log_factor` is the weight of each outcome that is summed over: κ of the measurements that it
+    leaves unclaimed, or w_B. `unclaimed` (outcomes, measurements) says which those are.
+    """
+
+    product: Product
+    log_factor: Floats
+    look: int
+    measurements: list[int]
+    unclaimed: Bools
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The `links` of one part in order, and by look the `measurements` that it can claim.
+
+    The links' weights are divided by exp(`log_scale`) in all, to keep the tables near 1.
+    """
+
+    links: tuple[Filling | Closing, ...]
+    log_scale: float
+    measurements: dict[int, list[int]]
+
+
+@dataclass(frozen=True)
+class _Items:
+    """The ways to fill a slot. `choices` has, by axis, the number of the choice that each makes."""
+
+    track: Ints
+    choices: dict[int, Ints]
+    log_weight: Floats
+
+
+def _bits(positions: Sequence[int], width: int) -> NDArray[Any]:
+    """The masks of no position and then of each; Python integers where 64 bits are too few."""
+    return np.array([0, *(1 << p for p in positions)], np.int64 if width < 63 else object)
+
+
+def _advance(
+    states: NDArray[Any], choices: NDArray[Any], allowed: Any = None
+) -> tuple[Axis, NDArray[Any]]:
+    """The axis that adds each choice to each subset which lacks it, and the subsets that result.
+
+    If `allowed` is given, only those subsets may result.
+    """
+    joined = states[:, None] | choices
+    valid = (states[:, None] & choices) == 0
+    if allowed is not None:
+        valid &= np.isin(joined, allowed)
+    after, position = np.unique(joined[valid], return_inverse=True)
+    return Axis(
+        np.stack([*np.nonzero(valid), position]), (len(states), len(choices), len(after))
+    ), after
+
+
+def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: Tracks) -> _Items:
+    """The ways to fill `slot`, with every birth weight that belongs to this slot alone."""
+    birth = scenario.model.at(slot.step).birth
+    log_weight, empty = tracks.log_weight[members], 0.0
+    if slot.poisson:
+        log_weight = log_weight + log_rates(scenario, tracks, members)
+    elif isinstance(birth, MultiBernoulliBirth):
+        existence = birth.existence[slot.index - 1]
+        log_weight, empty = log_weight + log(existence), float(log(1 - existence))
+    choices = {
+        look: np.append(np.searchsorted(taken, tracks.associations[members, look - 1], "right"), 0)
+        for look, taken in slot.claims.items()
+    }
+    track = np.append(members, EMPTY)
+    if slot.coupled:
+        choices[BIRTH] = (track != EMPTY).astype(np.int64)
+    return _Items(track, choices, np.append(log_weight, empty))
+
+
+def log_rates(scenario: Scenario, tracks: Tracks, members: Ints) -> Floats:
+    """The log of the Poisson birth rate of each of the tracks `members`."""
+    births = [model.birth for model in scenario.models()]
+    rates = [
+        b.rates if isinstance(b, PoissonBirth) else np.zeros(len(b.components)) for b in births
+    ]
+    labels = scenario.label_numbers(tracks.start[members], tracks.component[members])
+    return log(np.concatenate(rates))[labels]
+
+
+def _measurement_scales(
+    part: Sequence[Slot], items: Sequence[_Items], log_clutter: dict[int, Floats]
+) -> dict[int, Floats]:
+    """By look, a typical log weight for each measurement, after a 0 that stands for none.
+
+    Every hypothesis explains each measurement once, so dividing by these changes no probability,
+    and it takes the units out of the tables.
+    """
+    scales = {look: np.append(0.0, values) for look, values in log_clutter.items()}
+    for slot, item in zip(part, items, strict=True):
+        claimed = sum(item.choices[look] > 0 for look in slot.claims)
+        share = item.log_weight / np.maximum(claimed, 1)
+        for look, taken in slot.claims.items():
+            best = np.full(len(taken) + 1, -np.inf)
+            np.maximum.at(best, item.choices[look], share)
+            scales[look][list(taken)] = np.logaddexp(scales[look][list(taken)], best[1:])
+    return {look: np.where(np.isfinite(values), values, 0.0) for look, values in scales.items()}
+
+
+class _Builder:
+    """Collects the links of a chain, and keeps the subsets that each axis can hold after them."""
+
+    def __init__(self, measurements: dict[int, list[int]], log_clutter: dict[int, Floats]) -> None:
+        self.measurements, self.log_clutter = measurements, log_clutter
+        self.states = dict.fromkeys([BIRTH, *measurements], _NOTHING)
+        self.links: list[Filling | Closing] = []
+
+    def product(self, active: dict[int, Axis]) -> Product:
+        """The product that moves along the `active` axes, and leaves the others as they are."""
+        sizes = {key: len(states) for key, states in self.states.items()}
+        kept = (key for key, size in sizes.items() if key in active or size > 1)
+        return Product(tuple(active.get(key) or Axis.passive(sizes[key]) for key in kept))
+
+    def masks(self, look: int, measurements: Sequence[int]) -> NDArray[Any]:
+        """The subset that holds none of these measurements, and then each that holds one."""
+        here = self.measurements[look]
+        return _bits(np.searchsorted(here, measurements).tolist(), len(here))
+
+    def sum_clutter(self, look: int, axis: Axis, done: Sequence[int], subsets: Ints) -> None:
+        """Sum out the measurements `done`. The choices of `axis` are these claimed `subsets`."""
+        unclaimed = (subsets[:, None] & self.masks(look, done)[1:]) == 0
+        clutter = np.where(unclaimed, self.log_clutter[look][np.array(done) - 1], 0.0).sum(axis=1)
+        self.links.append(Closing(self.product({look: axis}), clutter, look, list(done), unclaimed))
+
+    def retire(self, look: int, done: Sequence[int]) -> None:
+        """Take the measurements `done` out of an axis that goes on."""
+        states = self.states[look]
+        claimed = states & self.masks(look, done).sum()
+        subsets, outcome = np.unique(claimed, return_inverse=True)
+        after, position = np.unique(states ^ claimed, return_inverse=True)
+        moves = np.array([np.arange(len(states)), outcome, position])
+        self.sum_clutter(look, Axis(moves, (len(states), len(subsets), len(after))), done, subsets)
+        self.states[look] = after
+
+    def summed(self, key: int, choices: int) -> Axis:
+        """The slot's own axis after an ending was summed in: the table is indexed by its choice."""
+        each = self.states[key] = np.arange(choices)
+        return Axis(np.array([each, each, 0 * each]), (choices, choices, 1))
+
+
+def _ending(axis: Axis) -> Axis:
+    """`axis` with two roles exchanged, so as to sum over its results and keep its choices."""
+    before, choices, after = axis.sizes
+    return Axis(axis.triples[[0, 2, 1]], (before, after, choices))
+
+
+def build_chain(
+    part: Sequence[Slot], members: Sequence[Ints], scenario: Scenario, tracks: Tracks
+) -> Chain:
+    """The chain of `part`, whose slots hold the tracks `members`."""
+    measurements, last = measurements_of(part), last_claims(part)
+    last_claimant = {look: slot for slot in part for look in slot.claims}
+    last_born = {slot.step: slot for slot in part if slot.coupled}
+    log_clutter = {look: scenario.all_looks[look - 1].log_clutter() for look in measurements}
+    items = [_items(slot, m, scenario, tracks) for slot, m in zip(part, members, strict=True)]
+    scales = _measurement_scales(part, items, log_clutter)
+    chain = _Builder(measurements, {k: log_clutter[k] - scales[k][1:] for k in measurements})
+    for slot, item in zip(part, items, strict=True):
+        active: dict[int, Axis] = {}
+        after: dict[int, NDArray[Any]] = {}
+        log_weight = item.log_weight
+        for look, taken in slot.claims.items():
+            active[look], after[look] = _advance(chain.states[look], chain.masks(look, taken))
+            log_weight = log_weight - scales[look][[0, *taken]][item.choices[look]]
+            if last_claimant[look] is slot:
+                chain.sum_clutter(look, _ending(active[look]), taken, after[look])
+                active[look], after[look] = chain.summed(look, len(taken) + 1), _NOTHING
+        if slot.coupled:
+            birth = scenario.model.at(slot.step).birth
+            assert isinstance(birth, MBM01Birth)
+            weights = {sum(1 << c - 1 for c in subset): w for subset, w in birth.possible_subsets()}
+            choices = _bits([slot.index - 1], len(birth.components))
+            prefixes = np.array([mask % 2**slot.index for mask in weights], choices.dtype)
+            active[BIRTH], after[BIRTH] = _advance(chain.states[BIRTH], choices, prefixes)
+            if last_born[slot.step] is slot:
+                product = chain.product({BIRTH: _ending(active[BIRTH])})
+                born = np.array([weights[mask] for mask in after[BIRTH].tolist()])
+                chain.links.append(Closing(product, born, BIRTH, [], np.empty((0, 0), bool)))
+                active[BIRTH], after[BIRTH] = chain.summed(BIRTH, 2), _NOTHING
+        cell = np.zeros(len(item.track), np.int64)
+        for key in sorted(active):
+            cell = cell * active[key].sizes[1] + item.choices[key]
+        chain.links.append(Filling(chain.product(active), item.track, cell, log_weight))
+        chain.states |= after
+        for look, done in last[slot].items():
+            if done and last_claimant[look] is not slot:
+                chain.retire(look, done)
+    log_scale = sum(scales[look][here].sum() for look, here in measurements.items())
+    return Chain(tuple(chain.links), float(log_scale), measurements)

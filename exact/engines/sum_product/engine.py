@@ -1,0 +1,178 @@
+"""The posterior as a product of independent parts, and of the undetected Poisson trajectories."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from exact.engines.planning.counting import count_hypotheses
+from exact.engines.readout.posterior import TOP, Posterior
+from exact.engines.sum_product.chain import Chain, Closing, build_chain, log_rates
+from exact.engines.sum_product.passes import Passes, leading
+from exact.engines.sum_product.slots import Slot, list_slots, split
+from exact.tracks.lemmas import predict_tracks, update_tracks
+from exact.tracks.table import Tracks
+from settraj.base.arrays import Bools, Floats, Ints, groups
+from settraj.base.errors import ImpossibleMeasurementsError
+from settraj.model.births import PoissonBirth
+from settraj.model.scenario import Scenario
+
+
+class SumProductPosterior(Posterior):
+    """π^k from its table of `tracks`, without a list of global hypotheses.
+
+    `sweeps` is the work of all that will be asked, as a multiple of one forward pass.
+    """
+
+    def __init__(self, scenario: Scenario, tracks: Tracks, sweeps: float = 1.0) -> None:
+        self.scenario, self._tracks = scenario, tracks
+        self._counted: dict[bytes, Floats] = {}
+        models = scenario.models()
+        poisson_steps = np.array([isinstance(model.birth, PoissonBirth) for model in models])
+        poisson = poisson_steps[tracks.start - 1]
+        self._unseen = np.flatnonzero(poisson & (tracks.first_detection == 0))
+        self._unseen_mean = np.exp(
+            tracks.log_weight[self._unseen] + log_rates(scenario, tracks, self._unseen)
+        )
+        members = _members_by_slot(scenario, tracks, poisson)
+        self._parts = [
+            Passes(build_chain(part, [members(slot) for slot in part], scenario, tracks), sweeps)
+            for part in split(list_slots(scenario))
+        ]
+        outside = [look.log_clutter() for look in scenario.all_looks]
+        for part in self._parts:
+            for number, claimable in part.chain.measurements.items():
+                outside[number - 1][np.array(claimable) - 1] = 0.0
+        self.log_evidence = float(
+            sum(part.total + part.chain.log_scale for part in self._parts)
+            + sum(values.sum() for values in outside)
+            + self._unseen_mean.sum()
+            - sum(m.birth.rates.sum() for m in models if isinstance(m.birth, PoissonBirth))
+            - sum(look.clutter_rate for look in scenario.all_looks)
+        )
+
+    @cached_property
+    def hypothesis_count(self) -> int | float | None:
+        if self.scenario.has_poisson_birth:
+            return None
+        counts = list(count_hypotheses(self.scenario))
+        if len(counts) < self.scenario.steps:
+            return None
+        count = counts[-1].updated
+        if not counts[-1].exact:
+            count = reduce(int.__mul__, (_count(part.chain) for part in self._parts), 1)
+        return count if count < 2**53 else float(count)
+
+    @cached_property
+    def _probability(self) -> Floats:
+        probability = np.zeros(len(self._tracks))
+        probability[self._unseen] = self._unseen_mean
+        for part in self._parts:
+            for tracks, values in part.track_probabilities():
+                probability[tracks] = values
+        return probability
+
+    def _count_marked(self, marks: Sequence[Bools | Floats]) -> list[Floats]:
+        return [self._count_one(mark.astype(float)) for mark in marks]
+
+    def _count_one(self, chance: Floats) -> Floats:
+        """Several keys can count the same tracks, as when every birth is at step 1."""
+        key = hashlib.blake2b(chance.data).digest()
+        if key not in self._counted:
+            counts = [part.count_marked(chance) for part in self._parts]
+            unseen = _poisson(float(self._unseen_mean @ chance[self._unseen]))
+            self._counted[key] = np.trim_zeros(reduce(np.convolve, counts, unseen), "b")
+        return self._counted[key].copy()
+
+    @cached_property
+    def _unclaimed(self) -> list[Floats]:
+        unclaimed = [np.ones(size) for size in self.scenario.scan_sizes]
+        for part in self._parts:
+            for number, measurements, values in part.clutter_probabilities():
+                look = self.scenario.all_looks[number - 1]
+                unclaimed[look.step - 1][look.first + np.array(measurements) - 1] = values
+        return unclaimed
+
+    def _clutter_probability(self, steps: Sequence[int]) -> list[Floats]:
+        return [self._unclaimed[step - 1] for step in steps]
+
+    def _top_weights(self) -> Floats | None:
+        if self.scenario.has_poisson_birth:
+            return None
+        best = np.zeros(1)
+        for part in self._parts:
+            joint = np.add.outer(best, part.heaviest(TOP)).ravel()
+            best = joint[leading(joint, TOP)]
+        return np.exp(best)
+
+    def _draw_tracks(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        unseen = np.repeat(self._unseen, rng.poisson(count * self._unseen_mean))
+        drawn = [(rng.integers(max(count, 1), size=len(unseen)), unseen)]
+        drawn += [filled for part in self._parts for filled in part.draw(count, rng)]
+        owners, tracks = map(np.concatenate, zip(*drawn, strict=True))
+        return owners, tracks
+
+
+def _members_by_slot(scenario: Scenario, tracks: Tracks, poisson: Bools) -> Callable[[Slot], Ints]:
+    """A function from a slot to the numbers of the tracks that can fill it."""
+    first, before = tracks.first_look - 1, np.array([look.first for look in scenario.all_looks])
+    step = np.where(poisson, tracks.first_detection, tracks.start)
+    measurement = before[first] + tracks.associations[np.arange(len(tracks)), first]
+    index = np.where(poisson, measurement, tracks.component)
+    members = dict(groups((step * 2**16 + index) * 2 + poisson))
+    nothing = np.empty(0, np.int64)
+    return lambda slot: members.get((slot.step * 2**16 + slot.index) * 2 + slot.poisson, nothing)
+
+
+def _poisson(mean: float) -> Floats:
+    """The Poisson distribution, as far as a tail of less than 1e-30."""
+    if mean == 0:
+        return np.ones(1)
+    counts = np.arange(int(mean + 12 * np.sqrt(mean) + 40))
+    log_factorials = np.array([math.lgamma(count + 1) for count in counts.tolist()])
+    distribution = np.exp(counts * np.log(mean) - mean - log_factorials)
+    return distribution[np.cumsum(distribution[::-1])[::-1] > 1e-30]
+
+
+def _count(chain: Chain) -> int:
+    """The number of hypotheses in `chain`: its sum, with every positive weight set to 1.
+
+    The sum is in floating point, so a count above 1e12 is right only to 1e-13 of its size.
+    """
+
+    def ones(values: Floats) -> Floats:
+        return np.where(np.isfinite(values), 0.0, -np.inf)
+
+    links = tuple(
+        replace(link, log_factor=ones(link.log_factor))
+        if isinstance(link, Closing)
+        else replace(link, log_weight=ones(link.log_weight))
+        for link in chain.links
+    )
+    return round(np.exp(Passes(replace(chain, links=links)).total))
+
+
+def posteriors(
+    scenario: Scenario,
+    every_step: bool,
+    sweeps: float,
+    predict: Callable[..., Any] = predict_tracks,
+    update: Callable[..., Any] = update_tracks,
+) -> Iterator[Posterior]:
+    """π^k for each step k in turn, or only for the last, by these halves of the two lemmas."""
+    tracks = Tracks()
+    for step, model in enumerate(scenario.models(), 1):
+        tracks = predict(tracks, model)[0]
+        for look in scenario.looks(step):
+            tracks = update(tracks, *look.heard)[0]
+        if every_step or step == scenario.steps:
+            posterior = SumProductPosterior(scenario.up_to(step), tracks, sweeps)
+            if posterior.log_evidence == -np.inf:
+                if not every_step:  # an earlier step may be the first impossible one
+                    list(posteriors(scenario, True, 1.0))
+                raise ImpossibleMeasurementsError(step)
+            yield posterior

@@ -1,0 +1,1 @@
+"""The density of one target, and its steps: birth, survival, a miss, a detection and merging."""

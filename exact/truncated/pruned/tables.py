@@ -1,0 +1,94 @@
+"""Compiled bookkeeping on tables that have a row for each hypothesis, padded with -1."""
+
+import numpy as np
+
+from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.compiled import compiled
+from settraj.base.errors import LimitError
+
+MOST_ENTRIES = 3 * 10**7
+
+
+def require_room(entries: float, step: int) -> None:
+    """Refuse a table that would not fit in memory."""
+    if entries > MOST_ENTRIES:
+        raise LimitError(f"step {step} has too many hypotheses to hold; lower --hypotheses")
+
+
+@compiled
+def left_packed(table: Ints) -> Ints:
+    """The table with each row's padding moved to its end, and no column of padding alone."""
+    width = 0
+    for h in range(len(table)):
+        used = 0
+        for c in range(table.shape[1]):
+            used += table[h, c] >= 0
+        width = max(width, used)
+    packed = np.full((len(table), width), -1)
+    for h in range(len(table)):
+        used = 0
+        for c in range(table.shape[1]):
+            if table[h, c] >= 0:
+                packed[h, used] = table[h, c]
+                used += 1
+    return packed
+
+
+@compiled
+def row_sums(table: Ints, values: Floats) -> Floats:
+    """For each row, the sum of the `values` that its entries point to."""
+    sums = np.zeros(len(table), values.dtype)
+    for h in range(len(table)):
+        for c in range(table.shape[1]):
+            if table[h, c] >= 0:
+                sums[h] += values[table[h, c]]
+    return sums
+
+
+@compiled
+def totals(table: Ints, weights: Floats, size: int) -> Floats:
+    """For each number below `size`, the sum of the `weights` of the rows that hold it."""
+    sums = np.zeros(size)
+    for h in range(len(table)):
+        for c in range(table.shape[1]):
+            if table[h, c] >= 0:
+                sums[table[h, c]] += weights[h]
+    return sums
+
+
+@compiled
+def mapped(table: Ints, values: Ints) -> Ints:
+    """The `values` that the entries point to. Padding stays padding."""
+    found = np.empty(table.shape, np.int64)
+    for h in range(len(table)):
+        for c in range(table.shape[1]):
+            found[h, c] = values[table[h, c]] if table[h, c] >= 0 else -1
+    return found
+
+
+@compiled
+def owners(table: Ints, first: Ints, size: int) -> Ints:
+    """For each number below `size`, the list of rows that holds it, or -1. See `list_numbers`."""
+    owner = np.full(size, -1)
+    for f in range(len(first) - 1):
+        for h in range(first[f], first[f + 1]):
+            for c in range(table.shape[1]):
+                if table[h, c] >= 0:
+                    owner[table[h, c]] = f
+    return owner
+
+
+@compiled
+def holders(table: Ints, first: Ints, flags: Bools) -> Bools:
+    """Whether each list of rows has an entry whose flag is on."""
+    holds = np.zeros(len(first) - 1, np.bool_)
+    for f in range(len(holds)):
+        for h in range(first[f], first[f + 1]):
+            for c in range(table.shape[1]):
+                holds[f] |= table[h, c] >= 0 and flags[table[h, c]]
+    return holds
+
+
+def only(table: Ints, wanted: Bools) -> Ints:
+    """The table without the entries whose flag in `wanted` is off."""
+    return left_packed(mapped(table, np.where(wanted, np.arange(len(wanted)), -1)))

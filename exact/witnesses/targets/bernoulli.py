@@ -1,0 +1,69 @@
+"""A possible target: absent, or present with a mixture density."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from exact.witnesses.targets.single import Target
+
+Terms = tuple[tuple[float, Target], ...]
+"""A mixture or an intensity, as log weights with their densities."""
+
+
+def log_total(log_weights: Iterable[float]) -> float:
+    return float(np.logaddexp.reduce([-math.inf, *log_weights]))
+
+
+def after(terms: Terms, event: str, *arguments: Any) -> Terms:
+    """Each term weighted by the probability of `event`, and conditioned on it."""
+    outcomes: Any = ((weight, *getattr(target, event)(*arguments)) for weight, target in terms)
+    return tuple((weight + gain, target) for weight, gain, target in outcomes if gain > -math.inf)
+
+
+def detections(terms: Terms, model: Any, scan: Any) -> list[Terms]:
+    """For each measurement, the terms weighted by their density of causing it, and given it."""
+    rows = [(weight, target.detections(model, scan)) for weight, target in terms]
+    return [
+        tuple((weight + row[j][0], row[j][1]) for weight, row in rows if row[j][0] > -math.inf)
+        for j in range(len(scan))
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Bernoulli:
+    """A possible target: the log probability that it is absent, and a mixture for its state."""
+
+    log_absent: float
+    terms: Terms
+
+    @classmethod
+    def normalised(cls, log_absent: float, terms: Terms) -> tuple[float, "Bernoulli"]:
+        weights = [log_absent, *(weight for weight, _ in terms)]
+        top = max(weights)  # taken out first, or a distant measurement's would round the rest away
+        if top == -math.inf:
+            return top, cls(0.0, ())
+        rest = log_total(weight - top for weight in weights)
+        return top + rest, cls(
+            log_absent - top - rest, tuple((w - top - rest, t) for w, t in terms)
+        )
+
+    @property
+    def existence(self) -> float:
+        return sum(math.exp(weight) for weight, _ in self.terms)
+
+    def predicted(self, model: Any) -> "Bernoulli":
+        deaths = (weight + target.log_death(model) for weight, target in self.terms)
+        return Bernoulli(
+            log_total([self.log_absent, *deaths]), after(self.terms, "survived", model)
+        )
+
+    def outcomes(self, model: Any, scan: Any) -> list[tuple[float, "Bernoulli"]]:
+        """Its weight and posterior if it caused no measurement, and then if it caused each."""
+        detected = detections(self.terms, model, scan)
+        return [
+            self.normalised(self.log_absent, after(self.terms, "missed", model)),
+            *(self.normalised(-math.inf, terms) for terms in detected),
+        ]

@@ -1,0 +1,219 @@
+"""The other path round the paper's marginalisation diagram: filtering on sets of targets.
+
+The density is a mixture of multi-Bernoullis, with a Poisson part for targets never yet detected.
+A death lowers a probability of existence and opens no hypothesis, so these hypotheses are not
+those of the trajectory filter, and agreement between the two is evidence for both.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from exact.witnesses.targets.bernoulli import Bernoulli, Terms, after, detections, log_total
+from exact.witnesses.targets.single import born
+from settraj.answers.intensity import intensity_keys
+from settraj.answers.keys import FilteredStep
+from settraj.base.arrays import Floats, Ints
+from settraj.base.errors import ImpossibleMeasurementsError, LimitError
+from settraj.base.logarithms import log
+from settraj.model.births import MBM01Birth, PoissonBirth
+from settraj.model.linearised import require_closed_form
+from settraj.model.models import FiniteModel, Model
+from settraj.model.scans import looks_of
+from settraj.model.scenario import Scenario
+
+Hypothesis = tuple[float, tuple[Bernoulli, ...]]
+MOST_HYPOTHESES = 500_000
+_CLUTTER, _TAKEN = -2, -1
+"""A measurement that can only be clutter, and one that an earlier Bernoulli caused."""
+
+
+@dataclass(frozen=True)
+class TargetDensity:
+    """The multitarget density π_τ^k at `step`, predicted or updated."""
+
+    model: Model
+    step: int = 0
+    hypotheses: tuple[Hypothesis, ...] = ((0.0, ()),)
+    undetected: Terms = ()
+    log_evidence: float = 0.0
+    clutter_probability: tuple[float, ...] = ()
+
+    def predict(self, most: int = MOST_HYPOTHESES) -> "TargetDensity":
+        model = self.model.at(self.step + 1)
+        birth, targets = model.birth, [born(component) for component in model.birth.components]
+        undetected = after(self.undetected, "survived", model)
+        births: list[Hypothesis] = [(0.0, ())]
+        if isinstance(birth, PoissonBirth):
+            undetected += tuple(
+                (math.log(r), t) for r, t in zip(birth.rates, targets, strict=True) if r
+            )
+        elif isinstance(birth, MBM01Birth):
+            certain = [Bernoulli(-math.inf, ((0.0, target),)) for target in targets]
+            births = [(w, tuple(certain[c - 1] for c in s)) for s, w in birth.possible_subsets()]
+        else:
+            pairs = zip(birth.existence, targets, strict=True)
+            births = [
+                (
+                    0.0,
+                    tuple(Bernoulli(float(log(1 - r)), ((math.log(r), t),)) for r, t in pairs if r),
+                )
+            ]
+        self._require(len(births) * len(self.hypotheses), most, self.step + 1)
+        moved = cache(lambda member: member.predicted(model))
+        survivors = [
+            (w, tuple(m for m in map(moved, members) if m.terms)) for w, members in self.hypotheses
+        ]
+        hypotheses = tuple((w + v, old + new) for w, old in survivors for v, new in births)
+        return TargetDensity(self.model, self.step + 1, hypotheses, undetected, self.log_evidence)
+
+    def update(self, scan: Any, most: int = MOST_HYPOTHESES) -> "TargetDensity":
+        """Given this step's scan, or with a `MultiSensorModel` each sensor's scan in turn."""
+        density, opened = self, np.empty((len(self.hypotheses), 0), int)
+        for look in looks_of(self.model, self.step, scan):
+            density, parents, places = density._updated(*look.heard, most)
+            opened = np.hstack([opened[parents], places])
+        # A measurement is clutter if it opened a Bernoulli, and that holds no target.
+        clutter = np.zeros(opened.shape[1])
+        for (weight, members), places in zip(density.hypotheses, opened, strict=True):
+            absent = [*(member.log_absent for member in members), 0.0, -math.inf]
+            clutter += np.exp(weight + np.take(absent, places))
+        return replace(density, clutter_probability=tuple(clutter))
+
+    def _updated(self, sensor: Any, scan: Any, most: int) -> tuple["TargetDensity", Ints, Ints]:
+        """The density given one scan, each hypothesis's parent, and what its measurements became.
+
+        That is the place of the member that each opened, or else `_CLUTTER` or `_TAKEN`.
+        """
+        outcomes = cache(lambda member: member.outcomes(sensor, scan))
+        # A measurement that no Bernoulli takes is clutter, or a first sight of a Poisson target.
+        first_sights = detections(self.undetected, sensor, scan)
+        fresh = list(map(Bernoulli.normalised, sensor.clutter.log_intensity(scan), first_sights))
+        children: list[Hypothesis] = []
+        parents, places = [], []
+        for parent, (weight, members) in enumerate(self.hypotheses):
+            partial = [(weight, (), frozenset(range(len(scan))))]  # type: list[Any]
+            for member in members:
+                partial = [
+                    (w + gain, (*done, child), free - {j})
+                    for w, done, free in partial
+                    for j, (gain, child) in enumerate(outcomes(member), -1)
+                    if gain > -math.inf and (j < 0 or j in free)
+                ]
+                self._require(len(children) + len(partial), most, self.step)
+            for w, done, free in partial:
+                if (total := w + sum(fresh[j][0] for j in free)) > -math.inf:
+                    opening = [j for j in free if fresh[j][1].terms]
+                    children.append((total, (*done, *(fresh[j][1] for j in opening))))
+                    place = dict.fromkeys(free, _CLUTTER)
+                    place |= {j: i for i, j in enumerate(opening, len(done))}
+                    parents.append(parent)
+                    places.append([place.get(j, _TAKEN) for j in range(len(scan))])
+        if not children:
+            raise ImpossibleMeasurementsError(self.step)
+        top = max(weight for weight, _ in children)
+        rest = log_total(weight - top for weight, _ in children)
+        hypotheses = tuple((weight - top - rest, members) for weight, members in children)
+        undetected = after(self.undetected, "missed", sensor)
+        seen = _mass(self.undetected) - _mass(undetected)
+        log_evidence = self.log_evidence + top + rest - seen - sensor.clutter.rate
+        density = TargetDensity(self.model, self.step, hypotheses, undetected, log_evidence)
+        return density, np.array(parents), np.array(places, int)
+
+    @staticmethod
+    def _require(count: int, most: int, step: int) -> None:
+        if count > most:
+            raise LimitError(
+                f"the filter on sets of targets passes {most:,} hypotheses at step {step}"
+            )
+
+    def cardinality(self) -> Floats:
+        by_size: dict[int, list[Any]] = defaultdict(list)
+        chances = cache(lambda member: (math.exp(member.log_absent), member.existence))
+        for weight, members in self.hypotheses:
+            by_size[len(members)].append((weight, [chances(member) for member in members]))
+        total = np.zeros(max(by_size) + 1)
+        for size, group in by_size.items():
+            polynomial = np.exp([[weight] for weight, _ in group])
+            for absent, present in np.reshape(
+                [c for _, c in group], (len(group), size, 2)
+            ).transpose(1, 2, 0):
+                polynomial = np.pad(polynomial * absent[:, None], [(0, 0), (0, 1)]) + np.pad(
+                    polynomial * present[:, None], [(0, 0), (1, 0)]
+                )
+            total[: size + 1] += polynomial.sum(axis=0)
+        return np.convolve(total, poisson_pmf(_mass(self.undetected)))
+
+    def intensity_terms(self) -> list[tuple[float, Any]]:
+        """The intensity of targets, as weights with their single-target densities."""
+        share: dict[Bernoulli, float] = defaultdict(float)
+        for weight, members in self.hypotheses:
+            for member in members:
+                share[member] += math.exp(weight)
+        terms = [
+            (p * math.exp(w), target) for member, p in share.items() for w, target in member.terms
+        ]
+        return terms + [(math.exp(weight), target) for weight, target in self.undetected]
+
+    def summary(self) -> FilteredStep:
+        """This step's entry of `filtered`."""
+        terms, n = self.intensity_terms(), self.model.state_size
+        weights = np.array([weight for weight, _ in terms])
+        means, covs = np.reshape([target.mean for _, target in terms], (-1, n)), None
+        if not isinstance(self.model, FiniteModel):
+            covs = np.reshape([target.cov for _, target in terms], (-1, n, n))
+        return FilteredStep(
+            log_evidence=self.log_evidence,
+            target_cardinality=tuple(self.cardinality()),
+            clutter_probability=self.clutter_probability,
+            **intensity_keys(weights, means, covs),
+        )
+
+    def log_density(self, states: Iterable[Any]) -> float:
+        """log π_τ^k({x_1, ..., x_n})."""
+        listed = list(states)
+
+        @cache
+        def at(terms: Terms) -> list[float]:
+            return [log_total(w + target.log_density(x) for w, target in terms) for x in listed]
+
+        @cache
+        def placed(members: tuple[Bernoulli, ...], left: frozenset[int]) -> float:
+            if not members:
+                return sum(at(self.undetected)[i] for i in left) - _mass(self.undetected)
+            if len(left) > len(members) and not self.undetected:
+                return -math.inf
+            first, rest = members[0], members[1:]
+            present = (at(first.terms)[i] + placed(rest, left - {i}) for i in left)
+            return log_total([first.log_absent + placed(rest, left), *present])
+
+        everything = frozenset(range(len(listed)))
+        return log_total(
+            weight + placed(members, everything) for weight, members in self.hypotheses
+        )
+
+
+def poisson_pmf(mean: float) -> list[float]:
+    """P(0), P(1), ... of a Poisson count, until they fall below 1e-18."""
+    pmf = [math.exp(-mean)]
+    while mean and (len(pmf) <= mean or pmf[-1] > 1e-18):
+        pmf.append(math.exp(len(pmf) * math.log(mean) - mean - math.lgamma(len(pmf) + 1)))
+    return pmf
+
+
+def _mass(terms: Terms) -> float:
+    return sum(math.exp(weight) for weight, _ in terms)
+
+
+def filter_targets(scenario: Scenario, most: int = MOST_HYPOTHESES) -> Iterator[TargetDensity]:
+    """The updated multitarget density at each step in turn, with at most `most` hypotheses."""
+    require_closed_form(scenario.model)
+    density = TargetDensity(scenario.model)
+    for scan in scenario.scans:
+        density = density.predict(most).update(scan, most)
+        yield density

@@ -1,0 +1,87 @@
+"""The hypothesis tree of multiple hypothesis tracking, scored with filters on current states."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import networkx as nx
+
+from exact.engines.planning.counting import count_hypotheses
+from exact.witnesses.targets.bernoulli import log_total
+from exact.witnesses.targets.glmb import BirthLabel, associations
+from exact.witnesses.targets.single import Target, born
+from settraj.base.errors import LimitError, UnsupportedError
+from settraj.model.linearised import require_closed_form
+from settraj.model.scans import Look
+from settraj.model.scenario import Scenario
+
+MOST_LEAVES = 50_000
+
+
+def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
+    """A tree with root 0 and a level for each scan, whose leaves are the global hypotheses.
+
+    An edge has a log `score`. A node has its `step`, its `weight` among that step's nodes, and a
+    `decision` such as "1.2:0 2.1:3": each target present, by label, with its association, or with
+    one for each sensor, as in "1.2:0,1". All are plain values, so `networkx.write_graphml` and
+    its like can export the tree.
+    """
+    require_closed_form(scenario.model)
+    if scenario.has_poisson_birth:
+        raise UnsupportedError("Poisson birth gives a tree infinitely many branches")
+    counts = [count.updated for count in itertools.islice(count_hypotheses(scenario), 200)]
+    if len(counts) < scenario.steps or max(counts, default=0) > MOST_LEAVES:
+        raise LimitError(f"the tree passes the limit of {MOST_LEAVES:,} leaves; use fewer steps")
+    tree: nx.DiGraph[int] = nx.DiGraph()
+    tree.add_node(0, step=0, decision="", weight=1.0)
+    level: list[tuple[int, float, dict[BirthLabel, Target]]] = [(0, 0.0, {})]
+    for step, model in enumerate(scenario.models(), 1):
+        parents, level = level, []
+        for parent, total, targets in parents:
+            for score, decision, after in _children(model, scenario.looks(step), step, targets):
+                node = len(tree)
+                tree.add_node(node, step=step, decision=decision)
+                tree.add_edge(parent, node, score=score)
+                level.append((node, total + score, after))
+        normaliser = log_total(total for _, total, _ in level)
+        for node, total, _ in level:
+            tree.nodes[node]["weight"] = math.exp(total - normaliser)
+    ends = {node for node, _, _ in level} | {0}
+    for node in reversed(list(tree)):  # a branch that a later scan rules out is no hypothesis
+        if node not in ends and not tree.out_degree(node):
+            tree.remove_node(node)
+    return tree
+
+
+def _associations(
+    looks: Sequence[Look], targets: list[Target]
+) -> Iterator[tuple[list[Any], float, list[Target]]]:
+    """Each choice of an association for every look, its log likelihood, and the posteriors."""
+    if not looks:
+        yield [], 0.0, targets
+        return
+    for theta, gain, after in associations(*looks[0].heard, targets):
+        for thetas, rest, last in _associations(looks[1:], after):
+            yield [theta, *thetas], gain + rest, last
+
+
+def _children(
+    model: Any, looks: Sequence[Look], step: int, targets: dict[BirthLabel, Target]
+) -> Iterator[tuple[float, str, dict[BirthLabel, Target]]]:
+    fates = [[(t.log_death(model), None), t.survived(model)] for t in targets.values()]
+    for choice in itertools.product(*fates):
+        motion = sum(gain for gain, _ in choice)
+        moved = {label: t for label, (_, t) in zip(targets, choice, strict=True) if t is not None}
+        for subset, log_birth in model.birth.possible_subsets() if motion > -math.inf else ():
+            present = moved | {(step, c): born(model.birth.components[c - 1]) for c in subset}
+            for thetas, gain, after in _associations(looks, list(present.values())):
+                claims = (",".join(map(str, own)) for own in zip(*thetas, strict=True))
+                decision = " ".join(
+                    f"{t}.{c}:{j}" for (t, c), j in zip(present, claims, strict=True)
+                )
+                yield (
+                    float(motion + log_birth + gain),
+                    decision,
+                    dict(zip(present, after, strict=True)),
+                )

@@ -1,0 +1,139 @@
+"""A table's column of steps, times or dates, and the step that each of its values stands for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from settraj.base import limits
+from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.errors import InputError
+from settraj.tables import dates
+from settraj.tables.layout import TableLayout
+from settraj.tables.names import meaning, plain
+from settraj.tables.table import Table
+
+_FLAGS = "give the time between scans with --time-step, and that of the first with --first-step"
+_JITTER, _MOST_ROUNDING = 0.05, 0.34
+"""How far a time may lie from its step, in steps: always, and at most where it was rounded."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """`values` has one for each row, with dates as seconds since 1970.
+
+    `kind` is "numbers" where no name says whether they are steps or times.
+    """
+
+    values: Floats
+    kind: Literal["steps", "times", "dates", "numbers"]
+    table: Table
+    column: int
+    remark: str = ""
+
+    @classmethod
+    def read(cls, table: Table, column: int, layout: TableLayout, steps: bool = False) -> "Clock":
+        """`steps` says that the file's layout vouches for the column, as its name might."""
+        cells = table.columns[column]
+        if table.is_written(column) and any(map(dates.is_moment, cells[:1])):
+            written = cells.tolist()
+            days = [c for c in range(table.width) if plain(table.name(c)) == "date"]
+            if days and days[0] != column and ":" in written[0][:3]:
+                written = [f"{d} {t}" for d, t in zip(table.columns[days[0]], written, strict=True)]
+            values, remark = dates.seconds(written, layout.dates)
+            table.refuse(np.isnan(values), column, "is not a date or a time")
+            return cls(values, "dates", table, column, remark)
+        values = table.numbers([column])[:, 0]
+        for row in np.flatnonzero(np.isnan(values))[:1]:
+            raise InputError(f"line {table.lines[row]}: the step is blank")
+        role = "step" if steps else meaning(table.name(column))[0]
+        kind = "steps" if role == "step" else "times" if role == "time" else "numbers"
+        return cls(values, kind, table, column)  # type: ignore[arg-type]
+
+    def describe(self) -> str:
+        return ("steps" if self.kind == "numbers" else self.kind) + self.remark
+
+    def show(self, value: float) -> str:
+        if self.kind != "dates":
+            return f"{value:.15g}"
+        moment = str(np.datetime64(round(value * 1000), "ms"))
+        return moment.removesuffix(".000").removeprefix("1970-01-01T")
+
+    def own_origin(self, layout: TableLayout) -> float | None:
+        """The earliest value, if none is given for step 1 and the usual one cannot be meant.
+
+        That is so for dates, for steps from 0, and for times that are far from 0.
+        """
+        if layout.first_step is not None or not len(self.values):
+            return None
+        earliest, spacing = float(self.values.min()), layout.time_step
+        far = spacing is not None and not spacing / 2 < earliest < spacing * limits.STEPS
+        return earliest if self.kind == "dates" or earliest == 0 or far else None
+
+    def steps(
+        self, layout: TableLayout, origin: float | None = None, usual_last: int = limits.STEPS
+    ) -> Ints:
+        """The step of each row. `origin` is a value from a file that stands for step 1.
+
+        Unnamed values past `usual_last` are examined for being times.
+        """
+        values, spacing = self.values, layout.time_step or 1.0
+        if not len(values):
+            return np.empty(0, np.int64)
+        if layout.time_step is None and self.kind in ("times", "dates"):
+            gaps = np.diff(np.unique(values))
+            raise InputError(
+                f"{self.table.describe(self.column)} holds {self.kind}, not steps; {_FLAGS}"
+                + (f" (the closest two are {gaps.min():.6g} apart)" if len(gaps) else "")
+            )
+        unnamed = layout.time_step is None and self.kind == "numbers"
+        origin = None if unnamed else origin  # a first column from 0 may be an index
+        first = next(x for x in (layout.first_step, origin, spacing) if x is not None)
+        with np.errstate(over="ignore", invalid="ignore"):
+            exact = (values - first) / spacing + 1
+            steps = np.round(exact)
+            off = np.abs(exact - steps)
+        if layout.time_step is None:
+            self._refuse(~(off <= 1e-9), f"is not a whole step; if these are times, {_FLAGS}")
+        else:
+            rounding = _last_digit(values) * (0.51 if origin is None else 1.01) / spacing
+            self._refuse(
+                ~(off <= np.clip(rounding, _JITTER, _MOST_ROUNDING)),
+                f"is not a whole step of {spacing:.12g} from {self.show(first)}; {_FLAGS}. "
+                "`settraj fit` takes uneven times",
+            )
+            order = np.argsort(values, kind="stable")
+            merged = (np.diff(steps[order]) == 0) & (np.diff(exact[order]) > 2e-3)
+            self._refuse(
+                np.isin(np.arange(len(values)), order[1:][merged]),
+                f"falls in the same step as an earlier time; {_FLAGS}",
+            )
+        self._refuse(
+            steps < 1,
+            "comes before step 1; if the steps start there, pass --first-step "
+            + self.show(values.min()),
+        )
+        self._refuse(
+            steps > limits.STEPS,
+            f"is past the limit of {limits.STEPS:,} steps; if these are times, {_FLAGS}",
+        )
+        whole = steps.astype(np.int64)
+        if unnamed and (whole.min() > usual_last or np.gcd.reduce(whole - whole.min()) > 1):
+            self._refuse(
+                whole > usual_last,
+                f"is past the scenario's {usual_last} steps, and looks like a time; "
+                f"{_FLAGS} (--time-step 1 if these are steps)",
+            )
+        return whole
+
+    def _refuse(self, rows: Bools, why: str) -> None:
+        for row in np.flatnonzero(rows)[:1]:
+            where = f"line {self.table.lines[row]}: {self.show(self.values[row])}"
+            raise InputError(f"{where} in {self.table.describe(self.column)} {why}")
+
+
+def _last_digit(values: Floats) -> float:
+    """The unit of the last decimal place that any of the values uses."""
+    fractions, noise = values % 1, 2 * np.spacing(np.abs(values).max())
+    places = (d for d in range(7) if (np.abs(fractions - fractions.round(d)) <= noise).all())
+    return 10.0 ** -next(places, 7)

@@ -1,0 +1,163 @@
+"""Finding a text table's header and its first row of data, among titles, comments and units."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from settraj.base.errors import InputError
+from settraj.tables import dates
+from settraj.tables.names import meaning, understood
+from settraj.tables.table import NUMBER
+
+COMMENT = ("#", "%", "//")
+Line = tuple[int, str]
+_BETWEEN_SPACES = re.compile(
+    rf'"((?:[^"]|"")*)"(?!\S)|((?:{dates.PATTERN}|date time)(?!\S)|\S+(?: [(\[]\S*[)\]])?)',
+    re.IGNORECASE,
+)
+_PROSE = {"in", "of", "by", "is", "are", "the", "and", "from", "for", "with", "at", "per"}
+_TITLES = {"data", "export", "file", "log", "output", "result", "results", "run", "tracking"}
+_TWO_WORDS = re.compile(
+    r"\b((?:track|object|target)(?= id)|time(?= step)|position(?= [xyz]\b)"
+    r"|(?:step|frame|scan)(?= n[or]\b| number)) ",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[(\[].*|-*|[kcmuµ]?[ms]|m/s|px|pixels?|deg|rad", re.IGNORECASE)
+NO_NUMBERS = "has no rows of numbers; expected the step and then the coordinates"
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Between spaces, a date keeps its time of day, and a name its unit."""
+    if delimiter == " ":
+        if not re.search(r'[":(\[]|[a-zA-Z]{3}', line):
+            return line.split()
+        return [quoted or bare for quoted, bare in _BETWEEN_SPACES.findall(line)]
+    if '"' not in line:
+        return line.split(delimiter)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"is not a table: {error}") from None
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, up to its last that is filled."""
+    cells = [cell.strip() for cell in split(line, delimiter)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT)
+
+
+def values_in(cells: list[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(cell)) or dates.is_moment(cell) for cell in cells)
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The one that splits the last rows into most values or, with no rows, into most names."""
+    sample = ([line for line in lines if not is_comment(line)] or lines)[-20:]
+    rows = {d: [cells_of(line, d) for line in sample if d in line.strip(" ")] for d in "\t;|, "}
+    fitness = {
+        d: (sum(map(values_in, split_rows)), sum(map(understood, split_rows[:3])))
+        for d, split_rows in rows.items()
+    }
+    best = max("\t;|,", key=lambda d: (*fitness[d], len(rows[d])))
+    # Text such as "Track 1" holds spaces too, so they count only where nothing else will do.
+    pieces = [cell.split() for cells in rows[best][-1:] for cell in cells]
+    joined = any(values_in(words) == len(words) > 1 for words in pieces)
+    will_do = any(values_in(cells) > 1 for cells in rows[best]) and not joined
+    return " " if fitness[" "] > fitness[best] and not will_do else best
+
+
+@dataclass(frozen=True)
+class Header:
+    """`names` stand on the file's `line`. The data starts at position `start` among the lines."""
+
+    names: list[str] | None
+    line: int
+    start: int
+
+
+def _looks_like_data(cells: list[str], width: int, delimiter: str) -> bool:
+    """When in doubt it is data: a title taken for data is an error, but the reverse is silent."""
+    filled = [cell for cell in cells if cell]
+    numbers, leads = values_in(filled), values_in(filled[:1]) == 1
+    if numbers == len(filled):
+        return numbers > 1 or not dates.is_moment("".join(filled))
+    if filled[0].endswith((":", "=")):
+        return False
+    if numbers >= 2 and (leads or delimiter != " "):
+        return True
+    return len(filled) == width and (leads or 2 * numbers >= width)
+
+
+def _names(line: str, delimiter: str, width: int) -> list[str]:
+    """A header in a comment may have a caption, and another delimiter than its rows."""
+    text = re.sub(r"^\s*(?:[#%]+|//) *(?:\w+: +)?", "", line)
+    if line.startswith("#" + delimiter) and delimiter != " ":
+        return ["", *cells_of(line, delimiter)[1:]]
+    readings = [cells_of(text, delimiter)]
+    if is_comment(line) or delimiter == " ":
+        joined = _TWO_WORDS.sub(r"\1_", text)
+        readings += [cells_of(text, other) for other in ",;\t "] + [cells_of(joined, " ")]
+    fitting = [cells for cells in readings if len(cells) == width]
+    return max(fitting, key=understood) if fitting else readings[0]
+
+
+def _is_title(names: list[str], line: str) -> bool:
+    """Words between spaces may be a sentence, or a title such as "Vehicle tracking results"."""
+    if values_in(names) or sum(map(bool, names)) < 2:
+        return True
+    words = set(map(str.lower, names)) if " ".join(names) in re.sub(" +", " ", line) else set()
+    return bool(words & _PROSE or (words & _TITLES and understood(names) < 2))
+
+
+def find_header(lines: list[Line], last: str, delimiter: str) -> Header:
+    """The header is the row without numbers that has the most understood names.
+
+    `lines` are the first of the file, and `last` is its last that is no comment.
+    """
+    final = cells_of(last, delimiter)
+    width, filled = len(final), sum(map(bool, final))
+    candidates: list[tuple[tuple[int, ...], int, list[str]]] = []
+    data = None
+    for position, (number, line) in enumerate(lines):
+        cells = cells_of(line, delimiter)
+        if cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, with unnamed columns
+            return Header(cells, number, position + 1)
+        if not is_comment(line) and _looks_like_data(cells, filled, delimiter):
+            data = position if data is None else data
+            if (values_in(cells) == len(cells) >= width) or any(c[0][0] for c in candidates):
+                break  # rows such as "origin,0,0" may yet turn out to stand above a header
+            continue
+        names = _names(line, delimiter, width)
+        known, timed = understood(names), names_a_clock(names)
+        if _is_title(names, line) or (len(names) < width - 1 and known < 2):
+            continue
+        if data is not None and known < 2 and not timed:
+            continue
+        fits, units = len(names) >= width, all(map(_UNIT.fullmatch, names))
+        rank = (known * (fits or known > 1), fits, timed, not is_comment(line), not units)
+        candidates.append(((*rank, -position if known else position), position, names))
+        data = None
+    if not candidates:
+        if data is None:
+            raise InputError(NO_NUMBERS)
+        return Header(None, 0, data)
+    _, position, names = max(candidates)
+    below = range(position + 1, len(lines) if data is None else data)
+    start = next((p for p in below if _is_row(lines[p][1], delimiter, names)), below.stop)
+    return Header(names, lines[position][0], start)
+
+
+def _is_row(line: str, delimiter: str, names: list[str]) -> bool:
+    """Under a header, whatever has a number in one of several cells is data."""
+    cells = cells_of(line, delimiter)
+    return values_in(cells) > 0 and len(cells) >= (len(names) if delimiter == " " else 2)
+
+
+def names_a_clock(names: list[str]) -> bool:
+    return any(meaning(name)[0] in ("step", "time") for name in names)

@@ -1,0 +1,135 @@
+"""A table with a column that says which sensor made each measurement.
+
+Sensors may share their columns, as in z1, z2, or each have its own, as in x, y, range, bearing.
+A row leaves blank the cells that are not its sensor's.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from settraj.base import limits
+from settraj.base.arrays import Bools, Floats, Ints, groups
+from settraj.base.errors import InputError
+from settraj.model.sensors import outside_bearings
+from settraj.tables.columns import Columns, in_order
+from settraj.tables.layout import TableLayout
+from settraj.tables.names import is_sensor, plain
+from settraj.tables.table import MISSING, Table
+
+_ORDER = "give their names in the model's order with --sensors"
+
+
+def named_sensor_column(table: Table) -> int | None:
+    """The column whose name says that it holds the sensor, if there is one."""
+    found = [column for column, name in enumerate(table.names or ()) if is_sensor(name)]
+    if len(found) > 1:
+        raise InputError(
+            f"{' and '.join(map(table.describe, found[:2]))} may each hold the sensor; give the "
+            "step, the sensor and the coordinates with --columns"
+        )
+    return found[0] if found else None
+
+
+def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -> Ints:
+    """Each row's sensor, from 0; or -1 for a blank. "2", "S2" and "sensor_2" are the second."""
+    which, labels = table.labels(column)
+    labels = [label.strip().lower() for label in labels]
+    if layout.sensors is not None:
+        names = [str(name).strip().lower() for name in layout.sensors]
+        if not len(names) == len(set(names)) == count:
+            raise InputError(f"--sensors: expected {count} different names, one for each sensor")
+        why = f"is none of --sensors {','.join(names):.100}"
+    else:
+        stem = re.sub(r"\d+$", "", next((label for label in labels if label[-1:].isdigit()), ""))
+        labels = [re.sub(r"(?<!\d)0+(?=\d+$)", "", label) for label in labels]
+        names = [f"{stem}{number}" for number in range(1, count + 1)]
+        why = f"is not a sensor's number, from 1 to {count}; {_ORDER}"
+    known = {"": -1, "nan": -1} | {name: number for number, name in enumerate(names)}
+    numbers = np.array([known.get(label, -2) for label in labels], np.int64)[which]
+    table.refuse(numbers == -2, column, why)
+    return numbers
+
+
+def measurements(
+    table: Table,
+    columns: Columns,
+    named: list[int],
+    source: Ints,
+    steps: Ints,
+    in_force: Sequence[Sequence[Any]],
+    layout: TableLayout,
+) -> tuple[Floats, Bools, list[int]]:
+    """Each row's measurement, padded with NaN; which rows have one; and the columns used.
+
+    `named` are the columns whose names make them coordinates. `source` and `steps` give each row's
+    sensor among those `in_force` at its step.
+    """
+    cells = np.full((len(source), table.width), np.nan)
+    cells[:, columns.coordinates] = table.numbers(columns.coordinates, MISSING)
+    filled = ~np.isnan(cells)
+    if columns.identity is not None:
+        table.refuse((source < 0) & filled.any(axis=1), columns.identity, "names no sensor")
+    # An override may change a sensor's size or kind, so its rows are grouped by those too.
+    forms = np.array(
+        [[(2 * s.measurement_size + s.is_linear) for s in own] for own in in_force or [[]]]
+    )
+    form = forms[steps - 1, source] * limits.SENSORS + source
+    values, used = np.full((len(source), int(forms.max(initial=2)) // 2), np.nan), list[int]()
+    for _, rows in groups(np.where(filled.any(axis=1), form, -1)):
+        found = [column for column in columns.coordinates if filled[rows, column].any()]
+        if not found:
+            continue
+        sensor = in_force[steps[rows[0]] - 1][source[rows[0]]]
+        own = _own_columns(table, found, named, sensor, source[rows[0]] + 1, bool(layout.columns))
+        for row in rows[filled[rows][:, own].any(axis=1) != filled[rows][:, own].all(axis=1)][:1]:
+            raise InputError(
+                f"line {table.lines[row]}: a coordinate is blank, and others are given"
+            )
+        values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
+        if not sensor.is_linear:
+            values[rows, 1] = _in_radians(
+                table, own[1], rows, values[rows, 1], bool(layout.degrees)
+            )
+    return values, ~np.isnan(values[:, 0]), list(dict.fromkeys(used)) or columns.coordinates
+
+
+def _own_columns(
+    table: Table, filled: list[int], named: list[int], sensor: Any, number: int, chosen: bool
+) -> list[int]:
+    """Those of the columns that its rows have `filled` which hold a sensor's measurement.
+
+    Names decide their order, unless the user has `chosen` it.
+    """
+    size, names = sensor.measurement_size, {plain(table.name(c)): c for c in filled}
+    by_name = not (sensor.is_linear or chosen)
+    if by_name and names.keys() >= {"range", "bearing"}:
+        return [names["range"], names["bearing"]]
+    own = filled if len(filled) == size else [column for column in filled if column in named]
+    if len(own) != size:
+        raise InputError(
+            f"a measurement of sensor {number} has {size} coordinate{'s' * (size > 1)}, but its "
+            f"rows fill {len(filled)} ({table.listed(filled)}); leave blank the cells that are not "
+            "its own, or choose the step, the sensor and the coordinates with --columns"
+        )
+    if by_name and (names.get("bearing") == own[0] or names.get("range") == own[1]):
+        return own[::-1]
+    return own if chosen else in_order(table, own)
+
+
+def _in_radians(table: Table, column: int, rows: Ints, bearings: Floats, degrees: bool) -> Floats:
+    """The `bearings` of these `rows` of that column, which are in `degrees` or radians."""
+    unit = re.search(r"(?<![a-z])(deg(ree)?s?|rad(ian)?s?)(?![a-z])|°", table.name(column))
+    if unit and unit[0].startswith("rad") == degrees:
+        advice = "radians; leave out --degrees" if degrees else "degrees; pass --degrees"
+        raise InputError(f"{table.describe(column)} says that it is in {advice}")
+    radians = np.deg2rad(bearings) if degrees else bearings
+    outside = np.isin(np.arange(len(table.lines)), rows[outside_bearings(radians)])
+    span = "-180 to 180 degrees" if degrees else "-pi to pi"
+    hint = "" if degrees else "; if these are degrees, pass --degrees"
+    table.refuse(
+        outside, column, f"is not a bearing from {span}, anticlockwise from the x axis{hint}"
+    )
+    return radians

@@ -1,0 +1,187 @@
+"""Arrays as tables: a matrix, a cell for each step, or an array with three axes.
+
+An order of axes is written by initials: s for step, m for measurement or track, c for coordinate.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from settraj.base import limits
+from settraj.base.errors import InputError
+from settraj.tables.arrays import Arrays
+from settraj.tables.layout import TableLayout
+from settraj.tables.table import Table
+from settraj.tables.variables import LABELS, leaf, sibling
+
+_WORDS = {"s": "step", "m": "measurement", "c": "coordinate"}
+
+
+def _spelled(order: str) -> str:
+    return ",".join(_WORDS[axis] for axis in order)
+
+
+def is_stack(value: Any) -> bool:
+    return isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 3)
+
+
+def flat_table(value: Any, layout: TableLayout, source: str, form: str) -> Table:
+    """From a matrix, a record array or a dict of columns."""
+    if not isinstance(value, dict) and value.dtype.names and value.ndim == 1:
+        value = {name.lower(): value[name] for name in value.dtype.names}
+    if isinstance(value, dict):
+        names, columns = tuple(value), list(value.values())
+    elif not value.size and not any(value.shape[1:]):
+        names, columns = None, []
+    elif value.ndim == 2 and not value.dtype.names:
+        names, columns = None, list(value if layout.axis_order == "cm" else value.T)
+    else:
+        raise InputError(
+            "expected a table with a row for each state or measurement, and the step first"
+        )
+    rows = len(columns[0]) if columns else 0
+    return Table(names, columns, np.arange(1, rows + 1), source, form)
+
+
+def _table(scans: list[Any], ids: list[Any] | None, source: str, form: str) -> Table:
+    """From a matrix of rows for each step. An empty step keeps one row of NaN."""
+    size = max((scan.shape[1] for scan in scans if scan.size), default=scans[0].shape[1] or 1)
+    filled = [scan if scan.size else np.full((1, size), np.nan) for scan in scans]
+    steps = np.repeat(np.arange(1, len(scans) + 1), [len(scan) for scan in filled])
+    columns = {"step": steps}
+    if ids is not None:
+        labels = [label for step in ids for label in step or ["none"]]
+        columns["id"] = np.array(labels, np.dtypes.StringDType())
+    letter = "z" if ids is None else "x"
+    columns |= {f"{letter}{i}": x for i, x in enumerate(np.concatenate(filled).T, 1)}
+    return Table(tuple(columns), list(columns.values()), np.arange(1, len(steps) + 1), source, form)
+
+
+def _as_rows(value: Any, order: str) -> list[Any] | None:
+    """A matrix of rows for each step; `None` unless all have one width, and NaN only pads."""
+    if not isinstance(value, list):
+        scans = list(value.transpose([order.index(axis) for axis in "smc"]))
+    else:
+        scans = [
+            np.atleast_2d(cell) if order[-1] == "c" else np.atleast_2d(cell).T for cell in value
+        ]
+    filled = [scan for scan in scans if scan.size]
+    if any(scan.ndim != 2 for scan in filled) or len({scan.shape[1] for scan in filled}) > 1:
+        return None
+    if any((np.isnan(scan).any(axis=1) != np.isnan(scan).all(axis=1)).any() for scan in filled):
+        return None
+    return [scan if scan.size else np.empty((0, 0)) for scan in scans]
+
+
+def _width(scans: list[Any]) -> int:
+    return int(max(scan.shape[1] for scan in scans))
+
+
+def scans_table(
+    value: Any, size: int | None, layout: TableLayout, matlab: bool, source: str, form: str
+) -> Table:
+    """The reading that gives measurements of `size`. Where two do, a warning names both."""
+    cells = isinstance(value, list)
+    if not len(value) or (not cells and not value.size):
+        value, cells = [np.empty(0)] * max(len(value), 1), True
+    if cells and not any(cell.size for cell in value):
+        return _table([np.empty((0, size or 1))] * len(value), None, source, form)
+    if cells and size == 1 and all(cell.size in (0, max(cell.shape, default=1)) for cell in value):
+        return _table([cell.reshape(-1, 1) for cell in value], None, source, form)
+    orders = ["mc", "cm"] if cells else ["smc", "cms", "scm", "mcs"] if matlab else ["smc", "scm"]
+    if asked := layout.axis_order:
+        orders = [asked.removeprefix("s") if cells else asked]
+        if len(orders[0]) != (2 if cells else 3):
+            raise InputError("--axes: " + ("a cell is a step" if cells else "name all three axes"))
+    readings = {order: scans for order in orders if (scans := _as_rows(value, order))}
+    wanted = size or min((_width(s) for s in readings.values() if _width(s) > 1), default=1)
+    fitting = [order for order, scans in readings.items() if _width(scans) == wanted]
+    if not fitting:
+        shapes = dict.fromkeys(x.shape for x in (value if cells else [value]) if x.size)
+        raise InputError(
+            f"wrong shape {', '.join(map(str, shapes)):.80}: expected {size or 'as many'} "
+            "coordinates for each measurement, all of them numbers or all NaN; --axes gives the "
+            "order of the axes"
+        )
+    others = fitting[1:] if size else [order for order in readings if order != fitting[0]]
+    if others and (matlab or not size):
+        warnings.warn(
+            f"{source}: {'every scan is square, and ' * (cells and bool(size))}the axes were read "
+            f"as {_spelled(fitting[0])}, but could be {_spelled(others[0])}; say which with "
+            f"--axes {_spelled(others[0])} or --axes {_spelled(fitting[0])}",
+            stacklevel=2,
+        )
+    return _table(readings[fitting[0]], None, source, f"{form} as {_spelled(fitting[0])}")
+
+
+def with_times(table: Table, times: Any) -> Table:
+    """The table of `scans_table` with times for its steps, if there is one for each."""
+    steps, *coordinates = table.columns
+    listed = np.concatenate([np.ravel(x) for x in (times if isinstance(times, list) else [times])])
+    if len(listed) != steps[-1]:
+        return table
+    names = ("time", *(table.names or ())[1:])
+    return replace(table, names=names, columns=[listed[steps - 1], *coordinates])
+
+
+def states_table(
+    arrays: Arrays, name: str, value: Any, layout: TableLayout, source: str, form: str
+) -> Table:
+    """From cells of states with cells of their ids beside them, or from an array of tracks."""
+    order, labels = layout.axis_order, sibling(arrays, name, LABELS)
+    if isinstance(value, list) and isinstance(labels, list) and len(labels) == len(value):
+        for choice in [order.removeprefix("s")] if order else ["cm", "mc"]:
+            scans = _as_rows(value, choice) if len(choice) == 2 else None
+            ids = scans and [_ids(x, len(scan)) for x, scan in zip(labels, scans, strict=True)]
+            if scans and ids and None not in ids:
+                return _table(scans, ids, source, f"{form}, a cell for each step")
+        raise InputError(f"{name}: the states and their ids differ in number")
+    starts, lengths = (sibling(arrays, name, field) for field in ("tvec", "ivec"))
+    if leaf(name) == "xstate" and starts is not None and lengths is not None:
+        value, order = np.atleast_3d(value).astype(float), "csm"
+        if not np.size(starts) == np.size(lengths) == value.shape[2]:
+            raise InputError(f"{name}: expected a tVec and an iVec for each track")
+        age = np.arange(1, value.shape[1] + 1)[:, None] - np.ravel(starts).astype(float)
+        value[:, (age < 0) | (age >= np.ravel(lengths))] = np.nan
+    if not is_stack(value):
+        return flat_table(value, layout, source, form)
+    if order is None or len(order) != 3:
+        shape = f"{len(value)} cells" if isinstance(value, list) else f"shape {value.shape}"
+        raise InputError(
+            f"{name or 'the array'} has {shape}, and no ids; say what its axes run over, as in "
+            "--axes coordinate,step,track or --axes track,step,coordinate (cells come first)"
+        )
+    scans = _as_rows(_padded(value) if isinstance(value, list) else value, order)
+    if not scans:
+        raise InputError(f"{name}: a state is partly NaN, or there is none; is --axes right?")
+    ids = [[str(track) for track in range(1, len(scan) + 1)] for scan in scans]
+    return _table(
+        scans, ids, source, f"{form} as {_spelled(order).replace('measurement', 'track')}"
+    )
+
+
+def _ids(labels: Any, count: int) -> list[str] | None:
+    """A label may be a column of several numbers, such as a birth step and an index."""
+    if not count or not labels.size:
+        return [] if count == labels.size else None
+    rows = labels.reshape(-1, 1) if labels.size == count else np.atleast_2d(labels).T
+    return (
+        ["-".join(f"{x:.17g}" for x in row) for row in rows]
+        if rows.shape[:-1] == (count,)
+        else None
+    )
+
+
+def _padded(cells: list[Any]) -> Any:
+    matrices = [np.atleast_2d(cell) for cell in cells]
+    if any(matrix.ndim != 2 for matrix in matrices):
+        raise InputError("expected a matrix in each cell")
+    shape = (len(cells), *np.max([matrix.shape for matrix in matrices], axis=0).tolist())
+    limits.require_at_most(math.prod(shape), limits.TABLE_CELLS, "array", "cells")
+    stack = np.full(shape, np.nan)
+    for layer, matrix in zip(stack, matrices, strict=True):
+        layer[: matrix.shape[0], : matrix.shape[1]] = matrix
+    return stack

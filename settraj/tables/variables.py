@@ -1,0 +1,136 @@
+"""Which of a file's arrays is meant. Fields that belong together count as one table."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from settraj.base.errors import InputError
+from settraj.tables.arrays import Arrays
+from settraj.tables.names import meaning
+
+SCANS = r"scans?|z|zs|meas|measurements?|det|dets|detections?|obs|observations?"
+TRUTH = r"(\w+_)?(truth|true|gt)(_\w+)?|groundtruth"
+ESTIMATE = r"(\w+_)?(est|estimates?|estimated)(_\w+)?"
+TRACKS = r"trajectories|tracks"
+LABELS = r"track_list|l|labels?|ids?|track_ids?"
+
+
+def choose(
+    arrays: Arrays, asked: str | None, liked: list[str], disliked: str | None = None
+) -> tuple[str, Any]:
+    """The name and value of the variable that is meant: an array, a list, or a dict of columns.
+
+    `liked` are patterns for its name or its struct's, the surest first.
+    """
+    found = _gathered(arrays)
+    if asked is not None:
+        if asked in found or asked in arrays:
+            return asked, found.get(asked, arrays.get(asked))
+        inside = {name: value for name, value in found.items() if name.startswith(asked + ".")}
+        if not inside:
+            raise InputError(f"--variable: no {asked!r:.40} among {', '.join(found):.200}")
+        found = inside
+    for usual in ("scans", "trajectories"):
+        if usual in found and any(re.fullmatch(pattern, usual) for pattern in liked):
+            return usual, found[usual]
+    names = _narrowed(list(found), lambda name: not _is_setting(found[name]))
+    names = _narrowed(names, lambda name: not re.fullmatch(LABELS, leaf(name)))
+    if disliked:
+        names = _narrowed(names, lambda name: not _is_called(name, disliked))
+    for pattern in liked:
+        names = _narrowed(names, lambda name, p=pattern: _is_called(name, p))
+        names = _narrowed(names, lambda name, p=pattern: re.fullmatch(p, leaf(name)))
+    names = _narrowed(names, lambda name: isinstance(found[name], list | dict))
+    names = _narrowed(names, lambda name: leaf(name) == "xstate")
+    if len(names) != 1:
+        raise InputError(
+            f"holds {', '.join(names) or 'no numbers':.200}; "
+            + ("name the one that is meant with --variable" if names else "save arrays or structs")
+        )
+    return names[0], found[names[0]]
+
+
+def leaf(name: str) -> str:
+    return name.rpartition(".")[2].lower()
+
+
+def sibling(arrays: Arrays, name: str, pattern: str) -> Any:
+    """The value of the field of the same struct whose name fits, or `None`."""
+    beside = (n for n in arrays if n != name and n.rpartition(".")[0] == name.rpartition(".")[0])
+    return next((arrays[n] for n in beside if re.fullmatch(pattern, leaf(n))), None)
+
+
+def _narrowed(names: list[str], test: Any) -> list[str]:
+    return list(filter(test, names)) or names
+
+
+def _is_called(name: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, part) for part in name.lower().split("."))
+
+
+def _is_setting(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and not value.dtype.names and value.size == 1
+
+
+def _is_vector(value: Any) -> bool:
+    return not value.dtype.names and value.size in (0, max(value.shape, default=1))
+
+
+def _gathered(arrays: Arrays) -> dict[str, Any]:
+    """The arrays, with those that are numbered by step or are columns of one table joined."""
+    structs: dict[str, Arrays] = defaultdict(dict)
+    for name, value in arrays.items():
+        structs[name.rpartition(".")[0]][name] = value
+    found: dict[str, Any] = {}
+    for struct, fields in structs.items():
+        joined = _numbered(fields) or _columns(fields)
+        used, value = joined or ([], None)
+        found |= {name: item for name, item in fields.items() if name not in used}
+        if joined:
+            found[struct or f"{used[0]} to {used[-1]}"] = value
+    return found
+
+
+def _numbered(fields: Arrays) -> tuple[list[str], Any] | None:
+    """scan1, scan2 and so on, or NumPy's arr_0, arr_1."""
+    matches = [re.fullmatch(r"(\D*)(\d{1,6})", name) for name in fields]
+    numbered = {int(match[2]): match for match in matches if match}
+    if len(fields) < 2 or len(numbered) < len(fields) or len({m[1] for m in numbered.values()}) > 1:
+        return None
+    first, names = min(numbered), [numbered[number][0] for number in sorted(numbered)]
+    whole = first <= 1 and max(numbered) - first + 1 == len(fields)
+    if not whole or any(isinstance(value, list) for value in fields.values()):
+        return None
+    return names, [fields[name] for name in names]
+
+
+def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
+    """Vectors such as frame, x and y. In a struct array, each element adds its rows."""
+    pieces = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
+    pieces = {name: items for name, items in pieces.items() if all(map(_is_vector, items))}
+    roles = {name: meaning(leaf(name))[0] for name in pieces}
+    sizes = {name: [item.size for item in items] for name, items in pieces.items()}
+    lengths = next((sizes[n] for n in pieces if roles[n] == "coordinate"), None)
+    if lengths is None:
+        return None
+    once = [1] * len(lengths)  # a scan's time, or a track's id
+    used = [
+        name
+        for name in pieces
+        if sizes[name] == lengths
+        or (sizes[name] == once and len(once) > 1 and roles[name] in ("step", "time", "id"))
+    ]
+    only_z = [leaf(name) for name in used if roles[name] == "coordinate"] == ["z"]
+    if (only_z and len(once) > 1) or not any(roles[name] in ("step", "time") for name in used):
+        return None
+    columns = {
+        leaf(name): np.concatenate(
+            [np.resize(x, n) for x, n in zip(pieces[name], lengths, strict=True)]
+        )
+        for name in used
+    }
+    if len(once) > 1 and not any(roles[name] == "id" for name in used):
+        columns["id"] = np.repeat(np.arange(1, len(once) + 1), lengths)
+    return used, columns

@@ -1,0 +1,42 @@
+"""Reading the weights of the hypotheses or draws that a tracker lists."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from settraj.base import validate
+from settraj.base.arrays import Floats
+from settraj.base.errors import InputError
+from settraj.base.logarithms import log
+
+
+def with_zero_weights(items: list[Any]) -> list[Any]:
+    """Reads a `log_weight` of minus infinity as writers spell it: as text, or as null."""
+
+    def is_zero(value: Any) -> bool:
+        return value is None or str(value).strip().lower() in ("-inf", "-infinity", "-1.#inf")
+
+    weighed = [item for item in items if isinstance(item, dict) and "log_weight" in item]
+    if any(item["log_weight"] is not None for item in weighed):
+        for item in weighed:
+            item["log_weight"] = -math.inf if is_zero(item["log_weight"]) else item["log_weight"]
+    return items
+
+
+def log_weights(items: list[Any], key: str) -> Floats:
+    """From each item's `weight` or `log_weight`. Draws may have neither."""
+    given = {(item.weight is not None, item.log_weight is not None) for item in items}
+    if given == {(False, True)}:
+        values = np.array([item.log_weight for item in items])
+        validate.finite(values[values != -np.inf], f"{key}.log_weight", (None,))
+    elif given == {(True, False)}:
+        weights = [item.weight for item in items]
+        values = log(validate.non_negative(weights, f"{key}.weight", (None,)))
+    elif not items or (key == "draws" and given == {(False, False)}):
+        values = np.zeros(len(items))
+    else:
+        raise InputError(f"{key}: give every one a weight, or every one a log_weight")
+    if not np.isfinite(values).any():
+        raise InputError(f"{key}: there are too few with any weight")
+    return values

@@ -1,0 +1,215 @@
+"""Grouping a tracker's failures by their cause, and shrinking and explaining one of each group."""
+
+import itertools
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from settraj.base.progress import Progress
+from settraj.model.scenario import Scenario
+from validation.conformance.bench import VISIBLE, Bench, Trial
+from validation.conformance.diagnosis.as_if import RESHAPINGS, AsIf, as_if
+from validation.conformance.diagnosis.known import confirmed
+from validation.conformance.diagnosis.needs import Need, needs
+from validation.conformance.diagnosis.observations import Observation
+from validation.conformance.diagnosis.parts import parts_to_look_at, telling_traits
+from validation.conformance.diagnosis.precision import rounding_in_print, single_precision
+from validation.conformance.shrinking import MOST_SECONDS, MOST_TRIALS, shrink
+from validation.corpus.cases import size_of
+from validation.corpus.trait import Trait
+from validation.faults.catalogue import FAULTS
+from validation.faults.planting import Fault
+from validation.scenarios.drafting import Draft, Shape
+from validation.scenarios.scanning import Scanner
+from validation.scenarios.support import birth_kind, model_kind
+
+MOST_CAUSES = 3
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Failures that seem to have one cause. `smallest` was shrunk from the first of `failed`."""
+
+    failed: tuple[Trial, ...]
+    smallest: Trial
+    faults: tuple[Fault, ...] = ()
+    as_if: tuple[AsIf, ...] = ()
+    needs: tuple[Need, ...] = ()
+    traits: tuple[Trait, ...] = ()
+    precision: str | None = None
+    parts: tuple[str, ...] = ()
+
+
+def _plainest_first(trial: Trial) -> tuple[object, ...]:
+    traits = trial.case.traits
+    ordinary = not traits or traits[0].axis == "ordinary"
+    large = trial.seen is not None and "large" in trial.seen.features
+    return (
+        trial.seen is None,
+        not trial.is_visible,
+        large,
+        len(traits) > 1,
+        not ordinary,
+        size_of(trial.case.scenario),
+    )
+
+
+def _alike(first: Trial, failed: Sequence[Trial]) -> list[Trial]:
+    """The failures with the first one's symptom, and, if it is a rare one, with a like trait."""
+    same = [trial for trial in failed if trial.symptom == first.symptom]
+    parts = {part for trait in first.case.traits for part in trait.parts}
+    if first.seen is None or not parts or len({t.case.traits[0].axis for t in same}) > 4:
+        return same
+    return [trial for trial in same if any(parts & {*t.parts} for t in trial.case.traits)]
+
+
+@dataclass(frozen=True)
+class Investigation:
+    """Runs further experiments on the `bench`, to explain the failures among the `judged`."""
+
+    bench: Bench
+    judged: Sequence[Trial]
+    shrinking: bool
+    progress: Progress
+
+    def causes(self) -> list[Cause]:
+        """Groups whose investigations end alike are one cause."""
+        left = sorted((trial for trial in self.judged if trial.failed), key=_plainest_first)
+        found: dict[object, Cause] = {}
+        for number in range(MOST_CAUSES):
+            if not left:
+                break
+            cause = self._cause(_alike(left[0], left), left, share=1 / (1 + 2 * bool(number)))
+            left = [trial for trial in left if trial not in cause.failed]
+            key = cause.smallest.symptom, cause.parts[:1], cause.faults, cause.as_if
+            if earlier := found.get(key):
+                failed, traits = earlier.failed + cause.failed, earlier.traits + cause.traits
+                cause = replace(earlier, failed=failed, traits=traits)
+            found[key] = cause
+        return list(found.values())
+
+    def _cause(self, group: list[Trial], left: list[Trial], share: float) -> Cause:
+        first = group[0]
+        # Experiments teach nothing of a tracker that never answers, and cost too much on long runs.
+        if self.bench.bounds.oracle.accuracy or not any(trial.seen for trial in self.judged):
+            return Cause(tuple(group), first)
+        smallest = self._shrunk(first, share) if self.shrinking else first
+        deadline = time.monotonic() + MOST_SECONDS * share
+
+        def passes(scenario: Scenario) -> bool | None:
+            trial = (
+                self.bench.experiment(scenario, smallest) if time.monotonic() < deadline else None
+            )
+            return {"pass": True, "fail": False}.get(trial.row.verdict) if trial else None
+
+        needed = tuple(needs(smallest.case.scenario, passes))
+        cause = Cause(tuple(group), smallest, needs=needed)
+        if first.seen and smallest.seen:
+            cause = self._explained(cause, first.seen, smallest.seen, left)
+        traits = telling_traits(cause.failed, self.judged)
+        named = [*(f.part for f in cause.faults), *(change.part for change in cause.as_if)]
+        named += ["numerics"] * (bool(cause.precision) and not named)
+        parts = named or parts_to_look_at(smallest, cause.failed, traits, needed)
+        return replace(cause, traits=tuple(traits), parts=tuple(dict.fromkeys(parts))[:2])
+
+    def _shrunk(self, first: Trial, share: float) -> Trial:
+        trials, runs = [first], itertools.count(1)
+        visible = min(first.excess / 4, VISIBLE)
+
+        def still_fails(scenario: Scenario) -> bool | None:
+            if (trial := self.bench.experiment(scenario, first)) is None:
+                return None
+            self.progress("shrinking", next(runs), MOST_TRIALS + 1)
+            if trial.failed and trial.symptom == first.symptom and trial.excess >= visible:
+                trials.append(trial)
+            return trials[-1] is trial
+
+        shrink(first.case.scenario, still_fails, share)
+        self.progress("shrinking", 1, 1)
+        return trials[-1]
+
+    def _rescanned(self, first: Trial) -> Iterator[Observation]:
+        """The same model on other scans, as further cases for a guess to predict."""
+        scenario = first.case.scenario
+        counts = _first_counts(scenario)
+        for seed in range(2):
+            scanner = Scanner(np.random.default_rng(seed), scenario.model, counts)
+            trial = self.bench.experiment(scenario.with_scans(scanner.near_targets()), first)
+            yield from [trial.seen] if trial and trial.seen else []
+
+    def _of_like_shape(self, smallest: Trial, first: Trial) -> Iterator[Observation]:
+        """Failures of other ordinary models on scans of the smallest one's sizes.
+
+        A fault in one branch of a tracker can look like a change of the model on such cases alone.
+        """
+        scenario, model, bounds = (
+            smallest.case.scenario,
+            first.case.scenario.model,
+            self.bench.bounds,
+        )
+        counts = _first_counts(scenario)
+        components = min(max(len(m.birth.components) for m in scenario.models()), 3) or 1
+        shape = Shape(
+            counts,
+            components,
+            (model.state_size, model.sensors[0].measurement_size),
+            scenario.is_finite,
+        )
+        for seed in range(3):
+            rng = np.random.default_rng(seed)
+            draft = Draft(rng, shape, birth_kind(scenario), bounds.like, bounds.vary)
+            draft.fields |= {"p_survival": 1.0} if bounds.immortal else {}
+            trial = self.bench.experiment(draft.scenario(), first)
+            yield from [trial.seen] if trial and trial.seen and trial.failed else []
+
+    def _explained(
+        self, cause: Cause, first: Observation, smallest: Observation, left: list[Trial]
+    ) -> Cause:
+        every = [trial.seen for trial in self.judged if trial.seen]
+        further = list(self._rescanned(cause.failed[0])) if len(cause.failed) < 3 else []
+        further += [smallest] * (smallest is not first)
+        others = [seen for seen in (*every, *further) if seen is not first]
+        others = [seen for seen in others if "large" not in seen.features]
+        if faults := confirmed([*FAULTS.values(), *RESHAPINGS], first, others):
+            # What the fault leaves unchanged failed for some other reason.
+            unexplained = [t for t in left[1:40] if t.seen and _is_untouched(t.seen, faults[0])]
+            group = [t for t in left if t.seen and t not in unexplained]
+            cause = replace(cause, failed=tuple(group), faults=tuple(f for f in faults if f.name))
+            if not cause.faults:
+                return replace(cause, as_if=tuple(AsIf(f.description, f.part) for f in faults))
+        wrong = [t.seen for t in cause.failed if t.seen] + [s for s in further[:2] if s.failed]
+        plain = [seen for seen in wrong if not seen.features & {"large", "badly-scaled"}]
+        printed = not cause.faults and all(map(rounding_in_print, wrong[:4]))
+        if note := printed and rounding_in_print(first):
+            return replace(cause, failed=tuple(t for t in left if t.seen), precision=note)
+        changes = tuple(as_if(smallest, _varied(plain or wrong)))
+        one_sensor = model_kind(first.scenario) != "multi_sensor"
+        if not changes and not cause.faults and smallest is not first and one_sensor:
+            alike = as_if(smallest, list(self._of_like_shape(cause.smallest, cause.failed[0])))
+            changes = tuple(
+                replace(c, says=f"{c.says}, on scans like these") for c in alike if c.understood
+            )
+        if cause.faults:
+            return replace(cause, as_if=tuple(c for c in changes if c.part == cause.faults[0].part))
+        precision = None if changes else single_precision(every)
+        group = [trial for trial in left if trial.seen] if precision else list(cause.failed)
+        return replace(cause, failed=tuple(group), as_if=changes, precision=precision)
+
+
+def _first_counts(scenario: Scenario) -> tuple[int, ...]:
+    """How many measurements the first sensor has at each step, but no more than three."""
+    return tuple(min(scenario.looks(step)[0].size, 3) for step in range(1, scenario.steps + 1))
+
+
+def _varied(failures: Sequence[Observation]) -> list[Observation]:
+    """The first three, and the one with the most measurements among the next few."""
+    fullest = sorted(failures[3:12], key=lambda seen: -sum(seen.scenario.scan_sizes))
+    return [*failures[:3], *fullest[:1]]
+
+
+def _is_untouched(seen: Observation, fault: Fault) -> bool:
+    if "large" in seen.features or seen.under(fault) is None:
+        return False
+    return seen.verdict_on(fault) is None and seen.largest_error > 100 * seen.tolerance

@@ -1,0 +1,126 @@
+"""`check`: a tracker's output for one scenario against the exact posterior."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+
+from exact.solving.solving import exact_posterior
+from settraj.answers.intensity import INTENSITY_KEYS
+from settraj.answers.keys import Answers
+from settraj.answers.scales import Scales
+from settraj.base.errors import LimitError, UnsupportedError, within
+from settraj.base.reading import read_bytes
+from settraj.model.scenario import Scenario
+from validation.adapters.outputs import Given, Output, parse_output, read_output
+from validation.judging.comparison import (
+    TOLERANCE,
+    check_tolerance,
+    comparison,
+    describe,
+    too_loose,
+)
+from validation.judging.oracles import Oracle
+from validation.judging.paths import path_checks
+from validation.judging.tracks import Tails, track_rows
+from validation.judging.verdicts import Check, Report
+
+
+def reference_for(scenario: Scenario, given: Given, oracle: Oracle) -> Answers:
+    """The oracle's answers, on no more keys than are needed to judge `given`."""
+    keys = set(given.answers.given())
+    if given.listed or keys & {*INTENSITY_KEYS, "labels", "target_intensity"}:
+        keys |= {*INTENSITY_KEYS, "labels"}  # they give the scale of an error
+    try:
+        return oracle.solve(scenario, keys or {"log_evidence"})
+    except (LimitError, UnsupportedError):
+        if "top_weights" not in keys:
+            raise
+        return oracle.solve(scenario, keys - {"top_weights"} or {"log_evidence"})
+
+
+def judged(
+    scenario: Scenario,
+    reference: Answers,
+    given: Given,
+    oracle: Oracle,
+    tolerance: float,
+    runs: int = 1,
+    further: Iterable[Check] = (),
+) -> Report:
+    """All that a tracker gave for one scenario, its paths included, against the `reference`."""
+    further = list(further)
+    if reference.accuracy:
+        further += too_loose(tolerance + reference.accuracy)
+    if not oracle.is_exact_bayes:
+        return comparison(reference, given.answers, tolerance, runs, further)
+    if given.listed:
+        tracks = track_rows(exact_posterior(scenario))
+        further += path_checks(scenario, tracks, given.listed, Scales(reference), tolerance, runs)
+    return comparison(reference, given.answers, tolerance, runs, further, Tails(scenario))
+
+
+def check(
+    scenario: Scenario,
+    output: Output,
+    tolerance: float = TOLERANCE,
+    *,
+    filter: str = "bayes",
+    linearise: str | None = None,
+    accuracy: float | None = None,
+) -> Report:
+    """Judge a tracker's answers, density, hypotheses or draws, as objects or by a file's path.
+
+    The tolerance is absolute for a probability or a logarithm, and a share of the posterior's own
+    spread for a moment. Above 0.05 it allows no pass. `filter` and `linearise` are as on `solve`.
+    So is `accuracy`, which is added to the tolerance.
+    """
+    check_tolerance(tolerance)
+    scenario.require_scans()
+    oracle = Oracle(filter, accuracy, linearise)
+    if isinstance(output, str | os.PathLike):
+        with within(os.fspath(output), ": "):
+            given = read_output(parse_output(read_bytes(output)), scenario)
+    else:
+        given = read_output(output, scenario)
+    reference = reference_for(scenario, given, oracle)
+    report = judged(scenario, reference, given, oracle, tolerance, further=too_loose(tolerance))
+    if report.verdict != "fail":
+        return report
+    hints = _hints(scenario, given.answers, reference, oracle, tolerance)
+    return replace(report, notes=(*report.notes, *hints))
+
+
+def _hints(
+    scenario: Scenario, answers: Answers, reference: Answers, oracle: Oracle, tolerance: float
+) -> list[str]:
+    """What one failure can tell: that it is only rounding, or that another filter was meant."""
+    from validation.conformance.diagnosis import known, precision
+    from validation.conformance.diagnosis.observations import Observation
+
+    seen = Observation(scenario, answers, reference, True, oracle, tolerance)
+    if note := precision.rounding_in_print(seen):
+        return [note]
+    if seen.largest_error > 10 * tolerance and (filters := known.other_filters([seen])):
+        return [known.other_filter_note(filters)]
+    return [note] if (note := precision.single_precision([seen])) else []
+
+
+def assert_correct(
+    scenario: Scenario,
+    output: Output,
+    tolerance: float = TOLERANCE,
+    *,
+    filter: str = "bayes",
+    linearise: str | None = None,
+    accuracy: float | None = None,
+) -> None:
+    """Raise `AssertionError`, with the differences from the earliest on, unless `check` passes."""
+    __tracebackhide__ = True
+    report = check(
+        scenario, output, tolerance, filter=filter, linearise=linearise, accuracy=accuracy
+    )
+    if not report:
+        lines = [describe(row) for row in report.checks if row.verdict != "pass"]
+        shown = [*lines[:8], *[f"and {len(lines) - 8} more"] * (len(lines) > 8)]
+        shown += [note for note in report.notes if not note.startswith("First difference")]
+        raise AssertionError("\n  ".join([f"{scenario.name}: {report.summary()}", *shown]))

@@ -1,0 +1,81 @@
+"""Recognising a tracker's numbers: as another filter's, or as those of a known fault."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from exact.filters.filters import FILTERS
+from settraj.base.errors import SettrajError
+from validation.conformance.diagnosis.observations import Observation
+from validation.faults.planting import Fault
+
+MOST_OBSERVATIONS = 50
+"""A guess is put to at most this many cases."""
+
+
+def other_filters(observations: Sequence[Observation]) -> list[str]:
+    """The filters whose exact answers are the tracker's, on every case that they can take."""
+    ordered = sorted(observations, key=lambda seen: not seen.failed)[:MOST_OBSERVATIONS]
+
+    def agreements(name: str) -> Iterator[tuple[Observation, bool]]:
+        for seen in ordered:
+            try:
+                exact = replace(seen.oracle, filter=name).solve(
+                    seen.scenario, seen.reference.given()
+                )
+            except SettrajError:
+                continue
+            # A filter that lacks a key explains no error in that key.
+            wrong = {
+                path for path, e in seen.own_errors.items() if not abs(e) <= 3 * seen.tolerance
+            }
+            explains = not wrong or not wrong.isdisjoint(seen.errors(exact))
+            yield seen, explains and seen.agrees_with(exact)
+
+    def fits(name: str) -> bool:
+        explained = 0
+        for seen, agrees in agreements(name):
+            if not agrees:
+                return False
+            explained += seen.failed
+        return 2 * explained > sum(seen.failed for seen in ordered)
+
+    if (
+        not ordered
+        or ordered[0].oracle.accuracy
+        or not all(seen.answers.filtered for seen in ordered)
+    ):
+        return []
+    own = ordered[0].oracle.filter
+    nearest = sorted(("bayes", *FILTERS), key=lambda name: name[:3] != own[:3])
+    return [name for name in nearest if name != own and fits(name)]
+
+
+def other_filter_note(names: Sequence[str]) -> str:
+    also = f" On these cases {', '.join(names[1:])} would give the same." * (len(names) > 1)
+    return (
+        f"These are the numbers of a correct {names[0]} filter; run again with --filter "
+        f"{names[0]}.{also}"
+    )
+
+
+def confirmed(
+    faults: Iterable[Fault], first: Observation, others: Sequence[Observation]
+) -> list[Fault]:
+    """The faults that predict the `first` failure, at least one more, and all else that was seen.
+
+    One case on which a fault would have changed the numbers in another way rules it out.
+    """
+
+    def holds(fault: Fault) -> bool:
+        likeliest = sorted(others, key=lambda seen: (not seen.hunts(fault), not seen.failed))
+        failed = [seen for seen in likeliest if seen.failed][: MOST_OBSERVATIONS // 2]
+        passed = [seen for seen in likeliest if not seen.failed][: MOST_OBSERVATIONS // 2]
+        predicted = 0
+        for seen in (*failed, *passed):
+            verdict = seen.verdict_on(fault)
+            if verdict is False:
+                return False
+            predicted += bool(verdict and seen.failed)
+        return predicted > 0
+
+    return [fault for fault in faults if first.verdict_on(fault) and holds(fault)]

@@ -1,0 +1,110 @@
+"""What a tracker answered on one scenario, set against what some other tracker would answer."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from settraj.answers.entries import Pair, pair
+from settraj.answers.keys import Answers
+from settraj.answers.scales import Scales
+from settraj.base.arrays import Floats
+from settraj.model.scenario import Scenario
+from validation.corpus.cases import faulty_answers
+from validation.corpus.trait import Trait
+from validation.faults.planting import NAMING_KEYS, Fault
+from validation.judging.comparison import TOLERANCE, differs
+from validation.judging.oracles import Oracle
+from validation.scenarios.support import features
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The tracker's `answers`, which `failed` or not against the `reference` of the `oracle`."""
+
+    scenario: Scenario
+    answers: Answers
+    reference: Answers
+    failed: bool
+    oracle: Oracle
+    tolerance: float
+    traits: tuple[Trait, ...] = ()
+
+    @cached_property
+    def features(self) -> set[str]:
+        return features(self.scenario)
+
+    @cached_property
+    def _scales(self) -> Scales:
+        return Scales(self.reference)
+
+    def hunts(self, fault: Fault) -> bool:
+        return any(fault.name in trait.hunts for trait in self.traits)
+
+    def without(self, *keys: str) -> "Observation":
+        """As if the tracker had not given these keys, under `filtered` either."""
+        steps = self.answers.filtered and tuple(
+            step.model_copy(update={key: None for key in keys if hasattr(step, key)})
+            for step in self.answers.filtered
+        )
+        answers = self.answers.model_copy(update={"filtered": steps, **dict.fromkeys(keys)})
+        return replace(self, answers=answers)
+
+    def under(self, fault: Fault) -> Answers | None:
+        """What a tracker with that fault would answer, where that can be worked out."""
+        if self.oracle.accuracy is not None:  # each guess would cost a whole long run
+            return None
+        keys = {*self.reference.given()} - {"top_weights"}
+        return faulty_answers(fault, self.scenario, keys, self.oracle)
+
+    def pairs(self, exact: Answers) -> list[Pair]:
+        """A pruned tracker's count of hypotheses says nothing of its fault, and is left out."""
+        return [
+            item
+            for item in pair(exact, self.answers)
+            if isinstance(item, Pair) and item.place.key not in ("hypothesis_count", "top_weights")
+        ]
+
+    def errors(self, exact: Answers) -> dict[tuple[str | int, ...], float]:
+        """The tracker's error in each number, on the posterior's scale, if `exact` were right."""
+        return {
+            item.place.path: (item.other - item.reference) / self._scales.of(item.place, item.other)
+            for item in self.pairs(exact)
+        }
+
+    @cached_property
+    def own_errors(self) -> dict[tuple[str | int, ...], float]:
+        return self.errors(self.reference)
+
+    @cached_property
+    def largest_error(self) -> float:
+        errors = np.abs([0.0, *self.own_errors.values()])
+        return float(np.nan_to_num(errors, nan=math.inf).max())
+
+    def residuals(self, exact: Answers) -> Floats:
+        """`errors` in one fixed order."""
+        errors = self.errors(exact)
+        return np.array([errors.get(path, 0.0) for path in self.own_errors])
+
+    def agrees_with(self, exact: Answers) -> bool:
+        """Whether `exact` has the tracker's numbers. A NaN matches a NaN anywhere."""
+        pairs = self.pairs(exact)
+        if any(math.isnan(item.reference) for item in pairs):
+            return any(math.isnan(item.other) for item in pairs)
+        # Under a loose tolerance almost anything agrees, so a guess must also remove the error.
+        left = max(map(abs, self.errors(exact).values()), default=0.0)
+        if self.failed and self.tolerance > TOLERANCE and left > self.largest_error / 10:
+            return False
+        plain = self.without("hypothesis_count", "top_weights").answers
+        return bool(pairs) and not differs(exact, plain, 3 * self.tolerance)
+
+    def verdict_on(self, fault: Fault) -> bool | None:
+        """Whether the fault predicts these numbers; `None` if it changes none, or cannot be run."""
+        seen = self.without(*NAMING_KEYS) if fault.scans or fault.repeated else self
+        if (faulty := seen.under(fault)) is None:
+            return None
+        moved = np.abs(seen.residuals(faulty) - seen.residuals(seen.reference))
+        if (moved <= 10 * self.tolerance).all():
+            return None
+        return seen.agrees_with(faulty)

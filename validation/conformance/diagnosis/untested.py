@@ -1,0 +1,83 @@
+"""What a run could not have seen, from the cases that ran and the keys that were given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from validation.conformance.diagnosis.as_if import DIALS
+from validation.conformance.diagnosis.observations import Observation
+from validation.faults.catalogue import FAULTS, KINDS, OF_SMOOTHED_KEYS
+from validation.faults.of_models import with_components
+from validation.faults.planting import Fault
+from validation.scenarios.bounds import Bounds
+
+CASES_FOR_A_FAULT = 6
+_NAMES = {
+    "F": "motion (F)",
+    "Q": "motion noise (Q)",
+    "H": "sensor (H)",
+    "R": "sensor noise (R)",
+    "p_survival": "survival",
+    "p_detection": "detection",
+    "the clutter rate": "clutter",
+}
+_OF_MODELS = [dial for dial in DIALS if dial.where == "model" and not dial.added]
+_CHANGES = {
+    **{_NAMES.get(d.what, d.what.removeprefix("the ")): d.hook(0.7) for d in _OF_MODELS},
+    "birth means": with_components(lambda m, c: (c.mean + np.sqrt(np.diag(c.cov + m.Q)), c.cov)),
+}
+
+
+def _would_show(fault: Fault, seen: Observation) -> bool:
+    faulty = seen.under(fault)
+    if faulty is None:
+        return False
+    moved = np.abs(seen.residuals(faulty) - seen.residuals(seen.reference))
+    noise = any(item.standard_error for item in seen.pairs(faulty))
+    return not seen.agrees_with(faulty) if noise else not (moved <= 3 * seen.tolerance).all()
+
+
+def _judgeable(observations: Sequence[Observation]) -> list[Observation]:
+    """The cheap cases with the most in them first, less the keys that the origin left unjudged."""
+    return sorted(
+        (
+            seen.without("target_second_moment", "target_state_sum")
+            if "badly-scaled" in seen.features
+            else seen
+            for seen in observations
+        ),
+        key=lambda seen: ("large" in seen.features, -min(seen.scenario.steps, 3)),
+    )
+
+
+def untested_parts(observations: Sequence[Observation], bounds: Bounds) -> list[str]:
+    """The parts of the model that could change by 30% without moving any judged number."""
+    cases, fixed = _judgeable(observations), ("survival", "birth weights") * bounds.immortal
+    faults = {
+        name: Fault("", "", "", model=hook) for name, hook in _CHANGES.items() if name not in fixed
+    }
+    return [name for name, f in faults.items() if not any(_would_show(f, seen) for seen in cases)]
+
+
+def untested_kinds(observations: Sequence[Observation], bounds: Bounds) -> list[str]:
+    """The kinds of known fault that would have changed no number that the tracker gave.
+
+    Most are faults of the Bayes recursion, so the list is empty for another filter.
+    """
+    cases = [seen for seen in _judgeable(observations) if "large" not in seen.features]
+    smoothed = any(seen.answers.given() != ["filtered"] for seen in cases)
+    models = bounds.support.models
+    asked = {
+        "state dependence": "finite" in models,
+        "sensors": "multi_sensor" in models,
+        "bearings": "multi_sensor" in models,
+    }
+
+    def shows(fault: Fault) -> bool:
+        if fault.kind in OF_SMOOTHED_KEYS and not smoothed:
+            return False
+        likeliest = sorted(cases, key=lambda seen: not seen.hunts(fault))
+        return any(_would_show(fault, seen) for seen in likeliest[:CASES_FOR_A_FAULT])
+
+    kinds = [k for k in KINDS if asked.get(k, bounds.oracle.is_exact_bayes)]
+    return [k for k in kinds if not any(shows(f) for f in FAULTS.values() if f.kind == k)]
