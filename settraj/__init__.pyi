@@ -78,6 +78,7 @@ from settraj.model.regions import Point as Point
 from settraj.model.regions import Region as Region
 from settraj.model.regions import Visit as Visit
 from settraj.model.scans import Look as Look
+from settraj.model.scans import SensorScan as SensorScan
 from settraj.model.scenario import Scenario as Scenario
 from settraj.model.sensors import LinearSensor as LinearSensor
 from settraj.model.sensors import RangeBearingSensor as RangeBearingSensor

@@ -45,7 +45,7 @@ def random_sensors(seed, birth=None, radar=False, steps=2, edges=True):
     radars = [radar and n > 1 and s != 1 for s in range(count)]
     sizes = [2 if is_radar else rng.integers(1, 3) for is_radar in radars]
 
-    def look(step, m, is_radar):
+    def sensor_scan(step, m, is_radar):
         chance = rng.choice(
             [1.0, 0.0, rng.uniform(0.3, 0.9)], p=[0.1, 0.05, 0.85] if edges else [0, 0, 1]
         )
@@ -66,9 +66,11 @@ def random_sensors(seed, birth=None, radar=False, steps=2, edges=True):
             scan = H @ mean + 2 * rng.normal(size=(found, m))
         return sensor, None if rng.random() < 0.2 else scan
 
-    looks = [[look(k + 1, *own) for own in zip(sizes, radars, strict=True)] for k in range(steps)]
-    scans = [[scan for _, scan in step] for step in looks]
-    return with_sensors(base, lambda k: [sensor for sensor, _ in looks[k - 1]], scans)
+    sensor_scans = [
+        [sensor_scan(k + 1, *own) for own in zip(sizes, radars, strict=True)] for k in range(steps)
+    ]
+    scans = [[scan for _, scan in step] for step in sensor_scans]
+    return with_sensors(base, lambda k: [sensor for sensor, _ in sensor_scans[k - 1]], scans)
 
 
 def possible(seeds, **options):

@@ -43,9 +43,9 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
     undetected = tracked = 0  # Gaussians in the Poisson part, and in Bernoullis
     tracks = listed = bounded = 0
     expected, sizes = 0.0, Counter({0: 1})
-    for number, look in enumerate(scenario.all_looks):
+    for number, sensor_scan in enumerate(scenario.all_sensor_scans):
         if number % len(scenario.model.sensors) == 0:  # only a step's first look has a prediction
-            model: Any = scenario.model.at(look.step)
+            model: Any = scenario.model.at(sensor_scan.step)
             if model.p_survival == 0:
                 undetected = tracked = tracks = bounded = 0
                 sizes = Counter({0: sizes.total()})
@@ -57,7 +57,7 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
             listed += len(model.birth.components)
             sizes = Counter({size + born: count for size, count in sizes.items()})
 
-        sensor, measurements = look.heard
+        sensor, measurements = sensor_scan.effective_sensor, sensor_scan.measurements
         scan = len(measurements) if sensor.p_detection > 0 else 0
         misses, opened = int(sensor.p_detection < 1), scan * (undetected > 0)
         gaussians = (undetected + tracked) * (1 + len(measurements))
@@ -100,10 +100,10 @@ def _figure(count: int) -> str:
 def excess(scenario: Scenario, family: str, merge: bool, loopy: bool) -> tuple[int, str] | None:
     """The first step that passes a limit, and how. `None` if all fit."""
     work = 0
-    for look, needs in zip(
-        scenario.all_looks, demands(scenario, family, merge, loopy), strict=True
+    for scan, needs in zip(
+        scenario.all_sensor_scans, demands(scenario, family, merge, loopy), strict=True
     ):
-        step = look.step
+        step = scan.step
         for things, count, numbers, _ in needs:
             if count * numbers > MOST_NUMBERS:
                 limit = f"the limit of {MOST_NUMBERS // numbers:,} at this size"

@@ -177,8 +177,8 @@ def solve_filter(scenario: Scenario, name: str, progress: Progress = silent) -> 
     log_evidence, steps = 0.0, []
     for step, model in enumerate(scenario.models(), 1):
         density, scans = density.predict(model), []
-        for look in scenario.looks(step):
-            if (updated := density.update(*look.heard)) is None:
+        for scan in scenario.sensor_scans(step):
+            if (updated := density.update(scan.effective_sensor, scan.measurements)) is None:
                 raise ImpossibleMeasurementsError(step)
             density, explained = updated
             scans.append(explained)

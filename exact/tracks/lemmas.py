@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exact.single_target.paths import newborn
-from exact.tracks.table import Block, Branches, Offspring, Tracks, grow
+from exact.tracks.table import Block, Branches, Offspring, TrackTable, grow
 from settraj.model.models import Model
 from settraj.model.sensors import Sensor
 
 
-def predict_tracks(tracks: Tracks, model: Model) -> tuple[Tracks, Branches]:
+def predict_tracks(tracks: TrackTable, model: Model) -> tuple[TrackTable, Branches]:
     """Lemma 1's sets of hypotheses at the next step k, with their densities and factors γ."""
     step = tracks.step + 1
     offspring = []
@@ -39,7 +39,9 @@ def predict_tracks(tracks: Tracks, model: Model) -> tuple[Tracks, Branches]:
     return grow(step, len(model.sensors), offspring)
 
 
-def update_tracks(tracks: Tracks, sensor: Sensor, scan: NDArray[Any]) -> tuple[Tracks, Branches]:
+def update_tracks(
+    tracks: TrackTable, sensor: Sensor, scan: NDArray[Any]
+) -> tuple[TrackTable, Branches]:
     """Lemma 2's hypotheses (h, θ), with their densities and factors η, undivided by κ."""
     offspring = []
     for span, block in tracks.spans():

@@ -7,7 +7,7 @@ import numpy as np
 
 from exact.single_target.paths import FinitePaths, GaussianPaths
 from exact.tracks.boxes.budget import box_bytes
-from exact.tracks.table import Block, Tracks
+from exact.tracks.table import Block, TrackTable
 from settraj.base import limits
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
@@ -44,7 +44,7 @@ def bounds_of(region: Region) -> Bounds:
     return Bounds(steps, axes, low, high)
 
 
-def membership(tracks: Tracks, region: Region, probability: Floats) -> Membership:
+def membership(tracks: TrackTable, region: Region, probability: Floats) -> Membership:
     """`probability` is each track's posterior probability: the likelier, the finer its rule."""
     inside, bounds = np.zeros(len(tracks)), bounds_of(region)
     steps = [visit.step for visit in region.visits]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from settraj.model.models import FiniteModel, Model
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import CellSensor
 
@@ -22,19 +22,19 @@ def _mask(flags: Any) -> int:
 
 
 @dataclass(frozen=True)
-class LookSupport:
+class ScanSupport:
     """For each outcome of one look, the states in which it is possible.
 
     `number` is the look's place among all those of the scenario, counted from 1.
     """
 
     number: int
-    look: Look
+    scan: SensorScan
 
     @cached_property
     def associate(self) -> list[int]:
         """For a missed detection, and then for each measurement."""
-        sensor, scan = self.look.heard
+        sensor, scan = self.scan.effective_sensor, self.scan.measurements
         missed, detected = _mask(sensor.p_detection < 1), _mask(sensor.p_detection > 0)
         if isinstance(sensor, CellSensor):
             return [missed, *(detected & _mask(sensor.emission[:, z - 1] > 0) for z in scan)]
@@ -43,7 +43,7 @@ class LookSupport:
     @cached_property
     def not_clutter(self) -> int:
         """The number of measurements that clutter cannot explain."""
-        return int(np.isneginf(self.look.log_clutter()).sum())
+        return int(np.isneginf(self.scan.log_clutter()).sum())
 
     def updated(self, live: Counter[int]) -> Counter[int]:
         """From a count of tracks by their set of possible states, the same after this look."""
@@ -60,7 +60,7 @@ class StepSupport:
     """For each event of one step, the states in which it is possible."""
 
     model: Model
-    looks: tuple[LookSupport, ...]
+    scans: tuple[ScanSupport, ...]
 
     @cached_property
     def survive(self) -> int:
@@ -94,7 +94,7 @@ class StepSupport:
     @property
     def same_in_every_state(self) -> bool:
         everywhere = 2**self.model.state_size - 1 if isinstance(self.model, FiniteModel) else 1
-        seen = (mask for look in self.looks for mask in look.associate)
+        seen = (mask for scan in self.scans for mask in scan.associate)
         return all(mask in (0, everywhere) for mask in (self.survive, self.die, *seen))
 
     def predicted(self, live: Counter[int]) -> Counter[int]:
@@ -108,5 +108,5 @@ class StepSupport:
 
 def supports(scenario: Scenario) -> Iterator[StepSupport]:
     for step, model in enumerate(scenario.models(), 1):
-        numbered = enumerate(scenario.looks(step), (step - 1) * len(model.sensors) + 1)
-        yield StepSupport(model, tuple(LookSupport(number, look) for number, look in numbered))
+        numbered = enumerate(scenario.sensor_scans(step), (step - 1) * len(model.sensors) + 1)
+        yield StepSupport(model, tuple(ScanSupport(number, scan) for number, scan in numbered))

@@ -46,7 +46,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Tracks:
+class TrackTable:
     """Every track up to `step`. The properties have one row for each."""
 
     step: int = 0
@@ -108,7 +108,7 @@ class Tracks:
         return row[row != ABSENT]
 
     @cached_property
-    def first_look(self) -> Ints:
+    def first_scan(self) -> Ints:
         """The look of each track's first detection, counted from 1, or 0 if it has none."""
         detected = self.associations > 0
         return np.where(detected.any(axis=1), detected.argmax(axis=1) + 1, 0)
@@ -116,7 +116,7 @@ class Tracks:
     @cached_property
     def first_detection(self) -> Ints:
         """The step of each track's first detection, or 0 if it has none."""
-        return -(-self.first_look // self.sensors)
+        return -(-self.first_scan // self.sensors)
 
     def present(self, step: int) -> Bools:
         return (self.start <= step) & (step <= self.end)
@@ -148,7 +148,7 @@ class Offspring:
     claim: Ints | int = 0
 
 
-def grow(step: int, sensors: int, offspring: Sequence[Offspring]) -> tuple[Tracks, Branches]:
+def grow(step: int, sensors: int, offspring: Sequence[Offspring]) -> tuple[TrackTable, Branches]:
     """The table of the `offspring` whose weight is not exactly zero."""
     blocks = []
     columns: list[list[Any]] = [[np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64)]]
@@ -160,4 +160,4 @@ def grow(step: int, sensors: int, offspring: Sequence[Offspring]) -> tuple[Track
             values = child.parent, child.log_factor, child.claim
             columns.append([np.broadcast_to(value, len(block))[rows] for value in values])
     branches = Branches(*map(np.concatenate, zip(*columns, strict=True)))
-    return Tracks(step, tuple(blocks), sensors), branches
+    return TrackTable(step, tuple(blocks), sensors), branches

@@ -22,10 +22,10 @@ def monitored(scenario: Scenario, draws: Draws, chains: int) -> dict[str, Floats
     series: dict[str, Any] = {"trajectories": np.bincount(draws.owner, minlength=len(draws))}
     for k, present in enumerate(draws.present.T):
         series[f"targets at step {k + 1}"] = count_per_draw(draws, present)
-    looks = scenario.all_looks
-    measurements = [(i, j) for i, look in enumerate(looks) for j in range(1, look.size + 1)]
+    scans = scenario.all_sensor_scans
+    measurements = [(i, j) for i, scan in enumerate(scans) for j in range(1, scan.size + 1)]
     for i, own in measurements[:: 1 + len(measurements) // MOST_MONITORED_MEASUREMENTS]:
-        rows, step, j = draws.by_look[:, i] == own, looks[i].step, looks[i].first + own
+        rows, step, j = draws.by_scan[:, i] == own, scans[i].step, scans[i].first + own
         series[clutter_name(step, j)] = count_per_draw(draws, rows) == 0
         label = scenario.label_numbers(draws.rows(rows).start, draws.component[rows]) + 1
         series[f"label of measurement {j} at step {step}"] = np.bincount(

@@ -40,7 +40,7 @@ class Draws:
         return np.atleast_3d(self.associations)
 
     @property
-    def by_look(self) -> NDArray[np.int16]:
+    def by_scan(self) -> NDArray[np.int16]:
         """`associations` as (rows, looks): each sensor, at each step."""
         return self.associations.reshape(len(self.owner), math.prod(self.associations.shape[1:]))
 

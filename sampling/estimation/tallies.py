@@ -92,7 +92,7 @@ class _Tally:
     ) -> Iterator[tuple[Key, Floats]]:
         scenario, draws, every = self.scenario, self.draws, slice(None)
         start, end, steps = draws.start, draws.end, scenario.steps
-        first_detection = (draws.by_look > 0).argmax(axis=1)
+        first_detection = (draws.by_scan > 0).argmax(axis=1)
         label = scenario.label_numbers(start, draws.component) if labelled else None
         yield ("total",), self.over_draws(0, 1)[:, 0]
         yield ("trajectory_cardinality",), self.distribution(start > 0)
@@ -122,9 +122,13 @@ class _Tally:
 
     def origins(self, k: int, first_detection: Ints) -> Iterator[tuple[Key, Floats]]:
         """Which measurements of step k are clutter, and which are first detections, by its look."""
-        draws, size, looks = self.draws, self.scenario.scan_sizes[k], self.scenario.looks(k + 1)
+        draws, size, scans = (
+            self.draws,
+            self.scenario.scan_sizes[k],
+            self.scenario.sensor_scans(k + 1),
+        )
         rows, sensor = np.nonzero(draws.by_sensor[:, k] > 0)
-        before = np.array([look.first for look in looks])
+        before = np.array([scan.first for scan in scans])
         measurement = before[sensor] + draws.by_sensor[rows, k, sensor] - 1
         unclaimed = np.ones((len(draws), size))
         unclaimed[draws.owner[rows], measurement] = 0.0
@@ -132,7 +136,7 @@ class _Tally:
             self.replicates, len(draws) // self.replicates, size
         )
         yield ("clutter_probability", k), weighted.sum(axis=1)
-        first = first_detection[rows] == k * len(looks) + sensor
+        first = first_detection[rows] == k * len(scans) + sensor
         yield (
             ("first_detection_probability", k),
             self.over_rows(rows[first], measurement[first], size),
@@ -147,8 +151,8 @@ class _Tally:
         labels, owner = (labels, label[rows]) if per_label and label is not None else (1, 0 * rows)
         shape = (self.replicates, labels)
         if per_label:
-            looks = self.scenario.looks(k + 1)
-            who, outcome = flat_outcomes(looks, self.draws.by_sensor[rows, k])
+            scans = self.scenario.sensor_scans(k + 1)
+            who, outcome = flat_outcomes(scans, self.draws.by_sensor[rows, k])
             claims = self.over_rows(rows[who], owner[who] * width + outcome, labels * width)
             yield ("association", k), claims.reshape(*shape, width)
         if self.scenario.is_finite:  # a state stands for its indicator vector
@@ -162,11 +166,11 @@ class _Tally:
 
     def same_target(self) -> Floats:
         """[replicate, a, b]: the weight of the trajectories that claim both measurements."""
-        offsets = np.cumsum([0, *(look.size for look in self.scenario.all_looks)])
+        offsets = np.cumsum([0, *(scan.size for scan in self.scenario.all_sensor_scans)])
         size = int(offsets[-1])
-        rows, looks = np.nonzero(self.draws.by_look > 0)
+        rows, scans = np.nonzero(self.draws.by_scan > 0)
         column, count = (
-            offsets[looks] + self.draws.by_look[rows, looks] - 1,
+            offsets[scans] + self.draws.by_scan[rows, scans] - 1,
             len(self.draws.owner),
         )
         claims = scipy.sparse.csr_array((np.ones(len(rows)), (rows, column)), (count, size))

@@ -15,9 +15,9 @@ from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes
 from settraj.files.scenario import scenario_to_dict
 from settraj.files.trajectories import trajectories_to_dict
+from settraj.model.by_sensor import association_shape, associations_of, step_scans
 from settraj.model.callables import CallableModel
 from settraj.model.models import Model
-from settraj.model.scans import association_shape, associations_of, step_scans
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 

@@ -32,7 +32,7 @@ def dispersed_starts(scenario: Scenario, chains: int, rng: Generator) -> Draws:
 
 def fingerprints(draws: Draws) -> Ints:
     """A number for each draw, equal for draws with the same histories."""
-    first, kind = unique_rows(np.column_stack([draws.component, draws.by_look]))
+    first, kind = unique_rows(np.column_stack([draws.component, draws.by_scan]))
     marks = np.random.default_rng(0).integers(2**40, size=len(first))
     return np.bincount(draws.owner, marks[kind], len(draws)).astype(np.int64)
 

@@ -22,7 +22,7 @@ from sampling.mcmc.target import (
 )
 from settraj.base.arrays import Ints
 from settraj.base.compiled import compiled_helper, compiled_lean
-from settraj.model.scans import association_shape
+from settraj.model.by_sensor import association_shape
 from settraj.model.scenario import Scenario
 
 ONE_MORE = 4
@@ -89,12 +89,12 @@ def capacity(problem: Problem) -> int:
 def rows_of(draws: Draws) -> Rows:
     """Each trajectory's history as a row of the kind that `sampling.mcmc.target` describes."""
     labels = draws.start - 1, draws.end - 1, draws.component - 1
-    return np.column_stack([*labels, np.maximum(draws.by_look, 0)]).astype(np.int32)
+    return np.column_stack([*labels, np.maximum(draws.by_scan, 0)]).astype(np.int32)
 
 
 def draws_of(scenario: Scenario, rows: Rows, counts: Ints) -> Draws:
     """The inverse of `rows_of`: draws with no states yet, the i-th from `counts[i]` rows."""
-    steps = np.array([look.step - 1 for look in scenario.all_looks])
+    steps = np.array([scan.step - 1 for scan in scenario.all_sensor_scans])
     present = (rows[:, FIRST, None] <= steps) & (steps <= rows[:, LAST, None])
     associations = np.where(present, rows[:, ASSOCIATIONS:], ABSENT).astype(np.int16)
     associations = associations.reshape(

@@ -61,14 +61,14 @@ def _look(p: Sizes, k: int) -> int:
 def _claim(p: Sizes, rows: Rows, count: int, i: int, k: int, stream: Stream) -> float:
     """Give row i an open association at each look of step k, and return the number of ways."""
     ways = 1.0
-    for look in range(_look(p, k), _look(p, k + 1)):
-        options = _free(p, rows, count, look)
+    for scan in range(_look(p, k), _look(p, k + 1)):
+        options = _free(p, rows, count, scan)
         measurement = 0
         for _ in range(choose(stream, options)):
             measurement += 1
-            while _holder(rows, count, look, measurement) >= 0:
+            while _holder(rows, count, scan, measurement) >= 0:
                 measurement += 1
-        rows[i, ASSOCIATIONS + look] = measurement
+        rows[i, ASSOCIATIONS + scan] = measurement
         ways *= options
     return ways
 
@@ -77,9 +77,9 @@ def _claim(p: Sizes, rows: Rows, count: int, i: int, k: int, stream: Stream) -> 
 def _release(p: Sizes, rows: Rows, count: int, i: int, k: int) -> float:
     """Undo `_claim`, and return the number of ways that it would have chosen among."""
     ways = 1.0
-    for look in range(_look(p, k), _look(p, k + 1)):
-        rows[i, ASSOCIATIONS + look] = 0
-        ways *= _free(p, rows, count, look)
+    for scan in range(_look(p, k), _look(p, k + 1)):
+        rows[i, ASSOCIATIONS + scan] = 0
+        ways *= _free(p, rows, count, scan)
     return ways
 
 

@@ -55,11 +55,11 @@ def found_sets(scenario: Scenario, rng: Generator) -> Draws:
             log_densities.append(chain.log_density)
     draws = draws_of(scenario, *map(np.concatenate, zip(*recorded, strict=True)))
     # The chains leave out the Poisson processes' exp(-rate), and 1 / n! for n equal histories.
-    rates = sum(k.sensor.clutter.rate for k in scenario.all_looks if k.scan is not None)
+    rates = sum(k.sensor.clutter.rate for k in scenario.all_sensor_scans if k.scan is not None)
     rates += sum(
         m.birth.rates.sum() for m in scenario.models() if isinstance(m.birth, PoissonBirth)
     )
-    first, kind = unique_rows(np.column_stack([draws.owner, draws.component, draws.by_look]))
+    first, kind = unique_rows(np.column_stack([draws.owner, draws.component, draws.by_scan]))
     orders = np.bincount(draws.owner[first], gammaln(np.bincount(kind) + 1), len(draws))
     draws = replace(draws, log_weight=np.array(log_densities) - rates - orders)
     return draws.take(np.unique(fingerprints(draws), return_index=True)[1])

@@ -17,7 +17,7 @@ from settraj.base.compiled import compiled_helper
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
 from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 FIRST, LAST, COMPONENT, ASSOCIATIONS = range(4)
@@ -90,24 +90,28 @@ def _birth_weights(birth: Any) -> Floats:
     return log(np.column_stack([rates, np.ones_like(rates)]))
 
 
-def _whitened(look: Look, widest: int) -> tuple[Floats, Floats, Floats]:
+def _whitened(sensor_scan: SensorScan, widest: int) -> tuple[Floats, Floats, Floats]:
     """The log chance of each association, and H and the scan in units where R = I.
 
     The filter can then take a measurement's coordinates one at a time.
     """
-    sensor = look.sensor
-    whiten, scan = np.linalg.inv(np.linalg.cholesky(sensor.R)), np.zeros((look.size, widest))
-    if look.scan is None:  # a silent sensor neither detects nor misses
+    sensor = sensor_scan.sensor
+    whiten, scan = np.linalg.inv(np.linalg.cholesky(sensor.R)), np.zeros((sensor_scan.size, widest))
+    if sensor_scan.is_silent:  # a silent sensor neither detects nor misses
         return np.zeros(1), whiten @ sensor.H, scan
-    scan[:, : len(whiten)] = look.scan @ whiten.T
+    scan[:, : len(whiten)] = sensor_scan.measurements @ whiten.T
     detected = log(sensor.p_detection) + np.log(np.abs(np.diag(whiten))).sum()
-    return np.array([log(1 - sensor.p_detection), *[detected] * look.size]), whiten @ sensor.H, scan
+    return (
+        np.array([log(1 - sensor.p_detection), *[detected] * sensor_scan.size]),
+        whiten @ sensor.H,
+        scan,
+    )
 
 
 def problem_of(scenario: Scenario) -> Problem:
     models: tuple[Any, ...] = scenario.models()
     n, finite, births = scenario.model.state_size, scenario.is_finite, [m.birth for m in models]
-    looks = scenario.all_looks
+    sensor_scans = scenario.all_sensor_scans
     subsets = [list(b.possible_subsets()) if isinstance(b, MBM01Birth) else [] for b in births]
     if any(c > 62 for listed in subsets for subset, _ in listed for c in subset):
         raise LimitError("birth: MCMC takes at most 62 MBM01 components; use --sampler smc")
@@ -129,7 +133,7 @@ def problem_of(scenario: Scenario) -> Problem:
         )
     else:
         widest = max(model.measurement_size for model in models)
-        seen, sensors, scans = zip(*(_whitened(look, widest) for look in looks), strict=True)
+        seen, sensors, scans = zip(*(_whitened(scan, widest) for scan in sensor_scans), strict=True)
         observation = _padded(list(seen), -np.inf, (1,))
         dynamics = (
             _padded([[c.mean for c in b.components] for b in births], tail=(n,)),
@@ -142,17 +146,17 @@ def problem_of(scenario: Scenario) -> Problem:
     fate = np.array([np.vstack([1 - m.p_survival, m.p_survival]) for m in models])
     return Problem(
         finite,
-        np.array([look.size for look in looks]),
+        np.array([scan.size for scan in sensor_scans]),
         np.array([len(birth.components) for birth in births]),
         np.array([kinds[type(birth)] for birth in births]),
         _padded([_birth_weights(birth) for birth in births], tail=(2,)),
         _padded([[sum(1 << c - 1 for c in s) for s, _ in listed] for listed in subsets], -1),
         _padded([[weight for _, weight in listed] for listed in subsets]),
-        _padded([k.sensor.clutter.log_intensity(k.scan) if k.size else [] for k in looks]),
+        _padded([k.sensor.clutter.log_intensity(k.scan) if k.size else [] for k in sensor_scans]),
         fate if finite else log(fate),
         observation,
         *dynamics,
-        np.array([look.sensor.measurement_size for look in looks]),
+        np.array([scan.sensor.measurement_size for scan in sensor_scans]),
     )
 
 
@@ -239,11 +243,11 @@ def _gaussian_weight(p: Problem, w: Workspace, row: Rows) -> float:
         if k > row[FIRST]:
             total += p.fate[k, 1, 0]
             _predict(p, w, k)
-        for look in range(k * sensors, k * sensors + sensors):
-            association = row[ASSOCIATIONS + look]
-            total += p.observation[look, association, 0]
-            for axis in range(p.dimensions[look] if association else 0):
-                total += _update(w, p.sensor[look, axis], p.scans[look, association - 1, axis])
+        for scan in range(k * sensors, k * sensors + sensors):
+            association = row[ASSOCIATIONS + scan]
+            total += p.observation[scan, association, 0]
+            for axis in range(p.dimensions[scan] if association else 0):
+                total += _update(w, p.sensor[scan, axis], p.scans[scan, association - 1, axis])
     return total + (p.fate[row[LAST] + 1, 0, 0] if row[LAST] + 1 < len(p.components) else 0.0)
 
 

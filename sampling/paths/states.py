@@ -48,11 +48,11 @@ class StateSampler:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.process = scenario, Process(scenario.model)
         self._models: tuple[Any, ...] = scenario.models()
-        self._steps = [look.step for look in scenario.all_looks]
+        self._steps = [scan.step for scan in scenario.all_sensor_scans]
         self._readings: dict[int, Readings] = {
-            i: readings(look.sensor, look.scan, scenario.model.state_size)
-            for i, look in enumerate(scenario.all_looks)
-            if look.scan is not None and not scenario.is_finite
+            i: readings(scan.sensor, scan.scan, scenario.model.state_size)
+            for i, scan in enumerate(scenario.all_sensor_scans)
+            if not scan.is_silent and not scenario.is_finite
         }
         self._prior = lru_cache(64)(self._prior_of)
         self._gain = lru_cache(4096)(self._gain_of)
@@ -65,12 +65,12 @@ class StateSampler:
         if self.scenario.is_finite:
             return replace(draws, states=self.finite_paths(draws, lambda w: pick(w, rng)))
         states, log_weight = self._gaussian_paths(draws, rng), draws.log_weight
-        for i, look in enumerate(self.scenario.all_looks):
-            if look.scan is not None and not look.sensor.is_linear:
-                rows = np.flatnonzero(draws.by_look[:, i] > 0)
-                chosen, x = draws.by_look[rows, i] - 1, states[rows, look.step - 1]
+        for i, scan in enumerate(self.scenario.all_sensor_scans):
+            if not scan.is_silent and not scan.sensor.is_linear:
+                rows = np.flatnonzero(draws.by_scan[:, i] > 0)
+                chosen, x = draws.by_scan[rows, i] - 1, states[rows, scan.step - 1]
                 sensor = i % len(self.scenario.model.sensors)
-                real = self.process.log_likelihood(look.step, look.scan[chosen], x, sensor)
+                real = self.process.log_likelihood(scan.step, scan.measurements[chosen], x, sensor)
                 ratio = real - self._readings[i].log_likelihood(chosen, x)
                 log_weight = log_weight + np.bincount(draws.owner[rows], ratio, len(draws))
         return replace(draws, log_weight=log_weight, states=states)
@@ -143,9 +143,9 @@ class StateSampler:
 
     def _patterns(self, draws: Draws) -> Iterator[tuple[_Pattern, Ints]]:
         """Each pattern that occurs, with its rows."""
-        start, noises = draws.start, np.full(draws.by_look.shape, -1, np.int16)
+        start, noises = draws.start, np.full(draws.by_scan.shape, -1, np.int16)
         for i, given in self._readings.items():
-            claims = draws.by_look[:, i]
+            claims = draws.by_scan[:, i]
             noises[:, i] = np.where(claims > 0, given.noise_of(claims - 1), -1)
         _, kind = unique_rows(np.column_stack([start, draws.component, noises]))
         for _, rows in groups(kind):
@@ -161,8 +161,8 @@ class StateSampler:
             states[born, k] = self.process.newborn(rng, k + 1, draws.component[born])
             states[older, k] = self.process.move(rng, k + 1, states[older, k - 1])
             for i in filter(self._readings.__contains__, range(k * sensors, (k + 1) * sensors)):
-                given, seen = self._readings[i], np.flatnonzero(draws.by_look[:, i] > 0)
-                chosen = draws.by_look[seen, i] - 1
+                given, seen = self._readings[i], np.flatnonzero(draws.by_scan[:, i] > 0)
+                chosen = draws.by_scan[seen, i] - 1
                 white = rng.standard_normal((len(seen), len(given.H)))
                 noise = np.einsum("rij,rj->ri", given.noise[given.noise_of(chosen)], white)
                 surprise[i] = np.zeros((len(start), len(given.H)))
@@ -190,7 +190,7 @@ class StateSampler:
             if pattern.seen:
                 gain, measured = self._gain(pattern)[:, age], self._measured(pattern)
                 residuals = [
-                    self._readings[i].values[draws.by_look[rows, i] - 1]
+                    self._readings[i].values[draws.by_scan[rows, i] - 1]
                     - self._readings[i].H @ prior.mean[self._steps[i] - pattern.start]
                     for i, _ in pattern.seen
                 ]

@@ -57,11 +57,11 @@ class NoiseConditionals(_Conditionals):
                 mean, loading = model.F @ mean, model.F @ loading
             loading[:, k * n : k * n + n] = square_factor(birth.cov if is_first else model.Q)
             own = associations[k * len(model.sensors) :]
-            for look, j in zip(layout.scenario.looks(k + 1), own, strict=False):
-                if j and look.scan is not None:
-                    root, sensor = np.linalg.cholesky(look.sensor.R), look.sensor.H
+            for scan, j in zip(layout.scenario.sensor_scans(k + 1), own, strict=False):
+                if j and not scan.is_silent:
+                    root, sensor = np.linalg.cholesky(scan.sensor.R), scan.sensor.H
                     design.append(np.linalg.solve(root, sensor @ loading))
-                    target.append(np.linalg.solve(root, look.scan[j - 1] - sensor @ mean))
+                    target.append(np.linalg.solve(root, scan.measurements[j - 1] - sensor @ mean))
         basis, upper = np.linalg.qr(np.vstack(design))
         inverse = np.linalg.inv(upper)
         return np.vstack([upper, inverse, inverse @ basis.T @ np.concatenate(target)])

@@ -51,7 +51,7 @@ class Layout:
         """The values of `births`, `lifetimes` and `associations` that describe these histories."""
         labels = self._offsets[rows[:, FIRST]] + rows[:, COMPONENT]
         lifetimes = np.zeros(len(self.first), np.int64)
-        associations = np.zeros((len(self.first), len(self.scenario.all_looks)), np.int64)
+        associations = np.zeros((len(self.first), len(self.scenario.all_sensor_scans)), np.int64)
         lifetimes[labels], associations[labels] = (
             rows[:, LAST] - rows[:, FIRST] + 1,
             rows[:, ASSOCIATIONS:],
@@ -68,7 +68,9 @@ class Layout:
     def rows(self, point: Assignment) -> Rows:
         """The histories of the labels that are born in `point`."""
         lifetimes = point["lifetimes"]
-        table = np.empty((len(lifetimes), ASSOCIATIONS + len(self.scenario.all_looks)), np.int32)
+        table = np.empty(
+            (len(lifetimes), ASSOCIATIONS + len(self.scenario.all_sensor_scans)), np.int32
+        )
         table[:, FIRST], table[:, LAST] = self.first, self.first + lifetimes - 1
         table[:, COMPONENT], table[:, ASSOCIATIONS:] = self.component, point["associations"]
         return table[lifetimes > 0]

@@ -118,26 +118,29 @@ def _scans(
     Under the prior a detected target picks any position in the scan. The potential weighs each
     measurement as its one holder's or as clutter, and rules out two holders.
     """
-    looks, labels = layout.scenario.all_looks, np.arange(len(layout.first))
-    places = np.array([max(look.size, 1) for look in looks])
+    scans, labels = layout.scenario.all_sensor_scans, np.arange(len(layout.first))
+    places = np.array([max(sensor_scan.size, 1) for sensor_scan in scans])
     share = (np.arange(places.max()) < places[:, None]) / places[:, None]
     chances = [
-        _at(look.sensor.p_detection, states[look.step - 1])
+        _at(sensor_scan.sensor.p_detection, states[sensor_scan.step - 1])
         if p_detection is None
         else pt.ones(len(labels)) * p_detection
-        for look in looks
+        for sensor_scan in scans
     ]
-    heard = np.array([look.scan is not None for look in looks])
-    in_view = present[:, [look.step - 1 for look in looks]] * heard
+    heard = np.array([not sensor_scan.is_silent for sensor_scan in scans])
+    in_view = present[:, [sensor_scan.step - 1 for sensor_scan in scans]] * heard
     detected = (pt.stack(chances, axis=1) * in_view)[:, :, None]
     associations = pm.Categorical(
         "associations", pt.concatenate([1 - detected, detected * share], axis=2)
     )
     total = pt.zeros(())
-    for k, look in enumerate(looks):
-        if (scan := look.scan) is None:
+    for k, sensor_scan in enumerate(scans):
+        if (scan := sensor_scan.scan) is None:
             continue
-        rate, log_clutter = look.sensor.clutter.rate, look.sensor.clutter.log_intensity(scan)
+        rate, log_clutter = (
+            sensor_scan.sensor.clutter.rate,
+            sensor_scan.sensor.clutter.log_intensity(scan),
+        )
         if clutter_rate is not None:
             if rate == 0:
                 raise InputError("clutter_rate: the scenario needs some clutter, to give its shape")
@@ -148,9 +151,9 @@ def _scans(
             continue
         claims = pt.eq(associations[:, k, None], np.arange(1, len(scan) + 1))
         holders = claims.sum(axis=0)
-        caused = _log_likelihood(layout, look.sensor, scan, states[look.step - 1]) + np.log(
-            len(scan)
-        )
+        caused = _log_likelihood(
+            layout, sensor_scan.sensor, scan, states[sensor_scan.step - 1]
+        ) + np.log(len(scan))
         total += pt.switch(claims, caused, 0.0).sum()
         total += pt.switch(
             pt.eq(holders, 0), log_clutter, pt.switch(pt.eq(holders, 1), 0.0, -np.inf)

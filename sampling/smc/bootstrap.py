@@ -19,7 +19,7 @@ from sampling.smc.resampling import resample
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
 from settraj.base.logarithms import log
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 Likelihood = Callable[[int, tuple[Any, ...]], float]
@@ -48,9 +48,9 @@ def draw_from_prior(
         draws = advance(draws, process, step, rng)
         if likelihood is None:
             gain = np.zeros(len(draws))
-            for sensor, look in enumerate(scenario.looks(step)):
-                if look.scan is not None:
-                    gain += _explain_scan(draws, look, sensor, process, rng)
+            for sensor, scan in enumerate(scenario.sensor_scans(step)):
+                if not scan.is_silent:
+                    gain += _explain_scan(draws, scan, sensor, process, rng)
         else:
             gain = _evaluate(likelihood, draws, step)
         draws = replace(draws, log_weight=draws.log_weight + gain)
@@ -58,14 +58,14 @@ def draw_from_prior(
 
 
 def _explain_scan(
-    draws: Draws, look: Look, sensor: int, process: Process, rng: Generator
+    draws: Draws, sensor_scan: SensorScan, sensor: int, process: Process, rng: Generator
 ) -> Floats:
     """Write one random association of the scan into each draw, and return its log weight.
 
     That weight is unbiased for the likelihood, which is the sum over all associations.
     """
-    assert look.scan is not None
-    step, scan, clutter = look.step, look.scan, look.sensor.clutter
+    assert not sensor_scan.is_silent
+    step, scan, clutter = sensor_scan.step, sensor_scan.scan, sensor_scan.sensor.clutter
     rows = np.flatnonzero(draws.by_sensor[:, step - 1, 0] != ABSENT)
     states = draws.states[rows, step - 1]
     detection = process.p_detection(step, states, sensor)

@@ -23,7 +23,8 @@ from sampling.smc.birth_proposals import birth_intensity, propose_births
 from sampling.smc.resampling import even_shares, resample
 from settraj.base.arrays import Floats, Ints
 from settraj.model.births import NO_BIRTH
-from settraj.model.scans import Look, association_shape
+from settraj.model.by_sensor import association_shape
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 CAUTION = 0.08
@@ -71,7 +72,7 @@ def draw_histories(
     histories = _Histories(none, blank, 0, no_beliefs(scenario.model))
     now = _Particles(histories, np.empty((0, count), np.int64), np.zeros(count))
     for step in range(1, scenario.steps + 1):
-        for turn, (sensor, look) in enumerate(_in_order(scenario.looks(step))):
+        for turn, (sensor, scan) in enumerate(_in_order(scenario.sensor_scans(step))):
             if step > 1 or turn:
                 favour = _variety(scenario, now, replicates) if caution < 1 else None
                 ancestors, log_weight = resample(
@@ -79,7 +80,7 @@ def draw_histories(
                 )
                 now = replace(now, members=now.members[:, ancestors], log_weight=log_weight)
             model = None if turn else scenario.model.at(step)
-            now = _extended(now, model, sensor, look, rng, caution)
+            now = _extended(now, model, sensor, scan, rng, caution)
     owner, slot = np.nonzero((now.members >= 0).T & np.isfinite(now.log_weight)[:, None])
     rows, histories = now.members[slot, owner], now.histories
     shape = len(rows), scenario.steps, *association_shape(scenario.model)
@@ -87,11 +88,11 @@ def draw_histories(
     return Draws(now.log_weight, owner, histories.component[rows], associations, rows)
 
 
-def _in_order(looks: tuple[Look, ...]) -> list[tuple[int, Look]]:
+def _in_order(scans: tuple[SensorScan, ...]) -> list[tuple[int, SensorScan]]:
     """The looks that have a scan, each with its position; or a silent one, if none has."""
-    heard = [(s, look) for s, look in enumerate(looks) if look.scan is not None]
+    heard = [(s, scan) for s, scan in enumerate(scans) if not scan.is_silent]
     heard.sort(key=lambda item: -np.max(item[1].sensor.p_detection))
-    return heard or [(0, looks[0])]
+    return heard or [(0, scans[0])]
 
 
 def _variety(scenario: Scenario, now: _Particles, replicates: int) -> Floats:
@@ -113,7 +114,12 @@ def _variety(scenario: Scenario, now: _Particles, replicates: int) -> Floats:
 
 
 def _extended(
-    now: _Particles, model: Any, sensor: int, look: Look, rng: Generator, caution: float
+    now: _Particles,
+    model: Any,
+    sensor: int,
+    sensor_scan: SensorScan,
+    rng: Generator,
+    caution: float,
 ) -> _Particles:
     """Extend each particle by one look: each target is associated with its scan.
 
@@ -123,12 +129,15 @@ def _extended(
     birth, fates, beliefs = NO_BIRTH, np.tile([-np.inf, 0.0], (before.alive, 1)), before.beliefs
     if model is not None:
         birth, (fates, beliefs) = model.birth, beliefs.predicted(model)
-    scan, log_clutter, rate = look.scan, np.empty(0), 0.0
+    scan, log_clutter, rate = sensor_scan.scan, np.empty(0), 0.0
     if scan is None:
         observations = np.zeros((before.alive + len(birth.components), 1))
     else:
-        observations = beliefs.log_observations(look.sensor, scan)
-        log_clutter, rate = look.sensor.clutter.log_intensity(scan), look.sensor.clutter.rate
+        observations = beliefs.log_observations(sensor_scan.sensor, scan)
+        log_clutter, rate = (
+            sensor_scan.sensor.clutter.log_intensity(scan),
+            sensor_scan.sensor.clutter.rate,
+        )
     surviving, newborn = observations[: before.alive], observations[before.alive :]
     fresh = birth_intensity(birth)[:, None] + newborn[:, 1:]
     floor = np.logaddexp.reduce(np.vstack([log_clutter, fresh]), axis=0)
@@ -151,15 +160,15 @@ def _extended(
     association = np.concatenate([association, *(group.association for group in born)])
 
     # Number the distinct pairs of an old history and its outcome, with the living ones first.
-    sources, width = known + len(newborn), look.size + 2
+    sources, width = known + len(newborn), sensor_scan.size + 2
     codes = ((association == ABSENT) * sources + history) * width + association + 1
     distinct, numbers = np.unique(codes, return_inverse=True)
     source, outcome = distinct // width % max(sources, 1), distinct % width - 1
     blank = np.full((len(newborn), *before.associations.shape[1:]), ABSENT, np.int16)
     associations = np.vstack([before.associations, blank])[source]
     if model is not None:
-        associations[:, look.step - 1] = np.minimum(outcome, 0)[:, None]
-    associations[:, look.step - 1, sensor] = outcome
+        associations[:, sensor_scan.step - 1] = np.minimum(outcome, 0)[:, None]
+    associations[:, sensor_scan.step - 1, sensor] = outcome
     alive = int((outcome != ABSENT).sum())
     rows = np.where(source < known, source, source - known + before.alive)[:alive]
     after = _Histories(
@@ -168,7 +177,7 @@ def _extended(
         alive,
         beliefs.take(rows)
         if scan is None
-        else beliefs.observed(look.sensor, scan, rows, outcome[:alive]),
+        else beliefs.observed(sensor_scan.sensor, scan, rows, outcome[:alive]),
     )
     members = np.append(numbers, -1)[slots_of(owner, count)]
     return _Particles(after, members, now.log_weight + gain + birth_gain - rate)

@@ -63,13 +63,18 @@ def box_warning(scenario: "Scenario", table: str | None, rows: Sequence[Any] | N
     places, corners = [], []
     count, widened = len(scenario.model.sensors), None
     several = isinstance(scenario.model, MultiSensorModel)
-    for number, look in enumerate(scenario.all_looks):
-        box, step, scan, sensor = look.sensor.clutter, look.step, look.heard[1], number % count
-        if isinstance(box, UniformClutter) and look.clutter_rate > 0:
-            for j in np.flatnonzero(look.log_clutter() == -np.inf):
+    for number, sensor_scan in enumerate(scenario.all_sensor_scans):
+        box, step, scan, sensor = (
+            sensor_scan.sensor.clutter,
+            sensor_scan.step,
+            sensor_scan.measurements,
+            number % count,
+        )
+        if isinstance(box, UniformClutter) and sensor_scan.clutter_rate > 0:
+            for j in np.flatnonzero(sensor_scan.log_clutter() == -np.inf):
                 own = f"[{sensor + 1}]" * several
                 name = (
-                    f"line {rows[step - 1][look.first + j]}"
+                    f"line {rows[step - 1][sensor_scan.first + j]}"
                     if rows
                     else f"scans[{step}]{own}[{j + 1}]"
                 )

@@ -21,11 +21,11 @@ from settraj.model.births import (
     MultiBernoulliBirth,
     PoissonBirth,
 )
+from settraj.model.by_sensor import wrong_count
 from settraj.model.callables import CallableModel
 from settraj.model.clutter import CellClutter, UniformClutter
 from settraj.model.models import FiniteModel, LinearGaussianModel, Model, MultiSensorModel, Override
 from settraj.model.regions import Point, Region, Visit
-from settraj.model.scans import wrong_count
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor, RangeBearingSensor
 

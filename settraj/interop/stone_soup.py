@@ -128,18 +128,18 @@ class StoneSoup:
 
         steps = []
         for step, model in enumerate(scenario.models(), 1):
-            measurement, looks = self.to_models(model)[1], scenario.looks(step)
+            measurement, scans = self.to_models(model)[1], scenario.sensor_scans(step)
             models = measurement if isinstance(measurement, list) else [measurement]
             steps.append(
                 [
                     Detection(
-                        measuring.to_vector(look.sensor, z),
+                        measuring.to_vector(scan.sensor, z),
                         timestamp=self.time(step),
                         measurement_model=models[s],
-                        metadata={"sensor": s + 1} if len(looks) > 1 else None,
+                        metadata={"sensor": s + 1} if len(scans) > 1 else None,
                     )
-                    for s, look in enumerate(looks)
-                    for z in look.heard[1]
+                    for s, scan in enumerate(scans)
+                    for z in scan.measurements
                 ]
             )
         return steps

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,13 +52,51 @@ def _components(components: Iterable[Component]) -> tuple[Component, ...]:
     return listed
 
 
+class PMBMBirth(NamedTuple):
+    """Any birth as a Poisson multi-Bernoulli mixture, so that one piece of code serves all kinds.
+
+    Component c gives a Poisson number of targets, of mean `rates[c - 1]`. Apart from those, one of
+    `subsets` is drawn by its weight, and each component c in it gives one target with probability
+    `existence[c - 1]`.
+    """
+
+    rates: Floats
+    existence: Floats
+    subsets: Mapping[tuple[int, ...], float]
+
+    def members(self) -> tuple[Bools, Floats]:
+        """Flags by [subset, component] for the components of each subset, and its weight."""
+        flags = np.zeros((len(self.subsets), len(self.rates)), bool)
+        for row, subset in zip(flags, self.subsets, strict=True):
+            row[np.array(subset, int) - 1] = True
+        return flags, np.array(list(self.subsets.values()))
+
+
+class _Birth(Record):
+    """What every kind of birth shares."""
+
+    components: tuple[Component, ...]
+
+    def as_pmbm(self) -> PMBMBirth:
+        """The same birth as a Poisson multi-Bernoulli mixture, of which each kind is a case."""
+        raise NotImplementedError
+
+    def expected_counts(self) -> Floats:
+        """The expected number of targets that each component gives."""
+        birth = self.as_pmbm()
+        flags, weights = birth.members()
+        return birth.rates + birth.existence * (weights @ flags)
+
+
 @dataclass(frozen=True, eq=False, init=False)
-class MBM01Birth(Record):
+class MBM01Birth(_Birth):
     """The paper's birth: one target from each component of a subset L, with weight w_B(L).
 
     `subsets` maps a tuple of components to its weight; a subset left out has weight 0.
     """
 
+    kind: ClassVar[Literal["mbm01"]] = "mbm01"
+    is_poisson: ClassVar[Literal[False]] = False
     components: tuple[Component, ...]
     subsets: Mapping[tuple[int, ...], float]
 
@@ -80,6 +118,21 @@ class MBM01Birth(Record):
             weights[tuple(subset)] = float(validate.probabilities(weight, f"{key}.weight", ()))
         validate.distributions(list(weights.values()), "subsets", (None,))
         self._set(components=listed, subsets=FrozenDict(weights))
+
+    def as_pmbm(self) -> PMBMBirth:
+        """No Poisson part, and every component of the subset that is drawn exists."""
+        return PMBMBirth(
+            np.zeros(len(self.components)), np.ones(len(self.components)), self.subsets
+        )
+
+    def select(self, numbers: Sequence[int]) -> "MBM01Birth":
+        """The birth of only the components with these numbers, renumbered in that order."""
+        renumbered = {old: new for new, old in enumerate(numbers, 1)}
+        weights: dict[tuple[int, ...], float] = {}
+        for subset, weight in self.subsets.items():
+            kept = tuple(sorted(renumbered[old] for old in subset if old in renumbered))
+            weights[kept] = min(weights.get(kept, 0.0) + weight, 1.0)
+        return MBM01Birth([self.components[number - 1] for number in numbers], weights)
 
     def possible_subsets(self) -> Iterator[tuple[tuple[int, ...], float]]:
         """Each subset L of positive weight, with log w_B(L)."""
@@ -106,9 +159,11 @@ class MBM01Birth(Record):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class MultiBernoulliBirth(Record):
+class MultiBernoulliBirth(_Birth):
     """Each component gives one target with its probability of `existence`, independently."""
 
+    kind: ClassVar[Literal["multi_bernoulli"]] = "multi_bernoulli"
+    is_poisson: ClassVar[Literal[False]] = False
     components: tuple[Component, ...]
     existence: Floats
 
@@ -118,6 +173,16 @@ class MultiBernoulliBirth(Record):
         for position, value in enumerate(values, 1):
             validate.probabilities(value, f"components[{position}].existence", ())
         self._set(components=listed, existence=values)
+
+    def as_pmbm(self) -> PMBMBirth:
+        """No Poisson part, and one subset that holds every component."""
+        every = tuple(range(1, len(self.components) + 1))
+        return PMBMBirth(np.zeros(len(every)), self.existence, {every: 1.0})
+
+    def select(self, numbers: Sequence[int]) -> "MultiBernoulliBirth":
+        """The birth of only the components with these numbers, renumbered in that order."""
+        rows = [number - 1 for number in numbers]
+        return MultiBernoulliBirth([self.components[row] for row in rows], self.existence[rows])
 
     def possible_subsets(self) -> Iterator[tuple[tuple[int, ...], float]]:
         """Each subset L of positive weight, with log w_B(L): up to 2^b of them."""
@@ -151,9 +216,11 @@ class MultiBernoulliBirth(Record):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class PoissonBirth(Record):
+class PoissonBirth(_Birth):
     """Each component gives a Poisson number of targets, whose mean is its entry of `rates`."""
 
+    kind: ClassVar[Literal["poisson"]] = "poisson"
+    is_poisson: ClassVar[Literal[True]] = True
     components: tuple[Component, ...]
     rates: Floats
 
@@ -163,6 +230,15 @@ class PoissonBirth(Record):
         for position, value in enumerate(values, 1):
             validate.non_negative(value, f"components[{position}].rate", ())
         self._set(components=listed, rates=values)
+
+    def as_pmbm(self) -> PMBMBirth:
+        """Only a Poisson part: the one subset is empty."""
+        return PMBMBirth(self.rates, np.zeros(len(self.rates)), {(): 1.0})
+
+    def select(self, numbers: Sequence[int]) -> "PoissonBirth":
+        """The birth of only the components with these numbers, renumbered in that order."""
+        rows = [number - 1 for number in numbers]
+        return PoissonBirth([self.components[row] for row in rows], self.rates[rows])
 
     def possible_components(self) -> list[int]:
         """The numbers of the components from which a target can be born."""

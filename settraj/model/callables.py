@@ -6,15 +6,17 @@ and no file form.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from settraj.base import limits, validate
 from settraj.base.arrays import Floats
+from settraj.base.errors import UnsupportedError
 from settraj.model.births import Birth
 from settraj.model.clutter import CellClutter, UniformClutter
+from settraj.model.sensors import checked_vectors
 
 States = NDArray[Any]
 Draw = Callable[[np.random.Generator, int, States], States]
@@ -32,6 +34,10 @@ class CallableModel:
     - A component of `birth` is a `Gaussian`, or a function `(rng, N)` that draws states.
     """
 
+    kind: ClassVar[str] = "callable"
+    is_finite: ClassVar[bool] = False
+    is_gaussian: ClassVar[bool] = False
+    is_multi_sensor: ClassVar[bool] = False
     state_size: int
     measurement_size: int
     transition: Draw
@@ -53,6 +59,14 @@ class CallableModel:
     def sensors(self) -> tuple["CallableModel"]:
         """It is its own one sensor."""
         return (self,)
+
+    def _checked_scan(self, scan: Any, key: str) -> Floats:
+        return checked_vectors(scan, self.measurement_size, key)
+
+    def _require_closed_form(self) -> None:
+        raise UnsupportedError(
+            "a CallableModel can only be simulated, or sampled by importance sampling and SMC"
+        )
 
     def at(self, step: int) -> "CallableModel":
         """The model in force at `step`, which is always this one."""

@@ -1,18 +1,19 @@
 """Which models the closed-form engines take: linear ones, and others once linearised."""
 
 import dataclasses
-from typing import Any
 
-from settraj.base.errors import InputError, UnsupportedError
-from settraj.model.callables import CallableModel
-from settraj.model.models import MultiSensorModel
+from settraj.base.errors import InputError
+from settraj.model.models import Model, MultiSensorModel
 from settraj.model.scenario import Scenario
 
 LINEARISATIONS = ("extended",)
 
 
 class LinearisedModel(MultiSensorModel):
-    """The same model, with leave to linearise each Gaussian at its own mean before each update."""
+    """A model whose sensors are linearised at each Gaussian's own mean, before each update."""
+
+    def _require_closed_form(self) -> None:
+        """Once linearised, every update is a Kalman step."""
 
 
 def check_linearise(linearise: str | None) -> None:
@@ -20,10 +21,10 @@ def check_linearise(linearise: str | None) -> None:
         raise InputError(f"linearise: expected {', '.join(LINEARISATIONS)}, got {linearise!r:.60}")
 
 
-def linearised_model(model: Any, linearise: str | None) -> Any:
+def linearised_model(model: Model, linearise: str | None) -> Model:
     """The model as a filter sees it that linearises in this way, or not at all."""
     check_linearise(linearise)
-    if linearise is None or type(model) is not MultiSensorModel:
+    if linearise is None or not model.is_multi_sensor:
         return model
     return LinearisedModel(**{f.name: getattr(model, f.name) for f in dataclasses.fields(model)})
 
@@ -33,15 +34,6 @@ def linearised(scenario: Scenario, linearise: str | None) -> Scenario:
     return scenario.replace(model=linearised_model(scenario.model, linearise))
 
 
-def require_closed_form(model: Any) -> None:
+def require_closed_form(model: Model) -> None:
     """Raise unless every update of this model is a Kalman step, or a sum over finite states."""
-    if isinstance(model, CallableModel):
-        raise UnsupportedError(
-            "a CallableModel can only be simulated, or sampled by importance sampling and SMC"
-        )
-    if not model.is_linear and not isinstance(model, LinearisedModel):
-        raise UnsupportedError(
-            "a range_bearing sensor is nonlinear, so there is no exact answer. `settraj sample` "
-            "estimates the true posterior, and --linearise extended gives the answer of a filter "
-            "that uses the extended Kalman step"
-        )
+    model._require_closed_form()

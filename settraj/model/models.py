@@ -1,25 +1,27 @@
 """The standard model: linear-Gaussian, with several sensors, or on finitely many states.
 
-`model.at(k)` is the model in force at step k. Its motion and `p_survival` govern the move from
-k-1 into k; its birth, sensors and clutter belong to step k itself.
+Every model has a `motion`, some `sensors` and a `birth`, and the engines read only those three.
+`model.at(k)` is the model in force at step k. Its motion governs the move from k-1 into k; its
+birth and sensors belong to step k itself.
 """
 
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj.base import limits, validate
 from settraj.base.arrays import Floats
-from settraj.base.errors import InputError, within
+from settraj.base.errors import InputError, UnsupportedError, within
 from settraj.base.records import FrozenDict, Record
 from settraj.model import normal
 from settraj.model.births import NO_BIRTH, Birth, Categorical, Gaussian
 from settraj.model.clutter import CellClutter, UniformClutter
-from settraj.model.sensors import CellSensor, GaussianSensor, LinearSensor, MeasuresLinearly
+from settraj.model.motions import FiniteMotion, GaussianMotion, LinearMotion, Motion
+from settraj.model.sensors import CellSensor, GaussianSensor, LinearSensor, MeasuresLinearly, Sensor
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -35,11 +37,15 @@ class Override(Record):
 
 
 class _Model(Record):
-    """The handling of overrides, which every kind of model shares."""
+    """What every kind of model shares: a motion, sensors and a birth, and their overrides."""
 
-    sensors: tuple[Any, ...]
+    motion: Motion
+    """How a target survives and moves, which gathers those fields of the model."""
+    sensors: tuple[Sensor, ...]
+    """Each sensor, with its detection probability and its clutter."""
+    birth: Birth
     overrides: tuple[Override, ...]
-    _in_force: dict[int, Any]
+    _in_force: dict[int, Self]
 
     @property
     def state_size(self) -> int:
@@ -57,11 +63,20 @@ class _Model(Record):
         lists = (self.sensors, *(o.changes.get("sensors", ()) for o in self.overrides))
         return all(sensor.is_linear for sensors in lists for sensor in sensors)
 
+    def _require_closed_form(self) -> None:
+        if not self.is_linear:
+            raise UnsupportedError(
+                "a range_bearing sensor is nonlinear, so there is no exact answer. `settraj "
+                "sample` estimates the true posterior, and --linearise extended gives the answer "
+                "of a filter that uses the extended Kalman step"
+            )
+
     def at(self, step: int) -> Self:
         """The model in force at `step`, with no overrides. Steps that agree share one object."""
         return self._in_force.get(step) or self._in_force.get(0) or self
 
     def _with(self, changes: Mapping[str, Any]) -> Self:
+        """This model with some fields changed and no overrides. No size may change."""
         known = {f.name for f in dataclasses.fields(self)} - {"overrides"}  # type: ignore[arg-type]
         for key in changes.keys() - known:
             raise InputError(f"{key}: unknown key; an override may hold {', '.join(sorted(known))}")
@@ -85,6 +100,7 @@ class _Model(Record):
         return changed
 
     def _resolve(self, overrides: Iterable[Override]) -> None:
+        """Check the overrides, and work out the model at each step. Key 0 is every other step."""
         checked = []
         entries: dict[int, list[int]] = {}
         for position, override in enumerate(overrides):
@@ -115,14 +131,38 @@ def _checked_birth(birth: Birth, kind: type, field: str, size: int) -> Birth:
     return birth
 
 
+class _GaussianModel(_Model):
+    """A model whose states are vectors, with Gaussian births and Gaussian noise."""
+
+    is_finite: ClassVar[Literal[False]] = False
+    is_gaussian: ClassVar[Literal[True]] = True
+    motion: GaussianMotion
+    sensors: tuple[GaussianSensor, ...]
+
+    def _set_motion(self, F: ArrayLike, Q: ArrayLike, p_survival: float, size: int) -> None:
+        motion = LinearMotion(
+            validate.finite(F, "F", (size, size)),
+            normal.covariance(Q, "Q", size),
+            float(validate.probabilities(p_survival, "p_survival", ())),
+        )
+        self._set(motion=motion, **vars(motion))
+
+    @property
+    def state_size(self) -> int:
+        """The dimension of a state."""
+        return len(self.motion.Q)
+
+
 @dataclass(frozen=True, eq=False, init=False)
-class LinearGaussianModel(_Model, MeasuresLinearly):
+class LinearGaussianModel(_GaussianModel, MeasuresLinearly):
     """g(x'|x) = N(x'; F x, Q) and l(z|x) = N(z; H x, R), with constant p_S and p_D.
 
     F and Q are (n, n), H is (m, n) and R is (m, m). Q may be singular. R may not, because a
     measurement needs a density to be weighed against clutter.
     """
 
+    kind: ClassVar[Literal["linear_gaussian"]] = "linear_gaussian"
+    is_multi_sensor: ClassVar[Literal[False]] = False
     F: Floats
     Q: Floats
     H: Floats
@@ -147,32 +187,23 @@ class LinearGaussianModel(_Model, MeasuresLinearly):
     ) -> None:
         n = validate.square(F, "F", limits.DIMENSIONS, "dimensions")
         sensor = LinearSensor(validate.finite(H, "H", (None, n)), R, p_detection, clutter)
+        self._set_motion(F, Q, p_survival, n)
         self._set(
-            F=validate.finite(F, "F", (n, n)),
-            Q=normal.covariance(Q, "Q", n),
-            H=sensor.H,
-            R=sensor.R,
-            p_survival=float(validate.probabilities(p_survival, "p_survival", ())),
-            p_detection=sensor.p_detection,
-            clutter=sensor.clutter,
-            sensors=(sensor,),
-            birth=_checked_birth(birth, Gaussian, "mean", n),
+            sensors=(sensor,), birth=_checked_birth(birth, Gaussian, "mean", n), **vars(sensor)
         )
         self._resolve(overrides)
 
-    @property
-    def state_size(self) -> int:
-        return len(self.F)
-
 
 @dataclass(frozen=True, eq=False, init=False)
-class MultiSensorModel(_Model):
+class MultiSensorModel(_GaussianModel):
     """g(x'|x) = N(x'; F x, Q) with constant p_S, seen by `sensors` that are independent given x.
 
     Each is a `LinearSensor` or a `RangeBearingSensor`, and they may differ in dimension. In a
     scenario, `scans[k - 1][s - 1]` is the scan of sensor s at step k, or `None` if it was silent.
     """
 
+    kind: ClassVar[Literal["multi_sensor"]] = "multi_sensor"
+    is_multi_sensor: ClassVar[Literal[True]] = True
     F: Floats
     Q: Floats
     p_survival: float
@@ -200,18 +231,9 @@ class MultiSensorModel(_Model):
                 raise InputError(f"{key}: expected a LinearSensor or a RangeBearingSensor")
             with within(key):
                 sensor.check_state_size(n)
-        self._set(
-            F=validate.finite(F, "F", (n, n)),
-            Q=normal.covariance(Q, "Q", n),
-            p_survival=float(validate.probabilities(p_survival, "p_survival", ())),
-            sensors=listed,
-            birth=_checked_birth(birth, Gaussian, "mean", n),
-        )
+        self._set_motion(F, Q, p_survival, n)
+        self._set(sensors=listed, birth=_checked_birth(birth, Gaussian, "mean", n))
         self._resolve(overrides)
-
-    @property
-    def state_size(self) -> int:
-        return len(self.F)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -222,6 +244,10 @@ class FiniteModel(_Model):
     share one. States and cells count from 1 wherever they are values, as in scans and paths.
     """
 
+    kind: ClassVar[Literal["finite"]] = "finite"
+    is_finite: ClassVar[Literal[True]] = True
+    is_gaussian: ClassVar[Literal[False]] = False
+    is_multi_sensor: ClassVar[Literal[False]] = False
     transition: Floats
     emission: Floats
     p_survival: Floats
@@ -257,11 +283,15 @@ class FiniteModel(_Model):
             clutter=clutter,
             birth=_checked_birth(birth, Categorical, "pmf", n),
         )
-        self._set(sensors=(CellSensor(sensor, self.p_detection, clutter),))
+        self._set(
+            motion=FiniteMotion(self.transition, self.p_survival),
+            sensors=(CellSensor(sensor, self.p_detection, clutter),),
+        )
         self._resolve(overrides)
 
     @property
     def state_size(self) -> int:
+        """The number of states."""
         return len(self.transition)
 
 
@@ -271,4 +301,5 @@ def _per_state(value: ArrayLike, key: str, states: int) -> Floats:
     )
 
 
-Model = LinearGaussianModel | MultiSensorModel | FiniteModel
+GaussianModel = LinearGaussianModel | MultiSensorModel
+Model = GaussianModel | FiniteModel

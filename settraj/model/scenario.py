@@ -12,11 +12,11 @@ from settraj.base import limits, validate
 from settraj.base.arrays import Ints
 from settraj.base.errors import InputError, within
 from settraj.base.records import FrozenDict, Record
-from settraj.model.births import PoissonBirth
+from settraj.model.by_sensor import checked_scans, sensor_scans_of, step_scans
 from settraj.model.callables import CallableModel
-from settraj.model.models import FiniteModel, Model
+from settraj.model.models import Model
 from settraj.model.regions import Point, Region
-from settraj.model.scans import Look, checked_scan, looks_of, step_scans
+from settraj.model.scans import SensorScan
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -25,8 +25,8 @@ class Scenario(Record):
 
     A scan has shape (measurements, m), or in a finite model (measurements,) with cells counted
     from 1. With a `MultiSensorModel` each step has a tuple of scans, one for each sensor, and
-    `None` for a silent one. `looks` reads both forms. `about` is free-form provenance, which no
-    computation reads.
+    `None` for a silent one. `sensor_scans` reads both forms. `about` is free-form provenance,
+    which no computation reads.
     """
 
     name: str
@@ -47,11 +47,10 @@ class Scenario(Record):
     ) -> None:
         listed = list(scans)
         limits.require_at_most(len(listed), limits.STEPS, "scans", "steps")
+        self._set(name=name, model=model)
         self._set(
-            name=name,
-            model=model,
             scans=tuple(
-                checked_scan(s, model.at(k), f"scans[{k}]") for k, s in enumerate(listed, 1)
+                checked_scans(s, self.model.at(k), f"scans[{k}]") for k, s in enumerate(listed, 1)
             ),
             queries=tuple(queries),
             points=tuple(points),
@@ -79,32 +78,32 @@ class Scenario(Record):
         """The model in force at each step."""
         return tuple(self.model.at(step) for step in range(1, self.steps + 1))
 
-    def looks(self, step: int) -> tuple[Look, ...]:
+    def sensor_scans(self, step: int) -> tuple[SensorScan, ...]:
         """Each sensor in force at `step`, with its scan. A model with one sensor gives one."""
         count = len(self.model.sensors)
-        return self.all_looks[(step - 1) * count : step * count]
+        return self.all_sensor_scans[(step - 1) * count : step * count]
 
     @cached_property
-    def all_looks(self) -> tuple[Look, ...]:
-        """The looks of every step in turn."""
+    def all_sensor_scans(self) -> tuple[SensorScan, ...]:
+        """The `sensor_scans` of every step in turn."""
         steps = enumerate(self.scans, 1)
-        return tuple(look for k, scans in steps for look in looks_of(self.model, k, scans))
+        return tuple(scan for k, scans in steps for scan in sensor_scans_of(self.model, k, scans))
 
     @cached_property
     def scan_sizes(self) -> tuple[int, ...]:
         """The number of measurements at each step, over all sensors."""
         steps = range(1, self.steps + 1)
-        return tuple(sum(look.size for look in self.looks(step)) for step in steps)
+        return tuple(sum(scan.size for scan in self.sensor_scans(step)) for step in steps)
 
     @property
     def is_finite(self) -> bool:
         """Whether the model is a `FiniteModel`."""
-        return isinstance(self.model, FiniteModel)
+        return self.model.is_finite
 
     @property
     def has_poisson_birth(self) -> bool:
         """Whether the birth is Poisson at any step."""
-        return any(isinstance(model.birth, PoissonBirth) for model in self.models())
+        return any(model.birth.is_poisson for model in self.models())
 
     def labels(self) -> list[tuple[int, int]]:
         """Every (birth step, component), in that order."""
@@ -123,11 +122,15 @@ class Scenario(Record):
         points = [point for point in self.points if point.step <= len(listed)]
         return Scenario(self.name, self.model, listed, queries, points, self.about)
 
-    def with_looks(self, scans: Iterable[Any]) -> "Scenario":
-        """`with_scans` for any kind of model, from a flat list: a scan for each look in turn."""
+    def with_sensor_scans(self, scans: Iterable[Any]) -> "Scenario":
+        """`with_scans` for any kind of model, from a flat list: a scan for each step and sensor."""
         listed, count = list(scans), len(self.model.sensors)
         steps = (listed[first : first + count] for first in range(0, len(listed), count))
         return self.with_scans(step_scans(self.model, step) for step in steps)
+
+    # Older names, which keep working.
+    looks, with_looks = sensor_scans, with_sensor_scans
+    all_looks = property(lambda self: self.all_sensor_scans)
 
     def up_to(self, step: int) -> "Scenario":
         """What is known once the first `step` scans are in."""
@@ -148,14 +151,14 @@ class Scenario(Record):
 
     def check_state(self, state: Any, key: str = "state") -> None:
         """Raise an `InputError` that names `key` unless `state` is a state of the model."""
-        if isinstance(self.model, FiniteModel):
+        if self.model.is_finite:
             validate.whole(state, key, 1, self.model.state_size)
         else:
             validate.finite(state, key, (self.model.state_size,))
 
     def check_region(self, region: Region) -> None:
         """Raise an `InputError` unless each visit fits this scenario's steps and states."""
-        finite = isinstance(self.model, FiniteModel)
+        finite = self.model.is_finite
         for position, visit in enumerate(region.visits, 1):
             with within(f"visits[{position}]"):
                 self.check_step(visit.step)

@@ -7,13 +7,13 @@ z = h(x) + noise, and offers h as `measure`, its `jacobian`, and the `residual` 
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj.base import limits, validate
-from settraj.base.arrays import Floats
+from settraj.base.arrays import Floats, Ints, frozen
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.records import Record
 from settraj.model import normal
@@ -25,10 +25,29 @@ _HALF_TURN = np.pi + 1e-9
 """π, with room for one that was rounded to ten digits."""
 
 
+def _require_scan(scan: Any, key: str) -> None:
+    if not hasattr(scan, "__len__"):
+        raise InputError(f"{key}: expected a list of measurements")
+    limits.require_at_most(len(scan), limits.SCAN_MEASUREMENTS, key, "measurements")
+
+
+def checked_vectors(scan: Any, size: int, key: str) -> Floats:
+    """A scan as a read-only (measurements, `size`) array. An error names the bad measurement."""
+    _require_scan(scan, key)
+    try:
+        return validate.finite(scan if len(scan) else np.empty((0, size)), key, (None, size))
+    except InputError:
+        for position, measurement in enumerate(scan, 1):
+            validate.finite(measurement, f"{key}[{position}]", (size,))
+        raise
+
+
 class _GaussianSensor(Record):
     """What the sensors with additive Gaussian noise share."""
 
-    is_linear: ClassVar[bool]
+    is_finite: ClassVar[Literal[False]] = False
+    angles: ClassVar[tuple[int, ...]] = ()
+    """The columns of a measurement that are angles, whose differences wrap. They count from 0."""
     R: Floats
     p_detection: float
     clutter: UniformClutter
@@ -51,6 +70,13 @@ class _GaussianSensor(Record):
     def measurement_size(self) -> int:
         """The dimension of a measurement."""
         return len(self.R)
+
+    def _checked_scan(self, scan: Any, key: str) -> Floats:
+        checked = checked_vectors(scan, self.measurement_size, key)
+        for axis in self.angles:
+            for j in outside_bearings(checked[:, axis]):
+                check_bearing(checked[j, axis], f"{key}[{j + 1}]")
+        return checked
 
     def switched_off(self) -> Self:
         """The same sensor with no detections and no clutter, whose empty scan tells nothing."""
@@ -81,7 +107,8 @@ class MeasuresLinearly:
 class LinearSensor(_GaussianSensor, MeasuresLinearly):
     """l(z|x) = N(z; H x, R), with constant p_D. H is (m, n), and R is (m, m) and not singular."""
 
-    is_linear: ClassVar[bool] = True
+    kind: ClassVar[Literal["linear"]] = "linear"
+    is_linear: ClassVar[Literal[True]] = True
     H: Floats
     R: Floats
     p_detection: float
@@ -112,7 +139,9 @@ class RangeBearingSensor(_GaussianSensor):
     is in range and bearing. Noise may make a measured range negative.
     """
 
-    is_linear: ClassVar[bool] = False
+    kind: ClassVar[Literal["range_bearing"]] = "range_bearing"
+    is_linear: ClassVar[Literal[False]] = False
+    angles: ClassVar[tuple[int, ...]] = (1,)
     position: Floats
     axes: tuple[int, int]
     R: Floats
@@ -147,8 +176,8 @@ class RangeBearingSensor(_GaussianSensor):
         """Raise an `InputError` unless it can measure states of this dimension."""
         validate.whole(max(self.axes), "axes", 1, size)
 
-    def _sight(self, states: Floats) -> tuple[Floats, Floats, Floats]:
-        """dx, dy and the range. A range that is only rounding leaves the bearing undefined."""
+    def _offset(self, states: Floats) -> tuple[Floats, Floats, Floats]:
+        """dx, dy and the range from the sensor. Raises at a range too small for a bearing."""
         dx, dy = (
             states[..., axis - 1] - at for axis, at in zip(self.axes, self.position, strict=True)
         )
@@ -163,12 +192,12 @@ class RangeBearingSensor(_GaussianSensor):
 
     def measure(self, states: Floats) -> Floats:
         """The range and bearing, without noise: (..., 2) from `states` (..., n)."""
-        dx, dy, distance = self._sight(states)
+        dx, dy, distance = self._offset(states)
         return np.stack([distance, np.arctan2(dy, dx)], axis=-1)
 
     def jacobian(self, states: Floats) -> Floats:
         """The derivative of `measure` at each of `states`: (..., 2, n)."""
-        dx, dy, distance = self._sight(states)
+        dx, dy, distance = self._offset(states)
         cos, sin, (x, y) = dx / distance, dy / distance, self.axes
         slope = np.zeros((*states.shape[:-1], 2, states.shape[-1]))
         slope[..., 0, x - 1], slope[..., 0, y - 1] = cos, sin
@@ -183,7 +212,7 @@ class RangeBearingSensor(_GaussianSensor):
 
 
 def outside_bearings(bearings: Floats) -> Floats:
-    """The positions of those that do not lie from -π to π."""
+    """The positions of the bearings that do not lie from -π to π."""
     return np.flatnonzero(np.abs(bearings) > _HALF_TURN)
 
 
@@ -199,7 +228,9 @@ def check_bearing(bearing: float, key: str) -> None:
 class CellSensor(Record):
     """The sensor of a finite model: l = `emission[state, cell]`, with p_D for each state."""
 
-    is_linear: ClassVar[bool] = True
+    kind: ClassVar[Literal["cells"]] = "cells"
+    is_finite: ClassVar[Literal[True]] = True
+    is_linear: ClassVar[Literal[True]] = True
     emission: Floats
     p_detection: Floats
     clutter: CellClutter
@@ -208,6 +239,17 @@ class CellSensor(Record):
     def measurement_size(self) -> int:
         """The number of cells."""
         return int(self.emission.shape[1])
+
+    def _checked_scan(self, scan: Any, key: str) -> Ints:
+        _require_scan(scan, key)
+        size = self.measurement_size
+        cells = [validate.whole(cell, f"{key}[{j}]", 1, size) for j, cell in enumerate(scan, 1)]
+        return frozen(np.array(cells, dtype=np.int64))
+
+    def switched_off(self) -> "CellSensor":
+        """The same sensor with no detections and no clutter, whose empty scan tells nothing."""
+        no_clutter = CellClutter(0 * self.clutter.intensity)
+        return CellSensor(self.emission, 0 * self.p_detection, no_clutter)
 
 
 GaussianSensor = LinearSensor | RangeBearingSensor

@@ -103,8 +103,8 @@ def _sensor_scans(path: FilePath, scenario: Scenario, layout: TableLayout) -> Lo
     scans: list[list[Any]] = [[None if silent else []] * count for _ in in_force]
     lines = [np.empty(0, np.int64)] * length
     known = np.flatnonzero(source >= 0)
-    for look, among_known in groups((steps[known] - 1) * count + source[known]):
-        (k, s), rows = divmod(look, count), known[among_known][given[known[among_known]]]
+    for scan, among_known in groups((steps[known] - 1) * count + source[known]):
+        (k, s), rows = divmod(scan, count), known[among_known][given[known[among_known]]]
         scans[k][s] = values[rows, : in_force[k][s].measurement_size]
         lines[k] = np.append(lines[k], table.lines[rows])
     said = replace(columns, coordinates=used).describe(table, clock.describe(), "sensors") + remark

@@ -17,7 +17,8 @@ from settraj.files import documents
 from settraj.files.collapsed import each, listed, restore_keys
 from settraj.files.scenario_schema import Keys, List, Number
 from settraj.files.trajectories import TrajectoryKeys, trajectories_from_dict, with_axes
-from settraj.model.scans import Look, association_shape
+from settraj.model.by_sensor import association_shape
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.adapters.weights import log_weights, with_zero_weights
@@ -151,8 +152,8 @@ def _rows(scenario: Scenario, every: list[Trajectory], weight: Floats, as_pmfs: 
             states[span] = item.states.reshape(-1, n)
     component = np.array([item.component or 0 for item in every], np.int64)
     none = np.broadcast_to(0.0, states.shape)
-    by_look = associations.reshape(len(every), len(scenario.all_looks))
-    return Rows(weight, component, by_look, states, none, none)
+    by_scan = associations.reshape(len(every), len(scenario.all_sensor_scans))
+    return Rows(weight, component, by_scan, states, none, none)
 
 
 def _check_set(members: TrajectorySet, scenario: Scenario, as_pmfs: bool) -> None:
@@ -170,21 +171,21 @@ def _check_set(members: TrajectorySet, scenario: Scenario, as_pmfs: bool) -> Non
             else:
                 validate.finite(states.reshape(len(item), -1), "states", (None, n))
             for step, own in enumerate(item.associations or (), item.start):
-                _claim(scenario.looks(step), np.ravel(own).tolist(), claimed)
+                _claim(scenario.sensor_scans(step), np.ravel(own).tolist(), claimed)
 
 
-def _claim(looks: tuple[Look, ...], own: list[int], claimed: set[tuple[int, int]]) -> None:
+def _claim(scans: tuple[SensorScan, ...], own: list[int], claimed: set[tuple[int, int]]) -> None:
     """Add to `claimed` the measurements that one trajectory takes at one step."""
-    if len(own) != len(looks):
+    if len(own) != len(scans):
         raise InputError(
-            f"associations: each step needs one number for each sensor, so {len(looks)}, "
+            f"associations: each step needs one number for each sensor, so {len(scans)}, "
             f"got {len(own)}"
         )
-    for number, (look, j) in enumerate(zip(looks, own, strict=True), 1):
-        sensor = f" of sensor {number}" * (len(looks) > 1)
-        validate.whole(j, f"associations{sensor}", 0, look.size)
-        if j and (look.step, look.first + j) in claimed:
+    for number, (scan, j) in enumerate(zip(scans, own, strict=True), 1):
+        sensor = f" of sensor {number}" * (len(scans) > 1)
+        validate.whole(j, f"associations{sensor}", 0, scan.size)
+        if j and (scan.step, scan.first + j) in claimed:
             raise InputError(
-                f"associations: measurement {j}{sensor} of step {look.step} is taken twice"
+                f"associations: measurement {j}{sensor} of step {scan.step} is taken twice"
             )
-        claimed.add((look.step, j and look.first + j))
+        claimed.add((scan.step, j and scan.first + j))

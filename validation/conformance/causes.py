@@ -200,7 +200,9 @@ class Investigation:
 
 def _first_counts(scenario: Scenario) -> tuple[int, ...]:
     """How many measurements the first sensor has at each step, but no more than three."""
-    return tuple(min(scenario.looks(step)[0].size, 3) for step in range(1, scenario.steps + 1))
+    return tuple(
+        min(scenario.sensor_scans(step)[0].size, 3) for step in range(1, scenario.steps + 1)
+    )
 
 
 def _varied(failures: Sequence[Observation]) -> list[Observation]:

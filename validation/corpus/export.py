@@ -124,10 +124,10 @@ def _scan_rows(case: Case) -> Iterator[Sequence[Any]]:
     size = max(sensor.measurement_size for sensor in sensors)
     names = ["cell"] if scenario.is_finite else [f"z{i + 1}" for i in range(size)]
     yield ["step", *["sensor"] * several, *names]
-    for number, look in enumerate(scenario.all_looks):
-        place = [look.step, *[number % len(sensors) + 1] * several]
-        rows = [np.atleast_1d(z).tolist() for z in look.heard[1]]
-        for row in rows or [[]] * (several and look.scan is not None):
+    for number, scan in enumerate(scenario.all_sensor_scans):
+        place = [scan.step, *[number % len(sensors) + 1] * several]
+        rows = [np.atleast_1d(z).tolist() for z in scan.measurements]
+        for row in rows or [[]] * (several and not scan.is_silent):
             yield [*place, *row, *[""] * (len(names) - len(row))]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from validation.corpus.trait import LISTED, NEWBORN, UNLISTED, Axis, Edit, fields, finally_, sets
 from validation.corpus.traits_of_models import (
@@ -32,22 +32,25 @@ def _near(**options: Any) -> Edit:
     return sets(scans=lambda scanner: scanner.near_targets(**options))
 
 
-def _rescanned(change: Callable[[Any, Look, Scenario], None]) -> Edit:
+def _rescanned(change: Callable[[Any, SensorScan, Scenario], None]) -> Edit:
     """`change` edits a copy of each of the finished scenario's scans in place."""
 
     def finish(scenario: Scenario) -> Scenario:
-        scans = [None if look.scan is None else look.scan.copy() for look in scenario.all_looks]
-        for scan, look in zip(scans, scenario.all_looks, strict=True):
-            if look.size:
-                change(scan, look, scenario)
-        return scenario.with_looks(scans)
+        scans = [
+            None if sensor_scan.is_silent else sensor_scan.measurements.copy()
+            for sensor_scan in scenario.all_sensor_scans
+        ]
+        for scan, sensor_scan in zip(scans, scenario.all_sensor_scans, strict=True):
+            if sensor_scan.size:
+                change(scan, sensor_scan, scenario)
+        return scenario.with_sensor_scans(scans)
 
     return finally_(finish)
 
 
 def _repeated_within(gap: float) -> Edit:
-    def change(scan: Any, look: Look, scenario: Scenario) -> None:
-        scan[1:2] = scan[:1] + gap * np.sqrt(np.diag(look.sensor.R))
+    def change(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
+        scan[1:2] = scan[:1] + gap * np.sqrt(np.diag(sensor_scan.sensor.R))
 
     return _rescanned(change)
 
@@ -56,23 +59,23 @@ def _repeated_scan(scenario: Scenario) -> Scenario:
     return scenario.replace(scans=[scenario.scans[k - (k == 1)] for k in range(scenario.steps)])
 
 
-def _on_the_origin(scan: Any, look: Look, scenario: Scenario) -> None:
-    if look.step <= 2:
-        scan[-1, int(not look.sensor.is_linear) :] = 0.0  # a range of 0 has no bearing
+def _on_the_origin(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
+    if sensor_scan.step <= 2:
+        scan[-1, int(not sensor_scan.sensor.is_linear) :] = 0.0  # a range of 0 has no bearing
 
 
-def _shared_coordinate(scan: Any, look: Look, scenario: Scenario) -> None:
+def _shared_coordinate(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
     scan[1:, :1] = scan[:1, :1]
 
 
-def _mirrored(scan: Any, look: Look, scenario: Scenario) -> None:
-    for component in scenario.model.at(1).birth.components[: look.step == 1]:
+def _mirrored(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
+    for component in scenario.model.at(1).birth.components[: sensor_scan.step == 1]:
         offsets = np.array([[1.5], [-1.5]])[: len(scan)]
-        scan[:2] = look.sensor.measure(component.mean) + offsets
+        scan[:2] = sensor_scan.sensor.measure(component.mean) + offsets
 
 
-def _on_the_edges(scan: Any, look: Look, scenario: Scenario) -> None:
-    box, k = look.sensor.clutter, look.step - 1
+def _on_the_edges(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
+    box, k = sensor_scan.sensor.clutter, sensor_scan.step - 1
     scan[0, -k % scan.shape[1]] = (box.low, box.high)[k % 2][-k % scan.shape[1]]
 
 

@@ -46,7 +46,7 @@ def dead_forgotten(scenario: Scenario, answers: Answers) -> Answers:
 
 
 def clutter_constant_dropped(scenario: Scenario, answers: Answers) -> Answers:
-    rates = np.cumsum([look.clutter_rate for look in scenario.all_looks])
+    rates = np.cumsum([scan.clutter_rate for scan in scenario.all_sensor_scans])
     steps: Any = answers.filtered
     filtered = [
         s.replace(log_evidence=s.log_evidence + r) for s, r in zip(steps, rates, strict=True)

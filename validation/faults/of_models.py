@@ -19,7 +19,7 @@ from settraj.base.logarithms import log
 from settraj.model.births import Gaussian, MBM01Birth, MultiBernoulliBirth, PoissonBirth
 from settraj.model.clutter import UniformClutter
 from settraj.model.models import FiniteModel, LinearGaussianModel, MultiSensorModel, Override
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 Changes = dict[str, Any]
@@ -127,10 +127,10 @@ def key_not_overridden(key: str, first_step: int = 1) -> Hook:
     )
 
 
-def distinct(look: Look) -> Any:
-    if not look.size:
-        return look.scan
-    return look.heard[1][np.sort(np.unique(look.heard[1], axis=0, return_index=True)[1])]
+def distinct(scan: SensorScan) -> Any:
+    if not scan.size:
+        return scan.scan
+    return scan.measurements[np.sort(np.unique(scan.measurements, axis=0, return_index=True)[1])]
 
 
 def open_box(model: Any) -> Changes:
@@ -140,8 +140,8 @@ def open_box(model: Any) -> Changes:
 
 
 def empty_scans_skipped(scenario: Scenario, step: int) -> Changes:
-    looks, off = scenario.looks(step), {"p_detection": 0.0, "clutter": None}
-    return _for_each_sensor(scenario.model.at(step), lambda _, s: {} if looks[s].size else off)
+    scans, off = scenario.sensor_scans(step), {"p_detection": 0.0, "clutter": None}
+    return _for_each_sensor(scenario.model.at(step), lambda _, s: {} if scans[s].size else off)
 
 
 def shifted_motion(offset: int) -> Hook:

@@ -65,8 +65,8 @@ class _Unwrapped(RangeBearingSensor):
 class _FromNorth(RangeBearingSensor):
     """Clockwise from the y axis, which is the usual bearing with x and y exchanged."""
 
-    def _sight(self, states: Floats) -> tuple[Floats, Floats, Floats]:
-        dx, dy, distance = super()._sight(states)
+    def _offset(self, states: Floats) -> tuple[Floats, Floats, Floats]:
+        dx, dy, distance = super()._offset(states)
         return dy, dx, distance
 
     def jacobian(self, states: Floats) -> Floats:
@@ -149,7 +149,7 @@ SENSOR_FAULTS = (
         "sensors",
         "input",
         "a silent sensor is taken to have seen nothing",
-        scans=lambda look: look.heard[1],
+        scans=lambda scan: scan.measurements,
     ),
     _fault(
         "bearing-not-wrapped",

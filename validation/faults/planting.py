@@ -15,14 +15,14 @@ from exact.engines.readout.summary import collect
 from exact.engines.sum_product import engine
 from exact.solving.choice import is_quick
 from exact.tracks.lemmas import predict_tracks, update_tracks
-from exact.tracks.table import Branches, Tracks
+from exact.tracks.table import Branches, TrackTable
 from sampling.estimation.draws import unique_rows
 from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
 from settraj.model.births import NO_BIRTH
 from settraj.model.models import MultiSensorModel, Override
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
 
@@ -41,8 +41,8 @@ class Growth:
 
     model: Any
     scan: NDArray[Any]
-    before: Tracks
-    after: Tracks
+    before: TrackTable
+    after: TrackTable
     branches: Branches
 
 
@@ -75,7 +75,7 @@ class Fault:
     kind: str
     description: str
     model: Callable[[Scenario, int], dict[str, Any]] | None = None
-    scans: Callable[[Look], Any] | None = None
+    scans: Callable[[SensorScan], Any] | None = None
     repeated: tuple[str, ...] = ()
     gammas: Callable[[Growth], Floats] | None = None
     etas: Callable[[Growth], Floats] | None = None
@@ -106,7 +106,7 @@ class Fault:
             raise UnsupportedError("this fault belongs to the Bayes recursion with one sensor")
         if self.repeated and several:
             return _by_step(
-                oracle.solve(_one_look_a_step(scenario, self.repeated), ["filtered"]), scenario
+                oracle.solve(_one_scan_a_step(scenario, self.repeated), ["filtered"]), scenario
             )
         keys = wanted_keys(None if self.answers else only)
         with np.errstate(all="ignore"):
@@ -124,7 +124,7 @@ class Fault:
     def believed(self, scenario: Scenario) -> Scenario:
         """The scenario that the tracker takes itself to be solving."""
         if self.scans is not None:
-            scenario = scenario.with_looks(map(self.scans, scenario.all_looks))
+            scenario = scenario.with_sensor_scans(map(self.scans, scenario.all_sensor_scans))
         if self.model is None:
             return scenario
         names = [field.name for field in fields(scenario.model) if field.name != "overrides"]
@@ -142,7 +142,7 @@ class Fault:
         if scenario.has_poisson_birth:
             if self.weights or self.shares_measurements:
                 raise UnsupportedError("this fault needs a list of hypotheses")
-            yield from engine.posteriors(scenario, True, 1.0, self._predicted, self._updated)
+            yield from self._summed_posteriors(scenario)
             return
         posterior = recursion.initial(scenario.model)
         for step, scan in enumerate(scenario.scans, 1):
@@ -150,11 +150,25 @@ class Fault:
             posterior.scenario = scenario.up_to(step)
             yield posterior
 
-    def _predicted(self, tracks: Tracks, model: Any) -> tuple[Tracks, Branches]:
+    def _summed_posteriors(self, scenario: Scenario) -> Iterator[Posterior]:
+        """The sum-product engine's posterior at each step, from tracks with faulty factors."""
+        tracks = TrackTable()
+        for step, model in enumerate(scenario.models(), 1):
+            tracks, _ = self._predicted(tracks, model)
+            for scan in scenario.sensor_scans(step):
+                tracks, _ = self._updated(tracks, scan.effective_sensor, scan.measurements)
+            posterior = engine.SumProductPosterior(scenario.up_to(step), tracks, 1.0)
+            if posterior.log_evidence == -np.inf:
+                raise ImpossibleMeasurementsError(step)
+            yield posterior
+
+    def _predicted(self, tracks: TrackTable, model: Any) -> tuple[TrackTable, Branches]:
         growth = Growth(model, np.empty(0), tracks, *predict_tracks(tracks, model))
         return _tampered(self.gammas, growth)
 
-    def _updated(self, tracks: Tracks, model: Any, scan: NDArray[Any]) -> tuple[Tracks, Branches]:
+    def _updated(
+        self, tracks: TrackTable, model: Any, scan: NDArray[Any]
+    ) -> tuple[TrackTable, Branches]:
         growth = Growth(model, scan, tracks, *update_tracks(tracks, model, scan))
         after, branches = _tampered(self.etas, growth)
         if not self.shares_measurements:
@@ -167,19 +181,21 @@ class Fault:
 
     def predict(self, posterior: EnumeratedPosterior) -> EnumeratedPosterior:
         """The recursion's own prediction, with this fault in the tracks' factors."""
-        return recursion.predict(posterior, _half=self._predicted)
+        model = posterior.scenario.model.at(posterior.scenario.steps + 1)
+        return recursion.predict_hypotheses(posterior, *self._predicted(posterior._tracks, model))
 
     def update(self, predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
         """The recursion's own update, with this fault in the tracks' factors and the weights."""
-        updated = recursion.update(predicted, scan, _half=self._updated)
+        updated = recursion.with_scan(predicted, scan)
+        scenario = updated.scenario
+        for own in scenario.sensor_scans(scenario.steps):
+            grown = self._updated(updated._tracks, own.effective_sensor, own.measurements)
+            updated = recursion.update_hypotheses(updated, own, *grown)
         if not self.weights:
             return updated
-        scenario = updated.scenario
-        (look,) = scenario.looks(scenario.steps)
-        before = predicted.log_evidence - look.clutter_rate
+        before = predicted.log_evidence - own.clutter_rate
         listed = updated._hypotheses
         unnormalised = Hypotheses(listed.members, listed.log_weight + updated.log_evidence - before)
-        grown = self._updated(predicted._tracks, *look.heard)
         log_weight = self.weights(_with_parents(predicted._hypotheses, unnormalised, *grown))
         if not (kept := log_weight > -np.inf).any():
             raise ImpossibleMeasurementsError(scenario.steps)
@@ -188,29 +204,31 @@ class Fault:
         return EnumeratedPosterior(scenario, updated._tracks, hypotheses, before + total)
 
 
-def _one_look_a_step(scenario: Scenario, repeated: tuple[str, ...]) -> Scenario:
+def _one_scan_a_step(scenario: Scenario, repeated: tuple[str, ...]) -> Scenario:
     """Each look as a step of its own. Before a further sensor's, only the `repeated` keys act."""
     n, count = scenario.model.state_size, len(scenario.model.sensors)
     still = {"F": np.eye(n), "Q": np.zeros((n, n)), "p_survival": 1.0, "birth": NO_BIRTH}
     overrides, scans = [], []
-    for number, look in enumerate(scenario.all_looks):
-        model, place = scenario.model.at(look.step), number % count
+    for number, scan in enumerate(scenario.all_sensor_scans):
+        model, place = scenario.model.at(scan.step), number % count
         keys = {
             k: v if place and k not in repeated else getattr(model, k) for k, v in still.items()
         }
         overrides.append(Override([number + 1], **keys, sensors=model.sensors))
-        scans.append([look.scan if other == place else None for other in range(count)])
+        scans.append([scan.scan if other == place else None for other in range(count)])
     return Scenario("", replace(scenario.model, overrides=tuple(overrides)), scans)
 
 
-def _by_step(by_look: Answers, scenario: Scenario) -> Answers:
+def _by_step(by_scan: Answers, scenario: Scenario) -> Answers:
     """The answers after each step's last look, less those that name a label or a measurement."""
     count, dropped = len(scenario.model.sensors), dict.fromkeys(NAMING_KEYS[:3])
-    last = (by_look.filtered or ())[count - 1 :: count]
+    last = (by_scan.filtered or ())[count - 1 :: count]
     return Answers(filtered=tuple(step.model_copy(update=dropped) for step in last))
 
 
-def _tampered(hook: Callable[[Growth], Floats] | None, growth: Growth) -> tuple[Tracks, Branches]:
+def _tampered(
+    hook: Callable[[Growth], Floats] | None, growth: Growth
+) -> tuple[TrackTable, Branches]:
     if hook is None:
         return growth.after, growth.branches
     factor = hook(growth)
@@ -222,7 +240,7 @@ def _tampered(hook: Callable[[Growth], Floats] | None, growth: Growth) -> tuple[
 
 
 def _with_parents(
-    parents: Hypotheses, children: Hypotheses, tracks: Tracks, branches: Branches
+    parents: Hypotheses, children: Hypotheses, tracks: TrackTable, branches: Branches
 ) -> UpdatedHypotheses:
     origins = np.append(branches.parent, -1)[children.members]
     _, kind = unique_rows(np.vstack([parents.members, origins]))

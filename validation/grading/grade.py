@@ -90,7 +90,7 @@ def grade(
         raise InputError(f"estimates: expected auto, online or smoothed, got {estimates!r}")
     own = Oracle(filter, None, linearise)
     _refuse_early(
-        scenario.with_looks([[]] * min(steps, 2) * len(scenario.model.sensors)), own, flat
+        scenario.with_sensor_scans([[]] * min(steps, 2) * len(scenario.model.sensors)), own, flat
     )
     metric = (
         None if scenario.is_finite else Metric.suiting(scenario, cutoff, order, switch_cost, dims)

@@ -72,9 +72,9 @@ def _groups(rows: Rows, listed: Listed, scenario: Scenario) -> Iterator[tuple[st
     for first in range(1, scenario.steps + 1):
         for last in range(first, scenario.steps + 1):
             yield f"present from step {first} to {last}", (start == first) & (end == last)
-    for k, look in enumerate(scenario.all_looks if listed.associated else ()):
-        for j in range(1, look.size + 1):
-            name = f"that caused measurement {look.first + j} of step {look.step}"
+    for k, scan in enumerate(scenario.all_sensor_scans if listed.associated else ()):
+        for j in range(1, scan.size + 1):
+            name = f"that caused measurement {scan.first + j} of step {scan.step}"
             yield name, rows.associations[:, k] == j
     for step, component in scenario.labels() if listed.labelled else ():
         yield f"of label {step}.{component}", (start == step) & (rows.component == component)

@@ -136,10 +136,10 @@ def draw_measurements(panel: Any, scenario: Scenario) -> None:
 
     Of several sensors, only those are drawn that measure the same coordinate as `_shown`.
     """
-    for look in () if scenario.is_finite else scenario.all_looks:
-        if look.scan is not None and _comparable(look.sensor, _shown(scenario, look.step)):
-            steps = [look.step] * look.size
-            panel.plot(steps, look.scan[:, 0], "x", color=FAINT, markersize=5, zorder=3)
+    for scan in () if scenario.is_finite else scenario.all_sensor_scans:
+        if not scan.is_silent and _comparable(scan.sensor, _shown(scenario, scan.step)):
+            steps = [scan.step] * scan.size
+            panel.plot(steps, scan.measurements[:, 0], "x", color=FAINT, markersize=5, zorder=3)
     panel.set(xlabel="step", xlim=(0.5, scenario.steps + 0.5))
     panel.set_ylabel(_coordinate(scenario), fontsize=9)
     if scenario.is_finite:

@@ -11,7 +11,7 @@ from settraj.base.errors import UnsupportedError
 from settraj.base.text import printable
 from settraj.files.track_tables import state_names
 from settraj.model.models import LinearGaussianModel, MultiSensorModel
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.reports.plots import COLOURS, FAINT, panels
@@ -40,30 +40,30 @@ def plot_tracks(scenario: Scenario, trajectories: TrajectorySet) -> Figure:
     return figure
 
 
-def _placed(look: Look, measurements: Floats) -> Floats:
+def _placed(scan: SensorScan, measurements: Floats) -> Floats:
     """The step and the first two coordinates of each measurement, or NaN for a second."""
-    if not look.sensor.is_linear:
+    if not scan.sensor.is_linear:
         turned = measurements[:, 0] * np.exp(1j * measurements[:, 1])
-        measurements = look.sensor.position + np.column_stack([turned.real, turned.imag])
+        measurements = scan.sensor.position + np.column_stack([turned.real, turned.imag])
     rows = np.full((len(measurements), 3), np.nan)
-    rows[:, 0], rows[:, 1 : 1 + measurements.shape[1]] = look.step, measurements[:, :2]
+    rows[:, 0], rows[:, 1 : 1 + measurements.shape[1]] = scan.step, measurements[:, :2]
     return rows
 
 
 def _draw(axes: list[Any], scenario: Scenario, sensor: int, trajectories: TrajectorySet) -> None:
     """One sensor's panels."""
-    looks = scenario.all_looks[sensor :: len(scenario.model.sensors)]
-    dots = np.vstack([_placed(look, look.heard[1]) for look in looks])
+    scans = scenario.all_sensor_scans[sensor :: len(scenario.model.sensors)]
+    dots = np.vstack([_placed(scan, scan.measurements) for scan in scans])
     paths = [
         np.vstack(
             [
                 _placed(k, k.sensor.measure(x[None]))
-                for k, x in zip(looks[t.start - 1 :], t.states, strict=False)
+                for k, x in zip(scans[t.start - 1 :], t.states, strict=False)
             ]
         )
         for t in trajectories
     ]
-    labels = ["step", *_measured_names(scenario, looks[0].sensor)]
+    labels = ["step", *_measured_names(scenario, scans[0].sensor)]
     views = [(0, 1), (1, 2)][: len(labels) - 1]
     for panel in axes[len(views) :]:
         panel.set_visible(False)

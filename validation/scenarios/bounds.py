@@ -49,7 +49,9 @@ class Bounds:
         if oracle.filter != "bayes":
             chosen = named(oracle.filter)
             if like and (
-                why := refusal(oracle.filter, like.with_looks([[]] * 2 * len(like.model.sensors)))
+                why := refusal(
+                    oracle.filter, like.with_sensor_scans([[]] * 2 * len(like.model.sensors))
+                )
             ):
                 raise InputError(f"like: {why}")
             usual = support.births is BIRTHS and like is None
@@ -76,7 +78,9 @@ class Bounds:
     def features(self, scenario: Scenario) -> set[str]:
         """The scenario's features, less the certain survival that the filter itself demands."""
         found = features(scenario)
-        if self.immortal and not any(x.sensor.p_detection in (0, 1) for x in scenario.all_looks):
+        if self.immortal and not any(
+            x.sensor.p_detection in (0, 1) for x in scenario.all_sensor_scans
+        ):
             found.discard("certainty")
         return found
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from settraj.base.arrays import Floats
-from settraj.model.scans import step_scans
+from settraj.model.by_sensor import step_scans
 
 Scans = list[Any]
 

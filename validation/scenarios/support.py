@@ -120,12 +120,16 @@ def features(scenario: Scenario) -> set[str]:
         "certainty": any(
             np.isin([m.p_survival, s.p_detection], (0, 1)).any() for m in models for s in m.sensors
         ),
-        "zero-clutter": any(np.isneginf(look.log_clutter()).any() for look in scenario.all_looks),
+        "zero-clutter": any(
+            np.isneginf(scan.log_clutter()).any() for scan in scenario.all_sensor_scans
+        ),
         "singular": any(map(normal.is_singular, covariances)),
-        "empty-scans": any(look.scan is not None and not look.size for look in scenario.all_looks),
+        "empty-scans": any(
+            not scan.is_silent and not scan.size for scan in scenario.all_sensor_scans
+        ),
         "badly-scaled": not scenario.is_finite and _is_badly_scaled(models),
         "large": hypothesis_load(scenario) > LARGE,
-        "silence": any(look.scan is None for look in scenario.all_looks),
+        "silence": any(scan.is_silent for scan in scenario.all_sensor_scans),
     }
     return {name for name, found in present.items() if found}
 

@@ -9,10 +9,10 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
 from settraj.model.births import Birth, Gaussian, MBM01Birth
+from settraj.model.by_sensor import step_scans
 from settraj.model.clutter import UniformClutter
 from settraj.model.models import MultiSensorModel, Override
 from settraj.model.regions import Point, Region, Visit
-from settraj.model.scans import step_scans
 from settraj.model.scenario import Scenario
 
 
@@ -39,8 +39,8 @@ def with_each_scan(
         step_scans(
             scenario.model,
             [
-                None if look.scan is None else change(look.scan, look.sensor)
-                for look in scenario.looks(step)
+                None if scan.is_silent else change(scan.scan, scan.sensor)
+                for scan in scenario.sensor_scans(step)
             ],
         )
         for step in range(1, scenario.steps + 1)
@@ -76,16 +76,18 @@ def reordered(scenario: Scenario) -> Scenario:
 
 def with_one_outside(scenario: Scenario, side: int = 1) -> Scenario:
     """The last measurement, moved just past the low (0) or high (1) edge of its clutter box."""
-    looks = scenario.all_looks
-    scans: list[Any] = [None if look.scan is None else look.scan.copy() for look in looks]
-    for i in [i for i, look in enumerate(looks) if look.size][-1:]:
-        sensor = looks[i].sensor
+    sensor_scans = scenario.all_sensor_scans
+    scans: list[Any] = [
+        None if scan.is_silent else scan.measurements.copy() for scan in sensor_scans
+    ]
+    for i in [i for i, scan in enumerate(sensor_scans) if scan.size][-1:]:
+        sensor = sensor_scans[i].sensor
         axis = -side if sensor.is_linear else 0
         edge = (sensor.clutter.low, sensor.clutter.high)[side][axis]
         scans[i][-1, axis] = float(
             f"{edge + (side - 0.5) * 0.1 * sensor.R[axis, axis] ** 0.5:.10g}"
         )
-    return scenario.with_looks(scans)
+    return scenario.with_sensor_scans(scans)
 
 
 def shifted(scenario: Scenario, offset: Floats) -> Scenario:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from exact.engines.enumeration.hypotheses import UNBORN, Hypotheses
 from exact.single_target.paths import GaussianPaths
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.base.arrays import Floats, Ints, frozen
 from settraj.base.records import Record
-from settraj.model.scans import associations_of
+from settraj.model.by_sensor import associations_of
 from settraj.model.scenario import Scenario
 
 
@@ -55,7 +55,7 @@ def largest(values: Floats, count: int | None) -> Ints:
 
 
 def heaviest(
-    scenario: Scenario, tracks: Tracks, hypotheses: Hypotheses, count: int | None, merged: bool
+    scenario: Scenario, tracks: TrackTable, hypotheses: Hypotheses, count: int | None, merged: bool
 ) -> list[GlobalHypothesis]:
     members, log_weight = hypotheses.members, hypotheses.log_weight
     multiplicity = np.broadcast_to(1, len(log_weight))
@@ -85,15 +85,15 @@ def heaviest(
     ]
 
 
-def _twin_classes(scenario: Scenario, tracks: Tracks) -> NDArray[Any]:
+def _twin_classes(scenario: Scenario, tracks: TrackTable) -> NDArray[Any]:
     """A number for each track, shared by those with equal birth densities and measurements."""
     description = np.column_stack([tracks.associations, tracks.component])
     for step, model in enumerate(scenario.models(), 1):
         components, born = model.birth.components, tracks.start == step
         first_component = np.array([0, *(components.index(c) + 1 for c in components)])
         description[born, -1] = first_component[tracks.component[born]]
-    for k, look in enumerate(scenario.all_looks):
-        values, detected = look.heard[1].tolist(), description[:, k] > 0
+    for k, scan in enumerate(scenario.all_sensor_scans):
+        values, detected = scan.measurements.tolist(), description[:, k] > 0
         first_value = np.array([0, *(values.index(z) + 1 for z in values)])
         description[detected, k] = first_value[description[detected, k]]
     return np.unique(description, axis=0, return_inverse=True)[1].ravel().astype(np.int32)

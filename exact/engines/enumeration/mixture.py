@@ -9,7 +9,7 @@ import numpy as np
 from exact.engines.enumeration import events, kernels, listing
 from exact.engines.enumeration.hypotheses import UNBORN, Hypotheses
 from exact.engines.readout.posterior import TOP, Posterior
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.base import validate
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import sized
@@ -25,7 +25,7 @@ class EnumeratedPosterior(Posterior):
     def __init__(
         self,
         scenario: Scenario,
-        tracks: Tracks,
+        tracks: TrackTable,
         hypotheses: Hypotheses,
         log_evidence: float,
         awaits_scan: bool = False,
@@ -129,10 +129,10 @@ class EnumeratedPosterior(Posterior):
         marks = [
             claims == j + 1
             for k in steps
-            for look, claims in zip(
-                self.scenario.looks(k), self._tracks.associations_at(k).T, strict=True
+            for scan, claims in zip(
+                self.scenario.sensor_scans(k), self._tracks.associations_at(k).T, strict=True
             )
-            for j in range(look.size)
+            for j in range(scan.size)
         ]
         unclaimed = np.array([distribution[0] for distribution in self._count_marked(marks)])
         return np.split(unclaimed, np.cumsum(sizes)[:-1])

@@ -12,12 +12,12 @@ import numpy as np
 from exact.engines.enumeration.hypotheses import Hypotheses
 from exact.engines.enumeration.mixture import EnumeratedPosterior
 from exact.tracks.lemmas import predict_tracks, update_tracks
-from exact.tracks.table import Tracks
+from exact.tracks.table import Branches, TrackTable
 from settraj.base.errors import ImpossibleMeasurementsError, InputError, UnsupportedError
-from settraj.model.births import PoissonBirth
+from settraj.model.by_sensor import step_scans
 from settraj.model.linearised import require_closed_form
 from settraj.model.models import Model
-from settraj.model.scans import step_scans
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 NO_POISSON = (
@@ -29,56 +29,70 @@ NO_POISSON = (
 def initial(model: Model) -> EnumeratedPosterior:
     """π^0: nothing exists before step 1, so w^{0|0}(∅) = 1."""
     require_closed_form(model)
-    return EnumeratedPosterior(Scenario("", model, []), Tracks(), Hypotheses.empty_set(), 0.0)
+    return EnumeratedPosterior(Scenario("", model, []), TrackTable(), Hypotheses.empty_set(), 0.0)
 
 
-def predict(posterior: EnumeratedPosterior, *, _half: Any = predict_tracks) -> EnumeratedPosterior:
+def predict(posterior: EnumeratedPosterior) -> EnumeratedPosterior:
     """Lemma 1 (prediction): w^{k|k-1}(A ⊎ B ⊎ C ⊎ D) = γ_S^A γ_D^B w_B(C) w^{k-1}(A⁻ ⊎ B ⊎ D)."""
     if posterior.awaits_scan:
         raise InputError("predict: this step still needs its update; an empty scan is []")
-    before = posterior.scenario
-    awaited = step_scans(before.model, [[]] * len(before.model.sensors))
-    scenario = before.with_scans([*before.scans, awaited])
-    model = scenario.model.at(scenario.steps)
-    if isinstance(model.birth, PoissonBirth):
+    model = posterior.scenario.model.at(posterior.scenario.steps + 1)
+    if model.birth.is_poisson:
         raise UnsupportedError(NO_POISSON)
+    tracks, gammas = predict_tracks(posterior._tracks, model)
+    return predict_hypotheses(posterior, tracks, gammas)
 
-    tracks, gammas = _half(posterior._tracks, model)
+
+def predict_hypotheses(
+    posterior: EnumeratedPosterior, tracks: TrackTable, gammas: Branches
+) -> EnumeratedPosterior:
+    """The half of Lemma 1 that weighs global hypotheses, given the predicted tracks and their γ."""
+    before = posterior.scenario
+    no_scans_yet = step_scans(before.model, [[]] * len(before.model.sensors))
+    scenario = before.with_scans([*before.scans, no_scans_yet])
+
     # Each present trajectory survives (A) or dies (B), and those that ended stay (D) ...
     continued = posterior._hypotheses.branch(gammas)
     # ... and any subset C of the birth components is born, with weight w_B(C).
     newborn = np.flatnonzero(tracks.start == tracks.step)
-    hypotheses = continued.with_births(model.birth, newborn)
+    hypotheses = continued.with_births(scenario.model.at(tracks.step).birth, newborn)
 
     return EnumeratedPosterior(scenario, tracks, hypotheses, posterior.log_evidence, True)
 
 
-def update(
-    predicted: EnumeratedPosterior, scan: Any, *, _half: Any = update_tracks
-) -> EnumeratedPosterior:
+def update(predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
     """Lemma 2 (update): w^{k|k}(E ⊎ D) ∝ w^{k|k-1}(E° ⊎ D) η^E.
 
     The paper divides η by κ(z), which may be 0. Here each unclaimed measurement brings its κ.
     With a `MultiSensorModel`, `scan` lists each sensor's scan, and the lemma is applied to each.
     """
+    posterior = with_scan(predicted, scan)
+    for own in posterior.scenario.sensor_scans(posterior.scenario.steps):
+        tracks, etas = update_tracks(posterior._tracks, own.effective_sensor, own.measurements)
+        posterior = update_hypotheses(posterior, own, tracks, etas)
+    return posterior
+
+
+def with_scan(predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
+    """The predicted density, with the step's scan checked and entered in its scenario."""
     if not predicted.awaits_scan:
         raise InputError("update: call predict first")
     scenario = predicted.scenario.with_scans([*predicted.scenario.scans[:-1], scan])
-    tracks, hypotheses, log_evidence = (
-        predicted._tracks,
-        predicted._hypotheses,
-        predicted.log_evidence,
+    return EnumeratedPosterior(
+        scenario, predicted._tracks, predicted._hypotheses, predicted.log_evidence, True
     )
 
-    for look in scenario.looks(scenario.steps):
-        tracks, etas = _half(tracks, *look.heard)
-        # Each association θ gives the present trajectories distinct measurements, or none.
-        hypotheses = hypotheses.branch(etas, look.log_clutter())
-        if not len(hypotheses):
-            raise ImpossibleMeasurementsError(scenario.steps)
-        log_evidence = log_evidence + hypotheses.normalise() - look.clutter_rate
 
-    return EnumeratedPosterior(scenario, tracks, hypotheses, log_evidence)
+def update_hypotheses(
+    prior: EnumeratedPosterior, scan: SensorScan, tracks: TrackTable, etas: Branches
+) -> EnumeratedPosterior:
+    """The half of Lemma 2 that weighs global hypotheses, given the updated tracks and their η."""
+    # Each association θ gives the present trajectories distinct measurements, or none.
+    hypotheses = prior._hypotheses.branch(etas, scan.log_clutter())
+    if not len(hypotheses):
+        raise ImpossibleMeasurementsError(scan.step)
+    log_evidence = prior.log_evidence + hypotheses.normalise() - scan.clutter_rate
+    return EnumeratedPosterior(prior.scenario, tracks, hypotheses, log_evidence)
 
 
 def posteriors(scenario: Scenario) -> Iterator[EnumeratedPosterior]:

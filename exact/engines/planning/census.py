@@ -49,11 +49,11 @@ def censuses(scenario: Scenario) -> Iterator[Census]:
                     census.ended.append(BlockSize(start, step - 1, *map(capped, sizes)))
                 live[start] = support.predicted(live[start])
             candidates = 0
-            for each in support.looks:
+            for each in support.scans:
                 before, (missed, *detected) = live[start].total(), each.associate
                 candidates = max(candidates, before * len(each.associate))
                 live[start] = each.updated(live[start])
-                fresh = roots[start] if each.look.sensor.is_linear else before
+                fresh = roots[start] if each.scan.sensor.is_linear else before
                 roots[start] = roots[start] * bool(missed) + fresh * any(detected)
             sizes = live[start].total(), min(roots[start], candidates), candidates
             census.live.append(BlockSize(start, step, *map(capped, sizes)))

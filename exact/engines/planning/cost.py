@@ -55,7 +55,7 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
         return sum(8 * size * (b.candidates + size * b.roots * (not finite)) for b, size in sizes)
 
     for step, census in enumerate(censuses(scenario), 1):
-        scan, looks = scenario.scan_sizes[step - 1], step * len(scenario.model.sensors)
+        scan, scans = scenario.scan_sizes[step - 1], step * len(scenario.model.sensors)
         blocks += len(census.ended)
         dead_bytes += held(census.ended)
         dead_tracks += sum(block.tracks for block in census.ended)
@@ -65,7 +65,7 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
             size = n * states(block)
             seconds += 1e-3 + block.candidates * size * n * 2e-8
             seconds += block.roots * size**3 * 1e-10 * (not finite)
-        seconds += 1e-4 * blocks + 2e-8 * looks * tracks
+        seconds += 1e-4 * blocks + 2e-8 * scans * tracks
 
         labels += len(scenario.model.at(step).birth.components)
         measurements += scan
@@ -75,12 +75,12 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
         output += step**2 * ("lifespan_count" in keys)
         all_states = dead_states + sum(block.tracks * states(block) for block in census.live)
         readout = 3e-6 * output + 1.5e-8 * all_states * n * n * moments
-        readout += 5e-9 * tracks * looks**2 * ("same_target_probability" in keys)
+        readout += 5e-9 * tracks * scans**2 * ("same_target_probability" in keys)
 
         scratch = 3 * held(census.live)
         if moments and not finite:  # a covariance for each state of each track, twice over
             scratch += 20 * n * n * sum(block.tracks * states(block) for block in census.live)
-        flat = tracks * (12 * looks + 120)
+        flat = tracks * (12 * scans + 120)
         cost = Cost(seconds + readout, dead_bytes + scratch + flat + 150 * output)
         yield TableCost(cost, census)
         if not cost.fits:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import comb, perm
 
-from exact.tracks.support import LookSupport, StepSupport, supports
+from exact.tracks.support import ScanSupport, StepSupport, supports
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.model.births import MBM01Birth, MultiBernoulliBirth
 from settraj.model.scenario import Scenario
@@ -34,11 +34,11 @@ def count_hypotheses(scenario: Scenario) -> Iterator[StepCount]:
         if sum(births) * sum(by_targets) > LARGEST:
             return
         by_targets, predicted = _convolve(_survivors(by_targets, support), births), 0
-        for look in support.looks:
+        for scan in support.scans:
             if (predicted := max(predicted, sum(by_targets))) > LARGEST:
                 return
             by_targets = [
-                ways and ways * _associations(n, look) for n, ways in enumerate(by_targets)
+                ways and ways * _associations(n, scan) for n, ways in enumerate(by_targets)
             ]
         while by_targets and not by_targets[-1]:
             by_targets.pop()
@@ -76,7 +76,7 @@ def _survivors(by_targets: list[int], support: StepSupport) -> list[int]:
     return survivors
 
 
-def _associations(targets: int, support: LookSupport) -> int:
+def _associations(targets: int, support: ScanSupport) -> int:
     missed, *detected = support.associate
     forced, claimable = support.not_clutter, len(detected) if any(detected) else 0
     fewest = max(forced, 0 if missed else targets)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from exact.single_target.paths import GaussianPaths
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.answers.intensity import intensity_keys
 from settraj.base.arrays import Floats
 from settraj.model.scans import flat_outcomes
@@ -37,7 +37,7 @@ class LabelMoments:
 
 
 def label_moments(
-    scenario: Scenario, tracks: Tracks, probability: Floats, first_step: int
+    scenario: Scenario, tracks: TrackTable, probability: Floats, first_step: int
 ) -> LabelMoments:
     """The moments at the steps from `first_step` on."""
     label = scenario.label_numbers(tracks.start, tracks.component)
@@ -51,7 +51,7 @@ def label_moments(
             tracks.associations_at(step)[present],
         )
         existence[:, k] = np.bincount(owner, weight, labels)
-        rows, outcome = flat_outcomes(scenario.looks(step), claims)
+        rows, outcome = flat_outcomes(scenario.sensor_scans(step), claims)
         totals = np.bincount(owner[rows] * width + outcome, weight[rows], labels * width)
         association.append(totals.reshape(labels, width).astype(float))
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from exact.tracks.regions import Membership, membership
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.base import validate
 from settraj.base.arrays import Bools, Floats, Ints, groups
+from settraj.model.by_sensor import associations_of
 from settraj.model.regions import Region
-from settraj.model.scans import associations_of
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
@@ -23,7 +23,7 @@ class Posterior(ABC):
 
     scenario: Scenario
     log_evidence: float
-    _tracks: Tracks
+    _tracks: TrackTable
 
     @property
     @abstractmethod

@@ -7,7 +7,7 @@ import numpy as np
 
 from exact.engines.readout.moments import label_moments
 from exact.engines.readout.posterior import Posterior
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.answers.intensity import INTENSITY_KEYS
 from settraj.answers.keys import Answers, FilteredLabel, FilteredStep, RegionAnswer, label_answers
 from settraj.base.arrays import Floats
@@ -92,16 +92,16 @@ def _regions(posterior: Posterior) -> dict[str, Any]:
 
 def _first_detections(posterior: Posterior, step: int) -> Floats:
     tracks, totals = posterior._tracks, []
-    for k, look in enumerate(posterior.scenario.looks(step), (step - 1) * tracks.sensors):
-        first = tracks.first_look == k + 1
+    for k, scan in enumerate(posterior.scenario.sensor_scans(step), (step - 1) * tracks.sensors):
+        first = tracks.first_scan == k + 1
         weights = posterior._probability[first]
-        totals.append(np.bincount(tracks.associations[first, k], weights, look.size + 1)[1:])
+        totals.append(np.bincount(tracks.associations[first, k], weights, scan.size + 1)[1:])
     return np.concatenate(totals).astype(float)
 
 
-def _same_target(scenario: Scenario, tracks: Tracks, probability: Floats) -> Floats:
+def _same_target(scenario: Scenario, tracks: TrackTable, probability: Floats) -> Floats:
     """For each two measurements, the total probability of the tracks that claim both."""
-    sizes = [look.size for look in scenario.all_looks]
+    sizes = [scan.size for scan in scenario.all_sensor_scans]
     offsets = np.cumsum([0, *sizes])
     same = np.zeros((offsets[-1], offsets[-1]))
     for k in np.flatnonzero(sizes):
@@ -116,7 +116,7 @@ def _same_target(scenario: Scenario, tracks: Tracks, probability: Floats) -> Flo
     return same
 
 
-def _lifespans(tracks: Tracks, probability: Floats) -> Floats:
+def _lifespans(tracks: TrackTable, probability: Floats) -> Floats:
     counts = np.zeros((tracks.step, tracks.step))
     np.add.at(counts, (tracks.start - 1, tracks.end - 1), probability)
     return counts

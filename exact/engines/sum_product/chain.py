@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from exact.engines.sum_product.product import Axis, Product
 from exact.engines.sum_product.slots import Slot, last_claims, measurements_of
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.logarithms import log
 from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
@@ -58,7 +58,7 @@ class Closing:
 
     product: Product
     log_factor: Floats
-    look: int
+    scan: int
     measurements: list[int]
     unclaimed: Bools
 
@@ -106,7 +106,7 @@ def _advance(
     ), after
 
 
-def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: Tracks) -> _Items:
+def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: TrackTable) -> _Items:
     """The ways to fill `slot`, with every birth weight that belongs to this slot alone."""
     birth = scenario.model.at(slot.step).birth
     log_weight, empty = tracks.log_weight[members], 0.0
@@ -116,8 +116,8 @@ def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: Tracks) -> _It
         existence = birth.existence[slot.index - 1]
         log_weight, empty = log_weight + log(existence), float(log(1 - existence))
     choices = {
-        look: np.append(np.searchsorted(taken, tracks.associations[members, look - 1], "right"), 0)
-        for look, taken in slot.claims.items()
+        scan: np.append(np.searchsorted(taken, tracks.associations[members, scan - 1], "right"), 0)
+        for scan, taken in slot.claims.items()
     }
     track = np.append(members, EMPTY)
     if slot.coupled:
@@ -125,7 +125,7 @@ def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: Tracks) -> _It
     return _Items(track, choices, np.append(log_weight, empty))
 
 
-def log_rates(scenario: Scenario, tracks: Tracks, members: Ints) -> Floats:
+def log_rates(scenario: Scenario, tracks: TrackTable, members: Ints) -> Floats:
     """The log of the Poisson birth rate of each of the tracks `members`."""
     births = [model.birth for model in scenario.models()]
     rates = [
@@ -143,15 +143,15 @@ def _measurement_scales(
     Every hypothesis explains each measurement once, so dividing by these changes no probability,
     and it takes the units out of the tables.
     """
-    scales = {look: np.append(0.0, values) for look, values in log_clutter.items()}
+    scales = {scan: np.append(0.0, values) for scan, values in log_clutter.items()}
     for slot, item in zip(part, items, strict=True):
-        claimed = sum(item.choices[look] > 0 for look in slot.claims)
+        claimed = sum(item.choices[scan] > 0 for scan in slot.claims)
         share = item.log_weight / np.maximum(claimed, 1)
-        for look, taken in slot.claims.items():
+        for scan, taken in slot.claims.items():
             best = np.full(len(taken) + 1, -np.inf)
-            np.maximum.at(best, item.choices[look], share)
-            scales[look][list(taken)] = np.logaddexp(scales[look][list(taken)], best[1:])
-    return {look: np.where(np.isfinite(values), values, 0.0) for look, values in scales.items()}
+            np.maximum.at(best, item.choices[scan], share)
+            scales[scan][list(taken)] = np.logaddexp(scales[scan][list(taken)], best[1:])
+    return {scan: np.where(np.isfinite(values), values, 0.0) for scan, values in scales.items()}
 
 
 class _Builder:
@@ -168,26 +168,26 @@ class _Builder:
         kept = (key for key, size in sizes.items() if key in active or size > 1)
         return Product(tuple(active.get(key) or Axis.passive(sizes[key]) for key in kept))
 
-    def masks(self, look: int, measurements: Sequence[int]) -> NDArray[Any]:
+    def masks(self, scan: int, measurements: Sequence[int]) -> NDArray[Any]:
         """The subset that holds none of these measurements, and then each that holds one."""
-        here = self.measurements[look]
+        here = self.measurements[scan]
         return _bits(np.searchsorted(here, measurements).tolist(), len(here))
 
-    def sum_clutter(self, look: int, axis: Axis, done: Sequence[int], subsets: Ints) -> None:
+    def sum_clutter(self, scan: int, axis: Axis, done: Sequence[int], subsets: Ints) -> None:
         """Sum out the measurements `done`. The choices of `axis` are these claimed `subsets`."""
-        unclaimed = (subsets[:, None] & self.masks(look, done)[1:]) == 0
-        clutter = np.where(unclaimed, self.log_clutter[look][np.array(done) - 1], 0.0).sum(axis=1)
-        self.links.append(Closing(self.product({look: axis}), clutter, look, list(done), unclaimed))
+        unclaimed = (subsets[:, None] & self.masks(scan, done)[1:]) == 0
+        clutter = np.where(unclaimed, self.log_clutter[scan][np.array(done) - 1], 0.0).sum(axis=1)
+        self.links.append(Closing(self.product({scan: axis}), clutter, scan, list(done), unclaimed))
 
-    def retire(self, look: int, done: Sequence[int]) -> None:
+    def retire(self, scan: int, done: Sequence[int]) -> None:
         """Take the measurements `done` out of an axis that goes on."""
-        states = self.states[look]
-        claimed = states & self.masks(look, done).sum()
+        states = self.states[scan]
+        claimed = states & self.masks(scan, done).sum()
         subsets, outcome = np.unique(claimed, return_inverse=True)
         after, position = np.unique(states ^ claimed, return_inverse=True)
         moves = np.array([np.arange(len(states)), outcome, position])
-        self.sum_clutter(look, Axis(moves, (len(states), len(subsets), len(after))), done, subsets)
-        self.states[look] = after
+        self.sum_clutter(scan, Axis(moves, (len(states), len(subsets), len(after))), done, subsets)
+        self.states[scan] = after
 
     def summed(self, key: int, choices: int) -> Axis:
         """The slot's own axis after an ending was summed in: the table is indexed by its choice."""
@@ -202,13 +202,13 @@ def _ending(axis: Axis) -> Axis:
 
 
 def build_chain(
-    part: Sequence[Slot], members: Sequence[Ints], scenario: Scenario, tracks: Tracks
+    part: Sequence[Slot], members: Sequence[Ints], scenario: Scenario, tracks: TrackTable
 ) -> Chain:
     """The chain of `part`, whose slots hold the tracks `members`."""
     measurements, last = measurements_of(part), last_claims(part)
-    last_claimant = {look: slot for slot in part for look in slot.claims}
+    last_claimant = {scan: slot for slot in part for scan in slot.claims}
     last_born = {slot.step: slot for slot in part if slot.coupled}
-    log_clutter = {look: scenario.all_looks[look - 1].log_clutter() for look in measurements}
+    log_clutter = {scan: scenario.all_sensor_scans[scan - 1].log_clutter() for scan in measurements}
     items = [_items(slot, m, scenario, tracks) for slot, m in zip(part, members, strict=True)]
     scales = _measurement_scales(part, items, log_clutter)
     chain = _Builder(measurements, {k: log_clutter[k] - scales[k][1:] for k in measurements})
@@ -216,12 +216,12 @@ def build_chain(
         active: dict[int, Axis] = {}
         after: dict[int, NDArray[Any]] = {}
         log_weight = item.log_weight
-        for look, taken in slot.claims.items():
-            active[look], after[look] = _advance(chain.states[look], chain.masks(look, taken))
-            log_weight = log_weight - scales[look][[0, *taken]][item.choices[look]]
-            if last_claimant[look] is slot:
-                chain.sum_clutter(look, _ending(active[look]), taken, after[look])
-                active[look], after[look] = chain.summed(look, len(taken) + 1), _NOTHING
+        for scan, taken in slot.claims.items():
+            active[scan], after[scan] = _advance(chain.states[scan], chain.masks(scan, taken))
+            log_weight = log_weight - scales[scan][[0, *taken]][item.choices[scan]]
+            if last_claimant[scan] is slot:
+                chain.sum_clutter(scan, _ending(active[scan]), taken, after[scan])
+                active[scan], after[scan] = chain.summed(scan, len(taken) + 1), _NOTHING
         if slot.coupled:
             birth = scenario.model.at(slot.step).birth
             assert isinstance(birth, MBM01Birth)
@@ -239,8 +239,8 @@ def build_chain(
             cell = cell * active[key].sizes[1] + item.choices[key]
         chain.links.append(Filling(chain.product(active), item.track, cell, log_weight))
         chain.states |= after
-        for look, done in last[slot].items():
-            if done and last_claimant[look] is not slot:
-                chain.retire(look, done)
-    log_scale = sum(scales[look][here].sum() for look, here in measurements.items())
+        for scan, done in last[slot].items():
+            if done and last_claimant[scan] is not slot:
+                chain.retire(scan, done)
+    log_scale = sum(scales[scan][here].sum() for scan, here in measurements.items())
     return Chain(tuple(chain.links), float(log_scale), measurements)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from exact.engines.sum_product.chain import Chain, Closing, build_chain, log_rat
 from exact.engines.sum_product.passes import Passes, leading
 from exact.engines.sum_product.slots import Slot, list_slots, split
 from exact.tracks.lemmas import predict_tracks, update_tracks
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from settraj.base.arrays import Bools, Floats, Ints, groups
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.model.births import PoissonBirth
@@ -28,7 +27,7 @@ class SumProductPosterior(Posterior):
     `sweeps` is the work of all that will be asked, as a multiple of one forward pass.
     """
 
-    def __init__(self, scenario: Scenario, tracks: Tracks, sweeps: float = 1.0) -> None:
+    def __init__(self, scenario: Scenario, tracks: TrackTable, sweeps: float = 1.0) -> None:
         self.scenario, self._tracks = scenario, tracks
         self._counted: dict[bytes, Floats] = {}
         models = scenario.models()
@@ -43,7 +42,7 @@ class SumProductPosterior(Posterior):
             Passes(build_chain(part, [members(slot) for slot in part], scenario, tracks), sweeps)
             for part in split(list_slots(scenario))
         ]
-        outside = [look.log_clutter() for look in scenario.all_looks]
+        outside = [scan.log_clutter() for scan in scenario.all_sensor_scans]
         for part in self._parts:
             for number, claimable in part.chain.measurements.items():
                 outside[number - 1][np.array(claimable) - 1] = 0.0
@@ -52,7 +51,7 @@ class SumProductPosterior(Posterior):
             + sum(values.sum() for values in outside)
             + self._unseen_mean.sum()
             - sum(m.birth.rates.sum() for m in models if isinstance(m.birth, PoissonBirth))
-            - sum(look.clutter_rate for look in scenario.all_looks)
+            - sum(scan.clutter_rate for scan in scenario.all_sensor_scans)
         )
 
     @cached_property
@@ -93,8 +92,8 @@ class SumProductPosterior(Posterior):
         unclaimed = [np.ones(size) for size in self.scenario.scan_sizes]
         for part in self._parts:
             for number, measurements, values in part.clutter_probabilities():
-                look = self.scenario.all_looks[number - 1]
-                unclaimed[look.step - 1][look.first + np.array(measurements) - 1] = values
+                scan = self.scenario.all_sensor_scans[number - 1]
+                unclaimed[scan.step - 1][scan.first + np.array(measurements) - 1] = values
         return unclaimed
 
     def _clutter_probability(self, steps: Sequence[int]) -> list[Floats]:
@@ -117,9 +116,14 @@ class SumProductPosterior(Posterior):
         return owners, tracks
 
 
-def _members_by_slot(scenario: Scenario, tracks: Tracks, poisson: Bools) -> Callable[[Slot], Ints]:
+def _members_by_slot(
+    scenario: Scenario, tracks: TrackTable, poisson: Bools
+) -> Callable[[Slot], Ints]:
     """A function from a slot to the numbers of the tracks that can fill it."""
-    first, before = tracks.first_look - 1, np.array([look.first for look in scenario.all_looks])
+    first, before = (
+        tracks.first_scan - 1,
+        np.array([scan.first for scan in scenario.all_sensor_scans]),
+    )
     step = np.where(poisson, tracks.first_detection, tracks.start)
     measurement = before[first] + tracks.associations[np.arange(len(tracks)), first]
     index = np.where(poisson, measurement, tracks.component)
@@ -156,19 +160,13 @@ def _count(chain: Chain) -> int:
     return round(np.exp(Passes(replace(chain, links=links)).total))
 
 
-def posteriors(
-    scenario: Scenario,
-    every_step: bool,
-    sweeps: float,
-    predict: Callable[..., Any] = predict_tracks,
-    update: Callable[..., Any] = update_tracks,
-) -> Iterator[Posterior]:
-    """π^k for each step k in turn, or only for the last, by these halves of the two lemmas."""
-    tracks = Tracks()
+def posteriors(scenario: Scenario, every_step: bool, sweeps: float) -> Iterator[Posterior]:
+    """π^k for each step k in turn, or only for the last."""
+    tracks = TrackTable()
     for step, model in enumerate(scenario.models(), 1):
-        tracks = predict(tracks, model)[0]
-        for look in scenario.looks(step):
-            tracks = update(tracks, *look.heard)[0]
+        tracks = predict_tracks(tracks, model)[0]
+        for scan in scenario.sensor_scans(step):
+            tracks = update_tracks(tracks, scan.effective_sensor, scan.measurements)[0]
         if every_step or step == scenario.steps:
             posterior = SumProductPosterior(scenario.up_to(step), tracks, sweeps)
             if posterior.log_evidence == -np.inf:

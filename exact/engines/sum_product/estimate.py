@@ -74,29 +74,29 @@ class _PartCost(NamedTuple):
 
 def _part_cost(part: Sequence[Slot], scenario: Scenario) -> _PartCost:
     """Follow `build_chain` with the sizes of the axes in place of their states."""
-    widths = {look: len(taken) for look, taken in measurements_of(part).items()}
+    widths = {scan: len(taken) for scan, taken in measurements_of(part).items()}
     last, claimants = last_claims(part), Counter[int]()
     term_count = entries = largest = axis_terms = masks = counting_seconds = 0.0
     links = 0
     for number, slot in enumerate(part):
-        states = {look: _subsets(widths[look], n)[0] for look, n in claimants.items()}
+        states = {scan: _subsets(widths[scan], n)[0] for scan, n in claimants.items()}
         terms, table = dict(states), prod(states.values())
-        for look, taken in slot.claims.items():
-            before, ways = _subsets(widths[look], claimants[look])
-            done = len(last[slot][look])
-            terms[look] = min(ways, before * (len(taken) + 1))
-            states[look] = min(_subsets(widths[look], claimants[look] + 1)[0], terms[look])
-            axis_terms += capped(terms[look])
+        for scan, taken in slot.claims.items():
+            before, ways = _subsets(widths[scan], claimants[scan])
+            done = len(last[slot][scan])
+            terms[scan] = min(ways, before * (len(taken) + 1))
+            states[scan] = min(_subsets(widths[scan], claimants[scan] + 1)[0], terms[scan])
+            axis_terms += capped(terms[scan])
             # Subsets of more than 62 measurements are Python integers, which are slow.
-            masks += capped(terms[look]) * (1 + done / 4) * (1 + 2 * (widths[look] > 62))
-            widths[look] -= done
-            claimants[look] += done < len(taken)
+            masks += capped(terms[scan]) * (1 + done / 4) * (1 + 2 * (widths[scan] > 62))
+            widths[scan] -= done
+            claimants[scan] += done < len(taken)
             if done:
                 links += 1
                 entries += capped(table)
-            if not widths[look]:
-                terms[look] = states[look] = len(taken) + 1
-                del claimants[look]
+            if not widths[scan]:
+                terms[scan] = states[scan] = len(taken) + 1
+                del claimants[scan]
         births = 1
         if slot.coupled:
             births = min(scenario.model.at(slot.step).birth.subset_count(), 2**slot.index)  # type: ignore[union-attr]

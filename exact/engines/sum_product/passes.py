@@ -44,7 +44,7 @@ def leading(log_weight: Floats, count: int) -> Ints:
 class Unclaimed(NamedTuple):
     """The `probability` that no track claims each of some `measurements` of one `look`."""
 
-    look: int
+    scan: int
     measurements: list[int]
     probability: Floats
 
@@ -124,7 +124,7 @@ class Passes:
         for i, link in enumerate(self.chain.links):
             if isinstance(link, Closing) and link.measurements:
                 subsets = np.exp(link.log_factor + self._sensitivity(i))
-                yield Unclaimed(link.look, link.measurements, subsets @ link.unclaimed)
+                yield Unclaimed(link.scan, link.measurements, subsets @ link.unclaimed)
 
     def heaviest(self, count: int) -> Floats:
         """The log probabilities of this part's `count` likeliest hypotheses, largest first.

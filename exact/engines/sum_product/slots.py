@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from exact.tracks.support import LookSupport, StepSupport, supports
+from exact.tracks.support import ScanSupport, StepSupport, supports
 from settraj.model.births import MBM01Birth, PoissonBirth
 from settraj.model.scenario import Scenario
 
@@ -34,19 +34,19 @@ def _reachable(states: set[int], step: int, steps: Sequence[StepSupport], claims
         states = set(steps[k - 1].predicted(Counter(states)))
         if not states:
             break
-        states = _associate(states, steps[k - 1].looks, claims)
+        states = _associate(states, steps[k - 1].scans, claims)
     return claims
 
 
-def _associate(states: set[int], looks: Sequence[LookSupport], claims: Claims) -> set[int]:
+def _associate(states: set[int], scans: Sequence[ScanSupport], claims: Claims) -> set[int]:
     """Add the measurements of `looks` to `claims`, and return the sets of states after them."""
-    for look in looks:
+    for scan in scans:
         union = 0
         for mask in states:
             union |= mask
-        if taken := tuple(j for j, mask in enumerate(look.associate) if j and mask & union):
-            claims[look.number] = taken
-        states = set(look.updated(Counter([union])))
+        if taken := tuple(j for j, mask in enumerate(scan.associate) if j and mask & union):
+            claims[scan.number] = taken
+        states = set(scan.updated(Counter([union])))
     return states
 
 
@@ -65,21 +65,21 @@ def list_slots(scenario: Scenario) -> list[Slot]:
             if mask not in by_support:
                 claims: Claims = {}
                 by_support[mask] = _reachable(
-                    _associate({mask}, support.looks, claims), k, steps, claims
+                    _associate({mask}, support.scans, claims), k, steps, claims
                 )
             slots.append(
                 Slot(k, component, by_support[mask], coupled=isinstance(birth, MBM01Birth))
             )
-        for done, each in enumerate(support.looks, 1):
+        for done, each in enumerate(support.scans, 1):
             later: dict[int, Claims] = {}
             for j, mask in enumerate(each.associate):
                 if j and (seen := unseen & mask):
                     if seen not in later:
                         claims = {}
-                        states = _associate({seen}, support.looks[done:], claims)
+                        states = _associate({seen}, support.scans[done:], claims)
                         later[seen] = _reachable(states, k, steps, claims)
                     claims = {each.number: (j,), **later[seen]}
-                    slots.append(Slot(k, each.look.first + j, claims, poisson=True))
+                    slots.append(Slot(k, each.scan.first + j, claims, poisson=True))
             unseen &= each.associate[0]
     return slots
 
@@ -96,10 +96,10 @@ def split(slots: Sequence[Slot]) -> list[list[Slot]]:
     for slot in slots:
         if slot.coupled:
             leaders[root(slot)] = root(("birth", slot.step))
-        for look, taken in slot.claims.items():
-            choice = ("choice", look, taken)  # one node for the slots that share a set of claims
+        for scan, taken in slot.claims.items():
+            choice = ("choice", scan, taken)  # one node for the slots that share a set of claims
             for measurement in () if choice in leaders else taken:
-                leaders[root(("measurement", look, measurement))] = root(choice)
+                leaders[root(("measurement", scan, measurement))] = root(choice)
             leaders[root(slot)] = root(choice)
     parts: dict[Hashable, list[Slot]] = {}
     for slot in slots:
@@ -116,9 +116,9 @@ def last_claims(part: Sequence[Slot]) -> dict[Slot, Claims]:
     last: dict[Slot, Claims] = {}
     for slot in reversed(part):
         last[slot] = {}
-        for look, taken in slot.claims.items():
-            claimable = later.setdefault(look, set())
-            last[slot][look] = tuple(sorted(set(taken) - claimable))
+        for scan, taken in slot.claims.items():
+            claimable = later.setdefault(scan, set())
+            last[slot][scan] = tuple(sorted(set(taken) - claimable))
             claimable.update(taken)
     return last
 
@@ -126,6 +126,6 @@ def last_claims(part: Sequence[Slot]) -> dict[Slot, Claims]:
 def measurements_of(part: Sequence[Slot]) -> dict[int, list[int]]:
     """By look, the measurements that belong to this part."""
     taken: dict[int, set[int]] = {}
-    for look, choice in {item for slot in part for item in slot.claims.items()}:
-        taken.setdefault(look, set()).update(choice)
-    return {look: sorted(taken[look]) for look in sorted(taken)}
+    for scan, choice in {item for slot in part for item in slot.claims.items()}:
+        taken.setdefault(scan, set()).update(choice)
+    return {scan: sorted(taken[scan]) for scan in sorted(taken)}

@@ -1,6 +1,6 @@
 """Which tracks to merge: those that share their last detection and have nearly one density.
 
-Tracks that share their last few detections are close if the model forgets quickly. Measuring
+ActiveTracks that share their last few detections are close if the model forgets quickly. Measuring
 the closeness itself also suits a model that forgets slowly or never. The more a track matters,
 the closer it must be.
 """

@@ -20,7 +20,7 @@ from exact.truncated.merged.lineage import Generation, Lineage
 from exact.truncated.merged.readout import Reading, read_step
 from exact.truncated.merged.scout import Layer
 from exact.truncated.merged.steps import UNDETECTED, Step
-from exact.truncated.merged.tracks import Tracks
+from exact.truncated.merged.tracks import ActiveTracks
 from settraj.base.arrays import Floats
 from settraj.base.logarithms import log
 
@@ -56,7 +56,7 @@ class Pass:
     prices: tuple[Floats, Floats] = field(init=False)
 
     def __post_init__(self) -> None:
-        self._tracks = self._undetected = Tracks.none(self.state_size)
+        self._tracks = self._undetected = ActiveTracks.none(self.state_size)
         self._weight: Floats = np.zeros(0)
         self._log_rates: Floats = np.zeros(0)
         self._hypotheses, self._options = Hypotheses.of({(): 1.0}), np.zeros(0, int)
@@ -105,7 +105,7 @@ class Pass:
         return np.append(existence, births.existence), log_intensity
 
     def _update(self, step: Step, layer: Layer, gains: Floats) -> None:
-        sources = self._tracks + Tracks.born(step, layer) + self._undetected
+        sources = self._tracks + ActiveTracks.born(step, layer) + self._undetected
         existence, log_intensity = self._add_births(step)
         self._log_rates = log_intensity[len(existence) :]
         update, edges = step.update(sources.density, self.budget)
@@ -166,7 +166,7 @@ class Pass:
         self._lossless &= not children.thinned
         return importance[self._options]
 
-    def _miss_undetected(self, missed: Tracks, p_detection: float, gains: Floats) -> None:
+    def _miss_undetected(self, missed: ActiveTracks, p_detection: float, gains: Floats) -> None:
         """The intensity after the scan, without components that can never come to matter."""
         log_rates = self._log_rates + log(1 - p_detection)
         reach = log_rates + gains[missed.node].max(axis=1)

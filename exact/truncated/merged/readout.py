@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from exact.truncated.merged.tracks import Tracks
+from exact.truncated.merged.tracks import ActiveTracks
 from settraj.answers.intensity import intensity_keys
 from settraj.answers.keys import FilteredLabel, FilteredStep
 from settraj.base.arrays import Floats
@@ -27,7 +27,7 @@ def _with_poisson(pmf: Floats, mean: float) -> Floats:
     return np.convolve(pmf, np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1)))
 
 
-def _rough_labels(weight: Floats, tracks: Tracks) -> tuple[FilteredLabel, ...]:
+def _rough_labels(weight: Floats, tracks: ActiveTracks) -> tuple[FilteredLabel, ...]:
     """A merged track counts wholly for its leader's label."""
     rows = np.flatnonzero(weight > 1e-9 * weight.max(initial=0.0))
     _, leaders, cluster = np.unique(tracks.label[rows], return_index=True, return_inverse=True)
@@ -46,7 +46,7 @@ def read_step(
     clutter: Floats,
     first_detections: Floats,
     weight: Floats,
-    tracks: Tracks,
+    tracks: ActiveTracks,
 ) -> Reading:
     """`listed_counts` is the distribution of the count without the Poisson `undetected` targets."""
     answers = FilteredStep(

@@ -121,16 +121,21 @@ def list_steps(scenario: Scenario) -> list[Step]:
     prepared: dict[tuple[int, int, bool], tuple[LinearGaussianModel, Floats, Floats, Births]] = {}
     steps, measurements, labels = [], 0, 0
     for number, whole in enumerate(scenario.models(), 1):
-        looks = scenario.looks(number)
-        for s, look in enumerate(looks):
-            (sensor, scan), key = look.heard, (id(whole), s, look.scan is None)
+        scans = scenario.sensor_scans(number)
+        for s, sensor_scan in enumerate(scans):
+            (sensor, scan), key = (
+                (sensor_scan.effective_sensor, sensor_scan.measurements),
+                (id(whole), s, sensor_scan.is_silent),
+            )
             if key not in prepared:
                 model = _one_sensor(whole, sensor, moves=s == 0)
                 births = _births(model.birth, model.state_size)
                 prepared[key] = model, lower_root(model.Q), lower_root(model.R), births
             model, motion, noise, births = prepared[key]
-            place = number, s == 0, s == len(looks) - 1, measurements, labels
-            steps.append(Step(model, motion, noise, births, scan, look.log_clutter(), *place))
+            place = number, s == 0, s == len(scans) - 1, measurements, labels
+            steps.append(
+                Step(model, motion, noise, births, scan, sensor_scan.log_clutter(), *place)
+            )
             measurements += len(scan)
             labels += len(births.expected)
     _require_possible(steps)

@@ -11,7 +11,7 @@ from settraj.base.arrays import Ints
 
 
 @dataclass(frozen=True)
-class Tracks:
+class ActiveTracks:
     """By track: the density, the `last` detection, the scout's `node`, and the `label`.
 
     A merged track has its leader's node and label.
@@ -23,34 +23,34 @@ class Tracks:
     label: Ints
 
     @staticmethod
-    def none(size: int) -> "Tracks":
+    def none(size: int) -> "ActiveTracks":
         empty = np.zeros(0, int)
-        return Tracks(Gaussians.of([], size), empty, empty, empty)
+        return ActiveTracks(Gaussians.of([], size), empty, empty, empty)
 
     @staticmethod
-    def born(step: Step, layer: Layer) -> "Tracks":
+    def born(step: Step, layer: Layer) -> "ActiveTracks":
         numbers = np.arange(len(step.births.expected))
         last = np.full(len(numbers), UNDETECTED)
         node, label = layer.first_born + numbers, step.first_label + numbers
-        return Tracks(step.births.densities, last, node, label)
+        return ActiveTracks(step.births.densities, last, node, label)
 
     def __len__(self) -> int:
         return len(self.last)
 
-    def __getitem__(self, rows: Ints) -> "Tracks":
-        return Tracks(self.density[rows], self.last[rows], self.node[rows], self.label[rows])
+    def __getitem__(self, rows: Ints) -> "ActiveTracks":
+        return ActiveTracks(self.density[rows], self.last[rows], self.node[rows], self.label[rows])
 
-    def __add__(self, other: "Tracks") -> "Tracks":
+    def __add__(self, other: "ActiveTracks") -> "ActiveTracks":
         pairs = (self.last, other.last), (self.node, other.node), (self.label, other.label)
-        return Tracks(self.density + other.density, *map(np.concatenate, pairs))
+        return ActiveTracks(self.density + other.density, *map(np.concatenate, pairs))
 
-    def predicted(self, step: Step) -> "Tracks":
+    def predicted(self, step: Step) -> "ActiveTracks":
         return replace(self, density=step.predicted(self.density))
 
     def updated(
         self, step: Step, layer: Layer, update: Update, rows: Ints, association: Ints
-    ) -> "Tracks":
+    ) -> "ActiveTracks":
         """Those tracks, each given its association."""
         last = np.where(association > 0, step.first_measurement + association - 1, self.last[rows])
         node = layer.child[self.node[rows], association]
-        return Tracks(update.posterior(rows, association), last, node, self.label[rows])
+        return ActiveTracks(update.posterior(rows, association), last, node, self.label[rows])

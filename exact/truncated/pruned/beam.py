@@ -26,9 +26,10 @@ from settraj.base.errors import (
     UnsupportedError,
 )
 from settraj.model.births import NO_BIRTH
+from settraj.model.by_sensor import checked_scans, sensor_scans_of
 from settraj.model.linearised import linearised_model, require_closed_form
 from settraj.model.models import LinearGaussianModel, MultiSensorModel
-from settraj.model.scans import Look, checked_scan, looks_of
+from settraj.model.scans import SensorScan
 
 RULES = {"joint": joint, "paper": paper}
 DEFAULT_GATE_MISS = 1e-5
@@ -74,7 +75,7 @@ class Beam:
     def update(self, scan: Any) -> None:
         """Predict to the next step, and update with its scan, or with a list of each sensor's."""
         step = self.step + 1
-        self._advance(checked_scan(scan, self.model.at(step), f"scans[{step}]"))
+        self._advance(checked_scans(scan, self.model.at(step), f"scans[{step}]"))
 
     @property
     def weights(self) -> Floats:
@@ -95,24 +96,29 @@ class Beam:
         if model.birth is not self._offer.birth:
             self._offer = Offer(model.birth, model.state_size)
         density = self._density.predicted(model, self._offer, number)
-        looks = list(enumerate(looks_of(self.model, number, scans)))
+        sensor_scans = list(enumerate(sensor_scans_of(self.model, number, scans)))
         outcomes, settled = list[Outcome](), list[Factors]()
         # Births and deaths are decided in an update, so even a silent step needs one.
-        for sensor, look in [item for item in looks if item[1].scan is not None] or looks[:1]:
-            outcomes.append(self._updated(density, look, [each.pruning for each in outcomes]))
+        for sensor, scan in [
+            item for item in sensor_scans if item[1].scan is not None
+        ] or sensor_scans[:1]:
+            outcomes.append(self._updated(density, scan, [each.pruning for each in outcomes]))
             density = self._recorded(outcomes[-1], number, sensor, settled)
         self.step, self._density = number, density
         self._settled += settled
         self.log_evidence += sum(outcome.log_evidence for outcome in outcomes)
         self.pruned.append(over_sensors([outcome.pruning for outcome in outcomes]))
 
-    def _updated(self, prior: Density, look: Look, lost: list[Pruning]) -> Outcome:
+    def _updated(self, prior: Density, sensor_scan: SensorScan, lost: list[Pruning]) -> Outcome:
         """Lemma 2 (update) with one sensor's scan, after earlier sensors have `lost` that."""
-        (sensor, scan), number = look.heard, look.step
+        (sensor, scan), number = (
+            (sensor_scan.effective_sensor, sensor_scan.measurements),
+            sensor_scan.step,
+        )
         gate = float(self._gate or chdtri(sensor.measurement_size, DEFAULT_GATE_MISS))
         sensed = Sensed(prior.live, sensor, scan, gate, number)
         try:
-            outcome = self._rule(Step(prior, sensed, number, self._cap, look.first))
+            outcome = self._rule(Step(prior, sensed, number, self._cap, sensor_scan.first))
         except NoHypothesis:
             is_cut = bool((sensed.log_gated > -np.inf).any())
             raise self._no_hypothesis(number, gate, is_cut, [*self.pruned, *lost]) from None

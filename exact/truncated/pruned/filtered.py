@@ -20,7 +20,7 @@ def filtered_step(
     live, factors, size = density.live, density.factors, scenario.scan_sizes[-1]
     alive, unseen = live.kind == ALIVE, live.kind == UNSEEN
     weight = np.where(unseen, live.presence, factors.probability(len(live)) * alive)
-    looks = scenario.looks(scenario.steps)
+    scans = scenario.sensor_scans(scenario.steps)
     association = history.associations(np.where(alive, live.node, -1), scenario.steps)
     cov = live.root @ live.root.mT
 
@@ -30,7 +30,7 @@ def filtered_step(
     for number, (birth_step, component) in enumerate(scenario.labels()):
         rows = present[members.get(number, present[:0])]
         keys = intensity_keys(weight[rows], live.mean[rows], cov[rows])
-        who, outcome = flat_outcomes(looks, association[rows])
+        who, outcome = flat_outcomes(scans, association[rows])
         is_defined = keys["target_count"] > NEGLIGIBLE
         labels.append(
             FilteredLabel(
@@ -45,12 +45,12 @@ def filtered_step(
             )
         )
     is_new = history.detections(live.node) == (association > 0).sum(axis=1)
-    who, outcome = flat_outcomes(looks, association * ((association > 0).cumsum(axis=1) == 1))
+    who, outcome = flat_outcomes(scans, association * ((association > 0).cumsum(axis=1) == 1))
     firsts = np.bincount(outcome, (weight * is_new)[who], size + 1)[1:].astype(float)
     return FilteredStep(
         log_evidence=log_evidence,
         target_cardinality=count_distribution(factors, alive * 1.0, weight[unseen].sum()).tolist(),
-        clutter_probability=unclaimed(factors, association, looks).tolist(),
+        clutter_probability=unclaimed(factors, association, scans).tolist(),
         first_detection_probability=firsts.tolist(),
         labels=tuple(labels),
         **intensity_keys(weight, live.mean, cov),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exact.engines.readout.summary import summarise
-from exact.tracks.table import Block, Tracks
+from exact.tracks.table import Block, TrackTable
 from exact.truncated.pruned.beam import Beam
 from exact.truncated.pruned.filtered import filtered_step
 from exact.truncated.pruned.history import without_double_claims
@@ -19,7 +19,7 @@ from settraj.base import limits, validate
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, LimitError
 from settraj.base.progress import Progress, silent
-from settraj.model.scans import associations_of, step_scans
+from settraj.model.by_sensor import associations_of, step_scans
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
@@ -119,7 +119,7 @@ class TrajectoryFilter(Beam):
         )
         return FactoredPosterior(
             Scenario("", self.model, self._scans),
-            Tracks(self.step, blocks, sensors),
+            TrackTable(self.step, blocks, sensors),
             factors.renamed(held.cumsum() - 1),
             np.array(unseen),
             self.log_evidence,

@@ -27,8 +27,8 @@ class History:
         first, self._count = self._count, self._count + len(association)
         if self._count > len(self._nodes):
             self._nodes = np.resize(self._nodes, (2 * self._count, 6))
-        look = (step - 1) * self._sensors + sensor
-        _write(self._nodes, first, live.node, live.label, association, look)
+        scan = (step - 1) * self._sensors + sensor
+        _write(self._nodes, first, live.node, live.label, association, scan)
 
     def __len__(self) -> int:
         return self._count
@@ -50,8 +50,8 @@ class History:
 
     def stories(self, nodes: Ints) -> list[Story]:
         """The trajectory hypotheses that end in `nodes`."""
-        look, start, component = self._nodes[nodes, _LOOK:].T.astype(np.int64)
-        after = (look // self._sensors + 1) * self._sensors
+        scan, start, component = self._nodes[nodes, _LOOK:].T.astype(np.int64)
+        after = (scan // self._sensors + 1) * self._sensors
         ends = (after - (start - 1) * self._sensors).cumsum()
         flat = _walk(self._nodes, nodes, ends - after, ends[-1] if len(ends) else 0).tolist()
         spans = map(slice, [0, *ends.tolist()], ends.tolist())
@@ -82,16 +82,16 @@ def without_double_claims(stories: list[Story], model: Any) -> list[Story]:
                 start = earliest
             if max(claims) in lost:
                 end = latest
-            looks = range((start - 1) * sensors, end * sensors)
-            kept.append(Story(start, story.component, tuple(mine.get(k, 0) for k in looks)))
+            scans = range((start - 1) * sensors, end * sensors)
+            kept.append(Story(start, story.component, tuple(mine.get(k, 0) for k in scans)))
     return kept
 
 
 @compiled
-def _write(table: Ints, first: int, node: Ints, label: Ints, association: Ints, look: int) -> None:
+def _write(table: Ints, first: int, node: Ints, label: Ints, association: Ints, scan: int) -> None:
     for t, before in enumerate(node[: len(association)]):
         new = table[first + t]
-        new[_BEFORE], new[_ASSOCIATION], new[_LOOK] = before, association[t], look
+        new[_BEFORE], new[_ASSOCIATION], new[_LOOK] = before, association[t], scan
         new[_DETECTIONS] = (table[before, _DETECTIONS] if before >= 0 else 0) + (association[t] > 0)
         new[_START], new[_COMPONENT], node[t] = label[t, 0], label[t, 1], first + t
 

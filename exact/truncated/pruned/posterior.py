@@ -9,13 +9,13 @@ from scipy.special import gammaln
 
 from exact.engines.enumeration.hypotheses import Hypotheses
 from exact.engines.enumeration.mixture import EnumeratedPosterior
-from exact.tracks.table import Tracks
+from exact.tracks.table import TrackTable
 from exact.truncated.pruned.factors import Factors
 from exact.truncated.pruned.tables import require_room
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import UnsupportedError
 from settraj.model.regions import Region
-from settraj.model.scans import Look, flat_outcomes
+from settraj.model.scans import SensorScan, flat_outcomes
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory
 
@@ -41,10 +41,10 @@ def count_distribution(factors: Factors, chance: Floats, poisson_mean: float) ->
     return np.trim_zeros(reduce(np.convolve, parts, total), "b")
 
 
-def unclaimed(factors: Factors, association: Ints, looks: Sequence[Look]) -> Floats:
+def unclaimed(factors: Factors, association: Ints, scans: Sequence[SensorScan]) -> Floats:
     """For each measurement, the probability that no track has it in its row of `association`."""
-    rows, outcome = flat_outcomes(looks, association)
-    claimed, measurements = rows[outcome > 0], sum(look.size for look in looks)
+    rows, outcome = flat_outcomes(scans, association)
+    claimed, measurements = rows[outcome > 0], sum(scan.size for scan in scans)
     claims = factors.owner(len(association))[claimed] * measurements + outcome[outcome > 0] - 1
     distinct, claim = np.unique(claims, return_inverse=True)
     taken = np.bincount(claim, factors.probability(len(association))[claimed], len(distinct))
@@ -63,7 +63,7 @@ class FactoredPosterior(EnumeratedPosterior):
     def __init__(
         self,
         scenario: Scenario,
-        tracks: Tracks,
+        tracks: TrackTable,
         factors: Factors,
         unseen: Floats,
         log_evidence: float,
@@ -107,7 +107,7 @@ class FactoredPosterior(EnumeratedPosterior):
     def _clutter_probability(self, steps: Sequence[int]) -> list[Floats]:
         claims = (self._tracks.associations_at(k)[: self._first_unseen] for k in steps)
         return [
-            unclaimed(self._factors, own, self.scenario.looks(k))
+            unclaimed(self._factors, own, self.scenario.sensor_scans(k))
             for k, own in zip(steps, claims, strict=True)
         ]
 

@@ -15,7 +15,7 @@ from exact.single_target.paths import GaussianPaths
 from exact.truncated.pruned import kalman
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.compiled import compiled
-from settraj.model.scans import looks_of
+from settraj.model.by_sensor import sensor_scans_of
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,13 @@ class Smoother:
             )
             link[before], own[before] = back[..., :n], back[..., n:]
 
-            for sensor, look in enumerate(looks_of(model, step, scans[step - 1])):
+            for sensor, sensor_scan in enumerate(sensor_scans_of(model, step, scans[step - 1])):
                 association = flat[sensor::sensors]
-                seen, scan = states[association[states] > 0], look.heard[1]
+                seen, scan = states[association[states] > 0], sensor_scan.measurements
                 each, before = np.arange(len(seen)), seen - 1
-                sensed = kalman.Innovations(mean.take(seen, 0), root.take(seen, 0), look.sensor)
+                sensed = kalman.Innovations(
+                    mean.take(seen, 0), root.take(seen, 0), sensor_scan.sensor
+                )
                 residual = sensed.whitened(each, scan.take(association[seen] - 1, axis=0))
                 mean[seen], root[seen] = sensed.detected(each, residual)
                 # Before a newborn lies another story's last state, whose link is and stays 0.

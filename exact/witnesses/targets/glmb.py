@@ -94,6 +94,6 @@ def filter_glmb(scenario: Scenario) -> Iterator[tuple[DeltaGLMB, DeltaGLMB]]:
     density = DeltaGLMB({(frozenset(), ()): (0.0, {})})
     for step, model in enumerate(scenario.models(), 1):
         density = predicted = density.predict(model, step)
-        for look in scenario.looks(step):
-            density = density.update(*look.heard)
+        for scan in scenario.sensor_scans(step):
+            density = density.update(scan.effective_sensor, scan.measurements)
         yield predicted, density

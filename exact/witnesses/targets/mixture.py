@@ -22,9 +22,9 @@ from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError
 from settraj.base.logarithms import log
 from settraj.model.births import MBM01Birth, PoissonBirth
+from settraj.model.by_sensor import sensor_scans_of
 from settraj.model.linearised import require_closed_form
 from settraj.model.models import FiniteModel, Model
-from settraj.model.scans import looks_of
 from settraj.model.scenario import Scenario
 
 Hypothesis = tuple[float, tuple[Bernoulli, ...]]
@@ -75,8 +75,10 @@ class TargetDensity:
     def update(self, scan: Any, most: int = MOST_HYPOTHESES) -> "TargetDensity":
         """Given this step's scan, or with a `MultiSensorModel` each sensor's scan in turn."""
         density, opened = self, np.empty((len(self.hypotheses), 0), int)
-        for look in looks_of(self.model, self.step, scan):
-            density, parents, places = density._updated(*look.heard, most)
+        for sensor_scan in sensor_scans_of(self.model, self.step, scan):
+            density, parents, places = density._updated(
+                sensor_scan.effective_sensor, sensor_scan.measurements, most
+            )
             opened = np.hstack([opened[parents], places])
         # A measurement is clutter if it opened a Bernoulli, and that holds no target.
         clutter = np.zeros(opened.shape[1])

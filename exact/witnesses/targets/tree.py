@@ -13,7 +13,7 @@ from exact.witnesses.targets.glmb import BirthLabel, associations
 from exact.witnesses.targets.single import Target, born
 from settraj.base.errors import LimitError, UnsupportedError
 from settraj.model.linearised import require_closed_form
-from settraj.model.scans import Look
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 MOST_LEAVES = 50_000
@@ -39,7 +39,9 @@ def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
     for step, model in enumerate(scenario.models(), 1):
         parents, level = level, []
         for parent, total, targets in parents:
-            for score, decision, after in _children(model, scenario.looks(step), step, targets):
+            for score, decision, after in _children(
+                model, scenario.sensor_scans(step), step, targets
+            ):
                 node = len(tree)
                 tree.add_node(node, step=step, decision=decision)
                 tree.add_edge(parent, node, score=score)
@@ -55,19 +57,21 @@ def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
 
 
 def _associations(
-    looks: Sequence[Look], targets: list[Target]
+    scans: Sequence[SensorScan], targets: list[Target]
 ) -> Iterator[tuple[list[Any], float, list[Target]]]:
     """Each choice of an association for every look, its log likelihood, and the posteriors."""
-    if not looks:
+    if not scans:
         yield [], 0.0, targets
         return
-    for theta, gain, after in associations(*looks[0].heard, targets):
-        for thetas, rest, last in _associations(looks[1:], after):
+    for theta, gain, after in associations(
+        scans[0].effective_sensor, scans[0].measurements, targets
+    ):
+        for thetas, rest, last in _associations(scans[1:], after):
             yield [theta, *thetas], gain + rest, last
 
 
 def _children(
-    model: Any, looks: Sequence[Look], step: int, targets: dict[BirthLabel, Target]
+    model: Any, scans: Sequence[SensorScan], step: int, targets: dict[BirthLabel, Target]
 ) -> Iterator[tuple[float, str, dict[BirthLabel, Target]]]:
     fates = [[(t.log_death(model), None), t.survived(model)] for t in targets.values()]
     for choice in itertools.product(*fates):
@@ -75,7 +79,7 @@ def _children(
         moved = {label: t for label, (_, t) in zip(targets, choice, strict=True) if t is not None}
         for subset, log_birth in model.birth.possible_subsets() if motion > -math.inf else ():
             present = moved | {(step, c): born(model.birth.components[c - 1]) for c in subset}
-            for thetas, gain, after in _associations(looks, list(present.values())):
+            for thetas, gain, after in _associations(scans, list(present.values())):
                 claims = (",".join(map(str, own)) for own in zip(*thetas, strict=True))
                 decision = " ".join(
                     f"{t}.{c}:{j}" for (t, c), j in zip(present, claims, strict=True)

@@ -178,8 +178,8 @@ def test_several_sensors_round_trip_and_their_detections_are_sorted_by_model():
         for d in detections:
             d.metadata.clear()
         read = scenario.with_scans(soup.from_detections(detections, 2, scenario.model))
-        for ours, theirs in zip(read.all_looks, scenario.all_looks, strict=True):
-            np.testing.assert_allclose(ours.scan, theirs.heard[1], atol=1e-12)
+        for ours, theirs in zip(read.all_sensor_scans, scenario.all_sensor_scans, strict=True):
+            np.testing.assert_allclose(ours.scan, theirs.measurements, atol=1e-12)
 
 
 def test_a_radar_that_faces_another_way_gives_bearings_from_the_x_axis():

@@ -56,13 +56,15 @@ def test_a_bearing_from_north_is_right_once_the_bearings_are_converted(cases):
     """The planted convention is checked by turning the measurements instead of the sensor."""
     scenario = next(case.scenario for case in cases if case.traits[0].name == "radar")
     turned = [
-        look.scan if look.scan is None or look.sensor.is_linear
-        else look.sensor.residual(look.scan * [1, -1], [0, -1.5707963267948966])
-        for look in scenario.all_looks
+        scan.scan if scan.is_silent or scan.sensor.is_linear
+        else scan.sensor.residual(scan.scan * [1, -1], [0, -1.5707963267948966])
+        for scan in scenario.all_sensor_scans
     ]  # fmt: skip
     uncorrelated = mapped(scenario, R=lambda R: R * np.eye(len(R)))
     scenario = scenario.replace(model=uncorrelated)
-    north = FAULTS["bearing-from-north"].solve(scenario.with_looks(turned), ["filtered"], EXTENDED)
+    north = FAULTS["bearing-from-north"].solve(
+        scenario.with_sensor_scans(turned), ["filtered"], EXTENDED
+    )
     assert_same_answers(north, EXTENDED.solve(scenario))
 
 
