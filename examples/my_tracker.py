@@ -1,4 +1,4 @@
-"""A multi-Bernoulli mixture filter with one bug, which docs/testing-your-tracker.md finds."""
+"""A multi-Bernoulli mixture filter with one bug: see docs/tutorial/testing-your-tracker.md."""
 
 import json
 import sys

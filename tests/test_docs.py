@@ -12,7 +12,7 @@ import pytest
 import settraj as st
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 
@@ -54,11 +54,13 @@ def test_the_commands_print_what_is_shown(page, tmp_path):
 
 
 def test_the_formats_shown_are_read():
-    scenario, trajectories, hypotheses = map(json.loads, blocks(ROOT / "docs/formats.md", "json"))
+    scenario, trajectories, hypotheses = map(
+        json.loads, blocks(ROOT / "docs/reference/formats.md", "json")
+    )
     walk = st.scenario_from_dict(scenario)
     assert st.trajectories_to_dict(st.trajectories_from_dict(trajectories)) == trajectories
     assert st.check(walk, hypotheses).verdict == "fail"
-    text = (ROOT / "docs/formats.md").read_text()
+    text = (ROOT / "docs/reference/formats.md").read_text()
     assert [key for key in st.solve(walk).given() if f"| `{key}` |" not in text] == []
 
 

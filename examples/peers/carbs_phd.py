@@ -1,6 +1,8 @@
-"""An adapter for carbs's PHD filter, or with `--cphd` its CPHD: see docs/published-trackers.md.
+"""An adapter for carbs's PHD filter, or with `--cphd` its CPHD.
 
-`--shipped` prunes, merges and caps at the default settings: see docs/grading.md.
+See docs/evidence/published-trackers.md.
+
+`--shipped` prunes, merges and caps at the default settings: see docs/how-to/grading.md.
 """
 
 import sys

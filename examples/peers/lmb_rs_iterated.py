@@ -1,6 +1,7 @@
 """An adapter for multisensor-lmb-filters-rs's iterated-corrector LMB filter of several sensors.
 
-See docs/published-trackers.md. `--lbp` chooses belief propagation in place of Murty's algorithm.
+See docs/evidence/published-trackers.md. `--lbp` chooses belief propagation in place of Murty's
+algorithm.
 """
 
 import multisensor_lmb_filters_rs as lmb

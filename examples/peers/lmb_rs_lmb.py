@@ -1,4 +1,6 @@
-"""An adapter for the LMB filter of multisensor-lmb-filters-rs: see docs/published-trackers.md.
+"""An adapter for the LMB filter of multisensor-lmb-filters-rs.
+
+See docs/evidence/published-trackers.md.
 
 `--lbp` chooses belief propagation in place of Murty's algorithm.
 """

@@ -1,6 +1,7 @@
 """An adapter for the LMBM filter of multisensor-lmb-filters-rs, with Murty and no thresholds.
 
-It needs only that package, in a Python 3.12 environment of its own: see docs/published-trackers.md.
+It needs only that package, in a Python 3.12 environment of its own: see
+docs/evidence/published-trackers.md.
 """
 
 import json

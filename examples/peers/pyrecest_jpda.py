@@ -1,4 +1,4 @@
-"""An adapter for pyrecest's JPDAF: see docs/published-trackers.md."""
+"""An adapter for pyrecest's JPDAF: see docs/evidence/published-trackers.md."""
 
 import numpy as np
 from pyrecest.distributions import GaussianDistribution

@@ -1,6 +1,6 @@
 """An adapter for pyrecest's MultiBernoulliMixtureTracker, with its gate, pruning and caps off.
 
-It needs only pyrecest, in an environment of its own: see docs/published-trackers.md.
+It needs only pyrecest, in an environment of its own: see docs/evidence/published-trackers.md.
 """
 
 import json

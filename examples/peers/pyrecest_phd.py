@@ -1,4 +1,4 @@
-"""An adapter for pyrecest's GaussianMixturePHDFilter: see docs/published-trackers.md."""
+"""An adapter for pyrecest's GaussianMixturePHDFilter: see docs/evidence/published-trackers.md."""
 
 from pyrecest.distributions import GaussianDistribution
 from pyrecest.filters.gaussian_mixture_phd_filter import GaussianMixturePHDFilter

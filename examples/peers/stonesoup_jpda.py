@@ -1,6 +1,6 @@
 """An adapter for Stone Soup's JPDA, which is exact on one scan of known targets.
 
-It needs only stonesoup, in an environment of its own: see docs/published-trackers.md.
+It needs only stonesoup, in an environment of its own: see docs/evidence/published-trackers.md.
 """
 
 import datetime

@@ -1,4 +1,6 @@
-"""An adapter for Stone Soup's JPDA with its extended updater: see docs/published-trackers.md.
+"""An adapter for Stone Soup's JPDA with its extended updater.
+
+See docs/evidence/published-trackers.md.
 
 `--own-jacobian` puts the derivative in closed form in place of Stone Soup's finite differences.
 """

@@ -1,4 +1,4 @@
-"""An adapter for Stone Soup's JPDA over several scans: see docs/published-trackers.md.
+"""An adapter for Stone Soup's JPDA over several scans: see docs/evidence/published-trackers.md.
 
 `--lbp` chooses `JPDAwithLBP`.
 """

@@ -1,4 +1,4 @@
-"""An adapter for Stone Soup's Gaussian-mixture PHD filter: see docs/published-trackers.md.
+"""An adapter for Stone Soup's Gaussian-mixture PHD filter: see docs/evidence/published-trackers.md.
 
 With `--own-survival` the adapter applies the survival probability, and Stone Soup's is 1.
 """

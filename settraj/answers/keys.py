@@ -2,7 +2,8 @@
 
 Every key is optional, because `--only` and other people's trackers give only some. Values are
 conditioned on all scans, except under `filtered`. In a finite model, a state stands for its
-indicator vector, so a mean is a distribution over states. `docs/formats.md` defines each key.
+indicator vector, so a mean is a distribution over states. `docs/reference/formats.md` defines each
+key.
 """
 
 import difflib
