@@ -9,7 +9,9 @@ import importlib as _importlib
 import importlib.util as _importlib_util
 from pathlib import Path as _Path
 
-__version__ = "0.1.0"
+from settraj.base.version import VERSION as _VERSION
+
+__version__ = _VERSION
 
 _STUB = _Path(__file__).with_suffix(".pyi")
 _HOMES = {
@@ -22,9 +24,9 @@ __all__ = sorted(_HOMES)
 
 
 def _refuse_shadowing(module: str) -> None:
-    """In a checkout, the folders that `module` needs have names that a user's module can hide.
+    """Raise if a user's module has the name of a top-level folder that `module` needs.
 
-    A wheel holds them inside `settraj`, where nothing can.
+    That can happen only in a checkout. A wheel holds those folders inside `settraj`.
     """
     from settraj.base.errors import UnsupportedError
 
@@ -42,8 +44,9 @@ def _refuse_shadowing(module: str) -> None:
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'settraj' has no attribute {name!r}")
-    if not _HOMES[name].startswith("settraj."):
-        _refuse_shadowing(_HOMES[name])
+    needed = _HOMES["track" if name == "fit" else name]  # `fit` imports `track`
+    if not needed.startswith("settraj."):
+        _refuse_shadowing(needed)
     value = globals()[name] = getattr(_importlib.import_module(_HOMES[name]), name)
     return value
 

@@ -8,7 +8,7 @@ import settraj_serve
 
 
 def read(path):
-    """The model in force at each step, with its `births`, and each sensor with its own `scan`."""
+    """A dict for each step: the model in force, its `births`, and each sensor with its `scan`."""
     scenario = json.loads(Path(path).read_text(encoding="utf-8"))
     model, steps = scenario["model"], []
     for number, scans in enumerate(scenario["scans"], 1):
@@ -16,13 +16,13 @@ def read(path):
         for override in model.get("overrides", []):
             step |= override if number in override["steps"] else {}
         step["births"] = [arrays(one) for one in step["birth"]["components"]]
-        step["sensors"] = [heard(*look) for look in zip(step["sensors"], scans, strict=True)]
+        step["sensors"] = [with_scan(*pair) for pair in zip(step["sensors"], scans, strict=True)]
         steps.append(arrays(step))
     return steps
 
 
-def heard(sensor, scan):
-    """A silent sensor's scan is None."""
+def with_scan(sensor, scan):
+    """The sensor's fields as arrays, with its `scan`, which is None if it was silent."""
     clutter = sensor["clutter"]
     volume = np.prod(np.subtract(clutter["high"], clutter["low"]))
     scan = None if scan is None else np.array(scan, float).reshape(-1, len(sensor["R"]))

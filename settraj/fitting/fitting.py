@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-import settraj
+from exact.truncated.pruned.filters import track
 from settraj.base.errors import InputError, within
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
@@ -95,7 +95,7 @@ def _estimated(line: Timeline, field: Field, progress: Progress) -> tuple[Figure
 
     def tried(figures: Figures, on: Timeline) -> _Trial:
         scenario = Scenario("", figures.model(field, on.lengths), on.scans)
-        tracker = settraj.track(scenario, HYPOTHESES)
+        tracker = track(scenario, HYPOTHESES)
         return _Trial(tracker.log_evidence, figures, tracker.estimate())
 
     if sum(len(scan) > 0 for scan in line.scans) < 2:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from importlib import metadata
 from typing import Any, Literal
 
-import settraj
+from settraj.base.version import VERSION
 from settraj.files.documents import plain
 
 Verdict = Literal["pass", "fail", "inconclusive"]
@@ -108,4 +108,4 @@ def _strict(value: Any) -> Any:
 def versions(*packages: str) -> dict[str, str]:
     """The versions on which a result depends."""
     named = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", *packages)}
-    return {"settraj": settraj.__version__, **named}
+    return {"settraj": VERSION, **named}
