@@ -1,7 +1,5 @@
-"""The package as a whole: its wheel, its exit codes, its public names and their reference."""
+"""The package as a whole: its wheel, its version, its imports and its exit codes."""
 
-import ast
-import re
 import signal
 import subprocess
 import sys
@@ -14,7 +12,6 @@ from hatchling.builders.wheel import WheelBuilder
 import hatch_build
 import settraj as st
 import settraj.cli
-from docs import make_api
 from settraj.base.sources import source_digest
 from tests.support import ROOT, assert_refused, run
 
@@ -28,6 +25,7 @@ def test_the_wheel_holds_one_name_and_an_editable_install_the_checkout(tmp_path)
         names = [name for name in wheel.namelist() if ".dist-info/" not in name]
         wheel.extractall(tmp_path / "site")
     assert {name.split("/")[0] for name in names} == {"settraj"}
+    assert f"settraj-{st.__version__}-" in path
     ready = [name for name in names if name.startswith("settraj/_validation/corpus/ready/")]
     assert len(ready) == len(list((ROOT / "validation/corpus/ready").iterdir()))
     for name in hatch_build.MOVED:
@@ -65,6 +63,8 @@ def test_an_old_name_that_is_left_stops_the_build(line, tmp_path):
         (tmp_path / name).write_bytes((ROOT / name).read_bytes())
     for folder in FOLDERS:
         (tmp_path / folder / "tracks").mkdir(parents=True)
+    (tmp_path / "settraj/base").mkdir()
+    (tmp_path / "settraj/base/version.py").write_text('VERSION = "1.0"')
     (tmp_path / "validation" / "new.py").write_text(f"verdict = 'exact'\n{line}\n")
     with pytest.raises(ValueError, match=r"new\.py:2 names a module that the wheel moves"):
         list(WheelBuilder(str(tmp_path)).build(directory=str(tmp_path), versions=["standard"]))
@@ -102,46 +102,3 @@ def test_importing_is_light():
     code = "import sys, settraj.cli; settraj.cli.build_app()\n"
     code += "print({'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_the_reference_is_current():
-    current = make_api.PAGE.read_text(encoding="utf-8") == make_api.page()
-    assert current, "docs/api.md is stale: run `make api`"
-
-
-def test_the_reference_has_a_docstring_for_each_name_and_every_member_that_python_finds():
-    assert [name for name, found in make_api.public().items() if not found.doc] == []
-    entries = dict(re.findall(r"^### (\w+)\n(.*?)(?=^#|\Z)", make_api.page(), re.DOTALL | re.M))
-    assert sorted(entries) == st.__all__
-    for name in set(st.__all__) - make_api.OPAQUE:
-        classes = getattr(getattr(st, name), "__mro__", ())
-        listed = "".join(entries.get(each.__name__, "") for each in classes)
-        for each in (each for each in classes if each.__module__.split(".")[0] in FOLDERS):
-            for member in [*vars(each), *each.__annotations__]:
-                if not member.startswith(("_", "model_")):
-                    assert re.search(rf"^- `{member}\b", listed, re.M), f"{name}.{member}"
-
-
-def classes_in(module, annotation):
-    """Our own classes that an annotation names, through any aliases."""
-    for node in ast.walk(annotation):
-        if isinstance(node, ast.Constant) and str(node.value).isidentifier():
-            node = ast.Name(str(node.value))
-        if isinstance(node, ast.Name) and (found := make_api.find(module, node.id)):
-            if isinstance(found.node, ast.ClassDef):
-                yield found
-            elif isinstance(found.node, ast.Assign | ast.AnnAssign):
-                yield from classes_in(found.module, found.node.value)
-
-
-def test_every_type_that_the_api_returns_can_be_imported():
-    public, returned = make_api.public(), {}
-    for name, found in public.items():
-        parts = make_api.members(found) if isinstance(found.node, ast.ClassDef) else {"": found}
-        for key, (module, node, _) in parts.items():
-            if annotation := getattr(node, "returns", None) or getattr(node, "annotation", None):
-                returned |= dict.fromkeys(classes_in(module, annotation), f"{name}.{key}")
-    assert public["Verification"] in returned and public["PoissonBirth"] in returned
-    hidden = {of.node.name: by for of, by in returned.items() if of not in public.values()}
-    hidden.pop("FrozenDict", None)  # a dict, to its reader
-    assert hidden == {}

@@ -1,0 +1,33 @@
+"""Choose the members of a class that the API reference lists."""
+
+import re
+
+import griffe
+
+PLUMBING = re.compile(
+    r"settraj\.model\.(models|callables|births|sensors)\.\w+\.(as_pmbm|select|is_(?!linear)\w+)"
+)
+"""The members of models, births and sensors that only the engines need, which are not public."""
+
+
+def described(definition: griffe.Object) -> set[str]:
+    """The names that a docstring explains under `Parameters` or `Attributes`."""
+    sections = definition.docstring.parse("numpy", warnings=False) if definition.docstring else ()
+    return {
+        entry.name.lstrip("*")
+        for section in sections
+        if section.kind.value in ("parameters", "other parameters", "attributes")
+        for entry in section.value
+        if entry.description.strip()
+    }
+
+
+class Members(griffe.Extension):
+    """Drops the plumbing, and each field that the docstring of its class already explains."""
+
+    def on_class(self, *, cls: griffe.Class, **_: object) -> None:
+        explained = described(cls)
+        for name, member in list(cls.members.items()):
+            is_repeated = name in explained and not member.docstring
+            if is_repeated or name == "model_config" or PLUMBING.fullmatch(member.path):
+                cls.del_member(name)
