@@ -10,7 +10,8 @@ import numpy as np
 from measure import case, row
 
 import settraj as st
-from exact.filters.filters import refusal, solve_filter
+from exact.filters.catalogue import refusal
+from exact.filters.recursion import solve_filter
 from validation.theory.projections import textbook
 
 NAMES = "phd", "cphd", "lmb", "lmb-gaussian", "lmb-gaussian-lbp", "pmb-gaussian", "pmbm-gaussian"

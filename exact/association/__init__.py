@@ -1,1 +1,10 @@
-"""Sums over associations, belief propagation and ranked assignment, on matrices of weights."""
+"""The association problem of one scan, on plain arrays of weights.
+
+B tracks each cause one of M measurements or none, and no two cause the same. `log_track`
+(B, 1 + M) weighs each track's miss and then each of its detections. `log_free` (M,) weighs each
+measurement that no track causes. An association's weight is the product of its choices.
+
+`subsets` gives the exact marginal probabilities, and `propagation` approximates them by belief
+propagation. `listing` lists every association, and `murty` ranks the best few. None of them knows
+what a track is.
+"""

@@ -13,7 +13,10 @@ TIE = 1e-12
 
 
 def without_lost_choices(missed: Floats, pairs: Floats, free: Floats) -> tuple[Floats, ...] | None:
-    """These log weights, (B,), (B, M) and (M,), with minus infinity for each such choice.
+    """The log weights, with minus infinity for each choice whose probability would tend to zero.
+
+    They are those of each track `missed` (B,), of all `pairs` (B, M), and of each measurement
+    `free` (M,).
 
     With a stand-in partner for each track and measurement, an association is a perfect matching.
     An edge is in one exactly when it lies on a cycle that alternates with any given one. The

@@ -1,7 +1,7 @@
 """Association probabilities by loopy belief propagation (Williams and Lau, 2014).
 
-A track tells each measurement the odds of their pair against its other choices, and a measurement
-answers with the inverse of what the other tracks, and being free, offer it. Sweeps of these
+A track offers each measurement the odds of their pair against its other choices, and a measurement
+replies with the inverse of what the other tracks, and being free, offer it. Sweeps of these
 messages always converge. But where tracks compete and a miss is very unlikely they can need
 millions of rounds, so Newton's method finishes what a few sweeps do not.
 """
@@ -11,9 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from exact.association.certainties import without_lost_choices
-from exact.association.subsets import Marginals, normalised
+from exact.association.marginals import Marginals
 from settraj.base.arrays import Floats
 from settraj.base.errors import LimitError
+from settraj.base.logarithms import normalised
 
 TOLERANCE = 1e-13
 """Messages have settled when a sweep moves no log message by more than this, or its rounding."""
@@ -55,72 +56,81 @@ def _slope(alone: Floats, pairs: Floats) -> Callable[[Floats], Floats]:
 class _Graph:
     """The log weights of B tracks missed, of B by M pairs, and of M measurements free.
 
-    Every track and measurement must have a choice besides any one pair. `answers` (B, M) are the
+    Every track and measurement must have a choice besides any one pair. `replies` (B, M) are the
     log messages from measurements to tracks.
     """
 
     def __init__(self, missed: Floats, pairs: Floats, free: Floats) -> None:
         self.missed, self.pairs, self.free = missed, pairs, free
 
-    def offers(self, answers: Floats) -> Floats:
-        return self.pairs - _others(self.missed, self.pairs + answers)
+    def offers(self, replies: Floats) -> Floats:
+        """The log messages from tracks to measurements."""
+        return self.pairs - _others(self.missed, self.pairs + replies)
 
-    def sweep(self, answers: Floats) -> Floats:
-        return -_others(self.free, self.offers(answers).T).T
+    def sweep(self, replies: Floats) -> Floats:
+        """The replies after one more round of messages."""
+        return -_others(self.free, self.offers(replies).T).T
 
     def fixed_point(self) -> Floats:
-        answers = np.zeros_like(self.pairs)
+        """The replies that a sweep leaves as they are."""
+        replies = np.zeros_like(self.pairs)
         for _ in range(SWEEPS):
-            answers, before = self.sweep(answers), answers
-            if _movement(before, answers) <= TOLERANCE:
-                return answers
-        stride, swept = 4.0, self.sweep(answers)
+            replies, before = self.sweep(replies), replies
+            if _movement(before, replies) <= TOLERANCE:
+                return replies
+        stride, swept = 4.0, self.sweep(replies)
         movements = []
         for _ in range(NEWTON_STEPS):
-            movements.append(movement := _movement(answers, swept))
+            movements.append(movement := _movement(replies, swept))
             stalled = min(movements[:-20], default=np.inf) <= min(movements[-20:])
             if movement <= (NOISE if stalled else TOLERANCE):
                 return swept
-            leap = self._leap(answers, swept, stride)
-            trial = self.sweep(answers + leap)
+            leap = self._leap(replies, swept, stride)
+            trial = self.sweep(replies + leap)
             after = self.sweep(trial)
             # The derivative holds over a short leap. A long one must be seen to do no harm.
             if np.abs(leap).max() <= 1 or _movement(trial, after) <= 2 * movement:
-                answers, swept, stride = trial, after, min(4 * stride, 1e14)
+                replies, swept, stride = trial, after, min(4 * stride, 1e14)
             else:
-                answers, swept, stride = swept, self.sweep(swept), max(stride / 16, 1.0)
+                replies, swept, stride = swept, self.sweep(swept), max(stride / 16, 1.0)
         raise LimitError("belief propagation does not settle; use the filter without -lbp")
 
-    def _leap(self, answers: Floats, swept: Floats, stride: float) -> Floats:
+    def _leap(self, replies: Floats, swept: Floats, stride: float) -> Floats:
         """The change that about `stride` sweeps would make: Newton's step, damped by 1 / stride."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        at_tracks = _slope(self.missed, self.pairs + answers)
-        at_measurements = _slope(self.free, self.offers(answers).T)
+        at_tracks = _slope(self.missed, self.pairs + replies)
+        at_measurements = _slope(self.free, self.offers(replies).T)
 
         def apply(change: Floats) -> Floats:
-            carried = at_measurements(at_tracks(change.reshape(answers.shape)).T).T
+            carried = at_measurements(at_tracks(change.reshape(replies.shape)).T).T
             return change - carried.ravel() + change / stride
 
-        system = LinearOperator((answers.size, answers.size), apply, dtype=float)
-        leap, _ = gmres(system, (swept - answers).ravel(), rtol=1e-4, restart=200, maxiter=1)
-        leap = leap.reshape(answers.shape)
+        system = LinearOperator((replies.size, replies.size), apply, dtype=float)
+        leap, _ = gmres(system, (swept - replies).ravel(), rtol=1e-4, restart=200, maxiter=1)
+        leap = leap.reshape(replies.shape)
         # A tie between twins is barely stable, and rounding in the solver must not break it.
         twin_tracks = _first_twin(np.column_stack([self.missed, self.pairs]))
         return leap[twin_tracks][:, _first_twin(np.column_stack([self.free, self.pairs.T]))]
 
 
 def _movement(before: Floats, after: Floats) -> float:
+    """The largest change in a log message, taken relative to its size where that is large."""
     return float((np.abs(after - before) / (1 + np.abs(after) / 50)).max())
 
 
 def _first_twin(rows: Floats) -> Floats:
+    """For each row, the position of the first row that equals it."""
     _, first, kind = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     return first[kind.ravel()]
 
 
 def loopy_marginals(log_track: Floats, log_free: Floats) -> Marginals | None:
-    """From the weights of `Outcomes`. `None` if no association is possible."""
+    """The marginals at the fixed point of belief propagation; `None` if no association is possible.
+
+    `log_track` (B, 1 + M) weighs each track's miss and detections, and `log_free` (M,) each
+    measurement that no track causes.
+    """
     weights = without_lost_choices(log_track[:, 0], log_track[:, 1:], log_free)
     if weights is None:
         return None
@@ -130,12 +140,12 @@ def loopy_marginals(log_track: Floats, log_free: Floats) -> Marginals | None:
     forced = open_pairs & ((missed == -np.inf) & (open_pairs.sum(axis=1) == 1))[:, None]
     taken, seen = forced.any(axis=0), forced.any(axis=1)
     missed[seen], pairs[forced], free[taken] = 0.0, -np.inf, 0.0
-    answers = offers = pairs
+    replies = offers = pairs
     if pairs.size:
         graph = _Graph(missed, pairs, free)
-        answers = graph.fixed_point()
-        offers = graph.offers(answers)
-    track = normalised(np.column_stack([missed, pairs + answers]))
+        replies = graph.fixed_point()
+        offers = graph.offers(replies)
+    track = normalised(np.column_stack([missed, pairs + replies]))
     free = normalised(np.column_stack([free, offers.T]))[:, 0]
     track[seen, 0], track[:, 1:][forced], free[taken] = -np.inf, 0.0, -np.inf
     return Marginals(track, free, None)

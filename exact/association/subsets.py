@@ -6,42 +6,31 @@ far is the subset of the smaller side that they used.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from exact.association.marginals import Marginals
 from settraj.base.arrays import Floats, Ints
-from settraj.base.logarithms import log_sum
-
-
-class Marginals(NamedTuple):
-    """The log probabilities of each choice, among B tracks and M measurements."""
-
-    log_track: Floats
-    """(B, 1 + M): that a track causes no measurement, and then each."""
-    log_free: Floats
-    """(M,): that no track causes a measurement."""
-    log_total: float | None
-    """The summed weight of all associations, if the method gives it."""
-
-
-def normalised(log_weights: Floats) -> Floats:
-    """Each row as log probabilities. None may be all zeros."""
-    relative = log_weights - log_weights.max(axis=-1, keepdims=True)
-    return relative - np.log(np.exp(relative).sum(axis=-1, keepdims=True))
+from settraj.base.logarithms import log_sum, normalised
 
 
 @lru_cache(maxsize=8)
 def _removals(size: int) -> Ints:
-    """[choice][subset]: the subset less no member, then less each; 2^size if it lacks that one."""
+    """A table by [choice, subset] of what is left of a subset, as a bit mask, after a choice.
+
+    Choice 0 removes nothing, and choice j removes member j. Where the subset lacks that member, the
+    entry is 2^size, which stands for no subset.
+    """
     subsets, bits = np.arange(2**size), 1 << np.arange(size)[:, None]
     return np.vstack([subsets, np.where(subsets & bits, subsets ^ bits, 2**size)]).astype(np.int32)
 
 
 def _by_subsets(choices: Floats, unchosen: Floats) -> tuple[Floats, Floats, float]:
-    """The summed log weight of the associations with each choice, each column unchosen, and all.
+    """Sum the weights of the associations, by a forward and a backward pass over the rows.
 
-    Each row of `choices` picks no column or one, and no two pick the same.
+    Each row of `choices` picks no column (its entry 0) or one, and no two pick the same. `unchosen`
+    weighs a column that no row picks. The results are the log sums over the associations that make
+    each choice, over those that leave each column unchosen, and over all.
     """
     less = _removals(len(unchosen))
     holds = less[1:] < less.shape[1]
@@ -62,17 +51,21 @@ def _by_subsets(choices: Floats, unchosen: Floats) -> tuple[Floats, Floats, floa
 
 
 def exact_marginals(log_track: Floats, log_free: Floats) -> Marginals | None:
-    """From the weights of `Outcomes`. `None` if no association is possible."""
-    rivals = (log_track[:, 1:] > -np.inf).any(axis=1)
-    weights, marginals = log_track[rivals], np.full_like(log_track, -np.inf)
+    """The exact marginals, or `None` if no association is possible.
+
+    `log_track` (B, 1 + M) weighs each track's miss and detections, and `log_free` (M,) each
+    measurement that no track causes. The work grows as 2 to the smaller of B and M.
+    """
+    competing = (log_track[:, 1:] > -np.inf).any(axis=1)
+    weights, marginals = log_track[competing], np.full_like(log_track, -np.inf)
     if len(weights) >= len(log_free):
         track, free, total = _by_subsets(weights, log_free)
     else:
         turned = np.column_stack([log_free, weights[:, 1:].T])
         by_measurement, missed, total = _by_subsets(turned, weights[:, 0])
         track, free = np.column_stack([missed, by_measurement[:, 1:].T]), by_measurement[:, 0]
-    total += log_track[~rivals, 0].sum()
+    total += log_track[~competing, 0].sum()
     if total == -np.inf:
         return None
-    marginals[rivals], marginals[~rivals, 0] = normalised(track), 0.0
+    marginals[competing], marginals[~competing, 0] = normalised(track), 0.0
     return Marginals(marginals, normalised(np.column_stack([free, track[:, 1:].T]))[:, 0], total)

@@ -7,9 +7,8 @@ that removes whole Gaussians, but not for the associations that it rules out.
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from settraj.model.births import PoissonBirth
 from settraj.model.scenario import Scenario
 
 MOST_NUMBERS = 40_000_000
@@ -28,7 +27,10 @@ class Demand(NamedTuple):
 
 
 def _branch(sizes: Counter[int], scan: int, opens: bool) -> Counter[int]:
-    """Hypotheses by their number of tracks, after a scan whose free measurements may open one."""
+    """Count a PMBM's hypotheses by their number of tracks, after a scan of this many measurements.
+
+    `sizes` is that count before the scan. With `opens`, each free measurement opens a track.
+    """
     after: Counter[int] = Counter()
     for tracks, count in sizes.items():
         for pairs in range(min(tracks, scan, 30) + 1):  # 30 pairs are far past the limits
@@ -38,23 +40,27 @@ def _branch(sizes: Counter[int], scan: int, opens: bool) -> Counter[int]:
 
 
 def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterator[list[Demand]]:
-    """The demands of each look in turn."""
+    """For each sensor's scan in turn, what the filter would hold and do."""
     n, m = scenario.model.state_size, scenario.model.measurement_size
     undetected = tracked = 0  # Gaussians in the Poisson part, and in Bernoullis
-    tracks = listed = bounded = 0
-    expected, sizes = 0.0, Counter({0: 1})
+    tracks = 0  # Bernoullis that may hold a target
+    labels = 0  # birth components so far, possible or not
+    bounded = 0  # the most targets there can be, apart from the undetected Poisson ones
+    expected = 0.0  # the mean number of undetected Poisson targets
+    sizes = Counter({0: 1})  # a PMBM's hypotheses, by their number of tracks
     for number, sensor_scan in enumerate(scenario.all_sensor_scans):
-        if number % len(scenario.model.sensors) == 0:  # only a step's first look has a prediction
-            model: Any = scenario.model.at(sensor_scan.step)
+        if number % len(scenario.model.sensors) == 0:  # only a step's first scan has a prediction
+            model = scenario.model.at(sensor_scan.step)
+            assert model.is_gaussian
             if model.p_survival == 0:
                 undetected = tracked = tracks = bounded = 0
                 sizes = Counter({0: sizes.total()})
             born, expected = len(model.birth.possible_components()), expected * model.p_survival
-            if isinstance(model.birth, PoissonBirth):
+            if model.birth.is_poisson:
                 undetected, expected = undetected + born, expected + model.birth.rates.sum()
                 born = 0
             tracked, tracks, bounded = tracked + born, tracks + born, bounded + born
-            listed += len(model.birth.components)
+            labels += len(model.birth.components)
             sizes = Counter({size + born: count for size, count in sizes.items()})
 
         sensor, measurements = sensor_scan.effective_sensor, sensor_scan.measurements
@@ -72,7 +78,7 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
             sizes, width = _branch(sizes, scan, opened > 0), tracks + len(measurements) + 4
             needs.append(Demand("hypotheses", sizes.total(), width, width * (width + 60)))
         elif family != "phd":
-            tracks_listed = listed + bounded if family == "pmb" else listed
+            tracks_listed = labels + bounded if family == "pmb" else labels
             each = (n + 2) ** 2 + len(measurements)
             needs.append(Demand("tracks", tracks_listed, each, 20_000 + 50 * each + 5 * tracks))
             smaller, larger = sorted((tracks, scan))
@@ -90,10 +96,10 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
         tracked = tracked * (misses + scan) + (opened if merge else undetected * scan)
         if merge and family != "pmbm":
             tracked = tracks
-        undetected, expected = undetected * misses, expected * (1 - sensor.p_detection)
+        undetected, expected = undetected * misses, expected * float(1 - sensor.p_detection)
 
 
-def _figure(count: int) -> str:
+def _written(count: int) -> str:
     return f"{count:,}" if count < 10**12 else f"over 1e{int(math.log10(count))}"
 
 
@@ -107,10 +113,10 @@ def excess(scenario: Scenario, family: str, merge: bool, loopy: bool) -> tuple[i
         for things, count, numbers, _ in needs:
             if count * numbers > MOST_NUMBERS:
                 limit = f"the limit of {MOST_NUMBERS // numbers:,} at this size"
-                return step, f"{_figure(count)} {things} at step {step} pass {limit}"
+                return step, f"{_written(count)} {things} at step {step} pass {limit}"
         work += sum(demand.size * demand.work for demand in needs)
         if work > MOST_WORK:
             things, count, *_ = max(needs, key=lambda demand: demand.size * demand.work)
             limit = f"the limit of {MOST_WORK:.0e} operations in all".replace("+", "")
-            return step, f"{_figure(count)} {things} at step {step} take the work past {limit}"
+            return step, f"{_written(count)} {things} at step {step} take the work past {limit}"
     return None

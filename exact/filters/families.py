@@ -1,159 +1,156 @@
-"""The families of densities that the filters keep, and the projection onto each.
+"""The families of multitarget density that the filters keep, and the projection onto each.
 
-`predict` and `update` each take the exact Bayes step and project its result. `update` also
-returns what that exact step says about the scan, and `keys` describes the projected density.
+Each class is one filter's state. Its `predict` and `update` take the exact Bayes step, and project
+the result back onto the family. The PMBM filter, which is longer, is in `pmbm`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from exact.association.subsets import Marginals
-from exact.filters.counts import Count
-from exact.filters.parts import POISSON, Parts
-from exact.witnesses.targets.mixture import poisson_pmf
+from exact.association.marginals import Marginals
+from exact.filters.cardinality import Cardinality
+from exact.filters.pmb import PMB, POISSON
 from settraj.base.arrays import Floats
 from settraj.base.logarithms import log_sum
+from settraj.model.models import Model
+from settraj.model.poisson import poisson_pmf
+from settraj.model.sensors import Sensor
 
 
-class Explained(NamedTuple):
-    """What the exact step from a filter's own prediction says about a scan."""
+class ScanSummary(NamedTuple):
+    """What the exact update of a filter's own prediction says about a scan, before projection."""
 
     log_likelihood: float | None
+    """The log density of the scan, or `None` if the method of association does not give it."""
     clutter_probability: Floats
+    """(M,): the probability that each measurement is clutter."""
     association: Floats | None = None
     """(tracks, 1 + M): that each earlier track is present and is missed, or causes each."""
 
 
-def in_turn(scans: Sequence[Explained]) -> Explained:
-    """What is said about a step, from what was said about each sensor's scan in its turn.
+class FilterDensity(Protocol):
+    """The multitarget density that a filter holds between its steps."""
 
-    The filter keeps no memory of an association, so given that a track is present after the last
-    scan, its misses by the sensors are independent.
-    """
-    likelihoods: Any = [scan.log_likelihood for scan in scans]
-    total = None if None in likelihoods else sum(likelihoods)
-    clutter = np.concatenate([scan.clutter_probability for scan in scans])
-    tables = [scan.association for scan in scans if scan.association is not None]
-    if not tables:
-        return Explained(total, clutter)
-    tables = [table[: len(tables[0])] for table in tables]
-    missed = tables[-1][:, 0]
-    for table in tables[:-1]:
-        present = table.sum(axis=1)
-        missed = missed * table[:, 0] / np.where(present > 0, present, 1.0)
-    return Explained(total, clutter, np.column_stack([missed, *(t[:, 1:] for t in tables)]))
-
-
-class Density(Protocol):
     @property
-    def parts(self) -> Parts: ...
+    def pmb(self) -> PMB:
+        """Its Bernoullis and its Poisson part."""
 
-    def predict(self, model: Any) -> "Density": ...
+    def predict(self, model: Model) -> Self:
+        """The density after the motion and the births of `model`, which is one step's."""
 
-    def update(self, sensor: Any, scan: Floats) -> "tuple[Density, Explained] | None":
-        """`None` if the scan is impossible."""
+    def update(self, sensor: Sensor, scan: Floats) -> tuple[Self, ScanSummary] | None:
+        """The density given one sensor's scan, or `None` if that scan is impossible."""
 
     def keys(self) -> dict[str, Any]:
-        """The distribution of the count, and the moments of the intensity."""
+        """The distribution of the count and the moments of the intensity, as keys of answers."""
 
 
 @dataclass(frozen=True)
-class Poisson:
-    """The PHD filter keeps the intensity."""
+class PoissonProcess:
+    """The PHD filter keeps only the intensity, so its `pmb` has no Bernoullis."""
 
-    parts: Parts
+    pmb: PMB
 
-    def predict(self, model: Any) -> "Poisson":
-        return Poisson(self.parts.predicted(model).pooled())
+    def predict(self, model: Model) -> "PoissonProcess":
+        survivors = self.pmb.predicted(model.motion).pmb
+        return PoissonProcess(survivors.with_births(model.birth).as_poisson())
 
-    def update(self, sensor: Any, scan: Floats) -> tuple["Poisson", Explained] | None:
+    def update(self, sensor: Sensor, scan: Floats) -> tuple["PoissonProcess", ScanSummary] | None:
         """With no tracks every measurement is free, so there is only one association."""
-        outcomes = self.parts.outcomes(sensor, scan)
-        if (total := outcomes.log_shared + outcomes.log_free.sum()) == -np.inf:
+        local = self.pmb.local_hypotheses(sensor, scan)
+        if (total := local.log_likelihood(local.log_free.sum())) == -np.inf:
             return None
-        return Poisson(outcomes.parts.pooled()), Explained(total, outcomes.clutter_probability())
+        summary = ScanSummary(total, local.clutter_probability())
+        return PoissonProcess(local.pmb.as_poisson()), summary
 
     def keys(self) -> dict[str, Any]:
-        return {"target_cardinality": poisson_pmf(self.parts.masses()[1]), **self.parts.intensity()}
+        return {"target_cardinality": poisson_pmf(self.pmb.masses()[1]), **self.pmb.intensity()}
 
 
 @dataclass(frozen=True)
-class Cluster:
-    """The CPHD filter keeps the intensity, and the distribution of the count."""
+class IIDCluster:
+    """The CPHD filter keeps an i.i.d. cluster process: the intensity, and the cardinality."""
 
-    parts: Parts
-    count: Count
+    pmb: PMB
+    cardinality: Cardinality
 
-    def predict(self, model: Any) -> "Cluster":
-        count = self.count.predicted(model.p_survival, model.birth)
-        return Cluster(self.parts.predicted(model).pooled(), count)
+    def predict(self, model: Model) -> "IIDCluster":
+        survivors, *fates = self.pmb.predicted(model.motion)
+        log_survival, log_death = map(self.pmb.log_poisson_average, fates)
+        cardinality = self.cardinality.thinned(log_survival, log_death).with_births(model.birth)
+        return IIDCluster(survivors.with_births(model.birth).as_poisson(), cardinality)
 
-    def update(self, sensor: Any, scan: Floats) -> tuple["Cluster", Explained] | None:
-        """Given who was detected, the targets' densities are those of a Poisson prior's update.
+    def update(self, sensor: Sensor, scan: Floats) -> tuple["IIDCluster", ScanSummary] | None:
+        """Update the intensity as a PHD filter does, and let the cardinality rescale its parts.
 
-        So the parts are updated as Poisson ones, and the count decides only how much of each stays.
+        That is exact: given which measurements are detections, the targets' densities do not
+        depend on the prior of their number.
         """
-        outcomes = self.parts.outcomes(sensor, scan)
-        if (outcomes.log_free == -np.inf).any():
+        local = self.pmb.local_hypotheses(sensor, scan)
+        if (local.log_free == -np.inf).any():
             return None
-        log_mass = self.parts.log_masses()[-1] if len(self.parts.owner) else 0.0
-        one_target = outcomes.parts.log_masses()[:-1] - log_mass
-        sources = np.column_stack([outcomes.parts.log_absent, one_target])
-        if (exact := self.count.updated(sensor.p_detection, sources)) is None:
+        log_mass = self.pmb.log_masses()[-1] if len(self.pmb.owner) else 0.0
+        one_target = local.pmb.log_masses()[:-1] - log_mass
+        sources = np.column_stack([local.pmb.log_absent, one_target])
+        update = self.cardinality.updated(self.pmb.log_poisson_average(local.log_missed), sources)
+        if update is None:
             return None
-        parts = outcomes.parts.pooled(np.append(exact.log_sources[:, 1], exact.log_missed))
-        poisson_factor = -sensor.p_detection * self.parts.masses()[1]  # the count has its own
-        total = outcomes.log_shared - poisson_factor + outcomes.log_free.sum() + exact.log_total
-        return Cluster(parts, exact.posterior), Explained(total, np.exp(exact.log_sources[:, 0]))
+        pmb = local.pmb.as_poisson(np.append(update.log_sources[:, 1], update.log_missed))
+        total = local.log_common + local.log_free.sum() + update.log_total
+        summary = ScanSummary(total, np.exp(update.log_sources[:, 0]))
+        return IIDCluster(pmb, update.posterior), summary
 
     def keys(self) -> dict[str, Any]:
-        return {"target_cardinality": self.count.pmf().tolist(), **self.parts.intensity()}
+        return {"target_cardinality": self.cardinality.pmf().tolist(), **self.pmb.intensity()}
 
 
 @dataclass(frozen=True)
-class Independent:
-    """The LMB and PMB filters keep each track's own distribution, and the Poisson part.
+class IndependentTracks:
+    """The LMB, JPDA and PMB filters keep each track's marginal, and the Poisson part.
 
-    `marginals` gives the association probabilities. With `merge`, a track keeps one Gaussian.
-    A track keeps its place among the Bernoullis for ever, and new ones come last.
+    `marginals` gives the association probabilities, exactly or by belief propagation. With
+    `merges`, each track is moment matched after an update. A track keeps its place among the
+    Bernoullis for ever, and new ones come last.
     """
 
-    parts: Parts
+    pmb: PMB
     marginals: Callable[[Floats, Floats], Marginals | None]
-    merge: bool
+    merges: bool
 
-    def predict(self, model: Any) -> "Independent":
-        return replace(self, parts=self.parts.predicted(model))
+    def predict(self, model: Model) -> "IndependentTracks":
+        return replace(self, pmb=self.pmb.predicted(model.motion).pmb.with_births(model.birth))
 
-    def update(self, sensor: Any, scan: Floats) -> tuple["Independent", Explained] | None:
-        outcomes = self.parts.outcomes(sensor, scan)
-        chances = self.marginals(outcomes.log_track, outcomes.log_free)
+    def update(
+        self, sensor: Sensor, scan: Floats
+    ) -> tuple["IndependentTracks", ScanSummary] | None:
+        local = self.pmb.local_hypotheses(sensor, scan)
+        chances = self.marginals(local.log_track, local.log_free)
         if chances is None:
             return None
-        # An earlier track is each of its outcomes with that outcome's probability. Where there is
-        # a Poisson part, each measurement opens a track, which is absent if an earlier one took it.
+        # An earlier track is the mixture of its local hypotheses. Where there is a Poisson part,
+        # each measurement also opens a track, which is absent if an earlier one took it.
         tracks, width = chances.log_track.shape
-        opened = len(scan) if POISSON in self.parts.owner else 0
-        parts = outcomes.parts.mixed(
+        opened = len(scan) if POISSON in self.pmb.owner else 0
+        pmb = local.pmb.mixed(
             np.append(chances.log_track, chances.log_free),
             np.append(np.arange(tracks).repeat(width), tracks + np.arange(len(scan))),
             np.append(np.full(tracks, -np.inf), log_sum(chances.log_track[:, 1:], axis=0)),
         )
-        parts = replace(parts, log_absent=parts.log_absent[: tracks + opened])
-        present = outcomes.parts.masses()[0][: tracks * width].reshape(tracks, width)
-        explained = Explained(
-            None if chances.log_total is None else outcomes.log_shared + chances.log_total,
-            outcomes.clutter_probability(chances.log_free),
+        pmb = replace(pmb, log_absent=pmb.log_absent[: tracks + opened])
+        present = local.pmb.masses()[0][: tracks * width].reshape(tracks, width)
+        summary = ScanSummary(
+            None if chances.log_total is None else local.log_likelihood(chances.log_total),
+            local.clutter_probability(chances.log_free),
             np.exp(chances.log_track) * present,
         )
-        return replace(self, parts=parts.merged() if self.merge else parts), explained
+        return replace(self, pmb=pmb.merged() if self.merges else pmb), summary
 
     def keys(self) -> dict[str, Any]:
-        existence, undetected = self.parts.masses()
+        existence, undetected = self.pmb.masses()
         pmf = np.array(poisson_pmf(undetected))
-        for chances in np.column_stack([np.exp(self.parts.log_absent), existence])[existence > 0]:
+        for chances in np.column_stack([np.exp(self.pmb.log_absent), existence])[existence > 0]:
             pmf = np.convolve(pmf, chances)
-        return {"target_cardinality": pmf.tolist(), **self.parts.intensity()}
+        return {"target_cardinality": pmf.tolist(), **self.pmb.intensity()}

@@ -7,24 +7,31 @@ p_S(x) g(x'|x) of the move between them.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log
+from settraj.model.births import Categorical
+from settraj.model.motions import Motion
 from settraj.model.regions import Visit
+from settraj.model.sensors import Sensor
 
 
 @dataclass(frozen=True)
 class FinitePaths:
-    """`filtered` is (N, L, states), and `kernels` holds L - 1 matrices. Both are logarithms."""
+    """N densities over paths of L states, with the steps of `density.Densities`.
+
+    `filtered` (N, L, states) is each state's distribution given the scans up to its own step, and
+    `kernels` holds the L - 1 matrices of the moves. Both are logarithms.
+    """
 
     filtered: Floats
     kernels: tuple[Floats, ...]
 
     @classmethod
-    def born(cls, components: Sequence[Any]) -> Self:
+    def born(cls, components: Sequence[Categorical]) -> Self:
         return cls(log([[component.pmf] for component in components]), ())
 
     @property
@@ -34,30 +41,37 @@ class FinitePaths:
     def take(self, rows: Ints) -> Self:
         return type(self)(self.filtered[rows], self.kernels)
 
-    def survived(self, model: Any) -> tuple[Floats, Self]:
+    def survived(self, motion: Motion) -> tuple[Floats, Self]:
         """log γ_S and p_S of Lemma 1."""
-        kernel = log(model.p_survival)[:, None] + log(model.transition)
+        assert motion.is_finite
+        kernel = log(motion.p_survival)[:, None] + log(motion.transition)
         log_gamma, last = _normalised(_log_matmul(self.filtered[:, -1], kernel))
         filtered = np.concatenate([self.filtered, last[:, None]], axis=1)
         return log_gamma, type(self)(filtered, (*self.kernels, kernel))
 
-    def died(self, model: Any) -> tuple[Floats, Self]:
+    def died(self, motion: Motion) -> tuple[Floats, Self]:
         """log γ_D and p_D of Lemma 1. Death is evidence about the last state."""
-        log_gamma, paths = self._weighted(log(1 - model.p_survival)[None])
+        log_gamma, paths = self._weighted(log(1 - motion.p_survival)[None])
         return log_gamma[:, 0], paths
 
-    def updated(self, sensor: Any, scan: Ints) -> tuple[Floats, Self]:
+    def updated(self, sensor: Sensor, scan: Ints) -> tuple[Floats, Self]:
         """log η of Lemma 2, undivided by κ, as (N, 1 + measurements); and p_U for each entry."""
+        assert sensor.is_finite
         detected = log(sensor.p_detection) + log(sensor.emission[:, scan - 1].T)
         return self._weighted(np.vstack([log(1 - sensor.p_detection), detected]))
 
     def _weighted(self, factors: Floats) -> tuple[Floats, Self]:
+        """Multiply the last state's density by each row of log `factors`, and normalise it."""
         filtered = np.repeat(self.filtered[:, None], len(factors), axis=1)
         log_mass, filtered[:, :, -1] = _normalised(filtered[:, :, -1] + factors)
         return log_mass, type(self)(filtered.reshape(-1, *filtered.shape[2:]), self.kernels)
 
     def _smoothed(self, allowed: Floats) -> Iterator[Floats]:
-        """From the last state back: its log probability, with it and all later ones `allowed`."""
+        """Smooth backwards, yielding the log probability of each state from the last to the first.
+
+        `allowed` (L, states) is 0 or minus infinity. A state counts only together with the event
+        that it and all later states are allowed.
+        """
         later = self.filtered[:, -1] + allowed[-1]
         yield later
         for offset in reversed(range(len(self.kernels))):
@@ -89,6 +103,7 @@ class FinitePaths:
         return np.minimum(np.exp(self._log_probability(visits)), 1.0)
 
     def draw(self, row: int, count: int, rng: np.random.Generator) -> Ints:
+        """`count` draws of one path, sampled backwards: (count, L), with states from 1."""
         length, states = self.filtered.shape[1:]
         path = np.empty((count, length), dtype=np.int64)
         for offset in reversed(range(length)):

@@ -8,15 +8,18 @@ A nonlinear sensor is linearised at each track's own mean, so its detections sha
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from settraj.base import limits
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError, UnsupportedError
 from settraj.base.logarithms import log
 from settraj.model import normal
+from settraj.model.births import Gaussian
+from settraj.model.motions import Motion
+from settraj.model.sensors import Sensor
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class GaussianPaths:
     """N densities over paths of L states of dimension n.
 
     `mean` is (N, L, n), `root` is (patterns, L, n, r), and `pattern` (N,) indexes `root`.
+    The steps are those of `density.Densities`.
     """
 
     mean: Floats
@@ -31,11 +35,11 @@ class GaussianPaths:
     pattern: Ints
 
     def __post_init__(self) -> None:
-        if max(np.abs(a[:, -1]).max(initial=0) for a in (self.mean, self.root)) > 1e140:
+        if max(np.abs(a[:, -1]).max(initial=0) for a in (self.mean, self.root)) > limits.DERIVED:
             raise LimitError("a state grows past 1e140; check F and the units of the model")
 
     @classmethod
-    def born(cls, components: Sequence[Any]) -> Self:
+    def born(cls, components: Sequence[Gaussian]) -> Self:
         mean = np.array([[component.mean] for component in components])
         return cls.from_roots(mean, [normal.square_root(c.cov) for c in components])
 
@@ -49,6 +53,7 @@ class GaussianPaths:
 
     @property
     def length(self) -> int:
+        """The number of states in each path."""
         return int(self.mean.shape[1])
 
     def take(self, rows: Ints) -> Self:
@@ -57,27 +62,29 @@ class GaussianPaths:
         used, pattern = np.unique(self.pattern[rows], return_inverse=True)
         return type(self)(self.mean[rows], self.root[used], pattern)
 
-    def survived(self, model: Any) -> tuple[Floats, Self]:
+    def survived(self, motion: Motion) -> tuple[Floats, Self]:
         """log γ_S and p_S of Lemma 1: each path gains the state F x + noise."""
-        noise = normal.square_root(model.Q)
+        assert not motion.is_finite
+        noise = normal.square_root(motion.Q)
         patterns, length, n, rank = self.root.shape
         root = np.zeros((patterns, length + 1, n, rank + noise.shape[1]))
         root[:, :-1, :, :rank] = self.root
-        root[:, -1, :, :rank] = model.F @ self.root[:, -1]
+        root[:, -1, :, :rank] = motion.F @ self.root[:, -1]
         root[:, -1, :, rank:] = noise
-        mean = np.concatenate([self.mean, self.mean[:, -1:] @ model.F.T], axis=1)
-        return np.full(len(mean), log(model.p_survival)), type(self)(mean, root, self.pattern)
+        mean = np.concatenate([self.mean, motion.move(self.mean[:, -1:])], axis=1)
+        return np.full(len(mean), log(motion.p_survival)), type(self)(mean, root, self.pattern)
 
-    def died(self, model: Any) -> tuple[Floats, Self]:
+    def died(self, motion: Motion) -> tuple[Floats, Self]:
         """log γ_D and p_D of Lemma 1. Death says nothing about the path, as p_S is constant."""
-        return np.full(len(self.mean), log(1 - model.p_survival)), self
+        return np.full(len(self.mean), log(1 - motion.p_survival)), self
 
-    def updated(self, sensor: Any, scan: Floats) -> tuple[Floats, Self]:
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Self]:
         """log η of Lemma 2, undivided by κ, as (N, 1 + measurements); and p_U for each entry.
 
         An orthogonal change of (measurement noise, ε) leaves the first m coordinates to be fixed
         by the measurement, and the others untouched by it.
         """
+        assert not sensor.is_finite
         count, length, n = self.mean.shape
         log_eta = np.full((count, 1 + len(scan)), log(1 - sensor.p_detection))
         if not len(scan):
@@ -94,7 +101,7 @@ class GaussianPaths:
 
         residual = sensor.residual(scan, sensor.measure(last)[:, None])
         innovation = _whiten(residual, triangle[own, :m])
-        if np.abs(innovation).max() > 1e140:
+        if np.abs(innovation).max() > limits.DERIVED:
             raise LimitError("a measurement lies more than 1e140 standard deviations from a track")
         scale = np.abs(np.diagonal(triangle[:, :m], axis1=1, axis2=2))
         constant = log(sensor.p_detection) - np.log(scale * np.sqrt(2 * np.pi)).sum(axis=1)
@@ -107,14 +114,16 @@ class GaussianPaths:
         return log_eta, type(self)(mean.reshape(-1, length, n), root, pattern.ravel())
 
     def means(self) -> Floats:
+        """The mean of each state: (N, L, n)."""
         return self.mean
 
     def covariances(self, first: int = 0) -> Floats:
-        """Of each single state from the offset `first` on: (N, L - first, n, n)."""
+        """The covariance of each single state from the offset `first` on: (N, L - first, n, n)."""
         root = self.root[:, first:]
         return (root @ root.mT)[self.pattern]
 
     def joint_covariance(self, row: int) -> Floats:
+        """The covariance (L n, L n) of the whole of one path."""
         root = self.root[self.pattern[row]]
         flat = root.reshape(root.shape[0] * root.shape[1], root.shape[2])
         return flat @ flat.T
@@ -139,7 +148,8 @@ class GaussianPaths:
         root = self.root[:, offsets, axes]
         return self.mean[:, offsets, axes], root @ root.mT
 
-    def draw(self, row: int, count: int, rng: np.random.Generator) -> NDArray[Any]:
+    def draw(self, row: int, count: int, rng: np.random.Generator) -> Floats:
+        """`count` draws of one path: (count, L, n)."""
         root = self.root[self.pattern[row]]
         noise = rng.standard_normal((count, root.shape[2]))
         return self.mean[row] + np.einsum("lir,cr->cli", root, noise)

@@ -74,7 +74,8 @@ def solve(
             about={"filter": filter, **(answers.about or {}), "linearise": linearise}
         )
     if filter != "bayes":
-        from exact.filters.filters import named, solve_filter
+        from exact.filters.catalogue import named
+        from exact.filters.recursion import solve_filter
 
         name = named(filter).name
         if method != "auto":

@@ -25,9 +25,9 @@ def predict_tracks(tracks: TrackTable, model: Model) -> tuple[TrackTable, Branch
         if block.end < tracks.step:  # D^{1:k-1}: ended earlier, and stays as it is
             offspring.append(Offspring(block, parent))
             continue
-        log_gamma, paths = block.paths.died(model)  # D^k
+        log_gamma, paths = block.paths.died(model.motion)  # D^k
         offspring.append(Offspring(replace(block, paths=paths), parent, log_gamma))
-        log_gamma, paths = block.paths.survived(model)  # S^k
+        log_gamma, paths = block.paths.survived(model.motion)  # S^k
         offspring.append(Offspring(replace(block, paths=paths), parent, log_gamma))
     if components := model.birth.possible_components():  # N^k
         count = len(components)

@@ -15,6 +15,8 @@ TABLE_BYTES = 256 * 2**20
 TABLE_ROWS = 4_000_000
 TABLE_CELLS = 32_000_000
 MAGNITUDE = 1e100
+DERIVED = 1e140
+"""The largest state, deviation or whitened residual that an engine may compute: it is squared."""
 WORK_BYTES = 4e9
 """The memory that one exact request may take."""
 

@@ -7,7 +7,7 @@ class of their own.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from settraj.base.arrays import Floats
 from settraj.base.records import Record
@@ -17,6 +17,7 @@ from settraj.base.records import Record
 class LinearMotion(Record):
     """g(x'|x) = N(x'; F x, Q), with constant p_S. F and Q are (n, n), and Q may be singular."""
 
+    is_finite: ClassVar[Literal[False]] = False
     is_linear: ClassVar[bool] = True
     F: Floats
     Q: Floats
@@ -35,6 +36,7 @@ class LinearMotion(Record):
 class FiniteMotion(Record):
     """The motion of a finite model: g = `transition[from, to]`, with p_S for each state."""
 
+    is_finite: ClassVar[Literal[True]] = True
     is_linear: ClassVar[bool] = True
     transition: Floats
     p_survival: Floats

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from exact.filters.filters import named
+from exact.filters.catalogue import named
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files

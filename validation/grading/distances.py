@@ -3,7 +3,7 @@
 import bisect
 from typing import Any
 
-from exact.filters.filters import refusal
+from exact.filters.catalogue import refusal
 from exact.solving.choice import is_quick
 from exact.solving.solving import solve
 from settraj.answers.entries import Pair, pair

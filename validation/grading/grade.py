@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from exact.filters.filters import refusal
+from exact.filters.catalogue import refusal
 from settraj.base import limits, validate
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from exact.filters.filters import named, refusal
+from exact.filters.catalogue import named, refusal
 from settraj.answers.keys import suggestion
 from settraj.base.errors import InputError
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict

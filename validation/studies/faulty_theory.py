@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from exact.association.subsets import normalised
 from exact.engines.enumeration.mixture import EnumeratedPosterior
 from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws
@@ -16,6 +15,7 @@ from sampling.forward.process import Process
 from sampling.smc.birth_proposals import birth_intensity
 from settraj.answers.keys import FilteredStep
 from settraj.base.arrays import Floats
+from settraj.base.logarithms import normalised
 from settraj.model.births import MultiBernoulliBirth
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet

@@ -10,7 +10,7 @@ import numpy as np
 from exact.association.propagation import loopy_marginals
 from exact.engines.enumeration import recursion
 from exact.engines.enumeration.mixture import EnumeratedPosterior
-from exact.filters.filters import solve_filter
+from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
 from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws

@@ -37,8 +37,6 @@ def predict(posterior: EnumeratedPosterior) -> EnumeratedPosterior:
     if posterior.awaits_scan:
         raise InputError("predict: this step still needs its update; an empty scan is []")
     model = posterior.scenario.model.at(posterior.scenario.steps + 1)
-    if model.birth.is_poisson:
-        raise UnsupportedError(NO_POISSON)
     tracks, gammas = predict_tracks(posterior._tracks, model)
     return predict_hypotheses(posterior, tracks, gammas)
 
@@ -55,7 +53,10 @@ def predict_hypotheses(
     continued = posterior._hypotheses.branch(gammas)
     # ... and any subset C of the birth components is born, with weight w_B(C).
     newborn = np.flatnonzero(tracks.start == tracks.step)
-    hypotheses = continued.with_births(scenario.model.at(tracks.step).birth, newborn)
+    birth = scenario.model.at(tracks.step).birth
+    if birth.is_poisson:
+        raise UnsupportedError(NO_POISSON)
+    hypotheses = continued.with_births(birth, newborn)
 
     return EnumeratedPosterior(scenario, tracks, hypotheses, posterior.log_evidence, True)
 

@@ -25,6 +25,7 @@ from settraj.model.births import MBM01Birth, PoissonBirth
 from settraj.model.by_sensor import sensor_scans_of
 from settraj.model.linearised import require_closed_form
 from settraj.model.models import FiniteModel, Model
+from settraj.model.poisson import poisson_pmf
 from settraj.model.scenario import Scenario
 
 Hypothesis = tuple[float, tuple[Bernoulli, ...]]
@@ -198,14 +199,6 @@ class TargetDensity:
         return log_total(
             weight + placed(members, everything) for weight, members in self.hypotheses
         )
-
-
-def poisson_pmf(mean: float) -> list[float]:
-    """P(0), P(1), ... of a Poisson count, until they fall below 1e-18."""
-    pmf = [math.exp(-mean)]
-    while mean and (len(pmf) <= mean or pmf[-1] > 1e-18):
-        pmf.append(math.exp(len(pmf) * math.log(mean) - mean - math.lgamma(len(pmf) + 1)))
-    return pmf
 
 
 def _mass(terms: Terms) -> float:

@@ -3,7 +3,7 @@
 import pytest
 
 from exact.filters import cost
-from exact.filters.filters import FILTERS
+from exact.filters.catalogue import FILTERS
 from validation.scenarios.random_scenarios import random_scenario
 
 

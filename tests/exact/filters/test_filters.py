@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import settraj as st
-from exact.filters.filters import FILTERS, refusal, solve_filter
+from exact.filters.catalogue import FILTERS, refusal
+from exact.filters.recursion import solve_filter
 from exact.witnesses.targets.bernoulli import Bernoulli
 from exact.witnesses.targets.mixture import TargetDensity
 from exact.witnesses.targets.single import GaussianTarget

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import settraj as st
-from exact.filters.filters import FILTERS, refusal
+from exact.filters.catalogue import FILTERS, refusal
 from settraj.model.linearised import linearised
 from tests.several_sensors import BIRTHS, possible, stored, twin, unfolded, with_each_sensor
 from tests.support import CASES, assert_same_answers, possible_scenarios

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from exact.filters.filters import FILTERS
+from exact.filters.catalogue import FILTERS
 from settraj.base.errors import SettrajError
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults.planting import Fault

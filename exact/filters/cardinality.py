@@ -9,24 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.association.subsets import normalised
-from exact.witnesses.targets.mixture import poisson_pmf
 from settraj.base.arrays import Floats
-from settraj.base.logarithms import log, log_sum
-from settraj.model.births import Birth, MBM01Birth, PoissonBirth
+from settraj.base.logarithms import log, log_complement, log_sum, normalised
+from settraj.model.births import Birth
+from settraj.model.poisson import poisson_pmf
 
 
 def _plus_one(log_pmf: Floats, log_no: float, log_yes: float) -> Floats:
-    """The count with one more possible member."""
+    """The log weights of a count plus one more member, which is absent or present."""
     grown = np.empty(len(log_pmf) + 1)
     grown[:-1], grown[-1] = log_pmf + log_no, -np.inf
     grown[1:] = np.logaddexp(grown[1:], log_pmf + log_yes)
     return grown
 
 
-def _powers(base: float, count: int) -> Floats:
+def _powers(log_base: float, count: int) -> Floats:
     """log base^k for k below `count`, in which 0^0 is 1."""
-    return np.concatenate([[0.0], np.arange(1, count) * log(base)])
+    return np.concatenate([[0.0], np.arange(1, count) * log_base])
 
 
 def _sum_by_total(table: Floats) -> Floats:
@@ -37,8 +36,10 @@ def _sum_by_total(table: Floats) -> Floats:
     return log_sum(shifted, axis=0)
 
 
-class CountUpdate(NamedTuple):
-    posterior: "Count"
+class CardinalityUpdate(NamedTuple):
+    """The result of Bayes' rule on the number of targets."""
+
+    posterior: "Cardinality"
     log_total: float
     """The log weight of all the ways to explain the scan."""
     log_sources: Floats
@@ -48,39 +49,46 @@ class CountUpdate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Count:
+class Cardinality:
     """A count with the distribution `log_bounded`, plus a Poisson count of mean e^`log_rate`."""
 
     log_bounded: Floats
     log_rate: float = -np.inf
 
     def pmf(self) -> Floats:
+        """The probabilities of 0, 1, 2, ... targets."""
         return np.convolve(np.exp(self.log_bounded), poisson_pmf(float(np.exp(self.log_rate))))
 
-    def predicted(self, p_survival: float, birth: Birth) -> "Count":
-        """The survivors of this many targets, and the newborn."""
-        size, log_rate = len(self.log_bounded), self.log_rate + float(log(p_survival))
+    def thinned(self, log_survival: float, log_death: float) -> "Cardinality":
+        """The number of survivors, if each target survives or dies with these log probabilities."""
+        size = len(self.log_bounded)
         factorial = np.cumsum(np.log(np.maximum(np.arange(size), 1)))
         had = np.append(self.log_bounded + factorial, np.full(size, -np.inf))
         by_fate = had[np.arange(size)[:, None] + np.arange(size)]  # [survivors][dead]
-        bounded = log_sum(by_fate + _powers(1 - p_survival, size) - factorial, axis=1)
-        bounded += _powers(p_survival, size) - factorial
-        if isinstance(birth, PoissonBirth):
-            log_rate = float(np.logaddexp(log_rate, log(birth.rates.sum())))
-        elif isinstance(birth, MBM01Birth):
-            sizes = np.bincount(list(map(len, birth.subsets)), list(birth.subsets.values()))
-            bounded = _sum_by_total(log(sizes)[:, None] + bounded)
-        else:
-            for no, yes in zip(log(1 - birth.existence), log(birth.existence), strict=True):
-                bounded = _plus_one(bounded, no, yes)
-        return Count(bounded[: np.flatnonzero(bounded > -np.inf)[-1] + 1], log_rate)
+        bounded = log_sum(by_fate + _powers(log_death, size) - factorial, axis=1)
+        bounded += _powers(log_survival, size) - factorial
+        return Cardinality(bounded, self.log_rate + log_survival)
 
-    def updated(self, p_detection: float, log_sources: Floats) -> CountUpdate | None:
+    def with_births(self, birth: Birth) -> "Cardinality":
+        """This number of targets, plus the newborn."""
+        form = birth.as_pmbm()
+        members, weights = form.members()
+        # Only a birth with a single subset has components that are uncertain given the subset.
+        is_certain = form.existence == 1
+        sizes = np.bincount(members[:, is_certain].sum(axis=1), weights)
+        bounded = _sum_by_total(log(sizes)[:, None] + self.log_bounded)
+        for existence in form.existence[~is_certain & (form.existence > 0)]:
+            bounded = _plus_one(bounded, float(log_complement(existence)), float(log(existence)))
+        log_rate = float(np.logaddexp(self.log_rate, log(form.rates.sum())))
+        return Cardinality(bounded[: np.flatnonzero(bounded > -np.inf)[-1] + 1], log_rate)
+
+    def updated(self, log_missed: float, log_sources: Floats) -> CardinalityUpdate | None:
         """Bayes' rule, as a sum over the subsets of measurements that targets caused.
 
-        `log_sources` (M, 2) weighs each measurement as clutter, and as the detection of any one
-        given target. Targets are alike, so a subset meets the count only through its size.
-        The result is `None` if no subset is possible.
+        `log_missed` is the log probability that a target is missed. `log_sources` (M, 2) weighs
+        each measurement as clutter, and as the detection of any one given target. Targets are
+        alike, so only the size of a subset matters to the count. The result is `None` if no subset
+        is possible.
         """
         size, scan = len(self.log_bounded), len(log_sources)
         # ways[d][u]: d measurements in turn each pick a target, and u of the bounded are left.
@@ -89,7 +97,7 @@ class Count:
         for d in range(scan):
             ways[d + 1] = ways[d] + self.log_rate
             ways[d + 1, :-1] = np.logaddexp(ways[d + 1, :-1], ways[d, 1:] + picks)
-        ways += _powers(1 - p_detection, size)
+        ways += _powers(log_missed, size)
 
         earlier = [np.zeros(1)]  # [j][d]: the subsets of size d of the first j measurements
         for clutter, target in log_sources:
@@ -104,10 +112,10 @@ class Count:
             later = np.logaddexp(*either)
 
         joint = normalised(joint.ravel()).reshape(joint.shape)
-        log_rate = self.log_rate + float(log(1 - p_detection))
-        return CountUpdate(
-            Count(_sum_by_total(joint), log_rate),
-            total - p_detection * float(np.exp(self.log_rate)),
+        log_rate = self.log_rate + log_missed
+        return CardinalityUpdate(
+            Cardinality(_sum_by_total(joint), log_rate),
+            total + float(np.expm1(log_missed) * np.exp(self.log_rate)),
             normalised(sources),
             float(np.logaddexp(log_sum(joint[:, 1:] + picks), log_rate)),
         )

@@ -1,30 +1,25 @@
-"""The filters by name: what each keeps, which models it takes, and its answers."""
+"""The filters by name: what each keeps, and which models it takes."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from exact.association.propagation import loopy_marginals
 from exact.association.subsets import exact_marginals
 from exact.filters import cost
-from exact.filters.counts import Count
-from exact.filters.families import Cluster, Density, Explained, Independent, Poisson, in_turn
-from exact.filters.hypotheses import Hypotheses
-from exact.filters.parts import Parts
-from settraj.answers.keys import NEGLIGIBLE, Answers, FilteredLabel, FilteredStep
+from exact.filters.cardinality import Cardinality
+from exact.filters.families import FilterDensity, IIDCluster, IndependentTracks, PoissonProcess
+from exact.filters.pmb import PMB
+from exact.filters.pmbm import PMBM
+from exact.single_target.density import MixtureDensities
 from settraj.base.errors import (
-    ImpossibleMeasurementsError,
     InputError,
     LimitError,
     SettrajError,
     UnsupportedError,
 )
-from settraj.base.progress import Progress, silent
 from settraj.base.records import FrozenDict
-from settraj.model.births import MBM01Birth, PoissonBirth
-from settraj.model.linearised import require_closed_form
-from settraj.model.models import LinearGaussianModel, MultiSensorModel
+from settraj.model.models import Model
 from settraj.model.scenario import Scenario
 
 
@@ -48,18 +43,20 @@ class Filter:
 
     @property
     def has_labels(self) -> bool:
+        """Whether its answers name each track by its birth step and component."""
         return self.family == "lmb"
 
-    def initial(self, state_size: int) -> Density:
-        """The density before step 1, when nothing exists."""
-        nothing = Parts.nothing(state_size)
+    def initial(self, no_densities: MixtureDensities) -> FilterDensity:
+        """The density before step 1. The empty batch fixes the kind of single-target density."""
+        empty = PMB.empty(no_densities)
         if self.family == "phd":
-            return Poisson(nothing)
+            return PoissonProcess(empty)
         if self.family == "cphd":
-            return Cluster(nothing, Count(np.zeros(1)))
+            return IIDCluster(empty, Cardinality(np.zeros(1)))
         if self.family == "pmbm":
-            return Hypotheses(nothing, np.zeros((1, 0), int), np.zeros(1))
-        return Independent(nothing, loopy_marginals if self.loopy else exact_marginals, self.merges)
+            return PMBM(empty, np.zeros((1, 0), int), np.zeros(1))
+        marginals = loopy_marginals if self.loopy else exact_marginals
+        return IndependentTracks(empty, marginals, self.merges)
 
 
 _ANY = ("multi_bernoulli", "mbm01", "poisson", "known")
@@ -94,10 +91,10 @@ def named(name: str) -> Filter:
     raise InputError(f"filter: unknown name {name!r}; the filters are bayes, {', '.join(FILTERS)}")
 
 
-def _unfit(chosen: Filter, step: int, model: Any) -> str | None:
+def _unmet_need(chosen: Filter, step: int, model: Model) -> str | None:
     """What the filter needs of the model at this step, and does not get."""
-    poisson = isinstance(model.birth, PoissonBirth)
-    certain = not poisson and model.birth.subset_count() == 1
+    poisson = model.birth.is_poisson
+    certain = not model.birth.is_poisson and model.birth.subset_count() == 1
     if chosen.births == ("known",):
         if not certain or (step > 1 and model.birth.possible_components()):
             other = "pmb-gaussian" if poisson else "lmb-gaussian"
@@ -107,7 +104,7 @@ def _unfit(chosen: Filter, step: int, model: Any) -> str | None:
             )
     elif poisson and "poisson" not in chosen.births:
         return f"needs a label for each birth, but step {step} has Poisson birth; pmb takes that"
-    elif isinstance(model.birth, MBM01Birth) and not certain and "mbm01" not in chosen.births:
+    elif model.birth.kind == "mbm01" and not certain and "mbm01" not in chosen.births:
         return f"takes Poisson or multi-Bernoulli birth, but step {step} has mbm01; lmb takes that"
     if chosen.immortal and step > 1 and model.p_survival != 1:
         return (
@@ -117,12 +114,13 @@ def _unfit(chosen: Filter, step: int, model: Any) -> str | None:
     return None
 
 
-def _objection(chosen: Filter, scenario: Scenario) -> SettrajError | None:
+def objection(chosen: Filter, scenario: Scenario) -> SettrajError | None:
+    """The error to raise if the filter cannot take this model, or scans of this size."""
     subject = f"the {chosen.name} filter"
-    if not isinstance(scenario.model, LinearGaussianModel | MultiSensorModel):
+    if not scenario.model.is_gaussian:
         return UnsupportedError(f"{subject} takes only linear-Gaussian models")
     for step, model in enumerate(scenario.models(), 1):
-        if need := _unfit(chosen, step, model):
+        if need := _unmet_need(chosen, step, model):
             return UnsupportedError(f"{subject} {need}")
     if excess := cost.excess(scenario, chosen.family, chosen.merges, chosen.loopy):
         step, problem = excess
@@ -136,58 +134,5 @@ def refusal(name: str, scenario: Scenario) -> str | None:
 
     It only counts, so it is cheap. It does not say whether the measurements are possible.
     """
-    objection = _objection(named(name), scenario)
-    return None if objection is None else str(objection)
-
-
-def _labels(names: list[tuple[int, int]], parts: Parts, scan: Explained) -> list[FilteredLabel]:
-    """The labels so far, which are the Bernoullis in order."""
-    assert scan.association is not None
-    single = parts.merged()
-    moments = zip(single.mean.tolist(), (single.root @ single.root.mT).tolist(), strict=True)
-    by_track = dict(zip(single.owner.tolist(), moments, strict=True))
-    rows = zip(names, parts.masses()[0].tolist(), scan.association.tolist(), strict=False)
-    labels = []
-    for track, ((step, component), existence, association) in enumerate(rows):
-        mean, cov = by_track[track] if existence > NEGLIGIBLE else (None, None)
-        labels.append(
-            FilteredLabel(
-                birth_step=step,
-                component=component,
-                existence=existence,
-                association=association,
-                mean=mean,
-                cov=cov,
-            )
-        )
-    return labels
-
-
-def solve_filter(scenario: Scenario, name: str, progress: Progress = silent) -> Answers:
-    """The answers of the named filter with nothing gated, pruned or capped: only `filtered`.
-
-    It takes the sensors in order, and projects after each.
-    """
-    chosen = named(name)
-    if objection := _objection(chosen, scenario):
-        raise objection
-    require_closed_form(scenario.model)
-    scenario.require_scans()
-    density, names = chosen.initial(scenario.model.state_size), scenario.labels()
-    log_evidence, steps = 0.0, []
-    for step, model in enumerate(scenario.models(), 1):
-        density, scans = density.predict(model), []
-        for scan in scenario.sensor_scans(step):
-            if (updated := density.update(scan.effective_sensor, scan.measurements)) is None:
-                raise ImpossibleMeasurementsError(step)
-            density, explained = updated
-            scans.append(explained)
-        explained = in_turn(scans)
-        keys = density.keys() | {"clutter_probability": explained.clutter_probability.tolist()}
-        if explained.log_likelihood is not None:
-            keys["log_evidence"] = log_evidence = log_evidence + explained.log_likelihood
-        if chosen.has_labels:
-            keys["labels"] = _labels(names, density.parts, explained)
-        steps.append(FilteredStep(**keys))
-        progress("solving", step, scenario.steps)
-    return Answers(filtered=tuple(steps), about={"filter": name})
+    error = objection(named(name), scenario)
+    return None if error is None else str(error)

@@ -1,0 +1,91 @@
+"""The PMBM filter as most people write it: every global hypothesis, with one Gaussian a track."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from exact.association.listing import list_associations
+from exact.filters.families import ScanSummary
+from exact.filters.pmb import PMB
+from settraj.base.arrays import Floats, Ints
+from settraj.base.logarithms import log, log_sum, normalised
+from settraj.model.models import Model
+from settraj.model.poisson import poisson_pmf
+from settraj.model.sensors import Sensor
+
+NONE = -1
+"""In place of a Bernoulli, for a track that holds no target under a hypothesis."""
+
+
+@dataclass(frozen=True)
+class PMBM:
+    """A weighted mixture of multi-Bernoullis, which share a table of Bernoullis and a Poisson part.
+
+    The methods are those of `families.FilterDensity`.
+    """
+
+    pmb: PMB
+    """Every local hypothesis of every track, as one Bernoulli each; and the Poisson part."""
+    members: Ints
+    """(hypotheses, tracks): each track's Bernoulli in `pmb`, or `NONE`."""
+    log_weight: Floats
+    """(hypotheses,): the log weight of each global hypothesis."""
+
+    def _compacted(self) -> "PMBM":
+        """Without the Bernoullis that hold no target or are in no hypothesis, nor empty tracks."""
+        used = np.zeros(len(self.pmb) + 1, bool)
+        used[self.members] = True
+        number, pmb = self.pmb.only(used[:-1] & (self.pmb.log_masses()[:-1] > -np.inf))
+        members = np.append(number, NONE).astype(np.int32)[self.members]
+        return PMBM(pmb, members[:, (members != NONE).any(axis=0)], self.log_weight)
+
+    def predict(self, model: Model) -> "PMBM":
+        pmb = self.pmb.predicted(model.motion).pmb.with_births(model.birth)
+        born = np.tile(np.arange(len(self.pmb), len(pmb)), (len(self.members), 1))
+        return PMBM(pmb, np.hstack([self.members, born]), self.log_weight)._compacted()
+
+    def update(self, sensor: Sensor, scan: Floats) -> tuple["PMBM", ScanSummary] | None:
+        """Only a track that opens from the Poisson part is a mixture, so only it is merged."""
+        local = self.pmb.local_hypotheses(sensor, scan)
+        parent, choice, free = list_associations(self.members, local.log_track, local.log_free)
+        members = self.members[parent]
+        old = np.where(members == NONE, NONE, members * (1 + len(scan)) + choice)
+        log_weight = (
+            self.log_weight[parent]
+            + np.append(local.log_track, 0.0)[old].sum(axis=1)
+            + np.where(free, local.log_free, 0.0).sum(axis=1)
+        )
+        if not (possible := log_weight > -np.inf).any():
+            return None
+        new = np.where(free, local.log_track.size + np.arange(len(scan), dtype=np.int32), NONE)
+        members = np.hstack([old, new])[possible]
+        exact = PMBM(local.pmb, members, normalised(log_weight[possible]))._compacted()
+        clutter = np.exp(exact.log_weight) @ free[possible] * local.clutter_probability()
+        summary = ScanSummary(local.log_likelihood(float(log_sum(log_weight))), clutter)
+        return replace(exact, pmb=exact.pmb.merged()), summary
+
+    def keys(self) -> dict[str, Any]:
+        existence, undetected = self.pmb.masses()
+        weight, tracks = np.exp(self.log_weight), self.members.shape[1]
+        # A Bernoulli enters the intensity with the weight of the hypotheses that hold it.
+        share = np.bincount(1 + self.members.ravel(), weight.repeat(tracks), 1 + len(self.pmb))
+        intensity = self.pmb.as_poisson(log(np.append(share[1:] * existence, undetected)))
+        pmf = np.convolve(self._tracked_cardinality(existence), poisson_pmf(undetected))
+        return {"target_cardinality": pmf.tolist(), **intensity.intensity()}
+
+    def _tracked_cardinality(self, existence: Floats) -> Floats:
+        """The distribution of the number of targets in the Bernoullis."""
+        present, absent = np.append(existence, 0.0), np.append(np.exp(self.pmb.log_absent), 1.0)
+        weight, tracks = np.exp(self.log_weight), self.members.shape[1]
+        counts = np.zeros(tracks + 1)
+        for first in range(0, len(weight), 1024):  # few enough at a time to stay in the cache
+            rows = slice(first, first + 1024)
+            pmf = np.zeros((tracks + 1, len(weight[rows])))
+            pmf[0] = weight[rows]
+            for size, member in enumerate(self.members[rows].T, 1):
+                one_more = pmf[:size] * present[member]
+                pmf[:size] *= absent[member]
+                pmf[1 : size + 1] += one_more
+            counts += pmf.sum(axis=1)
+        return np.trim_zeros(counts, "b")
