@@ -20,24 +20,15 @@ import settraj
 from settraj.base.errors import SettrajError
 from settraj.base.text import printable
 from settraj.cli.console import complain
+from settraj.cli.flags import AppWithHeadings, CommandWithHeadings, with_groups_expanded
 
-COMMANDS = (
-    "verify",
-    "solve",
-    "sample",
-    "theory",
-    "check",
-    "conform",
-    "adapter",
-    "grade",
-    "generate",
-    "simulate",
-    "fit",
-    "track",
-    "score",
-    "reproduce",
-    "study",
-)
+COMMANDS = {
+    "Compute a posterior": ("solve", "sample"),
+    "Test your own tracker": ("check", "conform", "grade", "adapter", "generate"),
+    "Track and score": ("simulate", "fit", "track", "score"),
+    "Check settraj and the paper": ("verify", "theory", "reproduce", "study"),
+}
+"""The commands, under the headings that `settraj --help` gives them."""
 _READER_LEFT = 141  # what a shell reports of any program that writes to a closed pipe
 
 
@@ -54,25 +45,29 @@ def _root(
 ) -> None:
     """Exact multi-target tracking posteriors, to test trackers against.
 
-    Exit codes: 0 pass, 1 fail, 2 bad input or a limit passed, 3 inconclusive, 4 a fault in
-    settraj itself.
+    `settraj COMMAND --help` explains a command. Exit codes: 0 pass, 1 fail, 2 bad input or a
+    limit exceeded, 3 inconclusive, 4 a fault in settraj itself.
     """
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=AppWithHeadings,
         callback=_root,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for name in COMMANDS:
-        app.command(name)(importlib.import_module(f"settraj.cli.{name}").command)
+    for heading, names in COMMANDS.items():
+        for name in names:
+            command = with_groups_expanded(importlib.import_module(f"settraj.cli.{name}").command)
+            app.command(name, cls=CommandWithHeadings, rich_help_panel=heading)(command)
     return app
 
 
 def main() -> None:
+    """Run the command line, and turn each kind of error into its message and exit code."""
     # Unwinding on these, as on Ctrl-C, removes temporary files and ends child processes.
     for name in ("SIGTERM", "SIGHUP", "SIGQUIT"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
@@ -95,7 +90,7 @@ def main() -> None:
         complain("out of memory; use fewer steps or measurements, or ask for fewer keys")
         sys.exit(2)
     except SystemExit as leaving:
-        # Typer and Rich answer these two with 1, which here says that a tracker is wrong.
+        # On a closed pipe or an abort Typer exits with 1, which here means a wrong tracker.
         if isinstance(leaving.__context__, BrokenPipeError):
             sys.exit(_READER_LEFT)
         if isinstance(leaving.__context__, typer.Abort):

@@ -1,19 +1,21 @@
-from typing import Annotated
+"""The command `settraj adapter`."""
 
-import typer
+from typing import Annotated
 
 import settraj
 from settraj.cli import options
 from settraj.cli.console import say
+from settraj.cli.flags import argument, flag
+from settraj.cli.options import OUTPUT
 
 
 def command(
-    language: Annotated[str, typer.Argument(metavar="LANGUAGE", help="python or matlab.")],
+    language: Annotated[str, argument("LANGUAGE", "python or matlab.")],
     filter: options.Filter = "bayes",
-    out: Annotated[str, typer.Option(metavar="DIR", help="The folder to write into.")] = ".",
+    out: Annotated[str, flag("--out DIR", OUTPUT, "The folder to write into.")] = ".",
     force: options.Force = False,
 ) -> None:
-    """Write a starter adapter, to point at your own filter."""
+    """Write a starter script that connects your filter to conform."""
     commands = settraj.write_adapter(out, language.lower(), filter, overwrite=force)
     suffix = "py" if len(commands) == 1 else "m"
     where = "here" if out == "." else f"in {out}"

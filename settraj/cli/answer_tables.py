@@ -1,29 +1,22 @@
 """`Answers` as tables for a person. `--json` has every key; these show the main ones."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import settraj
 from settraj.base.text import cell
 from settraj.cli.console import print_json, print_table, say
-
-if TYPE_CHECKING:
-    from settraj import Answers
 
 _STEPWISE = {
     "target_cardinality": "Number of targets: P(0), P(1), ...",
     "target_state_sum": "Expected sum of the targets' states",
     "clutter_probability": "Probability that each measurement is clutter",
 }
-_SHOWN = {
-    *_STEPWISE,
-    "log_evidence",
-    "hypothesis_count",
-    "top_weights",
-    "trajectory_cardinality",
-    "regions",
-}
+_OVERALL = ("log_evidence", "hypothesis_count", "trajectory_cardinality", "top_weights")
+_SHOWN = {*_STEPWISE, *_OVERALL, "regions", "format", "standard_error", "about"}
 
 
 def _numbers(values: Any, errors: Any = None, counts: bool = False) -> str:
+    """A number or a list as text, with any standard `errors`. `counts` drops trailing zeros."""
     if not isinstance(values, list):
         return cell(values) if errors is None else f"{values:.4f} ±{errors:.4f}"
     shown = len(values)
@@ -40,22 +33,20 @@ def _print_filtered(title: str, steps: list[dict[str, Any]]) -> None:
         ("step", *columns),
         [(k, *(step[key] for key in columns)) for k, step in enumerate(steps, 1)],
     )
-    for key in ("target_cardinality", "clutter_probability"):
+    tabled = ("target_cardinality", "clutter_probability")
+    for key in tabled:
         lines = [_numbers(step[key], counts=key == "target_cardinality") for step in steps]
         print_table(_STEPWISE[key], ("step", key), enumerate(lines, 1))
     if steps[-1].get("labels"):
         fields = ("birth_step", "component", "existence", "mean")
         rows = [[label.get(field) for field in fields] for label in steps[-1]["labels"]]
         print_table(f"Labels at step {len(steps)}", fields, rows)
-    rest = [
-        key
-        for key in steps[0]
-        if key not in (*columns, "target_cardinality", "clutter_probability")
-    ]
+    rest = [key for key in steps[0] if key not in (*columns, *tabled)]
     say(f"--json also gives, at each step: {', '.join(rest)}")
 
 
 def _print_to_accuracy(document: dict[str, Any]) -> None:
+    """The answers of `solve --accuracy`, with the accuracy that was reached."""
     about = document.get("about", {})
     if "filtered" in document:
         _print_filtered("The posterior", document["filtered"])
@@ -69,8 +60,11 @@ def _print_to_accuracy(document: dict[str, Any]) -> None:
     say(f"accuracy: {document['accuracy']:.2g}, which is {kind}")
 
 
-def print_answers(answers: "Answers", as_json: bool, asked_for: bool = False) -> None:
-    """With `asked_for`, the keys that have no table are printed as JSON instead of named."""
+def print_answers(answers: "settraj.Answers", as_json: bool, asked_for: bool = False) -> None:
+    """Print answers as JSON, or as tables.
+
+    Keys that have no table are only named, unless the user `asked_for` them with `--only`.
+    """
     document = answers.to_dict()
     if as_json:
         print_json(document)
@@ -83,10 +77,9 @@ def print_answers(answers: "Answers", as_json: bool, asked_for: bool = False) ->
         _print_to_accuracy(document)
         return
     errors = document.get("standard_error", {})
-    whole = ("log_evidence", "hypothesis_count", "trajectory_cardinality", "top_weights")
     rows = [
-        (key, _numbers(document[key], errors.get(key), key == whole[2]))
-        for key in whole
+        (key, _numbers(document[key], errors.get(key), key == "trajectory_cardinality"))
+        for key in _OVERALL
         if key in document
     ]
     if rows:
@@ -107,7 +100,7 @@ def print_answers(answers: "Answers", as_json: bool, asked_for: bool = False) ->
             for name, region in document["regions"].items()
         ]
         print_table("Regions", ("query", *columns), regions)
-    rest = [key for key in document if key not in {*_SHOWN, "format", "standard_error", "about"}]
+    rest = [key for key in document if key not in _SHOWN]
     if rest and asked_for:
         print_json({key: document[key] for key in rest})
     elif rest:

@@ -1,37 +1,36 @@
-from typing import Annotated
+"""The command `settraj check`."""
 
-import typer
+from typing import Annotated
 
 import settraj
 from settraj.cli import options
 from settraj.cli.console import print_table
-from settraj.cli.layouts import with_table_flags
-from settraj.cli.verdicts import conclude, interval, reserve, write_page
+from settraj.cli.flags import argument
+from settraj.cli.table_flags import ScansLayout
+from settraj.cli.verdicts import conclude, interval, write_page
 
 
-@with_table_flags
 def command(
     scenario: options.ScenarioPath,
     answers: Annotated[
-        str,
-        typer.Argument(
-            metavar="ANSWERS",
-            help="The tracker's answers, density, hypotheses or draws; - reads standard input.",
-        ),
+        str, argument("ANSWERS", "A file of answers, a density, hypotheses or draws; - is stdin.")
     ],
-    tolerance: options.Tolerance = 1e-6,
     filter: options.Filter = "bayes",
     linearise: options.Linearise = None,
     accuracy: options.Accuracy = None,
+    tolerance: options.Tolerance = 1e-6,
     report: options.ReportPath = None,
     force: options.Force = False,
-    scans: options.Scans = None,
-    layout: options.Layout = None,
     as_json: options.Json = False,
+    scans: options.Scans = None,
+    layout: ScansLayout = None,
 ) -> None:
-    """Judge a tracker's answers on whichever keys it gave."""
+    """Compare a tracker's saved answers with the exact ones.
+
+    Only the quantities that the tracker gave are judged.
+    """
     loaded = options.load_scenario(scenario, scans, layout, as_json)
-    reserve([report], force)
+    options.reserve(force, report)
     result = settraj.check(
         loaded, answers, tolerance, filter=filter, linearise=linearise, accuracy=accuracy
     )

@@ -1,65 +1,54 @@
+"""The command `settraj conform`."""
+
 from typing import Annotated
 
-import typer
-
 import settraj
-from settraj.cli import options, restrictions, trackers
+from settraj.cli import options, trackers
+from settraj.cli.case_flags import CASES, CaseChoice
 from settraj.cli.console import print_table, progress_bars
-from settraj.cli.verdicts import conclude, reserve, write_page
+from settraj.cli.flags import flag
+from settraj.cli.options import OUTPUT
+from settraj.cli.verdicts import conclude, write_page
 
 SHOWN = 5
 
 
 def command(
     words: trackers.Command,
+    *,
     filter: options.Filter = "bayes",
+    linearise: options.Linearise = None,
     accuracy: options.Accuracy = None,
+    tolerance: options.Tolerance = 1e-6,
     flat: trackers.Flat = False,
     batch: trackers.Batch = False,
-    seed: options.Seed = 0,
-    count: restrictions.Count = None,
-    tolerance: options.Tolerance = 1e-6,
     timeout: trackers.Timeout = 30.0,
+    choice: CaseChoice,
     case: Annotated[
         list[str] | None,
-        typer.Option(metavar="SCENARIO", help="Run this scenario, and no generated ones."),
+        flag(
+            "--case SCENARIO", CASES, "Run this scenario, and no generated ones. May be repeated."
+        ),
     ] = None,
+    seed: options.Seed = 0,
     shrink: Annotated[
-        bool, typer.Option(help="Shrink one generated case for each cause of failure.")
+        bool, flag("--shrink/--no-shrink", OUTPUT, "Reduce each kind of failure to a small case.")
     ] = True,
     out: Annotated[
-        str, typer.Option(metavar="DIR", help="Where to save the failing scenarios.")
+        str, flag("--out DIR", OUTPUT, "Where to save the failing scenarios.")
     ] = "settraj-failures",
-    junit: Annotated[
-        str | None, typer.Option(metavar="FILE.xml", help="Also write JUnit XML.")
-    ] = None,
+    junit: Annotated[str | None, flag("--junit FILE.xml", OUTPUT, "Also write JUnit XML.")] = None,
     report: options.ReportPath = None,
-    linearise: options.Linearise = None,
-    like: restrictions.Like = None,
-    vary: restrictions.Vary = None,
-    models: restrictions.Models = None,
-    births: restrictions.Births = None,
-    without: restrictions.Without = None,
-    max_steps: restrictions.MaxSteps = None,
-    max_measurements: restrictions.MaxMeasurements = None,
-    max_components: restrictions.MaxComponents = None,
-    state_size: restrictions.StateSize = None,
-    measurement_size: restrictions.MeasurementSize = None,
-    max_sensors: restrictions.MaxSensors = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run a tracker on generated cases, and say where it first goes wrong."""
-    sizes = max_steps, max_measurements, max_components, state_size, measurement_size
-    support = restrictions.support(models, births, without, *sizes, max_sensors)
+    """Run a tracker on generated cases, and say where it goes wrong."""
     scenarios = [options.load_scenario(path) for path in case] if case else None
-    reserve([report, junit], force)
+    options.reserve(force, report, junit)
     with progress_bars() as progress:
         result = settraj.conform(
             words,
             seed,
-            count,
-            support=support,
             scenarios=scenarios,
             tolerance=tolerance,
             timeout=timeout,
@@ -69,12 +58,14 @@ def command(
             accuracy=accuracy,
             flat=flat,
             batch=batch,
-            **restrictions.model_choice(filter, linearise, like, vary),
+            filter=filter,
+            linearise=linearise,
+            **choice,
         )
     write_page(result, report, force)
     if junit is not None:
         settraj.write_junit(result, junit, overwrite=force)
-    # The notes explain a failure of each cause; the table adds those that say something else.
+    # The notes explain one failure for each cause. The table adds those whose details differ.
     told = {cause["first_difference"].get("detail") for cause in result.about.get("causes", ())}
     problems = {
         c.detail: (c.name, c.verdict, c.detail)

@@ -12,7 +12,7 @@ from typing import Any
 
 from settraj.base.progress import Progress, silent
 from settraj.base.text import cell, printable
-from settraj.cli.layout import GAP, column_widths, folded
+from settraj.cli.folding import GAP, column_widths, folded
 
 _BOLD = "1"
 _STYLES = {"pass": "32", "fail": "1;31", "inconclusive": "33"}
@@ -23,8 +23,13 @@ def say(line: str = "") -> None:
     print(printable(line, sys.stdout.encoding))
 
 
+def remark(line: str) -> None:
+    """Print a line on standard error, where it cannot mix with a result that is piped on."""
+    print(printable(line, sys.stderr.encoding), file=sys.stderr)
+
+
 def complain(message: str) -> None:
-    print(f"settraj: error: {printable(message, sys.stderr.encoding)}", file=sys.stderr)
+    remark(f"settraj: error: {message}")
 
 
 def print_json(document: Any) -> None:
@@ -34,7 +39,10 @@ def print_json(document: Any) -> None:
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Cells fold to fit the terminal, or 160 columns. Rich would take longer than a small solve."""
+    """Print a table whose cells wrap to fit the terminal, or 160 columns in a pipe.
+
+    Rich is not used here, since importing it takes longer than solving a small scenario.
+    """
     encoding, terminal = sys.stdout.encoding, sys.stdout.isatty()
     coloured = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 

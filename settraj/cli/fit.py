@@ -1,70 +1,62 @@
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+"""The command `settraj fit`."""
 
-import typer
+import shlex
+from pathlib import Path
+from typing import Annotated
 
 import settraj
 from settraj.base.errors import InputError
 from settraj.cli import options
 from settraj.cli.console import print_json, print_table, progress_bars, say
-from settraj.cli.layouts import with_table_flags
-
-if TYPE_CHECKING:
-    from settraj import Scenario
+from settraj.cli.flags import argument, flag
+from settraj.cli.options import OUTPUT
+from settraj.cli.table_flags import Layout
 
 _MEANINGS = {
     "noise": "standard deviation of a measurement",
-    "drift": "that of the change of velocity in one {unit}",
-    "speed": "that of a new target's velocity, per {unit}",
+    "process_noise": "standard deviation of the change of velocity in one {unit}",
+    "speed": "standard deviation of a new target's velocity, per {unit}",
     "p_detection": "probability of detection",
     "p_survival": "probability of surviving a usual step",
     "clutter": "false detections in a scan",
     "births": "new targets in a usual step",
     "at_start": "targets in the first scan",
 }
+_SET = (
+    "Replace an estimate, as in p_detection=0.8, or noise=2,3 for two axes. May be repeated. The "
+    f"names are {', '.join(_MEANINGS)}."
+)
+_OUT = "The scenario file to write. For NAME.csv it is NAME.scenario.json, unless --json is given."
 
 
-@with_table_flags
 def command(
     detections: Annotated[
         str,
-        typer.Argument(
-            metavar="DETECTIONS",
-            help="A table of frames or times, and coordinates; or a MOTChallenge file.",
+        argument(
+            "DETECTIONS", "A table of frames or times and coordinates, or MOTChallenge boxes."
         ),
     ],
-    out: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE",
-            help="Where the scenario goes. Without --json, NAME.scenario.json here by default.",
-        ),
-    ] = None,
-    changes: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="FIGURE=X",
-            help="Replace an estimate, as in p_detection=0.8 or noise=2,3. May be repeated.",
-        ),
-    ] = None,
-    min_confidence: Annotated[
-        float | None, typer.Option(metavar="X", help="Leave out less confident detections.")
-    ] = None,
-    layout: options.Layout = None,
+    changes: Annotated[list[str] | None, flag("--set NAME=X", "The model", _SET)] = None,
+    out: Annotated[str | None, flag("--out FILE", OUTPUT, _OUT)] = None,
     force: options.Force = False,
     as_json: options.Json = False,
+    min_confidence: Annotated[
+        float | None,
+        flag("--min-confidence X", options.TABLE, "Leave out detections of confidence below X."),
+    ] = None,
+    layout: Layout = None,
 ) -> None:
-    """Write a starter scenario, with a constant-velocity model estimated from detections."""
-    from settraj.files.atomic import refuse_existing
+    """Estimate a constant-velocity model from a table of detections.
 
+    It writes a scenario with that model and those detections, which `settraj track` takes.
+    """
     if out is None and not as_json:
         out = f"{Path(detections).stem}.scenario.json"
-    refuse_existing([] if out is None else [out], overwrite=force)
-    figures = dict(map(_change, changes or ()))
+    options.reserve(force, out)
+    given = dict(map(_change, changes or ()))
     with progress_bars() as progress:
         scenario = settraj.fit(
-            detections, layout, figures=figures, min_confidence=min_confidence, progress=progress
+            detections, layout, parameters=given, min_confidence=min_confidence, progress=progress
         )
     if out is not None:
         settraj.write_scenario(scenario, out, overwrite=force)
@@ -79,13 +71,12 @@ def _change(text: str) -> tuple[str, list[float]]:
     try:
         return name.strip().replace("-", "_"), [float(value) for value in values.split(",")]
     except ValueError:
-        raise InputError(f"--set: expected FIGURE=X, as in noise=2,3, got {text!r}") from None
+        raise InputError(f"--set: expected NAME=X, as in noise=2,3, got {text!r}") from None
 
 
-def _show(scenario: "Scenario", detections: str, out: str) -> None:
-    import shlex
-
+def _show(scenario: "settraj.Scenario", detections: str, out: str) -> None:
     fitted, axes = scenario.about["fit"], scenario.about["names"][::2]
+    fitted = {**fitted, "process_noise": fitted["drift"]}
     unit, (shortest, longest) = fitted["time_unit"], fitted["step_lengths"]
 
     def shown(value: float | list[float]) -> str:
@@ -99,8 +90,8 @@ def _show(scenario: "Scenario", detections: str, out: str) -> None:
     say(f"{count:,} detections in {scenario.steps:,} scans, {apart} {unit} apart")
     print_table(
         f"Estimated from {fitted['steps']} scans (tracks found: {fitted['tracks']})",
-        ("figure", "value", "meaning"),
+        ("parameter", "value", "meaning"),
         [(name, shown(fitted[name]), text.format(unit=unit)) for name, text in _MEANINGS.items()],
     )
-    say(f"Wrote {out}. Change a figure with --set FIGURE=X, or edit the file.")
+    say(f"Wrote {out}. Change a parameter with --set NAME=X, or edit the file.")
     say(f"Next: settraj track {shlex.quote(out)} --format csv")

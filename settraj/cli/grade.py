@@ -1,4 +1,6 @@
-from typing import Annotated, Any
+"""The command `settraj grade`."""
+
+from typing import Annotated
 
 import typer
 
@@ -6,54 +8,64 @@ import settraj
 from settraj.base.errors import InputError
 from settraj.cli import options, trackers
 from settraj.cli.console import print_json, print_table, progress_bars, say
-from settraj.cli.verdicts import EXIT_CODES, reserve, write_page
+from settraj.cli.flags import flag
+from settraj.cli.options import OUTPUT, REFERENCE
+from settraj.cli.verdicts import EXIT_CODES, write_page
 
-
-def _number(text: str, metavar: str = "X") -> Any:
-    return typer.Option(metavar=metavar, help=text)
+_RUNS, _SCORING = "The runs", "If your tracker gives trajectories"
+_TRUTH = "Simulate nothing, and grade the scenario's own scans against these true trajectories."
+_ESTIMATES = "Whether they are online or smoothed; auto runs the tracker again to find out."
+_CUTOFF = "GOSPA's cut-off distance; by default, ten standard deviations of a measurement."
+_SWITCH = "The cost of a track switch; by default, half the cut-off."
+_DIMS = "The axes of the state to score, from 1; by default, those that are measured."
 
 
 def command(
     scenario: options.ScenarioPath,
     words: trackers.Command,
-    runs: Annotated[int, _number("The number of simulated runs.", "N")] = 50,
-    steps: Annotated[int | None, _number("Their length; by default the scenario's.", "K")] = None,
+    runs: Annotated[int, flag("--runs N", _RUNS, "The number of simulated runs.")] = 50,
+    steps: Annotated[
+        int | None, flag("--steps K", _RUNS, "The length of a run; by default, the scenario's.")
+    ] = None,
+    truth: Annotated[str | None, flag("--truth FILE", _RUNS, _TRUTH)] = None,
     seed: options.Seed = 0,
-    filter: options.Filter = "bayes",
-    linearise: options.Linearise = None,
     flat: trackers.Flat = False,
     batch: trackers.Batch = False,
     timeout: trackers.Timeout = 30.0,
-    accuracy: Annotated[float, _number("The accuracy asked of the Bayes reference.", "E")] = 1e-3,
-    budget: Annotated[float, _number("Its work on one run, in nominal seconds.", "SECONDS")] = 10.0,
-    estimates: Annotated[
-        str, _number("Whether trajectories are online or smoothed; auto finds out.", "KIND")
-    ] = "auto",
-    cutoff: Annotated[float | None, _number("GOSPA's; by default ten sensor errors.")] = None,
-    order: Annotated[float, _number("GOSPA's order.")] = 2,
-    switch_cost: Annotated[float | None, _number("By default half the cut-off.")] = None,
-    dims: Annotated[
-        str | None, _number("The axes to score; by default those measured.", "I,J")
-    ] = None,
+    filter: options.Filter = "bayes",
+    linearise: options.Linearise = None,
+    accuracy: Annotated[
+        float, flag("--accuracy E", REFERENCE, "The error allowed in the Bayes posterior.")
+    ] = 1e-3,
+    budget: Annotated[
+        float,
+        flag("--budget SECONDS", REFERENCE, "About how long to work on each run's posterior."),
+    ] = 10.0,
+    estimates: Annotated[str, flag("--estimates KIND", _SCORING, _ESTIMATES)] = "auto",
+    cutoff: Annotated[float | None, flag("--cutoff C", _SCORING, _CUTOFF)] = None,
+    order: Annotated[float, flag("--order P", _SCORING, "GOSPA's order, at least 1.")] = 2,
+    switch_cost: Annotated[float | None, flag("--switch-cost G", _SCORING, _SWITCH)] = None,
+    dims: Annotated[str | None, flag("--dims I,J", _SCORING, _DIMS)] = None,
     threshold: Annotated[
-        float | None, _number("Give a verdict: is the overall figure below X?")
+        float | None, flag("--threshold X", OUTPUT, "Pass only if the overall error is below X.")
     ] = None,
-    truth: Annotated[
-        str | None,
-        _number("Simulate nothing: grade the scenario's own scans, of this truth.", "FILE"),
-    ] = None,
-    out: Annotated[str, _number("Where to save the worst run.", "DIR")] = "settraj-grades",
+    out: Annotated[
+        str, flag("--out DIR", OUTPUT, "Where to save the worst run.")
+    ] = "settraj-grades",
     report: options.ReportPath = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
     force: options.Force = False,
     as_json: options.Json = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
-    """Say how far a tracker, just as it is shipped, is from the best possible."""
+    """Measure how far an approximate tracker is from the best possible.
+
+    The tracker keeps its gates and pruning, and runs on simulations of the scenario's model.
+    """
     if dims is not None and not all(word.strip().isdecimal() for word in dims.split(",")):
         raise InputError(f"--dims: expected axes such as 1,3, got {dims!r}")
     loaded = options.load_scenario(scenario)
-    reserve([report], force)
+    options.reserve(force, report)
     with progress_bars() as progress:
         result = settraj.grade(
             *(loaded, words, runs, steps, seed),

@@ -1,93 +1,94 @@
-"""The arguments and flags that several commands share."""
+"""The arguments and flags that several commands share, and the loading of their scenario."""
 
 import os
-import sys
-from typing import TYPE_CHECKING, Annotated, TypeAlias
-
-import typer
+from typing import Annotated
 
 import settraj
 from settraj.base.errors import InputError
-from settraj.base.text import printable
+from settraj.cli.console import remark
+from settraj.cli.flags import OTHER, argument, flag
 
-if TYPE_CHECKING:
-    from settraj.model.scenario import Scenario
+REFERENCE, OUTPUT = "The reference answer", "Output"
+TABLE, PARALLEL = "Reading a table", "Parallel work"
 
 ScenarioPath = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
+    str, argument("SCENARIO", "A scenario file, or a bundled scenario's name, such as crossing.")
 ]
 Scans = Annotated[
     str | None,
-    typer.Option(
-        metavar="FILE", help="Replace the scans with a table: the step, then the coordinates."
-    ),
+    flag("--scans FILE", TABLE, "Take the scans from this table: the step, then the coordinates."),
 ]
-Layout: TypeAlias = "settraj.TableLayout | None"
-"""`with_table_flags` turns a parameter of this type into --columns and its kin."""
-Sampler = Annotated[str, typer.Option(metavar="NAME", help="auto, importance, smc, mcmc or pymc.")]
+Sampler = Annotated[
+    str, flag("--sampler NAME", "Sampling", "The sampler: auto, importance, smc, mcmc or pymc.")
+]
 Accuracy = Annotated[
     float | None,
-    typer.Option(
-        metavar="E", help="Merge and prune a long run, until its estimated error is at most E."
-    ),
-]
-Budget = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SECONDS", help="The work that --accuracy may take, in nominal seconds: 300."
-    ),
+    flag("--accuracy E", REFERENCE, "For a long run: merge and prune, to an estimated error of E."),
 ]
 Filter = Annotated[
     str,
-    typer.Option(
-        "--filter",
-        metavar="NAME",
-        help="bayes (exact), phd, cphd, lmb, lmb-gaussian, jpda, pmb, pmb-gaussian or "
-        "pmbm-gaussian. Add -lbp to a jpda, lmb or pmb name for loopy belief propagation.",
+    flag(
+        "--filter NAME",
+        REFERENCE,
+        "The filter whose answer is the right one: bayes (the exact posterior), phd, cphd, lmb, "
+        "lmb-gaussian, jpda, pmb, pmb-gaussian or pmbm-gaussian. Add -lbp to a jpda, lmb or pmb "
+        "name for loopy belief propagation.",
     ),
 ]
-Linearise = Annotated[
-    str | None,
-    typer.Option(
-        metavar="HOW",
-        help="extended: take the extended Kalman step, which a range_bearing sensor needs.",
+LINEARISE = "Give extended to use the extended Kalman step, as a range-bearing sensor needs."
+Linearise = Annotated[str | None, flag("--linearise HOW", REFERENCE, LINEARISE)]
+Tolerance = Annotated[
+    float,
+    flag(
+        "--tolerance X",
+        REFERENCE,
+        "The error allowed in a probability. In a mean or covariance, it is a share of the "
+        "posterior's spread.",
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Local processes; by default, one a core.")
+    int | None,
+    flag("--workers N", PARALLEL, "The number of processes; by default, one per core.", min=1),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None, flag("--scheduler ADDRESS", PARALLEL, "Run on this Dask scheduler's workers.")
 ]
-Tolerance = Annotated[
-    float,
-    typer.Option(
-        metavar="X", help="The allowed error; in a moment, as a share of the posterior's spread."
-    ),
-]
-Pruning = Annotated[
-    str, typer.Option(metavar="RULE", help="joint, or paper for the paper's rule as written.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The random seed.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace files that already exist.")]
+Json = Annotated[bool, flag("--json", OUTPUT, "Print one JSON document and nothing else.")]
+Seed = Annotated[int, flag("--seed N", OTHER, "The random seed.", min=0)]
+Force = Annotated[bool, flag("--force", OUTPUT, "Replace files that already exist.")]
 ReportPath = Annotated[
-    str | None,
-    typer.Option("--report", metavar="FILE.html", help="Also write a self-contained HTML page."),
+    str | None, flag("--report FILE.html", OUTPUT, "Also write a self-contained HTML report.")
 ]
 
 
 def load_scenario(
-    path: str, scans: str | None = None, layout: Layout = None, quiet: bool = False
-) -> "Scenario":
+    path: str,
+    scans: str | None = None,
+    layout: "settraj.TableLayout | None" = None,
+    quiet: bool = False,
+) -> "settraj.Scenario":
+    """The scenario in a file or of a bundled name, with the table of `--scans` if one is given."""
     bundled = not os.path.lexists(path) and path in settraj.bundled_names()
     scenario = settraj.bundled_scenario(path) if bundled else settraj.read_scenario(path)
-    if scans is None:
-        if layout is not None:
-            raise InputError("--columns, --first-step and their kin describe the table of --scans")
-        return scenario
-    loaded = settraj.load_scans(scans, scenario, layout)
+    if scans is not None:
+        return load_scans(scans, scenario, layout, quiet).scenario
+    if layout is not None:
+        raise InputError("--columns, --first-step and the like describe the table of --scans")
+    return scenario
+
+
+def load_scans(
+    path: str, scenario: "settraj.Scenario", layout: "settraj.TableLayout | None", quiet: bool
+) -> "settraj.LoadedScans":
+    """Read the table of `--scans`, and unless `quiet` say on standard error how it was read."""
+    loaded = settraj.load_scans(path, scenario, layout)
     if not quiet:
-        line = f"Scans {scans}: {loaded.scenario.steps} steps ({loaded.description})"
-        print(printable(line, sys.stderr.encoding), file=sys.stderr)
-    return loaded.scenario
+        remark(f"Scans {path}: {loaded.scenario.steps} steps ({loaded.description})")
+    return loaded
+
+
+def reserve(force: bool, *paths: str | None) -> None:
+    """Refuse any output file that already exists, before the work is done and not after."""
+    from settraj.files.atomic import refuse_existing
+
+    refuse_existing([path for path in paths if path is not None], overwrite=force)

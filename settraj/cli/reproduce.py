@@ -1,35 +1,33 @@
+"""The command `settraj reproduce`."""
+
 import os
 from typing import Annotated, Any
-
-import typer
 
 import settraj
 from settraj.base.errors import InputError
 from settraj.cli import options
 from settraj.cli.console import print_json, print_table, progress_bars, say
+from settraj.cli.flags import argument, flag
+
+_TWO = "The two-dimensional experiment"
 
 
 def command(
-    experiment: Annotated[str, typer.Argument(metavar="one-dimensional|two-dimensional")],
-    runs: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Runs of the two-dimensional experiment.")
-    ] = 100,
-    seed: options.Seed = 0,
+    experiment: Annotated[str, argument("EXPERIMENT", "one-dimensional or two-dimensional.")],
+    out: Annotated[
+        str, flag("--out DIR", "The one-dimensional experiment", "Where to save its figures.")
+    ] = ".",
+    runs: Annotated[int, flag("--runs N", _TWO, "The number of Monte Carlo runs.", min=1)] = 100,
     pruning: Annotated[
-        str, typer.Option(metavar="RULE", help="In two dimensions: paper, or joint.")
+        str,
+        flag("--pruning RULE", _TWO, "paper, or joint for the default rule of `settraj track`."),
     ] = "paper",
     twins_apart: Annotated[
-        bool,
-        typer.Option(
-            "--twins-apart",
-            help="In two dimensions: do not pool the identical birth components.",
-        ),
+        bool, flag("--twins-apart", _TWO, "Keep identical birth components apart, not pooled.")
     ] = False,
-    out: Annotated[
-        str, typer.Option(metavar="DIR", help="Where the one-dimensional figures go.")
-    ] = ".",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    seed: options.Seed = 0,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
@@ -52,15 +50,9 @@ def _one_dimensional(seed: int, out: str, force: bool) -> dict[str, Any]:
     from settraj.files.figures import write_figures
 
     settings = settraj.reproduce_one_dimensional(seed)
-    paths = [os.path.join(out, f"one-dimensional-{number}.png") for number in (1, 2)]
-    write_figures(
-        {path: s.figure() for path, s in zip(paths, settings, strict=True)}, overwrite=force
-    )
-    return {
-        "settings": [
-            {**s.to_dict(), "figure": path} for path, s in zip(paths, settings, strict=True)
-        ]
-    }
+    by_path = {os.path.join(out, f"one-dimensional-{n}.png"): s for n, s in enumerate(settings, 1)}
+    write_figures({path: setting.figure() for path, setting in by_path.items()}, overwrite=force)
+    return {"settings": [{**s.to_dict(), "figure": path} for path, s in by_path.items()]}
 
 
 def _show_settings(document: dict[str, Any]) -> None:

@@ -1,29 +1,33 @@
-import sys
+"""The command `settraj sample`."""
+
 from typing import Annotated
 
 import typer
 
 import settraj
-from settraj.base.text import printable
 from settraj.cli import options
 from settraj.cli.answer_tables import print_answers
-from settraj.cli.console import progress_bars, say
-from settraj.cli.layouts import with_table_flags
+from settraj.cli.console import progress_bars, remark, say
+from settraj.cli.flags import flag
+from settraj.cli.table_flags import ScansLayout
 
 
-@with_table_flags
 def command(
     scenario: options.ScenarioPath,
     sampler: options.Sampler = "auto",
-    seed: options.Seed = 0,
     standard_error: Annotated[
-        float, typer.Option(metavar="X", help="Sample until no probability's error is larger.")
+        float,
+        flag("--standard-error X", "Sampling", "The standard error to reach in each probability."),
     ] = 0.005,
-    scans: options.Scans = None,
-    layout: options.Layout = None,
+    seed: options.Seed = 0,
     as_json: options.Json = False,
+    scans: options.Scans = None,
+    layout: ScansLayout = None,
 ) -> None:
-    """Print Monte Carlo answers. Exits with 3 if the sampler cannot be trusted."""
+    """Estimate a scenario's posterior by Monte Carlo.
+
+    It exits with 3 if the sampler's diagnostics say that it cannot be trusted.
+    """
     loaded = options.load_scenario(scenario, scans, layout, as_json)
     with progress_bars() as progress:
         estimate = settraj.sample(loaded, sampler, seed, standard_error, progress=progress)
@@ -37,6 +41,6 @@ def command(
             "± is one standard error"
         )
     for problem in estimate.problems:
-        print(f"settraj: inconclusive: {printable(problem, sys.stderr.encoding)}", file=sys.stderr)
+        remark(f"settraj: inconclusive: {problem}")
     if estimate.problems:
         raise typer.Exit(3)

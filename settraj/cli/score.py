@@ -1,67 +1,71 @@
-import warnings
-from typing import TYPE_CHECKING, Annotated, Any
+"""The command `settraj score`."""
 
-import typer
+import warnings
+from typing import Annotated, Any
 
 import settraj
 from settraj.base.errors import InputError
 from settraj.cli import options
 from settraj.cli.console import print_json, print_table, say
-from settraj.cli.layouts import with_table_flags
-
-if TYPE_CHECKING:
-    from settraj.files.pairs import Pair
-    from settraj.metrics.costs import Switch
+from settraj.cli.flags import argument, flag
+from settraj.cli.options import OUTPUT
+from settraj.cli.table_flags import EstimateLayout, Layout, TruthLayout
 
 _PARTS = ("total", "localisation", "missed", "false", "switches")
 _SWITCHES_SHOWN = 20
+_METRIC, _COMPARED = "The metrics", "What to compare"
 
 
-def _dims_option(text: str) -> Any:
-    return typer.Option(metavar="1,3", help=text)
-
-
-@with_table_flags
 def command(
     truth: Annotated[
-        str, typer.Argument(metavar="TRUTH", help="JSON, or a table: step, id, coordinates.")
+        str, argument("TRUTH", "The true trajectories: JSON, or a table of step, id, coordinates.")
     ],
-    estimate: Annotated[str, typer.Argument(metavar="ESTIMATE", help="Likewise.")],
-    cutoff: Annotated[float, typer.Option(metavar="C", help="The cut-off distance.")],
-    order: Annotated[float, typer.Option(metavar="P", help="The order, at least 1.")] = 2.0,
+    estimate: Annotated[str, argument("ESTIMATE", "The estimated ones, in either form.")],
+    cutoff: Annotated[
+        float, flag("--cutoff C", _METRIC, "States this far apart count as missed and false.")
+    ],
+    order: Annotated[
+        float, flag("--order P", _METRIC, "The power of the errors, at least 1.")
+    ] = 2.0,
     switch_cost: Annotated[
-        float, typer.Option(metavar="G", help="The cost of a track switch.")
+        float, flag("--switch-cost G", _METRIC, "The cost of a track switch.")
     ] = 1.0,
     only: Annotated[
-        str | None, typer.Option(metavar="KEY,KEY", help="Some of ospa, gospa, trajectory_gospa.")
+        str | None, flag("--only A,B", _METRIC, "Compute some of ospa, gospa, trajectory_gospa.")
     ] = None,
     dims: Annotated[
-        str | None, _dims_option("The dimensions to compare, by number or name.")
+        str | None, flag("--dims 1,3", _COMPARED, "The coordinates to compare, by number or name.")
     ] = None,
-    truth_dims: Annotated[str | None, _dims_option("For the truth alone.")] = None,
-    estimate_dims: Annotated[str | None, _dims_option("For the estimate alone.")] = None,
+    truth_dims: Annotated[
+        str | None, flag("--truth-dims 1,3", _COMPARED, "As --dims, for the truth only.")
+    ] = None,
+    estimate_dims: Annotated[
+        str | None, flag("--estimate-dims 1,3", _COMPARED, "As --dims, for the estimate only.")
+    ] = None,
     annotated_only: Annotated[
-        bool, typer.Option("--annotated-only", help="Score only the steps that the truth has.")
+        bool, flag("--annotated-only", _COMPARED, "Score only the steps that the truth has.")
     ] = False,
     per_step: Annotated[
-        bool, typer.Option("--per-step", help="Show each step and switch; --json always does.")
+        bool, flag("--per-step", OUTPUT, "Show each step and switch, as --json always does.")
     ] = False,
     plot: Annotated[
-        str | None, typer.Option(metavar="FILE.png", help="Also draw the error at each step.")
+        str | None, flag("--plot FILE.png", OUTPUT, "Also draw the error at each step.")
     ] = None,
-    layout: "settraj.TableLayout | None" = None,
-    truth_layout: "settraj.TableLayout | None" = None,
-    estimate_layout: "settraj.TableLayout | None" = None,
     force: options.Force = False,
     as_json: options.Json = False,
+    layout: Layout = None,
+    truth_layout: TruthLayout = None,
+    estimate_layout: EstimateLayout = None,
 ) -> None:
-    """Print OSPA, GOSPA and the trajectory metric, each with its parts."""
+    """Score estimated trajectories by OSPA, GOSPA and trajectory GOSPA.
+
+    Each is split into localisation, missed targets, false targets and track switches.
+    """
     from settraj.files.figures import write_figures
-    from settraj.files.pairs import read_pair
 
     if plot is not None and not plot.lower().endswith(".png"):
         raise InputError(f"--plot: expected a file name that ends in .png, got {plot!r}")
-    pair = read_pair(
+    pair = settraj.read_pair(
         truth,
         estimate,
         layout,
@@ -98,11 +102,13 @@ def command(
 
 
 def _dims(text: str | None) -> list[int | str] | None:
-    words = None if text is None else [word.strip() for word in text.split(",")]
-    return words and [int(word) if word.isdecimal() else word for word in words]  # type: ignore[return-value]
+    if text is None:
+        return None
+    return [int(word) if word.isdecimal() else word for word in map(str.strip, text.split(","))]
 
 
-def _with_ids(switch: "Switch", pair: "Pair") -> tuple[Any, ...]:
+def _with_ids(switch: "settraj.Switch", pair: "settraj.Pair") -> tuple[Any, ...]:
+    """A switch as a row of the table, with each trajectory under its id in the user's file."""
     before, after = (n and pair.estimate.ids[n - 1] for n in (switch.before, switch.after))
     return switch.step, pair.truth.ids[switch.truth - 1], before, after, switch.weight
 

@@ -1,17 +1,19 @@
-from typing import Annotated
+"""The command `settraj simulate`."""
 
-import typer
+from typing import Annotated
 
 import settraj
 from settraj.cli import options
 from settraj.cli.console import print_json, say
+from settraj.cli.flags import OTHER, flag
+from settraj.cli.options import OUTPUT
 
 
 def command(
     scenario: options.ScenarioPath,
-    steps: Annotated[int, typer.Option(min=1, metavar="K", help="The number of steps to draw.")],
+    steps: Annotated[int, flag("--steps K", OTHER, "The number of steps to draw.", min=1)],
     out: Annotated[
-        str, typer.Option(metavar="STEM", help="Write STEM.scenario.json and STEM.truth.json.")
+        str, flag("--out STEM", OUTPUT, "Write STEM.scenario.json and STEM.truth.json.")
     ],
     seed: options.Seed = 0,
     force: options.Force = False,

@@ -1,4 +1,5 @@
-import sys
+"""The command `settraj solve`."""
+
 from typing import Annotated
 
 import typer
@@ -6,29 +7,33 @@ import typer
 import settraj
 from settraj.cli import options
 from settraj.cli.answer_tables import print_answers
-from settraj.cli.console import progress_bars
-from settraj.cli.layouts import with_table_flags
+from settraj.cli.console import progress_bars, remark
+from settraj.cli.flags import flag
+from settraj.cli.options import OUTPUT, REFERENCE
+from settraj.cli.table_flags import ScansLayout
 from settraj.cli.verdicts import EXIT_CODES
 
 
-@with_table_flags
 def command(
     scenario: options.ScenarioPath,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, enumerate or sum-product.")
+        str, flag("--method NAME", REFERENCE, "The exact engine: auto, enumerate or sum-product.")
     ] = "auto",
-    only: Annotated[
-        str | None, typer.Option(metavar="KEY,KEY", help="Compute just these keys.")
-    ] = None,
-    scans: options.Scans = None,
-    layout: options.Layout = None,
-    as_json: options.Json = False,
     filter: options.Filter = "bayes",
     linearise: options.Linearise = None,
     accuracy: options.Accuracy = None,
-    budget: options.Budget = None,
+    budget: Annotated[
+        float | None,
+        flag("--budget SECONDS", REFERENCE, "About how long --accuracy may work; by default, 300."),
+    ] = None,
+    only: Annotated[
+        str | None, flag("--only KEY,KEY", OUTPUT, "Compute only these keys, as in log_evidence.")
+    ] = None,
+    as_json: options.Json = False,
+    scans: options.Scans = None,
+    layout: ScansLayout = None,
 ) -> None:
-    """Print the exact answers, or those of a --filter, or a long run's to an --accuracy."""
+    """Compute a scenario's exact posterior, or a filter's answer."""
     loaded = options.load_scenario(scenario, scans, layout, as_json)
     with progress_bars() as progress:
         answers = settraj.solve(
@@ -43,9 +48,8 @@ def command(
         )
     print_answers(answers, as_json, asked_for=only is not None)
     if accuracy is not None and (reached := answers.accuracy or 0.0) > accuracy:
-        print(
+        remark(
             f"settraj: the accuracy reached is {reached:.2g}, and not {accuracy:g}; raise "
-            "--budget, unless rounding is the limit (about 1e-10, and more far from the origin)",
-            file=sys.stderr,
+            "--budget, unless rounding is the limit (about 1e-10, and more far from the origin)"
         )
         raise typer.Exit(EXIT_CODES["inconclusive"])

@@ -1,40 +1,41 @@
-from typing import Annotated
+"""The command `settraj study`."""
 
-import typer
+from typing import Annotated
 
 import settraj
 from settraj.base.errors import InputError
 from settraj.cli import options
 from settraj.cli.console import print_table, progress_bars
-from settraj.cli.verdicts import conclude, reserve
+from settraj.cli.flags import OTHER, argument, flag
+from settraj.cli.options import OUTPUT
+from settraj.cli.verdicts import conclude
+
+_STUDIES = "faults, sensitivity, false-alarms, calibration, naming, pruning or accuracy."
 
 
 def command(
-    name: Annotated[
-        str,
-        typer.Argument(
-            metavar="STUDY",
-            help="faults, sensitivity, false-alarms, calibration, naming, pruning or accuracy.",
-        ),
-    ],
+    name: Annotated[str, argument("STUDY", _STUDIES)],
     runs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Another size than the manual's.")
+        int | None, flag("--runs N", OTHER, "The study's size; by default, the manual's.", min=1)
     ] = None,
     seed: options.Seed = 0,
     plot: Annotated[
-        str | None, typer.Option(metavar="FILE.png", help="Draw the pruning study.")
+        str | None, flag("--plot FILE.png", OUTPUT, "Also draw the pruning study's figure.")
     ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Measure what a verdict is worth. Each study takes minutes, and resumes if interrupted."""
+    """Measure how reliable settraj's verdicts and approximations are.
+
+    Each study takes minutes, and resumes if it is interrupted.
+    """
     from settraj.files.figures import write_figures
 
     if plot is not None and name != "pruning":
         raise InputError("--plot: only the pruning study has a figure")
-    reserve([plot], force)
+    options.reserve(force, plot)
     with progress_bars() as progress:
         result = settraj.study(
             name, runs, seed, settraj.Campaign(workers, scheduler, progress=progress)

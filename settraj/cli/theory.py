@@ -1,7 +1,9 @@
+"""The command `settraj theory`."""
+
 import settraj
 from settraj.cli import options
 from settraj.cli.console import print_table, progress_bars
-from settraj.cli.verdicts import conclude, reserve, write_page
+from settraj.cli.verdicts import conclude, write_page
 
 
 def command(
@@ -10,8 +12,8 @@ def command(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Check each theorem, lemma and example of the paper by computation."""
-    reserve([report], force)
+    """Check the paper's theorems, lemmas and examples by computation."""
+    options.reserve(force, report)
     with progress_bars() as progress:
         result = settraj.theory(seed, progress)
     write_page(result, report, force)

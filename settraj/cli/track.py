@@ -1,73 +1,58 @@
-import sys
+"""The command `settraj track`."""
+
 import warnings
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import Annotated
 
 import settraj
 from settraj.base.errors import InputError
-from settraj.base.text import printable
 from settraj.cli import options, track_notes
 from settraj.cli.answer_tables import print_answers
 from settraj.cli.console import print_json, print_table, progress_bars, say
-from settraj.cli.layouts import with_table_flags
-
-if TYPE_CHECKING:
-    from settraj import Scenario, TrajectorySet
+from settraj.cli.flags import flag
+from settraj.cli.options import OUTPUT
+from settraj.cli.table_flags import ScansLayout
 
 MOST_SHOWN = 50
+_FILTER = "The filter"
+_CAP = "The most hypotheses to keep for a cluster of tracks; 0 keeps all."
+_GATE = (
+    "The largest squared Mahalanobis distance of a detection; inf is no gate. The default loses "
+    "1e-5 of a target's measurements."
+)
+_PRUNING = "joint keeps a list for each cluster of tracks; paper keeps one, as the paper does."
 
 
-@with_table_flags
 def command(
     scenario: options.ScenarioPath,
-    hypotheses: Annotated[
-        int,
-        typer.Option(
-            min=0, metavar="N", help="The cap on the hypotheses of a group of tracks; 0 is none."
-        ),
-    ] = 300,
-    gate: Annotated[
-        float | None,
-        typer.Option(
-            metavar="G",
-            help=(
-                "The largest squared Mahalanobis distance; inf is none. By default it holds all "
-                "but 1e-5."
-            ),
-        ),
-    ] = None,
+    hypotheses: Annotated[int, flag("--hypotheses N", _FILTER, _CAP, min=0)] = 300,
+    gate: Annotated[float | None, flag("--gate G", _FILTER, _GATE)] = None,
     window: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="L", help="Smooth over L scans; by default, over all."),
+        int | None, flag("--window L", _FILTER, "Smooth over L scans; by default, over all.", min=1)
     ] = None,
-    pruning: options.Pruning = "joint",
-    glmb: Annotated[
-        bool, typer.Option("--glmb", help="Run the delta-GLMB baseline instead.")
-    ] = False,
+    pruning: Annotated[str, flag("--pruning RULE", _FILTER, _PRUNING)] = "joint",
+    glmb: Annotated[bool, flag("--glmb", _FILTER, "Run the delta-GLMB filter instead.")] = False,
+    linearise: Annotated[str | None, flag("--linearise HOW", _FILTER, options.LINEARISE)] = None,
     answers: Annotated[
-        bool, typer.Option("--answers", help="Print answers, not trajectories.")
+        bool, flag("--answers", OUTPUT, "Print the posterior as solve does, not trajectories.")
     ] = False,
     form: Annotated[
         str | None,
-        typer.Option(
-            "--format", metavar="FORM", help="Print every state as json, csv or mot (MOTChallenge)."
-        ),
+        flag("--format FORM", OUTPUT, "Print every state: json, csv or mot (MOTChallenge)."),
     ] = None,
     plot: Annotated[
-        str | None,
-        typer.Option(metavar="FILE.png", help="Also draw the tracks over the detections."),
+        str | None, flag("--plot FILE.png", OUTPUT, "Also draw the tracks over the detections.")
     ] = None,
-    linearise: options.Linearise = None,
     force: options.Force = False,
-    scans: options.Scans = None,
-    layout: options.Layout = None,
     as_json: options.Json = False,
+    scans: options.Scans = None,
+    layout: ScansLayout = None,
 ) -> None:
-    """Run the pruned filter, and print the trajectories of its best hypothesis."""
+    """Estimate trajectories with the pruned trajectory filter.
+
+    It prints those of the heaviest hypothesis, and says how much weight pruning lost.
+    """
     from settraj.files import track_tables
-    from settraj.files.atomic import refuse_existing
     from settraj.files.figures import write_figures
 
     if form not in (None, "json", "csv", "mot"):
@@ -78,7 +63,7 @@ def command(
         raise InputError("--glmb keeps no past states, so it takes neither --answers nor --window")
     if answers and plot is not None:
         raise InputError("--plot draws trajectories, so it does not take --answers")
-    refuse_existing([] if plot is None else [plot], overwrite=force)
+    options.reserve(force, plot)
     form, cap = "json" if as_json else form, hypotheses or None
     loaded = _load(scenario, scans, layout, quiet=form == "json")
     if form == "mot":
@@ -90,11 +75,8 @@ def command(
                 loaded, cap, gate, window, pruning, progress, linearise=linearise
             )
         print_answers(given, form == "json")
-        _report(
-            (given.about or {})["pruned"],
-            max(step.target_count or 0 for step in given.filtered or ()),
-            form,
-        )
+        targets = max(step.target_count or 0 for step in given.filtered or ())
+        _report((given.about or {})["pruned"], targets, form)
         return
     with progress_bars() as progress:
         tracker = (
@@ -117,22 +99,19 @@ def command(
     _report(pruned, len(estimate), form)
 
 
-def _load(path: str, scans: str | None, layout: options.Layout, quiet: bool) -> "Scenario":
+def _load(path: str, scans: str | None, layout: ScansLayout, quiet: bool) -> "settraj.Scenario":
     """The scenario, with a warning of any measurement that its clutter box leaves out."""
     scenario, rows = options.load_scenario(path, None, layout if scans is None else None), None
     if scans is not None:
-        loaded = settraj.load_scans(scans, scenario, layout)
+        loaded = options.load_scans(scans, scenario, layout, quiet)
         about = {key: value for key, value in scenario.about.items() if key != "times"}
         scenario, rows = loaded.scenario.replace(about=about), loaded.rows
-        if not quiet:
-            line = f"Scans {scans}: {scenario.steps} steps ({loaded.description})"
-            print(printable(line, sys.stderr.encoding), file=sys.stderr)
     if warning := track_notes.box_warning(scenario, scans, rows):
         warnings.warn(warning, stacklevel=1)
     return scenario
 
 
-def _show(estimate: "TrajectorySet") -> None:
+def _show(estimate: "settraj.TrajectorySet") -> None:
     shown = estimate.trajectories[:MOST_SHOWN]
     part = f", of which the first {MOST_SHOWN} are shown" * (len(shown) < len(estimate))
     print_table(
@@ -142,7 +121,8 @@ def _show(estimate: "TrajectorySet") -> None:
     )
 
 
-def _report(pruned: Any, trajectories: float, form: str | None) -> None:
+def _report(pruned: track_notes.Steps, trajectories: float, form: str | None) -> None:
+    """Say what pruning lost, unless a `form` is printed, and warn if the cap may have decided."""
     for line in track_notes.losses(pruned) if form is None else ():
         say(line)
     if warning := track_notes.cap_warning(pruned, trajectories):

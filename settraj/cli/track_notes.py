@@ -1,10 +1,9 @@
 """What `track` says about a run: what pruning lost, and what may have misled it."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from settraj import Scenario
+import settraj
 
 Steps = Sequence[Mapping[str, float]]
 """The fields of each step's `Pruning`."""
@@ -27,7 +26,7 @@ def _total(pruned: Steps, *fields: str) -> float:
 
 
 def losses(pruned: Steps) -> list[str]:
-    """All that a run lost, in lines that name the setting which would lose less."""
+    """Lines that say how much weight pruning lost, by cause, and which flag would lose less."""
     totals = {cause: _total(pruned, *fields) for fields, cause in _CAUSES.items()}
     lines = [f"  {lost:<8.3g} {cause}" for cause, lost in totals.items() if lost > 0]
     if not lines:
@@ -40,7 +39,7 @@ def losses(pruned: Steps) -> list[str]:
 
 
 def cap_warning(pruned: Steps, trajectories: float) -> str | None:
-    """A sentence, if the cap rather than the data may have chosen that many trajectories."""
+    """A warning, if the cap on hypotheses lost enough weight to have decided the result."""
     worst = max(pruned, key=lambda step: step["worst"] + step["in_prediction"])
     share = 1 - (1 - worst["worst"]) * (1 - worst["in_prediction"])
     lost = _total(pruned, "capped", "in_prediction")
@@ -53,34 +52,29 @@ def cap_warning(pruned: Steps, trajectories: float) -> str | None:
     )
 
 
-def box_warning(scenario: "Scenario", table: str | None, rows: Sequence[Any] | None) -> str | None:
-    """A sentence that names the measurements outside the clutter box, by `rows` of a `table`."""
+def box_warning(
+    scenario: "settraj.Scenario", table: str | None, rows: Sequence[Any] | None
+) -> str | None:
+    """A warning about the measurements outside the clutter box, if there are any.
+
+    It names each by its line among the `rows` of the `table`, or else by its key in the scenario,
+    and gives a box that would hold them.
+    """
     import numpy as np
 
-    from settraj.model.clutter import UniformClutter
-    from settraj.model.models import MultiSensorModel
-
     places, corners = [], []
-    count, widened = len(scenario.model.sensors), None
-    several = isinstance(scenario.model, MultiSensorModel)
-    for number, sensor_scan in enumerate(scenario.all_sensor_scans):
-        box, step, scan, sensor = (
-            sensor_scan.sensor.clutter,
-            sensor_scan.step,
-            sensor_scan.measurements,
-            number % count,
-        )
-        if isinstance(box, UniformClutter) and sensor_scan.clutter_rate > 0:
-            for j in np.flatnonzero(sensor_scan.log_clutter() == -np.inf):
-                own = f"[{sensor + 1}]" * several
-                name = (
-                    f"line {rows[step - 1][sensor_scan.first + j]}"
-                    if rows
-                    else f"scans[{step}]{own}[{j + 1}]"
-                )
-                places.append(f"{name} (step {step}, at {scan[j].tolist()})")
-                widened = widened or (sensor, len(box.low))
-                corners += [scan[j], box.low, box.high] * (widened == (sensor, len(box.low)))
+    widened = None  # the sensor of the first such measurement, and its dimension
+    count, several = len(scenario.model.sensors), scenario.model.is_multi_sensor
+    for number, scan in enumerate(scenario.all_sensor_scans):
+        if scan.sensor.is_finite or not scan.clutter_rate:
+            continue
+        box, step, sensor = scan.sensor.clutter, scan.step, number % count
+        for j in np.flatnonzero(scan.log_clutter() == -np.inf):
+            key, z = f"scans[{step}]" + f"[{sensor + 1}]" * several, scan.measurements[j]
+            name = f"line {rows[step - 1][scan.first + j]}" if rows else f"{key}[{j + 1}]"
+            places.append(f"{name} (step {step}, at {z.tolist()})")
+            widened = widened or (sensor, len(z))
+            corners += [z, box.low, box.high] * (widened == (sensor, len(z)))
     if not widened:
         return None
     more = f" and {len(places) - MOST_NAMED:,} more" if len(places) > MOST_NAMED else ""

@@ -2,18 +2,18 @@
 
 from typing import Annotated
 
-import typer
+from settraj.cli.flags import argument, flag
+
+_RUNNING = "Running your tracker"
 
 Command = Annotated[
     list[str],
-    typer.Argument(
-        metavar="-- COMMAND...", help="It gets a scenario's path, and prints its answers."
-    ),
+    argument("-- COMMAND", "Your tracker. It gets a scenario's path, and prints JSON answers."),
 ]
-Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="The time limit for one case.")]
+Timeout = Annotated[float, flag("--timeout SECONDS", _RUNNING, "The time limit for one scenario.")]
 Flat = Annotated[
-    bool, typer.Option("--flat", help="Give scenarios with the model spelled out for every step.")
+    bool, flag("--flat", _RUNNING, "Give it the flat form, which has the model at every step.")
 ]
 Batch = Annotated[
-    bool, typer.Option("--batch", help="Start the command once, and pass cases through a folder.")
+    bool, flag("--batch", _RUNNING, "Start it only once, and pass scenarios through a folder.")
 ]

@@ -1,7 +1,9 @@
+"""The command `settraj verify`."""
+
 import os
 import textwrap
 from collections import defaultdict
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,34 +12,34 @@ from settraj.base.errors import InputError
 from settraj.base.text import printable
 from settraj.cli import options
 from settraj.cli.console import print_table, progress_bars, say
-from settraj.cli.layouts import with_table_flags
-from settraj.cli.verdicts import EXIT_CODES, conclude, interval, reserve, write_page
-
-if TYPE_CHECKING:
-    from settraj import Run
+from settraj.cli.flags import argument, flag
+from settraj.cli.options import OUTPUT
+from settraj.cli.table_flags import ScansLayout
+from settraj.cli.verdicts import EXIT_CODES, conclude, interval, write_page
 
 WIDTH = 80
 
 
-@with_table_flags
 def command(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="By default, every bundled scenario.")
+        str | None,
+        argument("SCENARIO", "A file or a bundled name; by default, every bundled one."),
     ] = None,
     sampler: options.Sampler = "auto",
     seed: options.Seed = 0,
     accuracy: options.Accuracy = None,
-    report: options.ReportPath = None,
-    all_rows: Annotated[bool, typer.Option("--all-rows", help="Show every comparison.")] = False,
-    force: options.Force = False,
-    scans: options.Scans = None,
-    layout: options.Layout = None,
-    as_json: options.Json = False,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Show each check's closest call, passes too.")
+        bool,
+        flag("--verbose", OUTPUT, "For each check, show the number that came nearest to failing."),
     ] = False,
+    all_rows: Annotated[bool, flag("--all-rows", OUTPUT, "Show every comparison.")] = False,
+    report: options.ReportPath = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    scans: options.Scans = None,
+    layout: ScansLayout = None,
 ) -> None:
-    """Cross-check the exact posterior against Monte Carlo, and print a verdict."""
+    """Cross-check the exact posterior against Monte Carlo."""
     if scenario is None and scans is not None:
         raise InputError("--scans needs a SCENARIO, which gives the model")
     loaded = None if scenario is None else options.load_scenario(scenario, scans, layout, as_json)
@@ -47,7 +49,7 @@ def command(
         and scenario != "-"
         and (os.path.isfile(scenario) or not os.path.lexists(scenario))
     )
-    reserve([report], force)
+    options.reserve(force, report)
     with progress_bars() as progress:
         subject = scenario if is_file and scans is None else loaded
         result = settraj.verify(subject, sampler, seed, progress, accuracy=accuracy)
@@ -70,8 +72,11 @@ def command(
     raise typer.Exit(EXIT_CODES[result.verdict])
 
 
-def _print_checks(run: "Run", passes: bool, all_rows: bool) -> None:
-    """A table of each check's closest call, or of `all_rows`. What did not pass is always in it."""
+def _print_checks(run: "settraj.Run", passes: bool, all_rows: bool) -> None:
+    """Print the comparison of each check that came nearest to failing, or `all_rows`.
+
+    Those that passed are shown only with `passes`.
+    """
     groups = defaultdict(list)
     for number, check in enumerate(run.checks):
         groups[check.name, check.extra.get("against"), number * all_rows].append(check)

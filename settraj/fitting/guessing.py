@@ -1,4 +1,4 @@
-"""First guesses at the figures, from the distances between neighbours in consecutive scans."""
+"""Initial guesses at the parameters, from the distances between detections in consecutive scans."""
 
 import itertools
 
@@ -6,37 +6,41 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from settraj.base.arrays import Floats
-from settraj.fitting.figures import Field, Figures
+from settraj.fitting.parameters import Extent, Parameters
 from settraj.fitting.timing import Timeline
 
 SPEEDS, NOISES = (2.0, 0.5, 0.12, 0.03), (0.6, 0.15)
-"""The guesses' moves in a step, as multiples of the neighbours' distance; and their measurement
-noise, as multiples of that move. Clutter makes neighbours seem further apart than targets move."""
+"""A target's guessed move in one step, as a multiple of the distance between nearest neighbours;
+and the guessed measurement noise, as a multiple of that move. Most moves are guessed below 1,
+since clutter makes neighbours seem further apart than targets move."""
 
 
-def guesses(line: Timeline, field: Field) -> list[Figures]:
-    """Figures on a ladder of scales, of which one should be near enough to find some tracks."""
-    length, count = float(np.median(line.lengths)), float(np.mean([len(s) for s in line.scans]))
-    distance = _neighbour_distance(line, field)
+def initial_guesses(timeline: Timeline, extent: Extent) -> list[Parameters]:
+    """A guess for each of `SPEEDS` and `NOISES`. One should be near enough to find some tracks."""
+    length, count = (
+        float(np.median(timeline.lengths)),
+        float(np.mean([len(s) for s in timeline.scans])),
+    )
+    distance = _neighbour_distance(timeline, extent)
     return [
-        Figures(
-            noise=np.maximum(noise * speed * distance, field.resolution / np.sqrt(12)),
-            drift=noise * speed * distance / 3 / length**1.5,
+        Parameters(
+            noise=np.maximum(noise * speed * distance, extent.resolution / np.sqrt(12)),
+            process_noise=noise * speed * distance / 3 / length**1.5,
             speed=speed * distance / length,
             p_detection=0.85,
             p_survival=0.97,
             clutter=count / 3,
             births=count / 50,
-            at_start=max(len(line.scans[0]), 1) * 2 / 3,
+            at_start=max(len(timeline.scans[0]), 1) * 2 / 3,
         )
         for speed, noise in itertools.product(SPEEDS, NOISES)
     ]
 
 
-def _neighbour_distance(line: Timeline, field: Field) -> Floats:
-    """On each axis, the typical move between detections that are each other's nearest."""
-    scans = [scan for scan in line.scans if len(scan)]
-    scale = field.spread
+def _neighbour_distance(timeline: Timeline, extent: Extent) -> Floats:
+    """On each axis, the typical distance between mutual nearest neighbours in consecutive scans."""
+    scans = [scan for scan in timeline.scans if len(scan)]
+    scale = extent.spread
     for _ in range(2):  # the second round measures nearness on the scales that the first found
         moves = []
         for before, after in itertools.pairwise(scans):
@@ -44,5 +48,5 @@ def _neighbour_distance(line: Timeline, field: Field) -> Floats:
             back = cKDTree(before / scale).query(after / scale)[1]
             moves.append((after[onward] - before)[back[onward] == np.arange(len(before))])
         typical = 1.5 * np.median(np.abs(np.concatenate(moves)), axis=0)
-        scale = np.maximum(typical, field.resolution / 10)
+        scale = np.maximum(typical, extent.resolution / 10)
     return scale

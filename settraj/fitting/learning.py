@@ -1,66 +1,74 @@
-"""The figures that best explain a set of tracks: one round of tracking and re-estimating."""
+"""Estimating the parameters from the tracks of one run, as if their associations were certain."""
 
 import itertools
 
 import numpy as np
 
 from settraj.base.arrays import Floats
-from settraj.fitting.figures import Field, Figures
+from settraj.fitting.parameters import Extent, Parameters
 from settraj.fitting.timing import Timeline
 from settraj.model.trajectories import TrajectorySet
 
 FEWEST = 3
 """A track of fewer detections counts as clutter: constant velocity can join any two points."""
 PRIOR = 2.0
-"""The guess counts as this many observations, which keeps a small table's figures sensible."""
+"""The guess counts as this many observations, which keeps a small table's parameters sensible."""
 MOST_DISCOUNT = 0.75
-"""Runs of misses lower p_D to no less than this share of it, or lost tracks would linger."""
+"""Runs of misses may lower p_D to this share of it. Any lower, and lost tracks would linger."""
 _RATIOS = np.logspace(-6, 3, 37)
-"""The ratios tried of a step's process noise to the measurement noise, as variances."""
+"""The candidates for the ratio of one step's process variance to the measurement variance."""
 
 
-def learnt(
-    found: TrajectorySet, line: Timeline, field: Field, guess: Figures, *, tolerant: bool = False
-) -> Figures:
-    """The figures under which the tracks `found` are likeliest, drawn slightly towards `guess`.
+def reestimate(
+    tracks: TrajectorySet,
+    timeline: Timeline,
+    extent: Extent,
+    guess: Parameters,
+    *,
+    tolerant: bool = False,
+) -> Parameters:
+    """The parameters under which these `tracks` are likeliest, with `guess` as a weak prior.
 
-    Real detectors miss in runs and have lasting, heavy-tailed errors, and the likeliest figures
-    break a track at each such event. `tolerant` figures fit the runs and the tails instead. On data
-    that obey the model, both ways estimate the same values.
+    Real detectors miss several scans in a row, and their errors are correlated and heavy-tailed.
+    The likeliest parameters break a track at each such event. With `tolerant`, p_D is fitted to the
+    lengths of the gaps instead, and the measurement noise to the tails of the errors. On data that
+    obey the model, both ways estimate the same values.
     """
-    steps, paths, velocities = len(line.scans), [], []
-    for track in found:
-        claims = [(k, j - 1) for k, j in enumerate(track.associations or (), track.start - 1) if j]
-        if len(claims) >= FEWEST:
-            paths.append(claims)
-            velocities.append(track.states[claims[0][0] - track.start + 1, 1::2])
+    steps, paths, velocities = len(timeline.scans), [], []
+    for track in tracks:
+        hits = [(k, j - 1) for k, j in enumerate(track.associations or (), track.start - 1) if j]
+        if len(hits) >= FEWEST:
+            paths.append(hits)
+            velocities.append(track.states[hits[0][0] - track.start + 1, 1::2])
     if not paths:
         return guess
     first, last = (np.array([path[end][0] for path in paths]) for end in (0, -1))
     detections, spans = sum(map(len, paths)), int((last - first + 1).sum())
 
     def share(count: float, total: float, prior: float) -> float:
+        """`count / total`, with `PRIOR` more observations whose mean is `prior`."""
         return float((count + PRIOR * prior) / (total + PRIOR))
 
     # A track is always detected at both of its ends, so those say nothing about p_D.
     p_detection = share(detections - 2 * len(paths), spans - 2 * len(paths), guess.p_detection)
-    if (
-        tolerant
-    ):  # for independent misses, the lengths L of their runs have 2 E[L] / E[L + L²] = p_D
+    if tolerant:
+        # For independent misses, the lengths L of their runs have 2 E[L] / E[L + L²] = p_D.
         runs = np.array([b[0] - a[0] - 1 for path in paths for a, b in itertools.pairwise(path)])
         few = PRIOR + detections / 50  # a handful of gaps among many detections proves nothing
-        ending = (runs.sum() + few * p_detection) / ((runs + runs**2).sum() / 2 + few)
-        p_detection = float(np.clip(ending, MOST_DISCOUNT * p_detection, p_detection))
+        from_runs = (runs.sum() + few * p_detection) / ((runs + runs**2).sum() / 2 + few)
+        p_detection = float(np.clip(from_runs, MOST_DISCOUNT * p_detection, p_detection))
+    # Tracks this near the first or last scan count as present at the start, or alive at the end.
     early = first < FEWEST - 1
-    deaths, clutter = (last < steps - FEWEST + 1).sum(), sum(map(len, line.scans)) - detections
-    # Errors that last a few scans pass for manoeuvres, but not among every third detection.
+    deaths, clutter = (last < steps - FEWEST + 1).sum(), sum(map(len, timeline.scans)) - detections
+    # An error that lasts a few scans looks like a manoeuvre. Among every third detection it is
+    # independent again, and counts as measurement noise.
     thinned = [path[i::3] for path in paths for i in range(3) if len(path[i::3]) >= FEWEST]
     is_thinned = tolerant and 2 * sum(map(len, thinned)) > detections
-    noise, drift = _noises(thinned if is_thinned else paths, line, guess, tolerant)
+    noise, process_noise = _noises(thinned if is_thinned else paths, timeline, guess, tolerant)
     squares = np.square(velocities).sum(axis=0) + PRIOR * guess.speed**2
-    return Figures(
-        noise=np.maximum(noise, field.resolution / np.sqrt(12)),
-        drift=drift,
+    return Parameters(
+        noise=np.maximum(noise, extent.resolution / np.sqrt(12)),
+        process_noise=process_noise,
         speed=np.sqrt(squares / (len(paths) + PRIOR)),
         p_detection=p_detection,
         p_survival=1 - share(deaths, spans, 1 - guess.p_survival),
@@ -71,24 +79,28 @@ def learnt(
 
 
 def _noises(
-    paths: list[list[tuple[int, int]]], line: Timeline, guess: Figures, tolerant: bool
+    paths: list[list[tuple[int, int]]], timeline: Timeline, guess: Parameters, tolerant: bool
 ) -> tuple[Floats, Floats]:
-    """The likeliest measurement noise and drift on each axis, with no prior on a track's start.
+    """The maximum-likelihood measurement noise and process noise on each axis.
 
-    For each ratio of the two, a Kalman filter on (position, velocity) runs along all tracks at
-    once, in units of the measurement noise and of the usual step. The scale has a closed form.
+    Each of `paths` lists one track's detections, as (scan, position in the scan). For each
+    candidate ratio of the two variances, a Kalman filter on position and velocity runs along all
+    tracks at once, from their first two detections. It works in units of the measurement noise and
+    of the usual step. Given the ratio, the likeliest measurement variance is the mean squared
+    normalised innovation, so only the ratio needs a search.
     """
-    usual = float(np.median(line.lengths))
-    clock, paths = line.lengths.cumsum() / usual, sorted(paths, key=len, reverse=True)
+    usual = float(np.median(timeline.lengths))
+    clock, paths = timeline.lengths.cumsum() / usual, sorted(paths, key=len, reverse=True)
 
     def detections(i: int) -> tuple[Floats, Floats]:
-        """The time (tracks, 1, 1) and value (tracks, 1, axes) of each track's i-th, if any."""
-        claims = [path[i] for path in paths if len(path) > i]
-        values = np.array([line.scans[k][j] for k, j in claims])
-        return clock[[k for k, _ in claims]][:, None, None], values[:, None]
+        """Time (tracks, 1, 1) and value (tracks, 1, axes) of detection i of each longer track."""
+        hits = [path[i] for path in paths if len(path) > i]
+        values = np.array([timeline.scans[k][j] for k, j in hits])
+        return clock[[k for k, _ in hits]][:, None, None], values[:, None]
 
     q, (before, start), (now, position) = _RATIOS[:, None], detections(0), detections(1)
     gap = now - before
+    # pp, pv and vv are the covariance of position and velocity, here after two detections.
     velocity, pp, pv, vv = (position - start) / gap, 1 + 0 * gap, 1 / gap, 2 / gap**2 + q * gap / 3
     squares, log_spread, count = PRIOR * guess.noise**2, 0.0, PRIOR
     fourths = 3 * PRIOR * guess.noise**4
@@ -107,7 +119,7 @@ def _noises(
         fourths = fourths + (residual**4 / spread**2).sum(axis=0)
         log_spread, count = log_spread + np.log(spread).sum(axis=0), count + len(time)
     # Among ratios that the tracks cannot tell apart, a slight penalty picks the guess's.
-    penalty = np.log(q / (guess.drift**2 * usual**3 / guess.noise**2)) ** 2 / 10
+    penalty = np.log(q / (guess.process_noise**2 * usual**3 / guess.noise**2)) ** 2 / 10
     best = (count * np.log(squares) + log_spread + penalty).argmin(axis=0)
     squares, fourths = (sums[best, np.arange(len(best))] for sums in (squares, fourths))
     # For a normal error, the fourth moment is three times the square of the second.

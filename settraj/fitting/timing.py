@@ -1,4 +1,4 @@
-"""A table's rows as scans, each at its own time."""
+"""Grouping a table's detections into scans, and finding the time from each scan to the next."""
 
 import re
 from dataclasses import dataclass
@@ -11,17 +11,18 @@ from settraj.tables.detections import Detections
 from settraj.tables.layout import TableLayout
 
 _EPOCHS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s"))
-"""A stamp at least this large is taken to count that unit since 1970."""
+"""A timestamp that is at least this large is taken to count that unit since 1970."""
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "ns": 1e9}
 LATEST_START = 1000
-"""Frames that start later than this are counted from the first, not from 1."""
+"""If the first frame's number is above this, that frame becomes step 1."""
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The `scans`, their `times` as the file writes them, and the `lengths` of the steps into them.
+    """Scans with their times.
 
-    Lengths are in `unit`. The first step has no length of its own, and gets the usual one.
+    `times` are as the file writes them. `lengths[k]` is the time from scan k - 1 to scan k, in
+    `unit`. The first scan has none before it, and gets the median length.
     """
 
     scans: tuple[Floats, ...]
@@ -31,14 +32,18 @@ class Timeline:
 
     @property
     def is_ragged(self) -> bool:
-        """Whether scans seem to be split up, into bursts of single detections."""
+        """Whether each detection seems to have its own timestamp, so that scans are split up."""
         is_single = sum(map(len, self.scans)) < 1.1 * len(self.scans)
         return (
             is_single and len(self.scans) > 20 and self.lengths.mean() > 3 * np.median(self.lengths)
         )
 
-    def stretch(self, most_steps: int, most_detections: int) -> "Timeline":
-        """The busiest run of steps that is within both limits, or is just ten steps long."""
+    def busiest_part(self, most_steps: int, most_detections: int) -> "Timeline":
+        """The consecutive scans that hold the most detections, to keep estimation quick.
+
+        They number `most_steps`, or fewer if average scans would then hold over `most_detections`,
+        but never fewer than ten.
+        """
         counts = np.array([len(scan) for scan in self.scans])
         steps = int(np.clip(most_detections / max(counts.mean(), 1), 10, most_steps))
         busy = np.flatnonzero(counts)
@@ -52,8 +57,12 @@ class Timeline:
         return Timeline(self.scans[span], self.times[span], self.lengths[span], self.unit)
 
 
-def timeline(found: Detections, layout: TableLayout, wanted: Bools) -> Timeline:
-    """The `wanted` rows of `found`. Missing frames are empty scans; other times stand as given."""
+def build_timeline(found: Detections, layout: TableLayout, wanted: Bools) -> Timeline:
+    """The scans that the `wanted` detections make.
+
+    If the table counts frames, or the layout gives a time step, a frame with no rows is an empty
+    scan. Otherwise each distinct time is one scan.
+    """
     clock, per_unit, unit = found.clock, *_unit(found)
     if layout.time_step is not None or _counts_frames(found):
         spacing, earliest = layout.time_step or 1.0, float(clock.values.min())
@@ -86,7 +95,7 @@ def _counts_frames(found: Detections) -> bool:
 
 
 def _unit(found: Detections) -> tuple[float, str]:
-    """How many of the file's units make one of the model's, and the name of that."""
+    """The model's unit of time: how many of the file's units it holds, and its name."""
     if found.clock.kind == "steps" or _counts_frames(found):
         return 1.0, "frame"
     named = re.search(r"[\W_](s|ms|us|µs|ns)\W*$", found.time_name.lower())
@@ -96,7 +105,7 @@ def _unit(found: Detections) -> tuple[float, str]:
 
 
 def _lengths(times: Floats) -> Floats:
-    """The gaps between `times`, without the digits that are only the stamps' rounding."""
+    """The time into each scan, rounded so that floating point does not make equal steps differ."""
     gaps = np.diff(times)
     if not len(gaps):
         return np.ones(1)

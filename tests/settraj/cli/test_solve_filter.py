@@ -1,18 +1,17 @@
 import json
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import settraj as st
-from settraj.cli.solve import command
+from settraj.cli import build_app
 from tests.support import case, case_path
 
 
 def solve(*flags):
-    app = typer.Typer()
-    app.command()(command)
-    result = CliRunner().invoke(app, [str(case_path("multi-bernoulli-2d")), *flags])
+    result = CliRunner().invoke(
+        build_app(), ["solve", str(case_path("multi-bernoulli-2d")), *flags]
+    )
     assert result.exit_code == 0, result.output
     return result.stdout
 

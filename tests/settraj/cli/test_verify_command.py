@@ -1,16 +1,14 @@
 """What `settraj verify` prints."""
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import settraj as st
-from settraj.cli import verify
+from settraj.cli import build_app
 from tests.support import case_path
 from validation.studies.faulty_shared_code import SHARED_FAULTS
 
-app = typer.Typer()
-app.command()(verify.command)
+app = build_app()
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +18,7 @@ def report():
 
 def printed(report, monkeypatch, *flags):
     monkeypatch.setattr(st, "verify", lambda *_, **__: report)
-    return CliRunner().invoke(app, flags).stdout.splitlines()
+    return CliRunner().invoke(app, ["verify", *flags]).stdout.splitlines()
 
 
 def test_a_pass_is_short_and_the_flags_show_more(report, monkeypatch):
@@ -34,6 +32,6 @@ def test_a_pass_is_short_and_the_flags_show_more(report, monkeypatch):
 
 def test_a_misread_file_fails_and_the_failure_is_shown():
     with SHARED_FAULTS["reader-swaps-probabilities"].planted():
-        result = CliRunner().invoke(app, [str(case_path("finite-state-dependent"))])
+        result = CliRunner().invoke(app, ["verify", str(case_path("finite-state-dependent"))])
     assert result.exit_code == 1 and "shared_code" in result.stdout
     assert "target filter" not in result.stdout

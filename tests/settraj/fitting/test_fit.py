@@ -22,7 +22,7 @@ def table(path, header, rows):
     return path
 
 
-def test_the_figures_of_a_simulation_come_back_at_uneven_times_and_in_other_units(tmp_path):
+def test_the_parameters_of_a_simulation_come_back_at_uneven_times_and_in_other_units(tmp_path):
     lengths = np.random.default_rng(0).uniform(0.4, 1.6, 20).round(3)
     model = crowd_model(60, 150, p_detection=0.8)
     motions = [
@@ -94,13 +94,20 @@ def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
     [
         ([(1, 0), (1, 5)], {}, "two times"),
         ([(1, 0), (2, 1)], {"min_confidence": 0.5}, "no column of confidences"),
-        ([(1, 0), (2, 1)], {"figures": {"pd": 1}}, "p_detection"),
+        ([(1, 0), (2, 1)], {"parameters": {"pd": 1}}, "p_detection"),
         ([(1, 0), (2, 1)], {"figures": {"noise": [1, 2]}}, "one number"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_by_its_cause(tmp_path, rows, options, words):
     with pytest.raises(st.InputError, match=words):
         st.fit(table(tmp_path / "d.csv", "frame,x", rows), **options)
+
+
+def test_the_older_names_for_the_parameters_and_the_process_noise_still_work():
+    path = TRACK / "uneven-times.csv"
+    scenario = st.fit(path, parameters={"process_noise": 0.25})
+    assert scenario == st.fit(path, figures={"drift": 0.25}) != st.fit(path)
+    assert scenario.about["fit"]["drift"] == [0.25, 0.25]
 
 
 def test_two_detections_give_a_guess_and_say_so(tmp_path):

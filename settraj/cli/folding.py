@@ -41,7 +41,7 @@ def _wrapped(text: str, width: int) -> list[str]:
 
 
 def folded(row: Sequence[str], widths: Sequence[int]) -> Iterator[list[str]]:
-    """The lines of one row, each a list of its cells' parts, padded to their `widths`."""
+    """Wrap one row. Each line has a piece of every cell, padded to its column's width."""
     cells = [_wrapped(text, width) for text, width in zip(row, widths, strict=False)]
     for parts in itertools.zip_longest(*cells, fillvalue=""):
         yield [p + " " * (width - width_of(p)) for p, width in zip(parts, widths, strict=False)]

@@ -1,7 +1,7 @@
 import random
 
 from settraj.cli.console import print_table
-from settraj.cli.layout import GAP, column_widths, folded, width_of
+from settraj.cli.folding import GAP, column_widths, folded, width_of
 
 
 def test_a_folded_table_fits_and_loses_no_character():
