@@ -18,11 +18,11 @@ from pathlib import Path
 import settraj as st
 from validation.adapters.running import Runner
 from validation.conformance import conformance
-from validation.conformance.bench import Bench
+from validation.conformance.harness import Harness
 from validation.corpus.cases import suite
-from validation.corpus.suite import Drafted
+from validation.corpus.suite import SuiteCase
 from validation.judging.oracles import Oracle
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 
 TUTORIAL = {"births": ["multi_bernoulli"], "without": ["overrides", "certainty", "zero-clutter"]}
 CONSTANT_VELOCITY = Path(__file__).with_name("blind") / "constant-velocity.scenario.json"
@@ -32,7 +32,7 @@ TIMEOUT = 20.0
 def share_the_work():
     """Every bug meets the same cases, so they are drafted and solved once."""
     cases, solve = functools.cache(suite), functools.lru_cache(2000)(Oracle.solve)
-    conformance.suite = lambda seed, count, bounds, progress=None: cases(seed, count, bounds)
+    conformance.suite = lambda seed, count, scope, progress=None: cases(seed, count, scope)
     conformance.untested_parts = conformance.untested_kinds = lambda *_: []
     Oracle.solve = lambda self, scenario, keys=None: solve(self, scenario, keys and frozenset(keys))
 
@@ -51,31 +51,31 @@ def program(source, edits=(), too_large=()):
     return tracker
 
 
-def fails(tracker, bounds, scenarios=None):
+def fails(tracker, scope, scenarios=None):
     """Whether any case fails. It stops at the first that does."""
-    cases = scenarios or sorted(conformance.suite(0, None, bounds), key=conformance._order)
+    cases = scenarios or sorted(conformance.suite(0, None, scope), key=conformance._order)
     with Runner(tracker, TIMEOUT) as runner:
-        bench = Bench(runner, bounds, 1e-6, len(cases))
-        return any(bench.trial(case).failed for case in cases)
+        harness = Harness(runner, scope, 1e-6, len(cases))
+        return any(harness.trial(case).failed for case in cases)
 
 
-def narrower_bounds(support, whole):
+def narrower_scopes(support, whole):
     """A projected filter is also run under `--like`, and a Bayes one as in the tutorial."""
     if whole.oracle.filter != "bayes":
         like = st.read_scenario(CONSTANT_VELOCITY)
         if "poisson" not in whole.support.births:
             birth = st.MultiBernoulliBirth(like.model.birth.components, like.model.birth.rates)
             like = like.replace(model=dataclasses.replace(like.model, birth=birth))
-        return {"like": Bounds.of(support, whole.oracle, like)}
+        return {"like": Scope.of(support, whole.oracle, like)}
     if "linear_gaussian" in support.models:
-        return {"tutorial": Bounds.of(st.Support(["linear_gaussian"], **TUTORIAL), whole.oracle)}
+        return {"tutorial": Scope.of(st.Support(["linear_gaussian"], **TUTORIAL), whole.oracle)}
     return {}
 
 
-def counts(bug, tracker, bounds):
+def counts(bug, tracker, scope):
     """Whether its author's scenario is legal, and shows it."""
     try:
-        return fails(tracker, bounds, [Drafted(st.scenario_from_dict(bug["scenario"]))])
+        return fails(tracker, scope, [SuiteCase(st.scenario_from_dict(bug["scenario"]))])
     except st.InputError:
         return False
 
@@ -95,14 +95,14 @@ def main(folder, catch_only):
     source = (folder / "tracker.txt").read_text()
     flags = json.loads((folder / "flags.json").read_text())
     support, choice = st.Support(**flags["support"]), flags.get("oracle", {})
-    whole = Bounds.of(support, Oracle(**choice))
-    narrower = narrower_bounds(support, whole)
+    whole = Scope.of(support, Oracle(**choice))
+    narrower = narrower_scopes(support, whole)
     conform = functools.partial(st.conform, support=support, timeout=TIMEOUT, **choice)
     correct = conform(program(source))
     print("The correct tracker.", correct.summary(), *correct.notes, sep="\n    ", flush=True)
     too_large = {case["name"] for case in correct.about["skipped"] if "large" in case["reason"]}
-    for name, bounds in narrower.items():
-        print(f"    Fails under {name}:", fails(program(source, (), too_large), bounds), flush=True)
+    for name, scope in narrower.items():
+        print(f"    Fails under {name}:", fails(program(source, (), too_large), scope), flush=True)
 
     totals = Counter()
     for bug in json.loads((folder / "bugs.json").read_text()):
@@ -111,9 +111,9 @@ def main(folder, catch_only):
             print(bug["name"], "does not count: it changes no answer on a legal scenario")
             continue
         row = {"caught": fails(tracker, whole)} if catch_only else diagnosed(bug, conform(tracker))
-        for name, bounds in narrower.items():
+        for name, scope in narrower.items():
             if name == "like" or (not bug["needs"] and "multi_bernoulli" in bug["births"]):
-                row[f"open to {name}"], row[f"caught by {name}"] = True, fails(tracker, bounds)
+                row[f"open to {name}"], row[f"caught by {name}"] = True, fails(tracker, scope)
         print(bug["name"], "MISSED:", [key for key, value in row.items() if not value], flush=True)
         totals.update(["bugs", *(key for key, value in row.items() if value)])
     print(dict(totals))

@@ -22,8 +22,8 @@ from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.adapters.weights import log_weights, with_zero_weights
-from validation.judging.paths import Listed
-from validation.judging.tracks import Rows
+from validation.judging.paths import ListedPaths
+from validation.judging.tracks import WeightedPaths
 
 BLOCKS = 40
 """Draws are cut into this many consecutive blocks, whose spread gives the standard errors."""
@@ -59,7 +59,7 @@ class DrawsFile(Keys):
     about: dict[str, Any] | None = None
 
 
-def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answers, Listed]:
+def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answers, ListedPaths]:
     """From a `settraj.hypotheses/1` or `settraj.draws/1` document."""
     key, schema = ("draws", DrawsFile) if "draws" in document else ("hypotheses", HypothesesFile)
     flat = not scenario.is_finite and scenario.model.state_size > 1
@@ -85,7 +85,7 @@ def _restored(sets: Any, flat: bool) -> list[Any]:
 
 def answers_of_sets(
     scenario: Scenario, sets: list[TrajectorySet], log_weight: Floats, are_draws: bool
-) -> tuple[Answers, Listed]:
+) -> tuple[Answers, ListedPaths]:
     """The keys that the sets determine, and their trajectories in arrays."""
     key = "draws" if are_draws else "hypotheses"
     if len(sets) < 1 + are_draws:
@@ -117,12 +117,14 @@ def answers_of_sets(
     rows = _rows(scenario, every, weight[owners], as_pmfs)
     if not are_draws:
         are_means = as_pmfs or not scenario.is_finite
-        return answers.replace(standard_error=None), Listed(rows, labelled, associated, are_means)
+        return answers.replace(standard_error=None), ListedPaths(
+            rows, labelled, associated, are_means
+        )
     effective = max(round(1 / (weight @ weight)), 2)
     block, shares = owners // (len(weight) // blocks), weight.reshape(blocks, -1).sum(axis=1)
     return (
         answers.replace(about={"replicates": blocks, "draws": effective}),
-        Listed(rows, labelled, associated, False, block, shares, effective),
+        ListedPaths(rows, labelled, associated, False, block, shares, effective),
     )
 
 
@@ -137,7 +139,9 @@ def _without_in_labels(answers: Answers, keys: list[str]) -> Answers:
     return answers.model_copy(update={"labels": labels})
 
 
-def _rows(scenario: Scenario, every: list[Trajectory], weight: Floats, as_pmfs: bool) -> Rows:
+def _rows(
+    scenario: Scenario, every: list[Trajectory], weight: Floats, as_pmfs: bool
+) -> WeightedPaths:
     n = scenario.model.state_size
     associations = np.full((len(every), scenario.steps, len(scenario.model.sensors)), -1, np.int16)
     states = np.zeros((len(every), scenario.steps, n))
@@ -153,7 +157,7 @@ def _rows(scenario: Scenario, every: list[Trajectory], weight: Floats, as_pmfs: 
     component = np.array([item.component or 0 for item in every], np.int64)
     none = np.broadcast_to(0.0, states.shape)
     by_scan = associations.reshape(len(every), len(scenario.all_sensor_scans))
-    return Rows(weight, component, by_scan, states, none, none)
+    return WeightedPaths(weight, component, by_scan, states, none, none)
 
 
 def _check_set(members: TrajectorySet, scenario: Scenario, as_pmfs: bool) -> None:

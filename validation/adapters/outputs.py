@@ -15,18 +15,18 @@ from settraj.files.answers import answers_from_dict
 from settraj.files.documents import parse_json
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
-from validation.judging.paths import Listed
+from validation.judging.paths import ListedPaths
 
 Output = Answers | Mapping[str, Any] | Iterable[TrajectorySet] | str | os.PathLike[str]
 _NOT_FINITE = re.compile(r'("(?:[^"\\]++|\\.)*+")|(-?)\b(?:(nan)|inf(?:inity)?)\b', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Given:
+class TrackerOutput:
     """A tracker's answers, and the trajectories that they came from if it `listed` any."""
 
     answers: Answers
-    listed: Listed | None = None
+    listed: ListedPaths | None = None
 
 
 def parse_output(content: bytes) -> Any:
@@ -50,10 +50,10 @@ def reason_to_skip(output: Any) -> str | None:
     return str(reason)[:200] if reason else None
 
 
-def read_output(output: Any, scenario: Scenario) -> Given:
+def read_output(output: Any, scenario: Scenario) -> TrackerOutput:
     """From `Answers`, a JSON document in any of the output formats, or a list of drawn sets."""
     if isinstance(output, Answers):
-        return Given(output)
+        return TrackerOutput(output)
     if reason := reason_to_skip(output):
         raise InputError(f"unsupported: the tracker skipped this scenario: {reason}")
     if isinstance(output, Mapping):
@@ -61,13 +61,13 @@ def read_output(output: Any, scenario: Scenario) -> Given:
         if "hypotheses" in output or "draws" in output:
             from validation.adapters.listed import read_listed
 
-            return Given(*read_listed(output, scenario))
+            return TrackerOutput(*read_listed(output, scenario))
         if "steps" in output or output.get("format") == "settraj.density/1":
             from validation.adapters.density import read_density
 
-            return Given(read_density(output, scenario))
+            return TrackerOutput(read_density(output, scenario))
     elif isinstance(output, list | tuple) and {type(item) for item in output} == {TrajectorySet}:
         from validation.adapters.listed import answers_of_sets
 
-        return Given(*answers_of_sets(scenario, list(output), np.zeros(len(output)), True))
-    return Given(answers_from_dict(output, scenario))
+        return TrackerOutput(*answers_of_sets(scenario, list(output), np.zeros(len(output)), True))
+    return TrackerOutput(answers_from_dict(output, scenario))

@@ -12,7 +12,7 @@ from settraj.base import limits
 from settraj.base.errors import InputError
 
 
-class Process:
+class TrackerProcess:
     """Its standard output and error go to the files `out` and `err` in `folder`.
 
     `variables` are added to its environment, and an empty one is taken out of it.

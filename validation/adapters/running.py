@@ -20,7 +20,7 @@ from settraj.files.scenario import scenario_to_dict
 from settraj.model.scenario import Scenario
 from validation.adapters.flat import scenario_to_flat
 from validation.adapters.outputs import parse_output, read_output, reason_to_skip
-from validation.adapters.processes import Process, tail
+from validation.adapters.processes import TrackerProcess, tail
 
 Tracker = Sequence[str] | Callable[[Any], Any]
 Status = Literal["answered", "skipped", "crashed", "timed out", "unreadable"]
@@ -32,7 +32,7 @@ START_UP = 3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrackerResponse:
     """`given` is what was read of an answer. `exhausted` says that time or memory ran out."""
 
     status: Status
@@ -72,7 +72,7 @@ class Runner:
                 f"{tracker[0]}: command not found, or not executable; no shell is used"
             )
         self.tracker, self.timeout, self.flat, self.batch = tracker, timeout, flat, batch
-        self._process: Process | None = None
+        self._process: TrackerProcess | None = None
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="settraj-"))
@@ -91,12 +91,12 @@ class Runner:
 
     def run(
         self, scenario: Scenario, read: Callable[[Any, Scenario], Any] = read_output
-    ) -> Outcome:
+    ) -> TrackerResponse:
         """One run, whose output is given to `read`."""
         try:
             document = scenario_to_flat(scenario) if self.flat else None
         except UnsupportedError as error:
-            return Outcome("skipped", message=str(error))
+            return TrackerResponse("skipped", message=str(error))
         if callable(self.tracker):
             outcome = _call(self.tracker, document or scenario, self.timeout)
         else:
@@ -104,18 +104,20 @@ class Runner:
         if outcome.status != "answered":
             return outcome
         if reason := reason_to_skip(outcome.given):
-            return Outcome("skipped", message=reason)
+            return TrackerResponse("skipped", message=reason)
         try:
-            return Outcome("answered", read(outcome.given, scenario))
+            return TrackerResponse("answered", read(outcome.given, scenario))
         except SettrajError as error:
-            return Outcome("unreadable", message=f"its output: {error}. {outcome.message}".strip())
+            return TrackerResponse(
+                "unreadable", message=f"its output: {error}. {outcome.message}".strip()
+            )
 
     def _stop(self) -> None:
         if self._process is not None:
             self._process.end()
             self._process = None
 
-    def _execute(self, document: dict[str, Any]) -> Outcome:
+    def _execute(self, document: dict[str, Any]) -> TrackerResponse:
         path = self._folder / ("scenario.json" if self.batch else "case.scenario.json")
         answers, draft = self._folder / "answers.json", self._folder / "next"
         answers.unlink(missing_ok=True)
@@ -128,7 +130,7 @@ class Runner:
             self._stop()
             words = [*map(str, self.tracker), *[str(path)] * (not self.batch)]  # type: ignore[arg-type]
             variables = {BATCH_FOLDER: str(self._folder) * self.batch}
-            self._process = Process(words, self._folder, variables)
+            self._process = TrackerProcess(words, self._folder, variables)
             seconds *= START_UP if self.batch else 1
         process = self._process
         output = answers if self.batch else process.out
@@ -142,18 +144,20 @@ class Runner:
             self._stop()
         if not in_time and not finished:
             message = f"no answer within {seconds:g} s. {said}".strip()
-            return Outcome("timed out", message=message, exhausted=True)
+            return TrackerResponse("timed out", message=message, exhausted=True)
         if not (finished and answers.exists()) and (code or self.batch):
             said = said or tail(process.out)
             how = f"exit code {code}." + " It ended without deleting scenario.json." * (not code)
             how = "it gave no answer." if finished else how
             memory = code in (-9, 137) or "MemoryError" in said or "out of memory" in said.lower()
-            return Outcome("crashed", None, f"{how} {said}".strip(), memory)
+            return TrackerResponse("crashed", None, f"{how} {said}".strip(), memory)
         try:
-            return Outcome("answered", parse_output(read_bytes(output)), said)
+            return TrackerResponse("answered", parse_output(read_bytes(output)), said)
         except SettrajError as error:
             printed = f" It printed: {tail(output, 200)}" if "JSON" in str(error) else ""
-            return Outcome("unreadable", message=f"its output: {error}.{printed} {said}".strip())
+            return TrackerResponse(
+                "unreadable", message=f"its output: {error}.{printed} {said}".strip()
+            )
 
 
 @contextmanager
@@ -178,14 +182,18 @@ def _time_limit(seconds: float) -> Iterator[None]:
         signal.signal(signal.SIGALRM, handler)
 
 
-def _call(tracker: Callable[[Any], Any], argument: Any, timeout: float) -> Outcome:
+def _call(tracker: Callable[[Any], Any], argument: Any, timeout: float) -> TrackerResponse:
     try:
         with _time_limit(timeout):
-            return Outcome("answered", tracker(argument))
+            return TrackerResponse("answered", tracker(argument))
     except _TimeIsUp:
-        return Outcome("timed out", message=f"no answer within {timeout:g} s", exhausted=True)
+        return TrackerResponse(
+            "timed out", message=f"no answer within {timeout:g} s", exhausted=True
+        )
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
         message = f"{type(error).__name__}: {error} ({where})"
-        return Outcome("crashed", None, message, isinstance(error, MemoryError | LimitError))
+        return TrackerResponse(
+            "crashed", None, message, isinstance(error, MemoryError | LimitError)
+        )

@@ -11,7 +11,7 @@ from settraj.answers.scales import Scales
 from settraj.base.errors import LimitError, UnsupportedError, within
 from settraj.base.reading import read_bytes
 from settraj.model.scenario import Scenario
-from validation.adapters.outputs import Given, Output, parse_output, read_output
+from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
 from validation.judging.comparison import (
     TOLERANCE,
     check_tolerance,
@@ -25,7 +25,7 @@ from validation.judging.tracks import Tails, track_rows
 from validation.judging.verdicts import Check, Report
 
 
-def reference_for(scenario: Scenario, given: Given, oracle: Oracle) -> Answers:
+def reference_for(scenario: Scenario, given: TrackerOutput, oracle: Oracle) -> Answers:
     """The oracle's answers, on no more keys than are needed to judge `given`."""
     keys = set(given.answers.given())
     if given.listed or keys & {*INTENSITY_KEYS, "labels", "target_intensity"}:
@@ -41,7 +41,7 @@ def reference_for(scenario: Scenario, given: Given, oracle: Oracle) -> Answers:
 def judged(
     scenario: Scenario,
     reference: Answers,
-    given: Given,
+    given: TrackerOutput,
     oracle: Oracle,
     tolerance: float,
     runs: int = 1,

@@ -10,18 +10,18 @@ from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
 from settraj.model.scenario import Scenario
 from validation.adapters.running import TIMEOUT, Runner, Tracker
-from validation.conformance import telling
-from validation.conformance.bench import Bench, Trial
-from validation.conformance.causes import Cause, Investigation
+from validation.conformance import summary
 from validation.conformance.diagnosis.known import other_filter_note, other_filters
 from validation.conformance.diagnosis.untested import untested_kinds, untested_parts
+from validation.conformance.harness import CaseResult, Harness
+from validation.conformance.investigation import FailureGroup, Investigation
 from validation.corpus.cases import size_of, suite
-from validation.corpus.suite import Drafted
+from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import TOLERANCE, check_tolerance, too_loose, unresolved_note
 from validation.judging.oracles import Oracle
 from validation.judging.verdicts import Check, Report, versions
-from validation.scenarios.bounds import Bounds
-from validation.scenarios.support import FEATURES, LARGE, Support, burden, hypothesis_load
+from validation.scenarios.scope import Scope
+from validation.scenarios.support import FEATURES, LARGE, Support, difficulty, peak_hypotheses
 
 MOST_HANGS = 3
 MOST_EXHAUSTED = 2
@@ -43,13 +43,13 @@ class Conformance(Report):
     likely_faults: tuple[str, ...] = ()
 
 
-def _order(case: Drafted) -> tuple[int, bool, tuple[int, int]]:
+def _order(case: SuiteCase) -> tuple[int, bool, tuple[int, int]]:
     """The ordinary cases, then the others from the smallest up, and the large ones last."""
-    ordinary = bool(case.traits) and case.traits[0].axis == "ordinary"
-    return max(burden(case.scenario), LARGE), not ordinary, size_of(case.scenario)
+    ordinary = bool(case.traits) and case.traits[0].group == "ordinary"
+    return max(difficulty(case.scenario), LARGE), not ordinary, size_of(case.scenario)
 
 
-def _reason_to_stop(trials: Sequence[Trial]) -> str | None:
+def _reason_to_stop(trials: Sequence[CaseResult]) -> str | None:
     ran = [trial for trial in trials if not trial.skipped]
     failed = [trial for trial in ran if trial.failed]
     if sum(trial.outcome.status == "timed out" for trial in ran) == MOST_HANGS:
@@ -64,17 +64,19 @@ def _reason_to_stop(trials: Sequence[Trial]) -> str | None:
     return None
 
 
-def _run(bench: Bench, cases: list[Drafted], progress: Progress) -> tuple[list[Trial], str | None]:
+def _run(
+    harness: Harness, cases: list[SuiteCase], progress: Progress
+) -> tuple[list[CaseResult], str | None]:
     """The trials, and why they ended early if they did."""
-    trials, stop = list[Trial](), None
+    trials, stop = list[CaseResult](), None
     exhausted = Counter[bool]()
     for case in sorted(cases, key=_order):
         # A crowd with few hypotheses may be easy for a tracker that large cases defeat.
-        large = hypothesis_load(case.scenario) > LARGE
+        large = peak_hypotheses(case.scenario) > LARGE
         if exhausted[large] >= MOST_EXHAUSTED:
-            trials.append(bench.skip(case, "larger still than cases that were too large"))
+            trials.append(harness.skip(case, "larger still than cases that were too large"))
         else:
-            trials.append(bench.trial(case))
+            trials.append(harness.trial(case))
             exhausted[large] += trials[-1].skipped and trials[-1].outcome.exhausted
         progress("running the tracker", len(trials), len(cases))
         if len(trials) < len(cases) and (stop := _reason_to_stop(trials)):
@@ -83,7 +85,7 @@ def _run(bench: Bench, cases: list[Drafted], progress: Progress) -> tuple[list[T
     return trials, stop
 
 
-def _skips(skipped: Sequence[Trial], cases: int) -> tuple[list[str], list[Check]]:
+def _skips(skipped: Sequence[CaseResult], cases: int) -> tuple[list[str], list[Check]]:
     """The note on skipped cases, and the row that keeps a run with too many from passing."""
     if not skipped:
         return [], []
@@ -98,13 +100,13 @@ def _skips(skipped: Sequence[Trial], cases: int) -> tuple[list[str], list[Check]
     return notes, [Check("skipped", "inconclusive", quantity="skipped cases", detail=detail)]
 
 
-def _untested(bench: Bench, judged: Sequence[Trial], about: dict[str, Any]) -> list[str]:
+def _untested(harness: Harness, judged: Sequence[CaseResult], about: dict[str, Any]) -> list[str]:
     seen = [trial.seen for trial in judged if trial.seen and trial.row.verdict != "inconclusive"]
-    parts, kinds = untested_parts(seen, bench.bounds), untested_kinds(seen, bench.bounds)
+    parts, kinds = untested_parts(seen, harness.scope), untested_kinds(seen, harness.scope)
     absent = [name for name in FEATURES if not any(name in one.features for one in seen)]
-    if "multi_sensor" not in bench.bounds.support.models:
+    if "multi_sensor" not in harness.scope.support.models:
         absent.remove("silence")
-        if bench.bounds.oracle.linearise:
+        if harness.scope.oracle.linearise:
             absent.append("a nonlinear sensor (add --models multi_sensor)")
     about |= {"untested": list(dict.fromkeys(parts + kinds)), "features_not_run": absent}
     lines = {
@@ -145,22 +147,22 @@ def conform(
     """
     runner = Runner(tracker, timeout, flat, batch)
     check_tolerance(tolerance)
-    bounds = Bounds.of(support, Oracle(filter, accuracy, linearise), like, vary, flat)
+    scope = Scope.of(support, Oracle(filter, accuracy, linearise), like, vary, flat)
     if scenarios is None:
-        cases = suite(seed, count, bounds, progress)
+        cases = suite(seed, count, scope, progress)
     else:
-        cases = [Drafted(scenario) for scenario in scenarios]
+        cases = [SuiteCase(scenario) for scenario in scenarios]
         for case in cases:
-            bounds.oracle.solve(case.scenario, ["log_evidence"])
+            scope.oracle.solve(case.scenario, ["log_evidence"])
     with runner:
-        bench = Bench(runner, bounds, tolerance, len(cases))
-        trials, stop = _run(bench, cases, progress)
+        harness = Harness(runner, scope, tolerance, len(cases))
+        trials, stop = _run(harness, cases, progress)
         judged = [trial for trial in trials if not trial.skipped]
         failed = tuple(trial for trial in judged if trial.failed)
         seen = [t.seen for t in judged if t.seen and ("large" not in t.seen.features or t.failed)]
         filters = other_filters(seen) if any(one.failed for one in seen) else []
-        investigation = Investigation(bench, judged, shrinking, progress)
-        causes = [Cause(failed, failed[0])] if filters else investigation.causes()
+        investigation = Investigation(harness, judged, shrinking, progress)
+        causes = [FailureGroup(failed, failed[0])] if filters else investigation.causes()
 
     skipped = [trial for trial in trials if trial.skipped]
     notes, thin = _skips(skipped, len(cases))
@@ -179,19 +181,19 @@ def conform(
     unresolved = {key for trial in judged for key in trial.report.about.get("unresolved", ())}
     notes += [f"On some cases {unresolved_note(key)}" for key in sorted(unresolved) if not failed]
     if scenarios is None:
-        lines = _untested(bench, judged, about)
+        lines = _untested(harness, judged, about)
         notes += [] if failed else lines
     notes += [f"Not a pass: {row.detail}." for row in thin if not failed]
     rows = tuple(sorted((*(t.row for t in judged), *thin), key=lambda row: -row.closeness[0]))
     if not causes:
         return Conformance(rows, tuple(notes), about)
 
-    documents = [telling.document(cause) for cause in causes]
+    documents = [summary.as_json(cause) for cause in causes]
     for number, (cause, document) in enumerate(zip(causes, documents, strict=True), 1):
         notes += [f"Cause {number}, in {len(cause.failed)} of the cases:"] * (len(causes) > 1)
-        notes += [other_filter_note(filters)] if filters else telling.sentences(cause, bounds)
+        notes += [other_filter_note(filters)] if filters else summary.notes_on(cause, scope)
         if save_to is not None and not filters:
-            document |= telling.save(cause, Path(save_to), bench, notes)
+            document |= summary.save(cause, Path(save_to), harness, notes)
     about |= {"failure": documents[0], "causes": documents, "matching_filters": filters}
     names = tuple(fault.name for cause in causes for fault in cause.faults)
     return Conformance(rows, tuple(notes), about, causes[0].smallest.case.scenario, names)

@@ -14,13 +14,13 @@ from settraj.files.answers import answers_from_dict
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
 from settraj.model.scenario import Scenario
 from validation.campaigns.campaign import Campaign
-from validation.corpus.suite import Drafted, Plan, drafted, plans
+from validation.corpus.suite import CasePlan, SuiteCase, drafted, plans
 from validation.faults.catalogue import FAULTS
 from validation.faults.planting import Fault
 from validation.judging.comparison import TOLERANCE, differs
 from validation.judging.oracles import Oracle
 from validation.judging.verdicts import versions
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 from validation.scenarios.support import Support
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ MARGIN = 100 * TOLERANCE
 """A case hunts a fault only if the fault moves one of its answers by this much."""
 MOST_CASES = 100_000
 LEAST_CASES = 100
-"""A default suite that its bounds leave smaller than this gets up to two more rounds."""
+"""A default suite that its scope leave smaller than this gets up to two more rounds."""
 _OF_SMALL_CASES = {"same_target_probability", "top_weights"}
 _COMPARED = ("filtered", "trajectory_cardinality", "target_cardinality", "regions")
 _ANY_CASE = (
@@ -92,7 +92,7 @@ def _moves(fault: Fault, scenario: Scenario, exact: Answers, oracle: Oracle) -> 
         return False
 
 
-def _documents(case: Drafted, oracle: Oracle, seed: int) -> list[Any]:
+def _documents(case: SuiteCase, oracle: Oracle, seed: int) -> list[Any]:
     scenario = case.scenario
     many = sum(scenario.scan_sizes) > 50
     exact = oracle.solve(scenario, set(KEYS) - _OF_SMALL_CASES if many else None)
@@ -117,19 +117,19 @@ def _documents(case: Drafted, oracle: Oracle, seed: int) -> list[Any]:
 
 def make_cases(task: dict[str, Any]) -> list[list[Any]]:
     """The documents of one plan's case: none if it cannot be made, or two for a pair."""
-    bounds, plan = Bounds.from_dict(task["bounds"]), Plan(**task["plan"])
-    return [_documents(case, bounds.oracle, plan.seed[0]) for case in drafted(plan, bounds)]
+    scope, plan = Scope.from_dict(task["scope"]), CasePlan(**task["plan"])
+    return [_documents(case, scope.oracle, plan.seed[0]) for case in drafted(plan, scope)]
 
 
 def _gathered(
-    seed: int, count: int | None, bounds: Bounds, make: Callable[[list[Plan]], dict[str, T]]
+    seed: int, count: int | None, scope: Scope, make: Callable[[list[CasePlan]], dict[str, T]]
 ) -> list[T]:
     """Rounds of plans, until there are `count` cases or else a whole suite."""
     seed = validate.whole(seed, "seed", 0)
     wanted = math.inf if count is None else validate.whole(count, "count", 1, MOST_CASES)
     cases: dict[str, T] = {}
     for round_number in itertools.count():
-        remaining, before = plans(seed, bounds, round_number), len(cases)
+        remaining, before = plans(seed, scope, round_number), len(cases)
         while len(cases) < wanted and (
             batch := list(itertools.islice(remaining, count and count - len(cases)))
         ):
@@ -143,18 +143,18 @@ def _gathered(
 
 
 def suite(
-    seed: int, count: int | None, bounds: Bounds, progress: Progress = silent
-) -> list[Drafted]:
+    seed: int, count: int | None, scope: Scope, progress: Progress = silent
+) -> list[SuiteCase]:
     """The scenarios of `generate`, without their answers."""
 
-    def make(batch: Sequence[Plan]) -> dict[str, Drafted]:
-        made: dict[str, Drafted] = {}
+    def make(batch: Sequence[CasePlan]) -> dict[str, SuiteCase]:
+        made: dict[str, SuiteCase] = {}
         for done, plan in enumerate(batch, 1):
-            made |= {case.scenario.name: case for case in drafted(plan, bounds)}
+            made |= {case.scenario.name: case for case in drafted(plan, scope)}
             progress("drafting cases", done, len(batch))
         return made
 
-    return _gathered(seed, count, bounds, make)
+    return _gathered(seed, count, scope, make)
 
 
 def generate(
@@ -174,11 +174,11 @@ def generate(
     `like`, every case has that scenario's model, but for the keys named in `vary`. `linearise`
     is as on `solve`, and gives `multi_sensor` cases radars.
     """
-    bounds = Bounds.of(support, Oracle(filter, linearise=linearise), like, vary)
+    scope = Scope.of(support, Oracle(filter, linearise=linearise), like, vary)
 
-    def make(batch: Sequence[Plan]) -> dict[str, Case]:
-        tasks = [{"plan": asdict(plan), "bounds": bounds.to_dict()} for plan in batch]
+    def make(batch: Sequence[CasePlan]) -> dict[str, Case]:
+        tasks = [{"plan": asdict(plan), "scope": scope.to_dict()} for plan in batch]
         results = (campaign or Campaign()).run("generating cases", make_cases, tasks)
         return {pair[0]["name"]: Case.from_documents(*pair) for made in results for pair in made}
 
-    return _gathered(seed, count, bounds, make)
+    return _gathered(seed, count, scope, make)

@@ -23,26 +23,26 @@ from validation.corpus import (
     traits_of_time,
 )
 from validation.corpus.trait import Trait
-from validation.scenarios.bounds import Bounds
-from validation.scenarios.drafting import Draft, Shape
-from validation.scenarios.sensing import Radar, Team
+from validation.scenarios.drafting import CaseShape, Draft
+from validation.scenarios.scope import Scope
+from validation.scenarios.sensor_groups import Radar, SensorGroup
 from validation.scenarios.support import birth_kind
 
-_AXES = [
-    axis.traits
-    for axis in (
-        *traits_of_models.AXES,
-        *traits_of_scale.AXES,
-        *traits_of_time.AXES,
+_GROUPS = [
+    group.traits
+    for group in (
+        *traits_of_models.GROUPS,
+        *traits_of_scale.GROUPS,
+        *traits_of_time.GROUPS,
         traits_of_models.finite,
-        *traits_of_scans.AXES,
+        *traits_of_scans.GROUPS,
     )
 ]
-_IN_TURN = [*_AXES[0], *filter(None, itertools.chain(*itertools.zip_longest(*_AXES[1:])))]
+_IN_TURN = [*_GROUPS[0], *filter(None, itertools.chain(*itertools.zip_longest(*_GROUPS[1:])))]
 TRAITS = tuple(sorted(_IN_TURN, key=lambda trait: trait.name not in ("ordinary", "empty-scans")))
-"""The ordinary cases, and then one trait of each axis in turn, so that a short suite is varied."""
-_SENSOR_AXES = [axis.traits for axis in traits_of_sensors.AXES]
-SENSOR_TRAITS = (*filter(None, itertools.chain(*itertools.zip_longest(*_SENSOR_AXES))), *TRAITS)
+"""The ordinary cases, and then one trait of each group in turn, so that a short suite is varied."""
+_SENSOR_GROUPS = [group.traits for group in traits_of_sensors.GROUPS]
+SENSOR_TRAITS = (*filter(None, itertools.chain(*itertools.zip_longest(*_SENSOR_GROUPS))), *TRAITS)
 """Those of `multi_sensor` cases: their own, and then every other, seen by several sensors."""
 MIXTURES = 48
 TRAITS_IN_A_MIXTURE = 6
@@ -51,7 +51,7 @@ _MAIN_BIRTHS = ("multi_bernoulli", "poisson")
 
 
 @dataclass(frozen=True)
-class Plan:
+class CasePlan:
     """One case to draft: `trait` is a position in its list of traits, or `None` for a mixture."""
 
     trait: int | None
@@ -61,7 +61,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Drafted:
+class SuiteCase:
     """A scenario whose measurements are possible, with its traits. Its name is its id."""
 
     scenario: Scenario
@@ -78,71 +78,71 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
-def _usable(trait: Trait, birth: str, bounds: Bounds, multi_sensor: bool = False) -> bool:
+def _usable(trait: Trait, birth: str, scope: Scope, multi_sensor: bool = False) -> bool:
     finite = trait.shape.get("finite", False)
-    if bounds.like is not None:
-        fits = finite == bounds.like.is_finite and set(trait.keys) <= set(bounds.vary)
+    if scope.like is not None:
+        fits = finite == scope.like.is_finite and set(trait.keys) <= set(scope.vary)
         return fits and birth in trait.births
-    fixed = bounds.immortal and "p_survival" in trait.keys
+    fixed = scope.immortal and "p_survival" in trait.keys
     kind = "finite" if finite else "linear_gaussian"
     if multi_sensor:
-        radar = bounds.oracle.linearise is not None
-        unfit = {"H", "sizes"} & set(trait.keys) if radar else trait.axis == "radar"
+        radar = scope.oracle.linearise is not None
+        unfit = {"H", "sizes"} & set(trait.keys) if radar else trait.group == "radar"
         return birth in trait.births and not (finite or fixed or unfit)
-    return birth in trait.births and kind in bounds.support.models and not fixed
+    return birth in trait.births and kind in scope.support.models and not fixed
 
 
-def plans(seed: int, bounds: Bounds, round_number: int) -> Iterator[Plan]:
+def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
     """Every trait with each of the two common births, and with the other kinds in turn."""
-    births = [birth_kind(bounds.like)] if bounds.like else list(bounds.support.births)
+    births = [birth_kind(scope.like)] if scope.like else list(scope.support.births)
     main = [birth for birth in births if birth in _MAIN_BIRTHS] or births[:1]
     rest = [birth for birth in births if birth not in main]
-    if "multi_sensor" in bounds.support.models and bounds.like is None:
-        yield from _sensor_plans(seed, bounds, round_number, main * 2 + rest)
-        if len(bounds.support.models) == 1:
+    if "multi_sensor" in scope.support.models and scope.like is None:
+        yield from _sensor_plans(seed, scope, round_number, main * 2 + rest)
+        if len(scope.support.models) == 1:
             return
     later = []
     for number, trait in enumerate(TRAITS):
         turn = number + round_number
-        ordinary = trait.axis in ("ordinary", "finite")
+        ordinary = trait.group in ("ordinary", "finite")
         extra = [b for i, b in enumerate(rest) if ordinary or turn % 6 == 3 * i]
         order = [*main[turn % len(main) :], *main[: turn % len(main)], *extra]
-        chosen = [birth for birth in order if _usable(trait, birth, bounds)]
-        chosen = chosen or [birth for birth in rest if _usable(trait, birth, bounds)][:1]
-        made = [Plan(number, b, (seed, round_number, number, births.index(b))) for b in chosen]
+        chosen = [birth for birth in order if _usable(trait, birth, scope)]
+        chosen = chosen or [birth for birth in rest if _usable(trait, birth, scope)][:1]
+        made = [CasePlan(number, b, (seed, round_number, number, births.index(b))) for b in chosen]
         yield from made[:1]
         later += made[1:]
     yield from later
     for number in range(MIXTURES):
         birth = (main * 3 + rest)[number % (3 * len(main) + len(rest))]
-        yield Plan(None, birth, (seed, round_number, len(TRAITS) + number))
+        yield CasePlan(None, birth, (seed, round_number, len(TRAITS) + number))
 
 
 def _sensor_plans(
-    seed: int, bounds: Bounds, round_number: int, births: list[str]
-) -> Iterator[Plan]:
+    seed: int, scope: Scope, round_number: int, births: list[str]
+) -> Iterator[CasePlan]:
     """Each trait once, with the births in turn; the sensors' own traits with two of them."""
     own = len(SENSOR_TRAITS) - len(TRAITS)
     for number, trait in enumerate(SENSOR_TRAITS):
         turn = (number + round_number) % len(births)
-        usable = [b for b in births[turn:] + births[:turn] if _usable(trait, b, bounds, True)]
+        usable = [b for b in births[turn:] + births[:turn] if _usable(trait, b, scope, True)]
         for i, birth in enumerate(usable[: 1 + (number < own)]):
-            yield Plan(number, birth, (seed, round_number, number, i, 1), True)
+            yield CasePlan(number, birth, (seed, round_number, number, i, 1), True)
     for number in range(MIXTURES // 3):
-        yield Plan(None, births[number % len(births)], (seed, round_number, number, 2, 1), True)
+        yield CasePlan(None, births[number % len(births)], (seed, round_number, number, 2, 1), True)
 
 
-def _mixture(rng: np.random.Generator, plan: Plan, bounds: Bounds, size: int) -> list[Trait]:
+def _mixture(rng: np.random.Generator, plan: CasePlan, scope: Scope, size: int) -> list[Trait]:
     def mixable(trait: Trait) -> bool:
-        return not trait.alone and _usable(trait, plan.birth, bounds, plan.multi_sensor)
+        return not trait.alone and _usable(trait, plan.birth, scope, plan.multi_sensor)
 
-    axes = [list(filter(mixable, axis)) for axis in _AXES[1:]]
-    axes = [axis for axis in axes if axis]
-    chosen = np.sort(rng.permutation(len(axes))[:size])
-    return [axes[i][rng.integers(len(axes[i]))] for i in chosen]
+    groups = [list(filter(mixable, group)) for group in _GROUPS[1:]]
+    groups = [group for group in groups if group]
+    chosen = np.sort(rng.permutation(len(groups))[:size])
+    return [groups[i][rng.integers(len(groups[i]))] for i in chosen]
 
 
-def _shape(rng: np.random.Generator, traits: Sequence[Trait], birth: str) -> Shape:
+def _shape(rng: np.random.Generator, traits: Sequence[Trait], birth: str) -> CaseShape:
     """Small enough for any exact filter: two components get two scans, and one gets three."""
     wanted = {key: value for trait in traits for key, value in trait.shape.items()}
     short = len(wanted["counts"]) < 3 if "counts" in wanted else rng.random() < 0.3
@@ -151,26 +151,26 @@ def _shape(rng: np.random.Generator, traits: Sequence[Trait], birth: str) -> Sha
     if birth == "known" and max(wanted.get("counts", (0,))) < 10:
         components = max(components, 2)
     sizes = [(2, 1), (4, 2), (3, 2)][rng.integers(3)]
-    return replace(Shape(choices[rng.integers(3)], components, sizes), **wanted)
+    return replace(CaseShape(choices[rng.integers(3)], components, sizes), **wanted)
 
 
 def _scenario(
-    rng: np.random.Generator, traits: list[Trait], plan: Plan, bounds: Bounds
+    rng: np.random.Generator, traits: list[Trait], plan: CasePlan, scope: Scope
 ) -> Scenario:
-    shape, radar = _shape(rng, traits, plan.birth), plan.multi_sensor and bounds.oracle.linearise
+    shape, radar = _shape(rng, traits, plan.birth), plan.multi_sensor and scope.oracle.linearise
     if radar and (shape.sizes[0] < 4 or shape.sizes[1] != 2):
         shape = replace(shape, sizes=(4, 2))
-    draft = Draft(rng, shape.within(bounds.support), plan.birth, bounds.like, bounds.vary)
+    draft = Draft(rng, shape.within(scope.support), plan.birth, scope.like, scope.vary)
     if plan.multi_sensor:
         bearing = np.pi if rng.random() < 0.2 else draft.uniform(-3.1, 3.1)
-        draft.team = Team([], 0, {0: Radar(bearing)} if radar else {})
+        draft.group = SensorGroup([], 0, {0: Radar(bearing)} if radar else {})
         # A further sensor is mostly silent or empty; where neither is allowed, do without it.
-        lone = 0.5 if radar or {"silence", "empty-scans"} <= set(bounds.support.without) else 0
-        further = int(bounds.support.max_sensors != 1 and rng.random() >= lone)
-        draft.drawn_team(further, int(rng.integers(further + 1)))
+        lone = 0.5 if radar or {"silence", "empty-scans"} <= set(scope.support.without) else 0
+        further = int(scope.support.max_sensors != 1 and rng.random() >= lone)
+        draft.add_sensors(further, int(rng.integers(further + 1)))
     for edit in (edit for trait in traits for edit in trait.edits):
         edit(draft)
-    if bounds.immortal:
+    if scope.immortal:
         draft.fields["p_survival"] = 1.0
         draft.changes = [(k, keys | {"p_survival": 1.0}) for k, keys in draft.changes]
     return draft.scenario()
@@ -180,36 +180,36 @@ def _named(scenario: Scenario, name: str) -> Scenario:
     return scenario.replace(name=f"{name}-{fingerprint(scenario)}")
 
 
-def drafted(plan: Plan, bounds: Bounds) -> list[Drafted]:
-    """The plan's case, with its twin if it has one; or none, if it will not fit the bounds."""
+def drafted(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
+    """The plan's case, with its twin if it has one; or none, if it will not fit the scope."""
     rng = np.random.default_rng(plan.seed)
     for attempt in range(ATTEMPTS * (1 if plan.trait is not None else 4)):
         size = TRAITS_IN_A_MIXTURE - attempt // ATTEMPTS
         traits = (
-            _mixture(rng, plan, bounds, size)
+            _mixture(rng, plan, scope, size)
             if plan.trait is None
             else [(SENSOR_TRAITS if plan.multi_sensor else TRAITS)[plan.trait]]
         )
         try:
             with np.errstate(all="ignore"):
-                scenario = _scenario(rng, traits, plan, bounds)
-            if not traits or not bounds.admits(scenario):
+                scenario = _scenario(rng, traits, plan, scope)
+            if not traits or not scope.admits(scenario):
                 continue
-            if plan.trait is None and "large" in bounds.features(scenario):
+            if plan.trait is None and "large" in scope.features(scenario):
                 continue
-            bounds.oracle.solve(scenario, ["log_evidence"])
+            scope.oracle.solve(scenario, ["log_evidence"])
         except (SettrajError, np.linalg.LinAlgError):
             continue
         name = "mixed" if plan.trait is None else traits[0].name
-        first = Drafted(_named(scenario, name), tuple(traits))
+        first = SuiteCase(_named(scenario, name), tuple(traits))
         if (
             plan.multi_sensor
             or not (twin := traits[0].twin)
-            or not bounds.admits(other := twin[1](scenario))
+            or not scope.admits(other := twin[1](scenario))
         ):
             return [first]
         relation = {"id": first.scenario.name, "relation": twin[0]}
-        return [first, Drafted(_named(other, name), first.traits, relation)][
+        return [first, SuiteCase(_named(other, name), first.traits, relation)][
             : 1 + (other != scenario)
         ]
     return []

@@ -17,9 +17,9 @@ UNLISTED = ("multi_bernoulli", "poisson", "known")
 
 @dataclass(frozen=True)
 class Trait:
-    """`says` finishes the sentence "the case has ...". Traits of one `axis` exclude each other.
+    """`says` finishes the sentence "the case has ...". Traits of one `group` exclude each other.
 
-    `shape` replaces fields of the draft's `Shape`, and `edits` then change the draft. `parts` are
+    `shape` replaces fields of the draft's `CaseShape`, and `edits` then change the draft. `parts` are
     those of a tracker that the trait puts to the test, and `keys` the model's keys without which it
     means nothing. A trait that stays `alone` is too delicate or too costly to mix with others.
     `hunts` names known faults that it should expose, and a `twin` adds a case that must agree.
@@ -29,7 +29,7 @@ class Trait:
     says: str
     edits: tuple[Edit, ...] = ()
     shape: Mapping[str, Any] = field(default_factory=dict)
-    axis: str = ""
+    group: str = ""
     parts: tuple[str, ...] = ()
     keys: tuple[str, ...] = ()
     births: tuple[str, ...] = BIRTHS
@@ -38,20 +38,26 @@ class Trait:
     twin: tuple[str, Callable[[Scenario], Scenario]] | None = None
 
 
-class Axis:
-    """Gathers the traits of one axis, with what they have in common."""
+class TraitGroup:
+    """Traits that vary one aspect of a case, so that a case has at most one of them.
 
-    def __init__(self, axis: str, parts: str, keys: str = "", **common: Any) -> None:
-        self.common = {"axis": axis, "parts": parts, "keys": keys, **common}
+    The arguments are defaults for the `options` of every trait that is added.
+    """
+
+    def __init__(self, name: str, parts: str, keys: str = "", **common: Any) -> None:
+        self.name, self.common = name, {"group": name, "parts": parts, "keys": keys, **common}
         self.traits: list[Trait] = []
 
     def add(self, name: str, says: str, *edits: Edit, **options: Any) -> None:
-        """`parts`, `keys` and `hunts` are words in one text. A field of `Shape` may be named."""
+        """Add a trait. Each option is a field of `Trait`, or of `CaseShape`.
+
+        `parts`, `keys` and `hunts` are each given as one string, with spaces between the names.
+        """
         options = self.common | options
         names = options.keys() & {"counts", "components", "sizes", "finite"}
         shape = {key: options.pop(key) for key in names}
-        lists = {key: tuple(options.pop(key, "").split()) for key in ("parts", "keys", "hunts")}
-        self.traits.append(Trait(name, says, edits, shape, **lists, **options))  # type: ignore[arg-type]
+        options |= {key: tuple(options.get(key, "").split()) for key in ("parts", "keys", "hunts")}
+        self.traits.append(Trait(name, says, edits, shape, **options))
 
 
 def fields(**values: Any) -> Edit:

@@ -7,7 +7,7 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian, MBM01Birth
 from settraj.model.clutter import CellClutter
-from validation.corpus.trait import LISTED, NEWBORN, Axis, Edit, fields, finally_, sets
+from validation.corpus.trait import LISTED, NEWBORN, Edit, TraitGroup, fields, finally_, sets
 from validation.corpus.traits_of_time import changes
 from validation.scenarios.drafting import OTHER, Draft, significant
 from validation.scenarios.transforms import (
@@ -67,7 +67,7 @@ def _correlated(cov: Floats, correlation: float) -> Floats:
     return significant(np.outer(deviations, deviations) * alike, 6)
 
 
-ordinary = Axis("ordinary", "")
+ordinary = TraitGroup("ordinary", "")
 ordinary.add(
     "ordinary",
     "nothing unusual",
@@ -105,22 +105,22 @@ ordinary.add(
     "normal-constant-dropped probability-without-gate",
 )
 
-survival = Axis("survival", "survival", "p_survival")
-detection = Axis("detection", "detection", "p_detection")
-for axis, key in ((survival, "p_survival"), (detection, "p_detection")):
+survival = TraitGroup("survival", "survival", "p_survival")
+detection = TraitGroup("detection", "detection", "p_detection")
+for group, key in ((survival, "p_survival"), (detection, "p_detection")):
     for name, value in (("zero", 0), ("low", 0.0005), ("half", 0.5), ("one", 1)):
-        says = f"a {axis.common['axis']} probability of {value}"
+        says = f"a {group.name} probability of {value}"
         hunts = "probabilities-clipped nan-at-certainty" * (value in (0, 1))
-        axis.add(f"{axis.common['axis']}-{name}", says, fields(**{key: value}), hunts=hunts)
-    axis.add(
-        f"{axis.common['axis']}-high",
-        f"a {axis.common['axis']} probability just below 1",
+        group.add(f"{group.name}-{name}", says, fields(**{key: value}), hunts=hunts)
+    group.add(
+        f"{group.name}-high",
+        f"a {group.name} probability just below 1",
         fields(**{key: NEARLY_ONE}),
         alone=True,
         hunts="probabilities-clipped",
     )
 
-weight = Axis("birth weight", "birth", "birth", births=NEWBORN)
+weight = TraitGroup("birth weight", "birth", "birth", births=NEWBORN)
 weight.add("weight-zero", "a birth component of weight 0", weights(0), components=2)
 weight.add("weight-low", "a birth weight of 0.0002", weights(2e-4), components=2)
 weight.add("weight-half", "a birth weight of exactly 0.5", weights(0.5))
@@ -142,7 +142,7 @@ for name, says, subsets in (
 ):
     weight.add(f"subsets-{name}", says, _subsets(subsets), components=2, births=("mbm01",))
 
-births = Axis("birth density", "birth", "birth")
+births = TraitGroup("birth density", "birth", "birth")
 births.add("birth-point", "a birth covariance of 0", birth_covariances(lambda _, c: 0 * c))
 births.add(
     "birth-flat", "a birth covariance of rank 1", birth_covariances(lambda d, _: d.rank_one())
@@ -172,7 +172,7 @@ births.add(
     parts="pruning",
 )
 
-clutter = Axis("clutter", "clutter", "clutter")
+clutter = TraitGroup("clutter", "clutter", "clutter")
 clutter.add(
     "clutter-none", "no clutter", sets(clutter_rate=0), counts=(1, 2), hunts="clutter-floor"
 )
@@ -182,7 +182,7 @@ clutter.add("clutter-dense", "a clutter density above 1", sets(clutter_density=2
 clutter.add("clutter-rate-high", "a clutter rate of 900", sets(clutter_rate=900), alone=True)
 clutter.add("clutter-vast", "a vast clutter box", sets(clutter_margin=1e7), alone=True)
 
-motion = Axis("motion", "motion", "F")
+motion = TraitGroup("motion", "motion", "F")
 motion.add("motion-none", "F equal to the identity", fields(F=lambda d: np.eye(d.n)))
 motion.add(
     "motion-forgets", "a singular F", fields(F=lambda d: d.fields["F"] * (np.arange(d.n) > 0))
@@ -190,13 +190,13 @@ motion.add(
 motion.add("motion-turns", "a dense F that turns", fields(F=lambda d: -d.other("F").T))
 motion.add("motion-grows", "an F that stretches", scaled("F", 1.9))
 
-noise = Axis("motion noise", "motion", "Q")
+noise = TraitGroup("motion noise", "motion", "Q")
 noise.add("noise-none", "Q equal to 0", scaled("Q", 0))
 noise.add("noise-flat", "a Q of rank 1", fields(Q=Draft.rank_one))
 noise.add("noise-low", "a tiny Q", scaled("Q", 1e-4))
 noise.add("noise-high", "a large Q", scaled("Q", 300))
 
-sensor = Axis("sensor", "sensor", "H")
+sensor = TraitGroup("sensor", "sensor", "H")
 sensor.add("sensor-mixes", "a dense and negative H", fields(H=lambda d: -2.5 * d.other("H")))
 sensor.add(
     "sensor-blind",
@@ -208,7 +208,7 @@ sensor.add(
     "sensor-reversed", "an H that reads the last axes", fields(H=lambda d: np.eye(d.n)[::-1][: d.m])
 )
 
-error = Axis("sensor noise", "sensor", "R")
+error = TraitGroup("sensor noise", "sensor", "R")
 error.add("error-low", "a sharp sensor", scaled("R", 2e-4), alone=True)
 error.add("error-high", "a blunt sensor", scaled("R", 400))
 error.add("error-round", "R equal to the identity", fields(R=lambda d: np.eye(d.m)))
@@ -219,7 +219,7 @@ error.add(
     sizes=(4, 2),
 )
 
-dimensions = Axis("dimensions", "sensor input", "sizes")
+dimensions = TraitGroup("dimensions", "sensor input", "sizes")
 for n, m in ((1, 1), (2, 2), (3, 3), (6, 3), (5, 4), (9, 5), (1, 2), (2, 3)):
     dimensions.add(f"sizes-{n}-{m}", f"states of size {n} and measurements of {m}", sizes=(n, m))
 
@@ -234,7 +234,9 @@ def _finite_zeros(draft: Draft) -> None:
 
 
 _FINITE = dict.fromkeys(("transition", "emission", "p_survival", "p_detection", "clutter"), OTHER)
-finite = Axis("finite", "", finite=True, sizes=(3, 4), alone=True, hunts="state-dependence-ignored")
+finite = TraitGroup(
+    "finite", "", finite=True, sizes=(3, 4), alone=True, hunts="state-dependence-ignored"
+)
 finite.add("finite", "finitely many states", hunts="state-dependence-ignored transition-transposed")
 finite.add("finite-zeros", "zeros in a finite model", _finite_zeros, counts=(2, 2), components=2)
 finite.add("finite-repeats", "a cell seen twice in a scan", counts=(3, 1), sizes=(3, 2))
@@ -249,7 +251,7 @@ finite.add(
     keys="overrides",
 )
 
-AXES = (
+GROUPS = (
     ordinary,
     survival,
     detection,

@@ -8,7 +8,7 @@ from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian
 from settraj.model.clutter import UniformClutter
 from settraj.model.scenario import Scenario
-from validation.corpus.trait import Axis, Edit, finally_
+from validation.corpus.trait import Edit, TraitGroup, finally_
 from validation.scenarios.drafting import Draft
 from validation.scenarios.transforms import (
     in_other_units,
@@ -62,7 +62,7 @@ def whole_births(draft: Draft) -> None:
     draft.components = [Gaussian(np.round(c.mean) + 0.0, cov) for c in draft.components]
 
 
-scale = Axis("scale", "numerics", "units")
+scale = TraitGroup("scale", "numerics", "units")
 for name, factor in (("small", 2**-7), ("large", 2**7), ("tiny", 2**-27), ("huge", 2**27)):
     scale.add(f"units-{name}", f"{name} units", finally_(_units([factor], [factor])), sizes=(4, 2))
 scale.add(
@@ -77,4 +77,4 @@ scale.add("map", "map coordinates", moved_by(5.3e6, -4.1e5), sizes=(4, 2))
 scale.add("whole-numbers", "whole numbers, written as integers", _whole_numbers, parts="input")
 scale.add("whole-births", "births written as integers", whole_births, parts="input", keys="birth")
 
-AXES = (scale,)
+GROUPS = (scale,)

@@ -8,7 +8,16 @@ import numpy as np
 
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
-from validation.corpus.trait import LISTED, NEWBORN, UNLISTED, Axis, Edit, fields, finally_, sets
+from validation.corpus.trait import (
+    LISTED,
+    NEWBORN,
+    UNLISTED,
+    Edit,
+    TraitGroup,
+    fields,
+    finally_,
+    sets,
+)
 from validation.corpus.traits_of_models import (
     birth_covariances,
     in_a_row,
@@ -17,7 +26,7 @@ from validation.corpus.traits_of_models import (
 )
 from validation.corpus.traits_of_scale import whole_births
 from validation.scenarios.drafting import Draft
-from validation.scenarios.scanning import Scanner
+from validation.scenarios.placement import ScanMaker
 from validation.scenarios.transforms import with_one_outside
 
 MANY = 130
@@ -25,11 +34,11 @@ MANY = 130
 
 
 def _at(*distances: tuple[float, ...]) -> Edit:
-    return sets(scans=lambda scanner: scanner.at_distances(*distances))
+    return sets(scans=lambda maker: maker.at_distances(*distances))
 
 
 def _near(**options: Any) -> Edit:
-    return sets(scans=lambda scanner: scanner.near_targets(**options))
+    return sets(scans=lambda maker: maker.near_targets(**options))
 
 
 def _rescanned(change: Callable[[Any, SensorScan, Scenario], None]) -> Edit:
@@ -80,7 +89,7 @@ def _on_the_edges(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> Non
 
 
 _EMPTY = "empty-scan-skipped mbm-miss-factor-dropped"
-pattern = Axis("pattern", "detection")
+pattern = TraitGroup("pattern", "detection")
 pattern.add("one-scan", "a single scan", counts=(1,), parts="birth")
 pattern.add("empty-first", "an empty first scan", counts=(0, 2, 1), hunts=_EMPTY)
 pattern.add("empty-start", "three empty scans at the start", counts=(0, 0, 0, 1), hunts=_EMPTY)
@@ -108,7 +117,7 @@ pattern.add(
     hunts="k-best-repeats k-best-omits k-best-truncated best-assignment-only",
 )
 
-geometry = Axis("geometry", "input", counts=(2, 2))
+geometry = TraitGroup("geometry", "input", counts=(2, 2))
 geometry.add(
     "equal",
     "two equal measurements in a scan",
@@ -155,7 +164,7 @@ geometry.add(
     "chain",
     "targets whose gates form a chain",
     in_a_row(5),
-    sets(scans=Scanner.between_targets, clutter_rate=0.05),
+    sets(scans=ScanMaker.between_targets, clutter_rate=0.05),
     counts=(3,),
     components=4,
     parts="association",
@@ -170,7 +179,7 @@ geometry.add(
     hunts="gate-without-probability wide-gate-without-probability",
 )
 
-limits = Axis("limits", "pruning", alone=True)
+limits = TraitGroup("limits", "pruning", alone=True)
 for distance in (6, 11, 25):
     limits.add(
         f"gate-{distance}",
@@ -224,7 +233,7 @@ for gap in (6, 22):
     says = f"a doubt that is settled {gap + 1} scans later"
     limits.add(f"late-{gap}", says, *_PATIENT, counts=(1, 2, *[0] * gap, 1), **_LONG)
 
-winners = Axis("winners", "pruning", alone=True)
+winners = TraitGroup("winners", "pruning", alone=True)
 for name, weight, density, gap, counts in (
     ("faint-track", 1e-19, 1e-10, 80, (1, 1)),
     ("fainter-track", 1e-160, 1e-60, 200, (1, 1, 1)),
@@ -283,7 +292,7 @@ winners.add(
 )
 
 _SURE = fields(p_survival=1, p_detection=1)
-certainty = Axis("certainty", "detection numerics", "p_detection", alone=True)
+certainty = TraitGroup("certainty", "detection numerics", "p_detection", alone=True)
 certainty.add(
     "sure-and-empty", "a sure detection, and an empty scan", fields(p_detection=1), counts=(1, 0, 1)
 )
@@ -324,4 +333,4 @@ certainty.add(
     parts="clutter numerics",
 )
 
-AXES = (pattern, geometry, limits, winners, certainty)
+GROUPS = (pattern, geometry, limits, winners, certainty)

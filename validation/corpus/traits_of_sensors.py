@@ -8,43 +8,43 @@ import numpy as np
 
 from settraj.model.clutter import UniformClutter
 from settraj.model.sensors import LinearSensor
-from validation.corpus.trait import Axis, Edit, fields
+from validation.corpus.trait import Edit, TraitGroup, fields
 from validation.corpus.traits_of_models import scaled
 from validation.corpus.traits_of_scale import moved_by
 from validation.scenarios.drafting import Draft
-from validation.scenarios.sensing import Radar
+from validation.scenarios.sensor_groups import Radar
 
 
-def _team(*counts: list[int | None], main: int = 0, size: int = 0, **keys: Any) -> Edit:
+def _sensors(*counts: list[int | None], main: int = 0, size: int = 0, **keys: Any) -> Edit:
     """Further sensors with these `keys` and perhaps this `size`, and each step's `counts`."""
 
     def edit(draft: Draft) -> None:
-        team = draft.drawn_team(len(counts[0]), main, itertools.repeat(size) if size else None)
-        team.further = [replace(sensor, **keys) for sensor in team.further]
-        team.counts = list(counts)
+        group = draft.add_sensors(len(counts[0]), main, itertools.repeat(size) if size else None)
+        group.further = [replace(sensor, **keys) for sensor in group.further]
+        group.counts = list(counts)
 
     return edit
 
 
 def _copies(draft: Draft) -> None:
-    assert draft.team is not None
+    assert draft.group is not None
     own = {key: draft.fields[key] for key in ("H", "R", "p_detection")}
     clutter = UniformClutter(draft.clutter_rate, np.zeros(draft.m), np.ones(draft.m))
-    draft.team.further = [LinearSensor(**own, clutter=clutter)]
-    draft.team.radars = {
-        place: radar for radar in [draft.team.radars.get(0)] if radar for place in (0, 1)
+    draft.group.further = [LinearSensor(**own, clutter=clutter)]
+    draft.group.radars = {
+        place: radar for radar in [draft.group.radars.get(0)] if radar for place in (0, 1)
     }
 
 
 def _changes_later(draft: Draft) -> None:
-    assert draft.team is not None
-    draft.team.later = {"p_detection": 0.25}
+    assert draft.group is not None
+    draft.group.later = {"p_detection": 0.25}
 
 
 def _radar(bearing: float, **keys: Any) -> Edit:
     def edit(draft: Draft) -> None:
-        assert draft.team is not None
-        draft.team.radars[draft.team.main] = Radar(bearing, **keys)
+        assert draft.group is not None
+        draft.group.radars[draft.group.main] = Radar(bearing, **keys)
 
     return edit
 
@@ -55,30 +55,30 @@ def _at_the_origin(draft: Draft) -> None:
     draft.components = [replace(c, mean=c.mean + 24 * np.eye(draft.n)[0]) for c in draft.components]
 
 
-several = Axis("sensors", "association", "sensors", counts=(1, 1), components=1, alone=True)
+several = TraitGroup("sensors", "association", "sensors", counts=(1, 1), components=1, alone=True)
 several.add(
     "two-sensors",
     "two sensors that both see a target",
-    _team([1], [1]),
+    _sensors([1], [1]),
     hunts="first-noise-for-all first-detection-for-all first-clutter-for-all "
     "prediction-for-each-sensor birth-for-each-sensor step-for-each-sensor",
 )
-several.add("three-sensors", "three sensors", _team([1, 1], [0, 1], main=1))
+several.add("three-sensors", "three sensors", _sensors([1, 1], [0, 1], main=1))
 for size in (1, 2, 3):
     for place, name in enumerate(("second", "first")):
         says = f"a {name} sensor that is linear and of size {size}"
-        edit = _team([1], [1], main=place, size=size)
+        edit = _sensors([1], [1], main=place, size=size)
         several.add(f"{name}-of-size-{size}", says, edit, sizes=(4, 2), parts="sensor")
-several.add("one-sensor", "a list of one sensor", _team([], []), parts="input")
-several.add("twin-sensors", "two identical sensors", _team([1], [1]), _copies, parts="input")
+several.add("one-sensor", "a list of one sensor", _sensors([], []), parts="input")
+several.add("twin-sensors", "two identical sensors", _sensors([1], [1]), _copies, parts="input")
 several.add(
-    "busy-sensors", "two measurements from each sensor", _team([2]), counts=(2,), components=2
+    "busy-sensors", "two measurements from each sensor", _sensors([2]), counts=(2,), components=2
 )
 for place, name in enumerate(("last", "first")):
     several.add(
         f"{name}-silent",
         f"a {name} sensor that is silent",
-        _team([None], [1], [None], main=place),
+        _sensors([None], [1], [None], main=place),
         counts=(1, 1, 0),
         parts="input detection",
         hunts="silence-as-empty",
@@ -86,48 +86,50 @@ for place, name in enumerate(("last", "first")):
     several.add(
         f"{name}-empty",
         f"a {name} sensor that sees nothing",
-        _team([0], [1], main=place),
+        _sensors([0], [1], main=place),
         parts="detection",
         hunts="empty-scan-skipped",
     )
 several.add(
     "all-silent",
     "a step at which every sensor is silent",
-    _team([1], [None], [1]),
+    _sensors([1], [None], [1]),
     counts=(1, -1, 1),
     parts="input",
 )
 several.add(
-    "only-further", "a target that only the second sensor sees", _team([1], [1]), counts=(0, 0)
+    "only-further", "a target that only the second sensor sees", _sensors([1], [1]), counts=(0, 0)
 )
 several.add(
     "further-sure",
     "a second sensor that never misses",
-    _team([1], [1], p_detection=1),
+    _sensors([1], [1], p_detection=1),
     parts="detection",
 )
 several.add(
     "further-blind",
     "a second sensor that never detects",
-    _team([1], [0], p_detection=0),
+    _sensors([1], [0], p_detection=0),
     parts="detection",
 )
 several.add(
     "further-clean",
     "a second sensor with no clutter",
-    _team([1], [1], clutter=None),
+    _sensors([1], [1], clutter=None),
     parts="clutter",
 )
 several.add(
     "further-changes",
     "the second sensor changed at a step",
-    _team([1], [1], [0]),
+    _sensors([1], [1], [0]),
     _changes_later,
     counts=(1, 0, 1),
     parts="overrides",
 )
 
-radar = Axis("radar", "sensor", "sensors", counts=(2, 2), components=1, sizes=(4, 2), alone=True)
+radar = TraitGroup(
+    "radar", "sensor", "sensors", counts=(2, 2), components=1, sizes=(4, 2), alone=True
+)
 radar.add(
     "radar",
     "a radar",
@@ -174,4 +176,4 @@ radar.add(
     parts="input",
 )
 
-AXES = (several, radar)
+GROUPS = (several, radar)

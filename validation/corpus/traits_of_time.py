@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from validation.corpus.trait import NEWBORN, UNLISTED, Axis, Edit, fields
+from validation.corpus.trait import NEWBORN, UNLISTED, Edit, TraitGroup, fields
 from validation.scenarios.drafting import OTHER, Draft
 
 
@@ -40,7 +40,7 @@ def _box(**keys: Callable[[Any], Any]) -> dict[str, Any]:
 
 _MOTION = dict.fromkeys(("F", "Q", "p_survival"), OTHER)
 _SENSOR = dict.fromkeys(("H", "R", "p_detection", "clutter"), OTHER)
-time = Axis("time", "overrides", "overrides", counts=(1, 2, 1), hunts="overrides-ignored")
+time = TraitGroup("time", "overrides", "overrides", counts=(1, 2, 1), hunts="overrides-ignored")
 for key in (*_MOTION, *_SENSOR):
     name, keys = key.removeprefix("p_"), f"overrides {key}"
     time.add(
@@ -102,4 +102,4 @@ time.add(
 )
 time.add("same-time", "a step of zero length", _no_time_passes, keys="overrides F Q p_survival")
 
-AXES = (time,)
+GROUPS = (time,)

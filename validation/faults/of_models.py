@@ -27,7 +27,7 @@ Hook = Callable[[Scenario, int], Changes]
 _MOTION = ("F", "Q", "transition", "p_survival")
 
 
-class OneSensor:
+class SensorView:
     """A model with several sensors, as if it had only this one: the sensor's keys are its own."""
 
     def __init__(self, model: Any, sensor: Any) -> None:
@@ -44,7 +44,7 @@ def _for_each_sensor(model: Any, change: Callable[[Any, int], Changes]) -> Chang
     sensors, shared = [], Changes()
     for place, sensor in enumerate(model.sensors):
         try:
-            changes = change(OneSensor(model, sensor), place)
+            changes = change(SensorView(model, sensor), place)
         except AttributeError:  # a radar has no H
             changes = {}
         shared |= {key: value for key, value in changes.items() if not hasattr(sensor, key)}

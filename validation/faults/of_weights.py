@@ -8,85 +8,85 @@ from scipy.special import chdtri, gammaln
 from exact.single_target.paths import GaussianPaths
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.logarithms import log
-from validation.faults.planting import Growth, UpdatedHypotheses
+from validation.faults.planting import Stage, UpdatedHypotheses
 
 GATE_PROBABILITY = 0.99
 
 
-def _present(growth: Growth) -> Bools:
-    return growth.after.end == growth.after.step
+def _present(stage: Stage) -> Bools:
+    return stage.after.end == stage.after.step
 
 
-def _missed(growth: Growth) -> Bools:
-    return _present(growth) & (growth.branches.claim == 0)
+def _missed(stage: Stage) -> Bools:
+    return _present(stage) & (stage.branches.claim == 0)
 
 
-def survivors_unweighted(growth: Growth) -> Floats:
-    return np.where(_present(growth), 0.0, growth.branches.log_factor)
+def survivors_unweighted(stage: Stage) -> Floats:
+    return np.where(_present(stage), 0.0, stage.branches.log_factor)
 
 
-def deaths_unweighted(growth: Growth) -> Floats:
-    return np.where(_present(growth), growth.branches.log_factor, 0.0)
+def deaths_unweighted(stage: Stage) -> Floats:
+    return np.where(_present(stage), stage.branches.log_factor, 0.0)
 
 
-def misses_unweighted(growth: Growth) -> Floats:
-    return np.where(_missed(growth), 0.0, growth.branches.log_factor)
+def misses_unweighted(stage: Stage) -> Floats:
+    return np.where(_missed(stage), 0.0, stage.branches.log_factor)
 
 
-def detections_unweighted(growth: Growth) -> Floats:
-    return growth.branches.log_factor - np.where(
-        growth.branches.claim > 0, log(np.mean(growth.model.p_detection)), 0
+def detections_unweighted(stage: Stage) -> Floats:
+    return stage.branches.log_factor - np.where(
+        stage.branches.claim > 0, log(np.mean(stage.model.p_detection)), 0
     )
 
 
-def normal_constant_dropped(growth: Growth) -> Floats:
-    constant = growth.scan.shape[1] * np.log(2 * np.pi) / 2 if growth.scan.ndim == 2 else 0.0
-    return growth.branches.log_factor + constant * (growth.branches.claim > 0)
+def normal_constant_dropped(stage: Stage) -> Floats:
+    constant = stage.scan.shape[1] * np.log(2 * np.pi) / 2 if stage.scan.ndim == 2 else 0.0
+    return stage.branches.log_factor + constant * (stage.branches.claim > 0)
 
 
-def first_likelihood_for_all(growth: Growth) -> Floats:
+def first_likelihood_for_all(stage: Stage) -> Floats:
     """Each label is scored once, from its first hypothesis."""
-    tracks, branches = growth.after, growth.branches
-    keys = np.column_stack([tracks.start, tracks.component, branches.claim, _present(growth)])
+    tracks, branches = stage.after, stage.branches
+    keys = np.column_stack([tracks.start, tracks.component, branches.claim, _present(stage)])
     _, first, kind = np.unique(keys, True, True, axis=0)
     return branches.log_factor[first[kind.ravel()]]
 
 
-def squared_distances(growth: Growth) -> Floats:
+def squared_distances(stage: Stage) -> Floats:
     """Of each new track's measurement from its prediction; 0 where there is none."""
-    table = np.zeros((len(growth.before), 1 + len(growth.scan)))
-    for span, block in growth.before.spans():
-        if isinstance(block.paths, GaussianPaths) and block.end == growth.before.step:
-            sensor = growth.model.H
-            spread = sensor @ block.paths.covariances(-1)[:, 0] @ sensor.T + growth.model.R
-            residual = (growth.scan - (block.paths.mean[:, -1] @ sensor.T)[:, None]).mT
+    table = np.zeros((len(stage.before), 1 + len(stage.scan)))
+    for span, block in stage.before.spans():
+        if isinstance(block.paths, GaussianPaths) and block.end == stage.before.step:
+            sensor = stage.model.H
+            spread = sensor @ block.paths.covariances(-1)[:, 0] @ sensor.T + stage.model.R
+            residual = (stage.scan - (block.paths.mean[:, -1] @ sensor.T)[:, None]).mT
             table[span, 1:] = (residual * np.linalg.solve(spread, residual)).sum(axis=1)
-    return table[growth.branches.parent, growth.branches.claim]
+    return table[stage.branches.parent, stage.branches.claim]
 
 
-def gated(probability: float) -> Callable[[Growth], Floats]:
-    def factors(growth: Growth) -> Floats:
-        threshold = chdtri(growth.model.measurement_size, 1 - probability)
-        return np.where(squared_distances(growth) > threshold, -np.inf, growth.branches.log_factor)
+def gated(probability: float) -> Callable[[Stage], Floats]:
+    def factors(stage: Stage) -> Floats:
+        threshold = chdtri(stage.model.measurement_size, 1 - probability)
+        return np.where(squared_distances(stage) > threshold, -np.inf, stage.branches.log_factor)
 
     return factors
 
 
-def gate_probability_only(growth: Growth) -> Floats:
-    missed = log(1 - GATE_PROBABILITY * np.mean(growth.model.p_detection))
-    return np.where(_missed(growth) & (growth.scan.ndim == 2), missed, growth.branches.log_factor)
+def gate_probability_only(stage: Stage) -> Floats:
+    missed = log(1 - GATE_PROBABILITY * np.mean(stage.model.p_detection))
+    return np.where(_missed(stage) & (stage.scan.ndim == 2), missed, stage.branches.log_factor)
 
 
-def floored_likelihood(floor: float) -> Callable[[Growth], Floats]:
-    return lambda growth: np.where(
-        growth.branches.claim > 0,
-        np.maximum(growth.branches.log_factor, np.log(floor)),
-        growth.branches.log_factor,
+def floored_likelihood(floor: float) -> Callable[[Stage], Floats]:
+    return lambda stage: np.where(
+        stage.branches.claim > 0,
+        np.maximum(stage.branches.log_factor, np.log(floor)),
+        stage.branches.log_factor,
     )
 
 
-def underflowing_likelihood(growth: Growth) -> Floats:
-    return log(np.exp(growth.branches.log_factor))
+def underflowing_likelihood(stage: Stage) -> Floats:
+    return log(np.exp(stage.branches.log_factor))
 
 
 def _ranks(children: UpdatedHypotheses) -> Ints:

@@ -36,7 +36,7 @@ NAMING_KEYS = (
 
 
 @dataclass(frozen=True)
-class Growth:
+class Stage:
     """One prediction or update of the table of tracks, for a fault to look at."""
 
     model: Any
@@ -77,8 +77,8 @@ class Fault:
     model: Callable[[Scenario, int], dict[str, Any]] | None = None
     scans: Callable[[SensorScan], Any] | None = None
     repeated: tuple[str, ...] = ()
-    gammas: Callable[[Growth], Floats] | None = None
-    etas: Callable[[Growth], Floats] | None = None
+    gammas: Callable[[Stage], Floats] | None = None
+    etas: Callable[[Stage], Floats] | None = None
     weights: Callable[[UpdatedHypotheses], Floats] | None = None
     shares_measurements: bool = False
     posterior: Callable[[Posterior], Posterior] | None = None
@@ -163,14 +163,14 @@ class Fault:
             yield posterior
 
     def _predicted(self, tracks: TrackTable, model: Any) -> tuple[TrackTable, Branches]:
-        growth = Growth(model, np.empty(0), tracks, *predict_tracks(tracks, model))
-        return _tampered(self.gammas, growth)
+        stage = Stage(model, np.empty(0), tracks, *predict_tracks(tracks, model))
+        return _tampered(self.gammas, stage)
 
     def _updated(
         self, tracks: TrackTable, model: Any, scan: NDArray[Any]
     ) -> tuple[TrackTable, Branches]:
-        growth = Growth(model, scan, tracks, *update_tracks(tracks, model, scan))
-        after, branches = _tampered(self.etas, growth)
+        stage = Stage(model, scan, tracks, *update_tracks(tracks, model, scan))
+        after, branches = _tampered(self.etas, stage)
         if not self.shares_measurements:
             return after, branches
         log_clutter = model.clutter.log_intensity(scan)
@@ -226,17 +226,15 @@ def _by_step(by_scan: Answers, scenario: Scenario) -> Answers:
     return Answers(filtered=tuple(step.model_copy(update=dropped) for step in last))
 
 
-def _tampered(
-    hook: Callable[[Growth], Floats] | None, growth: Growth
-) -> tuple[TrackTable, Branches]:
+def _tampered(hook: Callable[[Stage], Floats] | None, stage: Stage) -> tuple[TrackTable, Branches]:
     if hook is None:
-        return growth.after, growth.branches
-    factor = hook(growth)
-    change = factor - growth.branches.log_factor
+        return stage.after, stage.branches
+    factor = hook(stage)
+    change = factor - stage.branches.log_factor
     blocks = tuple(
-        replace(b, log_weight=b.log_weight + change[span]) for span, b in growth.after.spans()
+        replace(b, log_weight=b.log_weight + change[span]) for span, b in stage.after.spans()
     )
-    return replace(growth.after, blocks=blocks), replace(growth.branches, log_factor=factor)
+    return replace(stage.after, blocks=blocks), replace(stage.branches, log_factor=factor)
 
 
 def _with_parents(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from validation.grading.figures import LEVEL, Figure, Share
+from validation.grading.means import LEVEL, Frequency, Mean
 from validation.grading.runs import TrackerRun
 from validation.judging.intervals import FALSE_ALARM, Confidence
 
@@ -40,13 +40,13 @@ def calibration(runs: Sequence[TrackerRun]) -> dict[str, Any] | None:
     gaps = [np.mean([p @ (p - y) for p, y in zip(*pair, strict=True)]) for pair in events]
     steps = sum(len(stated) for stated, _ in events)
     # The truth may not yet have surprised a tracker that is rightly almost sure.
-    strict = Figure.over(gaps, 1 - FALSE_ALARM).widened(
+    strict = Mean.over(gaps, 1 - FALSE_ALARM).widened(
         Confidence(FALSE_ALARM, 2, steps).half_width(0)
     )
     finding = "overconfident" if strict.mean > 0 else "underconfident"
     return {
         "finding": finding if abs(strict.mean) > strict.margin else "none",
-        "overconfidence": Figure.over(gaps).widened(Confidence(1 - LEVEL, 2, steps).half_width(0)),
+        "overconfidence": Mean.over(gaps).widened(Confidence(1 - LEVEL, 2, steps).half_width(0)),
         "bins": _bins([tuple(map(np.concatenate, pair)) for pair in events]),
     }
 
@@ -61,7 +61,7 @@ def _bins(events: Sequence[Any]) -> list[dict[str, Any]]:
         pairs = list(zip(events, chosen, strict=True))
         stated, true = (np.array([run[i][flags].sum() for run, flags in pairs]) for i in (0, 1))
         share = true.sum() / total
-        margin = Figure.over((true - share * counts) / counts.mean()).margin
-        observed = Share(share, max(margin, 3 / total))
+        margin = Mean.over((true - share * counts) / counts.mean()).margin
+        observed = Frequency(share, max(margin, 3 / total))
         rows.append({"stated": stated.sum() / total, "observed": observed, "events": int(total)})
     return rows

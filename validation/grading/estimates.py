@@ -18,7 +18,7 @@ METRICS = ("gospa", "trajectory_gospa")
 
 
 @dataclass(frozen=True)
-class Metric:
+class GospaSettings:
     """The parameters of GOSPA. Distances are taken over `dims` of the state, which count from 1."""
 
     cutoff: float
@@ -27,14 +27,14 @@ class Metric:
     dims: tuple[int, ...]
 
     @classmethod
-    def suiting(
+    def for_scenario(
         cls,
         scenario: Scenario,
         cutoff: float | None,
         order: float,
         switch_cost: float | None,
         dims: Any,
-    ) -> "Metric":
+    ) -> "GospaSettings":
         """By default: the measured axes, a cut-off of ten errors, and half of that a switch."""
         if scenario.is_finite:
             raise UnsupportedError("trajectories are graded by distance, which finite states lack")
@@ -75,7 +75,7 @@ def _on_dims(trajectories: TrajectorySet, dims: list[int], size: int) -> Traject
 
 def measure_estimate(task: dict[str, Any]) -> dict[str, Any]:
     """For the tracker and for us: each metric's parts and its total by step, as p-th powers."""
-    scenario, metric = scenario_from_dict(task["scenario"]), Metric(**task["metric"])
+    scenario, metric = scenario_from_dict(task["scenario"]), GospaSettings(**task["metric"])
     linearise = None if scenario.model.is_linear else "extended"
     ours = (track_glmb if task["online"] else track)(scenario, linearise=linearise).estimate()
     truth, theirs = (trajectories_from_dict(task[key]) for key in ("truth", "estimate"))

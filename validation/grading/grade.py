@@ -17,8 +17,8 @@ from settraj.model.trajectories import TrajectorySet
 from validation.adapters.flat import scenario_to_flat
 from validation.adapters.running import TIMEOUT, Runner, Tracker
 from validation.campaigns.campaign import Campaign
-from validation.grading.estimates import Metric
-from validation.grading.figures import Figure
+from validation.grading.estimates import GospaSettings
+from validation.grading.means import Mean
 from validation.grading.measuring import grade_estimates, grade_posteriors
 from validation.grading.result import Grade
 from validation.grading.runs import TrackerRun, is_online, recorded_run, tracker_runs
@@ -93,7 +93,9 @@ def grade(
         scenario.with_sensor_scans([[]] * min(steps, 2) * len(scenario.model.sensors)), own, flat
     )
     metric = (
-        None if scenario.is_finite else Metric.suiting(scenario, cutoff, order, switch_cost, dims)
+        None
+        if scenario.is_finite
+        else GospaSettings.for_scenario(scenario, cutoff, order, switch_cost, dims)
     )
 
     with runner:
@@ -113,7 +115,7 @@ def grade(
         shared = {"filter": filter, "linearise": linearise, "accuracy": accuracy, "budget": budget}
         notes += grade_posteriors(weighed, shared, campaign, about)
     if tracked:
-        metric = metric or Metric.suiting(scenario, cutoff, order, switch_cost, dims)
+        metric = metric or GospaSettings.for_scenario(scenario, cutoff, order, switch_cost, dims)
         shared = {"metric": asdict(metric), "online": estimates == "online"}
         notes += grade_estimates(tracked, shared, campaign, about)
     key = next((key for key in OVERALL if about.get(key)), None)
@@ -169,11 +171,11 @@ def _losses(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[Chec
     return notes, checks
 
 
-def _overall(key: str, about: dict[str, Any]) -> Figure:
+def _overall(key: str, about: dict[str, Any]) -> Mean:
     if key != "calibration":
         return about[key]["overall"]
     signed = about[key]["overconfidence"]
-    return Figure(abs(signed.mean), signed.margin)
+    return Mean(abs(signed.mean), signed.margin)
 
 
 def _against(threshold: float, key: str | None, about: dict[str, Any]) -> Check:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from validation.grading.figures import Figure
+from validation.grading.means import Mean
 from validation.judging.verdicts import Report
 
 DISTANCES = {
@@ -16,7 +16,7 @@ Table = tuple[str, tuple[str, ...], list[tuple[Any, ...]]]
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Figure):
+    if isinstance(value, Mean):
         return value.to_dict()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}

@@ -15,7 +15,7 @@ from settraj.files.trajectories import trajectories_from_dict
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.adapters.outputs import read_output
-from validation.adapters.running import Outcome, Runner
+from validation.adapters.running import Runner, TrackerResponse
 
 ALIKE = 3
 """If this many first runs all go wrong, the rest are not tried."""
@@ -40,7 +40,7 @@ class TrackerRun:
     number: int
     scenario: Scenario
     truth: TrajectorySet
-    outcome: Outcome
+    outcome: TrackerResponse
 
     @property
     def posterior(self) -> Answers | None:

@@ -8,7 +8,7 @@ import numpy as np
 from settraj.metrics.costs import PARTS
 from validation.grading.distances import Distances
 from validation.grading.estimates import METRICS
-from validation.grading.figures import Figure
+from validation.grading.means import Mean
 
 Section = dict[str, Any]
 
@@ -27,9 +27,9 @@ def distance_section(by_run: dict[int, Distances], accuracy: float = 0.0) -> Sec
         for aspect, values in found.items():
             table[aspects.index(aspect), j, : len(values)] = np.array(values, float)
 
-    def over_runs(errors: Any) -> Figure | None:
+    def over_runs(errors: Any) -> Mean | None:
         means = [row[~np.isnan(row)].mean() for row in errors if not np.isnan(row).all()]
-        return Figure.over(means).widened(accuracy) if means else None
+        return Mean.over(means).widened(accuracy) if means else None
 
     counted = [i for i, aspect in enumerate(aspects) if aspect != "evidence" or len(aspects) == 1]
     largest = np.fmax.reduce(table[counted])
@@ -64,7 +64,7 @@ def estimate_section(by_run: dict[int, dict[str, Any]], steps: int) -> Section:
             parts[part] = {
                 "tracker": theirs.mean(),
                 "ours": ours.mean(),
-                "excess": Figure.over(theirs - ours),
+                "excess": Mean.over(theirs - ours),
             }
         by_step = {
             side: np.mean([result[name][side]["by_step"] for result in results], axis=0).tolist()
@@ -75,7 +75,7 @@ def estimate_section(by_run: dict[int, dict[str, Any]], steps: int) -> Section:
     excess = [costs["tracker"]["total"] - costs["ours"]["total"] for costs in last]
     total = section["trajectory_gospa"]["parts"]["total"]
     ours = max(total["ours"], 1e-300)
-    section["overall"] = Figure(total["excess"].mean / ours, total["excess"].margin / ours)
+    section["overall"] = Mean(total["excess"].mean / ours, total["excess"].margin / ours)
     run = list(by_run)[int(np.argmax(excess))]
     section["worst"] = {"run": run, "step": steps, "excess": max(excess) / steps}
     return section

@@ -15,7 +15,7 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.scenario import Scenario
 from validation.judging.intervals import FALSE_ALARM, Confidence
 from validation.judging.numbers import WIDEST, decided
-from validation.judging.tracks import RARE, Rows
+from validation.judging.tracks import RARE, WeightedPaths
 from validation.judging.verdicts import Check
 
 NEIGHBOURHOODS = 4
@@ -23,14 +23,14 @@ NEIGHBOURHOODS = 4
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedPaths:
     """The trajectories that a tracker listed, with weights that sum to 1 over its sets.
 
     Draws have the `block` of each row, and each block's share of the weight. `are_means` says that
     a state is a hypothesis's mean, and not a state that the target may really have.
     """
 
-    rows: Rows
+    rows: WeightedPaths
     labelled: bool
     associated: bool
     are_means: bool
@@ -66,7 +66,9 @@ class _Statistic:
     """The values if hypotheses were merged, ever more coarsely."""
 
 
-def _groups(rows: Rows, listed: Listed, scenario: Scenario) -> Iterator[tuple[str, Bools]]:
+def _groups(
+    rows: WeightedPaths, listed: ListedPaths, scenario: Scenario
+) -> Iterator[tuple[str, Bools]]:
     """The kinds of trajectory that the tracker tells apart, in the same order for any rows."""
     start, end = rows.start, rows.start + rows.present.sum(axis=1) - 1
     for first in range(1, scenario.steps + 1):
@@ -81,7 +83,9 @@ def _groups(rows: Rows, listed: Listed, scenario: Scenario) -> Iterator[tuple[st
 
 
 class _Statistics:
-    def __init__(self, scenario: Scenario, exact: Rows, listed: Listed, scales: Scales) -> None:
+    def __init__(
+        self, scenario: Scenario, exact: WeightedPaths, listed: ListedPaths, scales: Scales
+    ) -> None:
         self.scenario, self.exact, self.listed, self.scales = scenario, exact, listed, scales
         self.least = RARE if listed.block is not None else 0.0
 
@@ -186,7 +190,12 @@ def _pooled_squares(weight: Floats, values: Floats, kind: Ints) -> Floats:
 
 
 def path_checks(
-    scenario: Scenario, exact: Rows, listed: Listed, scales: Scales, tolerance: float, runs: int
+    scenario: Scenario,
+    exact: WeightedPaths,
+    listed: ListedPaths,
+    scales: Scales,
+    tolerance: float,
+    runs: int,
 ) -> Iterator[Check]:
     """A row for each statistic on each axis. Draws use the other half of the false-alarm budget."""
     source = _Statistics(scenario, exact, listed, scales)

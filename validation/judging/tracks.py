@@ -23,7 +23,7 @@ RARE = 0.02
 
 
 @dataclass(frozen=True)
-class Rows:
+class WeightedPaths:
     """Weighted trajectories, one to a row: the exact tracks, or all those that a tracker listed.
 
     `associations` (rows, looks) is -1 where the trajectory is absent. `mean` and `variance` are
@@ -60,7 +60,7 @@ def _motion(scenario: Scenario, k: int) -> Floats:
     return getattr(scenario.model.at(k + 1), "F", np.eye(scenario.model.state_size))
 
 
-def track_rows(posterior: Posterior, with_jumps: bool = True) -> Rows:
+def track_rows(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:
     """Every track that has any weight to speak of."""
     scenario, tracks = posterior.scenario, posterior._tracks
     kept = np.flatnonzero(posterior._probability > 1e-30)
@@ -78,7 +78,7 @@ def track_rows(posterior: Posterior, with_jumps: bool = True) -> Rows:
         for k in range(block.start, block.end) if with_jumps else ():
             jump[rows, k] = _jump_variance(paths, means, k + 1 - block.start, _motion(scenario, k))
     columns = posterior._probability, tracks.component, tracks.associations
-    return Rows(*(column[kept] for column in columns), mean, variance, jump)  # type: ignore[call-arg, arg-type]
+    return WeightedPaths(*(column[kept] for column in columns), mean, variance, jump)  # type: ignore[call-arg, arg-type]
 
 
 def _jump_variance(paths: Any, means: Floats, offset: int, motion: Floats) -> Floats:

@@ -26,8 +26,8 @@ from settraj.model.models import FiniteModel, LinearGaussianModel, Override
 from settraj.model.regions import Point, Region, Visit
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor
-from validation.scenarios.scanning import Scanner, Scans
-from validation.scenarios.sensing import Radar, Team
+from validation.scenarios.placement import ScanMaker, Scans
+from validation.scenarios.sensor_groups import Radar, SensorGroup
 from validation.scenarios.support import Support, birth_kind
 
 OTHER = object()
@@ -35,7 +35,7 @@ OTHER = object()
 
 
 @dataclass(frozen=True)
-class Shape:
+class CaseShape:
     """`counts` is the number of measurements in each scan. Sizes are (state, measurement)."""
 
     counts: tuple[int, ...]
@@ -43,7 +43,7 @@ class Shape:
     sizes: tuple[int, int] = (4, 2)
     finite: bool = False
 
-    def within(self, support: Support) -> "Shape":
+    def within(self, support: Support) -> "CaseShape":
         counts = list(self.counts[: support.max_steps])
         while sum(counts) > (support.max_measurements or sum(counts)):
             counts[counts.index(max(counts))] -= 1
@@ -71,7 +71,7 @@ class Draft:
     `fields` holds the model's keys but for the birth, which is made of `components` and `weights`,
     and the clutter. That is drawn round the scans, at `clutter_rate` or else `clutter_density`,
     with a box that leaves `clutter_margin` times the usual room. `changes` become overrides, and
-    each of `finish` is applied to the result. A `team` makes the draft's sensor one of several.
+    each of `finish` is applied to the result. A `group` makes the draft's sensor one of several.
 
     With `like`, only the keys in `vary` are drafted, and the others stay as that scenario has them.
     """
@@ -79,7 +79,7 @@ class Draft:
     def __init__(
         self,
         rng: np.random.Generator,
-        shape: Shape,
+        shape: CaseShape,
         birth: str,
         like: Scenario | None = None,
         vary: Collection[str] = (),
@@ -90,9 +90,9 @@ class Draft:
         self.clutter_density: float | None = None
         self.clutter_margin = 1.0
         self.changes: list[tuple[list[int], dict[str, Any]]] = []
-        self.scans: Callable[[Scanner], Scans] = Scanner.near_targets
+        self.scans: Callable[[ScanMaker], Scans] = ScanMaker.near_targets
         self.finish: list[Callable[[Scenario], Scenario]] = []
-        self.team: Team | None = None
+        self.group: SensorGroup | None = None
         self.weights = self.uniform(0.15, 0.6, shape.components)
         self._unit: Floats = np.ones(self.n)
         if like is None:
@@ -174,10 +174,12 @@ class Draft:
             "p_detection": self.uniform(0.6, 0.88),
         }
 
-    def drawn_team(self, further: int, main: int = 0, sizes: Iterator[int] | None = None) -> Team:
+    def add_sensors(
+        self, further: int, main: int = 0, sizes: Iterator[int] | None = None
+    ) -> SensorGroup:
         """Gives the draft so many further sensors, of differing sizes. Its radar stays one."""
-        radar = self.team and self.team.radars.get(self.team.main)
-        self.team = Team([], main, {main: radar} if radar else {})
+        radar = self.group and self.group.radars.get(self.group.main)
+        self.group = SensorGroup([], main, {main: radar} if radar else {})
         for place in (place for place in range(further + 1) if place != main):
             is_radar = radar and sizes is None and self.rng.random() < 0.6
             alike = is_radar or self.rng.random() < 0.4
@@ -187,10 +189,10 @@ class Draft:
             )
             clutter = UniformClutter(self.uniform(0.4, 1.2), np.zeros(size), np.ones(size))
             noise, chance = self.covariance(size, 0.9), self.uniform(0.35, 0.6)
-            self.team.further.append(LinearSensor(np.round(H, 3), noise, chance, clutter))
+            self.group.further.append(LinearSensor(np.round(H, 3), noise, chance, clutter))
             if is_radar:
-                self.team.radars[place] = Radar(self.uniform(-3.1, 3.1), 31.0)
-        return self.team
+                self.group.radars[place] = Radar(self.uniform(-3.1, 3.1), 31.0)
+        return self.group
 
     def _finite_fields(self) -> dict[str, Any]:
         return {
@@ -250,9 +252,9 @@ class Draft:
             if known := {k: v for k, v in changes.items() if k in keys or not callable(v)}:
                 values = {k: v(keys[k]) if callable(v) else v for k, v in known.items()}
                 overrides += [Override(steps, **values)]
-        if self.team is not None:
+        if self.group is not None:
             single = LinearGaussianModel(**keys, overrides=overrides)
-            return self.team.model(single, self.components[0].mean, len(self.shape.counts))
+            return self.group.model(single, self.components[0].mean, len(self.shape.counts))
         if self.like is None:
             kind = FiniteModel if self.shape.finite else LinearGaussianModel
             return kind(**keys, overrides=overrides)
@@ -269,12 +271,14 @@ class Draft:
         return low, high
 
     def _draw_clutter(self, scans: Scans) -> None:
-        if team := self.team:
+        if group := self.group:
             by_sensor = list(map(list, zip(*scans, strict=True)))
-            scans = by_sensor.pop(team.main)
-            for i, (sensor, own) in enumerate(zip(team.further, by_sensor, strict=True)):
+            scans = by_sensor.pop(group.main)
+            for i, (sensor, own) in enumerate(zip(group.further, by_sensor, strict=True)):
                 box = self._box_round(own, sensor.measurement_size)
-                team.further[i] = replace(sensor, clutter=UniformClutter(sensor.clutter.rate, *box))
+                group.further[i] = replace(
+                    sensor, clutter=UniformClutter(sensor.clutter.rate, *box)
+                )
         if self.like is not None:
             low, high = self.fields["clutter"].low, self.fields["clutter"].high
         else:
@@ -297,8 +301,8 @@ class Draft:
 
     def scenario(self) -> Scenario:
         self._draw_others()
-        places = (self.team.main, self.team.counts) if self.team else ()
-        scans = self.scans(Scanner(self.rng, self._model(), self.shape.counts, *places))
+        places = (self.group.main, self.group.counts) if self.group else ()
+        scans = self.scans(ScanMaker(self.rng, self._model(), self.shape.counts, *places))
         if "H" in self.fields:
             self._draw_clutter(scans)
         model = self._model()

@@ -8,7 +8,7 @@ from settraj.model.births import Categorical
 from settraj.model.clutter import CellClutter
 from settraj.model.regions import Point
 from settraj.model.scenario import Scenario
-from validation.scenarios.drafting import OTHER, Draft, Shape
+from validation.scenarios.drafting import OTHER, CaseShape, Draft
 from validation.scenarios.transforms import with_one_outside
 
 
@@ -55,7 +55,7 @@ def random_scenario(
     steps = steps or int(rng.integers(1, 4))
     sizes = int(rng.integers(1 + finite, 4)), int(rng.integers(1, 3)) + finite
     counts, components = rng.integers(0, 3, steps), rng.integers(1, most_components + 1)
-    draft = Draft(rng, Shape(tuple(counts.tolist()), int(components), sizes, finite), birth)
+    draft = Draft(rng, CaseShape(tuple(counts.tolist()), int(components), sizes, finite), birth)
     draft.clutter_rate = draft.uniform(0.15, 0.9)
     keys = dict.fromkeys([*draft.fields, "clutter", "birth"])
     changes = {key: OTHER for key in keys if rng.random() < 0.5}

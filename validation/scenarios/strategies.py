@@ -7,8 +7,8 @@ import numpy as np
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
-from validation.scenarios.bounds import Bounds
-from validation.scenarios.drafting import Draft, Shape
+from validation.scenarios.drafting import CaseShape, Draft
+from validation.scenarios.scope import Scope
 from validation.scenarios.support import Support
 
 
@@ -19,8 +19,8 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
     """
     from hypothesis import assume, strategies
 
-    bounds = Bounds.of(support, Oracle(filter))
-    limits = bounds.support
+    scope = Scope.of(support, Oracle(filter))
+    limits = scope.support
     probability = strategies.integers(1, 99).map(lambda percent: percent / 100)
     if "certainty" not in limits.without:
         probability |= strategies.sampled_from([1.0, 0.0])
@@ -35,13 +35,15 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
         )
         n = draw(strategies.integers(1 + finite, 4))
         sizes = n, draw(strategies.integers(1 + finite, n))
-        shape = Shape(tuple(counts), draw(strategies.integers(1, 2)), sizes, finite).within(limits)
+        shape = CaseShape(tuple(counts), draw(strategies.integers(1, 2)), sizes, finite).within(
+            limits
+        )
         rng = np.random.default_rng(draw(strategies.integers(0, 2**16)))
         draft = Draft(rng, shape, draw(strategies.sampled_from(list(limits.births))))
         draft.fields |= {key: draw(probability) for key in ("p_survival", "p_detection")}
-        draft.fields |= {"p_survival": 1.0} if bounds.immortal else {}
+        draft.fields |= {"p_survival": 1.0} if scope.immortal else {}
         drawn = draft.scenario()
-        assume(bounds.admits(drawn) and _is_possible(drawn, bounds.oracle))
+        assume(scope.admits(drawn) and _is_possible(drawn, scope.oracle))
         return drawn
 
     return scenario()

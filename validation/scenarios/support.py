@@ -63,7 +63,7 @@ def _as_bernoullis(birth: Any) -> Any:
 
 
 @lru_cache(1024)
-def hypothesis_load(scenario: Scenario) -> int:
+def peak_hypotheses(scenario: Scenario) -> int:
     """About how many hypotheses an MBM01 filter would list at its fullest step.
 
     A Poisson component counts as one Bernoulli, or as a new target for each measurement.
@@ -79,10 +79,10 @@ def hypothesis_load(scenario: Scenario) -> int:
     return max([load, *counts])
 
 
-def burden(scenario: Scenario) -> int:
+def difficulty(scenario: Scenario) -> int:
     """The load, but above `LARGE` for a crowd too: trying every tuple would never end."""
     crowd = max(len(scenario.labels()), *scenario.scan_sizes) > 100
-    return max(hypothesis_load(scenario), crowd * (LARGE + 1))
+    return max(peak_hypotheses(scenario), crowd * (LARGE + 1))
 
 
 def _is_badly_scaled(models: Any) -> bool:
@@ -128,7 +128,7 @@ def features(scenario: Scenario) -> set[str]:
             not scan.is_silent and not scan.size for scan in scenario.all_sensor_scans
         ),
         "badly-scaled": not scenario.is_finite and _is_badly_scaled(models),
-        "large": hypothesis_load(scenario) > LARGE,
+        "large": peak_hypotheses(scenario) > LARGE,
         "silence": any(scan.is_silent for scan in scenario.all_sensor_scans),
     }
     return {name for name, found in present.items() if found}

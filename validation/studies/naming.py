@@ -10,13 +10,13 @@ from validation.conformance.conformance import conform
 from validation.corpus.cases import suite
 from validation.faults.catalogue import FAULTS, OF_SMOOTHED_KEYS, ONE_SENSOR_FAULTS
 from validation.judging.verdicts import Check
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 from validation.studies.results import Study, StudyTable
 
 
 @cache
 def _suite(seed: int) -> list[Scenario]:
-    return [case.scenario for case in suite(seed, None, Bounds())]
+    return [case.scenario for case in suite(seed, None, Scope())]
 
 
 def one_fault(task: dict[str, Any]) -> list[Any]:

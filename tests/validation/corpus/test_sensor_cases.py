@@ -9,7 +9,7 @@ from validation.corpus.cases import suite
 from validation.faults.catalogue import FAULTS
 from validation.faults.of_sensors import SENSOR_FAULTS
 from validation.judging.oracles import Oracle
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 from validation.scenarios.transforms import mapped
 
 SEVERAL = st.Support(["multi_sensor"], ["multi_bernoulli"])
@@ -18,14 +18,14 @@ EXTENDED = Oracle(linearise="extended")
 
 @pytest.fixture(scope="module")
 def cases():
-    return suite(0, 45, Bounds.of(SEVERAL, EXTENDED))
+    return suite(0, 45, Scope.of(SEVERAL, EXTENDED))
 
 
 def test_new_kinds_of_model_come_only_when_asked_for(cases):
     assert not any(isinstance(case.scenario.model, st.MultiSensorModel) for case in st.corpus())
-    assert all(case.scenario.model.is_linear for case in suite(0, 20, Bounds.of(SEVERAL, Oracle())))
+    assert all(case.scenario.model.is_linear for case in suite(0, 20, Scope.of(SEVERAL, Oracle())))
     assert not any(case.scenario.model.is_linear for case in cases)
-    unasked = suite(0, 5, Bounds.of(None, EXTENDED))
+    unasked = suite(0, 5, Scope.of(None, EXTENDED))
     assert all(isinstance(case.scenario.model, st.LinearGaussianModel) for case in unasked)
 
 

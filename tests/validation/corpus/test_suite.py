@@ -13,7 +13,7 @@ from validation.corpus.cases import suite
 from validation.corpus.suite import TRAITS, plans
 from validation.corpus.suite import drafted as draft
 from validation.judging.oracles import Oracle
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 from validation.scenarios.support import BIRTHS, FEATURES, birth_kind, features
 
 READY = st.corpus()
@@ -105,7 +105,7 @@ def test_every_trait_birth_and_feature_is_reached():
 
 def test_every_pair_of_axes_is_reached_and_a_tenth_of_the_pairs_of_traits():
     axis = {
-        trait.name: trait.axis for trait in TRAITS if not trait.alone and trait.axis != "ordinary"
+        trait.name: trait.group for trait in TRAITS if not trait.alone and trait.group != "ordinary"
     }
     possible = {frozenset(p) for p in itertools.combinations(axis, 2) if axis[p[0]] != axis[p[1]]}
     reached = {frozenset(p) for c in READY for p in itertools.combinations(c.about["traits"], 2)}
@@ -117,7 +117,7 @@ def test_every_pair_of_axes_is_reached_and_a_tenth_of_the_pairs_of_traits():
 
 
 def test_the_ready_corpus_is_the_default_suite():
-    assert {drafted.scenario.name for drafted in suite(0, None, Bounds())} == {c.id for c in READY}
+    assert {drafted.scenario.name for drafted in suite(0, None, Scope())} == {c.id for c in READY}
 
 
 def fails(tracker, one):
@@ -160,7 +160,7 @@ def test_faults_from_bug_reports_fail_a_case_of_the_suites_own(fault, trait, rig
 @pytest.mark.parametrize("vary", [(), ("p_detection", "clutter"), ("F", "Q", "birth", "overrides")])
 def test_like_keeps_the_model_but_for_what_may_vary(vary):
     like = case("poisson-2d")
-    cases = suite(1, 40, Bounds.of(None, Oracle("phd"), like, vary))
+    cases = suite(1, 40, Scope.of(None, Oracle("phd"), like, vary))
     models = [st.scenario_to_dict(drafted.scenario)["model"] for drafted in cases]
     own = st.scenario_to_dict(like)["model"]
     assert {k for model in models for k in model if model[k] != own.get(k)} == set(vary)
@@ -176,11 +176,11 @@ def test_like_keeps_the_model_but_for_what_may_vary(vary):
     ],
 )
 def test_like_takes_every_kind_of_model(name, vary):
-    bounds = Bounds.of(None, Oracle(), case(name), vary)
+    scope = Scope.of(None, Oracle(), case(name), vary)
     cases = [
         drafted
-        for plan in plans(0, bounds, 0)
+        for plan in plans(0, scope, 0)
         if plan.trait is not None
-        for drafted in draft(plan, bounds)
+        for drafted in draft(plan, scope)
     ]
-    assert len(cases) >= 5 and all(bounds.admits(drafted.scenario) for drafted in cases)
+    assert len(cases) >= 5 and all(scope.admits(drafted.scenario) for drafted in cases)

@@ -10,14 +10,14 @@ import numpy as np
 from settraj.model.births import MultiBernoulliBirth
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults import of_models as models
-from validation.faults.of_models import Hook, OneSensor, at_each_step, gaussian, volume
-from validation.faults.planting import Fault, Growth
+from validation.faults.of_models import Hook, SensorView, at_each_step, gaussian, volume
+from validation.faults.planting import Fault, Stage
 
 MOST_STEPS = 14
 
 
 @dataclass(frozen=True)
-class Dial:
+class Perturbation:
     """One number by which a part of the model can be wrong: a factor, or an amount that is added.
 
     `hook` gives the hook of a `Fault` for a setting: its `model`, or that named `where`. `value`
@@ -70,9 +70,9 @@ def _births(factor: float) -> Hook:
 def _weighed(chosen: Callable[[Any, Any], Any]) -> Callable[[float], Any]:
     """A factor on the updates that `chosen(is a detection, is a track's first)` picks out."""
 
-    def hook(factor: float) -> Callable[[Growth], Any]:
-        def factors(growth: Growth) -> Any:
-            tracks, branches = growth.after, growth.branches
+    def hook(factor: float) -> Callable[[Stage], Any]:
+        def factors(stage: Stage) -> Any:
+            tracks, branches = stage.after, stage.branches
             picked = chosen(branches.claim > 0, tracks.first_detection == tracks.step)
             return branches.log_factor + math.log(factor) * (picked & (tracks.end == tracks.step))
 
@@ -85,33 +85,33 @@ def _volume(model: Any) -> float:
     return volume(model.clutter.high - model.clutter.low)
 
 
-DIALS = (
-    Dial(
+PERTURBATIONS = (
+    Perturbation(
         "the clutter rate",
         "clutter",
         lambda factor: models.with_intensity(lambda _, kappa: factor * kappa),
         lambda model: model.clutter.rate,
     ),
-    Dial("p_detection", "detection", _probability("p_detection"), lambda m: m.p_detection),
-    Dial("p_survival", "survival", _probability("p_survival"), lambda m: m.p_survival),
-    Dial("the birth weights", "birth", _births),
-    Dial(
+    Perturbation("p_detection", "detection", _probability("p_detection"), lambda m: m.p_detection),
+    Perturbation("p_survival", "survival", _probability("p_survival"), lambda m: m.p_survival),
+    Perturbation("the birth weights", "birth", _births),
+    Perturbation(
         "the birth covariances", "birth", lambda f: models.with_birth_covariances(lambda c: f * c)
     ),
-    Dial("R", "sensor", _times("R")),
-    Dial("Q", "motion", _times("Q")),
-    Dial("F", "motion", _times("F")),
-    Dial("H", "sensor", _times("H")),
+    Perturbation("R", "sensor", _times("R")),
+    Perturbation("Q", "motion", _times("Q")),
+    Perturbation("F", "motion", _times("F")),
+    Perturbation("H", "sensor", _times("H")),
     *(
-        Dial(f"the weight of {what}", part, _weighed(chosen), where="etas")
+        Perturbation(f"the weight of {what}", part, _weighed(chosen), where="etas")
         for what, part, chosen in (
             ("a miss", "detection", lambda detection, first: ~detection),
             ("a first detection", "birth", lambda detection, first: detection & first),
             ("a later detection", "association", lambda detection, first: detection & ~first),
         )
     ),
-    Dial("R", "numerics", _plus("R"), added=True),
-    Dial("Q", "numerics", _plus("Q"), added=True),
+    Perturbation("R", "numerics", _plus("R"), added=True),
+    Perturbation("Q", "numerics", _plus("Q"), added=True),
 )
 _FACTORS: dict[str, Callable[[Any], float]] = {
     "the box's volume": _volume,
@@ -144,7 +144,7 @@ def _first_births_only(scenario: Any, step: int) -> dict[str, Any]:
     return {"birth": MultiBernoulliBirth([], [])} if step > 1 else {}
 
 
-RESHAPINGS = (
+STRUCTURAL_CHANGES = (
     *(
         _unnamed("overrides", f"{key} were never overridden", model=models.key_not_overridden(key))
         for key in ("F", "Q", "H", "R", "p_survival", "p_detection", "clutter", "birth", "sensors")
@@ -185,16 +185,16 @@ RESHAPINGS = (
 """Changes of form, which have no number to fit. Each description follows "as if"."""
 
 
-def _fitted(dial: Dial, seen: Observation) -> float | None:
+def _fitted(perturbation: Perturbation, seen: Observation) -> float | None:
     """The setting at which the exact answers are the tracker's, by secant Gauss-Newton steps."""
 
     def setting(x: float) -> float:
-        return x if dial.added else math.exp(x)
+        return x if perturbation.added else math.exp(x)
 
     x, residual = 0.0, seen.residuals(seen.reference)
-    step = 1e-6 if dial.added else -0.2
+    step = 1e-6 if perturbation.added else -0.2
     for attempt in range(MOST_STEPS):
-        answers = seen.under(dial.at(setting(x + step)))
+        answers = seen.under(perturbation.at(setting(x + step)))
         if answers is None:
             return None
         after = seen.residuals(answers)
@@ -218,10 +218,10 @@ def _fitted(dial: Dial, seen: Observation) -> float | None:
     return None
 
 
-def _meaning(dial: Dial, fits: Sequence[tuple[Observation, float]]) -> str:
+def _meaning(perturbation: Perturbation, fits: Sequence[tuple[Observation, float]]) -> str:
     """What the fitted factor is, if one reading of it holds in every case."""
     fitted = ((seen.scenario.model, factor) for seen, factor in fits if not seen.scenario.is_finite)
-    usual = [(OneSensor(model, model.sensors[0]), factor) for model, factor in fitted]
+    usual = [(SensorView(model, model.sensors[0]), factor) for model, factor in fitted]
 
     def always(ratio: Callable[[Any, float], float]) -> bool:
         with np.errstate(all="ignore"):
@@ -229,18 +229,20 @@ def _meaning(dial: Dial, fits: Sequence[tuple[Observation, float]]) -> str:
 
     if len(usual) < 2:
         return ""
-    if dial.what.startswith("p_") and all(f * getattr(m, dial.what) > 1 - 1e-6 for m, f in usual):
+    if perturbation.what.startswith("p_") and all(
+        f * getattr(m, perturbation.what) > 1 - 1e-6 for m, f in usual
+    ):
         return ", which makes it 1"
     if always(lambda _, factor: factor / usual[0][1]):
         return " in every case"
-    for name, value in _VALUES.items() if dial.value else ():
-        if always(lambda m, f: f * dial.value(m) / value(m)):  # type: ignore[misc]  # noqa: B023
+    for name, value in _VALUES.items() if perturbation.value else ():
+        if always(lambda m, f: f * perturbation.value(m) / value(m)):  # type: ignore[misc]  # noqa: B023
             return f", which makes it {name}"
     for name, value in _FACTORS.items():
         for words, power in (("", 1), ("1 over ", -1)):
             if always(lambda m, f: f / np.float64(value(m)) ** power):  # noqa: B023
                 return f", which is {words}{name}"
-    if (read := dial.value) and always(
+    if (read := perturbation.value) and always(
         lambda m, f: f * read(m) / (usual[0][1] * read(usual[0][0]))
     ):
         return f", which makes it {usual[0][1] * read(usual[0][0]):.4g} in every case"
@@ -248,7 +250,7 @@ def _meaning(dial: Dial, fits: Sequence[tuple[Observation, float]]) -> str:
 
 
 def as_if(smallest: Observation, failures: Sequence[Observation]) -> list[AsIf]:
-    """Each dial that explains every one of `failures`, told with its setting on the `smallest`.
+    """Each perturbation that explains every one of `failures`, told with its setting on the `smallest`.
 
     A few numbers can be fitted by almost anything. So a setting that follows one rule outranks
     those that do not, and three of the latter say nothing.
@@ -256,27 +258,36 @@ def as_if(smallest: Observation, failures: Sequence[Observation]) -> list[AsIf]:
     cases = [_blind_to_evidence(seen) for seen in failures]
     if len(cases) < 2 or sum(len(seen.own_errors) for seen in cases) < 2 * len(cases):
         return []
-    found = [change for dial in DIALS if (change := _explained_by(dial, smallest, cases))]
+    found = [
+        change
+        for perturbation in PERTURBATIONS
+        if (change := _explained_by(perturbation, smallest, cases))
+    ]
     understood = [change for change in found if change.understood]
     return understood or (found if len(found) < 3 else [])
 
 
-def _explained_by(dial: Dial, smallest: Observation, cases: Sequence[Observation]) -> AsIf | None:
+def _explained_by(
+    perturbation: Perturbation, smallest: Observation, cases: Sequence[Observation]
+) -> AsIf | None:
     fits = []
     for seen in cases:
-        if (setting := _fitted(dial, seen)) is None:
+        if (setting := _fitted(perturbation, seen)) is None:
             return None
         fits.append((seen, setting))
-    shown, meaning = _fitted(dial, _blind_to_evidence(smallest)) or fits[0][1], _meaning(dial, fits)
+    shown, meaning = (
+        _fitted(perturbation, _blind_to_evidence(smallest)) or fits[0][1],
+        _meaning(perturbation, fits),
+    )
     if meaning.endswith("makes it 1"):
-        return AsIf(f"{dial.what} were 1", dial.part)
+        return AsIf(f"{perturbation.what} were 1", perturbation.part)
     digits = 4 + max(0, -math.floor(math.log10(abs(shown - 1) or 1)) - 1)
     how = f"had {shown:.3g} added on its diagonal"
-    how = how if dial.added else f"were {shown:.{digits}g} times as large"
-    part = next((part for words, part in _OWNERS.items() if words in meaning), dial.part)
-    part = dial.part if dial.what.startswith("p_") else part
+    how = how if perturbation.added else f"were {shown:.{digits}g} times as large"
+    part = next((part for words, part in _OWNERS.items() if words in meaning), perturbation.part)
+    part = perturbation.part if perturbation.what.startswith("p_") else part
     rule = meaning or ", and by other amounts in other cases"
-    return AsIf(f"{dial.what} {how}{rule}", part, bool(meaning))
+    return AsIf(f"{perturbation.what} {how}{rule}", part, bool(meaning))
 
 
 def _blind_to_evidence(seen: Observation) -> Observation:

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from validation.conformance.bench import Trial
 from validation.conformance.diagnosis.needs import Need
+from validation.conformance.harness import CaseResult
 from validation.corpus.trait import Trait
 
 PARTS = {
@@ -33,21 +33,23 @@ _FAMILIES = {
 _MOMENTS = {"mean", "covariance"}
 
 
-def _families(trial: Trial, verdict: str, step: int | None = None) -> set[str]:
+def _families(trial: CaseResult, verdict: str, step: int | None = None) -> set[str]:
     """The kinds of key that have that verdict, at one step or at any."""
     rows = (c for c in trial.report.checks if c.verdict == verdict and step in (None, c.step))
     keys = {row.name.removeprefix("filtered.") for row in rows} - {"labels"}
     return {_FAMILIES.get(key, key) for key in keys}
 
 
-def telling_traits(failed: Sequence[Trial], judged: Sequence[Trial]) -> list[Trait]:
+def distinguishing_traits(
+    failed: Sequence[CaseResult], judged: Sequence[CaseResult]
+) -> list[Trait]:
     """The traits that fail alone where ordinary cases pass or only just fail, the surest first."""
 
-    def alone(trials: Sequence[Trial]) -> list[Trait]:
+    def alone(trials: Sequence[CaseResult]) -> list[Trait]:
         return [trial.case.traits[0] for trial in trials if len(trial.case.traits) == 1]
 
-    ordinary = [trial for trial in failed if [t.axis for t in trial.case.traits] == ["ordinary"]]
-    ran = any(trait.axis == "ordinary" for trait in alone(judged))
+    ordinary = [trial for trial in failed if [t.group for t in trial.case.traits] == ["ordinary"]]
+    ran = any(trait.group == "ordinary" for trait in alone(judged))
     if not ran or any(trial.is_visible for trial in ordinary):
         return []
     usual = max((trial.excess for trial in ordinary), default=0.0)
@@ -57,7 +59,7 @@ def telling_traits(failed: Sequence[Trial], judged: Sequence[Trial]) -> list[Tra
     return sorted(traits.values(), key=lambda trait: -failing[trait.name] / tried[trait.name])
 
 
-def _by_keys(failed: Sequence[Trial]) -> list[str]:
+def _by_keys(failed: Sequence[CaseResult]) -> list[str]:
     """An error in the filter spreads to every key in time. One that stays put is made after it."""
     wrong = set().union(*(_families(trial, "fail") for trial in failed))
     right = set().union(*(_families(trial, "pass") for trial in failed)) - wrong
@@ -73,7 +75,7 @@ def _by_traits(traits: Sequence[Trait]) -> list[str]:
     return [part for part, count in votes.most_common() if count > 0.3 * len(traits)]
 
 
-def _by_smallest(smallest: Trial, needed: set[str]) -> list[str]:
+def _by_smallest(smallest: CaseResult, needed: set[str]) -> list[str]:
     """From the little that is left in the smallest failure, and from which keys fail first."""
     scans, step = smallest.case.scenario.scan_sizes, smallest.row.step
     wrong, right = _families(smallest, "fail", step), _families(smallest, "pass", step)
@@ -98,13 +100,16 @@ def _by_smallest(smallest: Trial, needed: set[str]) -> list[str]:
 
 
 def parts_to_look_at(
-    smallest: Trial, failed: Sequence[Trial], traits: Sequence[Trait], needs: Sequence[Need]
+    smallest: CaseResult,
+    failed: Sequence[CaseResult],
+    traits: Sequence[Trait],
+    needs: Sequence[Need],
 ) -> list[str]:
     """At most two of `PARTS`, the likelier first."""
     needed = {need.name for need in needs}
     special = [need.part for need in needs if need.part in ("overrides", "numerics", "input")]
     # A case's overrides say nothing of a failure that remains without them.
-    by_traits = _by_traits([t for t in traits if "overrides" in special or t.axis != "time"])
+    by_traits = _by_traits([t for t in traits if "overrides" in special or t.group != "time"])
     if "input" in special:  # an edge of the box is an exact number too
         special = by_traits[:1] + special
     ranked = [*special, *_by_keys(failed), *by_traits, *_by_smallest(smallest, needed)]

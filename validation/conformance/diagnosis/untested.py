@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from validation.conformance.diagnosis.as_if import DIALS
+from validation.conformance.diagnosis.as_if import PERTURBATIONS
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults.catalogue import FAULTS, KINDS, OF_SMOOTHED_KEYS
 from validation.faults.of_models import with_components
 from validation.faults.planting import Fault
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 
 CASES_FOR_A_FAULT = 6
 _NAMES = {
@@ -21,7 +21,11 @@ _NAMES = {
     "p_detection": "detection",
     "the clutter rate": "clutter",
 }
-_OF_MODELS = [dial for dial in DIALS if dial.where == "model" and not dial.added]
+_OF_MODELS = [
+    perturbation
+    for perturbation in PERTURBATIONS
+    if perturbation.where == "model" and not perturbation.added
+]
 _CHANGES = {
     **{_NAMES.get(d.what, d.what.removeprefix("the ")): d.hook(0.7) for d in _OF_MODELS},
     "birth means": with_components(lambda m, c: (c.mean + np.sqrt(np.diag(c.cov + m.Q)), c.cov)),
@@ -50,23 +54,23 @@ def _judgeable(observations: Sequence[Observation]) -> list[Observation]:
     )
 
 
-def untested_parts(observations: Sequence[Observation], bounds: Bounds) -> list[str]:
+def untested_parts(observations: Sequence[Observation], scope: Scope) -> list[str]:
     """The parts of the model that could change by 30% without moving any judged number."""
-    cases, fixed = _judgeable(observations), ("survival", "birth weights") * bounds.immortal
+    cases, fixed = _judgeable(observations), ("survival", "birth weights") * scope.immortal
     faults = {
         name: Fault("", "", "", model=hook) for name, hook in _CHANGES.items() if name not in fixed
     }
     return [name for name, f in faults.items() if not any(_would_show(f, seen) for seen in cases)]
 
 
-def untested_kinds(observations: Sequence[Observation], bounds: Bounds) -> list[str]:
+def untested_kinds(observations: Sequence[Observation], scope: Scope) -> list[str]:
     """The kinds of known fault that would have changed no number that the tracker gave.
 
     Most are faults of the Bayes recursion, so the list is empty for another filter.
     """
     cases = [seen for seen in _judgeable(observations) if "large" not in seen.features]
     smoothed = any(seen.answers.given() != ["filtered"] for seen in cases)
-    models = bounds.support.models
+    models = scope.support.models
     asked = {
         "state dependence": "finite" in models,
         "sensors": "multi_sensor" in models,
@@ -79,5 +83,5 @@ def untested_kinds(observations: Sequence[Observation], bounds: Bounds) -> list[
         likeliest = sorted(cases, key=lambda seen: not seen.hunts(fault))
         return any(_would_show(fault, seen) for seen in likeliest[:CASES_FOR_A_FAULT])
 
-    kinds = [k for k in KINDS if asked.get(k, bounds.oracle.is_exact_bayes)]
+    kinds = [k for k in KINDS if asked.get(k, scope.oracle.is_exact_bayes)]
     return [k for k in kinds if not any(shows(f) for f in FAULTS.values() if f.kind == k)]

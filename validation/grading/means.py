@@ -12,14 +12,14 @@ LEVEL = 0.95
 
 
 @dataclass(frozen=True)
-class Figure:
+class Mean:
     """A `mean` over runs, and the half-width of its interval. One run alone gives no interval."""
 
     mean: float
     margin: float
 
     @classmethod
-    def over(cls, values: Sequence[float], level: float = LEVEL) -> "Figure":
+    def over(cls, values: Sequence[float], level: float = LEVEL) -> "Mean":
         if len(values) < 2:
             return cls(float(np.mean(values)), math.inf)
         error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
@@ -29,8 +29,8 @@ class Figure:
     def interval(self) -> tuple[float, float]:
         return self.mean - self.margin, self.mean + self.margin
 
-    def widened(self, amount: float) -> "Figure":
-        return Figure(self.mean, self.margin + amount)
+    def widened(self, amount: float) -> "Mean":
+        return Mean(self.mean, self.margin + amount)
 
     def __str__(self) -> str:
         return f"{self.mean:.3g}" + f" ± {self.margin:.2g}" * math.isfinite(self.margin)
@@ -39,7 +39,7 @@ class Figure:
         return {"mean": self.mean, "interval": list(self.interval)}
 
 
-class Share(Figure):
+class Frequency(Mean):
     """A figure that lies between 0 and 1, as its interval then does."""
 
     @property

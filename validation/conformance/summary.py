@@ -6,19 +6,19 @@ from typing import Any
 
 from settraj.base.errors import InputError
 from settraj.files.scenario import scenario_to_dict, write_scenario
-from validation.conformance.bench import Bench
-from validation.conformance.causes import Cause
 from validation.conformance.diagnosis.parts import PARTS
+from validation.conformance.harness import Harness
+from validation.conformance.investigation import FailureGroup
 from validation.corpus.suite import fingerprint
 from validation.judging.verdicts import TOLERANCE
-from validation.scenarios.bounds import Bounds
+from validation.scenarios.scope import Scope
 
 
 def _listed(items: list[str], most: int) -> str:
     return "; ".join(items[:most]) + f"; and {len(items) - most} more" * (len(items) > most)
 
 
-def sentences(cause: Cause, bounds: Bounds) -> list[str]:
+def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
     scenario, faults = cause.smallest.case.scenario, cause.faults
     which = "First" if cause.smallest is cause.failed[0] else "Smallest"
     notes = [
@@ -33,7 +33,7 @@ def sentences(cause: Cause, bounds: Bounds) -> list[str]:
         notes.append(
             f"The failure goes away without{' any one of' * (len(cause.needs) > 1)}: {names}."
         )
-    shared = set.intersection(*(bounds.features(trial.case.scenario) for trial in cause.failed))
+    shared = set.intersection(*(scope.features(trial.case.scenario) for trial in cause.failed))
     if shared and cause.traits:
         names = " or ".join(sorted(shared))
         notes.append(f"If the tracker is not meant to take these cases, use --without {names}.")
@@ -51,7 +51,7 @@ def sentences(cause: Cause, bounds: Bounds) -> list[str]:
     return notes
 
 
-def document(cause: Cause) -> dict[str, Any]:
+def as_json(cause: FailureGroup) -> dict[str, Any]:
     return {
         "case": cause.failed[0].case.scenario.name,
         "cases": [trial.case.scenario.name for trial in cause.failed],
@@ -68,7 +68,7 @@ def document(cause: Cause) -> dict[str, Any]:
     }
 
 
-def save(cause: Cause, folder: Path, bench: Bench, notes: list[str]) -> dict[str, str]:
+def save(cause: FailureGroup, folder: Path, harness: Harness, notes: list[str]) -> dict[str, str]:
     """The file is named after its content, so it never replaces a different one."""
     scenario = cause.smallest.case.scenario
     path = folder / f"failure-{fingerprint(scenario)}.scenario.json"
@@ -78,10 +78,10 @@ def save(cause: Cause, folder: Path, bench: Bench, notes: list[str]) -> dict[str
         notes.append(f"The scenario was not saved: {error}")
         return {}
     notes.append(f"Saved as {path}")
-    if (words := bench.runner.words()) is None:
+    if (words := harness.runner.words()) is None:
         return {"path": str(path)}
-    flags = bench.bounds.oracle.flags()
-    flags += ["--tolerance", f"{bench.tolerance:g}"] * (bench.tolerance != TOLERANCE)
+    flags = harness.scope.oracle.flags()
+    flags += ["--tolerance", f"{harness.tolerance:g}"] * (harness.tolerance != TOLERANCE)
     repeat = " ".join(["settraj conform --case", shlex.quote(str(path)), *flags, *words])
     notes.append(f"Repeat it with: {repeat}")
     return {"path": str(path), "repeat": repeat}

@@ -19,7 +19,7 @@ def _keys(scenario: Scenario) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Scope:
     """What `support` admits and the `oracle` can answer.
 
     With `like`, every scenario has that one's model, but for the keys in `vary`.
@@ -38,7 +38,7 @@ class Bounds:
         like: Scenario | None = None,
         vary: Iterable[str] | str = (),
         flat: bool = False,
-    ) -> "Bounds":
+    ) -> "Scope":
         """From a user's arguments, which are checked. A filter narrows the births to its own."""
         support = support or Support()
         names = [key.strip() for key in (vary.split(",") if isinstance(vary, str) else vary)]
@@ -109,6 +109,6 @@ class Bounds:
         return {**parts, "like": like, "vary": self.vary}
 
     @classmethod
-    def from_dict(cls, keys: Mapping[str, Any]) -> "Bounds":
+    def from_dict(cls, keys: Mapping[str, Any]) -> "Scope":
         like = keys["like"] and scenario_from_dict(keys["like"])
         return cls(Support(**keys["support"]), Oracle(**keys["oracle"]), like, tuple(keys["vary"]))

@@ -41,7 +41,7 @@ class _Target:
         return sensor.residual(np.array(rounded), 0 * offset)  # a bearing stays within pi
 
 
-class Scanner:
+class ScanMaker:
     """Makes scans for `model`, each method in its way, with `counts` measurements at each step.
 
     Those are of the sensor at the place `main`, which a count of -1 leaves silent. `further` has

@@ -40,7 +40,7 @@ class Radar:
 
 
 @dataclass
-class Team:
+class SensorGroup:
     """The draft's own sensor, at the place `main` among the `further` ones.
 
     A sensor is a radar if `radars` has its place. `counts` gives each step's number of measurements

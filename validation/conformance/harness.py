@@ -8,25 +8,25 @@ from functools import cached_property
 from settraj.answers.keys import Answers
 from settraj.base.errors import LimitError, SettrajError
 from settraj.model.scenario import Scenario
-from validation.adapters.running import Outcome, Runner
+from validation.adapters.running import Runner, TrackerResponse
 from validation.conformance.checking import judged, reference_for
 from validation.conformance.diagnosis.observations import Observation
-from validation.corpus.suite import Drafted
+from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import describe
 from validation.judging.verdicts import Check, Report
-from validation.scenarios.bounds import Bounds
-from validation.scenarios.support import LARGE, burden
+from validation.scenarios.scope import Scope
+from validation.scenarios.support import LARGE, difficulty
 
 VISIBLE = 1000.0
 """An error of this many times the allowed one is large enough to see."""
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class CaseResult:
     """One case's `row` in the result. If the tracker answered, `report` has every comparison."""
 
-    case: Drafted
-    outcome: Outcome
+    case: SuiteCase
+    outcome: TrackerResponse
     row: Check
     report: Report = field(default_factory=lambda: Report(()))
     seen: Observation | None = None
@@ -59,25 +59,25 @@ class Trial:
 
 
 @dataclass
-class Bench:
+class Harness:
     """A tracker, with what it may be asked. `runs` trials share one budget of false alarms."""
 
     runner: Runner
-    bounds: Bounds
+    scope: Scope
     tolerance: float
     runs: int
     answered_features: set[str] = field(default_factory=set)
 
-    def trial(self, case: Drafted) -> Trial:
+    def trial(self, case: SuiteCase) -> CaseResult:
         outcome = self.runner.run(case.scenario)
-        if outcome.exhausted and burden(case.scenario) > LARGE:
+        if outcome.exhausted and difficulty(case.scenario) > LARGE:
             return self.skip(case, "too large for the tracker's time or memory", exhausted=True)
         if outcome.status != "answered":
             # A tracker that is only slow has not been shown wrong.
             verdict = "inconclusive" if outcome.status == "timed out" else "fail"
             detail = f"{outcome.status}: {outcome.message}"
             return self._trial(case, outcome, Check("", verdict, detail=detail))  # type: ignore[arg-type]
-        oracle = self.bounds.oracle
+        oracle = self.scope.oracle
         try:
             reference = reference_for(case.scenario, outcome.given, oracle)
         except LimitError:
@@ -92,42 +92,42 @@ class Bench:
             row = replace(report.checks[0], detail=None if report else describe(report.checks[0]))
         return self._answered(self._trial(case, outcome, row), report, reference)
 
-    def _answered(self, trial: Trial, report: Report, reference: Answers) -> Trial:
+    def _answered(self, trial: CaseResult, report: Report, reference: Answers) -> CaseResult:
         case, answers = trial.case, trial.outcome.given.answers
         seen = Observation(
             case.scenario,
             answers,
             reference,
             trial.failed,
-            self.bounds.oracle,
+            self.scope.oracle,
             self.tolerance,
             case.traits,
         )
         self.answered_features |= seen.features
         return replace(trial, report=report, seen=seen)
 
-    def skip(self, case: Drafted, reason: str, exhausted: bool = False) -> Trial:
+    def skip(self, case: SuiteCase, reason: str, exhausted: bool = False) -> CaseResult:
         return self._trial(
-            case, Outcome("skipped", None, reason, exhausted), Check("", "inconclusive")
+            case, TrackerResponse("skipped", None, reason, exhausted), Check("", "inconclusive")
         )
 
     @staticmethod
-    def _trial(case: Drafted, outcome: Outcome, row: Check) -> Trial:
+    def _trial(case: SuiteCase, outcome: TrackerResponse, row: Check) -> CaseResult:
         traits = [trait.name for trait in case.traits]
         extra = {"status": outcome.status, "hunts": case.hunts, "traits": traits}
-        return Trial(case, outcome, replace(row, name=case.scenario.name, extra=extra))
+        return CaseResult(case, outcome, replace(row, name=case.scenario.name, extra=extra))
 
-    def experiment(self, scenario: Scenario, origin: Trial) -> Trial | None:
+    def experiment(self, scenario: Scenario, origin: CaseResult) -> CaseResult | None:
         """A trial on a variant of `origin`'s case, unless the tracker may not be asked that.
 
-        It may not if the bounds forbid it, or if it has a feature that no answered case had.
+        It may not if the scope forbid it, or if it has a feature that no answered case had.
         """
-        allowed = self.answered_features | self.bounds.features(origin.case.scenario)
+        allowed = self.answered_features | self.scope.features(origin.case.scenario)
         try:
-            if not self.bounds.admits(scenario) or self.bounds.features(scenario) - allowed:
+            if not self.scope.admits(scenario) or self.scope.features(scenario) - allowed:
                 return None
-            self.bounds.oracle.solve(scenario, ["log_evidence"])
-            trial = self.trial(Drafted(scenario))
+            self.scope.oracle.solve(scenario, ["log_evidence"])
+            trial = self.trial(SuiteCase(scenario))
         except SettrajError:
             return None
         return None if trial.skipped else trial

@@ -9,31 +9,31 @@ import numpy as np
 
 from settraj.base.progress import Progress
 from settraj.model.scenario import Scenario
-from validation.conformance.bench import VISIBLE, Bench, Trial
-from validation.conformance.diagnosis.as_if import RESHAPINGS, AsIf, as_if
+from validation.conformance.diagnosis.as_if import STRUCTURAL_CHANGES, AsIf, as_if
 from validation.conformance.diagnosis.known import confirmed
 from validation.conformance.diagnosis.needs import Need, needs
 from validation.conformance.diagnosis.observations import Observation
-from validation.conformance.diagnosis.parts import parts_to_look_at, telling_traits
+from validation.conformance.diagnosis.parts import distinguishing_traits, parts_to_look_at
 from validation.conformance.diagnosis.precision import rounding_in_print, single_precision
+from validation.conformance.harness import VISIBLE, CaseResult, Harness
 from validation.conformance.shrinking import MOST_SECONDS, MOST_TRIALS, shrink
 from validation.corpus.cases import size_of
 from validation.corpus.trait import Trait
 from validation.faults.catalogue import FAULTS
 from validation.faults.planting import Fault
-from validation.scenarios.drafting import Draft, Shape
-from validation.scenarios.scanning import Scanner
+from validation.scenarios.drafting import CaseShape, Draft
+from validation.scenarios.placement import ScanMaker
 from validation.scenarios.support import birth_kind, model_kind
 
 MOST_CAUSES = 3
 
 
 @dataclass(frozen=True)
-class Cause:
+class FailureGroup:
     """Failures that seem to have one cause. `smallest` was shrunk from the first of `failed`."""
 
-    failed: tuple[Trial, ...]
-    smallest: Trial
+    failed: tuple[CaseResult, ...]
+    smallest: CaseResult
     faults: tuple[Fault, ...] = ()
     as_if: tuple[AsIf, ...] = ()
     needs: tuple[Need, ...] = ()
@@ -42,9 +42,9 @@ class Cause:
     parts: tuple[str, ...] = ()
 
 
-def _plainest_first(trial: Trial) -> tuple[object, ...]:
+def _plainest_first(trial: CaseResult) -> tuple[object, ...]:
     traits = trial.case.traits
-    ordinary = not traits or traits[0].axis == "ordinary"
+    ordinary = not traits or traits[0].group == "ordinary"
     large = trial.seen is not None and "large" in trial.seen.features
     return (
         trial.seen is None,
@@ -56,28 +56,28 @@ def _plainest_first(trial: Trial) -> tuple[object, ...]:
     )
 
 
-def _alike(first: Trial, failed: Sequence[Trial]) -> list[Trial]:
+def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
     """The failures with the first one's symptom, and, if it is a rare one, with a like trait."""
     same = [trial for trial in failed if trial.symptom == first.symptom]
     parts = {part for trait in first.case.traits for part in trait.parts}
-    if first.seen is None or not parts or len({t.case.traits[0].axis for t in same}) > 4:
+    if first.seen is None or not parts or len({t.case.traits[0].group for t in same}) > 4:
         return same
     return [trial for trial in same if any(parts & {*t.parts} for t in trial.case.traits)]
 
 
 @dataclass(frozen=True)
 class Investigation:
-    """Runs further experiments on the `bench`, to explain the failures among the `judged`."""
+    """Runs further experiments on the `harness`, to explain the failures among the `judged`."""
 
-    bench: Bench
-    judged: Sequence[Trial]
+    harness: Harness
+    judged: Sequence[CaseResult]
     shrinking: bool
     progress: Progress
 
-    def causes(self) -> list[Cause]:
+    def causes(self) -> list[FailureGroup]:
         """Groups whose investigations end alike are one cause."""
         left = sorted((trial for trial in self.judged if trial.failed), key=_plainest_first)
-        found: dict[object, Cause] = {}
+        found: dict[object, FailureGroup] = {}
         for number in range(MOST_CAUSES):
             if not left:
                 break
@@ -90,36 +90,36 @@ class Investigation:
             found[key] = cause
         return list(found.values())
 
-    def _cause(self, group: list[Trial], left: list[Trial], share: float) -> Cause:
+    def _cause(self, group: list[CaseResult], left: list[CaseResult], share: float) -> FailureGroup:
         first = group[0]
         # Experiments teach nothing of a tracker that never answers, and cost too much on long runs.
-        if self.bench.bounds.oracle.accuracy or not any(trial.seen for trial in self.judged):
-            return Cause(tuple(group), first)
+        if self.harness.scope.oracle.accuracy or not any(trial.seen for trial in self.judged):
+            return FailureGroup(tuple(group), first)
         smallest = self._shrunk(first, share) if self.shrinking else first
         deadline = time.monotonic() + MOST_SECONDS * share
 
         def passes(scenario: Scenario) -> bool | None:
             trial = (
-                self.bench.experiment(scenario, smallest) if time.monotonic() < deadline else None
+                self.harness.experiment(scenario, smallest) if time.monotonic() < deadline else None
             )
             return {"pass": True, "fail": False}.get(trial.row.verdict) if trial else None
 
         needed = tuple(needs(smallest.case.scenario, passes))
-        cause = Cause(tuple(group), smallest, needs=needed)
+        cause = FailureGroup(tuple(group), smallest, needs=needed)
         if first.seen and smallest.seen:
             cause = self._explained(cause, first.seen, smallest.seen, left)
-        traits = telling_traits(cause.failed, self.judged)
+        traits = distinguishing_traits(cause.failed, self.judged)
         named = [*(f.part for f in cause.faults), *(change.part for change in cause.as_if)]
         named += ["numerics"] * (bool(cause.precision) and not named)
         parts = named or parts_to_look_at(smallest, cause.failed, traits, needed)
         return replace(cause, traits=tuple(traits), parts=tuple(dict.fromkeys(parts))[:2])
 
-    def _shrunk(self, first: Trial, share: float) -> Trial:
+    def _shrunk(self, first: CaseResult, share: float) -> CaseResult:
         trials, runs = [first], itertools.count(1)
         visible = min(first.excess / 4, VISIBLE)
 
         def still_fails(scenario: Scenario) -> bool | None:
-            if (trial := self.bench.experiment(scenario, first)) is None:
+            if (trial := self.harness.experiment(scenario, first)) is None:
                 return None
             self.progress("shrinking", next(runs), MOST_TRIALS + 1)
             if trial.failed and trial.symptom == first.symptom and trial.excess >= visible:
@@ -130,28 +130,28 @@ class Investigation:
         self.progress("shrinking", 1, 1)
         return trials[-1]
 
-    def _rescanned(self, first: Trial) -> Iterator[Observation]:
+    def _rescanned(self, first: CaseResult) -> Iterator[Observation]:
         """The same model on other scans, as further cases for a guess to predict."""
         scenario = first.case.scenario
         counts = _first_counts(scenario)
         for seed in range(2):
-            scanner = Scanner(np.random.default_rng(seed), scenario.model, counts)
-            trial = self.bench.experiment(scenario.with_scans(scanner.near_targets()), first)
+            maker = ScanMaker(np.random.default_rng(seed), scenario.model, counts)
+            trial = self.harness.experiment(scenario.with_scans(maker.near_targets()), first)
             yield from [trial.seen] if trial and trial.seen else []
 
-    def _of_like_shape(self, smallest: Trial, first: Trial) -> Iterator[Observation]:
+    def _of_like_shape(self, smallest: CaseResult, first: CaseResult) -> Iterator[Observation]:
         """Failures of other ordinary models on scans of the smallest one's sizes.
 
         A fault in one branch of a tracker can look like a change of the model on such cases alone.
         """
-        scenario, model, bounds = (
+        scenario, model, scope = (
             smallest.case.scenario,
             first.case.scenario.model,
-            self.bench.bounds,
+            self.harness.scope,
         )
         counts = _first_counts(scenario)
         components = min(max(len(m.birth.components) for m in scenario.models()), 3) or 1
-        shape = Shape(
+        shape = CaseShape(
             counts,
             components,
             (model.state_size, model.sensors[0].measurement_size),
@@ -159,20 +159,20 @@ class Investigation:
         )
         for seed in range(3):
             rng = np.random.default_rng(seed)
-            draft = Draft(rng, shape, birth_kind(scenario), bounds.like, bounds.vary)
-            draft.fields |= {"p_survival": 1.0} if bounds.immortal else {}
-            trial = self.bench.experiment(draft.scenario(), first)
+            draft = Draft(rng, shape, birth_kind(scenario), scope.like, scope.vary)
+            draft.fields |= {"p_survival": 1.0} if scope.immortal else {}
+            trial = self.harness.experiment(draft.scenario(), first)
             yield from [trial.seen] if trial and trial.seen and trial.failed else []
 
     def _explained(
-        self, cause: Cause, first: Observation, smallest: Observation, left: list[Trial]
-    ) -> Cause:
+        self, cause: FailureGroup, first: Observation, smallest: Observation, left: list[CaseResult]
+    ) -> FailureGroup:
         every = [trial.seen for trial in self.judged if trial.seen]
         further = list(self._rescanned(cause.failed[0])) if len(cause.failed) < 3 else []
         further += [smallest] * (smallest is not first)
         others = [seen for seen in (*every, *further) if seen is not first]
         others = [seen for seen in others if "large" not in seen.features]
-        if faults := confirmed([*FAULTS.values(), *RESHAPINGS], first, others):
+        if faults := confirmed([*FAULTS.values(), *STRUCTURAL_CHANGES], first, others):
             # What the fault leaves unchanged failed for some other reason.
             unexplained = [t for t in left[1:40] if t.seen and _is_untouched(t.seen, faults[0])]
             group = [t for t in left if t.seen and t not in unexplained]
