@@ -16,8 +16,6 @@ from sampling.smc.weighted import refine_weighted
 from settraj.base import validate
 from settraj.base.errors import InputError, LimitError, UnsupportedError
 from settraj.base.progress import Progress
-from settraj.model.births import MBM01Birth, MultiBernoulliBirth
-from settraj.model.callables import CallableModel
 from settraj.model.scenario import Scenario
 
 SAMPLERS = ("auto", "importance", "smc", "mcmc", "pymc")
@@ -43,14 +41,7 @@ def size_of(scenario: Scenario) -> float:
     has about T = 1 + M + the expected births trajectories. Each holds K n numbers and weighs M
     measurements, and each label's birth weighs them too.
     """
-    births = 0.0
-    for birth in (model.birth for model in scenario.models()):
-        if isinstance(birth, MBM01Birth):
-            births += sum(len(subset) * weight for subset, weight in birth.subsets.items())
-        else:
-            births += (
-                birth.existence if isinstance(birth, MultiBernoulliBirth) else birth.rates
-            ).sum()
+    births = sum(model.birth.expected_counts().sum() for model in scenario.models())
     widest = max(scenario.scan_sizes)
     numbers = (1 + births + widest) * (scenario.steps * scenario.model.state_size + widest)
     return float(numbers + len(scenario.labels()) * (1 + widest) / 4)
@@ -156,4 +147,4 @@ def sample_until(
 
 def _is_standard(scenario: Scenario, likelihood: Likelihood | None) -> bool:
     """Whether the states can be integrated out, as guided SMC and MCMC need."""
-    return likelihood is None and not isinstance(scenario.model, CallableModel)
+    return likelihood is None and (scenario.model.is_gaussian or scenario.model.is_finite)

@@ -19,7 +19,7 @@ MOST_MONITORED_MEASUREMENTS = 40
 
 def monitored(scenario: Scenario, draws: Draws, chains: int) -> dict[str, Floats]:
     """The series that are watched for mixing, each as (chain, draw)."""
-    series: dict[str, Any] = {"trajectories": np.bincount(draws.owner, minlength=len(draws))}
+    series = {"trajectories": count_per_draw(draws, slice(None))}
     for k, present in enumerate(draws.present.T):
         series[f"targets at step {k + 1}"] = count_per_draw(draws, present)
     scans = scenario.all_sensor_scans
@@ -27,7 +27,7 @@ def monitored(scenario: Scenario, draws: Draws, chains: int) -> dict[str, Floats
     for i, own in measurements[:: 1 + len(measurements) // MOST_MONITORED_MEASUREMENTS]:
         rows, step, j = draws.by_scan[:, i] == own, scans[i].step, scans[i].first + own
         series[clutter_name(step, j)] = count_per_draw(draws, rows) == 0
-        label = scenario.label_numbers(draws.rows(rows).start, draws.component[rows]) + 1
+        label = scenario.label_numbers(draws.start[rows], draws.component[rows]) + 1
         series[f"label of measurement {j} at step {step}"] = np.bincount(
             draws.owner[rows], label, len(draws)
         )

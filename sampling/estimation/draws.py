@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from settraj.base.arrays import Bools, Floats, Ints
+from settraj.model.callables import States
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
 ABSENT = -1
@@ -29,7 +30,7 @@ class Draws:
     owner: Ints
     component: Ints
     associations: NDArray[np.int16]
-    states: NDArray[Any]
+    states: States
 
     def __len__(self) -> int:
         return len(self.log_weight)
@@ -48,15 +49,21 @@ class Draws:
     def present(self) -> Bools:
         return self.by_sensor[:, :, 0] != ABSENT
 
-    @property
+    @cached_property
     def start(self) -> Ints:
+        """Each trajectory's first step, counted from 1."""
         return self.present.argmax(axis=1) + 1
 
-    @property
+    @cached_property
     def end(self) -> Ints:
+        """Each trajectory's last step, counted from 1."""
         return self.associations.shape[1] - self.present[:, ::-1].argmax(axis=1)
 
-    def rows(self, chosen: NDArray[Any]) -> "Draws":
+    def alive_at(self, step: int) -> Ints:
+        """The rows of the trajectories that are present at `step`, which counts from 1."""
+        return np.flatnonzero((self.start <= step) & (step <= self.end))
+
+    def rows(self, chosen: Ints | Bools) -> "Draws":
         """The same draws with only the `chosen` trajectories."""
         columns = self.owner, self.component, self.associations, self.states
         return Draws(self.log_weight, *(column[chosen] for column in columns))
@@ -91,7 +98,7 @@ class Draws:
         cls,
         sets: Sequence[TrajectorySet],
         log_weight: Floats,
-        blank: NDArray[Any],
+        blank: States,
         sensors: tuple[int, ...] = (),
     ) -> "Draws":
         """Draws from `TrajectorySet`s. `blank` is one row of `states`, all zero, for its shape.
@@ -113,7 +120,22 @@ class Draws:
         return cls(log_weight, owner, component, associations, states)
 
 
-def unique_rows(table: NDArray[Any]) -> tuple[Ints, Ints]:
+def unique_codes(codes: Ints) -> tuple[Ints, Ints]:
+    """Where each distinct code first occurs, in sorted order, and which of them each code equals.
+
+    The codes are whole numbers from 0. Small ones index a table, which spares `np.unique`'s sort.
+    """
+    size = int(codes.max(initial=0)) + 1
+    if size > 16 * len(codes):
+        return np.unique(codes, return_index=True, return_inverse=True)[1:]
+    table = np.full(size, -1)
+    table[codes[::-1]] = np.arange(len(codes))[::-1]
+    first = table[table >= 0]
+    table[codes[first]] = np.arange(len(first))
+    return first, table[codes]
+
+
+def unique_rows(table: Ints) -> tuple[Ints, Ints]:
     """Where each distinct row first occurs, and which of them each row equals.
 
     This is `np.unique` by rows, for whole numbers from -1 up. Packing each row makes it fast.
@@ -122,6 +144,6 @@ def unique_rows(table: NDArray[Any]) -> tuple[Ints, Ints]:
     for column in table.T:
         width = int(column.max(initial=0)) + 2
         if size * width >= 2**62:
-            code, size = np.unique(code, return_inverse=True)[1], len(table)
+            code, size = unique_codes(code)[1], len(table)
         code, size = code * width + column + 1, size * width
-    return np.unique(code, return_index=True, return_inverse=True)[1:]
+    return unique_codes(code)

@@ -19,7 +19,6 @@ from sampling.mcmc.target import problem_of, workspace_for
 from sampling.paths.states import StateSampler
 from settraj.answers.entries import Pair, pair
 from settraj.base.logarithms import log_sum
-from settraj.model.births import PoissonBirth
 from settraj.model.scenario import Scenario
 
 CHAINS, DRAWS, WARM_UP_DRAWS = 16, 100, 60
@@ -55,10 +54,8 @@ def found_sets(scenario: Scenario, rng: Generator) -> Draws:
             log_densities.append(chain.log_density)
     draws = draws_of(scenario, *map(np.concatenate, zip(*recorded, strict=True)))
     # The chains leave out the Poisson processes' exp(-rate), and 1 / n! for n equal histories.
-    rates = sum(k.sensor.clutter.rate for k in scenario.all_sensor_scans if k.scan is not None)
-    rates += sum(
-        m.birth.rates.sum() for m in scenario.models() if isinstance(m.birth, PoissonBirth)
-    )
+    rates = sum(scan.clutter_rate for scan in scenario.all_sensor_scans)
+    rates += sum(model.birth.as_pmbm().rates.sum() for model in scenario.models())
     first, kind = unique_rows(np.column_stack([draws.owner, draws.component, draws.by_scan]))
     orders = np.bincount(draws.owner[first], gammaln(np.bincount(kind) + 1), len(draws))
     draws = replace(draws, log_weight=np.array(log_densities) - rates - orders)

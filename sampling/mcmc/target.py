@@ -6,7 +6,8 @@ looks of the step k are those from k S to k S + S - 1.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled_helper
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
-from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
+from settraj.model.births import Birth
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
@@ -75,19 +76,22 @@ class Workspace(NamedTuple):
     flags: NDArray[np.bool_]
 
 
-def _padded(arrays: list[Any], fill: float = 0.0, tail: tuple[int, ...] = ()) -> Any:
+def _padded(
+    arrays: Sequence[Floats | Sequence[Floats | float]],
+    fill: float = 0.0,
+    tail: tuple[int, ...] = (),
+) -> Floats:
+    """Arrays of different lengths as the rows of one table. Each item has the shape `tail`."""
     table = np.full((len(arrays), max(1, *map(len, arrays)), *tail), fill)
     for row, array in zip(table, arrays, strict=True):
-        row[: len(array)] = np.reshape(array, (len(array), *tail))
+        row[: len(array)] = np.array(array).reshape(len(array), *tail)
     return table
 
 
-def _birth_weights(birth: Any) -> Floats:
-    """[component, born or not]: the log factor that each brings, where they are independent."""
-    if isinstance(birth, MultiBernoulliBirth):
-        return log(np.column_stack([birth.existence, 1 - birth.existence]))
-    rates = birth.rates if isinstance(birth, PoissonBirth) else np.ones(len(birth.components))
-    return log(np.column_stack([rates, np.ones_like(rates)]))
+def _birth_weights(birth: Birth) -> Floats:
+    """[component, born or not]: the log factor that each brings. MBM01 births do not use it."""
+    rates, existence, _ = birth.as_pmbm()
+    return log(np.column_stack([rates + existence, 1 - existence]))
 
 
 def _whitened(sensor_scan: SensorScan, widest: int) -> tuple[Floats, Floats, Floats]:
@@ -96,63 +100,53 @@ def _whitened(sensor_scan: SensorScan, widest: int) -> tuple[Floats, Floats, Flo
     The filter can then take a measurement's coordinates one at a time.
     """
     sensor = sensor_scan.sensor
+    assert not sensor.is_finite and sensor.is_linear
     whiten, scan = np.linalg.inv(np.linalg.cholesky(sensor.R)), np.zeros((sensor_scan.size, widest))
     if sensor_scan.is_silent:  # a silent sensor neither detects nor misses
         return np.zeros(1), whiten @ sensor.H, scan
     scan[:, : len(whiten)] = sensor_scan.measurements @ whiten.T
     detected = log(sensor.p_detection) + np.log(np.abs(np.diag(whiten))).sum()
-    return (
-        np.array([log(1 - sensor.p_detection), *[detected] * sensor_scan.size]),
-        whiten @ sensor.H,
-        scan,
-    )
+    log_chances = np.array([log(1 - sensor.p_detection), *[detected] * sensor_scan.size])
+    return log_chances, whiten @ sensor.H, scan
 
 
 def problem_of(scenario: Scenario) -> Problem:
-    models: tuple[Any, ...] = scenario.models()
+    """Lay a scenario out for the compiled kernel. Its sensors must be linear."""
+    models, sensor_scans = scenario.models(), scenario.all_sensor_scans
     n, finite, births = scenario.model.state_size, scenario.is_finite, [m.birth for m in models]
-    sensor_scans = scenario.all_sensor_scans
-    subsets = [list(b.possible_subsets()) if isinstance(b, MBM01Birth) else [] for b in births]
+    subsets = [list(b.possible_subsets()) if b.kind == "mbm01" else [] for b in births]
     if any(c > 62 for listed in subsets for subset, _ in listed for c in subset):
         raise LimitError("birth: MCMC takes at most 62 MBM01 components; use --sampler smc")
-    kinds = {MBM01Birth: SUBSETS, MultiBernoulliBirth: BERNOULLI, PoissonBirth: POISSON}
+    kinds = {"mbm01": SUBSETS, "multi_bernoulli": BERNOULLI, "poisson": POISSON}
     unused = np.zeros((1, 1, 1))
     if finite:
-        observation = _padded(
-            [observation_table(*pair) for pair in zip(models, scenario.scans, strict=True)],
-            tail=(n,),
-        )
+        observation = _padded(list(map(observation_table, sensor_scans)), tail=(n,))
         mean = _padded([[c.pmf for c in b.components] for b in births], tail=(n,))
-        dynamics = (
-            mean,
-            unused[None],
-            np.array([m.transition for m in models]),
-            unused,
-            unused,
-            unused,
-        )
+        transition = np.array([m.transition for m in models if m.is_finite])
+        dynamics = mean, unused[None], transition, unused, unused, unused
     else:
+        motions = [model.motion for model in models if model.is_gaussian]
         widest = max(model.measurement_size for model in models)
         seen, sensors, scans = zip(*(_whitened(scan, widest) for scan in sensor_scans), strict=True)
-        observation = _padded(list(seen), -np.inf, (1,))
+        observation = _padded(seen, -np.inf, (1,))
         dynamics = (
             _padded([[c.mean for c in b.components] for b in births], tail=(n,)),
             _padded([[square_factor(c.cov) for c in b.components] for b in births], tail=(n, n)),
-            np.array([m.F for m in models]),
-            np.array([square_factor(m.Q) for m in models]),
-            _padded(list(sensors), tail=(n,)),
-            _padded(list(scans), tail=(widest,)),
+            np.array([motion.F for motion in motions]),
+            np.array([square_factor(motion.Q) for motion in motions]),
+            _padded(sensors, tail=(n,)),
+            _padded(scans, tail=(widest,)),
         )
-    fate = np.array([np.vstack([1 - m.p_survival, m.p_survival]) for m in models])
+    fate = np.array([np.vstack([1 - m.motion.p_survival, m.motion.p_survival]) for m in models])
     return Problem(
         finite,
         np.array([scan.size for scan in sensor_scans]),
         np.array([len(birth.components) for birth in births]),
-        np.array([kinds[type(birth)] for birth in births]),
+        np.array([kinds[birth.kind] for birth in births]),
         _padded([_birth_weights(birth) for birth in births], tail=(2,)),
         _padded([[sum(1 << c - 1 for c in s) for s, _ in listed] for listed in subsets], -1),
         _padded([[weight for _, weight in listed] for listed in subsets]),
-        _padded([k.sensor.clutter.log_intensity(k.scan) if k.size else [] for k in sensor_scans]),
+        _padded([scan.log_clutter() for scan in sensor_scans]),
         fate if finite else log(fate),
         observation,
         *dynamics,

@@ -5,7 +5,7 @@ steps in a Gaussian model and by the forward algorithm in a finite one.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
 from settraj.model import normal
-from settraj.model.models import FiniteModel
+from settraj.model.models import Model
+from settraj.model.scans import SensorScan
 
 
 def square_factor(cov: Floats) -> Floats:
@@ -45,47 +46,47 @@ class GaussianBeliefs:
     mean: Floats
     root: Floats
 
-    def predicted(self, model: Any) -> tuple[Floats, Self]:
+    def predicted(self, model: Model) -> tuple[Floats, Self]:
         """Each target's log probabilities of dying and of surviving, and the next step's beliefs.
 
         Those are the targets as survivors, followed by one newborn for each birth component.
         """
-        births = model.birth.components
-        moved = _root_of_sum(model.F @ self.root, normal.square_root(model.Q))
-        mean = np.concatenate([self.mean @ model.F.T, *([c.mean] for c in births)])
+        assert model.is_gaussian
+        motion, births = model.motion, model.birth.components
+        moved = _root_of_sum(motion.jacobian(self.mean) @ self.root, normal.square_root(motion.Q))
+        mean = np.concatenate([motion.move(self.mean), *([c.mean] for c in births)])
         root = np.concatenate([moved, *([square_factor(c.cov)] for c in births)])
         if max(np.abs(mean).max(initial=0), np.abs(root).max(initial=0)) > 1e140:
             raise LimitError("a state grows past 1e140; check F and the units of the model")
-        fates = np.tile(log([1 - model.p_survival, model.p_survival]), (len(self.mean), 1))
+        fates = np.tile(log([1 - motion.p_survival, motion.p_survival]), (len(self.mean), 1))
         return fates, type(self)(mean, root)
 
     def take(self, rows: Ints) -> Self:
         return type(self)(self.mean[rows], self.root[rows])
 
-    def log_observations(self, sensor: Any, scan: Floats) -> Floats:
+    def log_observations(self, scan: SensorScan) -> Floats:
         """[target, association]: the log weight of a miss, and then of causing each measurement."""
-        given = readings(sensor, scan, self.mean.shape[1])
+        given, p_detection = readings(scan, self.mean.shape[1]), scan.sensor.p_detection
         signal = np.repeat((given.H @ self.root)[:, None], len(given.noise), axis=1)
         spread = _root_of_sum(signal, given.noise)
         residual = given.values - (self.mean @ given.H.T)[:, None]
         white = (_inverse(spread) * residual[:, :, None]).sum(axis=3)
         widths = np.abs(np.diagonal(spread, axis1=2, axis2=3)) * np.sqrt(2 * np.pi)
         log_density = given.log_scale - np.log(widths).sum(axis=2) - (white**2).sum(axis=2) / 2
-        missed = np.full(len(white), log(1 - sensor.p_detection))
-        return np.column_stack([missed, log(sensor.p_detection) + log_density])
+        missed = np.full(len(white), log(1 - p_detection))
+        return np.column_stack([missed, log(p_detection) + log_density])
 
-    def observed(self, sensor: Any, scan: Floats, rows: Ints, association: Ints) -> Self:
+    def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
         """The targets numbered by `rows`, each updated by its `association`; 0 is a miss."""
         mean, root, seen = self.mean[rows], self.root[rows], association > 0
-        given, chosen = readings(sensor, scan, mean.shape[1]), association[seen] - 1
+        given, chosen = readings(scan, mean.shape[1]), association[seen] - 1
         m, n = given.H.shape
         # The triangular root of the covariance of (z, x) holds the gain and the updated root.
         noise = np.pad(given.noise, [(0, 0), (0, n), (0, 0)])[given.noise_of(chosen)]
         joint = _root_of_sum(np.vstack([given.H, np.eye(n)]) @ root[seen], noise)
         residual = given.values[chosen] - mean[seen] @ given.H.T
-        mean[seen] += (joint[:, m:, :m] @ (_inverse(joint[:, :m, :m]) @ residual[..., None]))[
-            ..., 0
-        ]
+        white = _inverse(joint[:, :m, :m]) @ residual[..., None]
+        mean[seen] += (joint[:, m:, :m] @ white)[..., 0]
         root[seen] = joint[:, m:, m:]
         return type(self)(mean, root)
 
@@ -96,27 +97,33 @@ class FiniteBeliefs:
 
     pmf: Floats
 
-    def predicted(self, model: Any) -> tuple[Floats, Self]:
+    def predicted(self, model: Model) -> tuple[Floats, Self]:
+        assert model.is_finite
         surviving = self.pmf * model.p_survival
         fates = log(np.column_stack([self.pmf @ (1 - model.p_survival), surviving.sum(axis=1)]))
         newborn = ([component.pmf] for component in model.birth.components)
-        return fates, type(self)(
-            np.concatenate([_rescaled(surviving @ model.transition), *newborn])
-        )
+        moved = _rescaled(surviving @ model.transition)
+        return fates, type(self)(np.concatenate([moved, *newborn]))
 
     def take(self, rows: Ints) -> Self:
         return type(self)(self.pmf[rows])
 
-    def log_observations(self, sensor: Any, scan: Ints) -> Floats:
-        return log(self.pmf @ observation_table(sensor, scan).T)
+    def log_observations(self, scan: SensorScan) -> Floats:
+        return log(self.pmf @ observation_table(scan).T)
 
-    def observed(self, sensor: Any, scan: Ints, rows: Ints, association: Ints) -> Self:
-        return type(self)(_rescaled(self.pmf[rows] * observation_table(sensor, scan)[association]))
+    def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
+        return type(self)(_rescaled(self.pmf[rows] * observation_table(scan)[association]))
 
 
-def observation_table(sensor: Any, scan: Ints) -> Floats:
-    """[association, state]: the probability of a miss, and then of causing each measurement."""
-    return np.vstack([1 - sensor.p_detection, sensor.p_detection * sensor.emission[:, scan - 1].T])
+Beliefs = GaussianBeliefs | FiniteBeliefs
+
+
+def observation_table(scan: SensorScan) -> Floats:
+    """[association, state]: a finite model's probability of a miss, and of each measurement."""
+    sensor = scan.sensor
+    assert sensor.is_finite
+    emission = sensor.emission[:, scan.measurements - 1]
+    return np.vstack([1 - sensor.p_detection, sensor.p_detection * emission.T])
 
 
 def _rescaled(mass: Floats) -> Floats:
@@ -124,9 +131,9 @@ def _rescaled(mass: Floats) -> Floats:
     return mass / np.where(total > 0, total, 1.0)
 
 
-def no_beliefs(model: Any) -> GaussianBeliefs | FiniteBeliefs:
+def no_beliefs(model: Model) -> Beliefs:
     """The batch of no targets, with which a filter starts."""
     n = model.state_size
-    if isinstance(model, FiniteModel):
+    if model.is_finite:
         return FiniteBeliefs(np.empty((0, n)))
     return GaussianBeliefs(np.empty((0, n)), np.empty((0, n, n)))

@@ -8,13 +8,12 @@ It is built around the measurement, so a vague prior cannot make it miss the rea
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
 from settraj.model import normal
-from settraj.model.sensors import RangeBearingSensor
+from settraj.model.scans import SensorScan
 
 WIDENING = 1.15
 """A stand-in's variances are this much larger, which keeps the weights' tails light."""
@@ -45,9 +44,11 @@ class Readings:
         return self.log_scale[measurements] - volume - np.square(white).sum(axis=1) / 2
 
 
-def readings(sensor: Any, scan: Floats, state_size: int) -> Readings:
+def readings(sensor_scan: SensorScan, state_size: int) -> Readings:
     """The linear measurements that the samplers follow for this scan."""
-    if not isinstance(sensor, RangeBearingSensor):
+    sensor, scan = sensor_scan.sensor, sensor_scan.measurements
+    assert not sensor.is_finite
+    if sensor.is_linear:
         noise = normal.square_root(sensor.R)[None]
         return Readings(sensor.H, scan, noise, np.zeros(len(scan)))
     distance, bearing = np.maximum(scan[:, 0], 0.0), scan[:, 1]

@@ -9,7 +9,7 @@ is drawn forward, guided by the likelihood of all that follows it.
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -47,12 +47,13 @@ class StateSampler:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.process = scenario, Process(scenario.model)
-        self._models: tuple[Any, ...] = scenario.models()
+        self._finite = [model for model in scenario.models() if model.is_finite]
+        self._motions = [model.motion for model in scenario.models() if model.is_gaussian]
         self._steps = [scan.step for scan in scenario.all_sensor_scans]
         self._readings: dict[int, Readings] = {
-            i: readings(scan.sensor, scan.scan, scenario.model.state_size)
+            i: readings(scan, scenario.model.state_size)
             for i, scan in enumerate(scenario.all_sensor_scans)
-            if not scan.is_silent and not scenario.is_finite
+            if scan.size and not scenario.is_finite
         }
         self._prior = lru_cache(64)(self._prior_of)
         self._gain = lru_cache(4096)(self._gain_of)
@@ -66,7 +67,7 @@ class StateSampler:
             return replace(draws, states=self.finite_paths(draws, lambda w: pick(w, rng)))
         states, log_weight = self._gaussian_paths(draws, rng), draws.log_weight
         for i, scan in enumerate(self.scenario.all_sensor_scans):
-            if not scan.is_silent and not scan.sensor.is_linear:
+            if scan.size and not scan.sensor.is_linear:
                 rows = np.flatnonzero(draws.by_scan[:, i] > 0)
                 chosen, x = draws.by_scan[rows, i] - 1, states[rows, scan.step - 1]
                 sensor = i % len(self.scenario.model.sensors)
@@ -80,8 +81,8 @@ class StateSampler:
         first, kind = unique_rows(draws.associations)
         ahead = self.finite_likelihoods(draws.associations[first])
         states, start = np.zeros(draws.associations.shape, np.int64), draws.start
-        for k, (model, present) in enumerate(zip(self._models, draws.present.T, strict=True)):
-            rows = np.flatnonzero(present)
+        for k, model in enumerate(self._finite):
+            rows = draws.alive_at(k + 1)
             sources = np.vstack([model.transition, *(c.pmf for c in model.birth.components)])
             source = np.where(
                 start[rows] == k + 1, model.state_size + draws.component[rows], states[rows, k - 1]
@@ -89,7 +90,7 @@ class StateSampler:
             states[rows, k] = choose(sources[source - 1] * ahead[kind[rows], k]) + 1
         return states
 
-    def finite_likelihoods(self, associations: Any) -> Floats:
+    def finite_likelihoods(self, associations: Ints) -> Floats:
         """[row, step, state]: the likelihood of the row's history from that step on.
 
         It covers the detections, misses and death, and is scaled to a peak of 1 at each step.
@@ -97,28 +98,26 @@ class StateSampler:
         ahead = np.ones((*associations.shape, self.scenario.model.state_size))
         for k in reversed(range(self.scenario.steps)):
             if k + 1 < self.scenario.steps:
-                model = self._models[k + 1]
+                model = self._finite[k + 1]
                 survives = model.p_survival * (ahead[:, k + 1] @ model.transition.T)
                 ahead[:, k] = np.where(
                     associations[:, k + 1, None] >= 0, survives, 1 - model.p_survival
                 )
-            ahead[:, k] *= observation_table(self._models[k], self.scenario.scans[k])[
-                associations[:, k]
-            ]
+            ahead[:, k] *= observation_table(self.scenario.all_sensor_scans[k])[associations[:, k]]
             peak = ahead[:, k].max(axis=1, keepdims=True)
             ahead[:, k] /= np.where(peak > 0, peak, 1.0)
         return ahead
 
     def _prior_of(self, start: int, component: int) -> _Prior:
-        birth = self._models[start - 1].birth.components[component - 1]
-        models = self._models[start:]
-        noises = [normal.square_root(cov) for cov in (birth.cov, *(model.Q for model in models))]
+        birth = self.scenario.model.at(start).birth.components[component - 1]
+        motions = self._motions[start:]
+        noises = [normal.square_root(cov) for cov in (birth.cov, *(motion.Q for motion in motions))]
         fresh = scipy.linalg.block_diag(*noises)
         root = fresh.reshape(len(noises), len(birth.mean), fresh.shape[1])
         mean = [birth.mean]
-        for i, model in enumerate(models, 1):
-            mean.append(model.F @ mean[-1])
-            root[i] += model.F @ root[i - 1]
+        for i, motion in enumerate(motions, 1):
+            mean.append(motion.F @ mean[-1])
+            root[i] += motion.F @ root[i - 1]
         return _Prior(np.array(mean), root)
 
     def _measured(self, pattern: _Pattern) -> Floats:
@@ -141,37 +140,45 @@ class StateSampler:
         gain = scipy.linalg.solve_triangular(upper, explained.T, check_finite=False)
         return gain.reshape(len(upper), *root.shape[:2])
 
-    def _patterns(self, draws: Draws) -> Iterator[tuple[_Pattern, Ints]]:
-        """Each pattern that occurs, with its rows."""
-        start, noises = draws.start, np.full(draws.by_scan.shape, -1, np.int16)
+    def _patterns(self, draws: Draws, rows: Ints) -> Iterator[tuple[_Pattern, Ints]]:
+        """Each pattern that occurs among these `rows` of `draws`, with the rows that have it."""
+        columns = [draws.start[rows], draws.component[rows]]
         for i, given in self._readings.items():
-            claims = draws.by_scan[:, i]
-            noises[:, i] = np.where(claims > 0, given.noise_of(claims - 1), -1)
-        _, kind = unique_rows(np.column_stack([start, draws.component, noises]))
-        for _, rows in groups(kind):
-            seen = tuple((i, own) for i, own in enumerate(noises[rows[0]].tolist()) if own >= 0)
-            yield _Pattern(int(start[rows[0]]), int(draws.component[rows[0]]), seen), rows
+            claims = draws.by_scan[:, i][rows]
+            columns.append(np.where(claims > 0, given.noise_of(claims - 1), -1))
+        table = np.array(columns).T
+        first, kind = unique_rows(table)
+        for number, members in groups(kind.astype(np.min_scalar_type(len(first)))):  # sorts faster
+            start, component, *noises = table[first[number]].tolist()
+            seen = tuple(pair for pair in zip(self._readings, noises, strict=True) if pair[1] >= 0)
+            yield _Pattern(start, component, seen), rows[members]
 
     def _gaussian_paths(self, draws: Draws, rng: Generator) -> Floats:
-        start, present = draws.start, draws.present
-        states = self.process.no_states(*present.shape)
+        """Matheron's rule: draw paths and their measurements from the prior, and correct them."""
+        start, end, steps = draws.start, draws.end, self.scenario.steps
+        # Held step by step, so that each step's work stays in one stretch of memory.
+        states, detected = self.process.no_states(steps, len(start)), np.zeros(len(start), bool)
         surprise, sensors = {}, len(self.scenario.model.sensors)
-        for k in range(self.scenario.steps):
-            born, older = start == k + 1, present[:, k] & (start <= k)
-            states[born, k] = self.process.newborn(rng, k + 1, draws.component[born])
-            states[older, k] = self.process.move(rng, k + 1, states[older, k - 1])
+        for k, now in enumerate(states):
+            born, older = np.flatnonzero(start == k + 1), np.flatnonzero((start <= k) & (k < end))
+            now[born] = self.process.newborn(rng, k + 1, draws.component[born])
+            now[older] = self.process.move(rng, k + 1, states[k - 1].take(older, axis=0))
             for i in filter(self._readings.__contains__, range(k * sensors, (k + 1) * sensors)):
                 given, seen = self._readings[i], np.flatnonzero(draws.by_scan[:, i] > 0)
-                chosen = draws.by_scan[seen, i] - 1
+                chosen, detected[seen] = draws.by_scan[:, i][seen] - 1, True
                 white = rng.standard_normal((len(seen), len(given.H)))
-                noise = np.einsum("rij,rj->ri", given.noise[given.noise_of(chosen)], white)
+                roots = given.noise.take(given.noise_of(chosen), axis=0)
+                residual = given.values.take(chosen, axis=0) - now.take(seen, axis=0) @ given.H.T
                 surprise[i] = np.zeros((len(start), len(given.H)))
-                surprise[i][seen] = given.values[chosen] - states[seen, k] @ given.H.T - noise
-        for pattern, rows in self._patterns(draws):
-            if pattern.seen:
-                stacked = np.hstack([surprise[i][rows] for i, _ in pattern.seen])
-                states[rows, pattern.start - 1 :] += np.tensordot(stacked, self._gain(pattern), 1)
-        return states * present[..., None]
+                surprise[i][seen] = residual - np.einsum("rij,rj->ri", roots, white)
+        for pattern, rows in self._patterns(draws, np.flatnonzero(detected)):
+            stacked = np.hstack([surprise[i].take(rows, axis=0) for i, _ in pattern.seen])
+            gain, ends = self._gain(pattern), end[rows]
+            for age, k in enumerate(range(pattern.start - 1, ends.max())):
+                alive = np.flatnonzero(k < ends)
+                shift = stacked.take(alive, axis=0) @ gain[:, age]
+                states[k][rows[alive]] = states[k].take(rows[alive], axis=0) + shift
+        return states.swapaxes(0, 1)
 
     def densities(self, draws: Draws, point: Point) -> Floats | None:
         """Each row's Gaussian density at `point` given its measurements, or `None` if singular.
@@ -182,10 +189,8 @@ class StateSampler:
         if not self.scenario.model.is_linear:
             return None
         values = np.zeros(len(draws.owner))
-        present = np.flatnonzero(draws.present[:, point.step - 1])
-        for pattern, among_present in self._patterns(draws.rows(present)):
-            prior, rows = self._prior(pattern.start, pattern.component), present[among_present]
-            age = point.step - pattern.start
+        for pattern, rows in self._patterns(draws, draws.alive_at(point.step)):
+            prior, age = self._prior(pattern.start, pattern.component), point.step - pattern.start
             mean, root = prior.mean[age], prior.root[age]
             if pattern.seen:
                 gain, measured = self._gain(pattern)[:, age], self._measured(pattern)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sampling.estimation.draws import unique_codes, unique_rows
 from sampling.forward.process import Generator, pick
 from settraj.base.arrays import Bools, Floats, Ints
 
@@ -29,9 +30,12 @@ class Associations(NamedTuple):
 
 
 def choose(
-    log_weight: Floats, log_rival: Floats, taken: Bools, rng: Generator, caution: float
+    log_weight: Floats, log_rival: Floats, taken: Bools, rows: Ints, rng: Generator, caution: float
 ) -> tuple[Ints, Floats]:
-    """Draw one option in each row. Returns it, and the log of its weight over its chance.
+    """Draw an option for each particle. Returns it, and the log of its weight over its probability.
+
+    Many particles face the same choice, so the first three arrays have a row for each distinct
+    choice, and `rows` gives each particle's row.
 
     The last columns of `log_weight` each claim a measurement, and those before claim none. A
     measurement that is `taken` is ruled out, and any other is discounted by `log_rival`, the weight
@@ -48,9 +52,9 @@ def choose(
         guided /= guided.sum(axis=1, keepdims=True)
         chance = (1 - caution) * guided + caution * possible / possible.sum(axis=1, keepdims=True)
     chance[~possible.any(axis=1)] = 1.0  # a dead end: any choice has weight 0
-    option = pick(chance, rng)
-    rows = np.arange(len(option))
-    return option, log_weight[rows, option] - np.log(chance[rows, option])
+    option = pick(chance, rng, rows)
+    drawn = option * len(chance) + rows
+    return option, log_weight.ravel("F")[drawn] - np.log(chance.ravel("F")[drawn])
 
 
 def rivals(log_detection: Floats, log_floor: Floats) -> Floats:
@@ -75,28 +79,37 @@ def slots_of(owner: Ints, count: int) -> Ints:
     """
     order = np.argsort(owner, kind="stable")
     sizes = np.bincount(owner, minlength=count)
-    rank = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner[order]]
-    table = np.full((sizes.max(initial=0), count), -1)
-    table[rank, owner[order]] = order
+    table, holder = np.full((sizes.max(initial=0), count), -1), owner[order]
+    rank = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[holder]
+    table.ravel()[rank * count + holder] = order
     return table
 
 
 def associate(
     log_options: Floats, slots: Ints, log_floor: Floats, rng: Generator, caution: float
 ) -> Associations:
-    """Let the targets of each particle choose in turn, each among its row of `log_options`."""
-    others = log_options.shape[1] - len(log_floor)
-    padded = np.vstack([log_options, np.full(log_options.shape[1], -np.inf)])
-    competition = rivals(padded[:, others:][slots], log_floor)
+    """Let the targets of each particle choose in turn, each among its row of `log_options`.
+
+    `slots` (slots, particles) gives each target's row, or -1. `log_floor` is the log weight with
+    which something other than these targets explains each measurement.
+    """
+    width = log_options.shape[1]
+    others, padded = width - len(log_floor), np.vstack([log_options, np.full(width, -np.inf)])
+    # Particles with the same targets have the same rivals. They share a `group` for as long as
+    # they have also made the same choices.
+    first, kind = unique_rows(slots.T)
+    competition, group = rivals(padded[:, others:][slots[:, first]], log_floor), kind.copy()
     chosen, gain = np.zeros_like(slots), np.zeros(slots.shape[1])
     taken = np.zeros((slots.shape[1], len(log_floor)), bool)
     for slot, targets in enumerate(slots):
-        rows = np.flatnonzero(targets >= 0)
+        particles = np.flatnonzero(targets >= 0)
+        first, rows = unique_codes(group[particles])
+        first = particles[first]
         option, log_ratio = choose(
-            padded[targets[rows]], competition[slot, rows], taken[rows], rng, caution
+            padded[targets[first]], competition[slot, kind[first]], taken[first], rows, rng, caution
         )
-        chosen[slot, rows] = option
-        gain[rows] += log_ratio
-        claims = option >= others
-        taken[rows[claims], option[claims] - others] = True
+        chosen[slot, particles], group[particles] = option, rows * width + option
+        gain[particles] += log_ratio
+        claims = np.flatnonzero(option >= others)
+        taken[particles[claims], option[claims] - others] = True
     return Associations(chosen, gain, taken)

@@ -1,9 +1,11 @@
 """Proposing the births of one step, guided by the measurements that are still free."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from sampling.estimation.draws import unique_codes, unique_rows
 from sampling.forward.process import Generator
 from sampling.smc.association import choose, rivals
 from settraj.base.arrays import Bools, Floats, Ints
@@ -19,14 +21,6 @@ class Born(NamedTuple):
     association: Ints
 
 
-def birth_intensity(birth: Birth) -> Floats:
-    """The log of each component's expected number of targets."""
-    if isinstance(birth, MBM01Birth):
-        numbers = range(1, len(birth.components) + 1)
-        return log([sum(w for subset, w in birth.subsets.items() if c in subset) for c in numbers])
-    return log(birth.existence if isinstance(birth, MultiBernoulliBirth) else birth.rates)
-
-
 def propose_births(
     birth: Birth,
     observations: Floats,
@@ -40,45 +34,45 @@ def propose_births(
     `observations` (components, 1 + measurements) holds the log weights of a newborn's miss and
     detections. `taken` marks the measurements that the survivors have claimed.
     """
-    if isinstance(birth, PoissonBirth):
+    if birth.is_poisson:
         return _poisson(birth, observations, log_clutter, taken, rng, caution)
-    count, born = len(taken), []
-    expected = birth_intensity(birth)[:, None, None] + observations[:, None, 1:]
-    competition, gain = rivals(expected, log_clutter), np.zeros(count)
-    decide = _subset_decisions(birth, count)
-    exists = None
-    for component, weights in enumerate(observations):
-        absent, present = decide.send(exists)
-        options = np.column_stack([absent, present[:, None] + weights])
-        option, log_ratio = choose(options, competition[component], taken, rng, caution)
-        exists, gain = option > 0, gain + log_ratio
-        taken[np.flatnonzero(option > 1), option[option > 1] - 2] = True
-        born.append(
-            Born(np.flatnonzero(exists), np.full(exists.sum(), component), option[exists] - 1)
-        )
-    return born, gain + np.where(taken, 0.0, log_clutter).sum(axis=1)
+    expected = log(birth.expected_counts())[:, None, None] + observations[:, None, 1:]
+    competition, gain, born = rivals(expected, log_clutter), np.zeros(len(taken)), []
+    # Particles share a `group` while they have the same free measurements and the same births.
+    group, node = unique_rows(taken)[1], np.zeros(len(taken), np.int64)
+    for component, (chances, children) in enumerate(_decision_tree(birth)):
+        first, rows = unique_codes(group)
+        absent, present = chances[node[first]].T
+        options = np.column_stack([absent, present[:, None] + observations[component]])
+        option, ratio = choose(options, competition[component], taken[first], rows, rng, caution)
+        gain, group = gain + ratio, rows * options.shape[1] + option
+        exists, detected = np.flatnonzero(option > 0), np.flatnonzero(option > 1)
+        node, taken[detected, option[detected] - 2] = children[2 * node + (option > 0)], True
+        born.append(Born(exists, np.full(len(exists), component), option[exists] - 1))
+    first, rows = unique_codes(group)
+    return born, gain + np.where(taken[first], 0.0, log_clutter).sum(axis=1)[rows]
 
 
-def _subset_decisions(birth: MBM01Birth | MultiBernoulliBirth, count: int) -> Any:
-    """A generator that takes the components in turn, since an MBM01 birth couples them.
+def _decision_tree(birth: MBM01Birth | MultiBernoulliBirth) -> Iterator[tuple[Floats, Ints]]:
+    """The birth as one decision for each component in turn: whether it gives a target.
 
-    It yields each particle's log probabilities that the component is not born and that it is,
-    given the earlier components. The caller sends back which particles had it born.
+    An MBM01 birth couples its components, so a node stands for the decisions so far. For each
+    component this yields the log probabilities [node, not born or born], and the next node of each,
+    flattened. Independent components need only the node 0.
     """
-    if isinstance(birth, MultiBernoulliBirth):
+    if birth.kind == "multi_bernoulli":
         for existence in birth.existence:
-            yield np.full(count, log(1 - existence)), np.full(count, log(existence))
+            yield log([[1 - existence, existence]]), np.zeros(2, np.int64)
         return
-    weights = np.array(list(birth.subsets.values()))
-    subset_prefix, particle_prefix = np.zeros(len(weights), np.int64), np.zeros(count, np.int64)
-    for component in range(1, len(birth.components) + 1):
-        longer = 2 * subset_prefix + [component in subset for subset in birth.subsets]
-        mass = np.bincount(longer, weights, 2 * subset_prefix.max() + 2).reshape(-1, 2)
-        chances = log(mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-320))
-        exists = yield chances[particle_prefix].T
-        prefixes, subset_prefix = np.unique(longer, return_inverse=True)
-        found = np.searchsorted(prefixes, 2 * particle_prefix + exists)
-        particle_prefix = np.minimum(found, len(prefixes) - 1)  # only a dead particle is not found
+    members, weights = birth.as_pmbm().members()
+    node = np.zeros(len(weights), np.int64)
+    for is_member in members.T:
+        branch = 2 * node + is_member
+        mass = np.bincount(branch, weights, 2 * node.max() + 2).reshape(-1, 2)
+        branches, node = np.unique(branch, return_inverse=True)
+        # Only a particle of weight 0 takes a branch that no subset has, so any node will do for it.
+        children = np.minimum(np.searchsorted(branches, np.arange(mass.size)), len(branches) - 1)
+        yield log(mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-320)), children
 
 
 def _poisson(
@@ -107,8 +101,8 @@ def _poisson(
     np.add.at(gain, particles, intensity[components, 0] - np.log(proposed[components]))
     for j, free in enumerate(~taken.T, 1):
         rows = np.flatnonzero(free)
-        options = np.tile([log_clutter[j - 1], *intensity[:, j]], (len(rows), 1))
-        option, log_ratio = choose(options, np.empty(0), taken[rows, :0], rng, caution)
+        options = np.array([[log_clutter[j - 1], *intensity[:, j]]])
+        option, log_ratio = choose(options, np.empty(0), taken[:1, :0], 0 * rows, rng, caution)
         gain[rows] += log_ratio
         born.append(Born(rows[option > 0], option[option > 0] - 1, np.full((option > 0).sum(), j)))
     return born, gain

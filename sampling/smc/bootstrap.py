@@ -7,7 +7,6 @@ is narrow, which `sampling.smc.weighted` detects.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from settraj.base.logarithms import log
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
-Likelihood = Callable[[int, tuple[Any, ...]], float]
+Likelihood = Callable[[int, tuple[Floats | int, ...]], float]
 """log ℓ^k of a set of targets, from the step and the targets' states."""
 
 
@@ -64,17 +63,16 @@ def _explain_scan(
 
     That weight is unbiased for the likelihood, which is the sum over all associations.
     """
-    assert not sensor_scan.is_silent
-    step, scan, clutter = sensor_scan.step, sensor_scan.scan, sensor_scan.sensor.clutter
+    step, scan, log_clutter = sensor_scan.step, sensor_scan.measurements, sensor_scan.log_clutter()
     rows = np.flatnonzero(draws.by_sensor[:, step - 1, 0] != ABSENT)
     states = draws.states[rows, step - 1]
     detection = process.p_detection(step, states, sensor)
     detected = (log(detection) + process.log_likelihood(step, z, states, sensor) for z in scan)
     options = np.column_stack([log(1 - detection), *detected])
-    slots, log_clutter = slots_of(draws.owner[rows], len(draws)), clutter.log_intensity(scan)
+    slots = slots_of(draws.owner[rows], len(draws))
     chosen, gain, taken = associate(options, slots, log_clutter, rng, caution=0.02)
     draws.by_sensor[rows[slots[slots >= 0]], step - 1, sensor] = chosen[slots >= 0]
-    return gain + np.where(taken, 0.0, log_clutter).sum(axis=1) - clutter.rate
+    return gain + np.where(taken, 0.0, log_clutter).sum(axis=1) - sensor_scan.clutter_rate
 
 
 def _evaluate(likelihood: Likelihood, draws: Draws, step: int) -> Floats:

@@ -9,21 +9,21 @@ Deaths and births are proposed with the scan of the sensor that detects best. Th
 scans follow, and only associations are proposed for them.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sampling.estimation.draws import ABSENT, Draws
+from sampling.estimation.draws import ABSENT, Draws, unique_codes
 from sampling.forward.process import Generator
-from sampling.paths.beliefs import FiniteBeliefs, GaussianBeliefs, no_beliefs
+from sampling.paths.beliefs import Beliefs, no_beliefs
 from sampling.smc.association import associate, slots_of
-from sampling.smc.birth_proposals import birth_intensity, propose_births
+from sampling.smc.birth_proposals import propose_births
 from sampling.smc.resampling import even_shares, resample
 from settraj.base.arrays import Floats, Ints
+from settraj.base.logarithms import log
 from settraj.model.births import NO_BIRTH
 from settraj.model.by_sensor import association_shape
+from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
@@ -33,27 +33,30 @@ KEPT_BLINDLY = 0.3
 """The share of resampled particles that is chosen for variety, and not by weight."""
 
 
-@dataclass(frozen=True)
-class _Histories:
-    """The distinct histories that the particles hold, one to a row.
+class _Targets(NamedTuple):
+    """Some targets of every particle. Each distinct history is stored once, as a row.
 
-    `associations` is (rows, steps, sensors). The first `alive` of them are still present, and
-    `beliefs` describes their current states.
+    A row has its birth `component` and its `associations` (rows, steps, sensors). `slots`
+    (slots, particles) lists the rows that each particle holds, padded with -1.
     """
 
     component: Ints
-    associations: NDArray[np.int16]
-    alive: int
-    beliefs: GaussianBeliefs | FiniteBeliefs
+    associations: Ints
+    slots: Ints
 
+    def held(self) -> tuple[Ints, Ints]:
+        """The particle and the row of every target, slot by slot."""
+        places = np.flatnonzero(self.slots >= 0)
+        return places % self.slots.shape[1], self.slots.ravel()[places]
 
-@dataclass(frozen=True)
-class _Particles:
-    """`members` (slots, particles) gives each particle's rows of `histories`, padded with -1."""
+    def labels(self, scenario: Scenario) -> Ints:
+        """The position of each row's label in `scenario.labels()`."""
+        start = (self.associations[:, :, 0] != ABSENT).argmax(axis=1) + 1
+        return scenario.label_numbers(start, self.component)
 
-    histories: _Histories
-    members: Ints
-    log_weight: Floats
+    def inherited(self, ancestors: Ints) -> "_Targets":
+        """The targets of new particles, each a copy of the particle that `ancestors` names."""
+        return self._replace(slots=self.slots.take(ancestors, axis=1))
 
 
 def draw_histories(
@@ -67,117 +70,121 @@ def draw_histories(
 
     With `caution` 1 the particles are spread over what is possible, whatever its weight.
     """
-    none, count = np.empty(0, np.int64), replicates * particles
+    count, beliefs = replicates * particles, no_beliefs(scenario.model)
     blank = np.empty((0, scenario.steps, len(scenario.model.sensors)), np.int16)
-    histories = _Histories(none, blank, 0, no_beliefs(scenario.model))
-    now = _Particles(histories, np.empty((0, count), np.int64), np.zeros(count))
+    alive = _Targets(np.empty(0, np.int64), blank, np.empty((0, count), np.int64))
+    ancestors, log_weight, past = np.arange(count), np.zeros(count), []
     for step in range(1, scenario.steps + 1):
         for turn, (sensor, scan) in enumerate(_in_order(scenario.sensor_scans(step))):
             if step > 1 or turn:
-                favour = _variety(scenario, now, replicates) if caution < 1 else None
+                favour = _variety(scenario, alive, log_weight, replicates) if caution < 1 else None
                 ancestors, log_weight = resample(
-                    now.log_weight, replicates, rng, max(caution, KEPT_BLINDLY), favour
+                    log_weight, replicates, rng, max(caution, KEPT_BLINDLY), favour
                 )
-                now = replace(now, members=now.members[:, ancestors], log_weight=log_weight)
             model = None if turn else scenario.model.at(step)
-            now = _extended(now, model, sensor, scan, rng, caution)
-    owner, slot = np.nonzero((now.members >= 0).T & np.isfinite(now.log_weight)[:, None])
-    rows, histories = now.members[slot, owner], now.histories
-    shape = len(rows), scenario.steps, *association_shape(scenario.model)
-    associations = histories.associations[rows].reshape(shape)
-    return Draws(now.log_weight, owner, histories.component[rows], associations, rows)
+            alive, ended, beliefs, log_weight = _extended(
+                alive.inherited(ancestors), beliefs, log_weight, model, sensor, scan, rng, caution
+            )
+            past.append((ended, ancestors))
+    # A target that has died is left with the particle that held it then, and is found again by
+    # following each last particle's ancestors. So a step costs nothing for the dead.
+    parts, lineage = [alive], np.arange(count)
+    for ended, ancestors in reversed(past):
+        parts.append(ended.inherited(lineage))
+        lineage = ancestors[lineage]
+    return _as_draws(scenario, parts, log_weight)
+
+
+def _as_draws(scenario: Scenario, parts: list[_Targets], log_weight: Floats) -> Draws:
+    """Each particle's targets from all `parts`, ordered by label. One of weight 0 gets none."""
+    owners, rows = zip(*(part.held() for part in parts), strict=True)
+    offsets = np.cumsum([0, *(len(part.component) for part in parts)])
+    owner, row = np.concatenate(owners), np.concatenate(list(map(np.add, rows, offsets)))
+    label = np.concatenate([part.labels(scenario) for part in parts])[row]
+    order = np.argsort(owner * len(scenario.labels()) + label, kind="stable")
+    order = order[np.isfinite(log_weight)[owner[order]]]
+    owner, row = owner[order], row[order]
+    component = np.concatenate([part.component for part in parts])[row]
+    associations = np.concatenate([part.associations for part in parts]).take(row, axis=0)
+    shape = len(row), scenario.steps, *association_shape(scenario.model)
+    return Draws(log_weight, owner, component, associations.reshape(shape), row)
 
 
 def _in_order(scans: tuple[SensorScan, ...]) -> list[tuple[int, SensorScan]]:
-    """The looks that have a scan, each with its position; or a silent one, if none has."""
-    heard = [(s, scan) for s, scan in enumerate(scans) if not scan.is_silent]
-    heard.sort(key=lambda item: -np.max(item[1].sensor.p_detection))
-    return heard or [(0, scans[0])]
+    """A step's scans with their sensors' positions, the highest p_D first.
+
+    Silent sensors are left out. If all are silent the first stays, since targets still move.
+    """
+    reported = [(s, scan) for s, scan in enumerate(scans) if not scan.is_silent]
+    reported.sort(key=lambda item: -np.max(item[1].sensor.p_detection))
+    return reported or [(0, scans[0])]
 
 
-def _variety(scenario: Scenario, now: _Particles, replicates: int) -> Floats:
+def _variety(scenario: Scenario, alive: _Targets, log_weight: Floats, replicates: int) -> Floats:
     """Chances of resampling that keep some of every living history, label and number of targets.
 
     Equal chances for all particles would not: a rare kind's share would shrink at every step.
     """
-    histories, count = now.histories, len(now.log_weight)
-    slot, owner = np.nonzero((now.members >= 0) & (now.members < histories.alive))
-    history = now.members[slot, owner]
-    start = (histories.associations[:, :, 0] != ABSENT).argmax(axis=1) + 1
+    (owner, history), count = alive.held(), len(log_weight)
     groupings = (
         (owner, history),
-        (owner, scenario.label_numbers(start, histories.component)[history]),
+        (owner, alive.labels(scenario)[history]),
         (np.arange(count), np.bincount(owner, minlength=count)),
     )
-    shares = [even_shares(now.log_weight, replicates, *grouping) for grouping in groupings]
+    shares = [even_shares(log_weight, replicates, *grouping) for grouping in groupings]
     return np.sum(shares, axis=0) + replicates / count
 
 
 def _extended(
-    now: _Particles,
-    model: Any,
+    before: _Targets,
+    beliefs: Beliefs,
+    log_weight: Floats,
+    model: Model | None,
     sensor: int,
-    sensor_scan: SensorScan,
+    scan: SensorScan,
     rng: Generator,
     caution: float,
-) -> _Particles:
-    """Extend each particle by one look: each target is associated with its scan.
+) -> tuple[_Targets, _Targets, Beliefs, Floats]:
+    """Extend each particle by one sensor's scan, in which each of its targets gets an association.
 
-    At a step's first look `model` is given, and some targets die and some are born too.
+    `model` is given at a step's first scan, where some targets also die and some are born.
+    `beliefs` has the state of each row of `before`. Returns the targets that are then alive, those
+    that have just died, the beliefs of the living, and the new log weights.
     """
-    before, members, count = now.histories, now.members, now.members.shape[1]
-    birth, fates, beliefs = NO_BIRTH, np.tile([-np.inf, 0.0], (before.alive, 1)), before.beliefs
+    known, count = len(before.component), len(log_weight)
+    birth, fates = model.birth if model else NO_BIRTH, np.tile([-np.inf, 0.0], (known, 1))
     if model is not None:
-        birth, (fates, beliefs) = model.birth, beliefs.predicted(model)
-    scan, log_clutter, rate = sensor_scan.scan, np.empty(0), 0.0
-    if scan is None:
-        observations = np.zeros((before.alive + len(birth.components), 1))
-    else:
-        observations = beliefs.log_observations(sensor_scan.sensor, scan)
-        log_clutter, rate = (
-            sensor_scan.sensor.clutter.log_intensity(scan),
-            sensor_scan.sensor.clutter.rate,
-        )
-    surviving, newborn = observations[: before.alive], observations[before.alive :]
-    fresh = birth_intensity(birth)[:, None] + newborn[:, 1:]
+        fates, beliefs = beliefs.predicted(model)
+    observations, log_clutter = np.zeros((known + len(birth.components), 1)), scan.log_clutter()
+    if not scan.is_silent:
+        observations = beliefs.log_observations(scan)
+    surviving, newborn = observations[:known], observations[known:]
+    fresh = log(birth.expected_counts())[:, None] + newborn[:, 1:]
     floor = np.logaddexp.reduce(np.vstack([log_clutter, fresh]), axis=0)
-
-    owner, slot = np.nonzero(members.T >= 0)
-    history = members[slot, owner]
-    live = np.flatnonzero(history < before.alive)
-    positions = slots_of(owner[live], count)
     options = np.column_stack([fates[:, 0], fates[:, 1:] + surviving])
-    chosen, gain, taken = associate(
-        options, np.append(history[live], -1)[positions], floor, rng, caution
-    )
-    association = np.full(len(history), ABSENT)
-    association[live[positions[positions >= 0]]] = chosen[positions >= 0] - 1
-
+    chosen, gain, taken = associate(options, before.slots, floor, rng, caution)
     born, birth_gain = propose_births(birth, newborn, log_clutter, taken, rng, caution)
-    known = len(before.component)
+
+    owner, history = before.held()
     owner = np.concatenate([owner, *(group.particle for group in born)])
     history = np.concatenate([history, *(known + group.component for group in born)])
-    association = np.concatenate([association, *(group.association for group in born)])
-
-    # Number the distinct pairs of an old history and its outcome, with the living ones first.
-    sources, width = known + len(newborn), sensor_scan.size + 2
-    codes = ((association == ABSENT) * sources + history) * width + association + 1
-    distinct, numbers = np.unique(codes, return_inverse=True)
-    source, outcome = distinct // width % max(sources, 1), distinct % width - 1
+    outcome = np.concatenate([chosen[before.slots >= 0] - 1, *(g.association for g in born)])
     blank = np.full((len(newborn), *before.associations.shape[1:]), ABSENT, np.int16)
-    associations = np.vstack([before.associations, blank])[source]
-    if model is not None:
-        associations[:, sensor_scan.step - 1] = np.minimum(outcome, 0)[:, None]
-    associations[:, sensor_scan.step - 1, sensor] = outcome
-    alive = int((outcome != ABSENT).sum())
-    rows = np.where(source < known, source, source - known + before.alive)[:alive]
-    after = _Histories(
-        np.append(before.component, np.arange(1, len(newborn) + 1))[source],
-        associations,
-        alive,
-        beliefs.take(rows)
-        if scan is None
-        else beliefs.observed(sensor_scan.sensor, scan, rows, outcome[:alive]),
-    )
-    members = np.append(numbers, -1)[slots_of(owner, count)]
-    return _Particles(after, members, now.log_weight + gain + birth_gain - rate)
+    old_associations = np.vstack([before.associations, blank])
+    components = np.append(before.component, np.arange(1, len(newborn) + 1))
+
+    def regrouped(targets: Ints) -> tuple[_Targets, Ints, Ints]:
+        """A row for each distinct old row and outcome among `targets`, and then those pairs."""
+        first, rows = unique_codes(history[targets] * (scan.size + 2) + outcome[targets] + 1)
+        source, result = history[targets[first]], outcome[targets[first]]
+        associations = old_associations[source]
+        if model is not None:
+            associations[:, scan.step - 1] = np.minimum(result, 0)[:, None]
+        associations[:, scan.step - 1, sensor] = result
+        slots = np.append(rows, -1)[slots_of(owner[targets], count)]
+        return _Targets(components[source], associations, slots), source, result
+
+    alive, source, result = regrouped(np.flatnonzero(outcome != ABSENT))
+    ended = regrouped(np.flatnonzero(outcome == ABSENT))[0]
+    beliefs = beliefs.take(source) if scan.is_silent else beliefs.observed(scan, source, result)
+    return alive, ended, beliefs, log_weight + gain + birth_gain - scan.clutter_rate

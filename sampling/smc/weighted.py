@@ -1,7 +1,7 @@
 """Running a weighted sampler in independent replicates, and noticing when it has collapsed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -137,9 +137,8 @@ def _collapse(effective: float, count: int, largest_share: float) -> list[str]:
 
 def _stacked(parts: list[Draws]) -> Draws:
     offsets = np.cumsum([0, *map(len, parts)])
-    shifted = [
-        replace(part, owner=part.owner + offset)
+    shifted = (
+        (part.log_weight, part.owner + offset, part.component, part.associations, part.states)
         for part, offset in zip(parts, offsets, strict=False)
-    ]
-    columns = zip(*(vars(part).values() for part in shifted), strict=True)
-    return Draws(*map(np.concatenate, columns))
+    )
+    return Draws(*map(np.concatenate, zip(*shifted, strict=True)))

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from sampling.smc.birth_proposals import birth_intensity
 from settraj.base.arrays import Floats
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
@@ -89,7 +88,7 @@ def thinned_birth(model: Any, keep: float | None = None) -> Changes:
 
 
 def independent_births(model: Any) -> Changes:
-    existence = np.minimum(np.exp(birth_intensity(model.birth)), 1.0)
+    existence = np.minimum(model.birth.expected_counts(), 1.0)
     return {"birth": MultiBernoulliBirth(model.birth.components, existence)}
 
 

@@ -12,7 +12,6 @@ from exact.engines.enumeration.mixture import EnumeratedPosterior
 from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws
 from sampling.forward.process import Process
-from sampling.smc.birth_proposals import birth_intensity
 from settraj.answers.keys import FilteredStep
 from settraj.base.arrays import Floats
 from settraj.base.logarithms import normalised
@@ -83,9 +82,7 @@ class BirthsThinned(Subject):
 
     def predict(self, posterior: EnumeratedPosterior) -> EnumeratedPosterior:
         model: Any = posterior.scenario.model.at(posterior.scenario.steps + 1)
-        birth = MultiBernoulliBirth(
-            model.birth.components, 0.9 * np.exp(birth_intensity(model.birth))
-        )
+        birth = MultiBernoulliBirth(model.birth.components, 0.9 * model.birth.expected_counts())
         believed, true = copy.copy(posterior), posterior.scenario.model
         believed.scenario = posterior.scenario.replace(model=replace(model, birth=birth))
         predicted = super().predict(believed)
