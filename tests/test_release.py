@@ -1,13 +1,16 @@
-"""What the first release offered still works: its names, arguments, flags, keys and files.
+"""What earlier releases offered still works: their names, arguments, flags, keys and files.
 
-`released.txt` is never edited. It is what this file prints when it is run as a script on that
-release. A line is a call with its arguments in order (`=` marks an optional one), an attribute, a
-command with its words and flags, or the keys that a command prints under `--json`.
+A listing is what this file prints when it is run as a script on a release, and is never edited:
+`released.txt` is of commit 0590187, and `released-2.txt` of ae0b4ee.
+
+A line is a call with its arguments in order (`=` marks an optional one), an attribute, a command
+with its words and flags, or the keys that a command prints under `--json`.
 """
 
 import contextlib
 import csv
 import dis
+import functools
 import inspect
 import json
 import re
@@ -23,6 +26,7 @@ from settraj.cli import build_app
 
 HERE = Path(__file__).resolve().parent
 STORED = HERE / "stored"
+LISTINGS = ("released.txt", "released-2.txt")
 SCENARIO, TRUTH = str(STORED / "run.scenario.json"), str(STORED / "run.truth.json")
 OURS = ("settraj", "exact", "sampling", "validation")
 RETURNED = {
@@ -135,17 +139,25 @@ def breaks(old, new):
     ]
 
 
-def released():
-    lines = (HERE / "released.txt").read_text(encoding="utf-8").splitlines()
+def without_private(words):
+    """An argument whose name starts with an underscore is no part of a surface."""
+    return words and [word for word in words if not word.startswith("_")]
+
+
+@functools.cache
+def released(listing):
+    lines = (HERE / listing).read_text(encoding="utf-8").splitlines()
     parts = (re.fullmatch(r"([^(]+)(?:\((.*)\))?", line).groups() for line in lines)
     return {name: None if words is None else re.findall(r"[^,]+", words) for name, words in parts}
 
 
-def test_every_name_argument_command_and_flag_is_still_there():
+@pytest.mark.parametrize("listing", LISTINGS)
+def test_every_name_argument_command_and_flag_is_still_there(listing):
     now = python_surface() | command_surface()
-    then = {name: words for name, words in released().items() if not name.startswith("--json")}
+    then = {name: words for name, words in released(listing).items() if "--json " not in name}
     assert len(then) > 400 and sorted(then.keys() - now.keys()) == []
-    assert {name: why for name in then if (why := breaks(then[name], now[name]))} == {}
+    why = {name: breaks(without_private(then[name]), without_private(now[name])) for name in then}
+    assert {name: reasons for name, reasons in why.items() if reasons} == {}
 
 
 @pytest.mark.parametrize(
@@ -166,7 +178,8 @@ def test_a_break_is_told_from_an_addition(new, broken):
 
 @pytest.mark.parametrize("run", RUNS)
 def test_every_key_is_still_printed(run, tmp_path):
-    assert sorted(set(released()[f"--json {run}"]) - json_keys(run, tmp_path)) == []
+    promised = {key for listing in LISTINGS for key in released(listing)[f"--json {run}"]}
+    assert sorted(promised - json_keys(run, tmp_path)) == []
 
 
 @pytest.mark.parametrize(
