@@ -1,8 +1,9 @@
-"""From parents to children at one step: setting the thresholds of the search, and running it.
+"""From the global hypotheses of one step to their children: setting the search's thresholds.
 
-A child is weighed in several *views*: by the scans so far, and by what the scout expects of the
-later ones. It is kept whole if it has more than a set share of any view's total. The totals are
-not known beforehand, so small trial searches find them first.
+A child is scored by several *criteria*. The first is its weight given the scans so far. Each of the
+others multiplies that by one estimate of the backward messages of its tracks. A child is kept whole
+if, by any criterion, it has more than a threshold's share of the total over all children. Those
+totals are not known beforehand, so small trial searches find them first.
 """
 
 import math
@@ -12,15 +13,17 @@ import numpy as np
 
 from exact.truncated.merged import search
 from exact.truncated.merged.budget import Budget, ExhaustedError
-from exact.truncated.merged.choices import Choices
-from exact.truncated.merged.hypotheses import Hypotheses
+from exact.truncated.merged.hypotheses import UnlabelledHypotheses
+from exact.truncated.merged.local_hypotheses import LocalHypothesisTable
 from settraj.base.arrays import Floats
 
 MOST_CHILDREN = 15_000_000
 MOST_MEMBERS = 150_000_000
-_TRIAL_SHARE = 1 / 50
+"""The most children of one step, and the most tracks that they hold in all."""
+_TRIAL_THRESHOLD = 1 / 50
 _OPERATION_SECONDS = 1e-8
 _CHILD_SECONDS = 2e-7
+"""What the budget is charged for an operation of the search, and for a child."""
 
 
 class NoChildError(Exception):
@@ -29,18 +32,20 @@ class NoChildError(Exception):
 
 @dataclass(frozen=True)
 class Children:
-    """The `hypotheses`, whose members are options, and each one's `shares` of the views' totals.
+    """The children that one search kept."""
 
-    `thinned` says whether any branch fell short of the threshold. `variance` is that which the
-    thinning would add to a share, if each branch were kept or dropped independently.
-    """
-
-    hypotheses: Hypotheses
+    hypotheses: UnlabelledHypotheses
+    """Their members are entries of the table of local hypotheses."""
     shares: Floats
+    """(children, criteria): each child's share of the total score by each criterion."""
     log_totals: Floats
+    """(criteria,): the log of those totals. The first gives the likelihood of the scan."""
     full: bool
-    thinned: bool
+    """Whether the search stopped early, having filled the room that it was given."""
+    resampled: bool
+    """Whether any branch fell below the threshold."""
     variance: float
+    """The variance that resampling would add to a share, if its draws were independent."""
 
 
 def _normalise(logs: Floats) -> Floats:
@@ -55,39 +60,44 @@ def _normalise(logs: Floats) -> Floats:
     return peak + np.log(sums)
 
 
-def _peaks(table: Floats) -> Floats:
-    return np.array([column.max() for column in table.T])
+def _peaks(scores: Floats) -> Floats:
+    """The largest entry of each column. On a tall table this is quicker than `max(axis=0)`."""
+    return np.array([column.max() for column in scores.T])
 
 
 @dataclass
 class Branching:
-    """The children of `parents` and `births`, both of which have rows of `choices` as members.
+    """The search for the children of every pair of one of `parents` and one subset of `births`.
 
-    `slack` is the log of the factor by which each view's threshold is raised. Without `rng`, which
-    gives the counters their starts, a light branch is just dropped.
+    The members of both are rows of `table`. `log_margins` raises the threshold of each criterion by
+    that log factor. Without `rng`, a branch below the threshold is dropped and not resampled.
     """
 
-    parents: Hypotheses
-    births: Hypotheses
-    choices: Choices
-    slack: Floats
+    parents: UnlabelledHypotheses
+    births: UnlabelledHypotheses
+    table: LocalHypothesisTable
+    log_margins: Floats
     rng: np.random.Generator | None
     budget: Budget
 
     def __post_init__(self) -> None:
-        self._bounds = [h.log_products(self.choices.log_total) for h in (self.parents, self.births)]
+        self._bounds = [h.log_products(self.table.log_total) for h in (self.parents, self.births)]
         self._deepest = int(self.parents.sizes.max() + self.births.sizes.max())
 
-    def children(self, share: float) -> Children:
-        """The children above this share. Where they are few, much lighter ones are kept too."""
-        log_totals, log_share = self._log_totals(), math.log(share)
-        found = self._search(log_totals, log_share, min(100 / share, MOST_CHILDREN))
+    def children(self, threshold: float) -> Children:
+        """The children above this threshold, and a resampling of the rest.
+
+        Where they are few, the threshold is lowered until there are some more, since that costs
+        little.
+        """
+        log_totals, log_threshold = self._log_totals(), math.log(threshold)
+        found = self._search(log_totals, log_threshold, min(100 / threshold, MOST_CHILDREN))
         if found.full:
             raise ExhaustedError
-        few = min(share**-0.5, 1e4)
-        while found.thinned and len(found.hypotheses) < few and log_share > -700:
-            log_share *= 1.5
-            more = self._search(log_totals, log_share, 4 * few)
+        few = min(threshold**-0.5, 1e4)
+        while found.resampled and len(found.hypotheses) < few and log_threshold > -700:
+            log_threshold *= 1.5
+            more = self._search(log_totals, log_threshold, 4 * few)
             if more.full:
                 break
             found = more
@@ -96,22 +106,29 @@ class Branching:
         return found
 
     def _log_totals(self) -> Floats:
-        """Each view's total, to a small factor: lower a bound on it until a trial agrees."""
+        """Each criterion's log total over all children, to within a small factor.
+
+        The guess starts from an upper bound, and falls ever faster until a coarse search agrees
+        with it.
+        """
         guess, fall = sum(map(_peaks, self._bounds)), 4.0
         while np.isfinite(guess).all() and fall < 1e300:
-            trial = self._search(guess - self.slack, math.log(_TRIAL_SHARE), 100 / _TRIAL_SHARE)
+            trial = self._search(
+                guess - self.log_margins, math.log(_TRIAL_THRESHOLD), 100 / _TRIAL_THRESHOLD
+            )
             if trial.full:
                 guess, fall = np.maximum(guess, trial.log_totals), 4.0
             elif (trial.log_totals > guess - 2).all():
                 return trial.log_totals
-            elif not (trial.thinned or len(trial.hypotheses)):
+            elif not (trial.resampled or len(trial.hypotheses)):
                 break
             else:
                 guess, fall = np.maximum(trial.log_totals, guess - fall), 2 * fall
         raise NoChildError
 
-    def _search(self, log_totals: Floats, log_share: float, room: float) -> Children:
-        size = 2 * len(self.choices.association) + len(self.births)
+    def _search(self, log_totals: Floats, log_threshold: float, room: float) -> Children:
+        """One compiled search, with these guesses of the totals, for at most `room` children."""
+        size = 2 * len(self.table.association) + len(self.births)
         self.budget.spend(1e-4 + 1e-8 * size + 2e-8 * len(self.parents) * len(self.births))
         counters = self.rng.random(size) if self.rng else np.full(size, -np.inf)
         weights, starts = np.empty(int(room)), np.zeros(int(room) + 1, np.int32)
@@ -124,8 +141,8 @@ class Branching:
         count, status = search.search(
             parents,
             births,
-            self.choices,
-            log_totals + self.slack + log_share,
+            self.table,
+            log_totals + self.log_margins + log_threshold,
             counters,
             self._deepest,
             self.budget.left / _OPERATION_SECONDS,
@@ -136,13 +153,13 @@ class Branching:
         if status == search.OUT_OF_WORK:
             raise ExhaustedError
         self.budget.spend(count * _CHILD_SECONDS + starts[count] * 2e-8)
-        found = Hypotheses(weights[:count], starts[: count + 1], members[: starts[count]])
-        shares = found.log_products(self.choices.log_gain)
+        found = UnlabelledHypotheses(weights[:count], starts[: count + 1], members[: starts[count]])
+        shares = found.log_products(self.table.log_backward)
         return Children(
             found,
             shares,
             _normalise(shares),
             full=status == search.FULL,
-            thinned=bool(tally[search.THINNED]),
-            variance=tally[search.THINNED_MASS] * math.exp(2 * log_share),
+            resampled=bool(tally[search.RESAMPLED]),
+            variance=tally[search.RESAMPLED_MASS] * math.exp(2 * log_threshold),
         )

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from settraj.base.progress import Progress, silent
 
 SECONDS = 300.0
+"""The default budget. A nominal second is about one second of one core."""
 NUMBERS = 4e7
 """The most numbers in one step's table of tracks and measurements, which bounds the memory."""
 TASK = "refining"
+"""The name under which progress is reported."""
 
 
 class ExhaustedError(Exception):
@@ -34,6 +36,7 @@ class Budget:
         self.progress(TASK, self.spent, self.seconds)
 
     def spend_on_table(self, numbers: float, seconds_each: float) -> None:
+        """Count the work of filling a table of this many numbers, if the memory allows one."""
         if numbers > NUMBERS:
             raise ExhaustedError
         self.spend(numbers * seconds_each)

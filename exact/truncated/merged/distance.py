@@ -12,7 +12,11 @@ _PROBABILITIES = ("target_cardinality", "clutter_probability", "first_detection_
 
 
 def _moment_gaps(one: FilteredStep, other: FilteredStep, spread: Spread) -> Iterator[float]:
-    """The mean and covariance, and the two raw sums taken about the mean of `one`."""
+    """The differences in one step's moments, in units of `spread`.
+
+    They are those of the mean, of the covariance, and of the second moment about the mean of `one`.
+    Each is multiplied by the expected number of targets, since it is a sum over them.
+    """
     count, other_count = one.target_count or 0.0, other.target_count or 0.0
     cov, other_cov = np.array(one.target_cov), np.array(other.target_cov)
     centre = np.array(one.target_mean) if count else spread.centre
@@ -24,6 +28,7 @@ def _moment_gaps(one: FilteredStep, other: FilteredStep, spread: Spread) -> Iter
 
 
 def _gaps(one: FilteredStep, other: FilteredStep, spread: Spread | None) -> Iterator[float]:
+    """The difference in each number that both steps give. A count above 1 is taken relative."""
     if one.log_evidence is not None and other.log_evidence is not None:
         yield abs(one.log_evidence - other.log_evidence)
     for key in _PROBABILITIES:

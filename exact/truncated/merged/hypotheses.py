@@ -13,8 +13,12 @@ from settraj.base.compiled import compiled_lean
 
 
 @compiled_lean
-def _pool(log_weight: Floats, starts: Ints, members: Ints, renamed: Ints, slots: Ints) -> int:
-    """In place, rename and sort each one's tracks, and add up equal ones through a hash table."""
+def _join_equal(log_weight: Floats, starts: Ints, members: Ints, renamed: Ints, slots: Ints) -> int:
+    """In place, rename and sort the tracks of each hypothesis, and add up those that are equal.
+
+    `slots` is an empty hash table whose size is a power of two. Returns how many hypotheses are
+    left.
+    """
     count = begin = 0
     for h in range(len(log_weight)):
         at, size = starts[count], starts[h + 1] - begin
@@ -54,6 +58,7 @@ def _pool(log_weight: Floats, starts: Ints, members: Ints, renamed: Ints, slots:
 
 @compiled_lean
 def _add_values(starts: Ints, members: Ints, values: Floats, totals: Floats) -> None:
+    """Add to `totals[h]` the row of `values` of each track that hypothesis h holds."""
     for h in range(len(totals)):
         for i in range(starts[h], starts[h + 1]):
             for column in range(values.shape[1]):
@@ -62,22 +67,27 @@ def _add_values(starts: Ints, members: Ints, values: Floats, totals: Floats) -> 
 
 @compiled_lean
 def _add_weights(starts: Ints, members: Ints, weights: Floats, totals: Floats) -> None:
+    """Add each hypothesis's weight to the total of each track that it holds."""
     for h in range(len(weights)):
         for i in range(starts[h], starts[h + 1]):
             totals[members[i]] += weights[h]
 
 
 @dataclass(frozen=True)
-class Hypotheses:
-    """Hypothesis h holds the tracks `members[starts[h]:starts[h + 1]]`. Both arrays are int32."""
+class UnlabelledHypotheses:
+    """Hypothesis h holds the tracks `members[starts[h]:starts[h + 1]]`. Both arrays are int32.
+
+    A track may stand twice in one hypothesis, for two targets with the same density.
+    """
 
     log_weight: Floats
     starts: Ints
     members: Ints
 
     @staticmethod
-    def of(weights: dict[tuple[int, ...], float], first_track: int = 0) -> "Hypotheses":
-        return Hypotheses(
+    def of(weights: dict[tuple[int, ...], float], first_track: int = 0) -> "UnlabelledHypotheses":
+        """From the weight of each tuple of tracks, whose numbers are raised by `first_track`."""
+        return UnlabelledHypotheses(
             np.log(list(weights.values())),
             np.cumsum([0, *map(len, weights)], dtype=np.int32),
             np.array([first_track + track for held in weights for track in held], np.int32),
@@ -88,19 +98,20 @@ class Hypotheses:
 
     @property
     def sizes(self) -> Ints:
+        """The number of targets in each hypothesis."""
         return np.diff(self.starts)
 
-    def pooled(self, renamed: Ints) -> "Hypotheses":
-        """With track t called `renamed[t]`, and equal hypotheses added up. It uses up this one."""
+    def joined(self, renamed: Ints) -> "UnlabelledHypotheses":
+        """With track t called `renamed[t]`, and equal hypotheses added up. It works in place."""
         slots = np.zeros(2 ** (len(self).bit_length() + 1), np.int32)
-        count = _pool(self.log_weight, self.starts, self.members, renamed, slots)
+        count = _join_equal(self.log_weight, self.starts, self.members, renamed, slots)
         members = self.members[: self.starts[count]]
-        return Hypotheses(
+        return UnlabelledHypotheses(
             self.log_weight[:count].copy(), self.starts[: count + 1].copy(), members.copy()
         )
 
     def log_products(self, log_factors: Floats) -> Floats:
-        """By [hypothesis, column]: its log weight, plus that column's entry for each track."""
+        """(hypotheses, C): each log weight, plus its tracks' rows of `log_factors` (tracks, C)."""
         totals = np.repeat(self.log_weight[:, None], log_factors.shape[1], axis=1)
         _add_values(self.starts, self.members, log_factors, totals)
         return totals

@@ -1,9 +1,11 @@
-"""Running passes over one scenario, each of which learns from those before where to look.
+"""Running passes over one scenario, each of which learns better backward messages for the next.
 
-The scout's own prices find a target that is unlikely now and well supported later. But a PHD
-filter lets one track explain any number of measurements, so they cannot tell that a second target
-beside the first will be needed, or that it will be in the way. The prices that a pass has found
-can. The most telling prices of all the passes are kept, so that a winner once found stays found.
+The look-ahead filter's own background finds a target that is unlikely now and well supported later.
+But a PHD filter lets one track explain any number of measurements, so it cannot tell that a second
+target beside the first will be needed, or that it will be in the way. A pass can: it reports, for
+each measurement, the background that an added target would compete with, and the one that would
+explain it if its present cause were removed. The lowest of the first and the highest of the second
+over all passes are kept, so that a late winner, once found, stays found.
 """
 
 import math
@@ -13,59 +15,83 @@ import numpy as np
 from exact.truncated.merged.branching import NoChildError
 from exact.truncated.merged.budget import Budget
 from exact.truncated.merged.filtering import Pass
-from exact.truncated.merged.scout import Scout
+from exact.truncated.merged.look_ahead import LookAhead
 from exact.truncated.merged.steps import list_steps
 from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 
-_SLACK = np.log([1, 1, 1, 30, 30, 30, 30])
-"""The log of the factor by which each view's threshold is raised, in the order of `_views`."""
+_LOG_MARGINS = np.log([1, 1, 1, 30, 30, 30, 30])
+"""The log factor by which each criterion's threshold is raised, in the order of `_criteria`.
+
+The last four are more speculative than the first three, and so keep fewer hypotheses.
+"""
 
 
-def _views(own: Floats, adding: Floats, removing: Floats, seen: Floats, share: float) -> Floats:
-    """By [node, view], the log gain, from the scout's (highest, last, lowest) at three prices.
+def _criteria(
+    phd: Floats, adding: Floats, removing: Floats, hindsight: Floats, threshold: float
+) -> Floats:
+    """(nodes, 7): the log backward message of each node, by each criterion for keeping a child.
 
-    The first view is that of the scans so far. The second is the highest gain, which is at least
-    what the last pass has `seen`. The last two repeat the two before with smaller gains, lest
-    hypotheses with three such targets, or none, hide those with the right number.
+    `phd`, `adding` and `removing` are results of `LookAhead.log_backward`, under the PHD filter's
+    own background and the two that the passes have learnt. `hindsight` is from the last pass.
     """
-    more, fewer, most = adding[:, 0], removing[:, 2], -math.log(share)
-    tempered = np.minimum(more, most), np.maximum(fewer, -most)
-    highest = np.maximum(own[:, 0], seen)
-    return np.column_stack([np.zeros(len(own)), highest, own[:, 1], more, fewer, *tempered])
+    at_its_peak, at_the_end = np.maximum(phd[:, 0], hindsight), phd[:, 1]
+    if_needed, if_in_the_way = adding[:, 0], removing[:, 2]
+    # Capped copies of those two, lest hypotheses with three such targets, or with none, take the
+    # whole total and hide those with the right number.
+    cap = -math.log(threshold)
+    capped = np.minimum(if_needed, cap), np.maximum(if_in_the_way, -cap)
+    so_far = np.zeros(len(phd))
+    return np.column_stack([so_far, at_its_peak, at_the_end, if_needed, if_in_the_way, *capped])
 
 
 class Passes:
-    """The scout's graph for one scenario, and the prices that the passes so far have found."""
+    """The look-ahead filter of one scenario, and the backgrounds that its passes have learnt."""
 
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
         self._steps, self._budget = list_steps(scenario), budget
-        self._scout = Scout(self._steps, budget)
-        self._adding, self._removing = [*self._scout.log_prices], [*self._scout.log_prices]
-        self._own, self._priced = self._scout.log_gains(self._scout.log_prices), 0
-        self._seen = [np.zeros(len(gains)) for gains in self._own]
-
-    def run(self, share: float, rng: np.random.Generator | None) -> Pass | None:
-        """One pass, or `None` if it lost every hypothesis that could explain some scan."""
-        done = Pass(share, _SLACK, rng, self._budget, self._steps[0].model.state_size)
-        learnt = (
-            self._scout.log_gains(prices) if self._priced else self._own
-            for prices in (self._adding, self._removing)
+        self._look_ahead = LookAhead(self._steps, budget)
+        self._lowest, self._highest = (
+            [*self._look_ahead.log_backgrounds],
+            [*self._look_ahead.log_backgrounds],
         )
-        steps = zip(self._steps, self._scout.layers, self._own, *learnt, self._seen, strict=True)
-        for k, (step, layer, own, adding, removing, seen) in enumerate(steps):
+        self._phd_messages, self._steps_learnt = (
+            self._look_ahead.log_backward(self._look_ahead.log_backgrounds),
+            0,
+        )
+        self._hindsight = [np.zeros(len(messages)) for messages in self._phd_messages]
+
+    def run(self, threshold: float, rng: np.random.Generator | None) -> Pass | None:
+        """One pass, or `None` if it lost every hypothesis that could explain some scan."""
+        done = Pass(threshold, _LOG_MARGINS, rng, self._budget, self._steps[0].state_size)
+        learnt = (
+            self._look_ahead.log_backward(backgrounds) if self._steps_learnt else self._phd_messages
+            for backgrounds in (self._lowest, self._highest)
+        )
+        steps = zip(
+            self._steps,
+            self._look_ahead.layers,
+            self._phd_messages,
+            *learnt,
+            self._hindsight,
+            strict=True,
+        )
+        for k, (step, layer, phd, adding, removing, hindsight) in enumerate(steps):
             try:
-                done.advance(step, layer, _views(own, adding, removing, seen, share))
+                done.advance(step, layer, _criteria(phd, adding, removing, hindsight, threshold))
             except NoChildError:  # there were too few targets for this scan, or too many
-                self._learn(k, self._adding[k] - 20, self._removing[k] + 20)
+                self._learn(k, self._lowest[k] - 20, self._highest[k] + 20)
                 return None
-            self._learn(k, *done.prices)
-        self._seen = done.lineage.log_gains([len(gains) for gains in self._own])
+            self._learn(k, *done.backgrounds)
+        self._hindsight = done.genealogy.log_backward(
+            [len(messages) for messages in self._phd_messages]
+        )
         return done
 
     def _learn(self, k: int, adding: Floats, removing: Floats) -> None:
-        if k < self._priced:
-            adding = np.minimum(adding, self._adding[k])
-            removing = np.maximum(removing, self._removing[k])
-        self._adding[k], self._removing[k] = adding, removing
-        self._priced = max(self._priced, k + 1)
+        """Keep the more extreme of these backgrounds for step `k`, and those of earlier passes."""
+        if k < self._steps_learnt:
+            adding = np.minimum(adding, self._lowest[k])
+            removing = np.maximum(removing, self._highest[k])
+        self._lowest[k], self._highest[k] = adding, removing
+        self._steps_learnt = max(self._steps_learnt, k + 1)

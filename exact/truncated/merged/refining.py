@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from exact.truncated.merged.accuracy import rounding_error, scales_of, truncation_error
 from exact.truncated.merged.budget import SECONDS, TASK, Budget, ExhaustedError
-from exact.truncated.merged.estimate import loss, rounding, scales_of
 from exact.truncated.merged.filtering import Pass
 from exact.truncated.merged.passes import Passes
 from settraj.answers.keys import Answers, FilteredStep, wanted_keys
@@ -21,8 +21,9 @@ from settraj.model.scenario import Scenario
 
 KEYS = ("log_evidence", "filtered")
 _COARSEST, _RATIO, _FINEST = 1e-2, 6.0, 1e-30
-"""The first pass's share, the factor by which each pass lowers it, and the least that is tried."""
+"""The first pass's threshold, the factor by which each pass lowers it, and the lowest tried."""
 _LEAST_RATIO = 2.5
+"""A pass that the budget would let be less than this much finer than the last is not made."""
 
 
 def checked_request(
@@ -46,29 +47,30 @@ def checked_request(
 def from_exact(scenario: Scenario, exact: Answers, keys: Iterable[str]) -> Answers:
     """Exact answers in the form of merged ones: with no labels, and their rounding as accuracy."""
     steps = tuple(step.replace(labels=None) for step in exact.filtered or ())
-    accuracy = rounding(scenario, exact.log_evidence or 0.0, Scales(exact))
+    accuracy = rounding_error(scenario, exact.log_evidence or 0.0, Scales(exact))
     return exact.replace(filtered=steps, accuracy=accuracy).only(keys)
 
 
 def _refinements(passes: Passes, budget: Budget) -> Iterator[Pass]:
-    """Ever finer passes. The last is less fine than its turn, if only then will it fit."""
-    share, ratio, cost = _COARSEST, _RATIO, math.inf
+    """Ever finer passes. Where the budget would not cover a full refinement, a smaller is made."""
+    threshold, ratio, cost = _COARSEST, _RATIO, math.inf
     for level in itertools.count():
         spent = budget.spent
-        if done := passes.run(share, np.random.default_rng(level)):
+        if done := passes.run(threshold, np.random.default_rng(level)):
             yield done
             before, cost = cost, budget.spent - spent
-            power = math.log(max(cost / before, 1.1)) / math.log(ratio)  # cost ∝ share^-power
+            power = math.log(max(cost / before, 1.1)) / math.log(ratio)  # cost ∝ threshold^-power
             ratio = min(min(0.7 * budget.left / cost, 1e3) ** (1 / power), _RATIO)
-        if ratio < _LEAST_RATIO or share < _FINEST:
+        if ratio < _LEAST_RATIO or threshold < _FINEST:
             return
-        share /= ratio
+        threshold /= ratio
 
 
 def _answers(done: Pass, accuracy: float, passes: int) -> Answers:
+    """The answers of a pass, with its estimated `accuracy` and the number of `passes` made."""
     return Answers(
         log_evidence=float(done.log_evidence),
-        filtered=tuple(reading.answers for reading in done.readings),
+        filtered=tuple(step.filtered for step in done.answers),
         accuracy=accuracy,
         about={
             "method": "merged",
@@ -80,10 +82,14 @@ def _answers(done: Pass, accuracy: float, passes: int) -> Answers:
     )
 
 
-def _proven(passes: Passes, share: float, floor: float) -> dict[str, Any]:
-    """The hypotheses of a pass that only drops are some of the true ones, with true weights."""
+def _lower_bound(passes: Passes, threshold: float, floor: float) -> dict[str, Any]:
+    """A proven lower bound on the log evidence, as a key of `about`, if the budget has room.
+
+    A pass that only drops hypotheses keeps some of the true ones with their true weights. `floor`
+    is the allowance for rounding.
+    """
     with contextlib.suppress(ExhaustedError):
-        if done := passes.run(share, None):
+        if done := passes.run(threshold, None):
             return {"log_evidence_at_least": float(done.log_evidence - floor)}
     return {}
 
@@ -95,7 +101,7 @@ def solve_to_accuracy(
     budget: float = SECONDS,
     progress: Progress = silent,
 ) -> Answers:
-    """`log_evidence` and `filtered` of a linear-Gaussian scenario, merged and thinned.
+    """`log_evidence` and `filtered` of a linear-Gaussian scenario, merged and resampled.
 
     The result's `accuracy` estimates their largest error. It is above the one asked for if the
     `budget` ended first. That is in nominal seconds: work is counted, and no clock is read. A
@@ -111,10 +117,13 @@ def solve_to_accuracy(
         passes = Passes(scenario, work)
         for done in _refinements(passes, work):
             scales = scales_of(done)
-            lost, floor = loss(done, earlier, scales), rounding(scenario, done.log_evidence, scales)
-            earlier.append([reading.answers for reading in done.readings])
+            lost, floor = (
+                truncation_error(done, earlier, scales),
+                rounding_error(scenario, done.log_evidence, scales),
+            )
+            earlier.append([step.filtered for step in done.answers])
             if math.isfinite(lost):
-                best = _answers(done, lost + floor, len(earlier)), done.share, floor
+                best = _answers(done, lost + floor, len(earlier)), done.threshold, floor
                 if lost <= (accuracy - floor if accuracy > floor else floor):
                     break
     if best is None:
@@ -123,8 +132,8 @@ def solve_to_accuracy(
             "of the 3 coarse passes that an estimate of the error needs; raise --budget, or use "
             "fewer steps or measurements"
         )
-    answers, share, floor = best
-    proven = _proven(passes, float(np.clip(share * _RATIO**2, 1e-5, _COARSEST)), floor)
+    answers, threshold, floor = best
+    proven = _lower_bound(passes, float(np.clip(threshold * _RATIO**2, 1e-5, _COARSEST)), floor)
     progress(TASK, 1, 1)
     about = {**(answers.about or {}), **proven, "nominal_seconds": round(float(work.spent), 1)}
     return answers.only(keys).replace(about=about)

@@ -1,56 +1,68 @@
-"""The current tracks of a pass, which its hypotheses share."""
+"""The table of tracks that the global hypotheses of a pass share."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exact.truncated.merged.gaussians import Gaussians, Update
-from exact.truncated.merged.scout import Layer
-from exact.truncated.merged.steps import UNDETECTED, Step
+from exact.single_target.gaussians import Gaussians, KalmanUpdate
+from exact.truncated.merged.look_ahead import Layer
+from exact.truncated.merged.steps import UNDETECTED, SensorStep
 from settraj.base.arrays import Ints
 
 
 @dataclass(frozen=True)
-class ActiveTracks:
-    """By track: the density, the `last` detection, the scout's `node`, and the `label`.
-
-    A merged track has its leader's node and label.
-    """
+class CurrentTracks:
+    """One row for each track. A merged track has the node and the label of its leader."""
 
     density: Gaussians
-    last: Ints
+    """The density of its current state."""
+    last_detection: Ints
+    """Its latest measurement, numbered through the run, or `UNDETECTED`."""
     node: Ints
+    """The track of the look-ahead filter that stands for it, whose backward message it uses."""
     label: Ints
+    """Its birth component, numbered through the run."""
 
     @staticmethod
-    def none(size: int) -> "ActiveTracks":
+    def none(state_size: int) -> "CurrentTracks":
         empty = np.zeros(0, int)
-        return ActiveTracks(Gaussians.of([], size), empty, empty, empty)
+        return CurrentTracks(Gaussians.none(state_size), empty, empty, empty)
 
     @staticmethod
-    def born(step: Step, layer: Layer) -> "ActiveTracks":
+    def born(step: SensorStep, layer: Layer) -> "CurrentTracks":
+        """A track for each birth component of that step."""
         numbers = np.arange(len(step.births.expected))
         last = np.full(len(numbers), UNDETECTED)
         node, label = layer.first_born + numbers, step.first_label + numbers
-        return ActiveTracks(step.births.densities, last, node, label)
+        return CurrentTracks(step.births.densities, last, node, label)
 
     def __len__(self) -> int:
-        return len(self.last)
+        return len(self.node)
 
-    def __getitem__(self, rows: Ints) -> "ActiveTracks":
-        return ActiveTracks(self.density[rows], self.last[rows], self.node[rows], self.label[rows])
+    def __add__(self, other: "CurrentTracks") -> "CurrentTracks":
+        return CurrentTracks(
+            self.density + other.density,
+            np.append(self.last_detection, other.last_detection),
+            np.append(self.node, other.node),
+            np.append(self.label, other.label),
+        )
 
-    def __add__(self, other: "ActiveTracks") -> "ActiveTracks":
-        pairs = (self.last, other.last), (self.node, other.node), (self.label, other.label)
-        return ActiveTracks(self.density + other.density, *map(np.concatenate, pairs))
+    def take(self, rows: Ints) -> "CurrentTracks":
+        columns = self.last_detection[rows], self.node[rows], self.label[rows]
+        return CurrentTracks(self.density.take(rows), *columns)
 
-    def predicted(self, step: Step) -> "ActiveTracks":
-        return replace(self, density=step.predicted(self.density))
+    def predicted(self, step: SensorStep) -> "CurrentTracks":
+        """Each track, given that it survives into that step."""
+        return replace(self, density=self.density.survived(step.motion)[1])
 
     def updated(
-        self, step: Step, layer: Layer, update: Update, rows: Ints, association: Ints
-    ) -> "ActiveTracks":
-        """Those tracks, each given its association."""
-        last = np.where(association > 0, step.first_measurement + association - 1, self.last[rows])
-        node = layer.child[self.node[rows], association]
-        return ActiveTracks(update.posterior(rows, association), last, node, self.label[rows])
+        self, step: SensorStep, layer: Layer, update: KalmanUpdate, rows: Ints, association: Ints
+    ) -> "CurrentTracks":
+        """Those tracks, each given its association: a measurement from 1, or 0 for a miss."""
+        detection = step.first_measurement + association - 1
+        return CurrentTracks(
+            update.posteriors(step.scan, rows, association),
+            np.where(association > 0, detection, self.last_detection[rows]),
+            layer.child[self.node[rows], association],
+            self.label[rows],
+        )

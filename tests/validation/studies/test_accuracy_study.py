@@ -14,6 +14,6 @@ def test_the_stated_accuracy_holds_on_every_family():
 
 
 def test_an_overconfident_estimate_fails_the_study(monkeypatch):
-    honest = refining.loss
-    monkeypatch.setattr(refining, "loss", lambda *arguments: honest(*arguments) / 100)
+    honest = refining.truncation_error
+    monkeypatch.setattr(refining, "truncation_error", lambda *arguments: honest(*arguments) / 100)
     assert accuracy.accuracy(2, 1, st.Campaign(workers=1)).checks[0].verdict == "fail"

@@ -102,20 +102,20 @@ def test_a_late_winner_is_found_in_a_long_run_and_only_by_looking_ahead(monkeypa
     merged = solve_to_accuracy(with_outsider(1e-12), 1e-2)
     assert abs(merged.log_evidence - right) <= merged.accuracy <= 1e-2
 
-    monkeypatch.setattr(passes, "_views", lambda own, *_: np.zeros((len(own), 7)))
+    monkeypatch.setattr(passes, "_criteria", lambda own, *_: np.zeros((len(own), 7)))
     assert solve_to_accuracy(with_outsider(1e-12), 1e-2).log_evidence < right - 5
 
 
-def test_thinning_keeps_the_weight_that_dropping_loses():
+def test_resampling_keeps_the_weight_that_dropping_loses():
     scenario = case("crossing")
-    exact, ladder = st.solve(scenario, only="log_evidence"), passes.Passes(scenario, Budget(60))
+    exact, runs = st.solve(scenario, only="log_evidence"), passes.Passes(scenario, Budget(60))
 
     def evidence(rng):
-        return np.exp(ladder.run(0.01, rng).log_evidence - exact.log_evidence)
+        return np.exp(runs.run(0.01, rng).log_evidence - exact.log_evidence)
 
-    thinned = [evidence(np.random.default_rng(seed)) for seed in range(60)]
-    error = 4 * np.std(thinned) / np.sqrt(60)
-    assert abs(np.mean(thinned) - 1) < error < (1 - evidence(None)) / 2
+    resampled = [evidence(np.random.default_rng(seed)) for seed in range(60)]
+    error = 4 * np.std(resampled) / np.sqrt(60)
+    assert abs(np.mean(resampled) - 1) < error < (1 - evidence(None)) / 2
 
 
 def test_the_origin_and_the_unit_change_nothing():

@@ -1,0 +1,87 @@
+"""The local hypotheses of one step: what may become of each track, and with what weight.
+
+They stand in rows, and a child of a global hypothesis takes one entry from the row of each of its
+tracks. A track's row holds its absence, its miss, and its detection by each measurement. So does a
+birth component's. With Poisson birth each measurement has a row too, which holds nothing, or the
+first detection of a target from one of the components of the undetected intensity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from settraj.base.arrays import Floats, Ints
+from settraj.base.logarithms import log
+
+ABSENT = -1
+"""The association of a local hypothesis in which there is no target."""
+
+
+class LocalHypothesisTable(NamedTuple):
+    """E local hypotheses in R rows, scored by the C criteria of `branching`, for M measurements.
+
+    A detection's weight is divided by its measurement's predicted intensity, and so is the clutter
+    intensity. That scales every child alike, and keeps the search's bounds tight.
+    """
+
+    starts: Ints
+    """(R + 1,): row r holds the entries `starts[r]:starts[r + 1]`."""
+    source: Ints
+    """(E,): the track or Poisson component that each entry continues."""
+    association: Ints
+    """(E,): its measurement from 1, or 0 for a miss, or `ABSENT`."""
+    log_weight: Floats
+    """(E,): the log factor that it brings to a child's weight."""
+    log_backward: Floats
+    """(E, C): the log backward message of the track that it leaves, by each criterion."""
+    log_total: Floats
+    """(R, C): the log sum over each row of weight times backward message."""
+    log_share: Floats
+    """(E, C): each entry's log share of that sum."""
+    demand: Floats
+    """(R, 1 + M): the largest share that a row gives to each measurement, by any criterion."""
+    log_clutter: Floats
+    """(1 + M,): log κ of each measurement, after a 0 that lets `association` index it."""
+
+
+def list_local_hypotheses(
+    existence: Floats,
+    log_rates: Floats,
+    log_factors: Floats,
+    log_clutter: Floats,
+    messages: Floats,
+    child: Ints,
+) -> LocalHypothesisTable:
+    """The table for tracks with these probabilities of `existence`, and these Poisson components.
+
+    The sources are the tracks, and then the components, whose expected numbers are `log_rates`.
+    `log_factors[source, association]` is the factor of a miss or a detection, given a target.
+    `child[source, association]` is the look-ahead filter's node for the track that results, and
+    `messages[node]` holds its log backward message by each criterion.
+    """
+    tracks, width = len(existence), log_factors.shape[1]
+    weights = np.column_stack([log(1 - existence), log(existence)[:, None] + log_factors[:tracks]])
+    listed = np.isfinite(weights)
+    listed[:, 0] = True
+    row, column = np.nonzero(listed)
+    source, association, log_weight = row, column - 1, weights[listed]
+    if len(log_rates):  # a row for each measurement: nothing, or a first detection
+        weights = np.column_stack([np.zeros(width - 1), log_factors[tracks:, 1:].T + log_rates])
+        measurement, column = np.nonzero(np.isfinite(weights))
+        row = np.append(row, tracks + measurement)
+        source = np.append(source, tracks + column - 1)
+        association = np.append(association, np.where(column > 0, measurement + 1, ABSENT))
+        log_weight = np.append(log_weight, weights[measurement, column])
+
+    starts = np.append(np.flatnonzero(association == ABSENT), len(row))
+    log_backward = messages[child[source, association]].astype(float)
+    log_backward[association == ABSENT] = 0.0
+    scores = log_weight[:, None] + log_backward
+    log_total = np.logaddexp.reduceat(scores, starts[:-1])
+    log_share = scores - np.where(np.isfinite(log_total), log_total, 0.0)[row]
+    demand, seen = np.zeros((len(log_total), width)), association > 0
+    np.add.at(demand, (row[seen], association[seen]), np.exp(log_share[seen].max(axis=1)))
+    clutter = np.append(0.0, log_clutter)
+    return LocalHypothesisTable(
+        starts, source, association, log_weight, log_backward, log_total, log_share, demand, clutter
+    )
