@@ -7,10 +7,10 @@ from collections.abc import Iterable, Set
 from exact.engines.enumeration.hypotheses import bytes_needed
 from exact.engines.enumeration.recursion import NO_POISSON
 from exact.engines.planning import cost
-from exact.engines.planning.census import capped
 from exact.engines.planning.cost import Cost, table_costs
 from exact.engines.planning.counting import StepCount, count_hypotheses
 from exact.engines.planning.questions import REGION_KEYS, question_cost
+from exact.engines.planning.table_sizes import capped
 from exact.engines.sum_product.estimate import sum_product_cost
 from settraj.answers.keys import KEYS
 from settraj.base.errors import InputError, LimitError, UnsupportedError
@@ -41,20 +41,20 @@ class _Estimates:
             self.counts = list(itertools.islice(count_hypotheses(scenario), steps))
 
     def cost(self, method: str, steps: int) -> Cost:
-        """Of everything that the request will do."""
+        """The cost of everything that the request will do, on this many first steps."""
         return self.engine(method, steps) + self.questions(steps)
 
     def questions(self, steps: int) -> Cost:
-        """Of the queries and points, which is the same for both engines."""
+        """The cost of the queries and points, which is the same for both engines."""
         if steps > len(self.tables):
             return _NEVER
         if steps not in self._questions:
-            censuses = [table.census for table in self.tables[:steps]]
-            self._questions[steps] = question_cost(self.scenario.up_to(steps), self.keys, censuses)
+            sizes = [table.table_size for table in self.tables[:steps]]
+            self._questions[steps] = question_cost(self.scenario.up_to(steps), self.keys, sizes)
         return self._questions[steps]
 
     def engine(self, method: str, steps: int) -> Cost:
-        """Of the table of tracks, the sums over hypotheses, and the answers."""
+        """The cost of the table of tracks, the sums over hypotheses, and the answers."""
         if steps > len(self.tables) or not self.tables[steps - 1].cost.fits:
             return _NEVER
         if (method, steps) not in self._engines:
@@ -64,6 +64,7 @@ class _Estimates:
         return self._engines[method, steps]
 
     def _listing(self, prefix: Scenario, keys: Set[str]) -> Cost:
+        """The cost of listing every global hypothesis."""
         if prefix.steps > len(self.counts):
             return _NEVER
         counts, labels = self.counts[: prefix.steps], len(prefix.labels())
@@ -135,6 +136,7 @@ def _fits_unasked(estimates: _Estimates, methods: Iterable[str]) -> bool:
 
 
 def _refusal(estimates: _Estimates, costs: dict[str, Cost]) -> str:
+    """The message that says why a scenario is too large, and what would fit."""
     scenario, counts = estimates.scenario, estimates.counts
     limit = f"past the limit of {cost.SECONDS:g} s and {cost.BYTES / 1e9:g} GB"
     if (scenario.queries or scenario.points) and _fits_unasked(estimates, costs):

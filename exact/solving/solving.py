@@ -29,7 +29,34 @@ def exact_posterior(scenario: Scenario, method: Literal["enumerate"]) -> Enumera
 @overload
 def exact_posterior(scenario: Scenario, method: str = "auto") -> Posterior: ...
 def exact_posterior(scenario: Scenario, method: str = "auto") -> Posterior:
-    """The posterior given all scans. Densities and lists of hypotheses need "enumerate"."""
+    """The exact posterior on sets of trajectories, given all the scans, as an object to question.
+
+    Parameters
+    ----------
+    scenario
+        A scenario with a finite or linear-Gaussian model.
+    method
+        "enumerate", "sum-product" or "auto". Densities and lists of hypotheses need "enumerate",
+        which "auto" chooses where it is quick.
+
+    Returns
+    -------
+    Posterior
+        An `EnumeratedPosterior` if the hypotheses were listed.
+
+    Raises
+    ------
+    LimitError
+        If the scenario is too large. The message says what would fit.
+    ImpossibleMeasurementsError
+        If the scans have density zero under the model.
+
+    Examples
+    --------
+    >>> posterior = st.exact_posterior(st.bundled_scenario("crossing").up_to(2))
+    >>> round(float(posterior.trajectory_cardinality().sum()), 9)
+    1.0
+    """
     method = choose_method(scenario, method, CHEAP_KEYS, prefer_list=True)
     for step in _posteriors(scenario, method, CHEAP_KEYS):
         last = step
@@ -47,16 +74,49 @@ def solve(
     accuracy: float | None = None,
     budget: float | None = None,
 ) -> Answers:
-    """The exact answers: every key, or `only` those named.
+    """The exact answers of a scenario, or those of a named filter.
 
-    `method` is "enumerate", "sum-product", or "auto" for whichever is estimated to be cheaper.
-    Any `filter` but "bayes" is a projected one, such as "phd" or "lmb-gaussian". With `linearise`
-    "extended", each Gaussian is linearised at its own mean before each sensor's update, which a
-    nonlinear sensor needs. Either gives only `filtered`.
+    Parameters
+    ----------
+    scenario
+        The model, the scans and the questions.
+    method
+        "enumerate", "sum-product", or "auto" for whichever is estimated to be cheaper.
+    only
+        The keys to compute, as a list or a string with commas. By default, all of them.
+    progress
+        Called as `progress(task, done, total)` while the work goes on.
+    filter
+        "bayes" for the true posterior, or a projected filter such as "phd" or "lmb-gaussian", which
+        gives only `filtered`.
+    linearise
+        "extended" linearises each Gaussian at its own mean before each sensor's update, as a
+        nonlinear sensor needs. It gives only `filtered`.
+    accuracy
+        Lets a long run be merged and pruned, until the estimated error is below this. Only
+        `log_evidence` and `filtered` are then given.
+    budget
+        With `accuracy`, the most work in nominal seconds: 300 by default. If it ends first, the
+        result's `accuracy` is above the one asked for.
 
-    With `accuracy`, a long run may be merged and pruned. Only `log_evidence` and `filtered` are
-    then given, with an `accuracy` that estimates their largest error. It is above the one asked
-    for if the `budget` ended first: 300 nominal seconds by default, counted in work.
+    Returns
+    -------
+    Answers
+        The keys that were asked for.
+
+    Raises
+    ------
+    LimitError
+        If the scenario is too large. The message says what would fit.
+    UnsupportedError
+        If the method or the filter does not apply to the model.
+    ImpossibleMeasurementsError
+        If the scans have density zero under the model.
+
+    Examples
+    --------
+    >>> st.solve(st.bundled_scenario("crossing"), only="log_evidence").given()
+    ['log_evidence']
     """
     if accuracy is not None:
         if (filter, method, linearise) != ("bayes", "auto", None):
@@ -107,7 +167,7 @@ def _within(
     budget: float | None,
     progress: Progress,
 ) -> Answers:
-    """Exact where that is quick, or where nothing can be merged."""
+    """Answers to a stated accuracy. They are exact where that is quick, or the model is finite."""
     from exact.truncated.merged import refining
     from exact.truncated.merged.budget import SECONDS
 

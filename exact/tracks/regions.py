@@ -31,7 +31,7 @@ class Bounds(NamedTuple):
 
 
 def bounds_of(region: Region) -> Bounds:
-    """Visits at one step are intersected, and unbounded coordinates are left out."""
+    """The region as one box. Visits at one step are intersected, and free coordinates left out."""
     ranges: dict[tuple[int, int], tuple[float, float]] = {}
     for visit in region.visits:
         if visit.low is not None and visit.high is not None:
@@ -45,7 +45,10 @@ def bounds_of(region: Region) -> Bounds:
 
 
 def membership(tracks: TrackTable, region: Region, probability: Floats) -> Membership:
-    """`probability` is each track's posterior probability: the likelier, the finer its rule."""
+    """Each track's probability of lying in `region`.
+
+    `probability` is each track's posterior probability: the likelier, the finer its quadrature.
+    """
     inside, bounds = np.zeros(len(tracks)), bounds_of(region)
     steps = [visit.step for visit in region.visits]
     first, last = min(steps, default=tracks.step), max(steps, default=1)
@@ -68,7 +71,7 @@ def membership(tracks: TrackTable, region: Region, probability: Floats) -> Membe
 
 
 def _in_box(blocks: Sequence[Block], bounds: Bounds, weight: Floats) -> tuple[Floats, Floats]:
-    """All blocks are integrated together, so that they share one budget."""
+    """Each track's probability of lying within `bounds`, and its error. All share one budget."""
     from exact.tracks.boxes.factors import box_probabilities  # only now is SciPy needed
     from exact.tracks.boxes.refining import GaussianBoxes
 

@@ -4,28 +4,28 @@ A set of states is a bit mask. A linear-Gaussian model behaves as one with a sin
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from settraj.model.models import FiniteModel, Model
+from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
-from settraj.model.sensors import CellSensor
 
 
-def _mask(flags: Any) -> int:
+def _mask(flags: ArrayLike) -> int:
+    """The set of states that `flags` marks, as a bit mask."""
     return int.from_bytes(np.packbits(np.atleast_1d(flags), bitorder="little").tobytes(), "little")
 
 
 @dataclass(frozen=True)
 class ScanSupport:
-    """For each outcome of one look, the states in which it is possible.
+    """For each outcome of one scan, the states in which it is possible.
 
-    `number` is the look's place among all those of the scenario, counted from 1.
+    `number` is the scan's place among all those of the scenario, counted from 1.
     """
 
     number: int
@@ -33,10 +33,10 @@ class ScanSupport:
 
     @cached_property
     def associate(self) -> list[int]:
-        """For a missed detection, and then for each measurement."""
+        """The states in which a miss is possible, and then those in which each measurement is."""
         sensor, scan = self.scan.effective_sensor, self.scan.measurements
         missed, detected = _mask(sensor.p_detection < 1), _mask(sensor.p_detection > 0)
-        if isinstance(sensor, CellSensor):
+        if sensor.is_finite:
             return [missed, *(detected & _mask(sensor.emission[:, z - 1] > 0) for z in scan)]
         return [missed, *[detected] * len(scan)]
 
@@ -46,7 +46,7 @@ class ScanSupport:
         return int(np.isneginf(self.scan.log_clutter()).sum())
 
     def updated(self, live: Counter[int]) -> Counter[int]:
-        """From a count of tracks by their set of possible states, the same after this look."""
+        """From a count of tracks by their set of possible states, the same after this scan."""
         updated: Counter[int] = Counter()
         for mask, ways in Counter(self.associate).items():
             for states, count in live.items():
@@ -64,24 +64,26 @@ class StepSupport:
 
     @cached_property
     def survive(self) -> int:
+        """The states from which a target can survive into this step."""
         return _mask(self.model.p_survival > 0)
 
     @cached_property
     def die(self) -> int:
+        """The states in which a target can die before this step."""
         return _mask(self.model.p_survival < 1)
 
     @cached_property
     def born(self) -> dict[int, int]:
-        """By component, for those that can be born."""
+        """For each component that can be born, the states in which it can be."""
         birth = self.model.birth
         pmfs = {c: getattr(birth.components[c - 1], "pmf", 1) for c in birth.possible_components()}
         return {component: _mask(pmf > 0) for component, pmf in pmfs.items()}
 
     @cached_property
-    def moved(self) -> Any:
+    def moved(self) -> Callable[[int], int]:
         """A function from a set of states to those in which a survivor can arrive."""
         model = self.model
-        if not isinstance(model, FiniteModel):
+        if not model.is_finite:
             return lambda states: states & self.survive
 
         @cache
@@ -93,7 +95,8 @@ class StepSupport:
 
     @property
     def same_in_every_state(self) -> bool:
-        everywhere = 2**self.model.state_size - 1 if isinstance(self.model, FiniteModel) else 1
+        """Whether each event is possible in every state or in none, so that counts are exact."""
+        everywhere = 2**self.model.state_size - 1 if self.model.is_finite else 1
         seen = (mask for scan in self.scans for mask in scan.associate)
         return all(mask in (0, everywhere) for mask in (self.survive, self.die, *seen))
 
@@ -107,6 +110,7 @@ class StepSupport:
 
 
 def supports(scenario: Scenario) -> Iterator[StepSupport]:
+    """What is possible at each step in turn."""
     for step, model in enumerate(scenario.models(), 1):
         numbered = enumerate(scenario.sensor_scans(step), (step - 1) * len(model.sensors) + 1)
         yield StepSupport(model, tuple(ScanSupport(number, scan) for number, scan in numbered))

@@ -23,7 +23,7 @@ ABSENT = -1
 class Block:
     """N tracks from `start` to `end`, in order of their birth `component` (N,).
 
-    `associations` is ξ, with a column for each look so far: each sensor, at each step from
+    `associations` is ξ, with a column for each scan so far: each sensor, at each step from
     `start`. `log_weight` (N,) is the product of every γ and η so far.
     """
 
@@ -87,9 +87,9 @@ class TrackTable:
 
     @cached_property
     def associations(self) -> NDArray[np.int16]:
-        """(tracks, looks): the measurement, 0 for a missed detection, or `ABSENT`.
+        """(tracks, scans): the measurement, 0 for a missed detection, or `ABSENT`.
 
-        With one sensor a look is a step. A look that is still to come counts as a miss.
+        There is a column for each step and sensor. A scan that is still to come counts as a miss.
         """
         table = np.full((len(self), self.step * self.sensors), ABSENT, np.int16)
         for span, block in self.spans():
@@ -109,7 +109,7 @@ class TrackTable:
 
     @cached_property
     def first_scan(self) -> Ints:
-        """The look of each track's first detection, counted from 1, or 0 if it has none."""
+        """The scan of each track's first detection, counted from 1, or 0 if it has none."""
         detected = self.associations > 0
         return np.where(detected.any(axis=1), detected.argmax(axis=1) + 1, 0)
 
@@ -119,9 +119,11 @@ class TrackTable:
         return -(-self.first_scan // self.sensors)
 
     def present(self, step: int) -> Bools:
+        """Which tracks are present at `step`."""
         return (self.start <= step) & (step <= self.end)
 
     def locate(self, track: int) -> tuple[Block, int]:
+        """The block that holds the track with this number, and its row there."""
         return next((b, track - span.start) for span, b in self.spans() if track < span.stop)
 
 

@@ -21,7 +21,13 @@ class UnsupportedError(SettrajError):
 
 
 class ImpossibleMeasurementsError(SettrajError):
-    """The scans up to `step` have density zero under the model, and those before do not."""
+    """The measurements have density zero under the model.
+
+    Parameters
+    ----------
+    step
+        The first step at which they do.
+    """
 
     def __init__(self, step: int) -> None:
         super().__init__(step)

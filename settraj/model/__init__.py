@@ -1,1 +1,1 @@
-"""The problem: trajectories, models, births, clutter, regions and scenarios."""
+"""The problem: trajectories, models, motions, sensors, births, clutter, regions and scenarios."""

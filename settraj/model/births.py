@@ -19,7 +19,15 @@ from settraj.model import normal
 
 @dataclass(frozen=True, eq=False, init=False)
 class Gaussian(Record):
-    """A birth density β(x) = N(x; mean, cov), of shapes (n,) and (n, n). It may be singular."""
+    """A birth density β(x) = N(x; mean, cov).
+
+    Parameters
+    ----------
+    mean
+        The mean, of shape (n,).
+    cov
+        The covariance, of shape (n, n). It may be singular.
+    """
 
     mean: Floats
     cov: Floats
@@ -34,7 +42,13 @@ class Gaussian(Record):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Categorical(Record):
-    """A birth density on the states of a finite model, of shape (states,)."""
+    """A birth density on the states of a finite model.
+
+    Parameters
+    ----------
+    pmf
+        The probability of each state.
+    """
 
     pmf: Floats
 
@@ -57,7 +71,7 @@ class PMBMBirth(NamedTuple):
 
     Component c gives a Poisson number of targets, of mean `rates[c - 1]`. Apart from those, one of
     `subsets` is drawn by its weight, and each component c in it gives one target with probability
-    `existence[c - 1]`.
+    `existence[c - 1]`. A birth with more than one subset has only existences of 1.
     """
 
     rates: Floats
@@ -90,9 +104,15 @@ class _Birth(Record):
 
 @dataclass(frozen=True, eq=False, init=False)
 class MBM01Birth(_Birth):
-    """The paper's birth: one target from each component of a subset L, with weight w_B(L).
+    """The paper's birth: one target from each component of a subset L, with probability w_B(L).
 
-    `subsets` maps a tuple of components to its weight; a subset left out has weight 0.
+    Parameters
+    ----------
+    components
+        The density of each component: a `Gaussian`, or in a finite model a `Categorical`.
+    subsets
+        The weight of each tuple of components, counted from 1, as a mapping or as pairs. The
+        weights sum to 1, and a subset that is left out has weight 0.
     """
 
     kind: ClassVar[Literal["mbm01"]] = "mbm01"
@@ -160,7 +180,15 @@ class MBM01Birth(_Birth):
 
 @dataclass(frozen=True, eq=False, init=False)
 class MultiBernoulliBirth(_Birth):
-    """Each component gives one target with its probability of `existence`, independently."""
+    """A birth in which each component gives at most one target, independently of the others.
+
+    Parameters
+    ----------
+    components
+        The density of each component: a `Gaussian`, or in a finite model a `Categorical`.
+    existence
+        The probability that each component gives a target.
+    """
 
     kind: ClassVar[Literal["multi_bernoulli"]] = "multi_bernoulli"
     is_poisson: ClassVar[Literal[False]] = False
@@ -217,7 +245,15 @@ class MultiBernoulliBirth(_Birth):
 
 @dataclass(frozen=True, eq=False, init=False)
 class PoissonBirth(_Birth):
-    """Each component gives a Poisson number of targets, whose mean is its entry of `rates`."""
+    """A birth in which each component gives a Poisson number of targets. They have no labels.
+
+    Parameters
+    ----------
+    components
+        The density of each component: a `Gaussian`, or in a finite model a `Categorical`.
+    rates
+        The expected number of targets from each component.
+    """
 
     kind: ClassVar[Literal["poisson"]] = "poisson"
     is_poisson: ClassVar[Literal[True]] = True

@@ -25,13 +25,30 @@ Chance = float | Callable[[int, States], Floats]
 
 @dataclass(frozen=True)
 class CallableModel:
-    """Each function works on a batch of N states, of shape (N, `state_size`), at one step.
+    """A model given by Python functions, which can be simulated and sampled but not solved exactly.
 
-    - `transition(rng, step, states)` draws the states at `step` from those at the step before.
-    - `measure(rng, step, states)` draws measurements, of shape (N, `measurement_size`).
-    - `log_likelihood(step, measurement, states)` is log l(z | x), of shape (N,).
-    - `p_survival` and `p_detection` are numbers, or functions `(step, states)` of shape (N,).
-    - A component of `birth` is a `Gaussian`, or a function `(rng, N)` that draws states.
+    Each function works on a batch of N states, of shape (N, `state_size`), at one step.
+
+    Parameters
+    ----------
+    state_size
+        The dimension of a state.
+    measurement_size
+        The dimension of a measurement.
+    transition
+        `transition(rng, step, states)` draws the states at `step` from those at the step before.
+    measure
+        `measure(rng, step, states)` draws measurements, of shape (N, `measurement_size`).
+    log_likelihood
+        `log_likelihood(step, measurement, states)` is log l(z | x), of shape (N,).
+    p_survival
+        A number, or a function `(step, states)` of shape (N,).
+    p_detection
+        A number, or a function `(step, states)` of shape (N,).
+    clutter
+        The false alarms.
+    birth
+        The births. A component is a `Gaussian`, or a function `(rng, N)` that draws states.
     """
 
     kind: ClassVar[str] = "callable"

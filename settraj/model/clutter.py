@@ -14,7 +14,17 @@ from settraj.base.records import Record
 
 @dataclass(frozen=True, eq=False, init=False)
 class UniformClutter(Record):
-    """`rate` measurements a scan, uniform on the closed box `low`..`high` and zero outside."""
+    """Poisson clutter that is uniform on a closed box, and zero outside it.
+
+    Parameters
+    ----------
+    rate
+        The expected number of clutter measurements in a scan.
+    low
+        The box's lowest corner, with a number for each axis of a measurement.
+    high
+        Its highest corner.
+    """
 
     rate: float
     low: Floats
@@ -38,7 +48,13 @@ class UniformClutter(Record):
 
 @dataclass(frozen=True, eq=False, init=False)
 class CellClutter(Record):
-    """The mean number of clutter measurements in each cell of a finite model."""
+    """Poisson clutter in a finite model.
+
+    Parameters
+    ----------
+    intensity
+        The expected number of clutter measurements in each cell, in one scan.
+    """
 
     intensity: Floats
 

@@ -26,7 +26,17 @@ from settraj.model.sensors import CellSensor, GaussianSensor, LinearSensor, Meas
 
 @dataclass(frozen=True, eq=False, init=False)
 class Override(Record):
-    """Model fields that replace the model's own at `steps`: `Override([2], p_detection=0.3)`."""
+    """Model fields that replace the model's own at some steps: `Override([2], p_detection=0.3)`.
+
+    Where two overrides set one field at one step, the later wins. No size may change.
+
+    Parameters
+    ----------
+    steps
+        The steps, counted from 1. A motion at step k governs the move from k - 1 into k.
+    **changes
+        The fields, named as in the model's constructor.
+    """
 
     steps: tuple[int, ...]
     changes: Mapping[str, Any]
@@ -121,6 +131,7 @@ class _Model(Record):
 
 
 def _checked_birth(birth: Birth, kind: type, field: str, size: int) -> Birth:
+    """The birth, once each component is known to be a `kind` whose `field` has this `size`."""
     if not isinstance(birth, Birth):
         raise InputError("birth: expected an MBM01Birth, MultiBernoulliBirth or PoissonBirth")
     for position, component in enumerate(birth.components, 1):
@@ -155,10 +166,29 @@ class _GaussianModel(_Model):
 
 @dataclass(frozen=True, eq=False, init=False)
 class LinearGaussianModel(_GaussianModel, MeasuresLinearly):
-    """g(x'|x) = N(x'; F x, Q) and l(z|x) = N(z; H x, R), with constant p_S and p_D.
+    """The linear-Gaussian model with one sensor: g(x'|x) = N(x'; F x, Q), l(z|x) = N(z; H x, R).
 
-    F and Q are (n, n), H is (m, n) and R is (m, m). Q may be singular. R may not, because a
-    measurement needs a density to be weighed against clutter.
+    Parameters
+    ----------
+    F
+        The transition matrix, (n, n).
+    Q
+        The covariance of the process noise, (n, n). It may be singular.
+    H
+        The measurement matrix, (m, n).
+    R
+        The covariance of the measurement noise, (m, m). It may not be singular, because a
+        measurement needs a density to be weighed against clutter.
+    p_survival
+        The probability that a target survives from one step to the next.
+    p_detection
+        The probability that a target is detected.
+    clutter
+        The false alarms. By default, none.
+    birth
+        The targets that appear at each step. By default, none.
+    overrides
+        Fields that differ at some steps.
     """
 
     kind: ClassVar[Literal["linear_gaussian"]] = "linear_gaussian"
@@ -196,10 +226,25 @@ class LinearGaussianModel(_GaussianModel, MeasuresLinearly):
 
 @dataclass(frozen=True, eq=False, init=False)
 class MultiSensorModel(_GaussianModel):
-    """g(x'|x) = N(x'; F x, Q) with constant p_S, seen by `sensors` that are independent given x.
+    """Linear-Gaussian motion, seen by sensors that are independent given the targets.
 
-    Each is a `LinearSensor` or a `RangeBearingSensor`, and they may differ in dimension. In a
-    scenario, `scans[k - 1][s - 1]` is the scan of sensor s at step k, or `None` if it was silent.
+    In a scenario, `scans[k - 1][s - 1]` is the scan of sensor s at step k, or `None` if it was
+    silent.
+
+    Parameters
+    ----------
+    F
+        The transition matrix, (n, n).
+    Q
+        The covariance of the process noise, (n, n). It may be singular.
+    p_survival
+        The probability that a target survives from one step to the next.
+    sensors
+        Each is a `LinearSensor` or a `RangeBearingSensor`. They may differ in dimension.
+    birth
+        The targets that appear at each step. By default, none.
+    overrides
+        Fields that differ at some steps.
     """
 
     kind: ClassVar[Literal["multi_sensor"]] = "multi_sensor"
@@ -238,10 +283,27 @@ class MultiSensorModel(_GaussianModel):
 
 @dataclass(frozen=True, eq=False, init=False)
 class FiniteModel(_Model):
-    """g = `transition[from, to]` and l = `emission[state, cell]`, with p_S and p_D per state.
+    """A model with finitely many states and measurement cells, where p_S and p_D may vary by state.
 
-    Each state and cell is a region of unit volume with constant density, so two targets may
-    share one. States and cells count from 1 wherever they are values, as in scans and paths.
+    Each state and cell is a region of unit volume with constant density, so two targets may share
+    one. States and cells count from 1 wherever they are values, as in scans and paths.
+
+    Parameters
+    ----------
+    transition
+        g: the probability of each move, by [from, to].
+    emission
+        l: the probability that a detection falls in each cell, by [state, cell].
+    p_survival
+        The probability of survival: one number, or one for each state.
+    p_detection
+        The probability of detection: one number, or one for each state.
+    clutter
+        The false alarms. By default, none.
+    birth
+        The targets that appear at each step. By default, none.
+    overrides
+        Fields that differ at some steps.
     """
 
     kind: ClassVar[Literal["finite"]] = "finite"

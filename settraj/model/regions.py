@@ -18,9 +18,20 @@ Bounds = Sequence[float | None] | Floats
 
 @dataclass(frozen=True, eq=False, init=False)
 class Visit(Record):
-    """Being present at `step`, in the closed box `low`..`high` or among the finite `states`.
+    """The condition that a trajectory is present at one step, and lies in a given set of states.
 
-    A bound of `None` is stored as infinite. With no box and no states, being present is enough.
+    With no box and no states, being present is enough.
+
+    Parameters
+    ----------
+    step
+        The step, counted from 1.
+    low
+        The lowest corner of a closed box. `None`, for an axis or for all, is stored as infinite.
+    high
+        Its highest corner, likewise.
+    states
+        In a finite model, the states that are allowed, counted from 1.
     """
 
     step: int
@@ -78,7 +89,17 @@ def _bounds(values: Bounds | None, key: str, size: int, unbounded: float) -> Flo
 
 @dataclass(frozen=True, eq=False, init=False)
 class Region(Record):
-    """The trajectories that make every one of `visits`. A file calls it a query."""
+    """A region of the trajectory space: the trajectories that make every one of some visits.
+
+    A file calls it a query.
+
+    Parameters
+    ----------
+    name
+        The name under which its answers are given.
+    visits
+        The conditions. With none, every trajectory lies in it.
+    """
 
     name: str
     visits: tuple[Visit, ...]
@@ -95,7 +116,12 @@ class Region(Record):
 class Point(Record):
     """A step and a state at which to give the intensity of targets.
 
-    `state` is a vector, or in a finite model a whole number.
+    Parameters
+    ----------
+    step
+        The step, counted from 1.
+    state
+        A vector, or in a finite model a whole number.
     """
 
     step: int

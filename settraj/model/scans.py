@@ -16,7 +16,7 @@ from settraj.model.sensors import Sensor
 class SensorScan:
     """What one sensor reported at one step. `Scenario.sensor_scans` gives them.
 
-    Attributes
+    Parameters
     ----------
     step
         The step, counted from 1.

@@ -21,12 +21,26 @@ from settraj.model.scans import SensorScan
 
 @dataclass(frozen=True, eq=False, init=False)
 class Scenario(Record):
-    """`scans[k - 1]` holds the measurements of step k. Nothing exists before step 1.
+    """A model, the scans that were observed, and the questions to answer.
 
-    A scan has shape (measurements, m), or in a finite model (measurements,) with cells counted
-    from 1. With a `MultiSensorModel` each step has a tuple of scans, one for each sensor, and
-    `None` for a silent one. `sensor_scans` reads both forms. `about` is free-form provenance,
-    which no computation reads.
+    Nothing exists before step 1.
+
+    Parameters
+    ----------
+    name
+        A name for reports.
+    model
+        The model.
+    scans
+        `scans[k - 1]` holds the measurements of step k: an array (measurements, m), or in a finite
+        model a list of cells counted from 1. With a `MultiSensorModel` it is a tuple of such scans,
+        one for each sensor, with `None` for a silent one. `sensor_scans` reads both forms.
+    queries
+        The regions whose probabilities are wanted.
+    points
+        Where the intensity of targets is wanted.
+    about
+        Free-form provenance, which no computation reads.
     """
 
     name: str

@@ -1,7 +1,9 @@
 """Sensors: how likely a target is to be detected, what is then measured, and the clutter.
 
-Given the targets, the sensors of a model are independent. One with Gaussian noise measures
-z = h(x) + noise, and offers h as `measure`, its `jacobian`, and the `residual` of z from h(x).
+Given the targets, the sensors of a model are independent. One with Gaussian noise measures z = h(x)
++ noise, and offers h as `measure`, its `jacobian`, and the `residual` of z from h(x). A new one is
+a subclass of `_GaussianSensor` with those three, `check_state_size`, and its `kind`, `is_linear`
+and `angles`; it also joins the union `GaussianSensor`.
 """
 
 import copy
@@ -105,7 +107,19 @@ class MeasuresLinearly:
 
 @dataclass(frozen=True, eq=False, init=False)
 class LinearSensor(_GaussianSensor, MeasuresLinearly):
-    """l(z|x) = N(z; H x, R), with constant p_D. H is (m, n), and R is (m, m) and not singular."""
+    """A sensor with the likelihood l(z|x) = N(z; H x, R).
+
+    Parameters
+    ----------
+    H
+        The measurement matrix, (m, n).
+    R
+        The covariance of the noise, (m, m). It may not be singular.
+    p_detection
+        The probability that a target is detected.
+    clutter
+        Its false alarms. By default, none.
+    """
 
     kind: ClassVar[Literal["linear"]] = "linear"
     is_linear: ClassVar[Literal[True]] = True
@@ -132,11 +146,23 @@ class LinearSensor(_GaussianSensor, MeasuresLinearly):
 
 @dataclass(frozen=True, eq=False, init=False)
 class RangeBearingSensor(_GaussianSensor):
-    """A sensor at `position` (x, y) that measures [range, bearing], with Gaussian noise R.
+    """A sensor that measures [range, bearing], with Gaussian noise.
 
-    `axes` are the two axes of the state that hold a target's x and y, counted from 1. The bearing
-    is atan2(dy, dx) in radians, from -π to π, and differences of bearings wrap. The clutter's box
-    is in range and bearing. Noise may make a measured range negative.
+    The bearing is atan2(dy, dx) in radians, from -π to π, and differences of bearings wrap. Noise
+    may make a measured range negative.
+
+    Parameters
+    ----------
+    position
+        The sensor's (x, y).
+    axes
+        The two axes of the state that hold a target's x and y, counted from 1.
+    R
+        The covariance of the noise, (2, 2). The bearing's standard deviation is at most 0.5.
+    p_detection
+        The probability that a target is detected.
+    clutter
+        Its false alarms, in a box of range and bearing. By default, none.
     """
 
     kind: ClassVar[Literal["range_bearing"]] = "range_bearing"

@@ -17,14 +17,21 @@ from settraj.base.records import Record
 
 @dataclass(frozen=True, eq=False, init=False)
 class Trajectory(Record):
-    """A start step t, counted from 1, and the states at consecutive steps from it.
+    """A trajectory X = (t, x^{1:i}): a start step, and the states at consecutive steps from it.
 
-    `states` has shape (i, n), or (i,) in a finite model, whose states count from 1. A state of
-    `None` is a gap, which only scoring admits; it is stored as a row of NaN.
-
-    A labelled trajectory also has its birth `component`. `associations` gives, for each of its
-    steps, the measurement that it caused, counted from 1, or 0 for a missed detection. With a
-    `MultiSensorModel` each is a tuple, with a number for each sensor that counts in its own scan.
+    Parameters
+    ----------
+    start
+        The step t of its first state, counted from 1.
+    states
+        An array (i, n), or (i,) in a finite model, whose states count from 1. A state of `None` is
+        a gap, which only scoring admits; it is stored as a row of NaN.
+    component
+        The birth component, counted from 1, if the trajectory is labelled.
+    associations
+        For each of its steps, the measurement that it caused, counted from 1, or 0 for a miss.
+        With a `MultiSensorModel` each is a tuple, with a number for each sensor that counts in that
+        sensor's own scan.
     """
 
     start: int
@@ -117,7 +124,13 @@ def _path(states: Iterable[Any]) -> NDArray[Any]:
 
 @dataclass(frozen=True, eq=False, init=False)
 class TrajectorySet(Record):
-    """A finite set of trajectories. Order does not count in comparisons; repeats do."""
+    """A finite set of trajectories. Order does not count in comparisons; repeats do.
+
+    Parameters
+    ----------
+    trajectories
+        Its members, whose states all have the same dimension.
+    """
 
     trajectories: tuple[Trajectory, ...]
 

@@ -19,7 +19,10 @@ MOST_ELEMENTS = 16
 def _of_size(
     hypotheses: Hypotheses, counted: Bools, size: int, chunk: int = 2**16
 ) -> Iterator[tuple[Ints, Floats]]:
-    """In chunks, the hypotheses with `size` counted members: those members, and the log weights."""
+    """The hypotheses with exactly `size` of the `counted` tracks: those, and the log weights.
+
+    They come in chunks, to bound the memory.
+    """
     counted = np.append(counted, False)
     for first in range(0, len(hypotheses), chunk):
         members = hypotheses.members[first : first + chunk]
@@ -31,7 +34,11 @@ def _of_size(
 
 
 def log_set_density(hypotheses: Hypotheses, counted: Bools, table: Floats) -> float:
-    """log Σ_hypotheses w Σ_permutations Π_j p(element_j | member); `table` is [j, track]."""
+    """The log density of a set: log Σ_hypotheses w Σ_permutations Π_j p(element j | track).
+
+    `table[j, track]` is the log density of element j under that track. Only the `counted` tracks of
+    a hypothesis take an element.
+    """
     size, total = len(table), -np.inf
     limits.require_at_most(size, MOST_ELEMENTS, "density", "elements in a set")
     for members, log_weight in _of_size(hypotheses, counted, size, 2 ** min(16, 24 - size)):
@@ -49,7 +56,10 @@ def log_set_density(hypotheses: Hypotheses, counted: Bools, table: Floats) -> fl
 
 
 def atoms(regions: Sequence[Region], inside: Callable[[Region], Floats]) -> Floats:
-    """[mask, track]: the probability of lying in exactly the regions of the bit mask."""
+    """By [bit mask, track], the probability of lying in the regions of the mask and in no others.
+
+    `inside(region)` gives each track's probability of lying in one region.
+    """
     limits.require_at_most(len(regions), MOST_REGIONS, "regions", "regions in one event")
     masks = range(2 ** len(regions))
     visits = (
@@ -66,7 +76,11 @@ def atoms(regions: Sequence[Region], inside: Callable[[Region], Floats]) -> Floa
 def _fold(
     members: Ints, log_weight: Floats, table: Floats, start: S, then: Callable[[S, int], S]
 ) -> dict[S, float]:
-    """The total weight of each state reached by `then`, as each member falls in each atom."""
+    """Sum over the ways in which these hypotheses' tracks can fall into the `atoms` of `table`.
+
+    Each way is summarised by a state, which begins as `start` and becomes `then(state, mask)` with
+    each track. The result is the total weight of each final state.
+    """
     partial = {start: np.exp(log_weight)}
     for column in members.T:
         extended: dict[S, Any] = defaultdict(float)
@@ -78,6 +92,7 @@ def _fold(
 
 
 def one_in_each(hypotheses: Hypotheses, table: Floats) -> float:
+    """The probability that trajectories and regions pair off one to one. `table` is `atoms`."""
     size = len(table).bit_length() - 1
 
     def then(fillable: frozenset[int], mask: int) -> frozenset[int]:
@@ -90,6 +105,7 @@ def one_in_each(hypotheses: Hypotheses, table: Floats) -> float:
 
 
 def joint_counts(hypotheses: Hypotheses, table: Floats) -> Floats:
+    """The joint distribution of the number of trajectories in each region. `table` is `atoms`."""
     axes, labels = len(table).bit_length() - 1, hypotheses.members.shape[1]
 
     def then(counts: tuple[int, ...], mask: int) -> tuple[int, ...]:

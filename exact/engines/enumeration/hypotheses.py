@@ -21,11 +21,12 @@ R = TypeVar("R")
 
 
 def bytes_needed(hypotheses: float, labels: int) -> float:
-    """The rows at their widest, their log weights, and their weights."""
+    """The memory of this many global hypotheses: their members, log weights and weights."""
     return hypotheses * (4 * labels + 16)
 
 
 def _room(labels: int) -> int:
+    """The most hypotheses with this many labels that the memory allows."""
     return int(cost.BYTES / bytes_needed(1, labels))
 
 
@@ -38,20 +39,24 @@ def _no_room(labels: int) -> LimitError:
 
 @dataclass(frozen=True)
 class Hypotheses:
-    """`members` (H, labels) holds track numbers or `UNBORN`; `log_weight` is (H,)."""
+    """H labelled global hypotheses, with their `log_weight` (H,).
+
+    `members` (H, labels) holds the number of each label's track in the table, or `UNBORN`.
+    """
 
     members: kernels.Members
     log_weight: Floats
 
     @classmethod
     def empty_set(cls) -> "Hypotheses":
+        """The one hypothesis that there are no trajectories."""
         return cls(np.empty((1, 0), np.int16), np.zeros(1))
 
     def __len__(self) -> int:
         return len(self.log_weight)
 
     def _width(self, tracks: Ints) -> np.dtype[np.signedinteger]:
-        """Writing the rows takes most of the time, so they widen only when `tracks` need it."""
+        """The smallest integer type that holds `tracks`, since writing rows is the main cost."""
         return np.dtype(np.int32) if tracks.max(initial=0) >= 2**15 else self.members.dtype
 
     def in_chunks(self, function: Callable[[slice], R]) -> list[R]:

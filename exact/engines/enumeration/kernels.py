@@ -24,8 +24,10 @@ def branch(
 ) -> int:
     """Count the children of every hypothesis, up to `most` + 1, and write those that fit in `out`.
 
-    The options of track t are `first[t]` to `first[t + 1]`. A depth-first search picks one for
-    each member, and leaves a branch as soon as it cannot claim all that clutter cannot explain.
+    Track t has the options `first[t]` to `first[t + 1]`. Each is a `child` track, with its
+    `log_factor` and the measurement that it would `claim`, or 0. A depth-first search picks one
+    option for each member. `owed` counts the measurements that cannot be clutter and are still
+    unclaimed, and the search leaves a branch as soon as it has too few members left to claim them.
     """
     labels, measurements = members.shape[1], len(log_clutter)
     forced = np.zeros(measurements + 1, np.int64)
@@ -89,6 +91,7 @@ def branch(
 
 @compiled
 def track_totals(members: Members, weight: Floats, tracks: int) -> Floats:
+    """For each track, the summed weight of the hypotheses that hold it."""
     totals = np.zeros(tracks)
     for h in range(len(members)):
         for c in range(members.shape[1]):

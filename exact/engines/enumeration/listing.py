@@ -18,10 +18,21 @@ from settraj.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class TrajectoryHypothesis(Record):
-    """h = (l, t, i, ξ) and its density.
+    """A single-trajectory hypothesis h = (l, t, i, ξ) of the paper, with its density.
 
-    `mean` is (i, n) and `cov` the joint (i n, i n). In a finite model `mean` holds the
-    distribution of each state, and `cov` is `None`. `associations` are as a `Trajectory` has them.
+    Attributes
+    ----------
+    component
+        The birth component l, counted from 1.
+    start
+        The step t of its birth.
+    associations
+        ξ: at each of its i steps, its measurement from 1, or 0 for a miss. With a
+        `MultiSensorModel` each is a tuple, with a number for each sensor.
+    mean
+        (i, n): the mean of each state. In a finite model, the distribution of each state.
+    cov
+        (i n, i n): the joint covariance of all its states. `None` in a finite model.
     """
 
     component: int
@@ -38,7 +49,19 @@ class TrajectoryHypothesis(Record):
 
 @dataclass(frozen=True)
 class GlobalHypothesis:
-    """A set of trajectory hypotheses. It stands for `multiplicity` labelled ones."""
+    """A set of single-trajectory hypotheses, with its posterior probability.
+
+    Attributes
+    ----------
+    weight
+        Its probability.
+    log_weight
+        The logarithm of that, which stays finite where the weight underflows.
+    trajectories
+        Its single-trajectory hypotheses.
+    multiplicity
+        How many labelled hypotheses it stands for. That is 1 unless they were merged.
+    """
 
     weight: float
     log_weight: float
@@ -57,6 +80,7 @@ def largest(values: Floats, count: int | None) -> Ints:
 def heaviest(
     scenario: Scenario, tracks: TrackTable, hypotheses: Hypotheses, count: int | None, merged: bool
 ) -> list[GlobalHypothesis]:
+    """The records of the `count` heaviest hypotheses, as `EnumeratedPosterior.hypotheses` gives."""
     members, log_weight = hypotheses.members, hypotheses.log_weight
     multiplicity = np.broadcast_to(1, len(log_weight))
     if merged and members.shape[1]:

@@ -20,7 +20,16 @@ from settraj.model.trajectories import Trajectory
 
 
 class EnumeratedPosterior(Posterior):
-    """π^k, or π^{k|k-1} while it `awaits_scan`. Get one from `posterior` or `initial`."""
+    """The multitrajectory MBM01 density, with every global hypothesis listed.
+
+    Get one from `exact_posterior` with the method "enumerate", or from `initial`, `predict` and
+    `update`. Beyond what every `Posterior` answers, it can list its hypotheses and be evaluated.
+
+    Attributes
+    ----------
+    awaits_scan
+        Whether it is the predicted density π^{k|k-1}, and not yet the posterior π^k.
+    """
 
     def __init__(
         self,
@@ -50,7 +59,7 @@ class EnumeratedPosterior(Posterior):
         return listing.heaviest(self.scenario, self._tracks, self._hypotheses, count, merged)
 
     def log_density(self, trajectories: Iterable[Trajectory]) -> float:
-        """log π({X_1, ..., X_n}).
+        """The log multitrajectory density at one set of trajectories: log π({X_1, ..., X_n}).
 
         Trajectories that have a `component` give the labelled density.
         """
@@ -88,7 +97,7 @@ class EnumeratedPosterior(Posterior):
         return events.log_set_density(self._hypotheses, tracks.present(step), table)
 
     def probability_of_one_in_each(self, regions: Sequence[Region]) -> float:
-        """That there are exactly len(`regions`) trajectories, and each region has its own.
+        """The probability that there are exactly as many trajectories as `regions`, one in each.
 
         The regions may overlap.
         """
@@ -106,6 +115,7 @@ class EnumeratedPosterior(Posterior):
         return np.exp(self._hypotheses.log_weight)
 
     def _summed(self, kernel: Callable[..., Floats], argument: Any) -> Floats:
+        """A compiled sum over all the hypotheses, taken in chunks on every core."""
         members, weights = self._hypotheses.members, self._weights
         kernel = sized(kernel, members.size * (2 + np.prod(np.shape(argument)[1:])))
         parts = self._hypotheses.in_chunks(lambda c: kernel(members[c], weights[c], argument))

@@ -27,13 +27,55 @@ NO_POISSON = (
 
 
 def initial(model: Model) -> EnumeratedPosterior:
-    """π^0: nothing exists before step 1, so w^{0|0}(∅) = 1."""
+    """The density π^0 before the first step, when nothing exists: w^{0|0}(∅) = 1.
+
+    Parameters
+    ----------
+    model
+        A finite or linear-Gaussian model.
+
+    Returns
+    -------
+    EnumeratedPosterior
+        The density to give to `predict`.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model has no exact solution.
+
+    Examples
+    --------
+    >>> st.initial(st.bundled_scenario("crossing").model).hypothesis_count
+    1
+    """
     require_closed_form(model)
     return EnumeratedPosterior(Scenario("", model, []), TrackTable(), Hypotheses.empty_set(), 0.0)
 
 
 def predict(posterior: EnumeratedPosterior) -> EnumeratedPosterior:
-    """Lemma 1 (prediction): w^{k|k-1}(A ⊎ B ⊎ C ⊎ D) = γ_S^A γ_D^B w_B(C) w^{k-1}(A⁻ ⊎ B ⊎ D)."""
+    """Lemma 1 (prediction): w^{k|k-1}(A ⊎ B ⊎ C ⊎ D) = γ_S^A γ_D^B w_B(C) w^{k-1}(A⁻ ⊎ B ⊎ D).
+
+    Parameters
+    ----------
+    posterior
+        π^{k-1}, from `initial` or `update`.
+
+    Returns
+    -------
+    EnumeratedPosterior
+        The predicted density π^{k|k-1}.
+
+    Raises
+    ------
+    UnsupportedError
+        If the birth is Poisson, whose hypotheses cannot be listed.
+
+    Examples
+    --------
+    >>> st.predict(st.initial(st.bundled_scenario("crossing").model)).awaits_scan
+    True
+    """
     if posterior.awaits_scan:
         raise InputError("predict: this step still needs its update; an empty scan is []")
     model = posterior.scenario.model.at(posterior.scenario.steps + 1)
@@ -65,7 +107,31 @@ def update(predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
     """Lemma 2 (update): w^{k|k}(E ⊎ D) ∝ w^{k|k-1}(E° ⊎ D) η^E.
 
     The paper divides η by κ(z), which may be 0. Here each unclaimed measurement brings its κ.
-    With a `MultiSensorModel`, `scan` lists each sensor's scan, and the lemma is applied to each.
+
+    Parameters
+    ----------
+    predicted
+        π^{k|k-1}, from `predict`.
+    scan
+        The measurements of step k. With a `MultiSensorModel` it lists each sensor's scan, and the
+        lemma is applied to each in turn.
+
+    Returns
+    -------
+    EnumeratedPosterior
+        The posterior π^k.
+
+    Raises
+    ------
+    ImpossibleMeasurementsError
+        If no hypothesis can explain the scan.
+
+    Examples
+    --------
+    >>> scenario = st.bundled_scenario("crossing")
+    >>> posterior = st.update(st.predict(st.initial(scenario.model)), scenario.scans[0])
+    >>> round(float(posterior.target_cardinality(1).sum()), 9)
+    1.0
     """
     posterior = with_scan(predicted, scan)
     for own in posterior.scenario.sensor_scans(posterior.scenario.steps):

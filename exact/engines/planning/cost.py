@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from exact.engines.planning.census import BlockSize, Census, censuses
+from exact.engines.planning.table_sizes import BlockSize, TableSize, table_sizes
 from settraj.answers.intensity import INTENSITY_KEYS
 from settraj.base import limits
 from settraj.model.scenario import Scenario
@@ -18,6 +18,8 @@ BYTES = limits.WORK_BYTES
 
 @dataclass(frozen=True)
 class Cost:
+    """An estimate of time and memory."""
+
     seconds: float = 0.0
     bytes: float = 0.0
 
@@ -26,14 +28,15 @@ class Cost:
 
     @property
     def fits(self) -> bool:
+        """Whether it is within the limits of one exact request."""
         return self.seconds <= SECONDS and self.bytes <= BYTES
 
 
 class TableCost(NamedTuple):
-    """The `cost` of the tracks and answers of the steps so far, and the last step's `census`."""
+    """The `cost` of the tracks and answers of the steps so far, and the `table_size` by then."""
 
     cost: Cost
-    census: Census
+    table_size: TableSize
 
 
 def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
@@ -54,14 +57,14 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
         sizes = ((block, n * states(block)) for block in blocks)
         return sum(8 * size * (b.candidates + size * b.roots * (not finite)) for b, size in sizes)
 
-    for step, census in enumerate(censuses(scenario), 1):
+    for step, table_size in enumerate(table_sizes(scenario), 1):
         scan, scans = scenario.scan_sizes[step - 1], step * len(scenario.model.sensors)
-        blocks += len(census.ended)
-        dead_bytes += held(census.ended)
-        dead_tracks += sum(block.tracks for block in census.ended)
-        dead_states += sum(block.tracks * states(block) for block in census.ended)
-        tracks = dead_tracks + sum(block.tracks for block in census.live)
-        for block in census.live:
+        blocks += len(table_size.ended)
+        dead_bytes += held(table_size.ended)
+        dead_tracks += sum(block.tracks for block in table_size.ended)
+        dead_states += sum(block.tracks * states(block) for block in table_size.ended)
+        tracks = dead_tracks + sum(block.tracks for block in table_size.live)
+        for block in table_size.live:
             size = n * states(block)
             seconds += 1e-3 + block.candidates * size * n * 2e-8
             seconds += block.roots * size**3 * 1e-10 * (not finite)
@@ -73,15 +76,15 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
         output = labels * numbers * (("labels" in keys) + ("filtered" in keys) + 0.1 * moments)
         output += measurements**2 * ("same_target_probability" in keys)
         output += step**2 * ("lifespan_count" in keys)
-        all_states = dead_states + sum(block.tracks * states(block) for block in census.live)
+        all_states = dead_states + sum(block.tracks * states(block) for block in table_size.live)
         readout = 3e-6 * output + 1.5e-8 * all_states * n * n * moments
         readout += 5e-9 * tracks * scans**2 * ("same_target_probability" in keys)
 
-        scratch = 3 * held(census.live)
+        scratch = 3 * held(table_size.live)
         if moments and not finite:  # a covariance for each state of each track, twice over
-            scratch += 20 * n * n * sum(block.tracks * states(block) for block in census.live)
+            scratch += 20 * n * n * sum(block.tracks * states(block) for block in table_size.live)
         flat = tracks * (12 * scans + 120)
         cost = Cost(seconds + readout, dead_bytes + scratch + flat + 150 * output)
-        yield TableCost(cost, census)
+        yield TableCost(cost, table_size)
         if not cost.fits:
             return

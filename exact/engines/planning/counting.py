@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import comb, perm
 
+import numpy as np
+
 from exact.tracks.support import ScanSupport, StepSupport, supports
 from settraj.base.errors import ImpossibleMeasurementsError
-from settraj.model.births import MBM01Birth, MultiBernoulliBirth
+from settraj.model.births import Birth
 from settraj.model.scenario import Scenario
 
 LARGEST = 10**300
@@ -18,7 +20,10 @@ LARGEST = 10**300
 
 @dataclass(frozen=True)
 class StepCount:
-    """The global hypotheses of one step, at their most before an update, and after the last."""
+    """The number of global hypotheses at one step: the most before an update, and after the last.
+
+    Unless `exact`, both are upper bounds.
+    """
 
     predicted: int
     updated: int
@@ -30,7 +35,7 @@ def count_hypotheses(scenario: Scenario) -> Iterator[StepCount]:
     by_targets, exact = [1], True
     for step, support in enumerate(supports(scenario), 1):
         exact = exact and support.same_in_every_state
-        births = _births(support)
+        births = _births(support.model.birth)
         if sum(births) * sum(by_targets) > LARGEST:
             return
         by_targets, predicted = _convolve(_survivors(by_targets, support), births), 0
@@ -51,21 +56,19 @@ def count_hypotheses(scenario: Scenario) -> Iterator[StepCount]:
         yield StepCount(predicted, sum(by_targets), exact)
 
 
-def _births(support: StepSupport) -> list[int]:
-    """The number of possible subsets of each size."""
-    birth = support.model.birth
-    if isinstance(birth, MBM01Birth):
-        sizes = [len(subset) for subset, _ in birth.possible_subsets()]
-        return [sizes.count(size) for size in range(max(sizes) + 1)]
-    assert isinstance(birth, MultiBernoulliBirth)
-    certain = int((birth.existence == 1).sum())
-    free = len(support.born) - certain
-    return (
-        [LARGEST + 1] if free > 1000 else [0] * certain + [comb(free, n) for n in range(free + 1)]
-    )
+def _births(birth: Birth) -> list[int]:
+    """The number of possible sets of newborn labels of each size, for a birth with labels."""
+    form = birth.as_pmbm()
+    members, weights = form.members()
+    certain = np.bincount(members[weights > 0][:, form.existence == 1].sum(axis=1)).tolist()
+    free = int(((form.existence > 0) & (form.existence < 1)).sum())
+    if free > 1000:
+        return [LARGEST + 1]
+    return _convolve(certain, [comb(free, n) for n in range(free + 1)])
 
 
 def _survivors(by_targets: list[int], support: StepSupport) -> list[int]:
+    """From the number of hypotheses with each count of targets, the same after some have died."""
     if not support.survive:
         return [sum(by_targets)]
     if not support.die:
@@ -77,6 +80,7 @@ def _survivors(by_targets: list[int], support: StepSupport) -> list[int]:
 
 
 def _associations(targets: int, support: ScanSupport) -> int:
+    """The number of possible associations of one scan with this many targets."""
     missed, *detected = support.associate
     forced, claimable = support.not_clutter, len(detected) if any(detected) else 0
     fewest = max(forced, 0 if missed else targets)
@@ -87,6 +91,7 @@ def _associations(targets: int, support: ScanSupport) -> int:
 
 
 def _convolve(first: list[int], second: list[int]) -> list[int]:
+    """The product of two polynomials, in Python's integers, which cannot overflow."""
     result = [0] * (len(first) + len(second) - 1)
     for i, a in enumerate(first):
         for j, b in enumerate(second if a else ()):

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from exact.engines.planning.census import BlockSize, Census
 from exact.engines.planning.cost import Cost
+from exact.engines.planning.table_sizes import BlockSize, TableSize
 from exact.tracks.boxes.budget import box_bytes, quadrature_seconds
 from exact.tracks.regions import bounds_of
 from settraj.model.scenario import Scenario
@@ -14,8 +14,8 @@ from settraj.model.scenario import Scenario
 REGION_KEYS = frozenset({"regions", "region_cardinality"})
 
 
-def question_cost(scenario: Scenario, keys: Set[str], steps: Sequence[Census]) -> Cost:
-    """`steps` holds the census of each step. Quadrature is counted at its full budget.
+def question_cost(scenario: Scenario, keys: Set[str], steps: Sequence[TableSize]) -> Cost:
+    """`steps` holds the size of the table at each step. Quadrature is counted at its full budget.
 
     Questions are answered one after another, so their times add up and their memory does not.
     """
@@ -23,14 +23,14 @@ def question_cost(scenario: Scenario, keys: Set[str], steps: Sequence[Census]) -
     points = scenario.points if "target_intensity" in keys else ()
     if not (queries or points):
         return Cost()
-    blocks = [block for census in steps for block in census.ended] + steps[-1].live
+    blocks = [block for table_size in steps for block in table_size.ended] + steps[-1].live
     start, end, tracks, roots, _ = np.array(blocks).reshape(-1, len(BlockSize._fields)).T
     n = scenario.model.state_size
     size = (end - start + 1) * n
 
     @cache
     def cost(first: int, last: int, d: int, is_point: bool) -> Cost:
-        """Of one question about d coordinates of the tracks present from `first` to `last`."""
+        """The cost of one question on d coordinates of the tracks present at `first`..`last`."""
         asked = (start <= first) & (last <= end)
         count, numbers = tracks @ asked, (tracks * size) @ asked
         seconds = 2e-6 * len(blocks) + 2e-8 * tracks.sum()

@@ -19,7 +19,15 @@ TOP = 10
 
 
 class Posterior(ABC):
-    """The exact multitrajectory density π^k, given the scans of `scenario`."""
+    """The exact multitrajectory density π^k. `exact_posterior` gives one.
+
+    Attributes
+    ----------
+    scenario
+        The model, and the k scans that it is conditioned on.
+    log_evidence
+        The log density of those scans under the model.
+    """
 
     scenario: Scenario
     log_evidence: float
@@ -72,7 +80,10 @@ class Posterior(ABC):
         return float(self.region_cardinality(region)[1:].sum())
 
     def quadrature_error(self, region: Region) -> float:
-        """The estimated error of its answers: 0 where `region` bounds at most two coordinates."""
+        """The estimated error in the answers about `region`.
+
+        It is 0 if the region bounds at most two coordinates.
+        """
         return self._in_region(region).error
 
     def _in_region(self, region: Region) -> Membership:
@@ -80,7 +91,20 @@ class Posterior(ABC):
         return membership(self._tracks, region, self._probability)
 
     def draw(self, count: int, seed: int | np.random.Generator = 0) -> list[TrajectorySet]:
-        """Exact, independent draws. Each trajectory carries its label and associations."""
+        """Exact, independent draws of the set of trajectories.
+
+        Parameters
+        ----------
+        count
+            The number of sets to draw.
+        seed
+            A seed, or the generator to draw with.
+
+        Returns
+        -------
+        list of TrajectorySet
+            Each trajectory carries its birth component and its associations.
+        """
         rng = np.random.default_rng(seed)
         count = validate.whole(count, "count", 0, 10**7)
         owners, tracks = self._draw_tracks(count, rng)

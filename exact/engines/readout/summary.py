@@ -62,6 +62,7 @@ def summarise_step(posterior: Posterior) -> FilteredStep:
 
 
 def _cardinalities(posterior: Posterior, keys: Set[str]) -> dict[str, Any]:
+    """The distributions of counts among `keys`. Each counts the tracks that its mark flags."""
     tracks = posterior._tracks
     steps = range(1, tracks.step + 1)
     marks = {
@@ -91,6 +92,7 @@ def _regions(posterior: Posterior) -> dict[str, Any]:
 
 
 def _first_detections(posterior: Posterior, step: int) -> Floats:
+    """For each measurement of `step`, the probability that it is a target's first detection."""
     tracks, totals = posterior._tracks, []
     for k, scan in enumerate(posterior.scenario.sensor_scans(step), (step - 1) * tracks.sensors):
         first = tracks.first_scan == k + 1
@@ -117,6 +119,7 @@ def _same_target(scenario: Scenario, tracks: TrackTable, probability: Floats) ->
 
 
 def _lifespans(tracks: TrackTable, probability: Floats) -> Floats:
+    """The expected number of trajectories with each first and last step."""
     counts = np.zeros((tracks.step, tracks.step))
     np.add.at(counts, (tracks.start - 1, tracks.end - 1), probability)
     return counts

@@ -1,4 +1,4 @@
-"""One independent part, laid out as a chain of products that each turn one table into the next.
+"""One independent cluster, laid out as a chain of products that each turn one table into the next.
 
 A table holds, for each way in which the slots so far can claim measurements, the total weight of
 doing so. It has an axis for each scan that later slots can still claim from, whose states are the
@@ -23,11 +23,10 @@ from exact.engines.sum_product.slots import Slot, last_claims, measurements_of
 from exact.tracks.table import TrackTable
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.logarithms import log
-from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
 from settraj.model.scenario import Scenario
 
 BIRTH = 0
-"""The key of the birth axis. A scan's axis has the number of its look as its key."""
+"""The key of the birth axis. The key of a scan's axis is its number in the run, from 1."""
 EMPTY = -1
 """The item that leaves a slot without a track."""
 _NOTHING = np.zeros(1, np.int64)
@@ -50,7 +49,7 @@ class Filling:
 
 @dataclass(frozen=True)
 class Closing:
-    """The link that sums some `measurements` of `look` out of the table, or else a birth subset.
+    """The link that sums some `measurements` of `scan` out of the table, or else a birth subset.
 
     `log_factor` is the weight of each outcome that is summed over: κ of the measurements that it
     leaves unclaimed, or w_B. `unclaimed` (outcomes, measurements) says which those are.
@@ -65,7 +64,7 @@ class Closing:
 
 @dataclass(frozen=True)
 class Chain:
-    """The `links` of one part in order, and by look the `measurements` that it can claim.
+    """The `links` of one cluster in order, and by scan the `measurements` that it can claim.
 
     The links' weights are divided by exp(`log_scale`) in all, to keep the tables near 1.
     """
@@ -112,7 +111,7 @@ def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: TrackTable) ->
     log_weight, empty = tracks.log_weight[members], 0.0
     if slot.poisson:
         log_weight = log_weight + log_rates(scenario, tracks, members)
-    elif isinstance(birth, MultiBernoulliBirth):
+    elif birth.kind == "multi_bernoulli":
         existence = birth.existence[slot.index - 1]
         log_weight, empty = log_weight + log(existence), float(log(1 - existence))
     choices = {
@@ -127,24 +126,21 @@ def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: TrackTable) ->
 
 def log_rates(scenario: Scenario, tracks: TrackTable, members: Ints) -> Floats:
     """The log of the Poisson birth rate of each of the tracks `members`."""
-    births = [model.birth for model in scenario.models()]
-    rates = [
-        b.rates if isinstance(b, PoissonBirth) else np.zeros(len(b.components)) for b in births
-    ]
+    rates = [model.birth.as_pmbm().rates for model in scenario.models()]
     labels = scenario.label_numbers(tracks.start[members], tracks.component[members])
     return log(np.concatenate(rates))[labels]
 
 
 def _measurement_scales(
-    part: Sequence[Slot], items: Sequence[_Items], log_clutter: dict[int, Floats]
+    cluster: Sequence[Slot], items: Sequence[_Items], log_clutter: dict[int, Floats]
 ) -> dict[int, Floats]:
-    """By look, a typical log weight for each measurement, after a 0 that stands for none.
+    """By scan, a typical log weight for each measurement, after a 0 that stands for none.
 
     Every hypothesis explains each measurement once, so dividing by these changes no probability,
     and it takes the units out of the tables.
     """
     scales = {scan: np.append(0.0, values) for scan, values in log_clutter.items()}
-    for slot, item in zip(part, items, strict=True):
+    for slot, item in zip(cluster, items, strict=True):
         claimed = sum(item.choices[scan] > 0 for scan in slot.claims)
         share = item.log_weight / np.maximum(claimed, 1)
         for scan, taken in slot.claims.items():
@@ -190,7 +186,7 @@ class _Builder:
         self.states[scan] = after
 
     def summed(self, key: int, choices: int) -> Axis:
-        """The slot's own axis after an ending was summed in: the table is indexed by its choice."""
+        """The slot's own axis, once its closing weight has been summed in for each choice."""
         each = self.states[key] = np.arange(choices)
         return Axis(np.array([each, each, 0 * each]), (choices, choices, 1))
 
@@ -202,17 +198,17 @@ def _ending(axis: Axis) -> Axis:
 
 
 def build_chain(
-    part: Sequence[Slot], members: Sequence[Ints], scenario: Scenario, tracks: TrackTable
+    cluster: Sequence[Slot], members: Sequence[Ints], scenario: Scenario, tracks: TrackTable
 ) -> Chain:
-    """The chain of `part`, whose slots hold the tracks `members`."""
-    measurements, last = measurements_of(part), last_claims(part)
-    last_claimant = {scan: slot for slot in part for scan in slot.claims}
-    last_born = {slot.step: slot for slot in part if slot.coupled}
+    """The chain of `cluster`, whose slots hold the tracks `members`."""
+    measurements, last = measurements_of(cluster), last_claims(cluster)
+    last_claimant = {scan: slot for slot in cluster for scan in slot.claims}
+    last_born = {slot.step: slot for slot in cluster if slot.coupled}
     log_clutter = {scan: scenario.all_sensor_scans[scan - 1].log_clutter() for scan in measurements}
-    items = [_items(slot, m, scenario, tracks) for slot, m in zip(part, members, strict=True)]
-    scales = _measurement_scales(part, items, log_clutter)
+    items = [_items(slot, m, scenario, tracks) for slot, m in zip(cluster, members, strict=True)]
+    scales = _measurement_scales(cluster, items, log_clutter)
     chain = _Builder(measurements, {k: log_clutter[k] - scales[k][1:] for k in measurements})
-    for slot, item in zip(part, items, strict=True):
+    for slot, item in zip(cluster, items, strict=True):
         active: dict[int, Axis] = {}
         after: dict[int, NDArray[Any]] = {}
         log_weight = item.log_weight
@@ -224,7 +220,7 @@ def build_chain(
                 active[scan], after[scan] = chain.summed(scan, len(taken) + 1), _NOTHING
         if slot.coupled:
             birth = scenario.model.at(slot.step).birth
-            assert isinstance(birth, MBM01Birth)
+            assert birth.kind == "mbm01"
             weights = {sum(1 << c - 1 for c in subset): w for subset, w in birth.possible_subsets()}
             choices = _bits([slot.index - 1], len(birth.components))
             prefixes = np.array([mask % 2**slot.index for mask in weights], choices.dtype)

@@ -1,4 +1,4 @@
-"""The posterior as a product of independent parts, and of the undetected Poisson trajectories."""
+"""The posterior as a product of independent clusters, and the undetected Poisson trajectories."""
 
 import hashlib
 import math
@@ -11,13 +11,12 @@ import numpy as np
 from exact.engines.planning.counting import count_hypotheses
 from exact.engines.readout.posterior import TOP, Posterior
 from exact.engines.sum_product.chain import Chain, Closing, build_chain, log_rates
-from exact.engines.sum_product.passes import Passes, leading
-from exact.engines.sum_product.slots import Slot, list_slots, split
+from exact.engines.sum_product.forward_backward import ForwardBackward, leading
+from exact.engines.sum_product.slots import Slot, into_clusters, list_slots
 from exact.tracks.lemmas import predict_tracks, update_tracks
 from exact.tracks.table import TrackTable
 from settraj.base.arrays import Bools, Floats, Ints, groups
 from settraj.base.errors import ImpossibleMeasurementsError
-from settraj.model.births import PoissonBirth
 from settraj.model.scenario import Scenario
 
 
@@ -31,26 +30,28 @@ class SumProductPosterior(Posterior):
         self.scenario, self._tracks = scenario, tracks
         self._counted: dict[bytes, Floats] = {}
         models = scenario.models()
-        poisson_steps = np.array([isinstance(model.birth, PoissonBirth) for model in models])
+        poisson_steps = np.array([model.birth.is_poisson for model in models])
         poisson = poisson_steps[tracks.start - 1]
-        self._unseen = np.flatnonzero(poisson & (tracks.first_detection == 0))
-        self._unseen_mean = np.exp(
-            tracks.log_weight[self._unseen] + log_rates(scenario, tracks, self._unseen)
+        self._undetected = np.flatnonzero(poisson & (tracks.first_detection == 0))
+        self._undetected_mean = np.exp(
+            tracks.log_weight[self._undetected] + log_rates(scenario, tracks, self._undetected)
         )
         members = _members_by_slot(scenario, tracks, poisson)
-        self._parts = [
-            Passes(build_chain(part, [members(slot) for slot in part], scenario, tracks), sweeps)
-            for part in split(list_slots(scenario))
+        self._clusters = [
+            ForwardBackward(
+                build_chain(cluster, [members(slot) for slot in cluster], scenario, tracks), sweeps
+            )
+            for cluster in into_clusters(list_slots(scenario))
         ]
         outside = [scan.log_clutter() for scan in scenario.all_sensor_scans]
-        for part in self._parts:
-            for number, claimable in part.chain.measurements.items():
+        for cluster in self._clusters:
+            for number, claimable in cluster.chain.measurements.items():
                 outside[number - 1][np.array(claimable) - 1] = 0.0
         self.log_evidence = float(
-            sum(part.total + part.chain.log_scale for part in self._parts)
+            sum(cluster.total + cluster.chain.log_scale for cluster in self._clusters)
             + sum(values.sum() for values in outside)
-            + self._unseen_mean.sum()
-            - sum(m.birth.rates.sum() for m in models if isinstance(m.birth, PoissonBirth))
+            + self._undetected_mean.sum()
+            - sum(m.birth.rates.sum() for m in models if m.birth.is_poisson)
             - sum(scan.clutter_rate for scan in scenario.all_sensor_scans)
         )
 
@@ -63,15 +64,15 @@ class SumProductPosterior(Posterior):
             return None
         count = counts[-1].updated
         if not counts[-1].exact:
-            count = reduce(int.__mul__, (_count(part.chain) for part in self._parts), 1)
+            count = reduce(int.__mul__, (_count(cluster.chain) for cluster in self._clusters), 1)
         return count if count < 2**53 else float(count)
 
     @cached_property
     def _probability(self) -> Floats:
         probability = np.zeros(len(self._tracks))
-        probability[self._unseen] = self._unseen_mean
-        for part in self._parts:
-            for tracks, values in part.track_probabilities():
+        probability[self._undetected] = self._undetected_mean
+        for cluster in self._clusters:
+            for tracks, values in cluster.track_probabilities():
                 probability[tracks] = values
         return probability
 
@@ -79,19 +80,19 @@ class SumProductPosterior(Posterior):
         return [self._count_one(mark.astype(float)) for mark in marks]
 
     def _count_one(self, chance: Floats) -> Floats:
-        """Several keys can count the same tracks, as when every birth is at step 1."""
+        """The distribution of one count. It is cached, as several keys may count the same tracks."""
         key = hashlib.blake2b(chance.data).digest()
         if key not in self._counted:
-            counts = [part.count_marked(chance) for part in self._parts]
-            unseen = _poisson(float(self._unseen_mean @ chance[self._unseen]))
-            self._counted[key] = np.trim_zeros(reduce(np.convolve, counts, unseen), "b")
+            counts = [cluster.count_marked(chance) for cluster in self._clusters]
+            undetected = _poisson(float(self._undetected_mean @ chance[self._undetected]))
+            self._counted[key] = np.trim_zeros(reduce(np.convolve, counts, undetected), "b")
         return self._counted[key].copy()
 
     @cached_property
     def _unclaimed(self) -> list[Floats]:
         unclaimed = [np.ones(size) for size in self.scenario.scan_sizes]
-        for part in self._parts:
-            for number, measurements, values in part.clutter_probabilities():
+        for cluster in self._clusters:
+            for number, measurements, values in cluster.clutter_probabilities():
                 scan = self.scenario.all_sensor_scans[number - 1]
                 unclaimed[scan.step - 1][scan.first + np.array(measurements) - 1] = values
         return unclaimed
@@ -103,15 +104,15 @@ class SumProductPosterior(Posterior):
         if self.scenario.has_poisson_birth:
             return None
         best = np.zeros(1)
-        for part in self._parts:
-            joint = np.add.outer(best, part.heaviest(TOP)).ravel()
+        for cluster in self._clusters:
+            joint = np.add.outer(best, cluster.heaviest(TOP)).ravel()
             best = joint[leading(joint, TOP)]
         return np.exp(best)
 
     def _draw_tracks(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        unseen = np.repeat(self._unseen, rng.poisson(count * self._unseen_mean))
-        drawn = [(rng.integers(max(count, 1), size=len(unseen)), unseen)]
-        drawn += [filled for part in self._parts for filled in part.draw(count, rng)]
+        undetected = np.repeat(self._undetected, rng.poisson(count * self._undetected_mean))
+        drawn = [(rng.integers(max(count, 1), size=len(undetected)), undetected)]
+        drawn += [filled for cluster in self._clusters for filled in cluster.draw(count, rng)]
         owners, tracks = map(np.concatenate, zip(*drawn, strict=True))
         return owners, tracks
 
@@ -120,10 +121,8 @@ def _members_by_slot(
     scenario: Scenario, tracks: TrackTable, poisson: Bools
 ) -> Callable[[Slot], Ints]:
     """A function from a slot to the numbers of the tracks that can fill it."""
-    first, before = (
-        tracks.first_scan - 1,
-        np.array([scan.first for scan in scenario.all_sensor_scans]),
-    )
+    first = tracks.first_scan - 1
+    before = np.array([scan.first for scan in scenario.all_sensor_scans])
     step = np.where(poisson, tracks.first_detection, tracks.start)
     measurement = before[first] + tracks.associations[np.arange(len(tracks)), first]
     index = np.where(poisson, measurement, tracks.component)
@@ -157,7 +156,7 @@ def _count(chain: Chain) -> int:
         else replace(link, log_weight=ones(link.log_weight))
         for link in chain.links
     )
-    return round(np.exp(Passes(replace(chain, links=links)).total))
+    return round(np.exp(ForwardBackward(replace(chain, links=links)).total))
 
 
 def posteriors(scenario: Scenario, every_step: bool, sweeps: float) -> Iterator[Posterior]:

@@ -6,13 +6,21 @@ from functools import cache
 from math import comb, prod
 from typing import NamedTuple
 
-from exact.engines.planning.census import capped
 from exact.engines.planning.cost import Cost
-from exact.engines.sum_product.slots import Slot, last_claims, list_slots, measurements_of, split
+from exact.engines.planning.table_sizes import capped
+from exact.engines.sum_product.slots import (
+    Slot,
+    into_clusters,
+    last_claims,
+    list_slots,
+    measurements_of,
+)
 from settraj.model.scenario import Scenario
 
 TERM_SECONDS = 3e-10
+"""The time of one term of a product."""
 ENTRY_SECONDS = 2e-8
+"""The time to make and read one entry of a table."""
 LINK_SECONDS = 5e-5
 """The time to start one product. Building it, and reading its results, takes about ten such."""
 LINK_BYTES = 5e4
@@ -57,8 +65,8 @@ def sweeps(scenario: Scenario, keys: Set[str]) -> float:
     return 3.0 + ranking + COUNT_SWEEPS * _counts(scenario, keys)
 
 
-class _PartCost(NamedTuple):
-    """What one part costs.
+class _ClusterCost(NamedTuple):
+    """What one cluster costs.
 
     `building` is the seconds to lay out its chain of `links`. `forward` is one pass that keeps
     its tables, without the time to start each link.
@@ -72,13 +80,13 @@ class _PartCost(NamedTuple):
     links: int
 
 
-def _part_cost(part: Sequence[Slot], scenario: Scenario) -> _PartCost:
+def _cluster_cost(cluster: Sequence[Slot], scenario: Scenario) -> _ClusterCost:
     """Follow `build_chain` with the sizes of the axes in place of their states."""
-    widths = {scan: len(taken) for scan, taken in measurements_of(part).items()}
-    last, claimants = last_claims(part), Counter[int]()
+    widths = {scan: len(taken) for scan, taken in measurements_of(cluster).items()}
+    last, claimants = last_claims(cluster), Counter[int]()
     term_count = entries = largest = axis_terms = masks = counting_seconds = 0.0
     links = 0
-    for number, slot in enumerate(part):
+    for number, slot in enumerate(cluster):
         states = {scan: _subsets(widths[scan], n)[0] for scan, n in claimants.items()}
         terms, table = dict(states), prod(states.values())
         for scan, taken in slot.claims.items():
@@ -98,8 +106,8 @@ def _part_cost(part: Sequence[Slot], scenario: Scenario) -> _PartCost:
                 terms[scan] = states[scan] = len(taken) + 1
                 del claimants[scan]
         births = 1
-        if slot.coupled:
-            births = min(scenario.model.at(slot.step).birth.subset_count(), 2**slot.index)  # type: ignore[union-attr]
+        if (birth := scenario.model.at(slot.step).birth).kind == "mbm01":
+            births = min(birth.subset_count(), 2**slot.index)
         size = capped(births * max(table, prod(states.values())))
         work = capped(prod(terms.values())) * max(births / 4, 1)
         entries += 2 * size + 3 * capped(prod(len(taken) + 1 for taken in slot.claims.values()))
@@ -110,7 +118,7 @@ def _part_cost(part: Sequence[Slot], scenario: Scenario) -> _PartCost:
     seconds = term_count * TERM_SECONDS + (entries + 5 * axis_terms) * ENTRY_SECONDS
     building = 10 * links * LINK_SECONDS + 5 * masks * ENTRY_SECONDS
     forward = Cost(seconds, 8 * entries + 40 * axis_terms + 12 * masks)
-    return _PartCost(
+    return _ClusterCost(
         building, forward, Cost(counting_seconds, COUNTED_ENTRY_BYTES * largest), links
     )
 
@@ -118,12 +126,12 @@ def _part_cost(part: Sequence[Slot], scenario: Scenario) -> _PartCost:
 def sum_product_cost(scenario: Scenario, keys: Set[str]) -> Cost:
     """The cost beyond that of the table of tracks."""
     passes, counts = sweeps(scenario, keys), _counts(scenario, keys)
-    parts = [_part_cost(part, scenario) for part in split(list_slots(scenario))]
-    forward = sum((part.forward for part in parts), Cost())
-    links = sum(part.links for part in parts)
+    clusters = [_cluster_cost(cluster, scenario) for cluster in into_clusters(list_slots(scenario))]
+    forward = sum((cluster.forward for cluster in clusters), Cost())
+    links = sum(cluster.links for cluster in clusters)
     chains = 1 + (scenario.steps - 1) / 2 * ("filtered" in keys)  # one for each step, growing
     seconds = forward.seconds * passes + 2 * counts * links * LINK_SECONDS
-    seconds += chains * sum(part.building for part in parts)
-    seconds += counts * sum(part.counting.seconds for part in parts)
-    counting = max((part.counting.bytes for part in parts), default=0.0) * bool(counts)
+    seconds += chains * sum(cluster.building for cluster in clusters)
+    seconds += counts * sum(cluster.counting.seconds for cluster in clusters)
+    counting = max((cluster.counting.bytes for cluster in clusters), default=0.0) * bool(counts)
     return Cost(seconds, forward.bytes * min(passes, 2) + counting + links * LINK_BYTES)

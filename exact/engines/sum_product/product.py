@@ -104,7 +104,10 @@ class Product:
         return {}
 
     def _loops(self, role: int) -> "_Loops":
-        """Those of a small product are kept, since making them costs more than running them."""
+        """The loops that compute the table of `role`.
+
+        Those of a small product are cached, since making them costs more than running them.
+        """
         if (loops := self._small_loops.get(role)) is None:
             outer, inner = self._halves()
             loops = _Loops(outer, inner.sizes, _by_result(inner, role))
@@ -184,6 +187,7 @@ class _Loops(NamedTuple):
 
 
 def _by_result(axis: Axis, role: int) -> _Terms:
+    """The moves of `axis` as terms, sorted by their entry in the table of `role`."""
     order = axis.triples[role].argsort(kind="stable")
     ordered = axis.triples.take(order, axis=1).astype(np.uint32, order="C")
     begins = ordered[role].searchsorted(np.arange(axis.sizes[role] + 1, dtype=np.uint32))
@@ -237,10 +241,11 @@ def _log_sums(
     columns: Index, column_a: Index, column_b: Index,
     only_largest: bool, first: int, last: int,
 ) -> None:  # fmt: skip
-    """The same sums in logarithms, or with `only_largest` the largest term of each.
+    """Sum the products of `a` and `b` into rows of `out`, all in logarithms.
 
-    A sum is kept relative to its largest term so far. A term 60 nats below that is left out, as
-    it is far below the sum's rounding.
+    The arguments are those of `_scaled_sums`. With `only_largest`, the largest term replaces the
+    sum. A sum is kept relative to its largest term so far. A term 60 nats below that is left out,
+    as it is far below the sum's rounding.
     """
     total = np.zeros(out.shape[1])
     depth = 0.0 if only_largest else 60.0

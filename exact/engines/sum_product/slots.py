@@ -1,14 +1,14 @@
-"""The slots of a scenario, and their split into parts that are exactly independent."""
+"""The slots of a scenario, and their split into clusters that are exactly independent."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from exact.tracks.support import ScanSupport, StepSupport, supports
-from settraj.model.births import MBM01Birth, PoissonBirth
 from settraj.model.scenario import Scenario
 
 Claims = dict[int, tuple[int, ...]]
+"""Measurements, counted from 1, by the number of their scan among all those of the scenario."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Slot:
 
     It is the label (`step`, `index`). Under Poisson birth (`poisson`) there are no labels, and it
     holds the track that is first detected as measurement `index` of `step`, in its flat list.
-    `claims` has, by the number of a look, the measurements that its tracks may take. The slots of
+    `claims` has, by the number of a scan, the measurements that its tracks may take. The slots of
     one MBM01 birth are `coupled`, because their components are not born independently.
     """
 
@@ -39,7 +39,7 @@ def _reachable(states: set[int], step: int, steps: Sequence[StepSupport], claims
 
 
 def _associate(states: set[int], scans: Sequence[ScanSupport], claims: Claims) -> set[int]:
-    """Add the measurements of `looks` to `claims`, and return the sets of states after them."""
+    """Add the measurements of `scans` to `claims`, and return the sets of states after them."""
     for scan in scans:
         union = 0
         for mask in states:
@@ -53,40 +53,38 @@ def _associate(states: set[int], scans: Sequence[ScanSupport], claims: Claims) -
 def list_slots(scenario: Scenario) -> list[Slot]:
     """Every slot, in the order of their steps."""
     steps, slots = list(supports(scenario)), []
-    unseen = 0  # the states in which an undetected Poisson target can be
+    undetected = 0  # the states in which an undetected Poisson target can be
     for k, support in enumerate(steps, 1):
         birth = support.model.birth
-        unseen = support.moved(unseen)
+        undetected = support.moved(undetected)
         by_support: dict[int, Claims] = {}
         for component, mask in support.born.items():
-            if isinstance(birth, PoissonBirth):
-                unseen |= mask
+            if birth.is_poisson:
+                undetected |= mask
                 continue
             if mask not in by_support:
                 claims: Claims = {}
                 by_support[mask] = _reachable(
                     _associate({mask}, support.scans, claims), k, steps, claims
                 )
-            slots.append(
-                Slot(k, component, by_support[mask], coupled=isinstance(birth, MBM01Birth))
-            )
+            slots.append(Slot(k, component, by_support[mask], coupled=birth.kind == "mbm01"))
         for done, each in enumerate(support.scans, 1):
             later: dict[int, Claims] = {}
             for j, mask in enumerate(each.associate):
-                if j and (seen := unseen & mask):
+                if j and (seen := undetected & mask):
                     if seen not in later:
                         claims = {}
                         states = _associate({seen}, support.scans[done:], claims)
                         later[seen] = _reachable(states, k, steps, claims)
                     claims = {each.number: (j,), **later[seen]}
                     slots.append(Slot(k, each.scan.first + j, claims, poisson=True))
-            unseen &= each.associate[0]
+            undetected &= each.associate[0]
     return slots
 
 
-def split(slots: Sequence[Slot]) -> list[list[Slot]]:
-    """The connected parts of the graph that joins slots through measurements and MBM01 births."""
-    leaders: dict[Hashable, Hashable] = {}  # a union-find forest: each root stands for one part
+def into_clusters(slots: Sequence[Slot]) -> list[list[Slot]]:
+    """Group the slots that compete for a measurement or share an MBM01 birth."""
+    leaders: dict[Hashable, Hashable] = {}  # a union-find forest: each root stands for one cluster
 
     def root(node: Hashable) -> Hashable:
         while (above := leaders.setdefault(node, node)) != node:
@@ -101,20 +99,20 @@ def split(slots: Sequence[Slot]) -> list[list[Slot]]:
             for measurement in () if choice in leaders else taken:
                 leaders[root(("measurement", scan, measurement))] = root(choice)
             leaders[root(slot)] = root(choice)
-    parts: dict[Hashable, list[Slot]] = {}
+    clusters: dict[Hashable, list[Slot]] = {}
     for slot in slots:
-        parts.setdefault(root(slot), []).append(slot)
-    return list(parts.values())
+        clusters.setdefault(root(slot), []).append(slot)
+    return list(clusters.values())
 
 
-def last_claims(part: Sequence[Slot]) -> dict[Slot, Claims]:
-    """For each slot and look, the measurements that no later slot can claim.
+def last_claims(cluster: Sequence[Slot]) -> dict[Slot, Claims]:
+    """For each slot and scan, the measurements that no later slot can claim.
 
     Once that slot is multiplied in, the table need not remember whether they were claimed.
     """
     later: dict[int, set[int]] = {}
     last: dict[Slot, Claims] = {}
-    for slot in reversed(part):
+    for slot in reversed(cluster):
         last[slot] = {}
         for scan, taken in slot.claims.items():
             claimable = later.setdefault(scan, set())
@@ -123,9 +121,9 @@ def last_claims(part: Sequence[Slot]) -> dict[Slot, Claims]:
     return last
 
 
-def measurements_of(part: Sequence[Slot]) -> dict[int, list[int]]:
-    """By look, the measurements that belong to this part."""
+def measurements_of(cluster: Sequence[Slot]) -> dict[int, list[int]]:
+    """By scan, the measurements that belong to this cluster."""
     taken: dict[int, set[int]] = {}
-    for scan, choice in {item for slot in part for item in slot.claims.items()}:
+    for scan, choice in {item for slot in cluster for item in slot.claims.items()}:
         taken.setdefault(scan, set()).update(choice)
     return {scan: sorted(taken[scan]) for scan in sorted(taken)}

@@ -30,7 +30,9 @@ class SpentError(Exception):
 
 
 @dataclass
-class Budget:
+class QuadratureBudget:
+    """The seconds that are left for one region."""
+
     seconds: float
 
     def spend(self, seconds: float) -> None:

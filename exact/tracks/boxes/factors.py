@@ -6,7 +6,7 @@ whole, and many tracks agree on a group, such as one that no sensor observes.
 
 import numpy as np
 
-from exact.tracks.boxes.budget import CLOSED_FORM, Budget, quadrature_seconds
+from exact.tracks.boxes.budget import CLOSED_FORM, QuadratureBudget, quadrature_seconds
 from exact.tracks.boxes.refining import GaussianBoxes, Integrals, refined
 from exact.tracks.boxes.standard import closed_form
 from settraj.base.arrays import Floats, Ints
@@ -30,7 +30,7 @@ def box_probabilities(events: GaussianBoxes, weight: Floats) -> Integrals:
         else:
             distinct, number = group.distinct()
             allowed = min(quadrature_seconds(len(distinct.low), len(axes)), left / hard)
-            budget = Budget(allowed)
+            budget = QuadratureBudget(allowed)
             found = refined(distinct, np.bincount(number, weight * upper), budget)
             factor, doubt = found.value[number], found.error[number]
             left, hard = left - (allowed - budget.seconds), hard - 1

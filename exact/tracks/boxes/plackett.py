@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from exact.tracks.boxes.budget import CLOSED_FORM, Budget
+from exact.tracks.boxes.budget import CLOSED_FORM, QuadratureBudget
 from exact.tracks.boxes.standard import FAR, Boxes, bracket, closed_form, interval
 from settraj.base.arrays import Floats, Ints
 
@@ -21,7 +21,7 @@ NODE_SECONDS = 6e-8
 TERMS_AT_ONCE = 100_000
 
 
-def plackett(boxes: Boxes, nodes: int, slack: Floats, budget: Budget) -> Floats:
+def plackett(boxes: Boxes, nodes: int, slack: Floats, budget: QuadratureBudget) -> Floats:
     """Each box's probability by a rule of `nodes` nodes. What is skipped is below its `slack`."""
     d = boxes.dimensions
     budget.spend(CALL_SECONDS + len(boxes) * d * COORDINATE_SECONDS)
@@ -51,7 +51,7 @@ def _rule(nodes: int) -> tuple[Floats, Floats]:
     return 1 - (1 - x) ** 2 / 4, weights * (1 - x) / 2
 
 
-def _growth(boxes: Boxes, nodes: int, slack: Floats, budget: Budget) -> Floats:
+def _growth(boxes: Boxes, nodes: int, slack: Floats, budget: QuadratureBudget) -> Floats:
     """What the correlations of axis 0 add to the probability.
 
     There is one term for each box, other axis j, corner x_0 = u and x_j = v, and node. At a node,

@@ -1,7 +1,7 @@
 """Spending one region's budget on the tracks whose error matters most.
 
 What matters is Σ weight · error over the tracks. Each starts from bounds that need no quadrature,
-and a track that is too light to matter keeps them. The others climb a ladder of finer rules, the
+and a track that is too light to matter keeps them. The others go through ever finer rules, the
 largest weighted errors first, until the sum is small enough or the budget is spent.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from exact.tracks.boxes.budget import (
     CLOSED_FORM,
     SINGLE_INTEGRAL,
-    Budget,
+    QuadratureBudget,
     SpentError,
 )
 from exact.tracks.boxes.genz import TRIALS, genz, genz_seconds
@@ -35,9 +35,9 @@ GENZ_TARGET = 1e-7
 ROUNDING = 1e-15
 """The share of a probability below which no rule is asked to settle it."""
 NODES = (8, 12, 18, 28, 44, 70, 110, 180, 300, 512)
-"""The rungs of Plackett's rule. The error of each is put at three times its last change."""
+"""The levels of Plackett's rule. The error of each is put at three times its last change."""
 POINTS = tuple(4**power for power in range(2, 9))
-"""The rungs of Genz's rule. The first is only for tracks too many to afford the second."""
+"""The levels of Genz's rule. The first is only for tracks too many to afford the second."""
 DOUBLE_INTEGRAL = 6
 """Plackett's rule costs too much above this many dimensions."""
 NUMBERS_AT_ONCE = 1_000_000
@@ -83,7 +83,7 @@ class Integrals(NamedTuple):
     error: Floats
 
 
-def refined(events: GaussianBoxes, weight: Floats, budget: Budget) -> Integrals:
+def refined(events: GaussianBoxes, weight: Floats, budget: QuadratureBudget) -> Integrals:
     """The probability of each event, with Σ `weight` · error as small as `budget` allows."""
     refinement = _Refinement(events, weight, budget)
     with suppress(SpentError):
@@ -98,9 +98,9 @@ def _coarse(values: Floats) -> Floats:
 
 
 class _Refinement:
-    """The best `value` and `error` so far for each event, and the rung that each has reached."""
+    """The best `value` and `error` so far for each event, and the level that each has reached."""
 
-    def __init__(self, events: GaussianBoxes, weight: Floats, budget: Budget) -> None:
+    def __init__(self, events: GaussianBoxes, weight: Floats, budget: QuadratureBudget) -> None:
         self.events, self.weight, self.budget = events, _coarse(weight), budget
         count, d = events.low.shape
         variance = np.diagonal(events.cov, axis1=1, axis2=2)[events.pattern]
@@ -115,12 +115,13 @@ class _Refinement:
             self.goal / np.maximum(4 * count * self.weight, max(self.goal, 1e-300)),
             ROUNDING * self.most,
         )
-        self.plackett_rung, self.genz_rung = np.zeros((2, count), np.int64)
-        self.genz_rung += genz_seconds(count, d, POINTS[1]) < budget.seconds / 2
+        self.plackett_level, self.genz_level = np.zeros((2, count), np.int64)
+        self.genz_level += genz_seconds(count, d, POINTS[1]) < budget.seconds / 2
         self.last_plackett = np.full(count, np.inf)
         self.final = np.zeros(count, bool)
 
     def run(self) -> None:
+        """Refine the events with the largest weighted errors, until the sum reaches the goal."""
         while self.weight @ (self.error * ~self.final) > self.goal:
             matters = _coarse(self.weight * self.error * ~self.final)
             order = np.argsort(-matters, kind="stable")
@@ -129,7 +130,7 @@ class _Refinement:
             self._refine(worst)
 
     def _refine(self, rows: Ints) -> None:
-        """Take each of `rows` one rung up, on only those of its axes whose bounds matter."""
+        """Take each of `rows` to its next rule, on only those of its axes whose bounds matter."""
         d = self.events.low.shape[1]
         self.budget.spend(5e-4 + len(self.weight) * 1e-7 + len(rows) * d * (2e-7 + d * 3e-8))
         boxes = self.events.standardised(rows)
@@ -138,9 +139,13 @@ class _Refinement:
         for size, chosen in groups(binds.sum(axis=1)):
             axes = np.argsort(~binds[chosen], axis=1, kind="stable")[:, :size]
             dropped = np.where(binds[chosen], 0.0, outside[chosen]).sum(axis=1)
-            self._climb(rows[chosen], boxes[chosen].on_axes(axes), dropped)
+            self._by_next_rule(rows[chosen], boxes[chosen].on_axes(axes), dropped)
 
-    def _climb(self, rows: Ints, boxes: Boxes, dropped: Floats) -> None:
+    def _by_next_rule(self, rows: Ints, boxes: Boxes, dropped: Floats) -> None:
+        """Integrate boxes of one dimension, each by the next level of the rule that suits it.
+
+        `dropped` bounds the probability that was lost by leaving out the other axes.
+        """
         d = boxes.dimensions
         if d <= CLOSED_FORM:
             self.budget.spend(3e-4 + 2e-6 * len(rows))
@@ -151,20 +156,24 @@ class _Refinement:
         singular = np.linalg.eigvalsh(boxes.r)[:, 0] < 1e-7
         # Near a singular matrix, conditioning once loses half the digits, and twice loses them all.
         smooth = self._suits_plackett(rows, d) & ~(singular & (d > SINGLE_INTEGRAL))
-        for rung, part in groups(np.where(smooth, self.plackett_rung[rows], -1)):
-            if rung >= 0:
+        for level, part in groups(np.where(smooth, self.plackett_level[rows], -1)):
+            if level >= 0:
                 self._by_plackett(
-                    rows[part], boxes[part], NODES[rung], dropped[part], singular[part]
+                    rows[part], boxes[part], NODES[level], dropped[part], singular[part]
                 )
-        for rung, part in groups(np.where(smooth, -1, self.genz_rung[rows])):
-            if rung >= 0:
-                self._by_genz(rows[part], boxes[part], POINTS[rung], dropped[part], singular[part])
+        for level, part in groups(np.where(smooth, -1, self.genz_level[rows])):
+            if level >= 0:
+                self._by_genz(rows[part], boxes[part], POINTS[level], dropped[part], singular[part])
 
     def _suits_plackett(self, rows: Ints, dimensions: int) -> Bools:
-        """A double integral is dear, so it waits until Genz's first rungs have proved too rough."""
+        """Which events take Plackett's rule next, and not Genz's.
+
+        Above four dimensions it needs a costly double integral, so it waits until Genz's first
+        levels have proved too rough.
+        """
         if dimensions <= SINGLE_INTEGRAL:
-            return self.plackett_rung[rows] < len(NODES)
-        waited = (self.genz_rung[rows] >= 2) & (self.plackett_rung[rows] < 6)
+            return self.plackett_level[rows] < len(NODES)
+        waited = (self.genz_level[rows] >= 2) & (self.plackett_level[rows] < 6)
         return waited & (dimensions <= DOUBLE_INTEGRAL)
 
     def _by_plackett(
@@ -179,7 +188,7 @@ class _Refinement:
             floor = slack + dropped[part] + 3e-8 * singular[part]
             self._offer(here, value, change + floor)
             self.last_plackett[here] = value
-            self.plackett_rung[here] += 1
+            self.plackett_level[here] += 1
             self.final[here] = change <= 4 * floor
 
     def _by_genz(
@@ -196,8 +205,8 @@ class _Refinement:
             floor = np.where(singular[part], 2.0, 0.01) / points * self.most[here]
             spread = 4 * trials.std(axis=1, ddof=1) / np.sqrt(TRIALS)
             self._offer(here, trials.mean(axis=1), spread + floor + dropped[part])
-            self.genz_rung[here] += 1
-            self.final[here] = self.genz_rung[here] == len(POINTS)
+            self.genz_level[here] += 1
+            self.final[here] = self.genz_level[here] == len(POINTS)
 
     def _offer(self, rows: Ints, value: Floats, error: Floats) -> None:
         """Keep a new estimate if it is better, or if it shows the old one's error to be too low."""

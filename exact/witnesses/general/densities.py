@@ -7,10 +7,10 @@ volume, so a set may hold the same path twice.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 from settraj.base.errors import InputError
+from settraj.model.models import FiniteModel
 from settraj.model.trajectories import Trajectory
 
 Path = tuple[int, ...]
@@ -18,6 +18,7 @@ PathSet = tuple[Path, ...]
 
 
 def path_set(trajectories: Iterable[Trajectory]) -> PathSet:
+    """A set of trajectories in the form that this module uses."""
     listed = list(trajectories)
     if any(item.states.ndim != 1 for item in listed):
         raise InputError("states: a finite model's states are whole numbers")
@@ -29,11 +30,11 @@ def last_step(path: Path) -> int:
 
 
 def targets_at(paths: PathSet, step: int) -> tuple[int, ...]:
-    """τ^k(X)."""
+    """τ^k(X): the states at `step` of the paths that are present then."""
     return tuple(sorted(p[step - p[0] + 1] for p in paths if p[0] <= step <= last_step(p)))
 
 
-def repeats(members: Iterable[Any]) -> int:
+def repeats(members: Iterable[Hashable]) -> int:
     """The number of permutations that leave the tuple as it is.
 
     A set integral sums over ordered n-tuples and divides by n!, so each set counts 1 / this.
@@ -41,9 +42,10 @@ def repeats(members: Iterable[Any]) -> int:
     return math.prod(map(math.factorial, Counter(members).values()))
 
 
-def birth_density(model: Any, states: Sequence[int]) -> float:
+def birth_density(model: FiniteModel, states: Sequence[int]) -> float:
     """β_τ({x_1, ..., x_n}): a sum over distinct components l_1, ..., l_n."""
     birth = model.birth
+    assert not birth.is_poisson
     return sum(
         math.exp(birth.log_weight(numbers))
         * math.prod(
@@ -53,7 +55,7 @@ def birth_density(model: Any, states: Sequence[int]) -> float:
     )
 
 
-def single_transition(model: Any, step: int, after: Path, before: Path) -> float:
+def single_transition(model: FiniteModel, step: int, after: Path, before: Path) -> float:
     """The density of one trajectory at `step`, given what it was at the step before."""
     if last_step(before) < step - 1:
         return float(after == before)
@@ -65,7 +67,7 @@ def single_transition(model: Any, step: int, after: Path, before: Path) -> float
     )
 
 
-def transition(model: Any, step: int, after: PathSet, before: PathSet) -> float:
+def transition(model: FiniteModel, step: int, after: PathSet, before: PathSet) -> float:
     """f^k(X | Y): the births, and every way to match the other trajectories with those of Y."""
     older = [path for path in after if path[0] < step]
     if len(older) != len(before) or any(last_step(path) > step for path in after):
@@ -77,7 +79,7 @@ def transition(model: Any, step: int, after: PathSet, before: PathSet) -> float:
     return continuing and continuing * birth_density(model, [p[1] for p in after if p[0] == step])
 
 
-def standard_likelihood(model: Any, scan: Sequence[int], states: Sequence[int]) -> float:
+def standard_likelihood(model: FiniteModel, scan: Sequence[int], states: Sequence[int]) -> float:
     """ℓ^k of the standard measurement model, as its sum over associations θ."""
     total = 0.0
     for theta in itertools.product(range(len(scan) + 1), repeat=len(states)):

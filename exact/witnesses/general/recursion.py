@@ -20,7 +20,6 @@ from settraj.base.errors import (
     UnsupportedError,
 )
 from settraj.base.logarithms import log
-from settraj.model.births import PoissonBirth
 from settraj.model.models import FiniteModel
 from settraj.model.regions import Region
 from settraj.model.scenario import Scenario
@@ -31,7 +30,23 @@ MOST_SETS = 2_000_000
 
 @dataclass(frozen=True)
 class SetDensity:
-    """π at `step`: the log density of every set of trajectories where it is above zero."""
+    """A multitrajectory density on a finite model, as a table of its values at every possible set.
+
+    It uses no hypotheses and no conjugacy, only Theorem 1 and Bayes' rule. `general_posterior`
+    gives one, and `SetDensity(model)` is the density before step 1.
+
+    Parameters
+    ----------
+    model
+        A `FiniteModel`.
+    step
+        The step k that it has reached.
+    log_values
+        The log density of each set at which that is above zero. A set is a sorted tuple of paths,
+        and a path is (start, x_1, ..., x_i).
+    log_evidence
+        The log density of the measurements so far.
+    """
 
     model: FiniteModel
     step: int = 0
@@ -39,7 +54,7 @@ class SetDensity:
     log_evidence: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, FiniteModel):
+        if not self.model.is_finite:
             raise UnsupportedError(
                 "the general recursion sums over states, so it needs a finite model"
             )
@@ -56,6 +71,7 @@ class SetDensity:
         )
 
     def _masses(self) -> Iterator[tuple[PathSet, float]]:
+        """Each set with its probability, which is its density over its number of `repeats`."""
         return (
             (paths, math.exp(value) / repeats(paths)) for paths, value in self.log_values.items()
         )
@@ -94,9 +110,10 @@ class SetDensity:
         return SetDensity(self.model, step, values, self.log_evidence)
 
     def _successors(self) -> list[PathSet]:
+        """Every set of trajectories that could follow one of this density's at the next step."""
         step, states = self.step + 1, range(1, self.model.state_size + 1)
         model = self.model.at(step)
-        if isinstance(model.birth, PoissonBirth):
+        if model.birth.is_poisson:
             raise UnsupportedError(
                 "the general recursion lists every set, so it takes no Poisson birth"
             )
@@ -169,14 +186,38 @@ class SetDensity:
 def general_posterior(
     scenario: Scenario, likelihood: Callable[[int, tuple[int, ...]], float] | None = None
 ) -> SetDensity:
-    """The general recursion over the scenario's steps.
+    """The paper's general recursion on a finite model, with any multitarget likelihood.
 
-    `likelihood(step, targets)` is a log density, which replaces the standard measurement model.
+    Parameters
+    ----------
+    scenario
+        A scenario with a `FiniteModel` whose birth is not Poisson.
+    likelihood
+        `likelihood(step, targets)` is the log likelihood of that step's data, given the sorted
+        states of the targets present. By default it is the standard measurement model, on the scans.
+
+    Returns
+    -------
+    SetDensity
+        The posterior after the last step.
+
+    Raises
+    ------
+    UnsupportedError
+        If the model is not finite, or the birth is Poisson.
+    LimitError
+        If there are too many sets of trajectories to list.
+
+    Examples
+    --------
+    >>> scenario = st.bundled_scenario("finite-state-dependent").up_to(1)
+    >>> round(st.general_posterior(scenario).integral(), 9)
+    1.0
     """
 
     def standard(step: int, targets: tuple[int, ...]) -> float:
         scan = scenario.scans[step - 1].tolist()
-        return float(log(densities.standard_likelihood(scenario.model.at(step), scan, targets)))
+        return float(log(densities.standard_likelihood(density.model.at(step), scan, targets)))
 
     density = SetDensity(scenario.model)  # type: ignore[arg-type]
     for step in range(1, scenario.steps + 1):

@@ -15,7 +15,10 @@ import numpy as np
 
 from exact.witnesses.targets.bernoulli import log_total
 from exact.witnesses.targets.single import Target, born
+from settraj.base.arrays import Floats
+from settraj.model.models import Model
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
 
 BirthLabel = tuple[int, int]
 History = tuple[frozenset[tuple[BirthLabel, int]], ...]
@@ -24,7 +27,7 @@ History = tuple[frozenset[tuple[BirthLabel, int]], ...]
 
 @dataclass(frozen=True)
 class DeltaGLMB:
-    """By (I, ξ): log ω, and the density of each label."""
+    """A delta-GLMB density. For each (I, ξ) it holds log ω, and the density of each label in I."""
 
     components: dict[tuple[frozenset[BirthLabel], History], tuple[float, dict[BirthLabel, Target]]]
 
@@ -37,8 +40,9 @@ class DeltaGLMB:
             if members == frozenset(labels)
         )
 
-    def predict(self, model: Any, step: int) -> "DeltaGLMB":
+    def predict(self, model: Model, step: int) -> "DeltaGLMB":
         """ω₊(J ∪ L, ξ) = w_B(L) Σ_{I ⊇ J} ω(I, ξ) η_S^J (1 - η_S)^{I - J}."""
+        assert not model.birth.is_poisson
         survived = cache(lambda target: target.survived(model))
         newborn = [born(component) for component in model.birth.components]
         predicted: dict[Any, Any] = {}
@@ -56,7 +60,7 @@ class DeltaGLMB:
                     predicted[key] = np.logaddexp(before, weight + gain + log_birth), members
         return DeltaGLMB(predicted)
 
-    def update(self, sensor: Any, scan: Any) -> "DeltaGLMB":
+    def update(self, sensor: Sensor, scan: Floats) -> "DeltaGLMB":
         """ω(I, (ξ, θ)) ∝ ω₊(I, ξ) Π_ℓ η(ℓ, θ), with κ for each measurement that θ leaves."""
         updated = {}
         for (members, history), (weight, targets) in self.components.items():
@@ -75,7 +79,7 @@ class DeltaGLMB:
 
 
 def associations(
-    sensor: Any, scan: Any, targets: Sequence[Target]
+    sensor: Sensor, scan: Floats, targets: Sequence[Target]
 ) -> Iterator[tuple[tuple[int, ...], float, list[Target]]]:
     """Each possible association θ of `targets`: its log likelihood, and their posteriors."""
     outcomes = [[t.missed(sensor), *t.detections(sensor, scan)] for t in targets]

@@ -1,20 +1,23 @@
-"""The Kalman filter on a square root of the covariance, one scalar measurement at a time.
+"""This witness's own Kalman filter, on a square root of the covariance.
 
-A Gaussian is a `mean` (..., n) and a `root` (..., n, n) with covariance root rootᵀ. Leading axes
-hold any number of Gaussians. The prediction is Thornton's, by Gram-Schmidt, and the update is
-Carlson's. Neither forms a covariance, so a variance of 1e16 can stand beside one of 1.
+A Gaussian is a `mean` (..., n) and a `root` (..., n, n) with covariance root rootᵀ. The prediction
+is Thornton's, by Gram-Schmidt, and the update is Carlson's, one scalar measurement at a time.
+Neither forms a covariance, so a variance of 1e16 can stand beside one of 1. No engine or filter
+uses this code, so that it can check them.
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from settraj.base import limits
 from settraj.base.arrays import Floats, frozen
 from settraj.base.errors import LimitError
 from settraj.model import normal
-
-LARGEST = 1e140
+from settraj.model.models import LinearGaussianModel
+from settraj.model.motions import GaussianMotion
+from settraj.model.sensors import GaussianSensor
 
 
 @lru_cache(maxsize=1024)
@@ -42,12 +45,12 @@ def narrowed(wide: Floats) -> Floats:
     return root
 
 
-def predict(model: Any, mean: Floats, root: Floats) -> tuple[Floats, Floats]:
+def predict(motion: GaussianMotion, mean: Floats, root: Floats) -> tuple[Floats, Floats]:
     """The mean and root of F x + noise."""
-    mean, n = mean @ model.F.T, len(model.F)
+    mean, n = mean @ motion.F.T, len(motion.F)
     wide = np.empty((*root.shape[:-1], 2 * n))
-    wide[..., :n], wide[..., n:] = model.F @ root, root_of(model.Q)
-    if max(np.abs(mean).max(initial=0), np.abs(wide).max(initial=0)) > LARGEST:
+    wide[..., :n], wide[..., n:] = motion.F @ root, root_of(motion.Q)
+    if max(np.abs(mean).max(initial=0), np.abs(wide).max(initial=0)) > limits.DERIVED:
         raise LimitError("a state grows past 1e140; check F and the units of the model")
     return mean, narrowed(wide)
 
@@ -73,7 +76,9 @@ def _decorrelation(noise: bytes, size: int) -> tuple[Floats, float]:
     return frozen(inverse), -float(np.log(scale).sum())
 
 
-def correct(sensor: Any, mean: Floats, root: Floats, scan: Floats) -> Corrected:
+def correct(
+    sensor: GaussianSensor | LinearGaussianModel, mean: Floats, root: Floats, scan: Floats
+) -> Corrected:
     """Condition on each measurement of `scan` separately, with the sensor linearised at `mean`.
 
     In units where R = I, the coordinates of a measurement are independent given the state, and
@@ -88,14 +93,14 @@ def correct(sensor: Any, mean: Floats, root: Floats, scan: Floats) -> Corrected:
     for axis in range(len(noise)):
         row = slope[..., axis, None, :]
         seen = row @ root
-        if np.abs(seen).max(initial=0) > LARGEST:
+        if np.abs(seen).max(initial=0) > limits.DERIVED:
             raise LimitError("a state's spread passes 1e140 times the noise of a measurement")
         variance = np.ones((*seen.shape[:-1], seen.shape[-1] + 1))
         variance[..., 1:] += np.cumsum(seen * seen, axis=-1)
         before, after, spread = variance[..., :-1], variance[..., 1:], np.sqrt(variance[..., -1])
         cross = np.cumsum(root * seen, axis=-1)
         innovation = (residual[..., axis] - (shift @ row.mT)[..., 0]) / spread
-        if np.abs(innovation).max(initial=0) > LARGEST:
+        if np.abs(innovation).max(initial=0) > limits.DERIVED:
             raise LimitError("a measurement lies more than 1e140 standard deviations from a track")
         log_likelihood -= innovation**2 / 2 + np.log(spread)
         shift += innovation[..., None] * (cross[..., -1] / spread)[..., None, :]

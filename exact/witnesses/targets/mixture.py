@@ -21,12 +21,12 @@ from settraj.answers.keys import FilteredStep
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError
 from settraj.base.logarithms import log
-from settraj.model.births import MBM01Birth, PoissonBirth
 from settraj.model.by_sensor import sensor_scans_of
 from settraj.model.linearised import require_closed_form
-from settraj.model.models import FiniteModel, Model
+from settraj.model.models import Model
 from settraj.model.poisson import poisson_pmf
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
 
 Hypothesis = tuple[float, tuple[Bernoulli, ...]]
 MOST_HYPOTHESES = 500_000
@@ -36,7 +36,25 @@ _CLUTTER, _TAKEN = -2, -1
 
 @dataclass(frozen=True)
 class TargetDensity:
-    """The multitarget density π_τ^k at `step`, predicted or updated."""
+    """The multitarget density π_τ^k at one step, from a filter that never holds a trajectory.
+
+    `filter_targets` gives one for each step, and `TargetDensity(model)` is the one before step 1.
+
+    Parameters
+    ----------
+    model
+        The model.
+    step
+        The step k that it has reached.
+    hypotheses
+        Pairs of a log weight and a tuple of `Bernoulli`.
+    undetected
+        The Poisson intensity of undetected targets, as pairs of a log weight and a density.
+    log_evidence
+        The log density of the scans so far.
+    clutter_probability
+        For each measurement of the last update, the probability that it is clutter.
+    """
 
     model: Model
     step: int = 0
@@ -46,15 +64,16 @@ class TargetDensity:
     clutter_probability: tuple[float, ...] = ()
 
     def predict(self, most: int = MOST_HYPOTHESES) -> "TargetDensity":
+        """The predicted density at the next step. Over `most` hypotheses are a `LimitError`."""
         model = self.model.at(self.step + 1)
         birth, targets = model.birth, [born(component) for component in model.birth.components]
-        undetected = after(self.undetected, "survived", model)
+        undetected = after(self.undetected, lambda t: t.survived(model))
         births: list[Hypothesis] = [(0.0, ())]
-        if isinstance(birth, PoissonBirth):
+        if birth.is_poisson:
             undetected += tuple(
                 (math.log(r), t) for r, t in zip(birth.rates, targets, strict=True) if r
             )
-        elif isinstance(birth, MBM01Birth):
+        elif birth.kind == "mbm01":
             certain = [Bernoulli(-math.inf, ((0.0, target),)) for target in targets]
             births = [(w, tuple(certain[c - 1] for c in s)) for s, w in birth.possible_subsets()]
         else:
@@ -74,7 +93,10 @@ class TargetDensity:
         return TargetDensity(self.model, self.step + 1, hypotheses, undetected, self.log_evidence)
 
     def update(self, scan: Any, most: int = MOST_HYPOTHESES) -> "TargetDensity":
-        """Given this step's scan, or with a `MultiSensorModel` each sensor's scan in turn."""
+        """The posterior given this step's scan. More than `most` hypotheses are a `LimitError`.
+
+        With a `MultiSensorModel`, `scan` lists each sensor's scan.
+        """
         density, opened = self, np.empty((len(self.hypotheses), 0), int)
         for sensor_scan in sensor_scans_of(self.model, self.step, scan):
             density, parents, places = density._updated(
@@ -88,7 +110,9 @@ class TargetDensity:
             clutter += np.exp(weight + np.take(absent, places))
         return replace(density, clutter_probability=tuple(clutter))
 
-    def _updated(self, sensor: Any, scan: Any, most: int) -> tuple["TargetDensity", Ints, Ints]:
+    def _updated(
+        self, sensor: Sensor, scan: Floats, most: int
+    ) -> tuple["TargetDensity", Ints, Ints]:
         """The density given one scan, each hypothesis's parent, and what its measurements became.
 
         That is the place of the member that each opened, or else `_CLUTTER` or `_TAKEN`.
@@ -122,7 +146,7 @@ class TargetDensity:
         top = max(weight for weight, _ in children)
         rest = log_total(weight - top for weight, _ in children)
         hypotheses = tuple((weight - top - rest, members) for weight, members in children)
-        undetected = after(self.undetected, "missed", sensor)
+        undetected = after(self.undetected, lambda t: t.missed(sensor))
         seen = _mass(self.undetected) - _mass(undetected)
         log_evidence = self.log_evidence + top + rest - seen - sensor.clutter.rate
         density = TargetDensity(self.model, self.step, hypotheses, undetected, log_evidence)
@@ -136,6 +160,7 @@ class TargetDensity:
             )
 
     def cardinality(self) -> Floats:
+        """The distribution of the number of targets."""
         by_size: dict[int, list[Any]] = defaultdict(list)
         chances = cache(lambda member: (math.exp(member.log_absent), member.existence))
         for weight, members in self.hypotheses:
@@ -168,7 +193,7 @@ class TargetDensity:
         terms, n = self.intensity_terms(), self.model.state_size
         weights = np.array([weight for weight, _ in terms])
         means, covs = np.reshape([target.mean for _, target in terms], (-1, n)), None
-        if not isinstance(self.model, FiniteModel):
+        if not self.model.is_finite:
             covs = np.reshape([target.cov for _, target in terms], (-1, n, n))
         return FilteredStep(
             log_evidence=self.log_evidence,
@@ -178,7 +203,7 @@ class TargetDensity:
         )
 
     def log_density(self, states: Iterable[Any]) -> float:
-        """log π_τ^k({x_1, ..., x_n})."""
+        """The log multitarget density at one set of states: log π_τ^k({x_1, ..., x_n})."""
         listed = list(states)
 
         @cache
@@ -206,7 +231,32 @@ def _mass(terms: Terms) -> float:
 
 
 def filter_targets(scenario: Scenario, most: int = MOST_HYPOTHESES) -> Iterator[TargetDensity]:
-    """The updated multitarget density at each step in turn, with at most `most` hypotheses."""
+    """Filter on sets of targets, with nothing pruned: the other path round Theorem 2's diagram.
+
+    Parameters
+    ----------
+    scenario
+        A scenario with a finite or linear-Gaussian model.
+    most
+        The most hypotheses that a step may have.
+
+    Yields
+    ------
+    TargetDensity
+        The posterior at each step in turn.
+
+    Raises
+    ------
+    LimitError
+        If a step has more than `most` hypotheses.
+
+    Examples
+    --------
+    >>> scenario = st.bundled_scenario("crossing").up_to(2)
+    >>> *_, last = st.filter_targets(scenario)
+    >>> bool(np.isclose(last.log_evidence, st.solve(scenario).log_evidence))
+    True
+    """
     require_closed_form(scenario.model)
     density = TargetDensity(scenario.model)
     for scan in scenario.scans:

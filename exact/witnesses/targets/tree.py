@@ -13,6 +13,7 @@ from exact.witnesses.targets.glmb import BirthLabel, associations
 from exact.witnesses.targets.single import Target, born
 from settraj.base.errors import LimitError, UnsupportedError
 from settraj.model.linearised import require_closed_form
+from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
@@ -20,12 +21,34 @@ MOST_LEAVES = 50_000
 
 
 def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
-    """A tree with root 0 and a level for each scan, whose leaves are the global hypotheses.
+    """The tree of multiple hypothesis tracking, whose leaves are the global hypotheses.
 
-    An edge has a log `score`. A node has its `step`, its `weight` among that step's nodes, and a
-    `decision` such as "1.2:0 2.1:3": each target present, by label, with its association, or with
-    one for each sensor, as in "1.2:0,1". All are plain values, so `networkx.write_graphml` and
-    its like can export the tree.
+    The root is node 0, and there is a level for each step. An edge has a log `score`. A node has
+    its `step`, its `weight` among that step's nodes, and a `decision` such as "1.2:0 2.1:3": each
+    target present, by label, with its association, or with one for each sensor, as in "1.2:0,1".
+    All are plain values, so `networkx.write_graphml` and its like can export the tree.
+
+    Parameters
+    ----------
+    scenario
+        A scenario with an exact solution, and no Poisson birth.
+
+    Returns
+    -------
+    networkx.DiGraph
+        The tree.
+
+    Raises
+    ------
+    LimitError
+        If it would have more than 50,000 leaves.
+
+    Examples
+    --------
+    >>> scenario = st.bundled_scenario("crossing").up_to(1)
+    >>> tree = st.hypothesis_tree(scenario)
+    >>> tree.out_degree(0) == st.solve(scenario).hypothesis_count
+    True
     """
     require_closed_form(scenario.model)
     if scenario.has_poisson_birth:
@@ -59,7 +82,7 @@ def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
 def _associations(
     scans: Sequence[SensorScan], targets: list[Target]
 ) -> Iterator[tuple[list[Any], float, list[Target]]]:
-    """Each choice of an association for every look, its log likelihood, and the posteriors."""
+    """Each choice of one association for each scan, its log likelihood, and the posteriors."""
     if not scans:
         yield [], 0.0, targets
         return
@@ -71,8 +94,10 @@ def _associations(
 
 
 def _children(
-    model: Any, scans: Sequence[SensorScan], step: int, targets: dict[BirthLabel, Target]
+    model: Model, scans: Sequence[SensorScan], step: int, targets: dict[BirthLabel, Target]
 ) -> Iterator[tuple[float, str, dict[BirthLabel, Target]]]:
+    """Each way to continue `targets` at `step`: its log score, its decision and its targets."""
+    assert not model.birth.is_poisson
     fates = [[(t.log_death(model), None), t.survived(model)] for t in targets.values()]
     for choice in itertools.product(*fates):
         motion = sum(gain for gain, _ in choice)

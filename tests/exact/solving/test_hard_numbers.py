@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import settraj as st
-from exact.engines.sum_product import passes
+from exact.engines.sum_product import forward_backward
 from settraj.answers.entries import pair
 from tests.support import assert_same_answers, case, possible_scenarios, with_model
 from validation.scenarios.transforms import in_other_units, reordered
@@ -22,7 +22,7 @@ PROBABILITIES = (
 @pytest.fixture(params=["enumerate", "sum-product", "sum-product, scaled"])
 def method(request, monkeypatch):
     if "scaled" in request.param:
-        monkeypatch.setattr(passes, "SCALED_FROM", 0)
+        monkeypatch.setattr(forward_backward, "SCALED_FROM", 0)
     return request.param.split(",")[0]
 
 
@@ -123,7 +123,7 @@ def test_an_underflowing_weight_still_counts_as_a_hypothesis(method):
 def test_scaled_tables_equal_logarithms_on_a_large_case(monkeypatch):
     scenario = in_other_units(case("reach-6x3").up_to(5), np.array([1e30, 1e30]), np.array([1e30]))
     scaled = st.solve(scenario, only=(*PROBABILITIES, "log_evidence"))
-    monkeypatch.setattr(passes, "SCALED_FROM", np.inf)
+    monkeypatch.setattr(forward_backward, "SCALED_FROM", np.inf)
     assert scaled.log_evidence < -1000
     for item in pair(scaled, st.solve(scenario, only=scaled.given())):
         assert item.other == pytest.approx(item.reference, rel=1e-11, abs=0)

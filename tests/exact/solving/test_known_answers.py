@@ -3,7 +3,7 @@ import pytest
 
 import settraj as st
 from exact.engines.enumeration import hypotheses
-from exact.engines.sum_product import passes
+from exact.engines.sum_product import forward_backward
 from exact.engines.sum_product.slots import list_slots, split
 from settraj.answers.entries import pair
 from tests.support import (
@@ -62,7 +62,7 @@ def test_the_filter_on_sets_of_targets_matches_the_stored_filtered_answers(name)
 
 @pytest.mark.parametrize("scaled_from", [0, np.inf], ids=["scaled", "logarithms"])
 def test_sum_product_equals_enumeration_on_random_scenarios(scaled_from, monkeypatch):
-    monkeypatch.setattr(passes, "SCALED_FROM", scaled_from)
+    monkeypatch.setattr(forward_backward, "SCALED_FROM", scaled_from)
     impossible = 0
     for scenario in map(random_scenario, range(70)):
         try:

@@ -1,4 +1,4 @@
-"""The filter on sets of targets keeps its digits, against Kalman's equations in fractions."""
+"""Both filters on current states keep their digits, against Kalman's equations in fractions."""
 
 import math
 from fractions import Fraction
@@ -33,12 +33,21 @@ def in_fractions(model, scans):
         mean, cov = f @ mean, f @ cov @ f.T + q
 
 
+def by_the_witness(scenario):
+    return [density.summary() for density in st.filter_targets(scenario)]
+
+
+def by_a_projected_filter(scenario):
+    return st.solve(scenario, filter="lmb").filtered
+
+
+@pytest.mark.parametrize("steps_of", [by_the_witness, by_a_projected_filter])
 @pytest.mark.parametrize("sensor", [PLAIN, SKEW], ids=["plain", "skew"])
 @pytest.mark.parametrize(
     ("prior", "motion", "noise", "origin"),
     [(1e16, 0, 1, 0), (1e16, 1, 1, 0), (1e4, 2.0**-33, 1e-12, 0), (1, 1, 1, 6e6), (0, 1, 1e-12, 0)],
 )
-def test_one_certain_target(prior, motion, noise, origin, sensor):
+def test_one_certain_target(prior, motion, noise, origin, sensor, steps_of):
     start = np.array([origin, 0, -origin, 0])
     birth = st.MultiBernoulliBirth([st.Gaussian(start, prior * np.eye(4))], [1])
     later = st.Override([2, 3, 4, 5], birth=st.MultiBernoulliBirth([], []))
@@ -47,8 +56,8 @@ def test_one_certain_target(prior, motion, noise, origin, sensor):
     errors = np.random.default_rng(0).normal(size=(5, 1, 2)) * noise**0.5
     scenario = st.Scenario("one", model, sensor @ start + errors)
     wanted = in_fractions(model, scenario.scans)
-    for density, (evidence, mean, cov) in zip(st.filter_targets(scenario), wanted, strict=True):
-        step, spread = density.summary(), np.sqrt(np.diag(cov))
+    for step, (evidence, mean, cov) in zip(steps_of(scenario), wanted, strict=True):
+        spread = np.sqrt(np.diag(cov))
         assert step.target_count == pytest.approx(1, abs=1e-14)
         assert step.log_evidence == pytest.approx(evidence, abs=1e-8)
         assert (abs(step.target_mean - mean) <= 1e-8 * spread).all()
@@ -62,5 +71,4 @@ def test_a_precise_sensor_among_clutter_agrees_with_the_trajectory_filter():
         [[1, 1], [0, 1]], q, [[1, 0]], [[1e-12]], 0.95, 0.9, clutter, birth
     )
     scenario = st.Scenario("precise", model, [[[1]], [[3], [20]], [[5.00001]], [[7.00001]]])
-    steps = [density.summary() for density in st.filter_targets(scenario)]
-    assert_same_answers(st.solve(scenario), st.Answers(filtered=steps))
+    assert_same_answers(st.solve(scenario), st.Answers(filtered=by_the_witness(scenario)))

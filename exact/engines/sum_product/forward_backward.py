@@ -23,6 +23,7 @@ LOG_SECONDS = 2e-9
 
 
 def _largest(cell: Ints, log_weight: Floats, size: int) -> Floats:
+    """A slot's factor for a ranking: for each cell, the weight of its heaviest track."""
     peak = np.full(size, -np.inf)
     np.maximum.at(peak, cell, log_weight)
     return peak
@@ -42,14 +43,14 @@ def leading(log_weight: Floats, count: int) -> Ints:
 
 
 class Unclaimed(NamedTuple):
-    """The `probability` that no track claims each of some `measurements` of one `look`."""
+    """The `probability` that no track claims each of some `measurements` of one `scan`."""
 
     scan: int
     measurements: list[int]
     probability: Floats
 
 
-class Passes:
+class ForwardBackward:
     """The total weight of the hypotheses of one `chain`, and the probabilities that follow.
 
     `forward[i]` is the table before link i: for each set of claimed measurements, the weight of
@@ -120,14 +121,14 @@ class Passes:
                 yield link.track[:-1], probability[:-1]
 
     def clutter_probabilities(self) -> Iterator[Unclaimed]:
-        """For each scan that this part can claim from, what it leaves to clutter."""
+        """For each scan that this cluster can claim from, what it leaves to clutter."""
         for i, link in enumerate(self.chain.links):
             if isinstance(link, Closing) and link.measurements:
                 subsets = np.exp(link.log_factor + self._sensitivity(i))
                 yield Unclaimed(link.scan, link.measurements, subsets @ link.unclaimed)
 
     def heaviest(self, count: int) -> Floats:
-        """The log probabilities of this part's `count` likeliest hypotheses, largest first.
+        """The log probabilities of this cluster's `count` likeliest hypotheses, largest first.
 
         A forward pass that keeps maxima in place of sums gives the best way to reach each state.
         The walk back then knows the best completion of every partial hypothesis, so it loses
@@ -213,5 +214,6 @@ class Passes:
 
 
 def _pick(log_weight: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """`count` independent draws of a position, in proportion to the weights."""
     cumulative = np.cumsum(np.exp(log_weight - log_weight.max()))
     return np.searchsorted(cumulative, rng.random(count) * cumulative[-1], side="right")

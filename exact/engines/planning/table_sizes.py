@@ -14,7 +14,7 @@ def capped(count: float) -> float:
 
 
 class BlockSize(NamedTuple):
-    """The `tracks` from `start` to `end`, and the `roots` of their distinct covariances.
+    """The number of `tracks` from `start` to `end`, and of the distinct `roots` that they share.
 
     An update first makes `candidates` tracks, and then drops those of weight zero.
     """
@@ -26,27 +26,27 @@ class BlockSize(NamedTuple):
     candidates: float
 
 
-class Census(NamedTuple):
+class TableSize(NamedTuple):
     """The blocks of one step: those that `ended` at the step before, and those still `live`."""
 
     ended: list[BlockSize]
     live: list[BlockSize]
 
 
-def censuses(scenario: Scenario) -> Iterator[Census]:
-    """The census of each step in turn."""
+def table_sizes(scenario: Scenario) -> Iterator[TableSize]:
+    """The sizes of the table's blocks at each step in turn."""
     live: dict[int, Counter[int]] = {}  # by start: the tracks, by their set of possible states
     roots: dict[int, int] = {}
     for step, support in enumerate(supports(scenario), 1):
         if support.born:
             live[step], roots[step] = Counter(support.born.values()), len(support.born)
-        census = Census([], [])
+        table_size = TableSize([], [])
         for start in list(live):
             if start < step:
                 dying = sum(count for states, count in live[start].items() if states & support.die)
                 if dying:
                     sizes = dying, min(roots[start], dying), dying
-                    census.ended.append(BlockSize(start, step - 1, *map(capped, sizes)))
+                    table_size.ended.append(BlockSize(start, step - 1, *map(capped, sizes)))
                 live[start] = support.predicted(live[start])
             candidates = 0
             for each in support.scans:
@@ -56,7 +56,7 @@ def censuses(scenario: Scenario) -> Iterator[Census]:
                 fresh = roots[start] if each.scan.sensor.is_linear else before
                 roots[start] = roots[start] * bool(missed) + fresh * any(detected)
             sizes = live[start].total(), min(roots[start], candidates), candidates
-            census.live.append(BlockSize(start, step, *map(capped, sizes)))
+            table_size.live.append(BlockSize(start, step, *map(capped, sizes)))
             if not live[start]:
                 del live[start]
-        yield census
+        yield table_size
