@@ -80,7 +80,7 @@ class SumProductPosterior(Posterior):
         return [self._count_one(mark.astype(float)) for mark in marks]
 
     def _count_one(self, chance: Floats) -> Floats:
-        """The distribution of one count. It is cached, as several keys may count the same tracks."""
+        """The distribution of one count. It is cached, as keys may count the same tracks."""
         key = hashlib.blake2b(chance.data).digest()
         if key not in self._counted:
             counts = [cluster.count_marked(chance) for cluster in self._clusters]

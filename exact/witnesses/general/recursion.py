@@ -194,7 +194,7 @@ def general_posterior(
         A scenario with a `FiniteModel` whose birth is not Poisson.
     likelihood
         `likelihood(step, targets)` is the log likelihood of that step's data, given the sorted
-        states of the targets present. By default it is the standard measurement model, on the scans.
+        states of the targets present. By default it is the standard model of the scans.
 
     Returns
     -------

@@ -4,6 +4,7 @@ import pytest
 
 from exact.filters import cost
 from exact.filters.catalogue import FILTERS
+from exact.single_target.gaussians import Gaussians
 from validation.scenarios.random_scenarios import random_scenario
 
 
@@ -14,13 +15,13 @@ def test_counts_are_exact_without_certainties_and_never_too_low_with_them(name, 
     for seed in range(12):
         birth = ("poisson", "multi_bernoulli")[seed % 2]
         scenario = random_scenario(seed, False, birth, steps=3, edges=edges)
-        density = chosen.initial(scenario.model.state_size)
+        density = chosen.initial(Gaussians.none(scenario.model.state_size))
         counted = cost.demands(scenario, chosen.family, chosen.merges, chosen.loopy)
         for model, scan, demands in zip(scenario.models(), scenario.scans, counted, strict=True):
             predicted = density.predict(model)
             if (updated := predicted.update(model, scan)) is None:
                 break
-            density, held = updated[0], {"Gaussians": len(predicted.parts.owner) * (1 + len(scan))}
+            density, held = updated[0], {"Gaussians": len(predicted.pmb.owner) * (1 + len(scan))}
             if name == "pmbm-gaussian":
                 held["hypotheses"] = len(density.members)
             for things, count, *_ in (demand for demand in demands if demand.things in held):

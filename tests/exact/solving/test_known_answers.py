@@ -4,7 +4,7 @@ import pytest
 import settraj as st
 from exact.engines.enumeration import hypotheses
 from exact.engines.sum_product import forward_backward
-from exact.engines.sum_product.slots import list_slots, split
+from exact.engines.sum_product.slots import into_clusters, list_slots
 from settraj.answers.entries import pair
 from tests.support import (
     ENUMERATED,
@@ -111,7 +111,7 @@ def test_independent_parts_are_found_and_an_mbm01_birth_couples_them():
     for birth, parts in zip(births, (2, 1), strict=True):
         model = st.FiniteModel(np.eye(2), np.eye(2), 0.8, 0.7, st.CellClutter([0.2, 0.3]), birth)
         scenario = st.Scenario("lanes", model, [[1, 2], [2, 1], [2, 1]])
-        assert len(split(list_slots(scenario))) == parts
+        assert len(into_clusters(list_slots(scenario))) == parts
         assert_same_answers(st.solve(scenario, "sum-product"), st.solve(scenario, "enumerate"))
 
 

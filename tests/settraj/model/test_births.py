@@ -21,7 +21,7 @@ def labelled_births():
         yield st.MBM01Birth(COMPONENTS, zip(chosen, weights, strict=True))
 
 
-@pytest.mark.parametrize("birth", labelled_births())
+@pytest.mark.parametrize("birth", list(labelled_births()))
 def test_a_birth_with_labels_is_the_same_in_each_form(birth):
     weight = {subset: math.exp(birth.log_weight(subset)) for subset in SUBSETS}
     form = birth.as_pmbm()
