@@ -6,7 +6,7 @@ and no file form.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,10 +51,10 @@ class CallableModel:
         The births. A component is a `Gaussian`, or a function `(rng, N)` that draws states.
     """
 
-    kind: ClassVar[str] = "callable"
-    is_finite: ClassVar[bool] = False
-    is_gaussian: ClassVar[bool] = False
-    is_multi_sensor: ClassVar[bool] = False
+    kind: ClassVar[Literal["callable"]] = "callable"
+    is_finite: ClassVar[Literal[False]] = False
+    is_gaussian: ClassVar[Literal[False]] = False
+    is_multi_sensor: ClassVar[Literal[False]] = False
     state_size: int
     measurement_size: int
     transition: Draw
