@@ -28,7 +28,8 @@ from settraj.model.poisson import poisson_pmf
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import Sensor
 
-Hypothesis = tuple[float, tuple[Bernoulli, ...]]
+Members = tuple[Bernoulli, ...]
+Hypothesis = tuple[float, Members]
 MOST_HYPOTHESES = 500_000
 _CLUTTER, _TAKEN = -2, -1
 """A measurement that can only be clutter, and one that an earlier Bernoulli caused."""
@@ -104,10 +105,10 @@ class TargetDensity:
             )
             opened = np.hstack([opened[parents], places])
         # A measurement is clutter if it opened a Bernoulli, and that holds no target.
-        clutter = np.zeros(opened.shape[1])
-        for (weight, members), places in zip(density.hypotheses, opened, strict=True):
-            absent = [*(member.log_absent for member in members), 0.0, -math.inf]
-            clutter += np.exp(weight + np.take(absent, places))
+        weights, members = zip(*density.hypotheses, strict=True)
+        absent = np.array([*(m.log_absent for held in members for m in held), 0.0, -math.inf])
+        firsts = np.cumsum([0, *map(len, members[:-1])])[:, None]
+        clutter = np.exp(weights) @ np.exp(absent[np.where(opened < 0, opened, firsts + opened)])
         return replace(density, clutter_probability=tuple(clutter))
 
     def _updated(
@@ -121,6 +122,15 @@ class TargetDensity:
         # A measurement that no Bernoulli takes is clutter, or a first sight of a Poisson target.
         first_sights = detections(self.undetected, sensor, scan)
         fresh = list(map(Bernoulli.normalised, sensor.clutter.log_intensity(scan), first_sights))
+
+        @cache
+        def left_free(free: frozenset[int], first: int) -> tuple[float, Members, list[int]]:
+            """The log weight of these measurements, the Bernoullis that they open, and where."""
+            opening = [j for j in free if fresh[j][1].terms]
+            place = dict.fromkeys(free, _CLUTTER) | {j: i for i, j in enumerate(opening, first)}
+            places = [place.get(j, _TAKEN) for j in range(len(scan))]
+            return sum(fresh[j][0] for j in free), tuple(fresh[j][1] for j in opening), places
+
         children: list[Hypothesis] = []
         parents, places = [], []
         for parent, (weight, members) in enumerate(self.hypotheses):
@@ -134,13 +144,11 @@ class TargetDensity:
                 ]
                 self._require(len(children) + len(partial), most, self.step)
             for w, done, free in partial:
-                if (total := w + sum(fresh[j][0] for j in free)) > -math.inf:
-                    opening = [j for j in free if fresh[j][1].terms]
-                    children.append((total, (*done, *(fresh[j][1] for j in opening))))
-                    place = dict.fromkeys(free, _CLUTTER)
-                    place |= {j: i for i, j in enumerate(opening, len(done))}
+                gain, new, place = left_free(free, len(done))
+                if w + gain > -math.inf:
+                    children.append((w + gain, done + new))
                     parents.append(parent)
-                    places.append([place.get(j, _TAKEN) for j in range(len(scan))])
+                    places.append(place)
         if not children:
             raise ImpossibleMeasurementsError(self.step)
         top = max(weight for weight, _ in children)
@@ -180,9 +188,10 @@ class TargetDensity:
     def intensity_terms(self) -> list[tuple[float, Any]]:
         """The intensity of targets, as weights with their single-target densities."""
         share: dict[Bernoulli, float] = defaultdict(float)
-        for weight, members in self.hypotheses:
+        for log_weight, members in self.hypotheses:
+            weight = math.exp(log_weight)
             for member in members:
-                share[member] += math.exp(weight)
+                share[member] += weight
         terms = [
             (p * math.exp(w), target) for member, p in share.items() for w, target in member.terms
         ]
@@ -211,7 +220,7 @@ class TargetDensity:
             return [log_total(w + target.log_density(x) for w, target in terms) for x in listed]
 
         @cache
-        def placed(members: tuple[Bernoulli, ...], left: frozenset[int]) -> float:
+        def placed(members: Members, left: frozenset[int]) -> float:
             if not members:
                 return sum(at(self.undetected)[i] for i in left) - _mass(self.undetected)
             if len(left) > len(members) and not self.undetected:
