@@ -69,9 +69,9 @@ class _Model(Record):
 
     @property
     def is_linear(self) -> bool:
-        """Whether no sensor is nonlinear, at any step."""
+        """Whether the motion and every sensor are linear, at every step."""
         lists = (self.sensors, *(o.changes.get("sensors", ()) for o in self.overrides))
-        return all(sensor.is_linear for sensors in lists for sensor in sensors)
+        return self.motion.is_linear and all(s.is_linear for sensors in lists for s in sensors)
 
     def _require_closed_form(self) -> None:
         if not self.is_linear:
