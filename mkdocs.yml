@@ -18,6 +18,7 @@ theme:
     - content.code.copy
     - navigation.footer
     - navigation.indexes
+    - navigation.sections
     - navigation.tabs
     - search.highlight
     - toc.follow
@@ -67,6 +68,7 @@ plugins:
             show_overloads: false
             show_root_full_path: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
             show_symbol_type_heading: true
 

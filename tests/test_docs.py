@@ -8,7 +8,6 @@ import runpy
 import shlex
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -131,8 +130,7 @@ CALLS = {
     "`solve --method enumerate`": [lambda s, **options: st.solve(s, "enumerate", **options)],
     "`solve --filter`": [lambda s, **options: st.solve(s, filter="phd", **options)],
     "`solve --accuracy`": [lambda s, **options: st.solve(s, accuracy=0.01, **options)],
-    "`conform`, `generate`": [
-        lambda s, **options: st.conform(partial(st.solve, **options), count=1, like=s, **options),
+    "`conform`, `generate`": [  # `conform` runs the cases that `generate` makes
         lambda s, **options: st.generate(0, 1, campaign=ONE_CORE, like=s, **options),
     ],
     "`grade`": [lambda s: st.grade(s, guess, runs=2, campaign=ONE_CORE)],

@@ -23,7 +23,10 @@ def described(definition: griffe.Object) -> set[str]:
 
 
 class Members(griffe.Extension):
-    """Drops the plumbing, and each field that the docstring of its class already explains."""
+    """Drops the plumbing, and each field that the docstring of its class already explains.
+
+    Any other member with no docstring gets that of the member that it overrides.
+    """
 
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
         explained = described(cls)
@@ -31,3 +34,6 @@ class Members(griffe.Extension):
             is_repeated = name in explained and not member.docstring
             if is_repeated or name == "model_config" or PLUMBING.fullmatch(member.path):
                 cls.del_member(name)
+            elif not member.docstring and name != "__init__":
+                overridden = (base.members[name] for base in cls.mro() if name in base.members)
+                member.docstring = next((m.docstring for m in overridden if m.docstring), None)
