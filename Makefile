@@ -7,7 +7,7 @@ verify: $(VENV)/.installed
 	$(VENV)/bin/settraj verify
 
 test: $(VENV)/.installed-dev
-	$(VENV)/bin/pytest -q -n auto --maxprocesses 4
+	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

@@ -108,8 +108,15 @@ def command_surface():
     return surface
 
 
-def json_keys(run, folder):
-    """The path of each key that a run prints. Items of a list share one path."""
+def printed(run, folder):
+    name, *words = RUNS[run]
+    with contextlib.chdir(folder):
+        result = CliRunner().invoke(build_app(), [name, "--json", *words], catch_exceptions=False)
+    return result.stdout
+
+
+def json_keys(text):
+    """The path of each key in a document. Items of a list share one path."""
 
     def paths(value, path):
         if isinstance(value, dict):
@@ -118,10 +125,7 @@ def json_keys(run, folder):
             {p for item in value for p in paths(item, path)} if isinstance(value, list) else set()
         )
 
-    name, *words = RUNS[run]
-    with contextlib.chdir(folder):
-        result = CliRunner().invoke(build_app(), [name, "--json", *words], catch_exceptions=False)
-    return paths(json.loads(result.stdout), "")
+    return paths(json.loads(text), "")
 
 
 def breaks(old, new):
@@ -176,10 +180,20 @@ def test_a_break_is_told_from_an_addition(new, broken):
     assert bool(breaks(["a", "b=", "*", "c="], new.split())) == broken
 
 
-@pytest.mark.parametrize("run", RUNS)
-def test_every_key_is_still_printed(run, tmp_path):
+def missing_keys(run, text):
     promised = {key for listing in LISTINGS for key in released(listing)[f"--json {run}"]}
-    assert sorted(promised - json_keys(run, tmp_path)) == []
+    return sorted(promised - json_keys(text))
+
+
+@pytest.mark.parametrize("run", [run for run in RUNS if run != "one-dimensional"])
+def test_every_key_is_still_printed(run, tmp_path):
+    assert missing_keys(run, printed(run, tmp_path)) == []
+
+
+@pytest.mark.xdist_group("one-dimensional")
+def test_every_key_of_the_one_dimensional_experiment_is_still_printed(one_dimensional):
+    text, _ = one_dimensional
+    assert missing_keys("one-dimensional", text) == []
 
 
 @pytest.mark.parametrize(
@@ -228,7 +242,7 @@ if __name__ == "__main__":
     listing = python_surface() | command_surface()
     for run in RUNS:
         with tempfile.TemporaryDirectory() as scratch:
-            keys = json_keys(run, scratch)
+            keys = json_keys(printed(run, scratch))
         ends = [key for key in keys if not any(other.startswith(f"{key}/") for other in keys)]
         listing[f"--json {run}"] = sorted(ends)
     for name, words in listing.items():
