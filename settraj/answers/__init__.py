@@ -1,1 +1,1 @@
-"""What is reported about a scenario: the keys, their entries and their natural scales."""
+"""`Answers`, the quantities that are reported about a posterior, and what comparing them needs."""

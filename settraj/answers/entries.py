@@ -15,6 +15,7 @@ from settraj.answers.keys import KEYS, Answers
 Kind = Literal["probability", "expectation", "moment", "log", "count"]
 Path = tuple[str | int, ...]
 NULL = "is null"
+"""The `Mismatch.problem` of a number that the reference has, and the other left null."""
 
 FIELDS: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "log_evidence": ("log", ()),
@@ -54,11 +55,20 @@ _GIVEN = {
 
 @dataclass(frozen=True)
 class Place:
-    """Where a number stands in `Answers`.
+    """Where one number stands in `Answers`.
 
-    `path` leads to it in the JSON form, except that a label is named "birth_step.component".
-    `name` says the same for a reader. `step` is the step that it is about, if there is one.
-    `given` is the reference's expected number of the targets over which a moment is an average.
+    Attributes
+    ----------
+    path
+        The keys and indices that lead to it in the JSON form. A label is "birth_step.component".
+    name
+        The same for a reader, as in "target_mean, step 2, axis 1".
+    step
+        The step that it is about, if there is one.
+    kind
+        The kind of quantity, which decides how an error in it is judged.
+    given
+        For a mean or covariance, the reference's expected number of the targets that it averages.
     """
 
     path: Path = ()
@@ -69,6 +79,7 @@ class Place:
 
     @property
     def key(self) -> str:
+        """The outermost key, such as "filtered"."""
         return str(self.path[0])
 
     @property
@@ -77,6 +88,7 @@ class Place:
         return next(part for part in reversed(self.path) if isinstance(part, str))
 
     def then(self, part: str | int, words: str, step: int | None = None) -> "Place":
+        """The place one level further in, at `part`, which a reader knows by these `words`."""
         name = f"{self.name}, {words}" if self.name else words
         return Place((*self.path, part), name, step or self.step, self.kind, self.given)
 
@@ -115,6 +127,7 @@ def entries(answers: Answers) -> Iterator[Pair]:
 
 
 def _get(container: Any, part: str | int) -> Any:
+    """`container[part]`, or `None` if there is no such item."""
     try:
         return container[part]
     except (KeyError, IndexError, TypeError):
@@ -122,6 +135,11 @@ def _get(container: Any, part: str | int) -> Any:
 
 
 def _record(place: Place, left: Any, right: Any, errors: Any, stepped: bool) -> Lined:
+    """Line up one JSON object of the reference (`left`) with that of the other (`right`).
+
+    `errors` are the other's standard errors, in the same shape. `stepped` says that the fields have
+    a step axis, which they lack under `filtered`.
+    """
     for key in right:
         if key not in left or key in ("birth_step", "component"):
             continue
@@ -137,10 +155,11 @@ def _record(place: Place, left: Any, right: Any, errors: Any, stepped: bool) -> 
             kind, axes = FIELDS[key]
             existence = left.get(_GIVEN.get(key))
             lined = _array(replace(here, kind=kind), *values, axes if stepped else axes[1:])
-            yield from lined if existence is None else _conditioned(lined, existence)
+            yield from lined if existence is None else _with_given(lined, existence)
 
 
-def _conditioned(lined: Lined, existence: Any) -> Lined:
+def _with_given(lined: Lined, existence: Any) -> Lined:
+    """Set each place's `given` from `existence`, which is a number or has one for each step."""
     for item in lined:
         step = item.place.step
         given = _get(existence, step - 1) if step and isinstance(existence, list) else existence
@@ -160,6 +179,7 @@ def _filtered(place: Place, left: Any, right: Any, errors: Any) -> Lined:
 def _queries(
     place: Place, left: Any, right: Any, errors: Any
 ) -> Iterator[Mismatch | tuple[Place, Any, Any, Any]]:
+    """For each query that `right` answers: its place and its three values, or a `Mismatch`."""
     for name in right:
         here = place.then(name, f"'{name}'")
         if name in left:
@@ -169,6 +189,8 @@ def _queries(
 
 
 def _labels(place: Place, left: Any, right: Any, errors: Any, stepped: bool) -> Lined:
+    """Line up two lists of labels by birth step and component, whatever their order."""
+
     def by_name(labels: Any) -> dict[str, Any]:
         return {f"{label['birth_step']}.{label['component']}": label for label in labels or ()}
 
@@ -193,6 +215,7 @@ def _wrong_length(place: Place, axis: str, expected: int, got: int) -> Mismatch:
 
 
 def _array(place: Place, left: Any, right: Any, errors: Any, axes: tuple[str, ...]) -> Lined:
+    """Line up two nested lists that have these `axes`. Counts are padded with zeros."""
     if left is None:
         return
     if right is None:

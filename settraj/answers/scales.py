@@ -1,8 +1,8 @@
-"""The size of each number on the posterior's own scale, which no origin or unit changes.
+"""The scale against which an error in each number is judged, whatever the origin and the units.
 
 A probability, a count and a logarithm have no units. A label's moment is measured in that label's
 standard deviations. A sum over targets is taken about the targets' mean, and is measured by how
-much it varies under the posterior: two sure targets far apart leave it as sharp as either one.
+much it varies under the posterior. So two certain targets that are far apart do not loosen it.
 """
 
 import math
@@ -24,11 +24,19 @@ SECOND_MOMENTS = ("target_second_moment", "target_cov", "cov")
 
 @dataclass(frozen=True)
 class Spread:
-    """Where the targets of one step are. Arrays are by axis, and `second` by pair of axes.
+    """Where the targets of one step are, and how uncertain that is. Arrays are by axis.
 
-    `pooled` is the standard deviation of the intensity about its `centre`, and `single` that of a
-    typical target. `first` and `second` are the standard deviations of the two centred sums, with
-    one more typical target added. `labels` holds each label's mean and standard deviation.
+    Attributes
+    ----------
+    count, centre, pooled
+        The mass, mean and standard deviation of the intensity of targets.
+    single
+        The standard deviation of one typical target: the root mean square over labels.
+    first, second
+        The posterior standard deviations of Σ (x - centre) and of Σ (x - centre)(x - centre)ᵀ over
+        the targets. One more typical target is added, so that neither is 0.
+    labels
+        Each label's mean and standard deviation.
     """
 
     count: float
@@ -46,8 +54,11 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class _Parts:
-    """The intensity at one step, split into labels if there are any: arrays by part and axis."""
+class _Terms:
+    """The intensity at one step as a sum of terms: one for each label, or else one in all.
+
+    Each has a name and an expected `count`, and by axis a `mean` and a standard `deviation`.
+    """
 
     names: list[str]
     count: Floats
@@ -81,7 +92,8 @@ def count_of(keys: Mapping[str, Any]) -> float | None:
     return None
 
 
-def _parts(answers: Answers, filtered: bool, step: int) -> _Parts | None:
+def _terms(answers: Answers, filtered: bool, step: int) -> _Terms | None:
+    """The intensity at `step`, or `None` if `answers` gives no covariance for it."""
     keys, rows = at_step(answers, filtered, step), []
     for label in keys.get("labels", ()):
         values = [label.existence, label.mean, label.cov]
@@ -99,42 +111,47 @@ def _parts(answers: Answers, filtered: bool, step: int) -> _Parts | None:
         return None
     names, counts, means, covs = zip(*rows, strict=True)
     variances = np.maximum(np.diagonal(np.array(covs), axis1=1, axis2=2), 0)
-    return _Parts(list(names), np.array(counts), np.array(means), np.sqrt(variances))
+    return _Terms(list(names), np.array(counts), np.array(means), np.sqrt(variances))
 
 
-def _stand_ins(every: list[_Parts]) -> tuple[Floats, Floats]:
-    """By axis: the deviation that is only rounding, and what replaces one that is no larger.
+def _floors(every: list[_Terms]) -> tuple[Floats, Floats]:
+    """By axis: the largest standard deviation that is only rounding, and what replaces such a one.
 
-    A state that is known exactly borrows the least deviation that its axis has elsewhere. An axis
-    that never has any is judged to about its rounding.
+    A state that is known exactly would allow no error at all, so it borrows the least deviation
+    that its axis has at any step. An axis that never has one gets a small share of its magnitude.
     """
-    deviations = np.concatenate([parts.deviation for parts in every])
-    magnitude = np.concatenate([np.abs(parts.mean) for parts in every]).max(axis=0)
-    none = ROUNDING * np.maximum(magnitude, deviations.max(axis=0))
-    least = np.where(deviations > none, deviations, np.inf).min(axis=0)
+    deviations = np.concatenate([terms.deviation for terms in every])
+    magnitude = np.concatenate([np.abs(terms.mean) for terms in every]).max(axis=0)
+    negligible = ROUNDING * np.maximum(magnitude, deviations.max(axis=0))
+    least = np.where(deviations > negligible, deviations, np.inf).min(axis=0)
     others = 1e-3 * least.min() if np.isfinite(least).any() else 1e-3
-    return none, np.where(np.isfinite(least), least, np.maximum(1e-6 * magnitude, others))
+    return negligible, np.where(np.isfinite(least), least, np.maximum(1e-6 * magnitude, others))
 
 
-def _spread(parts: _Parts, none: Floats, stand_in: Floats) -> Spread:
-    parts = replace(parts, deviation=np.where(parts.deviation > none, parts.deviation, stand_in))
-    count, single = parts.count, parts.single
+def _spread(terms: _Terms, negligible: Floats, replacement: Floats) -> Spread:
+    """The `Spread` of these `terms`, once each `negligible` deviation has its `replacement`."""
+    terms = replace(
+        terms, deviation=np.where(terms.deviation > negligible, terms.deviation, replacement)
+    )
+    count, single = terms.count, terms.single
     shares = count / count.sum()
-    centre = shares @ parts.mean
+    centre = shares @ terms.mean
     # In units of a typical target, so that no fourth power overflows.
-    variance = np.square(parts.deviation / single)
-    offset = np.square((parts.mean - centre) / single)
-    doubt = np.minimum(count, 1) * np.abs(1 - count)
+    variance = np.square(terms.deviation / single)
+    offset = np.square((terms.mean - centre) / single)
+    count_variance = np.minimum(count, 1) * np.abs(1 - count)
     mixed = (count * variance.T) @ offset
-    second = (count * variance.T) @ variance + mixed + mixed.T + (doubt * offset.T) @ offset
+    second = (
+        (count * variance.T) @ variance + mixed + mixed.T + (count_variance * offset.T) @ offset
+    )
     return Spread(
         count=float(count.sum()),
         centre=centre,
         pooled=single * np.sqrt(shares @ (variance + offset)),
         single=single,
-        first=single * np.sqrt(1 + count @ variance + doubt @ offset),
+        first=single * np.sqrt(1 + count @ variance + count_variance @ offset),
         second=np.outer(single, single) * np.sqrt(1 + second),
-        labels=dict(zip(parts.names, zip(parts.mean, parts.deviation, strict=True), strict=True)),
+        labels=dict(zip(terms.names, zip(terms.mean, terms.deviation, strict=True), strict=True)),
     )
 
 
@@ -151,20 +168,21 @@ class Scales:
         if exact.labels:
             steps[False] = len(exact.labels[0].existence or ())
         places = [(filtered, k + 1) for filtered, count in steps.items() for k in range(count)]
-        found = {place: parts for place in places if (parts := _parts(exact, *place))}
-        floors = _stand_ins(list(found.values())) if found else ()
-        self._spreads = {place: _spread(parts, *floors) for place, parts in found.items()}
+        found = {place: terms for place in places if (terms := _terms(exact, *place))}
+        floors = _floors(list(found.values())) if found else ()
+        self._spreads = {place: _spread(terms, *floors) for place, terms in found.items()}
         ratios = (np.max(s.reach / s.single) for s in self._spreads.values())
         self.blur = float(max(ratios, default=0.0)) * ROUNDING / 16
 
     def spread(self, filtered: bool, step: int) -> Spread | None:
-        """A step with no targets borrows the nearest spread. A finite model has none at all."""
+        """The `Spread` at `step`, or that of the nearest step with targets. `None` if finite."""
         if (filtered, step) in self._spreads or not self._spreads:
             return self._spreads.get((filtered, step))
         nearest = min(self._spreads, key=lambda other: (other[0] != filtered, abs(other[1] - step)))
         return replace(self._spreads[nearest], count=0.0, labels={})
 
     def _moment(self, place: Place) -> tuple[Spread, tuple[int, ...]] | None:
+        """If `place` holds a mean, covariance or sum of states: its step's spread, and its axes."""
         order = (place.field in FIRST_MOMENTS) + 2 * (place.field in SECOND_MOMENTS)
         if place.kind != "moment" or not order or place.step is None:
             return None
@@ -190,7 +208,10 @@ class Scales:
         return float((spread.first, spread.second)[len(axes) - 1][axes]) / given
 
     def of_one_draw(self, place: Place, exact: float) -> float:
-        """How much one more target, anywhere among the others, would add: never less than `of`."""
+        """The scale of one Monte Carlo draw's value, which is never less than `of`.
+
+        For a sum over targets, it is what one more target anywhere among the others would add.
+        """
         moment = self._moment(place)
         if not moment or "labels" in place.path:
             return self.of(place, exact)
@@ -216,10 +237,11 @@ class Scales:
 
     @staticmethod
     def _label(place: Place, spread: Spread) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of the label at `place`, or those of a typical target."""
         name = str(place.path[place.path.index("labels") + 1])
         return spread.labels.get(name, (spread.centre, spread.single))
 
     def _lowest_peak(self) -> float:
-        """The density at the centre of one target that is as spread out as they ever all are."""
+        """The peak density of a Gaussian as wide as the intensity at its widest step."""
         widest = max(np.log(2.5 * spread.pooled).sum() for spread in self._spreads.values())
         return math.exp(min(-widest, 700))

@@ -29,7 +29,9 @@ def _moment(text: str) -> float:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-_ANY_TABLE: dict[str, tuple[str, Callable[[str], Any], str]] = {
+_Flag = tuple[str, Callable[[str], Any], str]
+"""What the help calls a flag's value, the function that parses it, and the flag's help."""
+_ANY_TABLE: dict[str, _Flag] = {
     "columns": (
         "A,B,...",
         _listed,
@@ -42,8 +44,7 @@ _ANY_TABLE: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "decimal": ("MARK", str, "The decimal mark: point or comma. The other then groups thousands."),
     "dates": ("ORDER", str, "How to read a date such as 01/02/2024: day-first or month-first."),
 }
-"""For each field: what the help calls its value, the function that parses it, and its help."""
-_FIELDS = _ANY_TABLE | {
+_FIELDS: dict[str, _Flag] = _ANY_TABLE | {
     "sensors": ("A,B,...", _listed, "The names in the sensor column, in the model's order."),
     "no_rows": ("MEANING", str, "If a sensor has no row: empty (saw nothing) or silent (was off)."),
     "degrees": ("", bool, "The table's bearings are in degrees, not radians."),
@@ -68,7 +69,7 @@ def _group(fields: Iterable[str], side: str = "") -> FlagGroup:
     """The flags of these fields, which give a `TableLayout`, or `None` if none of them is used."""
 
     def layout(**flags: Any) -> "settraj.TableLayout | None":
-        given = {}
+        given: dict[str, Any] = {}
         for name, text in flags.items():
             field = name.removeprefix(f"{side}_")
             try:

@@ -1,1 +1,1 @@
-"""The file boundary: decoding, schemas, and atomic writing."""
+"""Reading and writing settraj's own files: scenarios, answers and trajectories, as JSON."""

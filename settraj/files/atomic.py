@@ -10,7 +10,7 @@ from settraj.base.reading import FilePath
 
 
 def refuse_existing(paths: Iterable[FilePath], *, overwrite: bool) -> None:
-    """Call this before long work, so that the refusal does not come after it."""
+    """Raise if one of `paths` is a folder, or exists and may not be overwritten."""
     for path in paths:
         if os.path.isdir(path):
             raise InputError(f"{os.fspath(path)}: is a folder; give the name of a file")
@@ -50,6 +50,7 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
 
 
 def _holds(path: Path, data: bytes) -> bool:
+    """Whether the file at `path` already has exactly this content."""
     try:
         return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
     except OSError:

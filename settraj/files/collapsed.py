@@ -13,11 +13,12 @@ Size = int | None | Sequence[int]
 
 
 def listed(value: Any) -> Any:
+    """`value` if it is a list, and otherwise a list of that one item."""
     return value if isinstance(value, list) else [value]
 
 
 def restore(value: Any, *sizes: Size) -> Any:
-    """`value` with one level of nesting for each of `sizes`."""
+    """`value` as nested lists with an axis for each of `sizes`, which say where axes were lost."""
     if not sizes:
         return value
     items = listed(value)
@@ -33,11 +34,15 @@ def restore(value: Any, *sizes: Size) -> Any:
 
 
 def depth(value: Any) -> int:
+    """How many levels of lists `value` has: 0 for a number, and 2 for a matrix."""
     return 1 + max(map(depth, value), default=0) if isinstance(value, list) else 0
 
 
 def restore_keys(record: Any, **restorers: Callable[[Any], Any] | tuple[Size, ...]) -> Any:
-    """A copy of an object with each named key restored, by a function or to a shape."""
+    """A copy of a JSON object in which the named keys have their axes back.
+
+    Each of `restorers` is the key's sizes, as for `restore`, or a function that restores it.
+    """
     if not isinstance(record, dict):
         return record
     restored = dict(record)
@@ -48,5 +53,5 @@ def restore_keys(record: Any, **restorers: Callable[[Any], Any] | tuple[Size, ..
 
 
 def each(**restorers: Callable[[Any], Any] | tuple[Size, ...]) -> Callable[[Any], Any]:
-    """A restorer for a list of objects."""
+    """A function that applies `restore_keys`, with these `restorers`, to a list of objects."""
     return lambda records: [restore_keys(record, **restorers) for record in listed(records)]

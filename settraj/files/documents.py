@@ -1,4 +1,4 @@
-"""Strict JSON in and out, and pydantic's complaints as one message that names the key."""
+"""Parsing and printing strict JSON, and checking a document against a pydantic schema."""
 
 import json
 import re
@@ -21,6 +21,7 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
 def _nesting(text: str) -> int:
+    """The deepest nesting of brackets, found without parsing, which could overflow the stack."""
     codes = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), dtype=np.uint8) | 0x20
     brackets = codes[(codes == ord("{")) | (codes == ord("}"))]  # the bit above maps [ to {
     return int(np.where(brackets == ord("{"), 1, -1).cumsum(dtype=np.int32).max(initial=0))
@@ -36,7 +37,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_json(text: str) -> Any:
-    """NaN and Infinity are let through, so that a later check can name their key."""
+    """Parse JSON, refusing duplicate keys. NaN and Infinity pass, for a later check to name."""
     if not text.strip():
         raise InputError("is empty")
     limits.require_at_most(_nesting(text), limits.NESTING, "JSON", "levels of nesting")
@@ -65,7 +66,7 @@ def plain(value: Any) -> Any:
 
 
 def format_json(document: Any, indent: str = "") -> str:
-    """Strict JSON for people too: whatever fits in 100 columns, or is all numbers, is one line."""
+    """Indented strict JSON. A list of numbers, and whatever fits in 100 columns, is one line."""
     line = json.dumps(document, allow_nan=False)
     inner = indent + " "
     if len(inner + line) <= 100:
@@ -88,6 +89,7 @@ def write_json(document: Any, path: FilePath, *, overwrite: bool = False) -> Non
 
 
 def require_format(document: Any, expected: str, *, optional: bool = False) -> None:
+    """Raise unless `document` is an object of the `expected` "format", which may be `optional`."""
     if not isinstance(document, dict):
         raise InputError(f"expected a JSON object in the format {expected}")
     if "format" not in document and not optional:
@@ -97,7 +99,10 @@ def require_format(document: Any, expected: str, *, optional: bool = False) -> N
 
 
 def validated(schema: type[M], document: Any) -> M:
-    """`document` as `schema`. An unknown key is reported first: it explains a missing one."""
+    """`document` as an instance of `schema`, or else one `InputError` that names the key.
+
+    An unknown key is reported first, since a misspelt key also shows up as a missing one.
+    """
     try:
         return schema.model_validate(document)
     except ValidationError as error:
@@ -137,7 +142,11 @@ def _field_names(schema: type[BaseModel]) -> list[str]:
 
 
 def _key(document: Any, location: tuple[str | int, ...], keep_last: bool) -> str:
-    """A location as users write it, counted from 1 and without pydantic's names of unions."""
+    """The key at pydantic's `location`, as in "model.overrides[1].R", with indices from 1.
+
+    Parts that are not in the document are pydantic's names for the members of a union, and are left
+    out. `keep_last` keeps the last part all the same, to name a missing key.
+    """
     key = ""
     for position, part in enumerate(location, 1):
         if isinstance(document, list) and isinstance(part, int) and part < len(document):

@@ -1,4 +1,4 @@
-"""Figures as PNG."""
+"""Saving Matplotlib figures as PNG files."""
 
 import io
 from collections.abc import Mapping

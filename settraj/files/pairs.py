@@ -1,4 +1,4 @@
-"""A truth and an estimate, from two programs, brought onto the same steps and coordinates."""
+"""Reading a truth and an estimate together, so that their steps and coordinates correspond."""
 
 import os
 import warnings
@@ -20,7 +20,16 @@ _Opened = StateTable | Tracks
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two files as `score` compares them: each holds just the matched coordinates, in one order."""
+    """A truth and an estimate that are ready for `score`. `read_pair` gives one.
+
+    Attributes
+    ----------
+    truth
+        The true trajectories, with only the coordinates that were matched.
+    estimate
+        The estimated trajectories, with the same coordinates in the same order, and with steps that
+        count from the same moment.
+    """
 
     truth: Tracks
     estimate: Tracks
@@ -43,10 +52,48 @@ def read_pair(
     truth_dims: Dims = None,
     estimate_dims: Dims = None,
 ) -> Pair:
-    """Read two files of trajectories, and match their coordinates by name where both have names.
+    """Read a file of true trajectories and one of estimates, and line them up for scoring.
 
-    `layout` and `dims` serve both files, and the others one each. Dimensions are names, or numbers
-    from 1. Dates, and steps that start at 0 in both files, share one step 1.
+    Coordinates are matched by name where both files have names, and otherwise by position. Files
+    that both have dates, or both start at step 0, get the same step 1.
+
+    Parameters
+    ----------
+    truth
+        The true trajectories: a `settraj.trajectories/1` file, or a table of step, id and
+        coordinates in a text, .mat, .npy or .npz file.
+    estimate
+        The estimated trajectories, in any of those forms.
+    layout
+        How to read both tables, where that is ambiguous.
+    truth_layout
+        How to read the truth alone. What it leaves open is taken from `layout`.
+    estimate_layout
+        How to read the estimate alone. What it leaves open is taken from `layout`.
+    dims
+        The coordinates to compare, by name or by number from 1.
+    truth_dims
+        The coordinates to take from the truth alone.
+    estimate_dims
+        The coordinates to take from the estimate alone.
+
+    Returns
+    -------
+    Pair
+        Both sets of trajectories, with their ids and a description of how each file was read.
+
+    Raises
+    ------
+    InputError
+        If a file is malformed or ambiguous, or the two cannot be lined up.
+
+    Examples
+    --------
+    >>> np.savetxt("truth.txt", [[1, 7, 10, 40]], header="frame id x y", comments="")
+    >>> np.savetxt("estimate.txt", [[1, 1, 44, 13]], header="frame id y x", comments="")
+    >>> pair = st.read_pair("truth.txt", "estimate.txt")
+    >>> st.gospa(pair.truth.trajectories, pair.estimate.trajectories, cutoff=10).total
+    5.0
     """
     paths = [os.fspath(truth), os.fspath(estimate)]
     own = [truth_layout or TableLayout(), estimate_layout or TableLayout()]
@@ -85,7 +132,7 @@ def read_pair(
 
 @contextmanager
 def _reading(side: str, path: str) -> Iterator[None]:
-    """An error names the file, and advises the flags that serve that file alone."""
+    """Make any error name this file, and advise the flag for it alone, as in --truth-columns."""
     with within(path, ": "):
         try:
             yield
@@ -114,18 +161,22 @@ def _coordinates(item: _Opened, dims: Dims) -> Coordinates:
 
 
 def _projected(tracks: Tracks, axes: list[int]) -> Tracks:
+    """The tracks of a JSON file with only these `axes` of their states."""
     if not tracks.ids:
         return tracks
     kept = TrajectorySet(
         Trajectory(item.start, item.states.reshape(len(item), -1)[:, axes].astype(float))
         for item in tracks.trajectories
     )
-    said = f"{tracks.description}; dimensions {', '.join(str(axis + 1) for axis in axes)}"
-    return Tracks(kept, tracks.ids, tracks.steps, said)
+    description = f"{tracks.description}; dimensions {', '.join(str(axis + 1) for axis in axes)}"
+    return Tracks(kept, tracks.ids, tracks.steps, description)
 
 
 def _origins(opened: list[_Opened]) -> list[float | None]:
-    """What stands for step 1 in each file, where no flag says. It must be one moment for both."""
+    """For each file, the time or frame that stands for step 1, or `None` to keep its own count.
+
+    Unless a flag says otherwise, it must be the same moment in both.
+    """
     tables = [item if isinstance(item, StateTable) else None for item in opened]
     wanted = [table.clock.own_origin(table.layout) if table else None for table in tables]
     for one, other in ((0, 1), (1, 0)):
@@ -148,6 +199,7 @@ def _origins(opened: list[_Opened]) -> list[float | None]:
 
 
 def _warn_of_a_shift(truth: Tracks, estimate: Tracks, aligned_by_user: bool) -> None:
+    """Warn if the files seem to count steps differently: they share none, or are one apart."""
     if not truth.steps or not estimate.steps:
         return
     shifts = {estimate.steps[end] - truth.steps[end] for end in (0, -1)}

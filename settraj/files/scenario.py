@@ -1,10 +1,15 @@
-"""`settraj.scenario/1` to a `Scenario` and back."""
+"""Reading and writing a `Scenario` in the format `settraj.scenario/1`.
+
+Reading has three stages: put back the axes that MATLAB drops, check keys and types against
+`scenario_schema`, and build the records, which check shapes and values. A new kind of sensor needs
+no code here, only a place in `GaussianSensor` and its keys in the schema.
+"""
 
 import dataclasses
 import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, get_args
 
 from settraj.base import limits
 from settraj.base.errors import InputError, UnsupportedError, within
@@ -13,45 +18,104 @@ from settraj.base.records import Record
 from settraj.files import documents
 from settraj.files.collapsed import depth, each, listed, restore_keys
 from settraj.files.scenario_schema import ScenarioFile, SensorScans
-from settraj.model.births import (
-    Birth,
-    Categorical,
-    Gaussian,
-    MBM01Birth,
-    MultiBernoulliBirth,
-    PoissonBirth,
-)
+from settraj.model.births import Birth, Categorical, Gaussian, MBM01Birth
 from settraj.model.by_sensor import wrong_count
-from settraj.model.callables import CallableModel
 from settraj.model.clutter import CellClutter, UniformClutter
-from settraj.model.models import FiniteModel, LinearGaussianModel, Model, MultiSensorModel, Override
+from settraj.model.models import Model, MultiSensorModel, Override
 from settraj.model.regions import Point, Region, Visit
 from settraj.model.scenario import Scenario
-from settraj.model.sensors import LinearSensor, RangeBearingSensor
+from settraj.model.sensors import GaussianSensor
 
 FORMAT = "settraj.scenario/1"
-_KINDS: dict[str, Any] = {
-    "linear_gaussian": LinearGaussianModel,
-    "finite": FiniteModel,
-    "multi_sensor": MultiSensorModel,
-    "linear": LinearSensor,
-    "range_bearing": RangeBearingSensor,
-}
+_CLASSES = {cls.kind: cls for cls in get_args(Model | GaussianSensor | Birth)}
+"""The class of each `kind` in a file. A sensor's or a model's keys are its dataclass fields."""
+_COMPONENT_WEIGHTS = {"multi_bernoulli": "existence", "poisson": "rate"}
+"""For the births that weigh each component on its own, the component's key for that weight."""
 
 
 def read_scenario(path: FilePath) -> Scenario:
-    """Read a `settraj.scenario/1` file."""
+    """Read a `settraj.scenario/1` file.
+
+    Parameters
+    ----------
+    path
+        The file, or "-" for standard input.
+
+    Returns
+    -------
+    Scenario
+        Its model, scans and queries.
+
+    Raises
+    ------
+    InputError
+        If the file is malformed. The message names the key and the cause.
+    LimitError
+        If it is past a limit on size.
+
+    Examples
+    --------
+    >>> st.write_scenario(st.bundled_scenario("crossing"), "crossing.scenario.json")
+    >>> st.read_scenario("crossing.scenario.json").name
+    'crossing'
+    """
     with within(os.fspath(path), ": "):
         return _scenario(documents.read_json(path))
 
 
 def scenario_from_dict(document: Mapping[str, Any]) -> Scenario:
-    """The scenario that a JSON document describes. Arrays may stand for lists."""
+    """Build a scenario from its JSON form.
+
+    Parameters
+    ----------
+    document
+        The keys of `settraj.scenario/1`. Arrays may stand for lists.
+
+    Returns
+    -------
+    Scenario
+        Its model, scans and queries.
+
+    Raises
+    ------
+    InputError
+        If the document is malformed. The message names the key and the cause.
+    LimitError
+        If it is past a limit on size.
+
+    Examples
+    --------
+    >>> document = st.scenario_to_dict(st.bundled_scenario("crossing"))
+    >>> document["model"]["p_detection"] = 0.5
+    >>> st.scenario_from_dict(document).model.p_detection
+    0.5
+    """
     return _scenario(documents.plain(document))
 
 
 def write_scenario(scenario: Scenario, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a `settraj.scenario/1` file, whole or not at all."""
+    """Write a `settraj.scenario/1` file, whole or not at all.
+
+    Parameters
+    ----------
+    scenario
+        The scenario to write.
+    path
+        The file to write.
+    overwrite
+        Whether to replace a file that exists and has other content.
+
+    Raises
+    ------
+    InputError
+        If the file exists and `overwrite` is false, or it cannot be written.
+    UnsupportedError
+        If its model is a `CallableModel`, which has no file form.
+
+    Examples
+    --------
+    >>> st.write_scenario(st.bundled_scenario("crossing"), "copy.scenario.json")
+    """
     documents.write_json(scenario_to_dict(scenario), path, overwrite=overwrite)
 
 
@@ -60,7 +124,7 @@ def _scenario(document: Any) -> Scenario:
     keys = documents.validated(ScenarioFile, _restored(document)).model_dump(exclude_unset=True)
     with within("model"):
         model = _model(keys["model"])
-    if isinstance(model, MultiSensorModel):
+    if model.is_multi_sensor:
         scans = {"scans": _sensor_scans(document["scans"], model)}
         keys["scans"] = documents.validated(SensorScans, scans).scans
     queries = _each(keys, "queries", lambda q: Region(q["name"], _each(q, "visits", _visit)))
@@ -72,7 +136,8 @@ def _visit(keys: dict[str, Any]) -> Visit:
     return Visit(**keys)
 
 
-def _each(keys: dict[str, Any], key: str, build: Any) -> list[Any]:
+def _each(keys: dict[str, Any], key: str, build: Callable[[Any], Any]) -> list[Any]:
+    """`build` each item of the list under `key`. An error names the item, as in "sensors[2]"."""
     built = []
     for position, item in enumerate(keys.get(key) or (), 1):
         with within(f"{key}[{position}]"):
@@ -82,10 +147,11 @@ def _each(keys: dict[str, Any], key: str, build: Any) -> list[Any]:
 
 def _model(keys: dict[str, Any]) -> Model:
     overrides = _each(keys, "overrides", lambda override: Override(**_fields(override)))
-    return _KINDS[keys["kind"]](**_fields(keys), overrides=overrides)  # type: ignore[no-any-return]
+    return _CLASSES[keys["kind"]](**_fields(keys), overrides=overrides)
 
 
 def _fields(keys: dict[str, Any]) -> dict[str, Any]:
+    """The constructor's arguments for a model, an override or a sensor, from its keys in a file."""
     fields = {key: value for key, value in keys.items() if key not in ("kind", "overrides")}
     for key, value in fields.items():
         if value is None and key != "clutter":
@@ -95,7 +161,7 @@ def _fields(keys: dict[str, Any]) -> dict[str, Any]:
             with within(key):
                 fields[key] = build(fields[key])
     if "sensors" in fields:
-        fields["sensors"] = _each(fields, "sensors", lambda s: _KINDS[s["kind"]](**_fields(s)))
+        fields["sensors"] = _each(fields, "sensors", lambda s: _CLASSES[s["kind"]](**_fields(s)))
     return fields
 
 
@@ -120,9 +186,8 @@ def _birth(keys: dict[str, Any]) -> Birth:
     )
     if keys["kind"] == "mbm01":
         return MBM01Birth(components, [(s["components"], s["weight"]) for s in keys["subsets"]])
-    if keys["kind"] == "multi_bernoulli":
-        return MultiBernoulliBirth(components, [part["existence"] for part in parts])
-    return PoissonBirth(components, [part["rate"] for part in parts])
+    weights = [part[_COMPONENT_WEIGHTS[keys["kind"]]] for part in parts]
+    return _CLASSES[keys["kind"]](components, weights)
 
 
 def _restored(document: dict[str, Any]) -> dict[str, Any]:
@@ -173,7 +238,7 @@ def _restored(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _scan(measurements: Any, size: int | None) -> Any:
-    """One scan with its axes, if its measurements have this `size`; `None` stands for cells."""
+    """One scan as a list of measurements of this `size`, or of cells if `size` is `None`."""
     items = listed(measurements)
     limits.require_at_most(len(items), limits.SCAN_MEASUREMENTS, "scans", "measurements")
     if size is None:
@@ -199,8 +264,29 @@ def _sensor_scans(steps: Any, model: MultiSensorModel) -> list[Any]:
 
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
-    """The JSON form, with every axis written out, and whole numbers as integers."""
-    if isinstance(scenario.model, CallableModel):
+    """Give a scenario's JSON form, which `write_scenario` writes.
+
+    Parameters
+    ----------
+    scenario
+        The scenario to convert.
+
+    Returns
+    -------
+    dict
+        The keys of `settraj.scenario/1`. Every axis is written out, and whole numbers are integers.
+
+    Raises
+    ------
+    UnsupportedError
+        If its model is a `CallableModel`, which has no file form.
+
+    Examples
+    --------
+    >>> st.scenario_to_dict(st.bundled_scenario("crossing"))["model"]["kind"]
+    'linear_gaussian'
+    """
+    if scenario.model.kind == "callable":
         raise UnsupportedError(
             "a CallableModel has no file form; it can only be simulated, or sampled by importance "
             "sampling and SMC"
@@ -212,48 +298,42 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
 
 
 def _as_integers(value: Any) -> Any:
-    """People, MATLAB and JavaScript write 1 for 1.0, so a tracker must be able to read it."""
+    """`value` with each whole float as an integer.
+
+    People, MATLAB and JavaScript write 1 for 1.0. We do too, to test that a tracker can read it.
+    """
     if isinstance(value, dict):
         return {key: _as_integers(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_as_integers(item) for item in value]
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 2**31
-        else value
-    )
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**31
+    return int(value) if is_whole else value
 
 
-def _document(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_document(item) for item in value]
-    if isinstance(value, Override):
-        return {"steps": list(value.steps), **{k: _document(v) for k, v in value.changes.items()}}
-    if isinstance(value, Birth):
+def _document(value: Any, key: str = "") -> Any:
+    """The JSON form of any part of a scenario, which stands under `key`."""
+    if key == "birth":
         return _birth_document(value)
+    if isinstance(value, tuple):
+        return None if key == "overrides" and not value else [_document(item) for item in value]
+    if isinstance(value, Override):
+        changes = {name: _document(item, name) for name, item in value.changes.items()}
+        return {"steps": list(value.steps), **changes}
     if not isinstance(value, Record):
         return documents.plain(value)
-    fields = dataclasses.fields(value)  # type: ignore[arg-type]
-    keys = {field.name: _document(getattr(value, field.name)) for field in fields}
-    for name, kind in _KINDS.items():
-        if isinstance(value, kind):
-            keys = {"kind": name, **keys}
-    if isinstance(value, Model):
-        keys["overrides"] = keys["overrides"] or None
+    names = ["kind", *(field.name for field in dataclasses.fields(value))]  # type: ignore[arg-type]
+    keys = {name: _document(getattr(value, name, None), name) for name in names}
     if isinstance(value, Visit) and value.low is not None:
-        for key in ("low", "high"):
-            keys[key] = [None if math.isinf(bound) else bound for bound in keys[key]]
-    return {key: item for key, item in keys.items() if item is not None}
+        for name in ("low", "high"):
+            keys[name] = [None if math.isinf(bound) else bound for bound in keys[name]]
+    return {name: item for name, item in keys.items() if item is not None}
 
 
 def _birth_document(birth: Birth) -> dict[str, Any]:
-    components = _document(birth.components)
-    if isinstance(birth, MBM01Birth):
+    document = {"kind": birth.kind, "components": _document(birth.components)}
+    if birth.kind == "mbm01":
         subsets = [{"components": list(s), "weight": w} for s, w in birth.subsets.items()]
-        return {"kind": "mbm01", "components": components, "subsets": subsets}
-    if isinstance(birth, MultiBernoulliBirth):
-        kind, key, values = "multi_bernoulli", "existence", birth.existence
-    else:
-        kind, key, values = "poisson", "rate", birth.rates
-    weighted = [{**c, key: value} for c, value in zip(components, values.tolist(), strict=True)]
-    return {"kind": kind, "components": weighted}
+        return document | {"subsets": subsets}
+    for component, weight in zip(document["components"], birth.expected_counts(), strict=True):
+        component[_COMPONENT_WEIGHTS[birth.kind]] = float(weight)
+    return document

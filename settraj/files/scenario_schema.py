@@ -1,4 +1,8 @@
-"""The keys and types of `settraj.scenario/1`. The records check shapes and values."""
+"""The keys and types of `settraj.scenario/1`, as pydantic models.
+
+They check a file's keys, and give the published JSON Schema. Shapes and values are checked later,
+by the records of `settraj.model`. A class's docstring here is published in the schema.
+"""
 
 from typing import Annotated, Any, Generic, Literal, TypeVar
 

@@ -2,13 +2,14 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
+from settraj.model.models import GaussianModel
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 
@@ -22,7 +23,7 @@ def state_names(scenario: Scenario) -> list[str]:
 
 
 def scan_times(scenario: Scenario) -> list[float] | None:
-    """Each scan's time in `about["times"]`, unless those are just the steps, or are not there."""
+    """Each scan's time, from `about["times"]`; `None` if it has none, or they equal the steps."""
     times: Any = scenario.about.get("times")
     if not _is_list(times, scenario.steps, int | float):
         return None
@@ -35,27 +36,29 @@ def _is_list(value: Any, size: int, kind: Any) -> bool:
 
 
 def csv_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
-    """A row for each state: its step, its trajectory's id, its axes, and any other time."""
+    """A row for each state: its step, its trajectory's id, its axes, and its time if known."""
     stream, times = io.StringIO(), scan_times(scenario)
     # A spreadsheet would run a name that starts like a formula.
     names = ["'" * name.startswith(tuple("=+-@\t\r")) + name for name in state_names(scenario)]
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(["step", "id", *names, *(["time"] if times else [])])
     for step, number, state in _states(trajectories):
-        time = [_plain(times[step - 1])] if times else []
+        time = [_without_point(times[step - 1])] if times else []
         writer.writerow([step, number, *state.tolist(), *time])
     return stream.getvalue()
 
 
-def require_boxes(scenario: Scenario) -> None:
-    """The MOTChallenge layout holds boxes, or points as boxes of no size."""
-    if len(scenario.model.sensors) > 1 or not scenario.model.is_linear:
+def require_boxes(scenario: Scenario) -> GaussianModel:
+    """The scenario's model, if its measurements are boxes or points that MOTChallenge can hold."""
+    model = scenario.model
+    if model.is_finite or len(model.sensors) > 1 or not model.is_linear:
         raise InputError("--format mot: needs a model with one linear sensor; use --format csv")
-    if scenario.model.measurement_size not in (2, 4):
+    if model.measurement_size not in (2, 4):
         raise InputError(
             "--format mot: a measurement must be a box's centre, or its centre and size, but this "
-            f"one has {scenario.model.measurement_size} coordinates; use --format csv"
+            f"one has {model.measurement_size} coordinates; use --format csv"
         )
+    return model
 
 
 def mot_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
@@ -63,31 +66,30 @@ def mot_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
 
     The box is the state's expected measurement, taken as a centre and a size.
     """
-    require_boxes(scenario)
+    model = require_boxes(scenario)
     times: Sequence[float] = scan_times(scenario) or ()
     fitted = scenario.about.get("fit")
     is_frames = bool(times) and isinstance(fitted, dict) and fitted.get("time_unit") == "frame"
     lines = []
     for step, number, state in _states(trajectories):
-        sensor: Any = scenario.model.at(step).sensors[0]
-        measured = np.append(sensor.H @ state, [0.0, 0.0])
+        measured = np.append(model.at(step).sensors[0].measure(state), [0.0, 0.0])
         size = np.maximum(measured[2:4], 0.0)
         box = ",".join(f"{x:.10g}" for x in (*(measured[:2] - size / 2), *size))
-        frame = _plain(times[step - 1]) if is_frames else step
+        frame = _without_point(times[step - 1]) if is_frames else step
         lines.append(f"{frame},{number},{box},1,-1,-1,-1\n")
     return "".join(lines)
 
 
-def _plain(time: float) -> float:
+def _without_point(time: float) -> float:
     return int(time) if time % 1 == 0 else time
 
 
-def _states(trajectories: TrajectorySet) -> Iterator[tuple[int, int, Floats]]:
+def _states(trajectories: TrajectorySet) -> list[tuple[int, int, Floats]]:
     """Each state with its step and its trajectory's number from 1, by step. Gaps have no row."""
     rows = [
         (step, number, state)
         for number, trajectory in enumerate(trajectories, 1)
         for step, state in enumerate(trajectory.states, trajectory.start)
-        if state[0] == state[0]
+        if not np.isnan(state[0])
     ]
-    return iter(sorted(rows, key=lambda row: row[:2]))
+    return sorted(rows, key=lambda row: row[:2])

@@ -1,4 +1,4 @@
-"""`settraj.trajectories/1` to a `TrajectorySet` and back."""
+"""Reading and writing a `TrajectorySet`: as `settraj.trajectories/1`, or from a table."""
 
 import os
 import warnings
@@ -40,9 +40,35 @@ class TrajectoriesFile(Keys):
 
 
 def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> TrajectorySet:
-    """From JSON, or from a table in a text, .mat, .npy or .npz file.
+    """Read a set of trajectories from JSON or from a table.
 
-    To score one file against another, `read_pair` also matches their steps and coordinates.
+    To score one file against another, use `read_pair`, which matches their steps and coordinates.
+
+    Parameters
+    ----------
+    path
+        A `settraj.trajectories/1` file, or a table of step, id and coordinates in a text, .mat,
+        .npy or .npz file.
+    layout
+        How to read a table, where that is ambiguous.
+
+    Returns
+    -------
+    TrajectorySet
+        A trajectory for each id. A step that it skips is a gap.
+
+    Raises
+    ------
+    InputError
+        If the file is malformed or ambiguous. The message says where, and what would settle it.
+    LimitError
+        If it is past a limit on size.
+
+    Examples
+    --------
+    >>> np.savetxt("tracks.txt", [[2, 1, 0.5], [3, 1, 1.5]], header="step id x", comments="")
+    >>> [(path.start, path.end) for path in st.read_trajectories("tracks.txt")]
+    [(2, 3)]
     """
     with within(os.fspath(path), ": "):
         opened = open_trajectories(path, layout or TableLayout())
@@ -62,12 +88,13 @@ def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> Traj
 def open_trajectories(
     path: FilePath, layout: TableLayout, is_truth: bool | None = None
 ) -> StateTable | Tracks:
-    """A table, whose reading is not final yet; or the tracks of a JSON file or an empty one."""
-    content, suffix, source = (
-        read_bytes(path, limits.TABLE_BYTES),
-        Path(path).suffix,
-        os.fspath(path),
-    )
+    """A file's `Tracks` if it is JSON or empty, and otherwise its `StateTable`.
+
+    A table is left unfinished, since the file that it is scored against may decide its coordinates
+    and its step 1. `is_truth` says which side of a score it is, if any.
+    """
+    content = read_bytes(path, limits.TABLE_BYTES)
+    suffix, source = Path(path).suffix, os.fspath(path)
     if (arrays := read_arrays(content, suffix)) is not None:
         table = table_of_arrays(arrays, layout, source, is_truth)
     elif (text := decode(content)).lstrip().startswith("{") or suffix.lower() == ".json":
@@ -90,7 +117,31 @@ def _steps_with_states(trajectories: TrajectorySet) -> tuple[int, ...]:
 
 
 def trajectories_from_dict(document: Mapping[str, Any]) -> TrajectorySet:
-    """The set that a `settraj.trajectories/1` document describes."""
+    """Build a set of trajectories from its JSON form.
+
+    Parameters
+    ----------
+    document
+        The keys of `settraj.trajectories/1`. Arrays may stand for lists, and a null state is a gap.
+
+    Returns
+    -------
+    TrajectorySet
+        The trajectories, in the document's order.
+
+    Raises
+    ------
+    InputError
+        If the document is malformed. The message names the key and the cause.
+    LimitError
+        If it is past a limit on size.
+
+    Examples
+    --------
+    >>> document = {"trajectories": [{"start": 2, "states": [[0.5], None, [2.5]]}]}
+    >>> [path.end for path in st.trajectories_from_dict(document)]
+    [4]
+    """
     keys = documents.plain(document)
     documents.require_format(keys, FORMAT, optional=True)
     keys = with_axes(keys)
@@ -108,7 +159,11 @@ def with_axes(document: Any) -> Any:
 
 
 def _by_sensor(keys: Any) -> Any:
-    """A lone state's associations collapse to one list. A silent sensor's entry may be null."""
+    """One trajectory's keys, with its associations by step and then by sensor.
+
+    MATLAB writes those of a one-step trajectory as a flat list. A null, for a silent sensor, is
+    read as a miss.
+    """
     if not isinstance(keys, dict) or not (steps := keys.get("associations")):
         return keys
     if len(keys.get("states") or ()) == 1 < len(steps) and depth(steps) == 1:
@@ -123,7 +178,23 @@ def _with_gaps(states: Any) -> list[Any]:
 
 
 def trajectories_to_dict(trajectories: TrajectorySet) -> dict[str, Any]:
-    """The JSON form, in which a gap is null."""
+    """Give the JSON form of a set of trajectories, which `write_trajectories` writes.
+
+    Parameters
+    ----------
+    trajectories
+        The set to convert.
+
+    Returns
+    -------
+    dict
+        The keys of `settraj.trajectories/1`. A gap is `None`.
+
+    Examples
+    --------
+    >>> st.trajectories_to_dict(st.TrajectorySet([st.Trajectory(2, [[0.5]])]))["trajectories"]
+    [{'start': 2, 'states': [[0.5]]}]
+    """
     return {"format": FORMAT, "trajectories": [_document(item) for item in trajectories]}
 
 
@@ -141,5 +212,24 @@ def _document(trajectory: Trajectory) -> dict[str, Any]:
 def write_trajectories(
     trajectories: TrajectorySet, path: FilePath, *, overwrite: bool = False
 ) -> None:
-    """Write a `settraj.trajectories/1` file, whole or not at all."""
+    """Write a `settraj.trajectories/1` file, whole or not at all.
+
+    Parameters
+    ----------
+    trajectories
+        The set to write.
+    path
+        The file to write.
+    overwrite
+        Whether to replace a file that exists and has other content.
+
+    Raises
+    ------
+    InputError
+        If the file exists and `overwrite` is false, or it cannot be written.
+
+    Examples
+    --------
+    >>> st.write_trajectories(st.TrajectorySet([st.Trajectory(2, [[0.5]])]), "run.truth.json")
+    """
     documents.write_json(trajectories_to_dict(trajectories), path, overwrite=overwrite)

@@ -5,21 +5,25 @@ direction in which the sensor faces. Here it is range, then bearing, from the x 
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, UnsupportedError
-from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor
+from settraj.model.clutter import UniformClutter
+from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor, Sensor
+
+SoupModel: TypeAlias = Any
+"""A transition or measurement model of Stone Soup's, which is optional and has no type hints."""
 
 
-def to_model(sensor: GaussianSensor, state_size: int) -> Any:
+def to_model(sensor: GaussianSensor, state_size: int) -> SoupModel:
     """The Stone Soup measurement model of `sensor`."""
     from stonesoup.models.measurement.linear import LinearGaussian
     from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
 
-    if isinstance(sensor, RangeBearingSensor):
+    if sensor.kind == "range_bearing":
         return CartesianToBearingRange(
             ndim_state=state_size,
             mapping=[axis - 1 for axis in sensor.axes],
@@ -37,14 +41,16 @@ def to_model(sensor: GaussianSensor, state_size: int) -> Any:
     return kind(ndim_state=state_size, mapping=mapping.tolist(), noise_covar=np.array(sensor.R))
 
 
-def is_radar(model: Any) -> bool:
+def is_radar(model: SoupModel) -> bool:
     """Whether this Stone Soup model measures bearing and range."""
     from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
 
     return isinstance(model, CartesianToBearingRange)
 
 
-def from_model(model: Any, p_detection: float = 1.0, clutter: Any = None) -> GaussianSensor:
+def from_model(
+    model: SoupModel, p_detection: float = 1.0, clutter: UniformClutter | None = None
+) -> GaussianSensor:
     """The sensor that measures as this Stone Soup model does."""
     if hasattr(model, "matrix"):
         return LinearSensor(model.matrix(), model.covar(), p_detection, clutter)
@@ -60,15 +66,18 @@ def from_model(model: Any, p_detection: float = 1.0, clutter: Any = None) -> Gau
     return RangeBearingSensor(position, axes, noise, p_detection, clutter)
 
 
-def to_vector(sensor: GaussianSensor, z: Floats) -> Any:
+def to_vector(sensor: Sensor, z: Floats) -> Any:
     """A measurement as a detection's `state_vector`."""
     from stonesoup.types.angle import Bearing
 
     return np.array(z)[:, None] if sensor.is_linear else [[Bearing(z[1])], [float(z[0])]]
 
 
-def from_vector(sensor: GaussianSensor, vector: Any, model: Any) -> Floats:
-    """A detection's `state_vector` as a measurement. `model` is its own, if it carries one."""
+def from_vector(sensor: GaussianSensor, vector: Any, model: SoupModel) -> Floats:
+    """A detection's `state_vector` as a measurement of `sensor`.
+
+    `model` is the detection's measurement model, if it has one, which says where a radar faces.
+    """
     z = np.ravel(vector).astype(float)
     if sensor.is_linear:
         return z
@@ -77,7 +86,7 @@ def from_vector(sensor: GaussianSensor, vector: Any, model: Any) -> Floats:
 
 
 def _same(sensor: GaussianSensor, other: GaussianSensor) -> bool:
-    """Whether both measure alike, but for rounding."""
+    """Whether two sensors of one kind have the same measurement function and noise."""
     keys = ("H", "R") if sensor.is_linear else ("position", "axes", "R")
     pairs = ((np.array(getattr(sensor, key)), np.array(getattr(other, key))) for key in keys)
     return all(
@@ -85,7 +94,9 @@ def _same(sensor: GaussianSensor, other: GaussianSensor) -> bool:
     )
 
 
-def source_of(detection: Any, sensors: Sequence[GaussianSensor], models: Sequence[Any]) -> int:
+def source_of(
+    detection: Any, sensors: Sequence[GaussianSensor], models: Sequence[SoupModel]
+) -> int:
     """The position among `sensors` of the one that made `detection`.
 
     `models` are the sensors' own Stone Soup models, if they have any. Sensors that measure alike
@@ -96,7 +107,7 @@ def source_of(detection: Any, sensors: Sequence[GaussianSensor], models: Sequenc
         fits = [s.measurement_size == np.size(detection.state_vector) for s in sensors]
     elif sum(fits := [own is model for model in models]) != 1:
         described = from_model(own)
-        fits = [type(s) is type(described) and _same(s, described) for s in sensors]
+        fits = [s.kind == described.kind and _same(s, described) for s in sensors]
     found = np.flatnonzero(fits).tolist()
     named = [s for s in found if getattr(detection, "metadata", {}).get("sensor") == s + 1]
     if len(named or found) == 1:

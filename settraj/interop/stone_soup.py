@@ -15,21 +15,41 @@ import numpy as np
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError, UnsupportedError, within
 from settraj.interop import measurement_models as measuring
-from settraj.model.models import LinearGaussianModel, MultiSensorModel
+from settraj.interop.measurement_models import SoupModel
+from settraj.model.models import GaussianModel, LinearGaussianModel, Model, MultiSensorModel
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
 _EPOCH = datetime.datetime(2000, 1, 1)
+Sensors = MultiSensorModel | Sequence[SoupModel]
 
 
 @dataclass(frozen=True)
 class StoneSoup:
-    """Converts to and from Stone Soup on one clock: step k is at `start + (k - 1) * interval`.
+    """Converts models, detections and tracks to and from Stone Soup.
 
-    With no `start`, the first detections or tracks that it reads set the clock: their earliest
-    timestamp becomes step 1, for this and every later call. Until then step 1 is the start of the
-    year 2000, and timestamps from that year with no time zone are read on that clock. Give `start`
-    if the first scans are empty. `interval` is never guessed, since a gap may be an empty scan.
+    Stone Soup has timestamps where settraj has steps: step k is at `start + (k - 1) * interval`.
+
+    Parameters
+    ----------
+    start
+        The time of step 1. Give it if the first scans are empty. Without it, the earliest timestamp
+        of the first detections or tracks that are read becomes step 1, for every later call too.
+        Until then step 1 is the start of the year 2000, and timestamps from that year with no time
+        zone are read on that clock.
+    interval
+        The time between scans. It is never guessed, since a gap may be an empty scan.
+
+    Raises
+    ------
+    UnsupportedError
+        If Stone Soup is not installed. The extra `stonesoup` installs it.
+
+    Examples
+    --------
+    >>> soup, scenario = st.StoneSoup(), st.bundled_scenario("crossing")  # doctest: +SKIP
+    >>> transition, measurement = soup.to_models(scenario.model.at(2))  # doctest: +SKIP
+    >>> detections = soup.to_detections(scenario)  # doctest: +SKIP
     """
 
     start: datetime.datetime = field(default=_EPOCH, hash=False)
@@ -78,27 +98,50 @@ class StoneSoup:
         object.__setattr__(self, "start", start)  # only now, so that a refusal sets nothing
         return steps
 
-    def to_models(self, model: Any) -> tuple[Any, Any]:
-        """The transition and measurement models of one step's model, `scenario.model.at(k)`.
+    def to_models(self, model: Model) -> tuple[SoupModel, SoupModel]:
+        """Convert one step's model into Stone Soup's transition and measurement models.
 
-        A `MultiSensorModel` gives a list of measurement models, one for each sensor.
+        Parameters
+        ----------
+        model
+            A Gaussian model with no overrides, such as `scenario.model.at(k)`.
+
+        Returns
+        -------
+        tuple
+            The transition model and the measurement model. For a `MultiSensorModel` the second is
+            a list, with one for each sensor.
         """
         from stonesoup.models.transition.linear import LinearGaussianTimeInvariantTransitionModel
 
-        if not isinstance(model, LinearGaussianModel | MultiSensorModel) or model.overrides:
+        if not isinstance(model, GaussianModel) or model.overrides:
             raise UnsupportedError("give one step of a linear-Gaussian model: scenario.model.at(k)")
         transition = LinearGaussianTimeInvariantTransitionModel(
-            transition_matrix=np.array(model.F), covariance_matrix=np.array(model.Q)
+            transition_matrix=np.array(model.motion.F), covariance_matrix=np.array(model.motion.Q)
         )
         sensors = [measuring.to_model(sensor, model.state_size) for sensor in model.sensors]
-        return transition, sensors if isinstance(model, MultiSensorModel) else sensors[0]
+        return transition, sensors if model.is_multi_sensor else sensors[0]
 
-    def from_models(self, transition: Any, measurement: Any, **fields: Any) -> Any:
-        """`fields` are what those models lack: survival, detection, clutter and birth.
+    def from_models(
+        self, transition: SoupModel, measurement: SoupModel, **fields: Any
+    ) -> GaussianModel:
+        """Build a model from Stone Soup's transition and measurement models.
 
-        One linear measurement model gives a `LinearGaussianModel`. A list of them, or a
-        `CartesianToBearingRange`, gives a `MultiSensorModel`; `p_detection` and `clutter` may then
-        be lists too. A radar's clutter is in our order: range, then bearing.
+        Parameters
+        ----------
+        transition
+            A linear transition model, which is evaluated over `interval`.
+        measurement
+            A linear measurement model, a `CartesianToBearingRange`, or a list of those.
+        **fields
+            What Stone Soup's models lack: `p_survival`, `p_detection`, `clutter` and `birth`. With
+            several sensors, `p_detection` and `clutter` may be lists. A radar's clutter is in our
+            order: range, then bearing.
+
+        Returns
+        -------
+        LinearGaussianModel or MultiSensorModel
+            The first if `measurement` is one linear model.
         """
         if not hasattr(transition, "matrix"):
             raise UnsupportedError("only Stone Soup's linear transition models can be converted")
@@ -126,35 +169,43 @@ class StoneSoup:
         """
         from stonesoup.types.detection import Detection
 
-        steps = []
+        steps: list[list[Any]] = [[] for _ in scenario.scans]
         for step, model in enumerate(scenario.models(), 1):
             measurement, scans = self.to_models(model)[1], scenario.sensor_scans(step)
-            models = measurement if isinstance(measurement, list) else [measurement]
-            steps.append(
-                [
-                    Detection(
-                        measuring.to_vector(scan.sensor, z),
-                        timestamp=self.time(step),
-                        measurement_model=models[s],
-                        metadata={"sensor": s + 1} if len(scans) > 1 else None,
-                    )
-                    for s, scan in enumerate(scans)
-                    for z in scan.measurements
-                ]
-            )
+            models = measurement if model.is_multi_sensor else [measurement]
+            for s, scan in enumerate(scans):
+                for z in scan.measurements:
+                    metadata = {"sensor": s + 1} if len(scans) > 1 else None
+                    vector = measuring.to_vector(scan.sensor, z)
+                    steps[step - 1].append(Detection(vector, self.time(step), models[s], metadata))
         return steps
 
     def from_detections(
-        self, detections: Iterable[Any], steps: int = 0, sensors: Any = None
+        self, detections: Iterable[Any], steps: int = 0, sensors: Sensors | None = None
     ) -> list[list[Any]]:
-        """Scans, at least `steps` of them, from detections with timestamps.
+        """Sort Stone Soup's detections into scans by their timestamps.
 
-        `sensors` is a `MultiSensorModel`, or a list of Stone Soup measurement models. Each step
-        then has a scan for each sensor, and the detections are sorted into those by their own
-        measurement models. A sensor with none gets an empty scan; write `None` if it was silent.
+        Parameters
+        ----------
+        detections
+            The detections of all steps, in any order.
+        steps
+            The least number of steps to return, in case the last scans are empty.
+        sensors
+            A `MultiSensorModel`, or a list of Stone Soup measurement models. Each step then has a
+            scan for each sensor, and a detection goes to the one that its own measurement model
+            matches. A sensor with none gets an empty scan: replace it by `None` if it was silent.
 
-        Without `sensors`, detections at one step that carry different measurement models are
-        refused. Models that differ between steps draw a warning: yours needs an `Override`.
+        Returns
+        -------
+        list
+            The scans, as `Scenario` takes them.
+
+        Raises
+        ------
+        UnsupportedError
+            If, without `sensors`, detections at one step have different measurement models. Models
+            that differ between steps only give a warning, since an `Override` can describe them.
         """
         detections = list(detections)
         placed = self._steps(detections)
@@ -172,20 +223,17 @@ class StoneSoup:
         from stonesoup.types.state import State
         from stonesoup.types.track import Track
 
-        present = ([(k, t.state_at(k)) for k in range(t.start, t.end + 1)] for t in trajectories)
-        return [
-            Track(
-                [
-                    State(np.array(x, float).reshape(-1, 1), self.time(k))
-                    for k, x in states
-                    if x is not None
-                ]
-            )
-            for states in present
-        ]
+        def states(path: Trajectory) -> list[Any]:
+            present = [k for k in range(path.start, path.end + 1) if path.state_at(k) is not None]
+            return [
+                State(np.array(path.state_at(k), float).reshape(-1, 1), self.time(k))
+                for k in present
+            ]
+
+        return [Track(states(trajectory)) for trajectory in trajectories]
 
     def from_tracks(self, tracks: Iterable[Any]) -> TrajectorySet:
-        """From tracks or ground-truth paths. Of two states at one time, the later counts."""
+        """Convert tracks or ground-truth paths. Of two states at one time, the later one counts."""
         tracks = [list(track) for track in tracks]
         steps = iter(self._steps([state for track in tracks for state in track]))
         paths = (
@@ -207,6 +255,7 @@ def _absolute(time: datetime.datetime) -> datetime.datetime:
 
 
 def _require_comparable(times: list[Any]) -> None:
+    """Raise unless all `times` are datetimes, and all or none of them have a time zone."""
     for time in times:
         if not isinstance(time, datetime.datetime):
             raise InputError(f"timestamp: expected a datetime, got {time!r:.40}")
@@ -222,14 +271,16 @@ def _for_each(value: Any, key: str, count: int) -> list[Any]:
     return values
 
 
-def _by_sensor(detections: list[Any], steps: list[int], count: int, given: Any) -> list[list[Any]]:
-    """`count` steps of scans, for the sensors `given` as ours or as Stone Soup's."""
-    ours = isinstance(given, MultiSensorModel)
+def _by_sensor(
+    detections: list[Any], steps: list[int], count: int, given: Sensors
+) -> list[list[Any]]:
+    """`count` steps with a scan for each of the `given` sensors. `steps` are the detections'."""
+    ours = given if isinstance(given, MultiSensorModel) else None
     models = [] if ours else list(given) if isinstance(given, Sequence) else [given]
-    fixed = given.sensors if ours else [measuring.from_model(model) for model in models]
+    fixed = ours.sensors if ours else [measuring.from_model(model) for model in models]
     scans: list[list[Any]] = [[[] for _ in fixed] for _ in range(count)]
     for step, detection in zip(steps, detections, strict=True):
-        sensors = given.at(step).sensors if ours else fixed
+        sensors = ours.at(step).sensors if ours else fixed
         s = measuring.source_of(detection, sensors, models)
         own = getattr(detection, "measurement_model", None) or (None if ours else models[s])
         scans[step - 1][s].append(measuring.from_vector(sensors[s], detection.state_vector, own))
@@ -237,7 +288,10 @@ def _by_sensor(detections: list[Any], steps: list[int], count: int, given: Any) 
 
 
 def _require_one_sensor(detections: list[Any], steps: list[int]) -> None:
-    """A detection that carries no measurement model, as clutter often does, agrees with any."""
+    """Raise if a step's detections have different measurement models, and warn if steps differ.
+
+    A detection that has no measurement model, as is common for clutter, agrees with any.
+    """
     sensors: dict[int, Any] = {}
     for step, detection in zip(steps, detections, strict=True):
         if getattr(detection, "measurement_model", None) is not None:

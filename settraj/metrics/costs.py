@@ -1,4 +1,4 @@
-"""The result that every metric gives, and the range of the powers that it sums."""
+"""The records that the metrics return, and raising distances to a power without overflow."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -17,11 +17,21 @@ _DECADES = 280
 
 @dataclass(frozen=True)
 class Switch:
-    """At `step`, the true trajectory `truth` passes from the estimate `before` to `after`.
+    """One track switch that the trajectory metric charges for.
 
-    Trajectories count from 1 in their sets, and `None` is no estimate. `weight` is the share of
-    one switch that it costs: 1 between two estimates, 0.5 to or from none, and less where the
-    linear programme splits an assignment.
+    Attributes
+    ----------
+    step
+        The first step of the new assignment.
+    truth
+        The true trajectory whose assignment changes, counted from 1 in its set.
+    before
+        The estimate that it was assigned to, counted from 1, or `None` for no estimate.
+    after
+        The estimate that it is now assigned to, or `None`.
+    weight
+        The share of one switch that it costs: 1 between two estimates, 0.5 to or from none, and
+        less where the linear programme splits an assignment.
     """
 
     step: int
@@ -33,10 +43,24 @@ class Switch:
 
 @dataclass(frozen=True)
 class Distance:
-    """A metric and its parts, each the p-th root of a sum. Their p-th powers add up.
+    """The value of a metric, and its parts. The parts' p-th powers add up to the total's.
 
-    `steps` has the same for each step from 1; a switch counts at the step that it leads into.
-    The trajectory metric also gives `each_switch`, in order of time.
+    Attributes
+    ----------
+    total
+        The metric.
+    localisation
+        The part from the distances between assigned states.
+    missed
+        The part from true states that are left unassigned.
+    false
+        The part from estimated states that are left unassigned.
+    switches
+        The part from track switches, which only the trajectory metric has.
+    steps
+        A `Distance` for each step from 1. A switch counts at the step that it leads into.
+    each_switch
+        For the trajectory metric, every switch in order of time. Otherwise `None`.
     """
 
     total: float
@@ -49,7 +73,7 @@ class Distance:
 
     @classmethod
     def from_costs(cls, costs: Floats, order: float, unit: float = 1.0) -> "Distance":
-        """From p-th powers of lengths in `unit`, as (steps, parts)."""
+        """Build one from `costs`, by step and part: lengths in `unit`, to the power `order`."""
         parts = np.vstack([costs.sum(axis=0), costs])
         whole, *steps = (np.column_stack([parts.sum(axis=1), parts]) ** (1 / order) * unit).tolist()
         return cls(*whole, steps=tuple(cls(*step) for step in steps))  # type: ignore[misc]
@@ -82,7 +106,10 @@ class Powers:
 
     @classmethod
     def spanning(cls, smallest: float, largest: float, order: float) -> "Powers":
-        """The user's own unit if it will do, or else the one that leaves most room below."""
+        """Powers for lengths from `smallest` to `largest`, in the user's own unit if they fit.
+
+        Otherwise the unit puts the largest at the top of the range, to leave most room below it.
+        """
         if order * max(abs(math.log10(smallest)), abs(math.log10(largest))) <= _DECADES:
             return cls(order, 1.0)
         return cls(order, 10 ** max(math.log10(largest) - _DECADES / order, -300))
@@ -91,7 +118,7 @@ class Powers:
         return (lengths / self.unit) ** self.order
 
     def require_in_range(self, length: float) -> None:
-        """A part whose largest term vanished would be reported as 0."""
+        """Raise if the power of `length` would underflow, and so be reported as 0."""
         if length > 0 and self.of(length) < 10.0**-_DECADES:
             raise LimitError(
                 f"order: {length:g} and the cut-off, each to the power {self.order:g}, are too "

@@ -1,9 +1,9 @@
-"""A linear programme solved rightly, however many orders of magnitude its costs span.
+"""Solving a linear programme accurately, however many orders of magnitude its costs span.
 
 A solver in floating point overlooks costs far below the largest. But subtracting any multiple of
 the constraints from the costs changes no solution. So the solver's own multipliers are subtracted,
-in exact integers, and what is left is magnified and solved again, until it proves the solution
-optimal. This is iterative refinement (Gleixner, Steffy and Wolter, 2016).
+in exact integers, and the reduced costs are magnified and solved again, until they prove the
+solution optimal. This is iterative refinement (Gleixner, Steffy and Wolter, 2016).
 """
 
 import math

@@ -78,7 +78,7 @@ def _zipped(content: bytes) -> Arrays:
 
 
 def _matlab(content: bytes) -> Arrays:
-    """SciPy's reader and HDF5 can crash on a damaged file, so they run in a process apart."""
+    """The arrays of a .mat file, read in a child process: SciPy and HDF5 can crash on damage."""
     if content[512:516] != b"\x89HDF":
         _require_small_when_unpacked(content)
     reader = Path(__file__).with_name("matlab_reader.py")
@@ -99,6 +99,7 @@ def _matlab(content: bytes) -> Arrays:
 
 
 def _require_small_when_unpacked(content: bytes) -> None:
+    """Refuse a .mat file whose compressed elements (type 15) would unpack past the size limit."""
     position, unpacked = 128, 0
     while position + 8 <= len(content):
         kind, size = struct.unpack_from(

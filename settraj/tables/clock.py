@@ -20,9 +20,11 @@ _JITTER, _MOST_ROUNDING = 0.05, 0.34
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """`values` has one for each row, with dates as seconds since 1970.
+    """The `column` of a `table` that says when each row was taken.
 
-    `kind` is "numbers" where no name says whether they are steps or times.
+    `values` has one number for each row, with dates as seconds since 1970. `kind` is "numbers" if
+    the column's name does not say whether they are steps or times. `remark` says in which order the
+    day and month were read.
     """
 
     values: Floats
@@ -33,7 +35,7 @@ class Clock:
 
     @classmethod
     def read(cls, table: Table, column: int, layout: TableLayout, steps: bool = False) -> "Clock":
-        """`steps` says that the file's layout vouches for the column, as its name might."""
+        """Read that `column`. With `steps` it holds steps whatever its name, as in MOTChallenge."""
         cells = table.columns[column]
         if table.is_written(column) and any(map(dates.is_moment, cells[:1])):
             written = cells.tolist()
@@ -54,15 +56,17 @@ class Clock:
         return ("steps" if self.kind == "numbers" else self.kind) + self.remark
 
     def show(self, value: float) -> str:
+        """One of the `values` as a user would type it: a number, or an ISO date."""
         if self.kind != "dates":
             return f"{value:.15g}"
         moment = str(np.datetime64(round(value * 1000), "ms"))
         return moment.removesuffix(".000").removeprefix("1970-01-01T")
 
     def own_origin(self, layout: TableLayout) -> float | None:
-        """The earliest value, if none is given for step 1 and the usual one cannot be meant.
+        """The value that should stand for step 1, if the layout gives none and one is needed.
 
-        That is so for dates, for steps from 0, and for times that are far from 0.
+        It is the earliest value, and is needed for dates, for steps that count from 0, and for
+        times that are far from 0. Otherwise this is `None`.
         """
         if layout.first_step is not None or not len(self.values):
             return None
@@ -73,9 +77,10 @@ class Clock:
     def steps(
         self, layout: TableLayout, origin: float | None = None, usual_last: int = limits.STEPS
     ) -> Ints:
-        """The step of each row. `origin` is a value from a file that stands for step 1.
+        """The step of each row. `origin` is the value at step 1, unless the layout gives one.
 
-        Unnamed values past `usual_last` are examined for being times.
+        Values in a column of unknown meaning are refused if they go past the step `usual_last` and
+        look like times: they all lie past it, or are evenly spaced by more than 1.
         """
         values, spacing = self.values, layout.time_step or 1.0
         if not len(values):

@@ -1,6 +1,6 @@
-"""Which columns hold the step, the id and the coordinates.
+"""Deciding which columns hold the step, the id and the coordinates.
 
-Names decide. Position is the fallback, and only where no understood name speaks against it.
+A column's name decides. Its position is used only if no name that we recognise says otherwise.
 """
 
 import re
@@ -14,7 +14,11 @@ from settraj.tables.table import Table
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions in a table. `guessed` are those of the step and id that no name vouches for."""
+    """The position in a table, from 0, of the column that has each role.
+
+    `identity` holds a track's id, or a measurement's sensor. `guessed` lists the columns that were
+    taken by their position and not by their name.
+    """
 
     step: int
     identity: int | None
@@ -23,15 +27,17 @@ class Columns:
     guessed: tuple[int, ...] = ()
 
     def describe(self, table: Table, clock: str, identities: str = "ids") -> str:
-        def said(column: int) -> str:
+        """One line for the user on how the table was read, given the words for its time and ids."""
+
+        def named(column: int) -> str:
             return table.name(column) + " (by position)" * (column in self.guessed)
 
         used = (self.step, self.identity, *self.coordinates)
         unused = [column for column in range(table.width) if column not in used]
         parts = [
             table.form,
-            f"{clock} from {said(self.step)}",
-            "" if self.identity is None else f"{identities} from {said(self.identity)}",
+            f"{clock} from {named(self.step)}",
+            "" if self.identity is None else f"{identities} from {named(self.identity)}",
             f"coordinates {table.listed(self.coordinates)}",
             f"not used: {table.listed(unused)}" if unused else "",
         ]
@@ -39,7 +45,7 @@ class Columns:
 
 
 class _Roles:
-    """The columns of a table that have not been given a job yet, with what their names mean."""
+    """Gives each column of a table its role. `left` are the columns that have none yet."""
 
     def __init__(self, table: Table, wanted: str) -> None:
         self.table, self.advice = table, f"give {wanted} with --columns"
@@ -55,6 +61,7 @@ class _Roles:
         return InputError(f"{why}{among}; {self.advice}")
 
     def take_named(self, role: Role) -> int | None:
+        """Take the column whose name best fits `role`, if any does. A tie is an error."""
         found = self.having(role)
         best = [c for c in found if self.meanings[c][1] == min(self.meanings[f][1] for f in found)]
         if len(best) > 1:
@@ -65,6 +72,7 @@ class _Roles:
         return self.left.pop(self.left.index(best[0])) if best else None
 
     def take_first(self, job: str) -> int:
+        """Take the first remaining column for this `job`, unless its name means something else."""
         if not self.left or self.meanings[self.left[0]][0] is not None:
             raise self.refuse(f"no column is named {job}")
         self.guessed.append(self.left[0])
@@ -77,7 +85,7 @@ class _Roles:
         return self.take_first("step, frame or time")
 
     def coordinates(self) -> tuple[list[int], list[int]]:
-        """The columns that are named as coordinates; and those with all that may be."""
+        """The columns that are named as coordinates; and those plus any of unknown name."""
         table = self.table
         named, unknown = self.having("coordinate"), self.having(None)
         if table.names and any(map(table.has_numbers, named + unknown)):
@@ -89,13 +97,14 @@ class _Roles:
         return in_order(self.table, named), in_order(self.table, sorted(named + unknown))
 
     def positions(self, columns: list[int]) -> list[int]:
+        """Those of `columns` that are named x, y or z."""
         return in_order(
             self.table, [c for c in columns if plain(self.table.name(c)) in ("x", "y", "z")]
         )
 
 
 def in_order(table: Table, columns: list[int]) -> list[int]:
-    """y, x is x, y, and z2, z1 is z1, z2. Any other names keep the file's order."""
+    """Sort columns that are named x, y, z or z1, z2. Any other names keep the file's order."""
     named = [column for column in columns if table.names and meaning(table.names[column])[0]]
     names = {column: plain(table.name(column)) for column in named}
     for pattern in ("[xyz]", r"[xz] ?\d"):
@@ -106,7 +115,7 @@ def in_order(table: Table, columns: list[int]) -> list[int]:
 
 
 def measurement_columns(table: Table, layout: TableLayout, size: int | None) -> Columns:
-    """The step and `size` coordinates; with no `size`, those that the names point to."""
+    """The columns of a table of measurements: the step, and `size` coordinates if that is known."""
     roles = _Roles(table, "the step and the coordinates")
     if layout.columns:
         step, *coordinates = table.chosen(layout.columns)
@@ -134,9 +143,10 @@ def measurement_columns(table: Table, layout: TableLayout, size: int | None) -> 
 def sensor_columns(
     table: Table, layout: TableLayout, sensor: int | None
 ) -> tuple[Columns, list[int]]:
-    """The step, the sensor as the id, and all that may be coordinates; then those named as such.
+    """The columns of a table of several sensors' measurements, and those named as coordinates.
 
-    `sensor` is the column that is named for it, if any.
+    The `identity` is the sensor's column, and the `coordinates` are all that some sensor may use.
+    `sensor` is the column whose name says that it holds the sensor, if there is one.
     """
     roles = _Roles(table, "the step, the sensor and the coordinates")
     if layout.columns:
@@ -179,12 +189,14 @@ def state_columns(table: Table, layout: TableLayout) -> Columns:
 
 
 def _is_unused_z(table: Table, column: int) -> bool:
+    """Whether a column is a z or vz that was left blank, as exports of 2-D tracks often have."""
     if plain(table.name(column)) not in ("z", "vz") or table.has_numbers(column):
         return False
     return {str(cell).lower() for cell in table.columns[column].tolist()} <= {"", "nan", "na"}
 
 
 def _require_plausible_id(roles: _Roles, step: int, identity: int) -> None:
+    """Raise if the column that was taken as the id by its position may hold something else."""
     table = roles.table
     steps, ids = (table.labels(column)[1] for column in (step, identity))
     if step in roles.guessed and not ids:

@@ -24,11 +24,12 @@ _DURATION = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 
 
 def is_moment(cell: str) -> bool:
+    """Whether `cell` is spelled as a date, a time of day, or both."""
     return bool(_MOMENT.fullmatch(cell))
 
 
 def _seconds(cell: str, day_first: bool) -> float:
-    """NaN if there is no such moment. With no zone it is UTC, wherever the program runs."""
+    """A date or duration in seconds, or NaN if it is neither. A date with no time zone is UTC."""
     if (clock := _DURATION.fullmatch(cell)) and (clock[1] or len(clock[3]) > 2):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     if not is_moment(cell):
@@ -56,10 +57,10 @@ def _seconds(cell: str, day_first: bool) -> float:
 
 
 def seconds(cells: list[str], order: str | None) -> tuple[Floats, str]:
-    """Seconds since 1970, with NaN for what is no date; and a remark on the order that was taken.
+    """Seconds since 1970 for each cell, or NaN; and a remark on the order of day and month.
 
-    01/03/2020 has two readings. One is taken unasked only if the other is no date, or gives the
-    same intervals.
+    01/03/2020 can be read in two ways. Unless the user gives the `order`, one is taken only if the
+    other gives an impossible date, or the same intervals.
     """
     distinct = list(dict.fromkeys(cells))
     doubtful = [parts for cell in distinct if (parts := _YEAR_LAST.fullmatch(cell))]

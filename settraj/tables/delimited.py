@@ -1,4 +1,4 @@
-"""A text table as people save it, cut into cells. Nothing is taken for a number yet."""
+"""Cutting a text file into a `Table` of cells. The cells stay text, to be parsed when used."""
 
 import re
 import warnings
@@ -20,7 +20,7 @@ _FORMS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "b
 
 
 def parse_table(text: str, source: str, decimal: str | None) -> Table:
-    """A file with nothing in it is a table with no columns."""
+    """Find the delimiter and header of `text`, and split its rows. An empty file has no columns."""
     lines = _lines(text)
     if not lines:
         return Table(None, [], np.empty(0, np.int64), source, "an empty file")
@@ -44,6 +44,7 @@ def parse_table(text: str, source: str, decimal: str | None) -> Table:
 
 
 def _lines(text: str) -> list[Line]:
+    """The lines that hold more than delimiters, each with its number in the file."""
     text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\x1a", "")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     limits.require_at_most(text.count("\n"), limits.TABLE_ROWS, "table", "lines")
@@ -56,7 +57,7 @@ def _lines(text: str) -> list[Line]:
 def _without_comments(
     body: list[Line], names: list[str] | None, delimiter: str, source: str
 ) -> list[Line]:
-    """A line that starts with # is a row if it has a row's shape, and its first cell is an id."""
+    """`body` without its comments. A line such as "#7,1,2.5" is kept, as a row whose id is #7."""
     marked = {n: cells_of(line, delimiter) for n, line in body if is_comment(line)}
     shaped = {
         n: cells[0]
@@ -81,7 +82,7 @@ def _without_comments(
 
 
 def _columns(body: list[Line], delimiter: str) -> list[NDArray[Any]]:
-    """Up to the last column that holds anything. Batches keep few Python strings alive."""
+    """The cells of `body` by column, without trailing blank columns. Batches save memory."""
     batches, width = [], 0
     for first in range(0, len(body), _BATCH):
         rows = [split(line, delimiter) for _, line in body[first : first + _BATCH]]
@@ -103,7 +104,7 @@ def _columns(body: list[Line], delimiter: str) -> list[NDArray[Any]]:
 def _fitted(
     names: list[str], columns: list[NDArray[Any]], body: list[Line], delimiter: str, heading: str
 ) -> list[str] | None:
-    """The names, one for each column; or `None` if they turn out to be a title."""
+    """The header's `names`, matched to the columns; or `None` if they turn out to be a title."""
     if len(names) == len(columns) - 1:  # pandas and R may write an index with no name above it
         for first in (0, 1) if header.names_a_clock(names) else (0,):
             if columns[0].tolist() == [str(i + first) for i in range(len(body))]:

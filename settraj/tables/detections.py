@@ -1,4 +1,4 @@
-"""Measurements with their times, read without a scenario."""
+"""Reading a file's measurements with their times, before they are grouped into scans."""
 
 import os
 from dataclasses import dataclass, field
@@ -23,12 +23,25 @@ from settraj.tables.table import MISSING, Table
 class Detections:
     """The measurements of a file, one for each row, in the file's order.
 
-    `times` are as written: frames, times, or for dates the seconds since 1970. `coordinates` is
-    (rows, m); from a MOTChallenge file it holds each box's centre and size. `rows` are the file's
-    line numbers, and `description` says in one line how the file was read.
-
-    A row with a time and no coordinates stands for an empty scan. `clock` has the times of those
-    rows too, and `given` marks the others among them.
+    Attributes
+    ----------
+    times
+        Each one's frame or time as it was written. Dates are seconds since 1970.
+    coordinates
+        Shape (rows, m). From a MOTChallenge file, each box's centre and size.
+    names, time_name
+        The names of the coordinates' columns, and of the time's.
+    is_mot
+        Whether the file is in the MOTChallenge layout.
+    confidence
+        Each one's confidence, if the file has such a column.
+    rows
+        Each one's line in the file.
+    description
+        One line on how the file was read.
+    clock, given
+        A row with a time and no coordinates stands for an empty scan. `clock` has the times of all
+        rows, those included, and `given` marks the rows that hold a measurement.
     """
 
     times: Floats
@@ -53,8 +66,8 @@ def read_detections(
 ) -> Detections:
     """The measurements of a text table, or of a .mat, .npy or .npz file.
 
-    `size` is the number of coordinates in a measurement, if a model says so. The scans of an array
-    are then its steps; otherwise they take the times that are stored beside them, if there are any.
+    `size` is the number of coordinates in a measurement, if a model fixes it. An array's scans are
+    then steps 1, 2 and so on. Without `size` they take any times that are stored beside them.
     """
     layout = layout or TableLayout()
     with within(os.fspath(path), ": "):
@@ -86,7 +99,7 @@ def read_detections(
 
 
 def read_table(path: FilePath, layout: TableLayout, size: int | None) -> Table:
-    """The file as a table. An array of scans becomes one if its measurements have this `size`."""
+    """The file as a `Table`. `size`, if known, says which axis of an array has the coordinates."""
     content, source = read_bytes(path, limits.TABLE_BYTES), os.fspath(path)
     arrays = read_arrays(content, Path(path).suffix)
     if arrays is None:

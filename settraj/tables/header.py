@@ -27,7 +27,7 @@ NO_NUMBERS = "has no rows of numbers; expected the step and then the coordinates
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """Between spaces, a date keeps its time of day, and a name its unit."""
+    """A line's cells. If spaces delimit them, a date keeps its time of day, and a name its unit."""
     if delimiter == " ":
         if not re.search(r'[":(\[]|[a-zA-Z]{3}', line):
             return line.split()
@@ -53,11 +53,12 @@ def is_comment(line: str) -> bool:
 
 
 def values_in(cells: list[str]) -> int:
+    """How many of `cells` are numbers or dates."""
     return sum(bool(NUMBER.fullmatch(cell)) or dates.is_moment(cell) for cell in cells)
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """The one that splits the last rows into most values or, with no rows, into most names."""
+    """The delimiter that splits the last `lines` into most values, or else most known names."""
     sample = ([line for line in lines if not is_comment(line)] or lines)[-20:]
     rows = {d: [cells_of(line, d) for line in sample if d in line.strip(" ")] for d in "\t;|, "}
     fitness = {
@@ -74,7 +75,10 @@ def find_delimiter(lines: list[str]) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    """`names` stand on the file's `line`. The data starts at position `start` among the lines."""
+    """A table's column `names`, if any, and the `line` of the file on which they stand.
+
+    `start` is the position of the first row of data among the lines that are not blank.
+    """
 
     names: list[str] | None
     line: int
@@ -82,7 +86,11 @@ class Header:
 
 
 def _looks_like_data(cells: list[str], width: int, delimiter: str) -> bool:
-    """When in doubt it is data: a title taken for data is an error, but the reverse is silent."""
+    """Whether a line's `cells` are a row of data, in a table whose rows fill `width` cells.
+
+    A doubtful line counts as data: a title taken for data raises an error, but a row taken for a
+    title would be lost silently.
+    """
     filled = [cell for cell in cells if cell]
     numbers, leads = values_in(filled), values_in(filled[:1]) == 1
     if numbers == len(filled):
@@ -95,7 +103,7 @@ def _looks_like_data(cells: list[str], width: int, delimiter: str) -> bool:
 
 
 def _names(line: str, delimiter: str, width: int) -> list[str]:
-    """A header in a comment may have a caption, and another delimiter than its rows."""
+    """A line split into names. In a comment, it may have a caption or a delimiter of its own."""
     text = re.sub(r"^\s*(?:[#%]+|//) *(?:\w+: +)?", "", line)
     if line.startswith("#" + delimiter) and delimiter != " ":
         return ["", *cells_of(line, delimiter)[1:]]
@@ -108,7 +116,7 @@ def _names(line: str, delimiter: str, width: int) -> list[str]:
 
 
 def _is_title(names: list[str], line: str) -> bool:
-    """Words between spaces may be a sentence, or a title such as "Vehicle tracking results"."""
+    """Whether these `names` are no header, but a title such as "Vehicle tracking results"."""
     if values_in(names) or sum(map(bool, names)) < 2:
         return True
     words = set(map(str.lower, names)) if " ".join(names) in re.sub(" +", " ", line) else set()
@@ -116,9 +124,10 @@ def _is_title(names: list[str], line: str) -> bool:
 
 
 def find_header(lines: list[Line], last: str, delimiter: str) -> Header:
-    """The header is the row without numbers that has the most understood names.
+    """Find the header: the line without numbers that has the most names that we recognise.
 
-    `lines` are the first of the file, and `last` is its last that is no comment.
+    `lines` are the first lines of the file. `last` is its last line that is not a comment, which
+    shows how wide a row is.
     """
     final = cells_of(last, delimiter)
     width, filled = len(final), sum(map(bool, final))
@@ -160,4 +169,5 @@ def _is_row(line: str, delimiter: str, names: list[str]) -> bool:
 
 
 def names_a_clock(names: list[str]) -> bool:
+    """Whether one of `names` means a step or a time."""
     return any(meaning(name)[0] in ("step", "time") for name in names)

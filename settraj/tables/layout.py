@@ -1,4 +1,4 @@
-"""What a user can say to settle a file that has two readings."""
+"""`TableLayout`: the user's instructions for a table that could be read in more than one way."""
 
 import dataclasses
 import math
@@ -11,21 +11,42 @@ from settraj.base.errors import InputError
 
 @dataclass(frozen=True)
 class TableLayout:
-    """What settles an ambiguous table. Each field is also a flag of the command.
+    """Instructions for reading a table that is ambiguous. Each is also a flag, as in `--columns`.
 
-    `columns` picks and orders its columns, by name or by number from 1; `["mot"]` asks for the
-    MOTChallenge layout. The step column holds `first_step` at step 1, and grows by `time_step`
-    from one step to the next. Dates count in seconds since 1970.
+    Whatever is left as `None` is worked out from the file.
 
-    `variable` names the array in a .mat or .npz file, as in "meas.Z". `axes` says what its axes
-    run over, in order, with the words "step", "measurement" or "track", and "coordinate".
+    Parameters
+    ----------
+    columns
+        The columns to read, in order, by name or by number from 1. `["mot"]` asks for the
+        MOTChallenge layout.
+    first_step
+        The value in the step column that stands for step 1. A date is in seconds since 1970.
+    time_step
+        The time between scans, if that column holds times.
+    variable
+        The array to read from a .mat or .npz file, as in "meas.Z".
+    axes
+        What that array's axes run over, in order: "step", "measurement" or "track", "coordinate".
+    decimal
+        The decimal mark, "point" or "comma". The other mark then groups thousands.
+    dates
+        "day-first" or "month-first".
+    sensors
+        For a table of scans: the names in its sensor column, in the model's order.
+    no_rows
+        For a table of scans: whether a sensor with no row at a step was "empty" or "silent".
+    degrees
+        For a table of scans: whether its bearings are in degrees.
 
-    `decimal` is "point" or "comma"; the other mark then groups thousands. `dates` is "day-first"
-    or "month-first".
+    Raises
+    ------
+    InputError
+        If a value is none of those above.
 
-    For a table of scans: `sensors` are the words in its sensor column, in the model's order.
-    `no_rows` is "empty" or "silent", for a sensor that has no row at a step. `degrees` says that
-    its bearings are in degrees.
+    Examples
+    --------
+    >>> layout = st.TableLayout(columns=["time", "east", "north"], time_step=0.5)
     """
 
     columns: Sequence[str | int] | None = None
@@ -65,6 +86,7 @@ class TableLayout:
 
     @property
     def asks_for_mot(self) -> bool:
+        """Whether `columns` asks for the MOTChallenge layout."""
         return [str(column).lower() for column in self.columns or ()] == ["mot"]
 
     def over(self, shared: "TableLayout | None") -> Self:

@@ -14,7 +14,11 @@ _ADVICE = "choose them for each file with --truth-dims and --estimate-dims"
 
 @dataclass(frozen=True)
 class Coordinates:
-    """One file's `names`, and the `dims` asked for it alone. `chosen` is true under --columns."""
+    """The `names` of one file's coordinates.
+
+    `dims` are those that the user picked for this file alone. `chosen` says that the user gave its
+    columns, so that their order is deliberate.
+    """
 
     names: Sequence[str]
     dims: Dims = None
@@ -26,6 +30,7 @@ class Coordinates:
 
     @property
     def is_named(self) -> bool:
+        """Whether the names say what the coordinates are, as x and y do, and x1 and x2 do not."""
         distinct = len(set(self.keys)) == len(self.names)
         return distinct and not all(map(is_numbered, self.names))
 
@@ -53,7 +58,11 @@ class Coordinates:
 
 
 def match(truth: Coordinates, estimate: Coordinates, dims: Dims) -> tuple[list[int], list[int]]:
-    """The positions to compare in each. Names decide, unless the user has said otherwise."""
+    """The positions of the coordinates to compare, in the truth and in the estimate.
+
+    They are matched by name where both files have names, unless the user has picked them. `dims`
+    are those that the user picked for both files.
+    """
     shared = [key for key in truth.keys if key in estimate.keys]
     by_name = truth.is_named and estimate.is_named and bool(shared)
     same_size = len(truth.names) == len(estimate.names)
@@ -97,7 +106,7 @@ def match(truth: Coordinates, estimate: Coordinates, dims: Dims) -> tuple[list[i
 
 
 def _alike(truth: Coordinates, estimate: Coordinates) -> bool:
-    """Whether no understood name speaks against pairing the coordinates in order."""
+    """Whether the coordinates can be paired in order, with no known name saying otherwise."""
     return all(
         a == b
         or (

@@ -15,7 +15,7 @@ import numpy as np
 
 
 def _from_scipy(value: Any) -> Any:
-    """As an array, a dict for a struct, a list for cells, or `None` for anything else."""
+    """A value of `loadmat` as an array, a dict for a struct, a list for cells, or else `None`."""
     if type(value) is not np.ndarray:
         return None
     if value.dtype.kind in "iuf":
@@ -29,7 +29,11 @@ def _from_scipy(value: Any) -> Any:
 
 
 class _Hdf5:
-    """The same from version 7.3, which reverses the axes and keeps cells as references."""
+    """Reads a version 7.3 file, which is HDF5 with reversed axes and cells kept as references.
+
+    `read` gives an array, a dict for a struct, a list for cells, or else `None`. It exits the
+    program once it has read more than `most` numbers.
+    """
 
     def __init__(self, file: Any, most: int) -> None:
         self.file, self.room = file, most
@@ -68,6 +72,7 @@ class _Hdf5:
 
 
 def _named(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Each array or list of arrays inside `value`, with its dotted name."""
     if isinstance(value, dict):
         for field, item in value.items():
             yield from _named(item, f"{name}.{field}" if name else field)

@@ -19,10 +19,11 @@ NAMES = ("x", "y", "width", "height")
 
 @dataclass(frozen=True, eq=False)
 class Boxes:
-    """`values` holds each row's centre and size, and `seventh` its confidence or flag.
+    """A table's rows as boxes: `values` has each centre and size, and `seventh` the next field.
 
-    `certain` is false where the rows might as well be plain coordinates. `annotated` says that
-    the rows have a flag, a class and a visibility, as only true tracks do.
+    That field is a confidence, or in true tracks a flag. `certain` is false if the rows could also
+    be plain coordinates. `annotated` says that they have a flag, a class and a visibility, as only
+    true tracks do.
     """
 
     values: Floats
@@ -71,6 +72,7 @@ def find_boxes(table: Table, layout: TableLayout) -> Boxes | None:
 
 
 def _names_allow(table: Table) -> bool:
+    """Whether the table has no header, or one that fits the MOTChallenge layout."""
     if not table.names:
         return True
     roles = [meaning(name)[0] for name in table.names[:2]]

@@ -1,4 +1,4 @@
-"""What the names of columns mean. Case, units and the marks between words never count."""
+"""Recognising the names of columns, whatever their case, units and punctuation."""
 
 import re
 from typing import Literal
@@ -53,7 +53,7 @@ _SPELLINGS = (
 
 
 def plain(name: str) -> str:
-    """The one spelling of a name: "POSITION_X", "x (m)" and "est_x" are all "x"."""
+    """The standard spelling of a name: "POSITION_X", "x (m)" and "est_x" are all "x"."""
     bare = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])", " ", name.lower())
     words = " ".join(re.findall(r"[^\W_]+", bare))
     words = re.sub(rf"( in)?( ({_UNIT}))+$", "", words) if words[:2] != "v " else words
@@ -65,7 +65,7 @@ def plain(name: str) -> str:
 
 
 def meaning(name: str) -> tuple[Role | None, int]:
-    """The role of a column of this name, if it is understood, and a rank: lower is surer."""
+    """The role of a column of this name, or `None`; and a rank, which is lower for a surer name."""
     word = plain(name)
     for rank, (role, pattern) in enumerate(_PATTERNS):
         if re.fullmatch(pattern, word):
@@ -80,10 +80,10 @@ def is_sensor(name: str) -> bool:
 
 
 def understood(names: list[str]) -> int:
-    """How many different names in a row are understood, which tells a header from its units."""
+    """How many different names in a row are recognised. It tells a header from a row of units."""
     return len({plain(name) for name in names if meaning(name)[0] not in (None, "index")})
 
 
 def is_numbered(name: str) -> bool:
-    """A name such as x2 says where a coordinate stands, and not what it is."""
+    """Whether a name, such as x2, says only where a coordinate stands and not what it is."""
     return bool(re.fullmatch(r"([xz]|state|dim|col|column|var|v)? ?\d+", plain(name)))

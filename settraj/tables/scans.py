@@ -21,10 +21,17 @@ from settraj.tables.layout import TableLayout
 
 @dataclass(frozen=True, eq=False)
 class LoadedScans:
-    """`rows[k - 1][j - 1]` is the file's line of measurement j at step k of the `scenario`.
+    """A scenario with the scans of a table, and where each came from. `load_scans` gives one.
 
-    With several sensors, j counts through the step's measurements sensor by sensor.
-    `description` says in one line how the file was read.
+    Attributes
+    ----------
+    scenario
+        The scenario with its new scans.
+    rows
+        `rows[k - 1][j - 1]` is the file's line for measurement j of step k. With several sensors,
+        j counts through the step's measurements sensor by sensor.
+    description
+        One line on how the file was read.
     """
 
     scenario: Scenario
@@ -33,10 +40,36 @@ class LoadedScans:
 
 
 def read_scans(path: FilePath, scenario: Scenario, layout: TableLayout | None = None) -> Scenario:
-    """`scenario` with the measurements of a text table, or a .mat, .npy or .npz file.
+    """Replace a scenario's scans with the measurements of a table.
 
-    Steps with no rows are empty scans, up to the scenario's length or the table's if longer. For
-    a model with several sensors the table needs a column that holds each row's sensor.
+    Parameters
+    ----------
+    path
+        A text table, or a .mat, .npy or .npz file. A row holds the step and the coordinates of one
+        measurement, and also its sensor if the model has several.
+    scenario
+        The scenario whose scans are replaced. Its model says how many coordinates to expect.
+    layout
+        How to read the table, where that is ambiguous.
+
+    Returns
+    -------
+    Scenario
+        It is as long as `scenario`, or as the table if that is longer. A step with no rows is an
+        empty scan.
+
+    Raises
+    ------
+    InputError
+        If the file is malformed or ambiguous. The message says where, and what would settle it.
+    LimitError
+        If it is past a limit on size.
+
+    Examples
+    --------
+    >>> np.savetxt("scans.txt", [[1, -2.0], [1, 2.0], [3, 0.5]], header="step x", comments="")
+    >>> st.read_scans("scans.txt", st.bundled_scenario("crossing")).scan_sizes
+    (2, 0, 1)
     """
     return load_scans(path, scenario, layout).scenario
 
@@ -44,14 +77,42 @@ def read_scans(path: FilePath, scenario: Scenario, layout: TableLayout | None = 
 def load_scans(
     path: FilePath, scenario: Scenario, layout: TableLayout | None = None
 ) -> LoadedScans:
-    """As `read_scans`, with the line of each measurement, and how the file was read."""
+    """Read a table's measurements as `read_scans` does, and also say how it was read.
+
+    Parameters
+    ----------
+    path
+        A text table, or a .mat, .npy or .npz file. A row holds the step and the coordinates of one
+        measurement, and also its sensor if the model has several.
+    scenario
+        The scenario whose scans are replaced. Its model says how many coordinates to expect.
+    layout
+        How to read the table, where that is ambiguous.
+
+    Returns
+    -------
+    LoadedScans
+        The scenario with its new scans, each measurement's line, and a description of the reading.
+
+    Raises
+    ------
+    InputError
+        If the file is malformed or ambiguous. The message says where, and what would settle it.
+    LimitError
+        If it is past a limit on size.
+
+    Examples
+    --------
+    >>> np.savetxt("scans.txt", [[1, -2.0], [3, 0.5]], header="step x", comments="")
+    >>> st.load_scans("scans.txt", st.bundled_scenario("crossing")).description
+    'spaces, header on line 1; steps from step; coordinates x'
+    """
     layout = layout or TableLayout()
-    several = isinstance(scenario.model, MultiSensorModel)
-    if layout.degrees and (not several or scenario.model.is_linear):
+    if layout.degrees and (not scenario.model.is_multi_sensor or scenario.model.is_linear):
         raise InputError("--degrees: the model has no range_bearing sensor")
-    if several:
+    if scenario.model.is_multi_sensor:
         with within(os.fspath(path), ": "):
-            return _sensor_scans(path, scenario, layout)
+            return _sensor_scans(path, scenario, scenario.model, layout)
     if layout.sensors or layout.no_rows:
         raise InputError("--sensors and --no-rows need a model of the kind multi_sensor")
     size = 1 if scenario.is_finite else scenario.model.measurement_size
@@ -78,9 +139,11 @@ def _steps(clock: Clock, layout: TableLayout, scenario: Scenario) -> tuple[Ints,
     return steps, max(scenario.steps, int(steps.max(initial=0))), remark
 
 
-def _sensor_scans(path: FilePath, scenario: Scenario, layout: TableLayout) -> LoadedScans:
+def _sensor_scans(
+    path: FilePath, scenario: Scenario, model: MultiSensorModel, layout: TableLayout
+) -> LoadedScans:
     """The scans of a multi-sensor model. With one sensor, the table need not name it."""
-    model, count = scenario.model, len(scenario.model.sensors)
+    count = len(model.sensors)
     table = read_table(path, layout, model.measurement_size)
     if not table.width:
         raise InputError("is empty")
@@ -107,7 +170,9 @@ def _sensor_scans(path: FilePath, scenario: Scenario, layout: TableLayout) -> Lo
         (k, s), rows = divmod(scan, count), known[among_known][given[known[among_known]]]
         scans[k][s] = values[rows, : in_force[k][s].measurement_size]
         lines[k] = np.append(lines[k], table.lines[rows])
-    said = replace(columns, coordinates=used).describe(table, clock.describe(), "sensors") + remark
-    said += "; bearings in degrees" * bool(layout.degrees)
-    said += f"; a sensor with no row {'was silent' if silent else 'saw nothing'}"
-    return LoadedScans(scenario.replace(scans=scans), tuple(lines), said)
+    description = (
+        replace(columns, coordinates=used).describe(table, clock.describe(), "sensors") + remark
+    )
+    description += "; bearings in degrees" * bool(layout.degrees)
+    description += f"; a sensor with no row {'was silent' if silent else 'saw nothing'}"
+    return LoadedScans(scenario.replace(scans=scans), tuple(lines), description)

@@ -6,14 +6,13 @@ A row leaves blank the cells that are not its sensor's.
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints, groups
 from settraj.base.errors import InputError
-from settraj.model.sensors import outside_bearings
+from settraj.model.sensors import GaussianSensor, outside_bearings
 from settraj.tables.columns import Columns, in_order
 from settraj.tables.layout import TableLayout
 from settraj.tables.names import is_sensor, plain
@@ -59,7 +58,7 @@ def measurements(
     named: list[int],
     source: Ints,
     steps: Ints,
-    in_force: Sequence[Sequence[Any]],
+    in_force: Sequence[Sequence[GaussianSensor]],
     layout: TableLayout,
 ) -> tuple[Floats, Bools, list[int]]:
     """Each row's measurement, padded with NaN; which rows have one; and the columns used.
@@ -89,22 +88,26 @@ def measurements(
                 f"line {table.lines[row]}: a coordinate is blank, and others are given"
             )
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
-        if not sensor.is_linear:
-            values[rows, 1] = _in_radians(
-                table, own[1], rows, values[rows, 1], bool(layout.degrees)
-            )
+        for axis in sensor.angles:
+            values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis], layout)
     return values, ~np.isnan(values[:, 0]), list(dict.fromkeys(used)) or columns.coordinates
 
 
 def _own_columns(
-    table: Table, filled: list[int], named: list[int], sensor: Any, number: int, chosen: bool
+    table: Table,
+    filled: list[int],
+    named: list[int],
+    sensor: GaussianSensor,
+    number: int,
+    chosen: bool,
 ) -> list[int]:
-    """Those of the columns that its rows have `filled` which hold a sensor's measurement.
+    """The columns that hold the measurement of `sensor`, among those that its rows have `filled`.
 
-    Names decide their order, unless the user has `chosen` it.
+    `named` are the columns that are named as coordinates, and `number` is the sensor's, from 1.
+    Names decide the order, unless the user has `chosen` the columns.
     """
     size, names = sensor.measurement_size, {plain(table.name(c)): c for c in filled}
-    by_name = not (sensor.is_linear or chosen)
+    by_name = sensor.kind == "range_bearing" and not chosen
     if by_name and names.keys() >= {"range", "bearing"}:
         return [names["range"], names["bearing"]]
     own = filled if len(filled) == size else [column for column in filled if column in named]
@@ -119,8 +122,11 @@ def _own_columns(
     return own if chosen else in_order(table, own)
 
 
-def _in_radians(table: Table, column: int, rows: Ints, bearings: Floats, degrees: bool) -> Floats:
-    """The `bearings` of these `rows` of that column, which are in `degrees` or radians."""
+def _in_radians(
+    table: Table, column: int, rows: Ints, bearings: Floats, layout: TableLayout
+) -> Floats:
+    """The `bearings`, from these `rows` of that `column`, in radians and checked for range."""
+    degrees = bool(layout.degrees)
     unit = re.search(r"(?<![a-z])(deg(ree)?s?|rad(ian)?s?)(?![a-z])|°", table.name(column))
     if unit and unit[0].startswith("rad") == degrees:
         advice = "radians; leave out --degrees" if degrees else "degrees; pass --degrees"

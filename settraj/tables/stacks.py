@@ -1,6 +1,8 @@
-"""Arrays as tables: a matrix, a cell for each step, or an array with three axes.
+"""Turning the arrays of a .mat, .npy or .npz file into a `Table`.
 
-An order of axes is written by initials: s for step, m for measurement or track, c for coordinate.
+A matrix is a table already. A *stack* holds a matrix for each step or track, as a cell array or as
+an array with three axes, and is padded with NaN. The order of an array's axes is written by
+initials: s for step, m for measurement or track, and c for coordinate.
 """
 
 import math
@@ -29,7 +31,7 @@ def is_stack(value: Any) -> bool:
 
 
 def flat_table(value: Any, layout: TableLayout, source: str, form: str) -> Table:
-    """From a matrix, a record array or a dict of columns."""
+    """The table that a matrix, a record array or a dict of columns holds."""
     if not isinstance(value, dict) and value.dtype.names and value.ndim == 1:
         value = {name.lower(): value[name] for name in value.dtype.names}
     if isinstance(value, dict):
@@ -47,7 +49,7 @@ def flat_table(value: Any, layout: TableLayout, source: str, form: str) -> Table
 
 
 def _table(scans: list[Any], ids: list[Any] | None, source: str, form: str) -> Table:
-    """From a matrix of rows for each step. An empty step keeps one row of NaN."""
+    """A table from each step's matrix of rows and any `ids`. An empty step keeps a row of NaN."""
     size = max((scan.shape[1] for scan in scans if scan.size), default=scans[0].shape[1] or 1)
     filled = [scan if scan.size else np.full((1, size), np.nan) for scan in scans]
     steps = np.repeat(np.arange(1, len(scans) + 1), [len(scan) for scan in filled])
@@ -61,7 +63,10 @@ def _table(scans: list[Any], ids: list[Any] | None, source: str, form: str) -> T
 
 
 def _as_rows(value: Any, order: str) -> list[Any] | None:
-    """A matrix of rows for each step; `None` unless all have one width, and NaN only pads."""
+    """A stack whose axes are in this `order`, as a matrix of rows for each step.
+
+    It is `None` if that order cannot be right: the widths differ, or a row is only partly NaN.
+    """
     if not isinstance(value, list):
         scans = list(value.transpose([order.index(axis) for axis in "smc"]))
     else:
@@ -83,7 +88,11 @@ def _width(scans: list[Any]) -> int:
 def scans_table(
     value: Any, size: int | None, layout: TableLayout, matlab: bool, source: str, form: str
 ) -> Table:
-    """The reading that gives measurements of `size`. Where two do, a warning names both."""
+    """A table of measurements from a stack of scans.
+
+    The axes are read in the order that gives measurements of this `size`. If two orders could be
+    meant, a warning names both.
+    """
     cells = isinstance(value, list)
     if not len(value) or (not cells and not value.size):
         value, cells = [np.empty(0)] * max(len(value), 1), True
@@ -118,7 +127,7 @@ def scans_table(
 
 
 def with_times(table: Table, times: Any) -> Table:
-    """The table of `scans_table` with times for its steps, if there is one for each."""
+    """A table of `scans_table` with `times` in place of its steps, if there is one for each."""
     steps, *coordinates = table.columns
     listed = np.concatenate([np.ravel(x) for x in (times if isinstance(times, list) else [times])])
     if len(listed) != steps[-1]:
@@ -130,7 +139,11 @@ def with_times(table: Table, times: Any) -> Table:
 def states_table(
     arrays: Arrays, name: str, value: Any, layout: TableLayout, source: str, form: str
 ) -> Table:
-    """From cells of states with cells of their ids beside them, or from an array of tracks."""
+    """A table of states from the variable `name`, which has this `value`, among a file's `arrays`.
+
+    It may be a cell of states for each step, with cells of ids beside it; an `xState` array, whose
+    tracks have their starts in `tVec` and lengths in `iVec`; any other stack; or a matrix.
+    """
     order, labels = layout.axis_order, sibling(arrays, name, LABELS)
     if isinstance(value, list) and isinstance(labels, list) and len(labels) == len(value):
         for choice in [order.removeprefix("s")] if order else ["cm", "mc"]:
@@ -164,7 +177,10 @@ def states_table(
 
 
 def _ids(labels: Any, count: int) -> list[str] | None:
-    """A label may be a column of several numbers, such as a birth step and an index."""
+    """The ids of one step's `count` states as text, or `None` if `labels` has another number.
+
+    A label may be a column of several numbers, such as a birth step and an index.
+    """
     if not count or not labels.size:
         return [] if count == labels.size else None
     rows = labels.reshape(-1, 1) if labels.size == count else np.atleast_2d(labels).T
@@ -176,6 +192,7 @@ def _ids(labels: Any, count: int) -> list[str] | None:
 
 
 def _padded(cells: list[Any]) -> Any:
+    """The matrices of a cell array as one array with three axes, padded with NaN."""
     matrices = [np.atleast_2d(cell) for cell in cells]
     if any(matrix.ndim != 2 for matrix in matrices):
         raise InputError("expected a matrix in each cell")

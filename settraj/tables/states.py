@@ -19,9 +19,18 @@ from settraj.tables.table import MISSING, Table
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """A file's `trajectories` with their `ids`, and a `description` of how it was read.
+    """The trajectories of one file, with their ids. `read_pair` gives one for each file.
 
-    `steps` are all that it mentions, also in a gap or an unscored row.
+    Attributes
+    ----------
+    trajectories
+        The trajectories, in the order of `ids`.
+    ids
+        Each one's id as the file writes it, or its number from 1 if the file is JSON.
+    steps
+        Every step that the file mentions, even in a gap or in a row that is not scored.
+    description
+        One line on how the file was read.
     """
 
     trajectories: TrajectorySet
@@ -44,6 +53,7 @@ class Tracks:
 def table_of_arrays(
     arrays: Arrays, layout: TableLayout, source: str, is_truth: bool | None
 ) -> Table:
+    """The table of states among a file's `arrays`. `is_truth` helps to choose by their names."""
     own = {True: [variables.TRUTH], False: [variables.ESTIMATE], None: []}[is_truth]
     name, value = variables.choose(
         arrays, layout.variable, [*own, variables.TRACKS], variables.SCANS
@@ -53,10 +63,11 @@ def table_of_arrays(
 
 
 class StateTable:
-    """A table whose columns are known.
+    """A table of states whose columns have their roles, but which is not yet made into `tracks`.
 
-    Which coordinates to take, and what stands for step 1, may yet depend on the file that it is
-    scored against. `boxes_expected` says that that file is in the MOTChallenge layout.
+    Which coordinates to take, and what stands for step 1, may depend on the file that it is scored
+    against. `boxes_expected` says that the other file is in the MOTChallenge layout, so that this
+    one is taken to be too if it can be.
     """
 
     def __init__(
@@ -77,22 +88,25 @@ class StateTable:
         table = self.table
         if self.boxes is None:
             taken = replace(self.columns, coordinates=[self.columns.coordinates[a] for a in axes])
-            said = taken.describe(table, self.clock.describe())
+            description = taken.describe(table, self.clock.describe())
             if self.may_be_boxes and table.width > 6:
-                said += " (for MOTChallenge boxes, pass --columns mot)"
-            return *table.coordinates(taken.coordinates, MISSING), said
+                description += " (for MOTChallenge boxes, pass --columns mot)"
+            return *table.coordinates(taken.coordinates, MISSING), description
         unscored, values = self.boxes.unscored(self.is_truth), self.boxes.values[:, list(axes)]
-        said = f"{table.form}; MOTChallenge layout; each box's centre"
+        description = f"{table.form}; MOTChallenge layout; each box's centre"
         if unscored.any():
-            said += f"; {unscored.sum():,} rows flagged 0 are not scored"
-        return values, ~unscored & ~np.isnan(values[:, 0]), said
+            description += f"; {unscored.sum():,} rows flagged 0 are not scored"
+        return values, ~unscored & ~np.isnan(values[:, 0]), description
 
     def tracks(self, axes: Sequence[int], origin: float | None) -> Tracks:
-        """A step that a trajectory skips, or whose coordinates are blank or NaN, is a gap."""
+        """The trajectories, with only these `axes`, and with `origin` standing for step 1 if given.
+
+        A step that a trajectory skips, or whose coordinates are blank or NaN, is a gap.
+        """
         steps, lines = self.clock.steps(self.layout, origin), self.table.lines
-        values, given, said = self._states(axes)
+        values, given, description = self._states(axes)
         if origin is not None:
-            said += f"; step 1 is {self.clock.show(origin)}"
+            description += f"; step 1 is {self.clock.show(origin)}"
         numbers, ids = self.table.labels(self.columns.identity or 0)
         members = [(ids[number], rows[given[rows]]) for number, rows in groups(numbers)]
         members = [(label, rows) for label, rows in members if len(rows)]
@@ -117,4 +131,6 @@ class StateTable:
             path[steps[rows] - start] = values[rows]
             trajectories.append(Trajectory(start, path))
         labels = tuple(label for label, _ in members)
-        return Tracks(TrajectorySet(trajectories), labels, tuple(np.unique(steps).tolist()), said)
+        return Tracks(
+            TrajectorySet(trajectories), labels, tuple(np.unique(steps).tolist()), description
+        )

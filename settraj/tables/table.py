@@ -25,10 +25,10 @@ _GROUPED = {
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Each of `columns` is an array of text as it was written, or of numbers.
+    """A file's cells, by column. Each of `columns` is an array of numbers, or of text as written.
 
-    `names` are in lower case, and `lines` says where each row stood in the file. `source` names
-    the file, and `form` says what kind it is. `decimal` is the mark that the user stated.
+    `names` are in lower case, and `lines` says where each row stood in the file. For messages,
+    `source` names the file and `form` describes it. `decimal` is the mark that the user gave.
     """
 
     names: tuple[str, ...] | None
@@ -53,7 +53,7 @@ class Table:
         return f"column {column + 1}" + (f" ({self.names[column]!r:.40})" if self.names else "")
 
     def refuse(self, rows: Bools, column: int, why: str) -> None:
-        """Name the first of these rows, if there is one."""
+        """If any of `rows` is marked, raise an error that names the first and says `why`."""
         for row in np.flatnonzero(rows)[:1]:
             value = str(self.columns[column][row])
             raise InputError(
@@ -61,6 +61,7 @@ class Table:
             )
 
     def chosen(self, columns: Sequence[str | int]) -> list[int]:
+        """The positions, from 0, of the columns that a user gave by name or by number from 1."""
         found = []
         for name in (str(column).strip().lower() for column in columns):
             if self.names and self.names.count(name) == 1 and not name.isdecimal():
@@ -75,10 +76,11 @@ class Table:
         return found
 
     def is_written(self, column: int) -> bool:
+        """Whether a column holds text as it was written, and not the numbers of an array."""
         return self.columns[column].dtype.kind == "T"
 
     def has_numbers(self, column: int) -> bool:
-        """False for a column of remarks, and for one that has rows but only blanks or NaN."""
+        """Whether a column has a number in some row, or the table has no rows."""
         cells = self.columns[column]
         if not self.is_written(column):
             return not len(cells) or not np.isnan(cells).all()
@@ -100,6 +102,8 @@ class Table:
         return values
 
     def _parsed(self, cells: NDArray[Any], column: int, missing: Sequence[str]) -> Floats:
+        """The numbers in `cells`: NaN if one is blank or `missing`, and infinity if malformed."""
+
         def value(cell: str) -> float:
             if not cell or cell.lower() in missing:
                 return np.nan
@@ -114,7 +118,7 @@ class Table:
         return np.fromiter(map(value, listed), float, len(listed))
 
     def _with_decimal_points(self, cells: dict[int, NDArray[Any]]) -> dict[int, NDArray[Any]]:
-        """The cells with a point as their one mark. 1,234 and 1.234 each have two readings."""
+        """The cells with a point as the decimal mark, and no marks between thousands."""
         if self.decimal:
             group = "," if self.decimal == "point" else "."
             for column, text in cells.items():
@@ -129,6 +133,7 @@ class Table:
         }
 
     def _require_one_mark(self, cells: dict[int, NDArray[Any]]) -> None:
+        """Refuse commas, and warn of points, that could mark either decimals or thousands."""
         commas, points = ({c: _holding(text, m) for c, text in cells.items()} for m in ",.")
         has_commas, has_points = (any(map(np.any, m.values())) for m in (commas, points))
 

@@ -1,4 +1,4 @@
-"""Which of a file's arrays is meant. Fields that belong together count as one table."""
+"""Choosing which of the arrays in a .mat or .npz file to read, from their names and shapes."""
 
 import re
 from collections import defaultdict
@@ -20,9 +20,11 @@ LABELS = r"track_list|l|labels?|ids?|track_ids?"
 def choose(
     arrays: Arrays, asked: str | None, liked: list[str], disliked: str | None = None
 ) -> tuple[str, Any]:
-    """The name and value of the variable that is meant: an array, a list, or a dict of columns.
+    """The name and value of the variable to read: an array, a list of arrays, or a dict of columns.
 
-    `liked` are patterns for its name or its struct's, the surest first.
+    `asked` is the user's choice, if any. Otherwise the candidates are narrowed by each rule in turn
+    until one is left. `liked` are patterns for its name or its struct's, the surest first, and
+    `disliked` is a pattern for names that hold something else.
     """
     found = _gathered(arrays)
     if asked is not None:
@@ -53,16 +55,18 @@ def choose(
 
 
 def leaf(name: str) -> str:
+    """The last part of a dotted name, in lower case: "z" for "meas.Z"."""
     return name.rpartition(".")[2].lower()
 
 
 def sibling(arrays: Arrays, name: str, pattern: str) -> Any:
-    """The value of the field of the same struct whose name fits, or `None`."""
+    """The value of another field of the struct of `name` that fits `pattern`, or `None`."""
     beside = (n for n in arrays if n != name and n.rpartition(".")[0] == name.rpartition(".")[0])
     return next((arrays[n] for n in beside if re.fullmatch(pattern, leaf(n))), None)
 
 
 def _narrowed(names: list[str], test: Any) -> list[str]:
+    """The `names` that pass `test`, or all of them if none does."""
     return list(filter(test, names)) or names
 
 
@@ -71,6 +75,7 @@ def _is_called(name: str, pattern: str) -> bool:
 
 
 def _is_setting(value: Any) -> bool:
+    """Whether `value` is a single number, such as a count of steps that was saved with the data."""
     return isinstance(value, np.ndarray) and not value.dtype.names and value.size == 1
 
 
@@ -79,7 +84,7 @@ def _is_vector(value: Any) -> bool:
 
 
 def _gathered(arrays: Arrays) -> dict[str, Any]:
-    """The arrays, with those that are numbered by step or are columns of one table joined."""
+    """The `arrays`, in which those that are numbered scans, or columns of a table, become one."""
     structs: dict[str, Arrays] = defaultdict(dict)
     for name, value in arrays.items():
         structs[name.rpartition(".")[0]][name] = value
@@ -94,7 +99,7 @@ def _gathered(arrays: Arrays) -> dict[str, Any]:
 
 
 def _numbered(fields: Arrays) -> tuple[list[str], Any] | None:
-    """scan1, scan2 and so on, or NumPy's arr_0, arr_1."""
+    """The names and list of `fields` that are numbered in turn, as scan1, scan2; or `None`."""
     matches = [re.fullmatch(r"(\D*)(\d{1,6})", name) for name in fields]
     numbered = {int(match[2]): match for match in matches if match}
     if len(fields) < 2 or len(numbered) < len(fields) or len({m[1] for m in numbered.values()}) > 1:
@@ -107,7 +112,10 @@ def _numbered(fields: Arrays) -> tuple[list[str], Any] | None:
 
 
 def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
-    """Vectors such as frame, x and y. In a struct array, each element adds its rows."""
+    """The names and dict of `fields` that are columns of a table, as frame, x and y; or `None`.
+
+    In a struct array, each element adds its rows.
+    """
     pieces = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
     pieces = {name: items for name, items in pieces.items() if all(map(_is_vector, items))}
     roles = {name: meaning(leaf(name))[0] for name in pieces}

@@ -1,10 +1,13 @@
-"""The assignment weights over time, with one variable for each spell in which one cannot change.
+"""The variables of the trajectory metric: one for each range of steps with a constant weight.
 
-A pair of trajectories gains only at its links. Between two of them its weight may as well drop at
-once and rise at the last moment, so each pause needs one variable, however long it is. While all
-its rivals pause, a pair's weight may as well stay at its highest, so a run of links with no rival
-needs one variable too. A settled run is a spell of weight 1, and a pause that meets another pair's
-settled run has weight 0.
+For a true and an estimated trajectory, time is cut into *segments* of two kinds. In a *pause* the
+pair has no link, so it gains nothing. Its weight may as well fall at the start and rise at the end,
+so one variable serves however long the pause is. In a *run* the pair has links. While no other pair
+competes for its states, its weight may as well stay at its highest, so one variable serves again. A
+link that has a competitor is a run of its own.
+
+A run that `presolve` fixed has weight 1. A pause has weight 0 if either trajectory is fixed to
+another during it.
 """
 
 from collections import defaultdict
@@ -16,76 +19,91 @@ import scipy.sparse as sparse
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.metrics.closeness import Closeness, ranges
 from settraj.metrics.costs import Switch
-from settraj.metrics.settled import Settled
+from settraj.metrics.links import LinkGraph, ranges
+from settraj.metrics.presolve import Presolve
 
 MOST_TERMS = 30_000_000
 
 
 def _key(owner: Ints, step: Ints | int) -> Ints:
-    """Sorts by trajectory and then by step."""
+    """One integer for a trajectory and a step, which sorts by trajectory and then by step."""
     return owner * (limits.STEPS + 2) + step + 1
 
 
-def _open_runs(close: Closeness, settled: Settled) -> tuple[Ints, Bools]:
-    """The open links by pair and then by step, and which of them begin a run."""
-    links = settled.open[np.lexsort(close.owners(settled.open)[::-1])]
-    alone = ~close.contested(links)
-    return links, ~(settled.continues(links) & alone & np.roll(alone, 1))
+def _open_runs(graph: LinkGraph, fixed: Presolve) -> tuple[Ints, Bools]:
+    """The links that presolve left open, by pair and then by step, and which begin a run."""
+    links = fixed.open[np.lexsort(graph.owners(fixed.open)[::-1])]
+    alone = ~graph.contested(links)
+    return links, ~(fixed.continues(links) & alone & np.roll(alone, 1))
 
 
-class Spells:
-    """Spells in order of pair, then of time. Each pair's begin and end with a pause.
+class Segments:
+    """Every pair's segments, in order of pair and then of time.
 
-    Spell n is of the trajectories `owners[0][n]` and `owners[1][n]`, over the steps `first[n]` to
-    `last[n]`. `known[n]` is its weight, or NaN if that is to be found. `follows[n]` says that it
-    is of the same pair as spell n - 1. `links` are the open links, and `of_link` their spells.
+    Attributes
+    ----------
+    owners
+        Segment n belongs to true trajectory `owners[0][n]` and estimate `owners[1][n]`.
+    first, last
+        Its first and last step, from 0.
+    is_pause
+        Whether it is a pause. A pair's segments begin and end with one, which may be empty.
+    known
+        Its weight, or NaN if the linear programme must find that.
+    follows
+        Whether it belongs to the same pair as segment n - 1.
+    links, of_link
+        The links that presolve left open, and the segment of each.
     """
 
-    def __init__(self, close: Closeness, settled: Settled) -> None:
-        self._close = close
-        self.links, begins = _open_runs(close, settled)
+    def __init__(self, graph: LinkGraph, fixed: Presolve) -> None:
+        self._graph = graph
+        self.links, begins = _open_runs(graph, fixed)
         self._heads = self.links[begins]
-        links = np.append(settled.links, self.links)
-        starts = np.append(settled.starts, len(settled.links) + np.flatnonzero(begins))
+        links = np.append(fixed.links, self.links)
+        starts = np.append(fixed.starts, len(fixed.links) + np.flatnonzero(begins))
         heads, tails = links[starts], links[np.append(starts, len(links))[1:] - 1]
-        first, last = close.step_of(heads), close.step_of(tails)
-        run = np.arange(len(starts)) - len(settled.starts)  # negative where it is settled
-        owners = close.owners(heads)
+        first, last = graph.step_of(heads), graph.step_of(tails)
+        run = np.arange(len(starts)) - len(fixed.starts)  # negative where it is fixed
+        owners = graph.owners(heads)
         order = np.lexsort((first, owners[1], owners[0]))
         first, last, run, *owners = (x[order] for x in (first, last, run, *owners))
         opens = (np.diff(owners[0], prepend=-1) != 0) | (np.diff(owners[1], prepend=-1) != 0)
         closes = np.roll(opens, -1)
 
-        # Each of these spells with the pause before it, and the pause after if it is the last.
-        def woven(before: Any, own: Any, after: Any) -> Ints:
+        # Each run becomes up to three segments: the pause before it, the run itself, and the pause
+        # after it if it is its pair's last. This gives each of those its value.
+        def interleaved(before: Any, own: Any, after: Any) -> Ints:
             return np.column_stack(np.broadcast_arrays(before, own, after, first)[:3])[exists]
 
         resumes = np.where(opens, 0, np.roll(last, 1) + 1)
         exists = np.column_stack([opens | (resumes < first), np.ones(len(first), bool), closes])
-        self.first = woven(resumes, first, last + 1)
-        self.last = woven(first - 1, last, close.steps - 1)
-        self.owners = [woven(owner, owner, owner) for owner in owners]
-        self.is_pause = woven(True, False, True)
-        spell_of_run = np.flatnonzero(~self.is_pause)[np.argsort(run)][len(settled.starts) :]
-        self.of_link = spell_of_run[np.cumsum(begins) - 1]
-        self.follows = woven(~opens, True, True)
-        self.known = woven(np.nan, np.where(run < 0, 1.0, np.nan), np.nan)
+        self.first = interleaved(resumes, first, last + 1)
+        self.last = interleaved(first - 1, last, graph.steps - 1)
+        self.owners = [interleaved(owner, owner, owner) for owner in owners]
+        self.is_pause = interleaved(True, False, True)
+        segment_of_run = np.flatnonzero(~self.is_pause)[np.argsort(run)][len(fixed.starts) :]
+        self.of_link = segment_of_run[np.cumsum(begins) - 1]
+        self.follows = interleaved(~opens, True, True)
+        self.known = interleaved(np.nan, np.where(run < 0, 1.0, np.nan), np.nan)
         for side in (0, 1):
-            low, high = self._covered(side, np.flatnonzero(settled.taken[side]))
+            low, high = self._covered(side, np.flatnonzero(fixed.taken[side]))
             self.known[self.is_pause & (high > low)] = 0.0
 
     def _covered(self, side: int, states: Ints) -> tuple[Ints, Ints]:
-        """For each spell, the range of these states that its trajectory has during it."""
-        keys = _key(self._close.sides[side].owner[states], self._close.sides[side].step[states])
+        """For each segment, the range of `states` that its trajectory on `side` has during it."""
+        keys = _key(self._graph.sides[side].owner[states], self._graph.sides[side].step[states])
         low = np.searchsorted(keys, _key(self.owners[side], self.first))
         return low, np.searchsorted(keys, _key(self.owners[side], self.last), side="right")
 
     def at_most_one(self) -> sparse.csr_array:
-        """A row for each state that begins an open run, which marks the spells that share it."""
+        """The constraints that a state's weights sum to at most 1, with a column for each segment.
+
+        Only a state that begins an open run needs a row.
+        """
         blocks = []
-        for side, end in enumerate(self._close.ends):
+        for side, end in enumerate(self._graph.ends):
             states = np.unique(end[self._heads])
             low, high = self._covered(side, states)
             high = np.where(np.isnan(self.known), high, low)
@@ -100,7 +118,7 @@ class Spells:
         return sparse.vstack(blocks, format="csr")
 
     def switches(self, weights: Floats) -> tuple[Switch, ...]:
-        """The changes of these weights."""
+        """The track switches that these `weights` of the segments make, in order of time."""
         before = np.where(self.follows, np.roll(weights, 1), np.inf)
         after = np.where(np.roll(self.follows, -1), np.roll(weights, -1), np.inf)
         lowest = np.minimum(weights, np.minimum(before, after))
@@ -115,10 +133,12 @@ class Spells:
         return tuple(switch for key in sorted(moves) for switch in _paired(*key, moves[key]))
 
     def _timed(self, rises: Ints, falls: Ints) -> Ints:
-        """When each change is made, of the steps at which it would cost the same.
+        """The step at which to report each change of weight, among those that cost the same.
 
-        A fall waits for a rival's rise. A rise then joins its rivals' last fall, if both of its
-        trajectories exist by then, so that a missed detection does not cut a switch in two.
+        `rises` and `falls` are the segments at whose start the weight changes. A fall is put off
+        until another pair that shares a trajectory rises. A rise is then brought forward to the
+        last fall of such a pair, if both of its trajectories exist by then. So a missed detection
+        does not cut one switch into two halves.
         """
         when, previous = self.first.copy(), rises - 1
         latest = np.where(self.is_pause, self.last + 1, self.first)[falls]
@@ -126,10 +146,10 @@ class Spells:
             keys = np.sort(np.append(_key(owner[rises], when[rises]), np.iinfo(np.int64).max))
             rival = keys[np.searchsorted(keys, _key(owner[falls], when[falls]))]
             latest = np.minimum(latest, rival - _key(owner[falls], 0))
-        when[falls] = np.minimum(latest, self._close.steps - 1)
+        when[falls] = np.minimum(latest, self._graph.steps - 1)
         earliest = np.where(self.is_pause[previous], when[previous], when[rises])
         joined = np.full(len(rises), -1)
-        for owner, side in zip(self.owners, self._close.sides, strict=True):
+        for owner, side in zip(self.owners, self._graph.sides, strict=True):
             keys = np.sort(np.append(_key(owner[falls], when[falls]), -1))
             rival = keys[np.searchsorted(keys, _key(owner[rises], when[rises]), side="right") - 1]
             joined = np.maximum(joined, rival - _key(owner[rises], 0))
@@ -139,7 +159,10 @@ class Spells:
 
 
 def _paired(step: int, truth: int, changes: dict[int, float]) -> list[Switch]:
-    """One true trajectory's changes at one step: what leaves an estimate goes to another."""
+    """The switches of one true trajectory at one step, from the `changes` of weight by estimate.
+
+    Weight that one estimate loses and another wins is a whole switch. The rest counts half.
+    """
     lost = {estimate: -change for estimate, change in changes.items() if change < 0}
     won = {estimate: change for estimate, change in changes.items() if change > 0}
     switches = []

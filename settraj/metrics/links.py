@@ -1,4 +1,7 @@
-"""What every metric starts from: the true and estimated states closer than the cut-off."""
+"""The pairs of a true and an estimated state that are closer than the cut-off.
+
+Only such a pair costs less when it is assigned than when it is not, so every metric starts here.
+"""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,14 +27,18 @@ _DENSE = 40_000
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """Every state of one set, by trajectory and then by step. Both count from 0."""
+    """Every state of a set of trajectories, in order of trajectory and then of step.
+
+    State n is at `points[n]`, and belongs to trajectory `owner[n]` at `step[n]`. Both count from 0.
+    """
 
     owner: Ints
     step: Ints
     points: Floats
 
     @classmethod
-    def of(cls, members: TrajectorySet, axes: Any, scored: Bools) -> "States":
+    def of(cls, members: TrajectorySet, axes: slice | list[int], scored: Bools) -> "States":
+        """The states of `members` on these `axes`, without gaps or steps that are not `scored`."""
         owners, steps, points = [np.empty(0, np.int64)], [np.empty(0, np.int64)], []
         for number, item in enumerate(members):
             states = item.states.reshape(len(item), -1)[:, axes].astype(float)
@@ -45,17 +52,28 @@ class States:
         return len(self.step)
 
     def by_step(self, steps: int) -> Iterator[Ints]:
+        """For each of the first `steps` steps, the positions of its states."""
         order = np.argsort(self.step, kind="stable").astype(np.int32)
         bounds = np.searchsorted(self.step[order], np.arange(steps + 1)).tolist()
         return (order[low:high] for low, high in itertools.pairwise(bounds))
 
 
-class Closeness:
-    """A *link* joins a true and an estimated state of one step that are closer than the cut-off.
+class LinkGraph:
+    """The bipartite graph of *links*: true and estimated states of one step within the cut-off.
 
-    Link n joins the states `ends[0][n]` of `sides[0]`, the truth, and `ends[1][n]` of `sides[1]`,
-    and is `lengths[n]` long. Those of step k are `bounds[k]` up to `bounds[k + 1]`. `counts` has
-    the number of states, as (steps, sides), and `penalty` is the cut-off to the power p.
+    Attributes
+    ----------
+    sides
+        The states of the truth (side 0) and of the estimate (side 1).
+    ends, lengths
+        Link n joins state `ends[0][n]` of the truth to state `ends[1][n]` of the estimate, which
+        lie `lengths[n]` apart.
+    bounds
+        The links of step k, from 0, are those from `bounds[k]` up to `bounds[k + 1]`.
+    counts
+        The number of states, by step and side.
+    powers, penalty
+        How lengths are raised to the power p, and the cut-off to that power.
     """
 
     def __init__(
@@ -106,7 +124,7 @@ class Closeness:
         del firsts, seconds
         self.lengths, self.bounds = np.concatenate(lengths), np.array(bounds)
 
-    def errors(self, links: Any) -> Floats:
+    def errors(self, links: Ints | slice) -> Floats:
         """The lengths of these links to the power p."""
         return self.powers.of(self.lengths[links])
 
@@ -117,14 +135,14 @@ class Closeness:
         """The true and the estimated trajectory of each of these links."""
         return [side.owner[end[links]] for side, end in zip(self.sides, self.ends, strict=True)]
 
-    def contested(self, links: Any) -> Bools:
+    def contested(self, links: Ints | slice) -> Bools:
         """Whether each of these links shares a state with another of them."""
         first, second = ((np.bincount(end[links]) > 1)[end[links]] for end in self.ends)
         return first | second
 
     @cached_property
     def best(self) -> Ints:
-        """The links of the best assignment at each step, on its own."""
+        """The links that GOSPA's optimal assignment uses, with each step assigned on its own."""
         contested = self.contested(slice(None))
         chosen = [np.flatnonzero(~contested)]
         for low, high in itertools.pairwise(self.bounds.tolist()):
@@ -135,7 +153,7 @@ class Closeness:
         return np.sort(np.concatenate(chosen))
 
     def costs(self, links: Ints, weights: Floats | float = 1.0) -> Floats:
-        """GOSPA's p-th powers as (steps, parts), when these links are used with these weights."""
+        """GOSPA's p-th powers, by step and by `PARTS`, if `links` are assigned with `weights`."""
         self.powers.require_in_range(self.lengths[links].max(initial=0))
         costs, steps = np.zeros((self.steps, 4)), self.step_of(links)
         costs[:, LOCALISATION] = np.bincount(steps, weights * self.errors(links), self.steps)
@@ -144,7 +162,9 @@ class Closeness:
         return costs
 
 
-def _axes(truth: TrajectorySet, estimate: TrajectorySet, dims: Sequence[int] | None) -> Any:
+def _axes(
+    truth: TrajectorySet, estimate: TrajectorySet, dims: Sequence[int] | None
+) -> slice | list[int]:
     sizes = [next(iter(members)).states[0].size for members in (truth, estimate) if len(members)]
     if dims is None:
         if len(set(sizes)) > 1:
@@ -160,6 +180,7 @@ def _axes(truth: TrajectorySet, estimate: TrajectorySet, dims: Sequence[int] | N
 
 
 def _near(first: Floats, second: Floats, cutoff: float) -> tuple[Any, Any, Floats]:
+    """The rows of `first` and of `second` that are within the cut-off, and their distances."""
     if not len(first) or not len(second):
         return [], [], np.empty(0)
     if len(first) * len(second) <= _DENSE:
@@ -172,10 +193,11 @@ def _near(first: Floats, second: Floats, cutoff: float) -> tuple[Any, Any, Float
 
 
 def _assignment(rows: Ints, columns: Ints, errors: Floats, penalty: float) -> Bools:
-    """Which of these links make the best assignment, if a pair left apart costs `penalty`.
+    """Which links, from `rows` to `columns` at the cost of `errors`, make the best assignment.
 
-    A penalty that dwarfs the errors drowns their digits. Any penalty above their sum gives the
-    same assignment, so it is lowered and the assignment found again.
+    A pair that is left unassigned costs `penalty`. One that is far larger than the errors hides
+    them in rounding. Any penalty above their sum gives the same assignment, so it is then lowered
+    and the assignment is found again.
     """
     while True:
         matrix = np.full((rows.max() + 1, columns.max() + 1), penalty)
