@@ -21,6 +21,7 @@ from validation.adapters.weights import log_weights, with_zero_weights
 
 FORMAT = "settraj.density/1"
 Term = tuple[float, Floats, Floats]
+"""One weighted Gaussian: its weight, mean and covariance."""
 
 
 class BernoulliKeys(Keys):
@@ -68,12 +69,15 @@ def _vector(value: Any) -> Any:
 
 
 def _emptied(items: Any, share: str, **blank: Any) -> list[Any]:
-    """What has a `share` of 0 may hold anything, as a filter's often does after 0 / 0."""
+    """The items, with the fields in `blank` reset in each whose key `share` is 0.
+
+    What has no weight may hold anything, as it often does after a filter's 0 / 0.
+    """
     return [x | blank if isinstance(x, dict) and x.get(share) == 0 else x for x in listed(items)]
 
 
 def _restored(document: Any, n: int) -> Any:
-    """With the axes that MATLAB drops put back."""
+    """The document with the axes of length 1 put back, which MATLAB drops. States have size `n`."""
 
     def gaussians(value: Any) -> Any:
         return _emptied(each(mean=_vector, cov=(n, n))(value), "weight", mean=[], cov=[])
@@ -90,12 +94,12 @@ def _restored(document: Any, n: int) -> Any:
     return restore_keys(documents.plain(document), steps=steps)
 
 
-def _term(weight: float, keys: Any, n: int) -> list[Term]:
+def _term(weight: float, keys: Component | BernoulliKeys, n: int) -> list[Term]:
+    """The Gaussian of `keys` with this weight, in a list that is empty if the weight is 0."""
     if not validate.non_negative(weight, "weight", ()):
         return []
-    return [
-        (weight, validate.finite(keys.mean, "mean", (n,)), validate.finite(keys.cov, "cov", (n, n)))
-    ]
+    mean, cov = keys.mean or [], keys.cov or []
+    return [(weight, validate.finite(mean, "mean", (n,)), validate.finite(cov, "cov", (n, n)))]
 
 
 def _mixture(components: list[Component], n: int) -> list[Term]:
@@ -107,7 +111,7 @@ def _mixture(components: list[Component], n: int) -> list[Term]:
 
 
 def _bernoulli(keys: BernoulliKeys, n: int) -> list[Term]:
-    """Its terms, whose weights sum to its existence."""
+    """A Bernoulli's weighted Gaussians, whose weights sum to its existence."""
     if not 0 <= keys.existence <= 1 + 1e-9:
         raise InputError(f"existence: must be from 0 to 1, got {keys.existence}")
     if not keys.existence:
@@ -123,6 +127,7 @@ def _bernoulli(keys: BernoulliKeys, n: int) -> list[Term]:
 
 
 def _keys(terms: list[Term], n: int) -> dict[str, Any]:
+    """The count and the moments of an intensity that is the sum of these Gaussians."""
     weights, means, covs = map(
         np.array, zip(*terms, (0.0, np.zeros(n), np.zeros((n, n))), strict=True)
     )
@@ -130,6 +135,7 @@ def _keys(terms: list[Term], n: int) -> dict[str, Any]:
 
 
 def _poisson(mean: float) -> Floats:
+    """The Poisson distribution of counts, as far as its tail matters."""
     if mean > 1e6:
         raise InputError(f"mixture: its weights sum to {mean:.3g} targets")
     counts = np.arange(int(mean + 9 * mean**0.5 + 20) if mean else 1)
@@ -150,6 +156,7 @@ def _hypotheses(step: DensityStep) -> list[tuple[str, float, list[BernoulliKeys]
 
 
 def _step(step: DensityStep, n: int) -> dict[str, Any]:
+    """One entry of the answers' `filtered`, from the density after that step."""
     given = {"log_evidence": step.log_evidence, "clutter_probability": step.clutter_probability}
     if step.mixture is None and step.bernoullis is None and step.hypotheses is None:
         return given | {"target_cardinality": step.cardinality}
@@ -175,6 +182,7 @@ def _step(step: DensityStep, n: int) -> dict[str, Any]:
 
 
 def _label(name: tuple[float, float], keys: dict[str, Any]) -> dict[str, Any]:
+    """One entry of `labels`, from its (birth step, component) and the moments of its intensity."""
     label = {"birth_step": name[0], "component": name[1], "existence": keys["target_count"]}
     moments = {"mean": keys["target_mean"], "cov": keys["target_cov"]}
     return label | (moments if label["existence"] > NEGLIGIBLE else {})
@@ -185,9 +193,8 @@ def read_density(document: Mapping[str, Any], scenario: Scenario) -> Answers:
     if scenario.is_finite:
         raise UnsupportedError(f"{FORMAT} holds Gaussians; give a finite model's answers instead")
     n, steps = scenario.model.state_size, []
-    for position, step in enumerate(
-        documents.validated(DensityFile, _restored(document, n)).steps, 1
-    ):
+    parsed = documents.validated(DensityFile, _restored(document, n))
+    for position, step in enumerate(parsed.steps, 1):
         with within(f"steps[{position}]"):
             steps.append(_step(step, n))
     if not (all("labels" in step for step in steps) and any(step["labels"] for step in steps)):

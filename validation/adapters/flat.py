@@ -4,10 +4,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.base.errors import UnsupportedError
 from settraj.files.documents import plain
 from settraj.files.scenario_schema import Keys, List, Matrix, Number
-from settraj.model.births import MBM01Birth, PoissonBirth
+from settraj.model.births import Birth
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 
@@ -51,24 +52,20 @@ class FlatFile(Keys):
     steps: List[FlatStep]
 
 
-def _birth(birth: Any) -> dict[str, Any]:
-    """A weight is the component's expected number of targets, under every kind of birth."""
-    kind, subsets = "multi_bernoulli", []
-    if isinstance(birth, PoissonBirth):
-        kind, weights = "poisson", birth.rates
-    elif isinstance(birth, MBM01Birth):
-        numbers, listed = range(1, len(birth.components) + 1), birth.subsets.items()
-        weights = np.array([sum(w for subset, w in listed if c in subset) for c in numbers], float)
-        if birth.subset_count() > 1:  # else they are known targets, each with an existence of 1
-            kind, subsets = "mbm01", [{"components": s, "weight": w} for s, w in listed]
-    else:
-        weights = birth.existence
-    pairs = zip(weights, birth.components, strict=True)
-    births = [{"weight": w, "mean": c.mean, "cov": c.cov} for w, c in pairs]
-    return {"birth_kind": kind, "births": births, "birth_subsets": subsets}
+def _birth(birth: Birth) -> dict[str, Any]:
+    """A step's keys for its birth. A weight is always a component's expected number of targets."""
+    listed = birth.as_pmbm().subsets
+    # With only one possible subset the components are independent, as known targets are.
+    dependent = sum(weight > 0 for weight in listed.values()) > 1
+    pairs = zip(birth.expected_counts(), birth.components, strict=True)
+    return {
+        "birth_kind": birth.kind if dependent or birth.is_poisson else "multi_bernoulli",
+        "births": [{"weight": w, "mean": c.mean, "cov": c.cov} for w, c in pairs],
+        "birth_subsets": [{"components": s, "weight": w} for s, w in listed.items() if dependent],
+    }
 
 
-def _step(model: LinearGaussianModel, scan: Any) -> dict[str, Any]:
+def _step(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
     box = model.clutter
     return {
         **{key: getattr(model, key) for key in ("F", "Q", "p_survival")},
@@ -82,8 +79,33 @@ def _step(model: LinearGaussianModel, scan: Any) -> dict[str, Any]:
 
 
 def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
-    """The `settraj.flat/1` form: each step's whole model and scan, with the clutter worked out."""
-    if not isinstance(scenario.model, LinearGaussianModel):
+    """A scenario in the flat form, which spells out the whole model at each step.
+
+    A filter can then loop over the steps, with no overrides to resolve and no clutter to work out.
+
+    Parameters
+    ----------
+    scenario
+        A scenario with a `LinearGaussianModel`.
+
+    Returns
+    -------
+    dict
+        The `settraj.flat/1` document, in plain lists and numbers.
+
+    Raises
+    ------
+    UnsupportedError
+        For any other kind of model.
+
+    Examples
+    --------
+    >>> step = st.scenario_to_flat(st.bundled_scenario("crossing"))["steps"][0]
+    >>> len(step["clutter_intensity"]) == len(step["scan"])
+    True
+    """
+    model = scenario.model
+    if model.kind != "linear_gaussian":
         raise UnsupportedError("the flat form holds only linear-Gaussian models")
-    steps = list(map(_step, scenario.models(), scenario.scans))  # type: ignore[arg-type]
+    steps = [_step(model.at(k), scan) for k, scan in enumerate(scenario.scans, 1)]
     return plain({"format": "settraj.flat/1", "name": scenario.name, "steps": steps})

@@ -60,7 +60,7 @@ class DrawsFile(Keys):
 
 
 def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answers, ListedPaths]:
-    """From a `settraj.hypotheses/1` or `settraj.draws/1` document."""
+    """The answers and the paths of a `settraj.hypotheses/1` or `settraj.draws/1` document."""
     key, schema = ("draws", DrawsFile) if "draws" in document else ("hypotheses", HypothesesFile)
     flat = not scenario.is_finite and scenario.model.state_size > 1
     restored = restore_keys(documents.plain(document), **{key: lambda sets: _restored(sets, flat)})
@@ -73,7 +73,10 @@ def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answer
 
 
 def _restored(sets: Any, flat: bool) -> list[Any]:
-    """The sets, less the spellings of other writers. MATLAB gives a lone state as a `flat` list."""
+    """The sets with the axes of length 1 put back, and with weights of zero in one spelling.
+
+    If states are vectors (`flat`), a plain list of numbers is one state, as MATLAB writes it.
+    """
 
     def states(value: Any) -> Any:
         lone = flat and isinstance(value, list) and value and not isinstance(value[0], list)
@@ -86,7 +89,11 @@ def _restored(sets: Any, flat: bool) -> list[Any]:
 def answers_of_sets(
     scenario: Scenario, sets: list[TrajectorySet], log_weight: Floats, are_draws: bool
 ) -> tuple[Answers, ListedPaths]:
-    """The keys that the sets determine, and their trajectories in arrays."""
+    """The answers that weighted sets of trajectories determine, and their paths in arrays.
+
+    Draws give standard errors too. Hypotheses hold only means, so they give no second moments or
+    regions; in a finite model, a hypothesis may hold a distribution over states at each step.
+    """
     key = "draws" if are_draws else "hypotheses"
     if len(sets) < 1 + are_draws:
         raise InputError(f"{key}: there are too few with any weight")
@@ -133,6 +140,7 @@ def _without_states(item: Trajectory) -> Trajectory:
 
 
 def _without_in_labels(answers: Answers, keys: list[str]) -> Answers:
+    """The answers without these fields of each label."""
     if answers.labels is None:
         return answers
     labels = tuple(label.model_copy(update=dict.fromkeys(keys)) for label in answers.labels)
@@ -142,6 +150,7 @@ def _without_in_labels(answers: Answers, keys: list[str]) -> Answers:
 def _rows(
     scenario: Scenario, every: list[Trajectory], weight: Floats, as_pmfs: bool
 ) -> WeightedPaths:
+    """The trajectories in arrays. One without associations counts as missed at each step."""
     n = scenario.model.state_size
     associations = np.full((len(every), scenario.steps, len(scenario.model.sensors)), -1, np.int16)
     states = np.zeros((len(every), scenario.steps, n))
@@ -161,6 +170,7 @@ def _rows(
 
 
 def _check_set(members: TrajectorySet, scenario: Scenario, as_pmfs: bool) -> None:
+    """Raise an `InputError` unless the set fits the scenario, and takes no measurement twice."""
     claimed: set[tuple[int, int]] = set()
     for position, item in enumerate(members, 1):
         with within(f"trajectories[{position}]"):

@@ -23,7 +23,7 @@ _NOT_FINITE = re.compile(r'("(?:[^"\\]++|\\.)*+")|(-?)\b(?:(nan)|inf(?:inity)?)\
 
 @dataclass(frozen=True)
 class TrackerOutput:
-    """A tracker's answers, and the trajectories that they came from if it `listed` any."""
+    """What a tracker gave, as answers. If it gave hypotheses or draws, `listed` has their paths."""
 
     answers: Answers
     listed: ListedPaths | None = None
@@ -51,7 +51,7 @@ def reason_to_skip(output: Any) -> str | None:
 
 
 def read_output(output: Any, scenario: Scenario) -> TrackerOutput:
-    """From `Answers`, a JSON document in any of the output formats, or a list of drawn sets."""
+    """Read `Answers`, a JSON document in any of the output formats, or a list of drawn sets."""
     if isinstance(output, Answers):
         return TrackerOutput(output)
     if reason := reason_to_skip(output):

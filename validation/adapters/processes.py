@@ -13,9 +13,9 @@ from settraj.base.errors import InputError
 
 
 class TrackerProcess:
-    """Its standard output and error go to the files `out` and `err` in `folder`.
+    """A running command, whose standard output and error go to the files `out` and `err`.
 
-    `variables` are added to its environment, and an empty one is taken out of it.
+    Those are in `folder`. `variables` are added to its environment, and an empty one is removed.
     """
 
     def __init__(self, command: Sequence[str], folder: Path, variables: Mapping[str, str]) -> None:
@@ -41,12 +41,12 @@ class TrackerProcess:
         return self._process.poll()
 
     def forget(self) -> None:
-        """Drop what it has printed so far, so that one case's words are not told of the next."""
+        """Drop what it has printed, so that one case's messages are not shown for the next."""
         for path in (self.out, self.err):
             path.write_bytes(b"")
 
     def wait(self, seconds: float, done: Callable[[], bool]) -> bool:
-        """Until it ends or is `done`. False at the time limit, or on a flood of printing."""
+        """Wait until it ends or `done()` holds. False if time ran out, or it printed too much."""
         start = time.monotonic()
         while self.code is None and not done():
             waited = time.monotonic() - start
@@ -57,6 +57,7 @@ class TrackerProcess:
         return True
 
     def end(self) -> None:
+        """Kill it, and every process that it started."""
         with suppress(OSError, AttributeError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()

@@ -33,7 +33,11 @@ START_UP = 3
 
 @dataclass(frozen=True)
 class TrackerResponse:
-    """`given` is what was read of an answer. `exhausted` says that time or memory ran out."""
+    """How one run of a tracker ended.
+
+    `given` is its output, as read, if it answered. `message` has its error, or whatever else it
+    said. `exhausted` says that time or memory ran out.
+    """
 
     status: Status
     given: Any = None
@@ -83,7 +87,7 @@ class Runner:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def words(self) -> list[str] | None:
-        """What follows a settraj command's own flags to run this tracker; none for a function."""
+        """The end of a settraj command line that runs this tracker, or `None` for a function."""
         if callable(self.tracker):
             return None
         flags = ["--flat"] * self.flat + ["--batch"] * self.batch
@@ -92,7 +96,7 @@ class Runner:
     def run(
         self, scenario: Scenario, read: Callable[[Any, Scenario], Any] = read_output
     ) -> TrackerResponse:
-        """One run, whose output is given to `read`."""
+        """Run the tracker on a scenario. `read` turns its output into the response's `given`."""
         try:
             document = scenario_to_flat(scenario) if self.flat else None
         except UnsupportedError as error:
@@ -100,7 +104,7 @@ class Runner:
         if callable(self.tracker):
             outcome = _call(self.tracker, document or scenario, self.timeout)
         else:
-            outcome = self._execute(document or scenario_to_dict(scenario))
+            outcome = self._execute(self.tracker, document or scenario_to_dict(scenario))
         if outcome.status != "answered":
             return outcome
         if reason := reason_to_skip(outcome.given):
@@ -117,7 +121,8 @@ class Runner:
             self._process.end()
             self._process = None
 
-    def _execute(self, document: dict[str, Any]) -> TrackerResponse:
+    def _execute(self, command: Sequence[str], document: dict[str, Any]) -> TrackerResponse:
+        """Give the command one scenario, starting it if it is not running, and parse its output."""
         path = self._folder / ("scenario.json" if self.batch else "case.scenario.json")
         answers, draft = self._folder / "answers.json", self._folder / "next"
         answers.unlink(missing_ok=True)
@@ -128,7 +133,7 @@ class Runner:
         seconds = self.timeout
         if self._process is None or self._process.code is not None:
             self._stop()
-            words = [*map(str, self.tracker), *[str(path)] * (not self.batch)]  # type: ignore[arg-type]
+            words = [*map(str, command), *[str(path)] * (not self.batch)]
             variables = {BATCH_FOLDER: str(self._folder) * self.batch}
             self._process = TrackerProcess(words, self._folder, variables)
             seconds *= START_UP if self.batch else 1
@@ -162,7 +167,10 @@ class Runner:
 
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
-    """A function can only be interrupted in the main thread, on a system that has alarms."""
+    """Raise `_TimeIsUp` in the block after this long.
+
+    That needs the main thread, and a system with alarms. Elsewhere there is no limit.
+    """
     if (
         not hasattr(signal, "setitimer")
         or threading.current_thread() is not threading.main_thread()
@@ -183,6 +191,7 @@ def _time_limit(seconds: float) -> Iterator[None]:
 
 
 def _call(tracker: Callable[[Any], Any], argument: Any, timeout: float) -> TrackerResponse:
+    """Call a tracker that is a function, and report any exception as a crash."""
     try:
         with _time_limit(timeout):
             return TrackerResponse("answered", tracker(argument))

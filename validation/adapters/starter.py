@@ -68,6 +68,7 @@ _HELD = {
         "a struct array of weight and bernoullis (existence, mean, cov)",
     ),
 }
+"""For each key of a density: the Python that gives it, and the words that describe it in MATLAB."""
 _FAMILIES = {
     "phd": ("mixture",),
     "cphd": ("mixture", "cardinality"),
@@ -75,25 +76,49 @@ _FAMILIES = {
     "pmb": ("mixture", "bernoullis"),
     "pmbm": ("mixture", "hypotheses"),
 }
+"""The keys of a density that each family of filters holds."""
 
 
 def write_adapter(
     folder: FilePath, language: str = "python", filter: str = "bayes", *, overwrite: bool = False
 ) -> list[str]:
-    """Write an adapter to fill in, in "python" or "matlab", and the helper that it calls.
+    """Write a starter adapter, which connects a filter to `conform`, and the helper that it calls.
 
-    Returns the commands that then test it, from inside `folder`.
+    The user fills in the calls to their own prediction and update.
+
+    Parameters
+    ----------
+    folder
+        Where to write `adapter` and `settraj_serve`, as `.py` or `.m` files.
+    language
+        "python", or "matlab", which also runs in Octave.
+    filter
+        The kind of filter, as on `solve`. It decides what the adapter reports after each step.
+    overwrite
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    list[str]
+        The commands that then test the filter, from inside `folder`.
+
+    Raises
+    ------
+    InputError
+        If the language or the filter is unknown, or a file cannot be written.
+
+    Examples
+    --------
+    >>> st.write_adapter("my-filter", filter="phd")
+    ['settraj conform --filter phd --flat --batch -- python adapter.py']
     """
     keys = _FAMILIES["pmbm" if filter == "bayes" else named(filter).family]
     choice = "--births poisson" if filter == "bayes" else f"--filter {filter}"
     conform = f"settraj conform {choice} --flat --batch --"
     if language == "python":
         suffix, helper, commands = "py", "settraj_serve.py.txt", [f"{conform} python adapter.py"]
-        lines = [
-            "        yield dict(",
-            *(f"            {k}={_HELD[k][0]}," for k in keys),
-            "        )",
-        ]
+        entries = (f"            {key}={_HELD[key][0]}," for key in keys)
+        lines = ["        yield dict(", *entries, "        )"]
         text = _PYTHON.format(commands=f"    {commands[0]}", keys=_KEYS, held="\n".join(lines))
     elif language in ("matlab", "octave"):
         suffix, helper = "m", "settraj_serve.m"

@@ -12,7 +12,7 @@ from settraj.base.logarithms import log
 
 
 def with_zero_weights(items: list[Any]) -> list[Any]:
-    """Reads a `log_weight` of minus infinity as writers spell it: as text, or as null."""
+    """The items, with each `log_weight` that spells minus infinity as text or null made -inf."""
 
     def is_zero(value: Any) -> bool:
         return value is None or str(value).strip().lower() in ("-inf", "-infinity", "-1.#inf")
@@ -25,7 +25,10 @@ def with_zero_weights(items: list[Any]) -> list[Any]:
 
 
 def log_weights(items: list[Any], key: str) -> Floats:
-    """From each item's `weight` or `log_weight`. Draws may have neither."""
+    """The log weights of the items under `key`, from each one's `weight` or `log_weight`.
+
+    Draws may have neither, and are then equally weighted.
+    """
     given = {(item.weight is not None, item.log_weight is not None) for item in items}
     if given == {(False, True)}:
         values = np.array([item.log_weight for item in items])

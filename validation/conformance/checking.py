@@ -47,7 +47,10 @@ def judged(
     runs: int = 1,
     further: Iterable[Check] = (),
 ) -> Report:
-    """All that a tracker gave for one scenario, its paths included, against the `reference`."""
+    """Compare a tracker's output with the `reference`, and its paths with the exact tracks.
+
+    `runs` comparisons share one budget of false alarms. `further` rows are added to the report.
+    """
     further = list(further)
     if reference.accuracy:
         further += too_loose(tolerance + reference.accuracy)
@@ -68,11 +71,48 @@ def check(
     linearise: str | None = None,
     accuracy: float | None = None,
 ) -> Report:
-    """Judge a tracker's answers, density, hypotheses or draws, as objects or by a file's path.
+    """Judge a tracker's output for one scenario against the exact answers.
 
-    The tolerance is absolute for a probability or a logarithm, and a share of the posterior's own
-    spread for a moment. Above 0.05 it allows no pass. `filter` and `linearise` are as on `solve`.
-    So is `accuracy`, which is added to the tolerance.
+    Only the keys that the tracker gave are judged. Sampled output is judged by its Monte Carlo
+    intervals, with a chance of about 0.001 of any false alarm.
+
+    Parameters
+    ----------
+    scenario
+        The model and the scans that the tracker was given.
+    output
+        `Answers`; a dict in the JSON form of answers, a density, hypotheses or draws; the path of
+        such a file; or a list of `TrajectorySet`s drawn from the posterior.
+    tolerance
+        The error that is allowed. It is absolute for a probability or a logarithm, and a share of
+        the posterior's own spread for a moment. Above 0.05 it allows no pass.
+    filter
+        The filter that the tracker is meant to be, as on `solve`.
+    linearise
+        "extended" for a tracker that uses the extended Kalman step.
+    accuracy
+        Lets the reference be merged to this accuracy, for a run that is too long to solve exactly.
+        It is added to the tolerance.
+
+    Returns
+    -------
+    Report
+        One check for each key at each step, the earliest difference first.
+
+    Raises
+    ------
+    InputError
+        If the output is malformed.
+    LimitError
+        If the scenario is too large to solve.
+
+    Examples
+    --------
+    >>> scenario = st.bundled_scenario("crossing").up_to(1)
+    >>> st.check(scenario, st.solve(scenario)).verdict
+    'pass'
+    >>> st.check(scenario, {"log_evidence": 0.0}).verdict
+    'fail'
     """
     check_tolerance(tolerance)
     scenario.require_scans()
@@ -93,7 +133,7 @@ def check(
 def _hints(
     scenario: Scenario, answers: Answers, reference: Answers, oracle: Oracle, tolerance: float
 ) -> list[str]:
-    """What one failure can tell: that it is only rounding, or that another filter was meant."""
+    """A note on a failure, if it looks like rounding or like another filter's right answer."""
     from validation.conformance.diagnosis import known, precision
     from validation.conformance.diagnosis.observations import Observation
 
@@ -114,7 +154,34 @@ def assert_correct(
     linearise: str | None = None,
     accuracy: float | None = None,
 ) -> None:
-    """Raise `AssertionError`, with the differences from the earliest on, unless `check` passes."""
+    """Assert that `check` passes, for use in a test.
+
+    Parameters
+    ----------
+    scenario
+        The model and the scans that the tracker was given.
+    output
+        What the tracker gave, in any form that `check` takes.
+    tolerance
+        The error that is allowed, as on `check`.
+    filter
+        The filter that the tracker is meant to be, as on `solve`.
+    linearise
+        "extended" for a tracker that uses the extended Kalman step.
+    accuracy
+        Lets the reference be merged to this accuracy, which is added to the tolerance.
+
+    Raises
+    ------
+    AssertionError
+        If the verdict is a failure or is inconclusive. It lists the differences, the earliest
+        first.
+
+    Examples
+    --------
+    >>> scenario = st.bundled_scenario("crossing").up_to(1)
+    >>> st.assert_correct(scenario, st.solve(scenario))
+    """
     __tracebackhide__ = True
     report = check(
         scenario, output, tolerance, filter=filter, linearise=linearise, accuracy=accuracy

@@ -13,7 +13,7 @@ from validation.adapters.running import TIMEOUT, Runner, Tracker
 from validation.conformance import summary
 from validation.conformance.diagnosis.known import other_filter_note, other_filters
 from validation.conformance.diagnosis.untested import untested_kinds, untested_parts
-from validation.conformance.harness import CaseResult, Harness
+from validation.conformance.harness import CaseResult, Harness, skip
 from validation.conformance.investigation import FailureGroup, Investigation
 from validation.corpus.cases import size_of, suite
 from validation.corpus.suite import SuiteCase
@@ -29,14 +29,22 @@ MOST_EXHAUSTED = 2
 ALIKE = 4
 """If this many first runs all crash alike, the run stops."""
 ENOUGH_FAILURES = 30
-"""The run also stops at this many plain failures, if they are most of the cases so far."""
+"""The run also stops at this many clear failures, if they are two thirds of the cases so far."""
 
 
 @dataclass(frozen=True)
 class Conformance(Report):
-    """One check for each case that was not skipped. `smallest` is the shrunk failing scenario.
+    """The report of `conform`, with one check for each case that was not skipped.
 
-    `about["causes"]` has the diagnosis of each group of failures, and `about["failure"]` the first.
+    `about["causes"]` has the diagnosis of each group of failures, and `about["failure"]` that of
+    the first. `about["untested"]` lists what the run could not have seen.
+
+    Attributes
+    ----------
+    smallest
+        The smallest scenario that was found to fail, or `None` if none failed.
+    likely_faults
+        The names of the planted faults whose answers are the tracker's.
     """
 
     smallest: Scenario | None = field(default=None, repr=False)
@@ -50,13 +58,13 @@ def _order(case: SuiteCase) -> tuple[int, bool, tuple[int, int]]:
 
 
 def _reason_to_stop(trials: Sequence[CaseResult]) -> str | None:
+    """Why running more cases would teach nothing more, if that is so."""
     ran = [trial for trial in trials if not trial.skipped]
     failed = [trial for trial in ran if trial.failed]
     if sum(trial.outcome.status == "timed out" for trial in ran) == MOST_HANGS:
         return f"{MOST_HANGS} cases ran out of time; raise --timeout, or lower --max-steps"
-    if len(failed) == len(ran) == ALIKE and {t.symptom for t in ran} == {ran[0].symptom} - {
-        "answered"
-    }:
+    symptoms = {trial.symptom for trial in ran}
+    if len(failed) == len(ran) == ALIKE and len(symptoms) == 1 and symptoms != {"answered"}:
         return f"the first {ALIKE} runs all ended alike"
     plain = sum(trial.is_visible for trial in failed)
     if plain >= ENOUGH_FAILURES and 3 * plain >= 2 * len(ran):
@@ -67,14 +75,14 @@ def _reason_to_stop(trials: Sequence[CaseResult]) -> str | None:
 def _run(
     harness: Harness, cases: list[SuiteCase], progress: Progress
 ) -> tuple[list[CaseResult], str | None]:
-    """The trials, and why they ended early if they did."""
+    """The results of the cases, the simplest first, and why the run stopped early if it did."""
     trials, stop = list[CaseResult](), None
     exhausted = Counter[bool]()
     for case in sorted(cases, key=_order):
         # A crowd with few hypotheses may be easy for a tracker that large cases defeat.
         large = peak_hypotheses(case.scenario) > LARGE
         if exhausted[large] >= MOST_EXHAUSTED:
-            trials.append(harness.skip(case, "larger still than cases that were too large"))
+            trials.append(skip(case, "larger still than cases that were too large"))
         else:
             trials.append(harness.trial(case))
             exhausted[large] += trials[-1].skipped and trials[-1].outcome.exhausted
@@ -101,6 +109,7 @@ def _skips(skipped: Sequence[CaseResult], cases: int) -> tuple[list[str], list[C
 
 
 def _untested(harness: Harness, judged: Sequence[CaseResult], about: dict[str, Any]) -> list[str]:
+    """Put what the run could not have seen into `about`, and return the notes that say so."""
     seen = [trial.seen for trial in judged if trial.seen and trial.row.verdict != "inconclusive"]
     parts, kinds = untested_parts(seen, harness.scope), untested_kinds(seen, harness.scope)
     absent = [name for name in FEATURES if not any(name in one.features for one in seen)]
@@ -137,13 +146,67 @@ def conform(
     flat: bool = False,
     batch: bool = False,
 ) -> Conformance:
-    """Judge `tracker`, a command's words or a function of a `Scenario`, as a `filter` of that name.
+    """Run a tracker on a suite of generated cases, judge its answers, and explain its failures.
 
-    It may answer `{"unsupported": "why"}` to skip a case, but a run that skips over half cannot
-    pass. `scenarios` replaces the generated cases. With `like`, those all have that scenario's
-    model, but for the keys in `vary`. `flat` gives the tracker the flat form, and `batch` starts a
-    command once for all cases. Shrunk failures are written into the folder `save_to`, if given.
-    `linearise` and `accuracy` are as on `solve`.
+    The tracker must have its gates, pruning and merging off. It may answer `{"unsupported": "why"}`
+    to skip a case, but a run that skips over half of them cannot pass.
+
+    Parameters
+    ----------
+    tracker
+        A function of a `Scenario` that returns any output that `check` takes. Or a command, as a
+        list of words, which gets a scenario's path as its last argument and prints JSON.
+    seed
+        Seeds the generated cases.
+    count
+        How many cases to run. The default is the whole suite, of a few hundred.
+    support
+        Restricts the cases to those that the tracker takes.
+    scenarios
+        Scenarios to run in place of the generated cases.
+    tolerance
+        The error that is allowed, as on `check`.
+    timeout
+        The seconds that the tracker has for each case.
+    shrinking
+        Whether to seek a smaller scenario that still fails.
+    save_to
+        A folder for the failing scenarios. By default none is written.
+    progress
+        Called with a task's name, the work done and the total.
+    filter
+        The filter that the tracker is meant to be, as on `solve`.
+    linearise
+        "extended" for a tracker that uses the extended Kalman step.
+    accuracy
+        Lets the reference be merged to this accuracy, for `scenarios` that are too long to solve
+        exactly. It is added to the tolerance.
+    like
+        For a tracker with a built-in model: every case has this scenario's model.
+    vary
+        The keys of that model which may still differ from case to case, such as "p_detection".
+    flat
+        Whether to give the tracker the form of `scenario_to_flat` in place of the scenario.
+    batch
+        Whether to start the command once for all cases, as an adapter from `write_adapter` allows.
+
+    Returns
+    -------
+    Conformance
+        The verdict on each case, and the diagnosis. A tracker that crashes fails; it raises
+        nothing.
+
+    Raises
+    ------
+    InputError
+        If the command cannot be found, or no case fits the restrictions.
+
+    Examples
+    --------
+    >>> def tracker(scenario):
+    ...     return st.solve(scenario, filter="phd")
+    >>> st.conform(tracker, count=2, filter="phd").summary()
+    'Verdict: pass (checks: 2 pass); 2 of 2 cases judged'
     """
     runner = Runner(tracker, timeout, flat, batch)
     check_tolerance(tolerance)
@@ -165,8 +228,8 @@ def conform(
         causes = [FailureGroup(failed, failed[0])] if filters else investigation.causes()
 
     skipped = [trial for trial in trials if trial.skipped]
-    notes, thin = _skips(skipped, len(cases))
-    thin += too_loose(tolerance)
+    notes, caveats = _skips(skipped, len(cases))
+    caveats += too_loose(tolerance)
     notes += [f"Stopped early: {stop}."] * bool(stop)
     about: dict[str, Any] = {
         "seed": seed,
@@ -183,8 +246,8 @@ def conform(
     if scenarios is None:
         lines = _untested(harness, judged, about)
         notes += [] if failed else lines
-    notes += [f"Not a pass: {row.detail}." for row in thin if not failed]
-    rows = tuple(sorted((*(t.row for t in judged), *thin), key=lambda row: -row.closeness[0]))
+    notes += [f"Not a pass: {row.detail}." for row in caveats if not failed]
+    rows = tuple(sorted((*(t.row for t in judged), *caveats), key=lambda row: -row.closeness[0]))
     if not causes:
         return Conformance(rows, tuple(notes), about)
 

@@ -1,11 +1,10 @@
-"""Putting one scenario to a tracker, and judging what comes back."""
+"""`Harness`: giving one scenario to a tracker, and judging what comes back."""
 
 import math
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from settraj.answers.keys import Answers
 from settraj.base.errors import LimitError, SettrajError
 from settraj.model.scenario import Scenario
 from validation.adapters.running import Runner, TrackerResponse
@@ -13,7 +12,7 @@ from validation.conformance.checking import judged, reference_for
 from validation.conformance.diagnosis.observations import Observation
 from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import describe
-from validation.judging.verdicts import Check, Report
+from validation.judging.verdicts import Check, Report, Verdict
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import LARGE, difficulty
 
@@ -23,7 +22,11 @@ VISIBLE = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class CaseResult:
-    """One case's `row` in the result. If the tracker answered, `report` has every comparison."""
+    """What came of running the tracker on one case.
+
+    `row` is the case's line in the report of `conform`. If the tracker answered, `report` has every
+    comparison, and `seen` holds the answers for the diagnosis.
+    """
 
     case: SuiteCase
     outcome: TrackerResponse
@@ -41,7 +44,7 @@ class CaseResult:
 
     @cached_property
     def symptom(self) -> str:
-        """The same for failures that look alike: wrong answers, or one message, numbers aside."""
+        """A key that groups failures: "answered", or the error's message without its numbers."""
         if self.outcome.status == "answered":
             return "answered"
         return re.sub(r"\S*settraj-\S+|[-+]?\d[\d.e+-]*", "#", self.outcome.message)[-120:]
@@ -60,7 +63,11 @@ class CaseResult:
 
 @dataclass
 class Harness:
-    """A tracker, with what it may be asked. `runs` trials share one budget of false alarms."""
+    """A tracker, with the scope of the scenarios that it may be given, and how to judge them.
+
+    `runs` is the number of cases that share one budget of false alarms. `answered_features` gathers
+    the features of the cases that the tracker has answered so far.
+    """
 
     runner: Runner
     scope: Scope
@@ -69,58 +76,38 @@ class Harness:
     answered_features: set[str] = field(default_factory=set)
 
     def trial(self, case: SuiteCase) -> CaseResult:
-        outcome = self.runner.run(case.scenario)
-        if outcome.exhausted and difficulty(case.scenario) > LARGE:
-            return self.skip(case, "too large for the tracker's time or memory", exhausted=True)
+        """Run the tracker on a case, and compare its output with the oracle's answers."""
+        scenario, oracle, tolerance = case.scenario, self.scope.oracle, self.tolerance
+        outcome = self.runner.run(scenario)
+        if outcome.exhausted and difficulty(scenario) > LARGE:
+            return skip(case, "too large for the tracker's time or memory", exhausted=True)
         if outcome.status != "answered":
             # A tracker that is only slow has not been shown wrong.
-            verdict = "inconclusive" if outcome.status == "timed out" else "fail"
+            verdict: Verdict = "inconclusive" if outcome.status == "timed out" else "fail"
             detail = f"{outcome.status}: {outcome.message}"
-            return self._trial(case, outcome, Check("", verdict, detail=detail))  # type: ignore[arg-type]
-        oracle = self.scope.oracle
+            return _result(case, outcome, Check("", verdict, detail=detail))
         try:
-            reference = reference_for(case.scenario, outcome.given, oracle)
+            reference = reference_for(scenario, outcome.given, oracle)
         except LimitError:
-            if not case.traits:
+            if not case.traits:  # the user's own scenario, which must not be skipped in silence
                 raise
-            return self.skip(case, "too large for exact answers on these keys")
-        report = judged(case.scenario, reference, outcome.given, oracle, self.tolerance, self.runs)
+            return skip(case, "too large for exact answers on these keys")
+        report = judged(scenario, reference, outcome.given, oracle, tolerance, self.runs)
         if not report.checks and report.about["unresolved"]:
-            return self.skip(case, "no key that was given can be resolved at this origin")
+            return skip(case, "no key that was given can be resolved at this origin")
         row = Check("", report.verdict, detail="nothing was compared")
         if report.checks:
             row = replace(report.checks[0], detail=None if report else describe(report.checks[0]))
-        return self._answered(self._trial(case, outcome, row), report, reference)
-
-    def _answered(self, trial: CaseResult, report: Report, reference: Answers) -> CaseResult:
-        case, answers = trial.case, trial.outcome.given.answers
-        seen = Observation(
-            case.scenario,
-            answers,
-            reference,
-            trial.failed,
-            self.scope.oracle,
-            self.tolerance,
-            case.traits,
-        )
+        answers, failed = outcome.given.answers, row.verdict == "fail"
+        seen = Observation(scenario, answers, reference, failed, oracle, tolerance, case.traits)
         self.answered_features |= seen.features
-        return replace(trial, report=report, seen=seen)
-
-    def skip(self, case: SuiteCase, reason: str, exhausted: bool = False) -> CaseResult:
-        return self._trial(
-            case, TrackerResponse("skipped", None, reason, exhausted), Check("", "inconclusive")
-        )
-
-    @staticmethod
-    def _trial(case: SuiteCase, outcome: TrackerResponse, row: Check) -> CaseResult:
-        traits = [trait.name for trait in case.traits]
-        extra = {"status": outcome.status, "hunts": case.hunts, "traits": traits}
-        return CaseResult(case, outcome, replace(row, name=case.scenario.name, extra=extra))
+        return replace(_result(case, outcome, row), report=report, seen=seen)
 
     def experiment(self, scenario: Scenario, origin: CaseResult) -> CaseResult | None:
-        """A trial on a variant of `origin`'s case, unless the tracker may not be asked that.
+        """Run the tracker on a variant of `origin`'s case, or give `None` if it may not be asked.
 
-        It may not if the scope forbid it, or if it has a feature that no answered case had.
+        It may not if the variant is outside the scope or impossible, or has a feature that neither
+        `origin` nor any answered case had. It could then fail for a new reason.
         """
         allowed = self.answered_features | self.scope.features(origin.case.scenario)
         try:
@@ -131,3 +118,16 @@ class Harness:
         except SettrajError:
             return None
         return None if trial.skipped else trial
+
+
+def _result(case: SuiteCase, outcome: TrackerResponse, row: Check) -> CaseResult:
+    """The result of a case, whose `row` is given the case's name and traits."""
+    traits = [trait.name for trait in case.traits]
+    extra = {"status": outcome.status, "hunts": case.hunts, "traits": traits}
+    return CaseResult(case, outcome, replace(row, name=case.scenario.name, extra=extra))
+
+
+def skip(case: SuiteCase, reason: str, exhausted: bool = False) -> CaseResult:
+    """The result of a case that is not judged. It is `exhausted` if time or memory ran out."""
+    outcome = TrackerResponse("skipped", None, reason, exhausted)
+    return _result(case, outcome, Check("", "inconclusive"))

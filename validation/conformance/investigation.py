@@ -1,4 +1,9 @@
-"""Grouping a tracker's failures by their cause, and shrinking and explaining one of each group."""
+"""Grouping a tracker's failures by their likely cause, and explaining one failure of each group.
+
+The clearest failure is shrunk to a small scenario. Experiments on that show what the failure needs.
+The tracker's numbers are then compared with those of each planted fault, and with those of a
+correct filter on a perturbed model.
+"""
 
 import itertools
 import time
@@ -23,14 +28,34 @@ from validation.faults.catalogue import FAULTS
 from validation.faults.planting import Fault
 from validation.scenarios.drafting import CaseShape, Draft
 from validation.scenarios.placement import ScanMaker
-from validation.scenarios.support import birth_kind, model_kind
+from validation.scenarios.support import birth_kind
 
-MOST_CAUSES = 3
+MOST_GROUPS = 3
 
 
 @dataclass(frozen=True)
 class FailureGroup:
-    """Failures that seem to have one cause. `smallest` was shrunk from the first of `failed`."""
+    """Failures that seem to have one cause, and what was found out about it.
+
+    Attributes
+    ----------
+    failed
+        The failed cases, the clearest first.
+    smallest
+        The failure that shrinking made of the first of them.
+    faults
+        The planted faults whose answers are the tracker's.
+    as_if
+        The changes to the model under which the tracker's answers would be right.
+    needs
+        What the smallest failure goes away without.
+    traits
+        The traits that fail where ordinary cases do not.
+    precision
+        A note, if the differences look like rounding.
+    parts
+        The parts of the tracker to look at, the likelier first.
+    """
 
     failed: tuple[CaseResult, ...]
     smallest: CaseResult
@@ -43,21 +68,20 @@ class FailureGroup:
 
 
 def _plainest_first(trial: CaseResult) -> tuple[object, ...]:
+    """Sorts first the failures that are easiest to learn from: clear, ordinary and small."""
     traits = trial.case.traits
     ordinary = not traits or traits[0].group == "ordinary"
     large = trial.seen is not None and "large" in trial.seen.features
-    return (
-        trial.seen is None,
-        not trial.is_visible,
-        large,
-        len(traits) > 1,
-        not ordinary,
-        size_of(trial.case.scenario),
-    )
+    obstacles = trial.seen is None, not trial.is_visible, large, len(traits) > 1, not ordinary
+    return obstacles, size_of(trial.case.scenario)
 
 
 def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
-    """The failures with the first one's symptom, and, if it is a rare one, with a like trait."""
+    """The failures that may share the cause of `first`: those with its symptom.
+
+    If wrong answers are confined to a few groups of traits, a failure must also have a trait that
+    tests the same part of a tracker.
+    """
     same = [trial for trial in failed if trial.symptom == first.symptom]
     parts = {part for trait in first.case.traits for part in trait.parts}
     if first.seen is None or not parts or len({t.case.traits[0].group for t in same}) > 4:
@@ -67,7 +91,7 @@ def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
 
 @dataclass(frozen=True)
 class Investigation:
-    """Runs further experiments on the `harness`, to explain the failures among the `judged`."""
+    """Runs further experiments on the tracker, to explain the failures among the `judged` cases."""
 
     harness: Harness
     judged: Sequence[CaseResult]
@@ -75,10 +99,10 @@ class Investigation:
     progress: Progress
 
     def causes(self) -> list[FailureGroup]:
-        """Groups whose investigations end alike are one cause."""
+        """The groups of failures. Two that come to the same diagnosis are joined into one."""
         left = sorted((trial for trial in self.judged if trial.failed), key=_plainest_first)
         found: dict[object, FailureGroup] = {}
-        for number in range(MOST_CAUSES):
+        for number in range(MOST_GROUPS):
             if not left:
                 break
             cause = self._cause(_alike(left[0], left), left, share=1 / (1 + 2 * bool(number)))
@@ -91,6 +115,7 @@ class Investigation:
         return list(found.values())
 
     def _cause(self, group: list[CaseResult], left: list[CaseResult], share: float) -> FailureGroup:
+        """Diagnose one `group` of the failures that are `left`, in a `share` of the usual time."""
         first = group[0]
         # Experiments teach nothing of a tracker that never answers, and cost too much on long runs.
         if self.harness.scope.oracle.accuracy or not any(trial.seen for trial in self.judged):
@@ -99,9 +124,7 @@ class Investigation:
         deadline = time.monotonic() + MOST_SECONDS * share
 
         def passes(scenario: Scenario) -> bool | None:
-            trial = (
-                self.harness.experiment(scenario, smallest) if time.monotonic() < deadline else None
-            )
+            trial = time.monotonic() < deadline and self.harness.experiment(scenario, smallest)
             return {"pass": True, "fail": False}.get(trial.row.verdict) if trial else None
 
         needed = tuple(needs(smallest.case.scenario, passes))
@@ -115,6 +138,7 @@ class Investigation:
         return replace(cause, traits=tuple(traits), parts=tuple(dict.fromkeys(parts))[:2])
 
     def _shrunk(self, first: CaseResult, share: float) -> CaseResult:
+        """The smallest variant of `first` that still fails clearly, with the same symptom."""
         trials, runs = [first], itertools.count(1)
         visible = min(first.excess / 4, VISIBLE)
 
@@ -131,7 +155,7 @@ class Investigation:
         return trials[-1]
 
     def _rescanned(self, first: CaseResult) -> Iterator[Observation]:
-        """The same model on other scans, as further cases for a guess to predict."""
+        """The tracker's answers on the same model with other scans, to test a diagnosis on."""
         scenario = first.case.scenario
         counts = _first_counts(scenario)
         for seed in range(2):
@@ -144,19 +168,10 @@ class Investigation:
 
         A fault in one branch of a tracker can look like a change of the model on such cases alone.
         """
-        scenario, model, scope = (
-            smallest.case.scenario,
-            first.case.scenario.model,
-            self.harness.scope,
-        )
-        counts = _first_counts(scenario)
+        scenario, model = smallest.case.scenario, first.case.scenario.model
+        scope, sizes = self.harness.scope, (model.state_size, model.sensors[0].measurement_size)
         components = min(max(len(m.birth.components) for m in scenario.models()), 3) or 1
-        shape = CaseShape(
-            counts,
-            components,
-            (model.state_size, model.sensors[0].measurement_size),
-            scenario.is_finite,
-        )
+        shape = CaseShape(_first_counts(scenario), components, sizes, scenario.is_finite)
         for seed in range(3):
             rng = np.random.default_rng(seed)
             draft = Draft(rng, shape, birth_kind(scenario), scope.like, scope.vary)
@@ -167,6 +182,12 @@ class Investigation:
     def _explained(
         self, cause: FailureGroup, first: Observation, smallest: Observation, left: list[CaseResult]
     ) -> FailureGroup:
+        """The group, with whatever reproduces the tracker's numbers.
+
+        That is sought first among the known faults, then in rounding in print, then in a perturbed
+        model, and last in single precision. An explanation may take in other failures that are
+        `left`.
+        """
         every = [trial.seen for trial in self.judged if trial.seen]
         further = list(self._rescanned(cause.failed[0])) if len(cause.failed) < 3 else []
         further += [smallest] * (smallest is not first)
@@ -185,7 +206,7 @@ class Investigation:
         if note := printed and rounding_in_print(first):
             return replace(cause, failed=tuple(t for t in left if t.seen), precision=note)
         changes = tuple(as_if(smallest, _varied(plain or wrong)))
-        one_sensor = model_kind(first.scenario) != "multi_sensor"
+        one_sensor = not first.scenario.model.is_multi_sensor
         if not changes and not cause.faults and smallest is not first and one_sensor:
             alike = as_if(smallest, list(self._of_like_shape(cause.smallest, cause.failed[0])))
             changes = tuple(
@@ -200,18 +221,18 @@ class Investigation:
 
 def _first_counts(scenario: Scenario) -> tuple[int, ...]:
     """How many measurements the first sensor has at each step, but no more than three."""
-    return tuple(
-        min(scenario.sensor_scans(step)[0].size, 3) for step in range(1, scenario.steps + 1)
-    )
+    scans = scenario.all_sensor_scans[:: len(scenario.model.sensors)]
+    return tuple(min(scan.size, 3) for scan in scans)
 
 
 def _varied(failures: Sequence[Observation]) -> list[Observation]:
-    """The first three, and the one with the most measurements among the next few."""
+    """A few failures to fit a perturbation to: the first three, and the fullest of the next few."""
     fullest = sorted(failures[3:12], key=lambda seen: -sum(seen.scenario.scan_sizes))
     return [*failures[:3], *fullest[:1]]
 
 
 def _is_untouched(seen: Observation, fault: Fault) -> bool:
+    """Whether the tracker is clearly wrong on a case whose answers the fault would not change."""
     if "large" in seen.features or seen.under(fault) is None:
         return False
     return seen.verdict_on(fault) is None and seen.largest_error > 100 * seen.tolerance

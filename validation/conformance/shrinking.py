@@ -1,4 +1,8 @@
-"""Making a failing scenario as small and as round as it can be while it still fails."""
+"""Shrinking: making a failing scenario as small and as round as it can be while it still fails.
+
+Each way to simplify takes the scenario's JSON form, and yields candidates. A candidate need not be
+valid: those that are not are passed over.
+"""
 
 import copy
 import time
@@ -19,16 +23,17 @@ MOST_SECONDS = 30.0
 def shrink(
     scenario: Scenario, still_fails: Callable[[Scenario], bool | None], share: float = 1.0
 ) -> Scenario:
-    """Greedily, within that `share` of the limits on runs and time.
+    """Take each simplification that still fails, until none does.
 
-    `still_fails` gives `None`, at no cost in runs, for a scenario that may not be tried.
+    It stops early at this `share` of `MOST_TRIALS` or `MOST_SECONDS`. `still_fails` gives `None`
+    for a scenario that the tracker may not be given, and that does not count as a trial.
     """
     tried, runs = {scenario}, 0
     deadline = time.monotonic() + MOST_SECONDS * share
     while True:
         before = scenario
         for simplify in (
-            _prefixes,
+            _fewer_steps,
             _fewer_sensors,
             _fewer_parts,
             _fewer_measurements,
@@ -71,7 +76,12 @@ def _valid(documents: Iterator[Document]) -> Iterator[Scenario]:
 
 
 def _models(document: Document) -> list[Document]:
+    """The model and its overrides, which have the same keys."""
     return [document["model"], *document["model"].get("overrides", ())]
+
+
+def _visits(document: Document) -> list[Document]:
+    return [visit for query in document.get("queries", ()) for visit in query["visits"]]
 
 
 def _births(document: Document) -> list[Document]:
@@ -79,26 +89,23 @@ def _births(document: Document) -> list[Document]:
 
 
 def _keeping_steps(original: Document, kept: list[int]) -> Document:
+    """The scenario with only these steps, renumbered from 1."""
     document, new = copy.deepcopy(original), {old: k for k, old in enumerate(kept, 1)}
     document["scans"] = [document["scans"][k - 1] for k in kept]
     for override in document["model"].get("overrides", ()):
         override["steps"] = [new[k] for k in override["steps"] if k in new]
-    document["model"]["overrides"] = [
-        o for o in document["model"].get("overrides", ()) if o["steps"]
-    ]
+    document["model"]["overrides"] = [o for o in _models(document)[1:] if o["steps"]]
     document["queries"] = [
         q for q in document.get("queries", ()) if all(v["step"] in new for v in q["visits"])
     ]
     document["points"] = [point for point in document.get("points", ()) if point["step"] in new]
-    for item in (
-        *document["points"],
-        *(v for query in document["queries"] for v in query["visits"]),
-    ):
+    for item in (*document["points"], *_visits(document)):
         item["step"] = new[item["step"]]
     return document
 
 
-def _prefixes(document: Document) -> Iterator[Document]:
+def _fewer_steps(document: Document) -> Iterator[Document]:
+    """Each run of first steps, the shortest first, and then the scenario without each step."""
     steps = list(range(1, len(document["scans"]) + 1))
     for count in steps[:-1]:
         yield _keeping_steps(document, steps[:count])
@@ -106,8 +113,9 @@ def _prefixes(document: Document) -> Iterator[Document]:
     yield from (_keeping_steps(document, [k for k in steps if k != gone]) for gone in steps[:-1])
 
 
-def _without(original: Document, *path: Any) -> Document:
-    document = container = copy.deepcopy(original)
+def _without(original: Document, *path: str | int | slice) -> Document:
+    """A copy in which the item that `path` leads to is deleted."""
+    container: Any = (document := copy.deepcopy(original))
     for part in path[:-1]:
         container = container[part]
     del container[path[-1]]
@@ -115,17 +123,15 @@ def _without(original: Document, *path: Any) -> Document:
 
 
 def _fewer_parts(original: Document) -> Iterator[Document]:
+    """Without some queries, points, overrides, keys of an override, or birth components."""
     for key in ("queries", "points"):
         if key in original:
             yield _without(original, key)
             yield from (_without(original, key, i) for i in range(len(original[key])))
     for i, override in enumerate(original["model"].get("overrides", ())):
         yield _without(original, "model", "overrides", i)
-        yield from (
-            _without(original, "model", "overrides", i, k)
-            for k in override
-            if k != "steps" and len(override) > 2
-        )
+        keys = [key for key in override if key != "steps" and len(override) > 2]
+        yield from (_without(original, "model", "overrides", i, key) for key in keys)
     for b, birth in enumerate(_births(original)):
         for cut in _cuts(len(birth["components"])) if len(birth["components"]) > 1 else ():
             document = copy.deepcopy(original)
@@ -157,15 +163,14 @@ def _fewer_sensors(original: Document) -> Iterator[Document]:
     count = len(original["model"].get("sensors", ()))
     for s in reversed(range(count) if count > 1 else ()):
         document = copy.deepcopy(original)
-        for listed in (
-            *(m["sensors"] for m in _models(document) if "sensors" in m),
-            *document["scans"],
-        ):
+        sensors = [model["sensors"] for model in _models(document) if "sensors" in model]
+        for listed in (*sensors, *document["scans"]):
             del listed[s]
         yield document
 
 
 def _fewer_dimensions(original: Document) -> Iterator[Document]:
+    """Without one axis of the measurement, or one of the state."""
     model = original["model"]
     if model["kind"] != "linear_gaussian":
         return
@@ -181,15 +186,15 @@ def _fewer_dimensions(original: Document) -> Iterator[Document]:
         document = copy.deepcopy(original)
         for part in _models(document):
             _delete(part, axis, F=(0, 1), Q=(0, 1), H=(1,))
-        visits = (visit for query in document.get("queries", ()) for visit in query["visits"])
         components = (component for birth in _births(document) for component in birth["components"])
-        for part in (*visits, *components, *document.get("points", ())):
+        for part in (*_visits(document), *components, *document.get("points", ())):
             _delete(part, axis, low=(0,), high=(0,), state=(0,), mean=(0,), cov=(0, 1))
         if np.any(document["model"]["H"], axis=1).all():
             yield document
 
 
 def _delete(record: Document, index: int, **axes: tuple[int, ...]) -> None:
+    """Delete the entry `index` from each named array of `record`, along the given axes."""
     for key in axes.keys() & record.keys():
         array = np.array(record[key], dtype=object)
         for axis in axes[key]:
@@ -198,6 +203,7 @@ def _delete(record: Document, index: int, **axes: tuple[int, ...]) -> None:
 
 
 def _rounded(value: Any, digits: int) -> Any:
+    """`value` to this many significant digits, but for weights that must sum to 1."""
     if isinstance(value, dict):
         return {
             key: item if key in ("subsets", "pmf") else _rounded(item, digits)
@@ -209,6 +215,7 @@ def _rounded(value: Any, digits: int) -> Any:
 
 
 def _rounder(document: Document) -> Iterator[Document]:
+    """With fewer digits: everywhere, in the scans alone, or in one key of the model."""
     for digits in (1, 2):
         yield _rounded(document, digits)
         yield {**document, "scans": _rounded(document["scans"], digits)}

@@ -1,4 +1,4 @@
-"""Telling the user of one cause of failure, in sentences and as JSON, and saving its scenario."""
+"""The summary of one group of failures: as sentences, as JSON, and as a saved scenario."""
 
 import shlex
 from pathlib import Path
@@ -19,6 +19,7 @@ def _listed(items: list[str], most: int) -> str:
 
 
 def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
+    """The sentences that tell the user what was found out about the failures."""
     scenario, faults = cause.smallest.case.scenario, cause.faults
     which = "First" if cause.smallest is cause.failed[0] else "Smallest"
     notes = [
@@ -52,6 +53,7 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
 
 
 def as_json(cause: FailureGroup) -> dict[str, Any]:
+    """The entry of the report's `causes` for these failures."""
     return {
         "case": cause.failed[0].case.scenario.name,
         "cases": [trial.case.scenario.name for trial in cause.failed],
@@ -69,7 +71,11 @@ def as_json(cause: FailureGroup) -> dict[str, Any]:
 
 
 def save(cause: FailureGroup, folder: Path, harness: Harness, notes: list[str]) -> dict[str, str]:
-    """The file is named after its content, so it never replaces a different one."""
+    """Write the smallest failure into `folder`, and add to `notes` where it is and how to rerun it.
+
+    Returns those two as JSON keys. The file is named after its content, so it never replaces a
+    different one.
+    """
     scenario = cause.smallest.case.scenario
     path = folder / f"failure-{fingerprint(scenario)}.scenario.json"
     try:

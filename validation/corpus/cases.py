@@ -1,14 +1,18 @@
-"""Generating cases: the suite's scenarios, with their exact answers and the faults they expose."""
+"""`generate`: the suite's scenarios, with their exact answers and the faults that they expose.
+
+A case *hunts* a planted fault if a tracker with that fault would fail it.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from settraj.answers.keys import KEYS, Answers
 from settraj.base import validate
-from settraj.base.errors import ImpossibleMeasurementsError, InputError, SettrajError
+from settraj.base.errors import ImpossibleMeasurementsError, InputError
 from settraj.base.progress import Progress, silent
 from settraj.files.answers import answers_from_dict
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
@@ -30,7 +34,9 @@ MOST_CASES = 100_000
 LEAST_CASES = 100
 """A default suite that its scope leave smaller than this gets up to two more rounds."""
 _OF_SMALL_CASES = {"same_target_probability", "top_weights"}
-_COMPARED = ("filtered", "trajectory_cardinality", "target_cardinality", "regions")
+"""Keys that are left out of a case with many measurements, for their size or their cost."""
+_COMPARED = (["trajectory_cardinality"], ["filtered", "target_cardinality", "regions"])
+"""The keys on which a fault is sought. The first is much the cheapest, and most faults move it."""
 _ANY_CASE = (
     "survival-on-newborn",
     "sensor-covariance-as-root",
@@ -43,9 +49,21 @@ _ANY_CASE = (
 
 @dataclass(frozen=True)
 class Case:
-    """A scenario with its exact `answers`. `id` ends in a hash of the scenario, so it is permanent.
+    """A test case: a scenario with its exact answers. `generate` and `corpus` give them.
 
-    `about` holds the tolerance, seed and versions, and `agrees_with` for the second of a pair.
+    Attributes
+    ----------
+    id
+        The case's name. It ends in a hash of the scenario, so it never means another one.
+    scenario
+        What the tracker is given.
+    answers
+        What it should answer.
+    hunts
+        The names of planted faults that this case is known to expose.
+    about
+        How it was made: its traits, tolerance, seed and versions. If it restates another case, in
+        other units or in another order, `agrees_with` names that one.
     """
 
     id: str
@@ -61,6 +79,7 @@ class Case:
 
     @classmethod
     def from_documents(cls, scenario: Mapping[str, Any], answers: Mapping[str, Any]) -> "Case":
+        """A case from the JSON forms of its scenario and its answers."""
         about = dict(answers.get("about", {}))
         loaded = scenario_from_dict(scenario)
         return cls(
@@ -69,30 +88,36 @@ class Case:
 
 
 def size_of(scenario: Scenario) -> tuple[int, int]:
+    """A key that sorts scenarios by their steps, measurements and labels, and then by dimension."""
     parts = scenario.steps * 2 + sum(scenario.scan_sizes) + len(scenario.labels())
     return parts, scenario.model.state_size
 
 
+@lru_cache(1024)
 def faulty_answers(
-    fault: Fault, scenario: Scenario, keys: Iterable[str], oracle: Oracle | None = None
+    fault: Fault, scenario: Scenario, keys: tuple[str, ...], oracle: Oracle | None = None
 ) -> Answers | None:
-    """`None` where the fault does not apply, or would stop a tracker from answering at all."""
+    """`Fault.solve`, or `None` if the fault does not apply or would stop a tracker answering.
+
+    Results are kept, because each run of `conform` tries the same faults on the same first cases.
+    """
     try:
         return fault.solve(scenario, keys, oracle)
-    except (SettrajError, ValueError):
+    except ValueError:
         return None
 
 
 def _moves(fault: Fault, scenario: Scenario, exact: Answers, oracle: Oracle) -> bool:
+    """Whether a tracker with this fault would clearly fail on the scenario."""
+    rounds = _COMPARED if oracle.is_exact_bayes else [["filtered"]]
     try:
-        return differs(exact, fault.solve(scenario, _COMPARED, oracle), MARGIN)
-    except ImpossibleMeasurementsError:
-        return True
-    except (SettrajError, ValueError):
-        return False
+        return any(differs(exact, fault.solve(scenario, k, oracle), MARGIN) for k in rounds)
+    except ValueError as error:
+        return isinstance(error, ImpossibleMeasurementsError)
 
 
 def _documents(case: SuiteCase, oracle: Oracle, seed: int) -> list[Any]:
+    """The JSON forms of a case's scenario and of its answers, which say what it hunts."""
     scenario = case.scenario
     many = sum(scenario.scan_sizes) > 50
     exact = oracle.solve(scenario, set(KEYS) - _OF_SMALL_CASES if many else None)
@@ -116,7 +141,7 @@ def _documents(case: SuiteCase, oracle: Oracle, seed: int) -> list[Any]:
 
 
 def make_cases(task: dict[str, Any]) -> list[list[Any]]:
-    """The documents of one plan's case: none if it cannot be made, or two for a pair."""
+    """A campaign's task: the documents of one plan's cases, of which there may be none, or two."""
     scope, plan = Scope.from_dict(task["scope"]), CasePlan(**task["plan"])
     return [_documents(case, scope.oracle, plan.seed[0]) for case in drafted(plan, scope)]
 
@@ -124,7 +149,7 @@ def make_cases(task: dict[str, Any]) -> list[list[Any]]:
 def _gathered(
     seed: int, count: int | None, scope: Scope, make: Callable[[list[CasePlan]], dict[str, T]]
 ) -> list[T]:
-    """Rounds of plans, until there are `count` cases or else a whole suite."""
+    """Call `make` on round after round of plans, until there are `count` cases or a whole suite."""
     seed = validate.whole(seed, "seed", 0)
     wanted = math.inf if count is None else validate.whole(count, "count", 1, MOST_CASES)
     cases: dict[str, T] = {}
@@ -168,11 +193,45 @@ def generate(
     like: Scenario | None = None,
     vary: Iterable[str] | str = (),
 ) -> list[Case]:
-    """`count` cases that `support` admits, with the answers of `filter`; by default, the suite.
+    """Generate test cases with their exact answers.
 
-    The same arguments give the same cases, and a smaller `count` gives the first of them. With
-    `like`, every case has that scenario's model, but for the keys named in `vary`. `linearise`
-    is as on `solve`, and gives `multi_sensor` cases radars.
+    The same arguments give the same cases, and a smaller `count` gives the first of them.
+
+    Parameters
+    ----------
+    seed
+        Seeds the random models and scans.
+    count
+        How many cases to make. The default is the whole suite, of a few hundred.
+    support
+        Restricts the cases to those that the tracker takes.
+    campaign
+        Where to solve them. The default is in this process.
+    filter
+        The filter whose answers the cases hold, as on `solve`.
+    linearise
+        "extended" gives the answers of an extended Kalman step, and puts range-bearing sensors into
+        the "multi_sensor" cases.
+    like
+        For a tracker with a built-in model: every case has this scenario's model.
+    vary
+        The keys of that model which may still differ from case to case, such as "p_detection".
+
+    Returns
+    -------
+    list[Case]
+        The cases, the ordinary ones first.
+
+    Raises
+    ------
+    InputError
+        If no case fits the restrictions, or they contradict the filter.
+
+    Examples
+    --------
+    >>> cases = st.generate(count=2, filter="phd")
+    >>> [len(case.answers.filtered) == case.scenario.steps for case in cases]
+    [True, True]
     """
     scope = Scope.of(support, Oracle(filter, linearise=linearise), like, vary)
 

@@ -2,11 +2,12 @@
 
 import csv
 import io
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from settraj.answers.entries import entries
 from settraj.answers.keys import Answers
@@ -23,11 +24,11 @@ from validation.adapters.listed import DrawsFile, HypothesesFile
 from validation.corpus.cases import Case, generate
 from validation.corpus.metric_cases import metric_cases
 from validation.faults.catalogue import FAULTS
-from validation.scenarios.support import Support, model_kind
+from validation.scenarios.support import Support
 
 FORMATS = ("json", "flat", "mat", "csv")
 READY = Path(__file__).with_name("ready")
-_SCHEMAS = {
+_SCHEMAS: dict[str, type[BaseModel]] = {
     "scenario": ScenarioFile,
     "answers": Answers,
     "trajectories": TrajectoriesFile,
@@ -39,9 +40,21 @@ _SCHEMAS = {
 
 
 def json_schemas() -> dict[str, dict[str, Any]]:
-    """The JSON Schema of each file format, by name."""
+    """The JSON Schema of each file format.
+
+    Returns
+    -------
+    dict
+        The schemas by name: "scenario", "answers", "trajectories", "hypotheses", "draws", "density"
+        and "flat".
+
+    Examples
+    --------
+    >>> "model" in st.json_schemas()["scenario"]["required"]
+    True
+    """
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return {name: dialect | keys.model_json_schema() for name, keys in _SCHEMAS.items()}  # type: ignore[attr-defined]
+    return {name: dialect | keys.model_json_schema() for name, keys in _SCHEMAS.items()}
 
 
 def write_cases(
@@ -51,7 +64,34 @@ def write_cases(
     *,
     overwrite: bool = False,
 ) -> None:
-    """Each case as JSON and in the further `formats`, with a manifest and cases for the metrics."""
+    """Write cases into a folder, for tests in any language.
+
+    Each case gets `ID.scenario.json` and `ID.answers.json`. `manifest.json` lists the cases and the
+    faults that they expose, and `metrics.json` has cases for OSPA and the GOSPA metrics.
+
+    Parameters
+    ----------
+    cases
+        The cases, from `generate` or `corpus`.
+    folder
+        Where to write them. It is made if need be.
+    formats
+        Further forms to write each case in: any of "flat", "mat" and "csv". Only a linear-Gaussian
+        case has a flat form.
+    overwrite
+        Whether to replace files that exist.
+
+    Raises
+    ------
+    InputError
+        If a format is unknown, an id cannot name a file, or a file cannot be written.
+
+    Examples
+    --------
+    >>> st.write_cases(st.generate(count=1, filter="phd"), "cases", ["csv"])
+    >>> len(st.corpus("cases"))
+    1
+    """
     for name in set(formats) - set(FORMATS):
         raise InputError(f"format: expected some of {', '.join(FORMATS)}, got {name!r}")
     files: dict[str, bytes] = {}
@@ -62,7 +102,7 @@ def write_cases(
         files |= {
             f"{case.id}.{kind}.json": json_bytes(document) for kind, document in documents.items()
         }
-        if "flat" in formats and model_kind(case.scenario) == "linear_gaussian":
+        if "flat" in formats and case.scenario.model.kind == "linear_gaussian":
             files[f"{case.id}.flat.json"] = json_bytes(scenario_to_flat(case.scenario))
         if "mat" in formats:
             files[f"{case.id}.mat"] = _matlab_file(documents)
@@ -90,9 +130,32 @@ def write_cases(
 def corpus(
     folder: FilePath | None = None, support: Support | None = None, *, filter: str = "bayes"
 ) -> list[Case]:
-    """The cases in `folder` that `support` admits, smallest first; by default, the ready corpus.
+    """Read test cases with their exact answers: by default, those that come with settraj.
 
-    That holds the answers of the Bayes filter. Another `filter`'s suite is generated on the spot.
+    Parameters
+    ----------
+    folder
+        A folder that `write_cases` or `settraj generate` wrote.
+    support
+        Keeps only the cases that the tracker takes.
+    filter
+        Without a `folder`, the filter whose answers are wanted. Only those of "bayes" are stored,
+        so any other filter's cases are generated, which takes some seconds.
+
+    Returns
+    -------
+    list[Case]
+        The cases, smallest first.
+
+    Raises
+    ------
+    InputError
+        If a file is malformed, or no case is left.
+
+    Examples
+    --------
+    >>> for case in st.corpus(support=st.Support(births=["poisson"])):  # doctest: +SKIP
+    ...     st.assert_correct(case.scenario, my_tracker(case.scenario))
     """
     if folder is None and filter != "bayes":
         return sorted(generate(support=support, filter=filter), key=lambda case: case.size)
@@ -110,7 +173,28 @@ def corpus(
 def for_each_case(
     folder: FilePath | None = None, support: Support | None = None, *, filter: str = "bayes"
 ) -> Any:
-    """A pytest decorator that runs a test with an argument `case` on each case of `corpus`."""
+    """A pytest decorator that runs a test once for each case of `corpus`.
+
+    Parameters
+    ----------
+    folder
+        A folder of cases. The default is those that come with settraj.
+    support
+        Keeps only the cases that the tracker takes.
+    filter
+        The filter whose answers are wanted, as on `corpus`.
+
+    Returns
+    -------
+    pytest.MarkDecorator
+        It gives the test a `Case`, as its argument `case`.
+
+    Examples
+    --------
+    >>> @st.for_each_case(support=st.Support(births=["poisson"]))  # doctest: +SKIP
+    ... def test_my_tracker(case):
+    ...     assert st.compare(case.answers, my_tracker(case.scenario))
+    """
     import pytest
 
     cases = corpus(folder, support, filter=filter)
@@ -118,10 +202,14 @@ def for_each_case(
 
 
 def _scan_rows(case: Case) -> Iterator[Sequence[Any]]:
-    """With several sensors, a row names its own, and one with no numbers is an empty scan."""
+    """The rows of a case's CSV of scans.
+
+    With several sensors, each row has its sensor's number. A row with no measurement is then an
+    empty scan, and a silent sensor has no row.
+    """
     scenario, sensors = case.scenario, case.scenario.model.sensors
-    several = model_kind(scenario) == "multi_sensor"
-    size = max(sensor.measurement_size for sensor in sensors)
+    several = scenario.model.is_multi_sensor
+    size = scenario.model.measurement_size
     names = ["cell"] if scenario.is_finite else [f"z{i + 1}" for i in range(size)]
     yield ["step", *["sensor"] * several, *names]
     for number, scan in enumerate(scenario.all_sensor_scans):
@@ -131,7 +219,7 @@ def _scan_rows(case: Case) -> Iterator[Sequence[Any]]:
             yield [*place, *row, *[""] * (len(names) - len(row))]
 
 
-def _csv(rows: Any) -> bytes:
+def _csv(rows: Iterable[Sequence[object]]) -> bytes:
     """Every text cell begins with one of our own key names, so none can be taken for a formula."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
@@ -151,10 +239,15 @@ _CELLS = {
     "mean",
     "cov",
 }
+"""The keys that hold a list by step, whose entries may differ in length."""
 
 
 def _matlab(value: Any, key: str = "", per_step: bool = True) -> Any:
-    """Objects become structs, and lists by step become cell arrays whatever their lengths."""
+    """A JSON value as SciPy writes it to MATLAB, where `key` is the name that it stands under.
+
+    Objects become structs, and lists by step become cell arrays whatever their lengths. `per_step`
+    is false inside `filtered` and `components`, where the same keys hold a single value.
+    """
     if key in ("regions", "region_cardinality", "quadrature_error"):  # names are not field names
         value = [
             {"name": name, **(v if isinstance(v, dict) else {"value": v})}
@@ -193,6 +286,5 @@ def _matlab_file(documents: dict[str, Any]) -> bytes:
         variables["scenario"]["scans"] = cells
     variables["scans"] = variables["scenario"]["scans"]  # where `--scans` looks
     scipy.io.savemat(stream, variables, long_field_names=True)
-    return (
-        b"MATLAB 5.0 MAT-file, written by settraj".ljust(116) + stream.getvalue()[116:]
-    )  # no date
+    # SciPy's header has the date, and the same case must always give the same bytes.
+    return b"MATLAB 5.0 MAT-file, written by settraj".ljust(116) + stream.getvalue()[116:]

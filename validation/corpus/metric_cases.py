@@ -65,6 +65,7 @@ _CASES: dict[str, _Sides] = {
         [(1, [[6.0 * i, 0.5]] * 2 + [[6.0 * ((i + 1) % 3), -1.0]] * 2) for i in range(3)],
     ),
 }
+"""The truth and the estimate of each case, as lists of (first step, states). `None` is a gap."""
 
 # A name's ending, then the unit of length, and in that unit the cut-off, order and switch cost.
 _USUAL = [(f"order-{order}", 1.0, 4.0, order, 1.5) for order in (1, 2)]
@@ -111,4 +112,5 @@ def _cases(name: str, sides: _Sides) -> Iterator[dict[str, Any]]:
 
 
 def metric_cases() -> list[dict[str, Any]]:
+    """The entries of `metrics.json`: two sets of trajectories, the parameters, and each metric."""
     return [case for name, sides in _CASES.items() for case in _cases(name, sides)]

@@ -1,7 +1,8 @@
-"""The suite: each trait alone in an ordinary case, and then traits mixed at random.
+"""The suite's scenarios: each trait alone in an ordinary case, and then traits mixed at random.
 
 A trait alone shows a fault plainly, and asks for no feature but its own. Mixtures find the faults
-that need two things at once.
+that need two things at once. The suite is first listed as plans, each with its own seed, so that
+cases can be drafted in any order and on any worker.
 """
 
 import hashlib
@@ -40,10 +41,10 @@ _GROUPS = [
 ]
 _IN_TURN = [*_GROUPS[0], *filter(None, itertools.chain(*itertools.zip_longest(*_GROUPS[1:])))]
 TRAITS = tuple(sorted(_IN_TURN, key=lambda trait: trait.name not in ("ordinary", "empty-scans")))
-"""The ordinary cases, and then one trait of each group in turn, so that a short suite is varied."""
+"""The ordinary traits, and then one of each group in turn, so that a short suite is varied."""
 _SENSOR_GROUPS = [group.traits for group in traits_of_sensors.GROUPS]
 SENSOR_TRAITS = (*filter(None, itertools.chain(*itertools.zip_longest(*_SENSOR_GROUPS))), *TRAITS)
-"""Those of `multi_sensor` cases: their own, and then every other, seen by several sensors."""
+"""The traits of `multi_sensor` cases: those about sensors, and then all of `TRAITS`."""
 MIXTURES = 48
 TRAITS_IN_A_MIXTURE = 6
 ATTEMPTS = 6
@@ -52,7 +53,11 @@ _MAIN_BIRTHS = ("multi_bernoulli", "poisson")
 
 @dataclass(frozen=True)
 class CasePlan:
-    """One case to draft: `trait` is a position in its list of traits, or `None` for a mixture."""
+    """One case to draft, with a kind of birth and a seed.
+
+    `trait` is an index into `TRAITS`, or into `SENSOR_TRAITS` for a `multi_sensor` case. `None`
+    asks for a random mixture of traits.
+    """
 
     trait: int | None
     birth: str
@@ -62,7 +67,10 @@ class CasePlan:
 
 @dataclass(frozen=True)
 class SuiteCase:
-    """A scenario whose measurements are possible, with its traits. Its name is its id."""
+    """A case without its answers: a scenario whose measurements are possible, and its traits.
+
+    The scenario's name is the case's id. `agrees_with` names the case that this one restates.
+    """
 
     scenario: Scenario
     traits: tuple[Trait, ...] = ()
@@ -70,15 +78,18 @@ class SuiteCase:
 
     @property
     def hunts(self) -> tuple[str, ...]:
+        """The planted faults that its traits are meant to expose."""
         return tuple(dict.fromkeys(name for trait in self.traits for name in trait.hunts))
 
 
 def fingerprint(scenario: Scenario) -> str:
+    """Eight hexadecimal digits that depend on all of a scenario but its name and provenance."""
     text = json.dumps(scenario_to_dict(scenario.replace(name="", about={})), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def _usable(trait: Trait, birth: str, scope: Scope, multi_sensor: bool = False) -> bool:
+    """Whether a case with this trait and kind of birth can lie in the scope."""
     finite = trait.shape.get("finite", False)
     if scope.like is not None:
         fits = finite == scope.like.is_finite and set(trait.keys) <= set(scope.vary)
@@ -93,7 +104,11 @@ def _usable(trait: Trait, birth: str, scope: Scope, multi_sensor: bool = False) 
 
 
 def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
-    """Every trait with each of the two common births, and with the other kinds in turn."""
+    """The plans of one round of the suite.
+
+    Each trait comes once with each of the two common births. The other kinds of birth get the
+    ordinary traits and a sixth of the rest, a different sixth in each round. Mixtures come last.
+    """
     births = [birth_kind(scope.like)] if scope.like else list(scope.support.births)
     main = [birth for birth in births if birth in _MAIN_BIRTHS] or births[:1]
     rest = [birth for birth in births if birth not in main]
@@ -121,7 +136,7 @@ def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
 def _sensor_plans(
     seed: int, scope: Scope, round_number: int, births: list[str]
 ) -> Iterator[CasePlan]:
-    """Each trait once, with the births in turn; the sensors' own traits with two of them."""
+    """The plans of `multi_sensor` cases: each trait once, or twice if it is about sensors."""
     own = len(SENSOR_TRAITS) - len(TRAITS)
     for number, trait in enumerate(SENSOR_TRAITS):
         turn = (number + round_number) % len(births)
@@ -133,6 +148,8 @@ def _sensor_plans(
 
 
 def _mixture(rng: np.random.Generator, plan: CasePlan, scope: Scope, size: int) -> list[Trait]:
+    """One random trait from each of `size` random groups."""
+
     def mixable(trait: Trait) -> bool:
         return not trait.alone and _usable(trait, plan.birth, scope, plan.multi_sensor)
 
@@ -143,7 +160,10 @@ def _mixture(rng: np.random.Generator, plan: CasePlan, scope: Scope, size: int) 
 
 
 def _shape(rng: np.random.Generator, traits: Sequence[Trait], birth: str) -> CaseShape:
-    """Small enough for any exact filter: two components get two scans, and one gets three."""
+    """The sizes that the traits ask for, with the rest drawn small enough for any exact filter.
+
+    By default two birth components get two scans, and one gets three.
+    """
     wanted = {key: value for trait in traits for key, value in trait.shape.items()}
     short = len(wanted["counts"]) < 3 if "counts" in wanted else rng.random() < 0.3
     components = wanted.get("components", 1 + (short and max(wanted.get("counts", (0,))) < 3))
@@ -157,6 +177,7 @@ def _shape(rng: np.random.Generator, traits: Sequence[Trait], birth: str) -> Cas
 def _scenario(
     rng: np.random.Generator, traits: list[Trait], plan: CasePlan, scope: Scope
 ) -> Scenario:
+    """Draft a random scenario, and give it these traits."""
     shape, radar = _shape(rng, traits, plan.birth), plan.multi_sensor and scope.oracle.linearise
     if radar and (shape.sizes[0] < 4 or shape.sizes[1] != 2):
         shape = replace(shape, sizes=(4, 2))
@@ -181,7 +202,10 @@ def _named(scenario: Scenario, name: str) -> Scenario:
 
 
 def drafted(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
-    """The plan's case, with its twin if it has one; or none, if it will not fit the scope."""
+    """The plan's case, and its twin if it has one. None if no attempt at it lies in the scope.
+
+    A mixture that keeps failing is tried with fewer and fewer traits.
+    """
     rng = np.random.default_rng(plan.seed)
     for attempt in range(ATTEMPTS * (1 if plan.trait is not None else 4)):
         size = TRAITS_IN_A_MIXTURE - attempt // ATTEMPTS
@@ -202,14 +226,9 @@ def drafted(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
             continue
         name = "mixed" if plan.trait is None else traits[0].name
         first = SuiteCase(_named(scenario, name), tuple(traits))
-        if (
-            plan.multi_sensor
-            or not (twin := traits[0].twin)
-            or not scope.admits(other := twin[1](scenario))
-        ):
+        twin = None if plan.multi_sensor else traits[0].twin
+        if not twin or (other := twin[1](scenario)) == scenario or not scope.admits(other):
             return [first]
         relation = {"id": first.scenario.name, "relation": twin[0]}
-        return [first, SuiteCase(_named(other, name), first.traits, relation)][
-            : 1 + (other != scenario)
-        ]
+        return [first, SuiteCase(_named(other, name), first.traits, relation)]
     return []

@@ -10,19 +10,42 @@ from validation.scenarios.support import BIRTHS
 
 Edit = Callable[[Draft], None]
 NEWBORN = ("multi_bernoulli", "mbm01", "poisson")
-LISTED = ("multi_bernoulli", "mbm01", "known")
-UNLISTED = ("multi_bernoulli", "poisson", "known")
-"""The births of long cases: under MBM01 birth, any filter lists every subset ever born."""
+"""The kinds of birth under which targets may appear after step 1."""
+LABELLED = ("multi_bernoulli", "mbm01", "known")
+"""The kinds of birth under which each component gives at most one target."""
+LONG_RUN_BIRTHS = ("multi_bernoulli", "poisson", "known")
+"""The kinds of birth for long cases. Under MBM01 birth, a filter lists every subset ever born."""
 
 
 @dataclass(frozen=True)
 class Trait:
-    """`says` finishes the sentence "the case has ...". Traits of one `group` exclude each other.
+    """One way in which a case departs from an ordinary one, such as having no clutter.
 
-    `shape` replaces fields of the draft's `CaseShape`, and `edits` then change the draft. `parts` are
-    those of a tracker that the trait puts to the test, and `keys` the model's keys without which it
-    means nothing. A trait that stays `alone` is too delicate or too costly to mix with others.
-    `hunts` names known faults that it should expose, and a `twin` adds a case that must agree.
+    Attributes
+    ----------
+    name
+        Begins the id of a case that has only this trait.
+    says
+        Finishes the sentence "the case has ...", in a report.
+    edits
+        The changes that it makes to a `Draft`.
+    shape
+        The fields of the draft's `CaseShape` that it fixes.
+    group
+        The name of its `TraitGroup`.
+    parts
+        The parts of a tracker that it tests, the likeliest to fail first.
+    keys
+        The keys of the model that it sets. With a built-in model, they must be free to vary.
+    births
+        The kinds of birth that it goes with.
+    alone
+        Whether it is too delicate or too costly to mix with other traits.
+    hunts
+        The planted faults that it should expose.
+    twin
+        The name of a relation, and a change of the scenario that leaves every probability as it is.
+        The changed scenario is a second case.
     """
 
     name: str
@@ -61,7 +84,10 @@ class TraitGroup:
 
 
 def fields(**values: Any) -> Edit:
-    """Sets those keys that the model has. A function is given the draft, and returns the value."""
+    """An edit that sets those of these fields that the model has.
+
+    A value may be a function, which is called with the draft.
+    """
 
     def edit(draft: Draft) -> None:
         for key in (key for key in values if key in draft.fields):
@@ -71,10 +97,10 @@ def fields(**values: Any) -> Edit:
 
 
 def sets(**attributes: Any) -> Edit:
-    """Sets attributes of the draft."""
+    """An edit that sets attributes of the draft."""
     return lambda draft: vars(draft).update(attributes)
 
 
 def finally_(change: Callable[[Scenario], Scenario]) -> Edit:
-    """Changes the finished scenario."""
+    """An edit that changes the finished scenario."""
     return lambda draft: draft.finish.append(change)

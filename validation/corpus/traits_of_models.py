@@ -7,18 +7,16 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian, MBM01Birth
 from settraj.model.clutter import CellClutter
-from validation.corpus.trait import LISTED, NEWBORN, Edit, TraitGroup, fields, finally_, sets
+from validation.corpus.trait import LABELLED, NEWBORN, Edit, TraitGroup, fields, finally_, sets
 from validation.corpus.traits_of_time import changes
 from validation.scenarios.drafting import OTHER, Draft, significant
-from validation.scenarios.transforms import (
-    mapped,
-    reordered,
-)
+from validation.scenarios.transforms import mapped, reordered
 
 NEARLY_ONE = 1 - 1e-7
 
 
 def scaled(key: str, factor: float) -> Edit:
+    """An edit that multiplies one field of the model by `factor`."""
     return fields(**{key: lambda draft: significant(factor * draft.fields[key], 12)})
 
 
@@ -33,6 +31,8 @@ def weights(*values: float) -> Edit:
 
 
 def birth_covariances(change: Callable[[Draft, Floats], Floats]) -> Edit:
+    """An edit that replaces each birth covariance by `change(draft, covariance)`."""
+
     def edit(draft: Draft) -> None:
         changed = (significant(change(draft, c.cov), 12) for c in draft.components)
         draft.components = list(map(Gaussian, (c.mean for c in draft.components), changed))
@@ -41,7 +41,7 @@ def birth_covariances(change: Callable[[Draft, Floats], Floats]) -> Edit:
 
 
 def in_a_row(gap: float, axis: int = 0) -> Edit:
-    """Every component is the first one, moved on by `gap` along one axis."""
+    """An edit that makes the birth components copies of the first, `gap` apart along one axis."""
 
     def edit(draft: Draft) -> None:
         first, step = draft.components[0], gap * np.eye(draft.n)[axis]
@@ -57,11 +57,13 @@ def _second_is_wider(draft: Draft) -> None:
 
 
 def _subsets(weights: dict[tuple[int, ...], float]) -> Edit:
+    """An edit that gives an MBM01 birth these subsets and weights."""
     changed = {"birth": lambda birth: MBM01Birth(birth.components, weights)}
     return finally_(lambda scenario: scenario.replace(model=mapped(scenario, **changed)))
 
 
 def _correlated(cov: Floats, correlation: float) -> Floats:
+    """A covariance with the same variances, and this correlation between every two axes."""
     deviations = np.sqrt(np.diag(cov))
     alike = np.full(cov.shape, correlation) + (1 - correlation) * np.eye(len(cov))
     return significant(np.outer(deviations, deviations) * alike, 6)
@@ -225,9 +227,9 @@ for n, m in ((1, 1), (2, 2), (3, 3), (6, 3), (5, 4), (9, 5), (1, 2), (2, 3)):
 
 
 def _finite_zeros(draft: Draft) -> None:
-    draft.fields |= {
-        key: np.array(draft.fields[key]) for key in ("transition", "p_survival", "p_detection")
-    }
+    """Gives a finite model some probabilities of 1, and a cell with no clutter."""
+    for key in ("transition", "p_survival", "p_detection"):
+        draft.fields[key] = np.array(draft.fields[key])  # those of a `like` are read-only
     draft.fields["transition"][0] = np.eye(draft.n)[-1]
     draft.fields["p_survival"][-1], draft.fields["p_detection"][0] = 1.0, 1.0
     draft.fields["clutter"] = CellClutter(np.append(0.0, draft.uniform(0.1, 0.4, draft.m - 1)))
@@ -241,7 +243,7 @@ finite.add("finite", "finitely many states", hunts="state-dependence-ignored tra
 finite.add("finite-zeros", "zeros in a finite model", _finite_zeros, counts=(2, 2), components=2)
 finite.add("finite-repeats", "a cell seen twice in a scan", counts=(3, 1), sizes=(3, 2))
 finite.add("finite-empty", "empty scans in a finite model", counts=(0, 2, 0), parts="detection")
-finite.add("finite-three", "three finite targets", counts=(2,), components=3, births=LISTED)
+finite.add("finite-three", "three finite targets", counts=(2,), components=3, births=LABELLED)
 finite.add(
     "finite-changing",
     "a finite model that changes",

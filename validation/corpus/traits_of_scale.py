@@ -10,15 +10,12 @@ from settraj.model.clutter import UniformClutter
 from settraj.model.scenario import Scenario
 from validation.corpus.trait import Edit, TraitGroup, finally_
 from validation.scenarios.drafting import Draft
-from validation.scenarios.transforms import (
-    in_other_units,
-    mapped,
-    shifted,
-    with_each_scan,
-)
+from validation.scenarios.transforms import in_other_units, mapped, shifted, with_each_scan
 
 
 def _units(state: list[float], measurement: list[float]) -> Callable[[Scenario], Scenario]:
+    """A change of units by these factors, which repeat along the axes."""
+
     def change(scenario: Scenario) -> Scenario:
         factors = np.resize(state, scenario.model.state_size), np.array(measurement)
         return in_other_units(scenario, *factors)
@@ -27,6 +24,8 @@ def _units(state: list[float], measurement: list[float]) -> Callable[[Scenario],
 
 
 def moved_by(east: float, north: float) -> Edit:
+    """An edit that moves the whole scenario along its first two position axes."""
+
     def edit(draft: Draft) -> None:
         offset = np.zeros(draft.n)
         offset[0] = east
@@ -38,6 +37,8 @@ def moved_by(east: float, north: float) -> Edit:
 
 
 def _whole_numbers(draft: Draft) -> None:
+    """Makes every matrix, mean and measurement whole, so that JSON holds them as integers."""
+
     def covariance(size: int) -> Floats:
         root = np.tril(draft.rng.integers(-1, 2, (size, size)), -1) + np.eye(size)
         return root @ root.T + np.eye(size)
@@ -47,7 +48,7 @@ def _whole_numbers(draft: Draft) -> None:
 
     def rounded(scenario: Scenario) -> Scenario:
         model = mapped(scenario, clutter=whole)
-        return with_each_scan(scenario, lambda scan, _: np.round(scan) + 0.0, model=model)
+        return with_each_scan(scenario, lambda scan: np.round(scan.measurements) + 0.0, model=model)
 
     draft.fields |= {key: np.round(draft.fields[key]) + 0.0 for key in "FH"}
     draft.fields |= {"Q": covariance(draft.n), "R": covariance(draft.m)}
@@ -58,6 +59,7 @@ def _whole_numbers(draft: Draft) -> None:
 
 
 def whole_births(draft: Draft) -> None:
+    """Gives the birth components whole means, and one whole, diagonal covariance."""
     cov = np.diag(draft.rng.integers(1, 4, draft.n))
     draft.components = [Gaussian(np.round(c.mean) + 0.0, cov) for c in draft.components]
 

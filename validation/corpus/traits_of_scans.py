@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Floats
+from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from validation.corpus.trait import (
-    LISTED,
+    LABELLED,
+    LONG_RUN_BIRTHS,
     NEWBORN,
-    UNLISTED,
     Edit,
     TraitGroup,
     fields,
@@ -27,39 +30,39 @@ from validation.corpus.traits_of_models import (
 from validation.corpus.traits_of_scale import whole_births
 from validation.scenarios.drafting import Draft
 from validation.scenarios.placement import ScanMaker
-from validation.scenarios.transforms import with_one_outside
+from validation.scenarios.transforms import gaussian_sensor, with_each_scan, with_one_outside
 
 MANY = 130
 """Past the caps of 100 and 128 that trackers put on tracks, measurements and components."""
 
 
 def _at(*distances: tuple[float, ...]) -> Edit:
+    """An edit that puts the measurements these numbers of standard deviations from one target."""
     return sets(scans=lambda maker: maker.at_distances(*distances))
 
 
 def _near(**options: Any) -> Edit:
+    """An edit that lays the measurements out by `ScanMaker.near_targets`, with these options."""
     return sets(scans=lambda maker: maker.near_targets(**options))
 
 
-def _rescanned(change: Callable[[Any, SensorScan, Scenario], None]) -> Edit:
-    """`change` edits a copy of each of the finished scenario's scans in place."""
+def _rescanned(change: Callable[[Floats, SensorScan, Model], None]) -> Edit:
+    """An edit of the finished scans: `change` alters a copy of each one's measurements in place."""
 
-    def finish(scenario: Scenario) -> Scenario:
-        scans = [
-            None if sensor_scan.is_silent else sensor_scan.measurements.copy()
-            for sensor_scan in scenario.all_sensor_scans
-        ]
-        for scan, sensor_scan in zip(scans, scenario.all_sensor_scans, strict=True):
-            if sensor_scan.size:
-                change(scan, sensor_scan, scenario)
-        return scenario.with_sensor_scans(scans)
+    def edited(scan: SensorScan, model: Model) -> Floats:
+        z = scan.measurements.copy()
+        if scan.size:
+            change(z, scan, model)
+        return z
 
-    return finally_(finish)
+    return finally_(lambda s: with_each_scan(s, lambda scan: edited(scan, s.model)))
 
 
 def _repeated_within(gap: float) -> Edit:
-    def change(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
-        scan[1:2] = scan[:1] + gap * np.sqrt(np.diag(sensor_scan.sensor.R))
+    """An edit that puts each scan's second measurement `gap` standard deviations from its first."""
+
+    def change(z: Floats, scan: SensorScan, model: Model) -> None:
+        z[1:2] = z[:1] + gap * np.sqrt(np.diag(gaussian_sensor(scan).R))
 
     return _rescanned(change)
 
@@ -68,24 +71,25 @@ def _repeated_scan(scenario: Scenario) -> Scenario:
     return scenario.replace(scans=[scenario.scans[k - (k == 1)] for k in range(scenario.steps)])
 
 
-def _on_the_origin(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
-    if sensor_scan.step <= 2:
-        scan[-1, int(not sensor_scan.sensor.is_linear) :] = 0.0  # a range of 0 has no bearing
+def _on_the_origin(z: Floats, scan: SensorScan, model: Model) -> None:
+    if scan.step <= 2:
+        z[-1, int(not scan.sensor.is_linear) :] = 0.0  # a range of 0 has no bearing
 
 
-def _shared_coordinate(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
-    scan[1:, :1] = scan[:1, :1]
+def _shared_coordinate(z: Floats, scan: SensorScan, model: Model) -> None:
+    z[1:, :1] = z[:1, :1]
 
 
-def _mirrored(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
-    for component in scenario.model.at(1).birth.components[: sensor_scan.step == 1]:
-        offsets = np.array([[1.5], [-1.5]])[: len(scan)]
-        scan[:2] = sensor_scan.sensor.measure(component.mean) + offsets
+def _mirrored(z: Floats, scan: SensorScan, model: Model) -> None:
+    """Puts the first scan's two measurements equally far to each side of the first birth."""
+    for component in model.at(1).birth.components[: scan.step == 1]:
+        offsets = np.array([[1.5], [-1.5]])[: len(z)]
+        z[:2] = gaussian_sensor(scan).measure(component.mean) + offsets
 
 
-def _on_the_edges(scan: Any, sensor_scan: SensorScan, scenario: Scenario) -> None:
-    box, k = sensor_scan.sensor.clutter, sensor_scan.step - 1
-    scan[0, -k % scan.shape[1]] = (box.low, box.high)[k % 2][-k % scan.shape[1]]
+def _on_the_edges(z: Floats, scan: SensorScan, model: Model) -> None:
+    box, k = gaussian_sensor(scan).clutter, scan.step - 1
+    z[0, -k % z.shape[1]] = (box.low, box.high)[k % 2][-k % z.shape[1]]
 
 
 _EMPTY = "empty-scan-skipped mbm-miss-factor-dropped"
@@ -153,7 +157,7 @@ for name, side in (("above", 1), ("below", 0)):
         f"{name}-the-box",
         f"a measurement {name} the clutter box",
         sets(clutter_margin=0.1),
-        finally_(lambda scenario, side=side: with_one_outside(scenario, side)),  # type: ignore[misc]
+        finally_(partial(with_one_outside, side=side)),
         parts="clutter",
         hunts="clutter-box-ignored",
     )
@@ -179,6 +183,7 @@ geometry.add(
     hunts="gate-without-probability wide-gate-without-probability",
 )
 
+# Cases past the gates, caps and windows that trackers commonly have.
 limits = TraitGroup("limits", "pruning", alone=True)
 for distance in (6, 11, 25):
     limits.add(
@@ -218,21 +223,22 @@ limits.add(
     **_MANY,
 )
 for name, more in (("many-tracks", ()), ("many-tracks-kept", (0,))):
-    limits.add(name, f"{MANY} tracks", _LIGHT, counts=(1, *more), births=LISTED[::2], **_MANY)
+    limits.add(name, f"{MANY} tracks", _LIGHT, counts=(1, *more), births=LABELLED[::2], **_MANY)
 for name, more in (("many-hypotheses", ()), ("many-hypotheses-kept", (0,))):
     says, close = (
         "over 1,000 hypotheses that matter",
         (_near(spread=0.5), sets(clutter_density=0.02)),
     )
-    limits.add(name, says, *close, counts=(5, *more), components=5, births=LISTED, sizes=(2, 1))
+    limits.add(name, says, *close, counts=(5, *more), components=5, births=LABELLED, sizes=(2, 1))
     limits.add(name, says, *close, counts=(5, 5, *more), births=("poisson",), sizes=(2, 1))
-_LONG = {"sizes": (2, 1), "births": UNLISTED}
+_LONG = {"sizes": (2, 1), "births": LONG_RUN_BIRTHS}
 limits.add("seven-scans", "seven scans of one measurement", counts=(1,) * 7, **_LONG)
 _PATIENT = fields(F=lambda d: np.eye(d.n), p_survival=0.98, p_detection=0.15), scaled("Q", 0.05)
 for gap in (6, 22):
     says = f"a doubt that is settled {gap + 1} scans later"
     limits.add(f"late-{gap}", says, *_PATIENT, counts=(1, 2, *[0] * gap, 1), **_LONG)
 
+# Hypotheses that start out very unlikely and end up the best, which any pruning loses.
 winners = TraitGroup("winners", "pruning", alone=True)
 for name, weight, density, gap, counts in (
     ("faint-track", 1e-19, 1e-10, 80, (1, 1)),
@@ -312,7 +318,7 @@ certainty.add(
     weights(1),
     _at((5.5,), (0.3, 5.5)),
     counts=(1, 2),
-    births=LISTED,
+    births=LABELLED,
     parts="numerics survival detection",
 )
 certainty.add(

@@ -16,7 +16,11 @@ from validation.scenarios.sensor_groups import Radar
 
 
 def _sensors(*counts: list[int | None], main: int = 0, size: int = 0, **keys: Any) -> Edit:
-    """Further sensors with these `keys` and perhaps this `size`, and each step's `counts`."""
+    """An edit that adds sensors. `counts` has each step's number of measurements from each.
+
+    The draft's own sensor goes at the index `main`. The new ones get the fields in `keys`, and the
+    dimension `size` unless that is 0.
+    """
 
     def edit(draft: Draft) -> None:
         group = draft.add_sensors(len(counts[0]), main, itertools.repeat(size) if size else None)
@@ -27,13 +31,13 @@ def _sensors(*counts: list[int | None], main: int = 0, size: int = 0, **keys: An
 
 
 def _copies(draft: Draft) -> None:
+    """Makes the second sensor a copy of the first."""
     assert draft.group is not None
     own = {key: draft.fields[key] for key in ("H", "R", "p_detection")}
     clutter = UniformClutter(draft.clutter_rate, np.zeros(draft.m), np.ones(draft.m))
     draft.group.further = [LinearSensor(**own, clutter=clutter)]
-    draft.group.radars = {
-        place: radar for radar in [draft.group.radars.get(0)] if radar for place in (0, 1)
-    }
+    radar = draft.group.radars.get(0)
+    draft.group.radars = {0: radar, 1: radar} if radar else {}
 
 
 def _changes_later(draft: Draft) -> None:
@@ -42,6 +46,8 @@ def _changes_later(draft: Draft) -> None:
 
 
 def _radar(bearing: float, **keys: Any) -> Edit:
+    """An edit that makes the draft's own sensor a `Radar` with these fields."""
+
     def edit(draft: Draft) -> None:
         assert draft.group is not None
         draft.group.radars[draft.group.main] = Radar(bearing, **keys)
@@ -50,6 +56,7 @@ def _radar(bearing: float, **keys: Any) -> Edit:
 
 
 def _at_the_origin(draft: Draft) -> None:
+    """Moves the births to where a radar at its usual distance, and a bearing of 0, is at (0, 0)."""
     first = draft.components[0]
     draft.components[0] = replace(first, mean=np.where(np.arange(draft.n) % 2, first.mean, 0.0))
     draft.components = [replace(c, mean=c.mean + 24 * np.eye(draft.n)[0]) for c in draft.components]

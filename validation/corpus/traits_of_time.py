@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from validation.corpus.trait import NEWBORN, UNLISTED, Edit, TraitGroup, fields
+from settraj.model.clutter import UniformClutter
+from validation.corpus.trait import LONG_RUN_BIRTHS, NEWBORN, Edit, TraitGroup, fields
 from validation.scenarios.drafting import OTHER, Draft
 
 
 def changes(*entries: tuple[list[int], dict[str, Any]]) -> Edit:
+    """An edit that adds overrides, each given as its steps and its fields."""
     return lambda draft: draft.changes.extend((steps, dict(keys)) for steps, keys in entries)
 
 
 def _other_birth(count: int, kind: str | None = None) -> Edit:
+    """An edit that gives step 2 a birth of its own, with `count` new components."""
+
     def edit(draft: Draft) -> None:
         components = [draft.other("birth").components[0] for _ in range(count)]
         birth = draft.birth(components, draft.uniform(0.15, 0.6, count), kind)
@@ -24,6 +28,7 @@ def _other_birth(count: int, kind: str | None = None) -> Edit:
 
 
 def _no_time_passes(draft: Draft) -> None:
+    """Makes scan 2 simultaneous with scan 1: no motion, death or birth comes between them."""
     still = {"F": np.eye(draft.n), "Q": 0 * draft.fields["Q"], "p_survival": 1, "R": OTHER}
     if draft.birth_kind != "known":
         still["birth"] = draft.birth([], np.empty(0))
@@ -34,7 +39,8 @@ def _only_the_weights(draft: Draft) -> None:
     draft.changes.append(([2], {"birth": draft.birth(draft.components, draft.weights / 4)}))
 
 
-def _box(**keys: Callable[[Any], Any]) -> dict[str, Any]:
+def _box(**keys: Callable[[UniformClutter], Any]) -> dict[str, Any]:
+    """A change of the clutter, in which each named field is a function of the usual clutter."""
     return {"clutter": lambda box: replace(box, **{key: how(box) for key, how in keys.items()})}
 
 
@@ -97,7 +103,7 @@ time.add(
     fields(F=lambda d: np.eye(d.n), p_survival=0.95, p_detection=0.2),
     changes(([10], _SENSOR)),
     counts=(1, *[0] * 8, 1),
-    births=UNLISTED,
+    births=LONG_RUN_BIRTHS,
     alone=True,
 )
 time.add("same-time", "a step of zero length", _no_time_passes, keys="overrides F Q p_survival")

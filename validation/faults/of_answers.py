@@ -1,9 +1,12 @@
-"""Faults in what is read off a correct posterior."""
+"""Faults in what is read off a correct posterior.
+
+All but the first take the scenario and its exact answers, and return the faulty answers. They may
+read `filtered` and `target_cardinality`, whichever other keys were asked for.
+"""
 
 import copy
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -47,10 +50,8 @@ def dead_forgotten(scenario: Scenario, answers: Answers) -> Answers:
 
 def clutter_constant_dropped(scenario: Scenario, answers: Answers) -> Answers:
     rates = np.cumsum([scan.clutter_rate for scan in scenario.all_sensor_scans])
-    steps: Any = answers.filtered
-    filtered = [
-        s.replace(log_evidence=s.log_evidence + r) for s, r in zip(steps, rates, strict=True)
-    ]
+    steps = zip(answers.filtered or (), rates, strict=True)
+    filtered = [step.replace(log_evidence=step.log_evidence + rate) for step, rate in steps]
     return answers.replace(log_evidence=filtered[-1].log_evidence, filtered=filtered)
 
 
@@ -61,26 +62,28 @@ def count_for_probability(scenario: Scenario, answers: Answers) -> Answers:
 
 def visits_by_any_target(scenario: Scenario, answers: Answers) -> Answers:
     """The visits of a query are treated as independent events about any targets."""
+    if not answers.regions:
+        return answers
     singles = [
         Region(f"{i} {j}", [v])
         for i, q in enumerate(scenario.queries)
         for j, v in enumerate(q.visits)
     ]
-    alone: Any = solve(scenario.replace(queries=singles), only="regions").regions
+    alone = solve(scenario.replace(queries=singles), only="regions").to_dict()["regions"]
     regions = {}
     for i, query in enumerate(scenario.queries):
         parts = [alone[f"{i} {j}"] for j in range(len(query.visits))]
         regions[query.name] = RegionAnswer(
-            probability=math.prod(part.probability for part in parts),
-            expected_count=math.prod(part.expected_count for part in parts),
+            probability=math.prod(part["probability"] for part in parts),
+            expected_count=math.prod(part["expected_count"] for part in parts),
         )
     return answers.replace(regions=regions)
 
 
 def nan_at_certainty(scenario: Scenario, answers: Answers) -> Answers:
-    """0 · log 0, from the first step that has a probability of exactly 0 or 1."""
+    """NaN, as from 0 · log 0, from the first step that has a probability of exactly 0 or 1."""
     certain = [
-        bool(np.isin(np.append(m.p_survival, m.sensors[0].p_detection), (0, 1)).any())
+        bool(np.isin(np.append(m.motion.p_survival, m.sensors[0].p_detection), (0, 1)).any())
         for m in scenario.models()
     ]
     if not any(certain):

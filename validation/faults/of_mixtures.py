@@ -7,14 +7,15 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from exact.witnesses.targets.bernoulli import Bernoulli
 from exact.witnesses.targets.mixture import TargetDensity
 from settraj.answers.keys import Answers
+from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
 
-Update = Callable[[TargetDensity, Any], TargetDensity]
+Update = Callable[[TargetDensity, Floats], TargetDensity]
 
 
 def filtered_by(update: Update) -> Callable[[Scenario, Answers], Answers]:
@@ -30,12 +31,14 @@ def filtered_by(update: Update) -> Callable[[Scenario, Answers], Answers]:
     return answers
 
 
-def best_hypothesis_for_all(density: TargetDensity, scan: Any) -> TargetDensity:
+def best_hypothesis_for_all(density: TargetDensity, scan: Floats) -> TargetDensity:
+    """Updates only the heaviest global hypothesis, as if it had all the weight."""
     _, members = max(density.hypotheses, key=lambda hypothesis: hypothesis[0])
     return replace(density, hypotheses=((0.0, members),)).update(scan)
 
 
-def normalised_by_branch(density: TargetDensity, scan: Any) -> TargetDensity:
+def normalised_by_branch(density: TargetDensity, scan: Floats) -> TargetDensity:
+    """Normalises each hypothesis's children among themselves, so that it keeps its prior weight."""
     branches = [
         (w, replace(density, hypotheses=((0.0, members),)).update(scan))
         for w, members in density.hypotheses
@@ -51,12 +54,14 @@ def normalised_by_branch(density: TargetDensity, scan: Any) -> TargetDensity:
 
 
 class _MissUnweighted(Bernoulli):
-    def outcomes(self, model: Any, scan: Any) -> list[tuple[float, Bernoulli]]:
+    """A Bernoulli whose missed detection has a factor of 1, in place of 1 - r p_D."""
+
+    def outcomes(self, model: Sensor, scan: Floats) -> list[tuple[float, Bernoulli]]:
         (_, missed), *detected = super().outcomes(model, scan)
         return [(0.0, missed), *detected]
 
 
-def misses_unweighted(density: TargetDensity, scan: Any) -> TargetDensity:
+def misses_unweighted(density: TargetDensity, scan: Floats) -> TargetDensity:
     faulty = cache(lambda member: _MissUnweighted(member.log_absent, member.terms))
     hypotheses = tuple((w, tuple(map(faulty, members))) for w, members in density.hypotheses)
     return replace(density, hypotheses=hypotheses).update(scan)

@@ -1,6 +1,7 @@
 """Faults in which the tracker runs a correct filter on the wrong model.
 
-Each function gives the model fields that the tracker believes at a step.
+Each is a `Hook`: a function of the scenario and a step, which gives the fields of the model that
+the tracker has wrong at that step. The catalogue says in words what each fault is.
 """
 
 import itertools
@@ -15,35 +16,38 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
-from settraj.model.births import Gaussian, MBM01Birth, MultiBernoulliBirth, PoissonBirth
+from settraj.model.births import Gaussian, MBM01Birth, MultiBernoulliBirth
 from settraj.model.clutter import UniformClutter
-from settraj.model.models import FiniteModel, LinearGaussianModel, MultiSensorModel, Override
+from settraj.model.models import Model, Override
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
 
 Changes = dict[str, Any]
 Hook = Callable[[Scenario, int], Changes]
-_MOTION = ("F", "Q", "transition", "p_survival")
 
 
 class SensorView:
-    """A model with several sensors, as if it had only this one: the sensor's keys are its own."""
+    """A model as if it had only this sensor, with the fields of both as its attributes.
 
-    def __init__(self, model: Any, sensor: Any) -> None:
-        self._parts = sensor, model
+    A fault can then read `view.R` beside `view.Q`, however many sensors the model has.
+    """
+
+    def __init__(self, model: Model, sensor: Sensor) -> None:
+        self.model, self.sensor = model, sensor
 
     def __getattr__(self, key: str) -> Any:
-        return getattr(self._parts[not hasattr(self._parts[0], key)], key)
+        return getattr(self.sensor if hasattr(self.sensor, key) else self.model, key)
 
 
-def _for_each_sensor(model: Any, change: Callable[[Any, int], Changes]) -> Changes:
-    """`change(model, place)` applied to each sensor that has the keys which it reads."""
-    if not isinstance(model, MultiSensorModel):
-        return change(model, 0)
+def _for_each_sensor(model: Model, change: Callable[[SensorView, int], Changes]) -> Changes:
+    """The changes to a model, from `change(view, index)` for each of its sensors."""
+    if not model.is_multi_sensor:
+        return change(SensorView(model, model.sensors[0]), 0)
     sensors, shared = [], Changes()
-    for place, sensor in enumerate(model.sensors):
+    for index, sensor in enumerate(model.sensors):
         try:
-            changes = change(SensorView(model, sensor), place)
+            changes = change(SensorView(model, sensor), index)
         except AttributeError:  # a radar has no H
             changes = {}
         shared |= {key: value for key, value in changes.items() if not hasattr(sensor, key)}
@@ -51,32 +55,28 @@ def _for_each_sensor(model: Any, change: Callable[[Any, int], Changes]) -> Chang
     return shared | {"sensors": sensors}
 
 
-def at_each_step(change: Callable[[Any], Changes], kind: Any = object) -> Hook:
-    """A hook from a function of the step's model, which applies only to models of `kind`."""
-    return lambda scenario, k: (
-        _for_each_sensor(scenario.model.at(k), lambda model, _: change(model))
-        if isinstance(scenario.model, kind)
-        else {}
-    )
+def at_each_step(change: Callable[[SensorView], Changes]) -> Hook:
+    """A hook that makes the same change to the model of every step, and to every sensor."""
+    return lambda scenario, k: _for_each_sensor(scenario.model.at(k), lambda view, _: change(view))
 
 
-def gaussian(change: Callable[[Any], Changes]) -> Hook:
-    return at_each_step(change, LinearGaussianModel | MultiSensorModel)
+def gaussian(change: Callable[[SensorView], Changes]) -> Hook:
+    """A hook that changes a Gaussian model at every step, and leaves a finite one alone."""
+    return at_each_step(lambda view: {} if view.is_finite else change(view))
 
 
-def finite(change: Callable[[Any], Changes]) -> Hook:
-    return at_each_step(change, FiniteModel)
+def finite(change: Callable[[SensorView], Changes]) -> Hook:
+    """A hook that changes a finite model at every step, and leaves a Gaussian one alone."""
+    return at_each_step(lambda view: change(view) if view.is_finite else {})
 
 
-def thinned_birth(model: Any, keep: float | None = None) -> Changes:
+def thinned_birth(model: SensorView, keep: float | None = None) -> Changes:
     """Each newborn target is kept with this probability, by default that of survival."""
     birth, keep = model.birth, float(np.mean(model.p_survival)) if keep is None else keep
-    if isinstance(birth, PoissonBirth):
-        return {"birth": PoissonBirth(birth.components, birth.rates * keep)}
-    if isinstance(birth, MultiBernoulliBirth):
-        return {
-            "birth": MultiBernoulliBirth(birth.components, np.minimum(birth.existence * keep, 1))
-        }
+    if birth.is_poisson:
+        return {"birth": replace(birth, rates=birth.rates * keep)}
+    if birth.kind == "multi_bernoulli":
+        return {"birth": replace(birth, existence=np.minimum(birth.existence * keep, 1))}
     if max(map(len, birth.subsets)) > 10:
         raise LimitError("thinning this birth would list too many subsets")
     weights: dict[tuple[int, ...], float] = defaultdict(float)
@@ -87,18 +87,17 @@ def thinned_birth(model: Any, keep: float | None = None) -> Changes:
     return {"birth": MBM01Birth(birth.components, {s: min(w, 1.0) for s, w in weights.items()})}
 
 
-def independent_births(model: Any) -> Changes:
+def independent_births(model: SensorView) -> Changes:
     existence = np.minimum(model.birth.expected_counts(), 1.0)
     return {"birth": MultiBernoulliBirth(model.birth.components, existence)}
 
 
-def with_components(change: Callable[[Any, Gaussian], tuple[Floats, Floats]]) -> Hook:
-    """`change(model, component)` gives the mean and covariance of each birth component."""
+def with_components(change: Callable[[SensorView, Gaussian], tuple[Floats, Floats]]) -> Hook:
+    """A hook in which `change(view, component)` gives each birth's mean and covariance."""
 
-    def changed(model: Any) -> Changes:
+    def changed(model: SensorView) -> Changes:
         components = [Gaussian(*change(model, c)) for c in model.birth.components]
-        weights = getattr(model.birth, fields(model.birth)[1].name)
-        return {"birth": type(model.birth)(components, weights)}
+        return {"birth": replace(model.birth, components=components)}
 
     return gaussian(changed)
 
@@ -108,7 +107,7 @@ def with_birth_covariances(change: Callable[[Floats], Floats]) -> Hook:
 
 
 def with_overrides(chosen: Callable[[Sequence[Override], int], Iterable[Override]]) -> Hook:
-    """`chosen(overrides, step)` gives the entries that the tracker applies there, in order."""
+    """A hook in which the tracker applies the overrides `chosen(overrides, step)`, in order."""
 
     def changed(scenario: Scenario, step: int) -> Changes:
         model = scenario.model
@@ -119,20 +118,21 @@ def with_overrides(chosen: Callable[[Sequence[Override], int], Iterable[Override
 
 
 def key_not_overridden(key: str, first_step: int = 1) -> Hook:
-    return lambda scenario, k: (
-        {key: getattr(scenario.model, key)}
-        if hasattr(scenario.model, key) and k >= first_step
-        else {}
+    """A hook in which the tracker ignores every override of `key`, from `first_step` on."""
+    return lambda s, k: (
+        {key: getattr(s.model, key)} if hasattr(s.model, key) and k >= first_step else {}
     )
 
 
-def distinct(scan: SensorScan) -> Any:
+def distinct(scan: SensorScan) -> Floats | None:
+    """The scan with each repeated measurement kept only once."""
     if not scan.size:
         return scan.scan
     return scan.measurements[np.sort(np.unique(scan.measurements, axis=0, return_index=True)[1])]
 
 
-def open_box(model: Any) -> Changes:
+def open_box(model: SensorView) -> Changes:
+    """The clutter box without its edges."""
     box = model.clutter
     inner = np.nextafter(box.low, np.inf), np.nextafter(box.high, -np.inf)
     return {"clutter": UniformClutter(box.rate, *inner)}
@@ -144,25 +144,24 @@ def empty_scans_skipped(scenario: Scenario, step: int) -> Changes:
 
 
 def shifted_motion(offset: int) -> Hook:
+    """A hook in which each step has the motion of the step `offset` later."""
+
     def changed(scenario: Scenario, step: int) -> Changes:
         other = scenario.model.at(min(max(step + offset, 1), scenario.steps))
-        return {name: getattr(other, name) for name in _MOTION if hasattr(other, name)}
+        return {field.name: getattr(other, field.name) for field in fields(other.motion)}
 
     return changed
 
 
 def overrides_ignored(scenario: Scenario, step: int) -> Changes:
-    names = (field.name for field in fields(scenario.model))
-    return {
-        name: getattr(scenario.model, name) for name in names if name not in ("overrides", "birth")
-    }
+    """Every field but the birth keeps its usual value. Known targets still need their override."""
+    names = {field.name for field in fields(scenario.model)} - {"overrides", "birth"}
+    return {name: getattr(scenario.model, name) for name in names}
 
 
-def clipped_probabilities(model: Any) -> Changes:
-    return {
-        key: np.clip(getattr(model, key), 1e-3, 1 - 1e-3).tolist()
-        for key in ("p_survival", "p_detection")
-    }
+def clipped_probabilities(model: SensorView) -> Changes:
+    keys = "p_survival", "p_detection"
+    return {key: np.clip(getattr(model, key), 1e-3, 1 - 1e-3).tolist() for key in keys}
 
 
 def with_intensity(intensity: Callable[[UniformClutter, Floats], Floats | float]) -> Hook:
@@ -173,22 +172,21 @@ def with_intensity(intensity: Callable[[UniformClutter, Floats], Floats | float]
             true = np.exp(super().log_intensity(scan))
             return log(np.broadcast_to(intensity(self, true), len(scan)))
 
-    return gaussian(
-        lambda model: {
-            "clutter": Believed(model.clutter.rate, model.clutter.low, model.clutter.high)
-        }
-    )
+    return gaussian(lambda model: {"clutter": Believed(**vars(model.clutter))})
 
 
 def volume(sides: Floats) -> float:
+    """The volume of a box with these sides, or 1 for a flat box, so that it can divide."""
     return abs(math.prod(sides)) or 1.0
 
 
 def transposed_root(cov: Floats) -> Floats:
+    """LᵀL, where the covariance is LLᵀ."""
     root = np.linalg.cholesky(cov)
     return root.T @ root
 
 
-def transposed_transition(model: Any) -> Changes:
+def transposed_transition(model: SensorView) -> Changes:
+    """The transition matrix transposed, with its rows normalised again."""
     columns = model.transition.T + (model.transition.sum(axis=0) == 0)[:, None]
     return {"transition": columns / columns.sum(axis=1, keepdims=True)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -11,35 +11,37 @@ from settraj.base.logarithms import log
 from settraj.model.clutter import UniformClutter
 from settraj.model.models import MultiSensorModel
 from settraj.model.scenario import Scenario
-from settraj.model.sensors import RangeBearingSensor
+from settraj.model.sensors import GaussianSensor, RangeBearingSensor
 from validation.faults.of_models import Changes, Hook
 from validation.faults.planting import Fault
 
 
-def _sensors(change: Callable[[Any, Any, int], Any], kind: type = object) -> Hook:
-    """`change(sensor, model, step)` gives what the tracker takes each sensor of a `kind` for."""
+def _sensors(change: Callable[[GaussianSensor, MultiSensorModel, int], GaussianSensor]) -> Hook:
+    """A hook in which the tracker takes each sensor for `change(sensor, model, step)`."""
 
     def changed(scenario: Scenario, step: int) -> Changes:
         model = scenario.model.at(step)
-        if not isinstance(model, MultiSensorModel):
+        if not model.is_multi_sensor:
             return {}
-        return {
-            "sensors": [change(s, model, step) if isinstance(s, kind) else s for s in model.sensors]
-        }
+        return {"sensors": [change(sensor, model, step) for sensor in model.sensors]}
 
     return changed
 
 
-def _as(kind: type, radar: RangeBearingSensor) -> Any:
+def _as(kind: type[RangeBearingSensor], radar: RangeBearingSensor) -> RangeBearingSensor:
+    """The same radar as an instance of a faulty subclass."""
     return kind(*(getattr(radar, field.name) for field in fields(radar)))
 
 
-def _radars(kind: type) -> Hook:
-    return _sensors(lambda radar, model, step: _as(kind, radar), RangeBearingSensor)
+def _radars(change: Callable[[RangeBearingSensor], RangeBearingSensor]) -> Hook:
+    """A hook that changes each range-bearing sensor, and leaves the linear ones alone."""
+    return _sensors(lambda sensor, model, step: sensor if sensor.is_linear else change(sensor))
 
 
 def _of_the_first(key: str) -> Hook:
-    def change(sensor: Any, model: Any, step: int) -> Any:
+    """A hook in which every sensor has the first sensor's value of `key`."""
+
+    def change(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:
         first = model.sensors[0]
         if key == "clutter":
             return replace(sensor, clutter=_at_density(sensor.clutter, first.clutter))
@@ -50,6 +52,8 @@ def _of_the_first(key: str) -> Hook:
 
 
 def _at_density(box: UniformClutter, other: UniformClutter) -> UniformClutter:
+    """The clutter `box`, with the rate and the intensity of `other` wherever a measurement is."""
+
     class Borrowed(UniformClutter):
         def log_intensity(self, scan: Floats) -> Floats:
             return np.repeat(other.log_intensity(other.low[None]), len(scan))
@@ -58,6 +62,8 @@ def _at_density(box: UniformClutter, other: UniformClutter) -> UniformClutter:
 
 
 class _Unwrapped(RangeBearingSensor):
+    """A radar that does not wrap a difference of bearings."""
+
     def residual(self, measured: Floats, expected: Floats) -> Floats:
         return measured - expected
 
@@ -76,45 +82,43 @@ class _FromNorth(RangeBearingSensor):
 
 
 class _WrongSign(RangeBearingSensor):
+    """A radar whose Jacobian has the bearing's row negated."""
+
     def jacobian(self, states: Floats) -> Floats:
         return super().jacobian(states) * np.array([[1], [-1]])
 
 
-def _stale(radar: RangeBearingSensor, model: Any, step: int) -> Any:
-    back = np.linalg.pinv(model.F)
+def _stale(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:
+    """A radar whose Jacobian is taken at the state before the prediction."""
+    back = np.linalg.pinv(model.motion.F)
 
     class Stale(RangeBearingSensor):
         def jacobian(self, states: Floats) -> Floats:
             return super().jacobian(states @ back.T)
 
-    return _as(Stale, radar) if step > 1 else radar
+    return sensor if sensor.is_linear or step == 1 else _as(Stale, sensor)
 
 
-def _clutter_over(area: Callable[[UniformClutter, Floats], Any]) -> Hook:
+def _clutter_over(area: Callable[[UniformClutter, Floats], Floats]) -> Hook:
     """The radars' clutter density is divided by `area(box, ranges)`."""
 
     class Cartesian(UniformClutter):
         def log_intensity(self, scan: Floats) -> Floats:
             return super().log_intensity(scan) - log(np.abs(area(self, scan[:, 0])))
 
-    def change(radar: Any, model: Any, step: int) -> Any:
-        box = radar.clutter
-        return replace(radar, clutter=Cartesian(box.rate, box.low, box.high))
-
-    return _sensors(change, RangeBearingSensor)
+    return _radars(lambda radar: replace(radar, clutter=Cartesian(**vars(radar.clutter))))
 
 
-def _fault(name: str, kind: str, part: str, description: str, **hook: Any) -> Fault:
-    return Fault(name, kind, description, part=part, **hook)
+_fusion = partial(Fault, kind="sensors")
+_bearings = partial(Fault, kind="bearings", part="sensor")
 
 
 SENSOR_FAULTS = (
     *(
-        _fault(
+        _fusion(
             f"first-{name}-for-all",
-            "sensors",
-            part,
             f"the first sensor's {name} is used for all",
+            part=part,
             model=_of_the_first(key),
         )
         for name, key, part in (
@@ -123,82 +127,66 @@ SENSOR_FAULTS = (
             ("clutter", "clutter", "clutter"),
         )
     ),
-    _fault(
+    _fusion(
         "prediction-for-each-sensor",
-        "sensors",
-        "motion",
         "targets move and die again before each further sensor",
+        part="motion",
         repeated=("F", "Q", "p_survival"),
     ),
-    _fault(
+    _fusion(
         "birth-for-each-sensor",
-        "sensors",
-        "birth",
         "targets are born again before each further sensor",
+        part="birth",
         repeated=("birth",),
     ),
-    _fault(
+    _fusion(
         "step-for-each-sensor",
-        "sensors",
-        "motion",
         "the whole prediction, births included, is repeated for each sensor",
+        part="motion",
         repeated=("F", "Q", "p_survival", "birth"),
     ),
-    _fault(
+    _fusion(
         "silence-as-empty",
-        "sensors",
-        "input",
         "a silent sensor is taken to have seen nothing",
+        part="input",
         scans=lambda scan: scan.measurements,
     ),
-    _fault(
+    _bearings(
         "bearing-not-wrapped",
-        "bearings",
-        "sensor",
         "a difference of bearings is not wrapped into -pi to pi",
-        model=_radars(_Unwrapped),
+        model=_radars(partial(_as, _Unwrapped)),
     ),
-    _fault(
+    _bearings(
         "bearing-from-north",
-        "bearings",
-        "sensor",
         "a convention, and no error in the filter: its bearing runs clockwise from north, "
         "atan2(dx, dy), and ours is atan2(dy, dx). Convert the bearings in the adapter",
-        model=_radars(_FromNorth),
+        model=_radars(partial(_as, _FromNorth)),
     ),
-    _fault(
+    _bearings(
         "sensor-position-ignored",
-        "bearings",
-        "sensor",
         "the radar is taken to stand at the origin",
-        model=_sensors(lambda radar, *_: replace(radar, position=[0, 0]), RangeBearingSensor),
+        model=_radars(lambda radar: replace(radar, position=np.zeros(2))),
     ),
-    _fault(
+    _bearings(
         "jacobian-sign",
-        "bearings",
-        "sensor",
         "the bearing's row of the Jacobian has the wrong sign",
-        model=_radars(_WrongSign),
+        model=_radars(partial(_as, _WrongSign)),
     ),
-    _fault(
+    _bearings(
         "jacobian-at-last-state",
-        "bearings",
-        "sensor",
         "the Jacobian is taken at the state before the prediction",
-        model=_sensors(_stale, RangeBearingSensor),
+        model=_sensors(_stale),
     ),
-    _fault(
+    _bearings(
         "clutter-by-area",
-        "bearings",
-        "clutter",
         "the clutter rate is divided by the area in x and y, not by the box in range and bearing",
+        part="clutter",
         model=_clutter_over(lambda box, ranges: (box.low[0] + box.high[0]) / 2),
     ),
-    _fault(
+    _bearings(
         "clutter-per-area-at-range",
-        "bearings",
-        "clutter",
         "the clutter density is converted to x and y, by dividing by the range",
+        part="clutter",
         model=_clutter_over(lambda box, ranges: ranges),
     ),
 )

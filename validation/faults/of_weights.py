@@ -1,4 +1,9 @@
-"""Faults in the factors of single tracks, and in the weights of global hypotheses."""
+"""Faults in the factors of single tracks, and in the weights of global hypotheses.
+
+A function of a `Stage` returns the faulty log factor of each new track. A function of
+`UpdatedHypotheses` returns the faulty log weight of each global hypothesis. The catalogue says in
+words what each fault is.
+"""
 
 from collections.abc import Callable
 
@@ -14,10 +19,12 @@ GATE_PROBABILITY = 0.99
 
 
 def _present(stage: Stage) -> Bools:
+    """Which of the new tracks are still alive."""
     return stage.after.end == stage.after.step
 
 
 def _missed(stage: Stage) -> Bools:
+    """Which of the new tracks are alive and were not detected."""
     return _present(stage) & (stage.branches.claim == 0)
 
 
@@ -35,17 +42,19 @@ def misses_unweighted(stage: Stage) -> Floats:
 
 def detections_unweighted(stage: Stage) -> Floats:
     return stage.branches.log_factor - np.where(
-        stage.branches.claim > 0, log(np.mean(stage.model.p_detection)), 0
+        stage.branches.claim > 0, log(np.mean(stage.sensor.p_detection)), 0
     )
 
 
 def normal_constant_dropped(stage: Stage) -> Floats:
-    constant = stage.scan.shape[1] * np.log(2 * np.pi) / 2 if stage.scan.ndim == 2 else 0.0
+    constant = (
+        0.0 if stage.sensor.is_finite else stage.sensor.measurement_size * np.log(2 * np.pi) / 2
+    )
     return stage.branches.log_factor + constant * (stage.branches.claim > 0)
 
 
 def first_likelihood_for_all(stage: Stage) -> Floats:
-    """Each label is scored once, from its first hypothesis."""
+    """Every track of a label gets the factor that the label's first track has for that outcome."""
     tracks, branches = stage.after, stage.branches
     keys = np.column_stack([tracks.start, tracks.component, branches.claim, _present(stage)])
     _, first, kind = np.unique(keys, True, True, axis=0)
@@ -53,28 +62,32 @@ def first_likelihood_for_all(stage: Stage) -> Floats:
 
 
 def squared_distances(stage: Stage) -> Floats:
-    """Of each new track's measurement from its prediction; 0 where there is none."""
-    table = np.zeros((len(stage.before), 1 + len(stage.scan)))
+    """Each new track's squared Mahalanobis distance to its measurement, or 0 if it has none."""
+    table, sensor = np.zeros((len(stage.before), 1 + len(stage.scan))), stage.sensor
     for span, block in stage.before.spans():
         if isinstance(block.paths, GaussianPaths) and block.end == stage.before.step:
-            sensor = stage.model.H
-            spread = sensor @ block.paths.covariances(-1)[:, 0] @ sensor.T + stage.model.R
-            residual = (stage.scan - (block.paths.mean[:, -1] @ sensor.T)[:, None]).mT
+            assert sensor.kind == "linear"
+            spread = sensor.H @ block.paths.covariances(-1)[:, 0] @ sensor.H.T + sensor.R
+            residual = (stage.scan - sensor.measure(block.paths.mean[:, -1])[:, None]).mT
             table[span, 1:] = (residual * np.linalg.solve(spread, residual)).sum(axis=1)
     return table[stage.branches.parent, stage.branches.claim]
 
 
 def gated(probability: float) -> Callable[[Stage], Floats]:
+    """Discards each detection outside a gate of this probability, and corrects nothing for it."""
+
     def factors(stage: Stage) -> Floats:
-        threshold = chdtri(stage.model.measurement_size, 1 - probability)
+        threshold = chdtri(stage.sensor.measurement_size, 1 - probability)
         return np.where(squared_distances(stage) > threshold, -np.inf, stage.branches.log_factor)
 
     return factors
 
 
 def gate_probability_only(stage: Stage) -> Floats:
-    missed = log(1 - GATE_PROBABILITY * np.mean(stage.model.p_detection))
-    return np.where(_missed(stage) & (stage.scan.ndim == 2), missed, stage.branches.log_factor)
+    missed = log(1 - GATE_PROBABILITY * np.mean(stage.sensor.p_detection))
+    return np.where(
+        _missed(stage) & (not stage.sensor.is_finite), missed, stage.branches.log_factor
+    )
 
 
 def floored_likelihood(floor: float) -> Callable[[Stage], Floats]:
@@ -133,6 +146,7 @@ def second_best_omitted(children: UpdatedHypotheses) -> Floats:
 
 
 def truncated(best: int) -> Callable[[UpdatedHypotheses], Floats]:
+    """Keeps only this many of the best children of each parent."""
     return lambda children: np.where(
         _ranks(children) < best, children.hypotheses.log_weight, -np.inf
     )

@@ -1,7 +1,9 @@
-"""Running the exact recursion with something done wrong at one of a few points."""
+"""`Fault`: the exact recursion, run with one thing done wrong."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,10 @@ from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
 from settraj.model.births import NO_BIRTH
-from settraj.model.models import MultiSensorModel, Override
+from settraj.model.models import Model, Override
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
 from validation.judging.oracles import Oracle
 
 NAMING_KEYS = (
@@ -32,14 +35,18 @@ NAMING_KEYS = (
     "first_detection_probability",
     "same_target_probability",
 )
-"""The keys that name a label or a measurement, which a fault in scans or steps renumbers."""
+"""The answers that refer to a label or a measurement by number. A fault may renumber those."""
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One prediction or update of the table of tracks, for a fault to look at."""
+    """One prediction or update of the table of tracks, which a fault may change.
 
-    model: Any
+    `branches` has the parent, the measurement and the log factor of each track of `after`. In a
+    prediction the `scan` is empty, and the `sensor` plays no part.
+    """
+
+    sensor: Sensor
     scan: NDArray[Any]
     before: TrackTable
     after: TrackTable
@@ -59,23 +66,27 @@ class UpdatedHypotheses:
 
 @dataclass(frozen=True)
 class Fault:
-    """One way to be wrong. `kind` groups the variants of a mistake; any hook may be `None`.
+    """A mistake that a tracker can make, and how to reproduce its answers.
 
-    - `model(scenario, step)` gives the model fields that the tracker uses at that step.
-    - `scans` gives the measurements that it sees in one sensor's look.
+    `kind` groups the variants of one mistake, and `part` is the part of a tracker in which it lies.
+    A fault that is only a guess of the diagnosis has no name. The other fields are hooks into the
+    exact recursion, of which a fault sets one:
+
+    - `model(scenario, step)` gives the fields of the model that the tracker has wrong at that step.
+    - `scans` gives the measurements that it takes one sensor's scan to hold.
     - `repeated` names the keys of the prediction that it applies again before each further sensor.
-    - `gammas` and `etas` give new log factors for the tracks of a prediction or an update.
-    - `weights` gives new log weights for the global hypotheses of an update.
+    - `gammas` and `etas` give the tracks' log factors, γ of Lemma 1 and η of Lemma 2.
+    - `weights` gives the log weights of the global hypotheses after an update.
+    - `shares_measurements` lets several targets take one measurement.
     - `posterior` and `answers` change a finished posterior, and what is read off it.
-
-    `part` is the part of a tracker in which the fault lies.
     """
 
-    name: str
-    kind: str
-    description: str
+    name: str = ""
+    description: str = ""
+    kind: str = ""
+    part: str = ""
     model: Callable[[Scenario, int], dict[str, Any]] | None = None
-    scans: Callable[[SensorScan], Any] | None = None
+    scans: Callable[[SensorScan], Floats | None] | None = None
     repeated: tuple[str, ...] = ()
     gammas: Callable[[Stage], Floats] | None = None
     etas: Callable[[Stage], Floats] | None = None
@@ -83,15 +94,10 @@ class Fault:
     shares_measurements: bool = False
     posterior: Callable[[Posterior], Posterior] | None = None
     answers: Callable[[Scenario, Answers], Answers] | None = None
-    part: str = ""
 
     @property
     def _is_in_the_recursion(self) -> bool:
         return any((self.gammas, self.etas, self.weights, self.shares_measurements, self.posterior))
-
-    def applies_to(self, oracle: Oracle) -> bool:
-        """Any filter can run on the wrong model. The other hooks belong to the Bayes recursion."""
-        return oracle.is_exact_bayes or not (self._is_in_the_recursion or self.answers)
 
     def solve(
         self,
@@ -99,49 +105,56 @@ class Fault:
         only: Iterable[str] | str | None = None,
         oracle: Oracle | None = None,
     ) -> Answers:
-        """What a tracker with this fault, and no other, would answer."""
-        oracle = oracle or Oracle()
-        several = isinstance(scenario.model, MultiSensorModel)
-        if not self.applies_to(oracle) or (several and (self.weights or self.answers)):
+        """What a tracker with this fault, and no other, would answer on the keys in `only`.
+
+        The tracker is otherwise the `oracle`. Any filter can run on the wrong model or scans, but
+        the other hooks need the Bayes recursion.
+        """
+        oracle, several = oracle or Oracle(), scenario.model.is_multi_sensor
+        needs_bayes = self._is_in_the_recursion or self.answers
+        if (needs_bayes and not oracle.is_exact_bayes) or (
+            several and (self.weights or self.answers)
+        ):
             raise UnsupportedError("this fault belongs to the Bayes recursion with one sensor")
         if self.repeated and several:
-            return _by_step(
-                oracle.solve(_one_scan_a_step(scenario, self.repeated), ["filtered"]), scenario
-            )
-        keys = wanted_keys(None if self.answers else only)
+            by_scan = oracle.solve(_one_scan_a_step(scenario, self.repeated), ["filtered"])
+            return _by_step(by_scan, scenario)
+        keys = wanted_keys(only)
         with np.errstate(all="ignore"):
             believed = self.believed(scenario)
             if self._is_in_the_recursion:
                 posteriors = self._posteriors(believed)
-                answers = collect(map(self.posterior or (lambda p: p), posteriors), keys)
-            else:
-                every = only is None or self.answers
-                answers = oracle.solve(believed, None if every else keys - {"top_weights"} or keys)
-            if self.answers:
-                return self.answers(scenario, answers).only(wanted_keys(only))
-        return answers
+                return collect(map(self.posterior or (lambda p: p), posteriors), keys)
+            solved = keys | {"filtered", "target_cardinality"} if self.answers else keys
+            solved = solved - {"top_weights"} or solved
+            answers = _solved(oracle, believed, None if only is None else solved)
+            return self.answers(scenario, answers).only(keys) if self.answers else answers
 
     def believed(self, scenario: Scenario) -> Scenario:
         """The scenario that the tracker takes itself to be solving."""
         if self.scans is not None:
             scenario = scenario.with_sensor_scans(map(self.scans, scenario.all_sensor_scans))
-        if self.model is None:
+        # Building a model is slow, so steps share an override, and one that is right gets none.
+        steps = defaultdict(list)
+        for k, model in enumerate(scenario.models(), 1):
+            wrong = Override((), **(self.model(scenario, k) if self.model else {}))
+            if wrong != Override((), **{key: getattr(model, key) for key in wrong.changes}):
+                steps[wrong].append(k)
+        added = [Override(at, **wrong.changes) for wrong, at in steps.items()]
+        if not added:
             return scenario
-        names = [field.name for field in fields(scenario.model) if field.name != "overrides"]
-        overrides = [
-            Override(
-                [k], **{name: getattr(model, name) for name in names} | self.model(scenario, k)
-            )
-            for k, model in enumerate(scenario.models(), 1)
-        ]
-        return scenario.replace(model=replace(scenario.model, overrides=tuple(overrides)))
+        overrides = (*scenario.model.overrides, *added)
+        return scenario.replace(model=replace(scenario.model, overrides=overrides))
 
     def _posteriors(self, scenario: Scenario) -> Iterator[Posterior]:
+        """The faulty posterior after each step: by enumeration, or by sum-product for Poisson
+        birth.
+        """
+        if scenario.has_poisson_birth and (self.weights or self.shares_measurements):
+            raise UnsupportedError("this fault needs a list of hypotheses")
         if not is_quick(scenario, "sum-product" if scenario.has_poisson_birth else "enumerate"):
             raise LimitError("this fault is planted only in small scenarios")
         if scenario.has_poisson_birth:
-            if self.weights or self.shares_measurements:
-                raise UnsupportedError("this fault needs a list of hypotheses")
             yield from self._summed_posteriors(scenario)
             return
         posterior = recursion.initial(scenario.model)
@@ -156,25 +169,24 @@ class Fault:
         for step, model in enumerate(scenario.models(), 1):
             tracks, _ = self._predicted(tracks, model)
             for scan in scenario.sensor_scans(step):
-                tracks, _ = self._updated(tracks, scan.effective_sensor, scan.measurements)
+                tracks, _ = self._updated(tracks, scan)
             posterior = engine.SumProductPosterior(scenario.up_to(step), tracks, 1.0)
             if posterior.log_evidence == -np.inf:
                 raise ImpossibleMeasurementsError(step)
             yield posterior
 
-    def _predicted(self, tracks: TrackTable, model: Any) -> tuple[TrackTable, Branches]:
-        stage = Stage(model, np.empty(0), tracks, *predict_tracks(tracks, model))
+    def _predicted(self, tracks: TrackTable, model: Model) -> tuple[TrackTable, Branches]:
+        stage = Stage(model.sensors[0], np.empty(0), tracks, *predict_tracks(tracks, model))
         return _tampered(self.gammas, stage)
 
-    def _updated(
-        self, tracks: TrackTable, model: Any, scan: NDArray[Any]
-    ) -> tuple[TrackTable, Branches]:
-        stage = Stage(model, scan, tracks, *update_tracks(tracks, model, scan))
+    def _updated(self, tracks: TrackTable, scan: SensorScan) -> tuple[TrackTable, Branches]:
+        sensor, z = scan.effective_sensor, scan.measurements
+        stage = Stage(sensor, z, tracks, *update_tracks(tracks, sensor, z))
         after, branches = _tampered(self.etas, stage)
         if not self.shares_measurements:
             return after, branches
-        log_clutter = model.clutter.log_intensity(scan)
-        if not np.isfinite(log_clutter).all():
+        # Each detection is weighed against clutter, and then passed on as if it took nothing.
+        if not np.isfinite(log_clutter := scan.log_clutter()).all():
             raise UnsupportedError("this fault divides by the clutter intensity")
         ratio = branches.log_factor - np.append(0.0, log_clutter)[branches.claim]
         return after, Branches(branches.parent, ratio, 0 * branches.claim)
@@ -189,7 +201,7 @@ class Fault:
         updated = recursion.with_scan(predicted, scan)
         scenario = updated.scenario
         for own in scenario.sensor_scans(scenario.steps):
-            grown = self._updated(updated._tracks, own.effective_sensor, own.measurements)
+            grown = self._updated(updated._tracks, own)
             updated = recursion.update_hypotheses(updated, own, *grown)
         if not self.weights:
             return updated
@@ -204,8 +216,17 @@ class Fault:
         return EnumeratedPosterior(scenario, updated._tracks, hypotheses, before + total)
 
 
+@lru_cache(64)
+def _solved(oracle: Oracle, scenario: Scenario, keys: frozenset[str] | None) -> Answers:
+    """The oracle's answers. They are kept, since a third of the faults leave a given case alone."""
+    return oracle.solve(scenario, keys)
+
+
 def _one_scan_a_step(scenario: Scenario, repeated: tuple[str, ...]) -> Scenario:
-    """Each look as a step of its own. Before a further sensor's, only the `repeated` keys act."""
+    """A scenario with a step for each sensor's scan.
+
+    Between the scans of one original step, only the `repeated` keys of the prediction act.
+    """
     n, count = scenario.model.state_size, len(scenario.model.sensors)
     still = {"F": np.eye(n), "Q": np.zeros((n, n)), "p_survival": 1.0, "birth": NO_BIRTH}
     overrides, scans = [], []
@@ -220,13 +241,14 @@ def _one_scan_a_step(scenario: Scenario, repeated: tuple[str, ...]) -> Scenario:
 
 
 def _by_step(by_scan: Answers, scenario: Scenario) -> Answers:
-    """The answers after each step's last look, less those that name a label or a measurement."""
+    """From the answers to `_one_scan_a_step`, those after each original step's last sensor."""
     count, dropped = len(scenario.model.sensors), dict.fromkeys(NAMING_KEYS[:3])
     last = (by_scan.filtered or ())[count - 1 :: count]
     return Answers(filtered=tuple(step.model_copy(update=dropped) for step in last))
 
 
 def _tampered(hook: Callable[[Stage], Floats] | None, stage: Stage) -> tuple[TrackTable, Branches]:
+    """The new tracks and their branches, with the log factors that `hook` gives, if any."""
     if hook is None:
         return stage.after, stage.branches
     factor = hook(stage)
@@ -240,6 +262,7 @@ def _tampered(hook: Callable[[Stage], Floats] | None, stage: Stage) -> tuple[Tra
 def _with_parents(
     parents: Hypotheses, children: Hypotheses, tracks: TrackTable, branches: Branches
 ) -> UpdatedHypotheses:
+    """The updated hypotheses, each matched to the predicted one that its tracks came from."""
     origins = np.append(branches.parent, -1)[children.members]
     _, kind = unique_rows(np.vstack([parents.members, origins]))
     parent = np.argsort(kind[: len(parents)])[kind[len(parents) :]]

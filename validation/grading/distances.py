@@ -24,8 +24,10 @@ ASPECTS = {
     "target_cov": "covariance",
     "log_evidence": "evidence",
 }
+"""The aspect of the posterior that each key of the answers is reported under."""
 _UNIT = 1e-6
 Distances = dict[str, list[float | None]]
+"""By aspect, the distance at each step, or `None` where the tracker gave nothing."""
 
 
 def distances(reference: Answers, answers: Answers) -> Distances:
@@ -61,7 +63,12 @@ def _of_filter(scenario: Scenario, name: str, linearise: str | None) -> Answers 
 
 
 def measure_posterior(task: dict[str, Any]) -> dict[str, Any]:
-    """One run's distances: from Bayes, from the filter's own answer, and of that from Bayes."""
+    """A campaign's task: the distances on one run.
+
+    "bayes" is the tracker's from the Bayes posterior, "filter" is the tracker's from its own
+    filter's exact answer, and "family" is that answer's from the Bayes posterior. "unsolved" says
+    why there is no Bayes posterior, and "reach" for how many steps the filter could be solved.
+    """
     scenario = scenario_from_dict(task["scenario"])
     answers, result = answers_from_dict(task["answers"]), dict[str, Any]()
     try:

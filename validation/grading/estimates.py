@@ -1,5 +1,6 @@
 """A tracker's trajectories and ours, each scored against the truth of one run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,31 +34,29 @@ class GospaSettings:
         cutoff: float | None,
         order: float,
         switch_cost: float | None,
-        dims: Any,
+        dims: Sequence[int] | None,
     ) -> "GospaSettings":
-        """By default: the measured axes, a cut-off of ten errors, and half of that a switch."""
-        if scenario.is_finite:
+        """The settings, with the defaults that `grade` describes for those that are `None`."""
+        model = scenario.model
+        if model.is_finite:
             raise UnsupportedError("trajectories are graded by distance, which finite states lack")
-        sensors: Any = scenario.model.sensors
         if dims is None:
-            read = [
-                np.flatnonzero(s.H.any(axis=0)) + 1 if hasattr(s, "H") else s.axes for s in sensors
-            ]
+            read = (s.H.nonzero()[1] + 1 if s.is_linear else s.axes for s in model.sensors)
             dims = sorted({int(axis) for axes in read for axis in axes})
         if cutoff is None:
-            first = sensors[0]
-            inverse = np.linalg.pinv(first.H) if hasattr(first, "H") else np.eye(2)[:1]
+            first = model.sensors[0]
+            inverse = np.linalg.pinv(first.H) if first.is_linear else np.eye(2)[:1]
             variances = np.diag(inverse @ first.R @ inverse.T)
             cutoff = float(f"{10 * np.sqrt(variances.max()):.2g}")
         switch_cost = cutoff / 2 if switch_cost is None else switch_cost
         check_parameters(cutoff, order, switch_cost)
-        if not dims or not set(dims) <= set(range(1, scenario.model.state_size + 1)):
-            raise InputError(f"dims: expected some of 1 to {scenario.model.state_size}")
+        if not dims or not set(dims) <= set(range(1, model.state_size + 1)):
+            raise InputError(f"dims: expected some of 1 to {model.state_size}")
         return cls(cutoff, order, switch_cost, tuple(dims))
 
 
 def _on_dims(trajectories: TrajectorySet, dims: list[int], size: int) -> TrajectorySet:
-    """A tracker may give whole states, or only the axes that are scored."""
+    """The trajectories on the scored axes alone. A tracker may give those, or whole states."""
 
     def cut(item: Trajectory) -> Trajectory:
         states = item.states.reshape(len(item), -1).astype(float)
@@ -74,15 +73,16 @@ def _on_dims(trajectories: TrajectorySet, dims: list[int], size: int) -> Traject
 
 
 def measure_estimate(task: dict[str, Any]) -> dict[str, Any]:
-    """For the tracker and for us: each metric's parts and its total by step, as p-th powers."""
+    """A campaign's task: score the tracker's estimate and our own filter's, on one run.
+
+    The result is by metric and then by side, with each part and the total by step as p-th powers.
+    """
     scenario, metric = scenario_from_dict(task["scenario"]), GospaSettings(**task["metric"])
     linearise = None if scenario.model.is_linear else "extended"
     ours = (track_glmb if task["online"] else track)(scenario, linearise=linearise).estimate()
     truth, theirs = (trajectories_from_dict(task[key]) for key in ("truth", "estimate"))
-    truth, theirs, ours = (
-        _on_dims(item, list(metric.dims), scenario.model.state_size)
-        for item in (truth, theirs, ours)
-    )
+    dims, size = list(metric.dims), scenario.model.state_size
+    truth, theirs, ours = (_on_dims(item, dims, size) for item in (truth, theirs, ours))
     result: dict[str, Any] = {}
     for side, estimate in (("tracker", theirs), ("ours", ours)):
         scores = score(

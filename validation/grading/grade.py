@@ -5,11 +5,12 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from exact.filters.catalogue import refusal
 from settraj.base import limits, validate
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.reading import FilePath
 from settraj.model.linearised import linearised, require_closed_form
 from settraj.model.scenario import Scenario
@@ -24,7 +25,8 @@ from validation.grading.result import Grade
 from validation.grading.runs import TrackerRun, is_online, recorded_run, tracker_runs
 from validation.grading.worst import save_worst
 from validation.judging.oracles import Oracle
-from validation.judging.verdicts import Check, versions
+from validation.judging.verdicts import Check, Verdict, versions
+from validation.scenarios.transforms import with_empty_scans
 
 STEPS = 10
 """The length of a run, for a scenario that has no scans to give one."""
@@ -61,18 +63,90 @@ def grade(
     campaign: Campaign | None = None,
     truth: TrajectorySet | None = None,
 ) -> Grade:
-    """Grade `tracker`, given as to `conform`, on `runs` simulated runs of the scenario's model.
+    """Measure how far a tracker, with its gates and pruning on, is from the best possible.
 
-    A posterior is set against the Bayes posterior, solved to `accuracy` within a `budget` for each
-    run, against the exact answer of a `filter` or a way to `linearise` if one is named, and against
-    the truth for its calibration. Trajectories are scored beside ours; `estimates` says whether
-    they are "online" or "smoothed", or is "auto" to find out. A `threshold` on the overall figure
-    gives a verdict. The worst run is written into the folder `save_to`, and the references run on
-    `campaign`.
+    The tracker is run on simulated runs of the scenario's model. If it gives a posterior, that is
+    set against the Bayes posterior, against its own filter's exact answer, and against the truth
+    for its calibration. If it gives trajectories, they are scored by GOSPA beside those of `track`.
 
-    Given its `truth`, the scenario's own scans are the only run. That replays a saved one.
+    Parameters
+    ----------
+    scenario
+        Its model is simulated. Its scans only set the default length of a run.
+    tracker
+        A function or a command, as on `conform`. It may also return a `TrajectorySet`, or the JSON
+        form of one.
+    runs
+        How many runs to simulate. More runs extend the same first ones.
+    steps
+        The length of a run. The default is the scenario's, or 10 if it has no scans.
+    seed
+        Seeds the simulation.
+    filter
+        The filter that the tracker approximates, as on `solve`. Naming it separates what pruning
+        costs from what that kind of filter costs.
+    linearise
+        "extended" also sets the tracker against an unpruned filter with the extended Kalman step. A
+        nonlinear model has no other reference for a posterior.
+    accuracy
+        The accuracy to which each run's Bayes posterior is solved.
+    budget
+        The work that may go into each of those, in nominal seconds.
+    estimates
+        Whether the tracker's trajectories are "online" or "smoothed", so that ours are of the same
+        kind. "auto" finds out, by running the tracker on a shortened run.
+    cutoff
+        GOSPA's cut-off. The default is ten standard deviations of the first sensor's error.
+    order
+        GOSPA's order, p.
+    switch_cost
+        The cost of a track switch in trajectory GOSPA. The default is half the cut-off.
+    dims
+        The axes of the state that distances are taken over, counted from 1. The default is those
+        that the sensors measure.
+    threshold
+        Asks for a verdict: a pass if the whole interval of the overall figure is below it, and a
+        failure if the whole interval is above.
+    timeout
+        The seconds that the tracker has for each run.
+    flat
+        Whether to give the tracker the form of `scenario_to_flat` in place of the scenario.
+    batch
+        Whether to start the command once for all runs, as on `conform`.
+    save_to
+        A folder for the worst run and its truth. By default none is written.
+    campaign
+        Where to compute the references. The default is in this process.
+    truth
+        The true trajectories of the scenario's own scans, which are then the only run. This replays
+        a saved run.
+
+    Returns
+    -------
+    Grade
+        The figures, each with its 95% interval.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the filter does not take the model.
+    UnsupportedError
+        If the model is a `CallableModel`, has no flat form, needs `linearise`, or is finite and
+        the tracker gives trajectories.
+
+    Examples
+    --------
+    >>> def tracker(scenario):
+    ...     return st.solve(scenario, only="filtered")
+    >>> result = st.grade(st.bundled_scenario("crossing"), tracker, runs=2, steps=1)
+    >>> result.summary()
+    '2 of 2 runs graded.'
+    >>> result.about["overall"]["figure"].mean < 1e-9
+    True
     """
     runner, campaign = Runner(tracker, timeout, flat, batch), campaign or Campaign()
+    if not (scenario.is_finite or scenario.model.is_gaussian):
+        raise UnsupportedError("a CallableModel has no reference to grade a tracker against")
     if truth is not None:
         if steps not in (None, scenario.steps):
             raise InputError(
@@ -80,23 +154,18 @@ def grade(
             )
         runs = 1
     runs, seed = validate.whole(runs, "runs", 1, 100_000), validate.whole(seed, "seed", 0)
-    steps = validate.whole(
-        scenario.steps or STEPS if steps is None else steps, "steps", 1, limits.STEPS
-    )
+    steps = (scenario.steps or STEPS) if steps is None else steps
+    steps = validate.whole(steps, "steps", 1, limits.STEPS)
     for name, value in {"accuracy": accuracy, "budget": budget, "threshold": threshold}.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name}: must be a finite number above 0, got {value}")
     if estimates not in ("auto", "online", "smoothed"):
         raise InputError(f"estimates: expected auto, online or smoothed, got {estimates!r}")
     own = Oracle(filter, None, linearise)
-    _refuse_early(
-        scenario.with_sensor_scans([[]] * min(steps, 2) * len(scenario.model.sensors)), own, flat
-    )
-    metric = (
-        None
-        if scenario.is_finite
-        else GospaSettings.for_scenario(scenario, cutoff, order, switch_cost, dims)
-    )
+    _refuse_early(with_empty_scans(scenario, min(steps, 2)), own, flat)
+    settings = partial(GospaSettings.for_scenario, scenario, cutoff, order, switch_cost, dims)
+    if not scenario.is_finite:
+        settings()  # refuses bad ones before the tracker is run
 
     with runner:
         if truth is None:
@@ -115,8 +184,7 @@ def grade(
         shared = {"filter": filter, "linearise": linearise, "accuracy": accuracy, "budget": budget}
         notes += grade_posteriors(weighed, shared, campaign, about)
     if tracked:
-        metric = metric or GospaSettings.for_scenario(scenario, cutoff, order, switch_cost, dims)
-        shared = {"metric": asdict(metric), "online": estimates == "online"}
+        shared = {"metric": asdict(settings()), "online": estimates == "online"}
         notes += grade_estimates(tracked, shared, campaign, about)
     key = next((key for key in OVERALL if about.get(key)), None)
     if key is not None:
@@ -130,7 +198,7 @@ def grade(
         notes.append(f"There is no figure: {why}.")
     if key is not None and (worst := about[key].get("worst")):
         flags = [*own.flags(), *_changed(accuracy=accuracy, budget=budget)]
-        if metric and tracked:
+        if tracked:
             flags += _changed(estimates=estimates, cutoff=cutoff, order=order)
             flags += _changed(switch_cost=switch_cost, dims=dims and ",".join(map(str, dims)))
         folder = save_to if truth is None else None
@@ -159,19 +227,23 @@ def _refuse_early(start: Scenario, own: Oracle, flat: bool) -> None:
 
 
 def _losses(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[Check]]:
-    """The runs with no answer. A crash is a failure, and a grade on under half cannot pass."""
+    """Notes and checks on the runs that got no answer.
+
+    A crash is a failure. A time-out is inconclusive, and so is skipping over half of the runs.
+    """
     lost = [run for run in made if run.outcome.status != "answered"]
     notes, checks = [], []
     for status, count in Counter(run.outcome.status for run in lost).items():
         first = next(run for run in lost if run.outcome.status == status)
         notes.append(f"{count} runs {status}, first run {first.number}: {first.outcome.message}")
         if status != "skipped" or 2 * count > runs:
-            verdict: Any = "fail" if status in ("crashed", "unreadable") else "inconclusive"
+            verdict: Verdict = "fail" if status in ("crashed", "unreadable") else "inconclusive"
             checks.append(Check(status, verdict, detail=first.outcome.message))
     return notes, checks
 
 
 def _overall(key: str, about: dict[str, Any]) -> Mean:
+    """The overall figure, from the section of `OVERALL` with this key."""
     if key != "calibration":
         return about[key]["overall"]
     signed = about[key]["overconfidence"]
@@ -185,7 +257,7 @@ def _against(threshold: float, key: str | None, about: dict[str, Any]) -> Check:
     figure = _overall(key, about)
     low, high = figure.interval
     whole = key == "calibration" or about[key]["runs"] == about["graded"]
-    verdict: Any = (
+    verdict: Verdict = (
         "fail" if low > threshold else "pass" if high <= threshold and whole else "inconclusive"
     )
     detail = f"{figure} against {threshold:g}" + ", but some runs have no reference" * (not whole)

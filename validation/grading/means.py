@@ -13,13 +13,14 @@ LEVEL = 0.95
 
 @dataclass(frozen=True)
 class Mean:
-    """A `mean` over runs, and the half-width of its interval. One run alone gives no interval."""
+    """A `mean` over runs, and the half-width of its interval, which is infinite for one run."""
 
     mean: float
     margin: float
 
     @classmethod
     def over(cls, values: Sequence[float], level: float = LEVEL) -> "Mean":
+        """The mean of independent values, with Student's interval at this `level`."""
         if len(values) < 2:
             return cls(float(np.mean(values)), math.inf)
         error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
@@ -40,7 +41,7 @@ class Mean:
 
 
 class Frequency(Mean):
-    """A figure that lies between 0 and 1, as its interval then does."""
+    """A mean that lies between 0 and 1, so that its interval is cut to that range."""
 
     @property
     def interval(self) -> tuple[float, float]:

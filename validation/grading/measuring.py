@@ -21,7 +21,10 @@ TRIED_FIRST = 2
 def grade_posteriors(
     runs: Sequence[TrackerRun], shared: dict[str, Any], campaign: Campaign, about: dict[str, Any]
 ) -> list[str]:
-    """Put the distances and the calibration into `about`, and return the notes on them."""
+    """Put the distances and the calibration into `about`, and return the notes on them.
+
+    `shared` holds the keys that are the same in every run's task.
+    """
 
     def measured(some: Sequence[TrackerRun], **changes: Any) -> list[dict[str, Any]]:
         tasks = [
@@ -83,11 +86,8 @@ def grade_estimates(
     results = campaign.run("tracking and scoring", measure_estimate, tasks)
     by_run = dict(zip((run.number for run in runs), results, strict=True))
     kind, metric = "online" if shared["online"] else "smoothed", shared["metric"]
-    about |= {
-        "estimates": estimate_section(by_run, about["steps"]),
-        "estimates_are": kind,
-        "metric": metric,
-    }
+    about["estimates"] = estimate_section(by_run, about["steps"])
+    about |= {"estimates_are": kind, "metric": metric}
     return [
         f"The reference is our pruned filter's {kind} estimate, from its heaviest hypothesis of "
         "300. That is near the best, but no bound: a tracker can beat it.",

@@ -25,9 +25,17 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Grade(Report):
-    """How far a tracker is from the best possible. `to_dict` has every figure.
+    """The report of `grade`: how far a tracker is from the best possible.
 
     It has checks, and so a verdict, only if a threshold was given or the tracker did not answer.
+    `about` and `to_dict` hold the figures, in these sections where they apply:
+
+    - "overall": the one figure that a threshold is held to, and the section that it is from.
+    - "bayes": the distance of the tracker's posterior from the Bayes posterior.
+    - "filter": its distance from its own filter's exact answer.
+    - "family": the distance of that answer from the Bayes posterior.
+    - "estimates": the GOSPA of the tracker's trajectories, beside ours.
+    - "calibration": how often a count that it calls likely is the true one.
     """
 
     def summary(self) -> str:

@@ -52,6 +52,7 @@ class TrackerRun:
 
 
 def _read(output: Any, scenario: Scenario) -> Answers | TrajectorySet:
+    """A tracker's output as its trajectories, or else as the filtered answers that are graded."""
     if isinstance(output, Mapping) and "trajectories" in output:
         output = trajectories_from_dict({k: v for k, v in output.items() if k != "unsupported"})
     if not isinstance(output, TrajectorySet):
@@ -62,7 +63,10 @@ def _read(output: Any, scenario: Scenario) -> Answers | TrajectorySet:
 
 
 def _filtered(answers: Answers, scenario: Scenario) -> Answers:
-    """The keys that are graded. Smoothed answers are filtered ones at the last step alone."""
+    """The graded keys of each step, checked.
+
+    A tracker that gives only smoothed answers is graded on its last step, where they are filtered.
+    """
     steps = scenario.steps
     by_step: list[dict[str, Any]]
     if answers.filtered is None:
@@ -83,7 +87,7 @@ def _filtered(answers: Answers, scenario: Scenario) -> Answers:
 
 
 def _problem(key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
-    """What makes one of a step's values no answer at all. A mean over steps would hide it."""
+    """What makes one of a step's values no answer at all, which a mean over steps would hide."""
     value, axes = keys[key], _GRADED[key]
     if axes and not scenario.is_finite:
         size = scenario.model.state_size
@@ -102,7 +106,10 @@ def _problem(key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
 def tracker_runs(
     runner: Runner, source: Scenario, runs: int, steps: int, seed: int, progress: Progress
 ) -> list[TrackerRun]:
-    """Run n depends only on the seed and on n, so more runs extend fewer."""
+    """Simulate runs of the model, and run the tracker on each.
+
+    Run n depends only on the seed and on n, so more runs extend fewer.
+    """
     made: list[TrackerRun] = []
     for number in range(1, runs + 1):
         drawn = simulate(source.with_scans([]), steps, np.random.default_rng([seed, number]))

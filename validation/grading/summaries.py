@@ -1,10 +1,10 @@
 """From the measurements of single runs to the sections of a grade."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.metrics.costs import PARTS
 from validation.grading.distances import Distances
 from validation.grading.estimates import METRICS
@@ -16,7 +16,8 @@ Section = dict[str, Any]
 def distance_section(by_run: dict[int, Distances], accuracy: float = 0.0) -> Section | None:
     """Each aspect's mean distance, overall and by step, and the run and step where one is worst.
 
-    The evidence sums over steps, so it is left out of `overall` and `worst` unless it is alone.
+    The reference's `accuracy` widens every interval. The evidence sums over steps, so it is left
+    out of `overall` and `worst` unless it is the only aspect.
     """
     aspects = list(dict.fromkeys(aspect for found in by_run.values() for aspect in found))
     if not aspects:
@@ -27,7 +28,7 @@ def distance_section(by_run: dict[int, Distances], accuracy: float = 0.0) -> Sec
         for aspect, values in found.items():
             table[aspects.index(aspect), j, : len(values)] = np.array(values, float)
 
-    def over_runs(errors: Any) -> Mean | None:
+    def over_runs(errors: Floats) -> Mean | None:
         means = [row[~np.isnan(row)].mean() for row in errors if not np.isnan(row).all()]
         return Mean.over(means).widened(accuracy) if means else None
 
@@ -51,8 +52,11 @@ def distance_section(by_run: dict[int, Distances], accuracy: float = 0.0) -> Sec
 
 
 def estimate_section(by_run: dict[int, dict[str, Any]], steps: int) -> Section:
-    """Costs for one step, as p-th powers so that the parts add up. Excesses are paired."""
-    results: Sequence[Any] = list(by_run.values())
+    """The mean cost of a step, for the tracker and for us, and the tracker's excess run by run.
+
+    Costs are p-th powers, so that the parts add up.
+    """
+    results = list(by_run.values())
     section: Section = {"runs": len(results)}
     for name in METRICS:
         parts = {}

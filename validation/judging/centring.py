@@ -1,12 +1,13 @@
-"""Taking a tracker's raw sums about the targets' mean, by means of its own count.
+"""Judging a tracker's raw sums, Σ x and Σ x xᵀ, as if they were taken about the targets' mean.
 
-Far from the origin, a sum of states is mostly the count times the distance, and a sum of squares
-mostly the same again. What says where the targets are is the little that is left.
+Far from the origin, a sum of states is mostly the count times the distance, so a tiny error in the
+count swamps everything else. The part of a sum's error that follows from the tracker's own lower
+moments is therefore taken off, and those moments are judged on their own.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +21,23 @@ CENTRED_FORMS = {"target_state_sum": "target_mean", "target_second_moment": "tar
 
 @dataclass(frozen=True)
 class Centring:
-    """What the origin does to one raw number.
+    """The corrections with which one entry of a raw sum is judged.
 
-    `explained` is the part of its error that follows from the tracker's lower moments, which are
-    judged apart. `lever` is how far an error of 1 in those that it did not give would move the
-    number, and `cut` how far the missing tail of its count's distribution could. `per_target` is
-    what one more target adds. `noise_kept` is the share of a sampler's standard error that is left
-    after centring, where that can be told. `restated` says that the centred form was given too.
+    Attributes
+    ----------
+    explained
+        The part of its error that follows from the errors in the tracker's lower moments.
+    lever
+        How far it would move for a unit error in the lower moments that the tracker did not give.
+    cut
+        How far it could move for the tail that is missing from the tracker's distribution of
+        counts.
+    per_target
+        What one more target would add to it.
+    noise_kept
+        The share of a sampler's standard error that is left after centring, if that can be told.
+    restated
+        Whether the tracker also gave the centred form, which is then judged instead.
     """
 
     explained: float = 0.0
@@ -38,7 +49,7 @@ class Centring:
 
 
 def centring(place: Place, reference: Answers, answers: Answers, scales: Scales) -> Centring | None:
-    """`None` unless `place` is a raw sum of continuous states."""
+    """The corrections for the number at `place`, or `None` if it is no raw sum of vector states."""
     if place.kind != "moment" or place.field not in CENTRED_FORMS or place.step is None:
         return None
     where = place.key == "filtered", place.step
@@ -49,9 +60,10 @@ def centring(place: Place, reference: Answers, answers: Answers, scales: Scales)
     axes = [int(axis) for axis in place.path[-order:]]
     centre = spread.centre
     per_target = float(np.prod(centre[axes]))
-    counts = count_of(exact), count_of(given)
-    counted = counts[0] is not None and counts[1] is not None and math.isfinite(counts[1])
-    surplus = counts[1] - counts[0] if counted else 0.0  # type: ignore[operator]
+    true, stated = count_of(exact), count_of(given)
+    surplus = math.nan if true is None or stated is None else stated - true
+    counted = math.isfinite(surplus)
+    surplus = surplus if counted else 0.0
     explained = surplus * per_target
     lever = 0.0 if counted else abs(per_target) * max(1.0, spread.count)
     first_noise = 0.0
@@ -76,12 +88,12 @@ def centring(place: Place, reference: Answers, answers: Answers, scales: Scales)
 
 
 def _noise_kept(
-    spread: Spread, axes: list[int], pmf: Any, per_target: float, first_noise: float
+    spread: Spread, axes: list[int], pmf: Sequence[float], per_target: float, first_noise: float
 ) -> float | None:
     """The centred sum's standard deviation over the raw one's, if their parts were independent."""
     if not pmf:
         return None
     counts = np.arange(len(pmf))
-    deviation = math.sqrt(max(np.square(counts - counts @ pmf) @ pmf, 0.0))
+    deviation = math.sqrt(max(np.square(counts - np.dot(counts, pmf)) @ np.array(pmf), 0.0))
     centred = float((spread.first, spread.second)[len(axes) - 1][tuple(axes)])
     return centred / math.hypot(centred, per_target * deviation, first_noise)

@@ -19,21 +19,45 @@ def check_tolerance(tolerance: float) -> None:
 
 
 def too_loose(tolerance: float) -> list[Check]:
-    """The row that keeps a run at this tolerance from passing, if it needs one."""
+    """An inconclusive check if the tolerance is too loose for a pass, and otherwise nothing."""
     detail = f"a tolerance of {tolerance:g} is above {WIDEST}, too loose for a pass to mean much"
-    return [Check("tolerance", "inconclusive", quantity="tolerance", detail=detail)] * (
-        tolerance > WIDEST
-    )
+    check = Check("tolerance", "inconclusive", quantity="tolerance", detail=detail)
+    return [check] if tolerance > WIDEST else []
 
 
 def compare(
     reference: Answers, answers: Answers, tolerance: float = TOLERANCE, runs: int = 1
 ) -> Report:
-    """One row for each key at each step, showing its worst number; the earliest difference first.
+    """Compare a tracker's answers with reference answers, on whichever keys the tracker gave.
 
-    The tolerance is absolute for a probability or a logarithm, and a share of the reference's
-    spread for a moment; above 0.05 it allows no pass. A number that has a standard error is judged
-    by its interval instead, within a false-alarm budget that `runs` comparisons share.
+    Unlike `check`, it solves nothing, so it suits stored cases.
+
+    Parameters
+    ----------
+    reference
+        The right answers.
+    answers
+        The tracker's answers. A number that has a standard error is judged by its interval.
+    tolerance
+        The error that is allowed. It is absolute for a probability or a logarithm, and a share of
+        the reference's spread for a moment. Above 0.05 it allows no pass.
+    runs
+        How many such comparisons share the false-alarm rate of 0.001, for sampled answers.
+
+    Returns
+    -------
+    Report
+        One check for each key at each step, on its worst number. The earliest difference is first.
+
+    Raises
+    ------
+    InputError
+        If the tolerance is negative or not finite.
+
+    Examples
+    --------
+    >>> st.compare(st.Answers(log_evidence=-3.0), st.Answers(log_evidence=-3.1)).verdict
+    'fail'
     """
     check_tolerance(tolerance)
     return comparison(reference, answers, tolerance, runs, too_loose(tolerance))
@@ -47,16 +71,18 @@ def comparison(
     further: Iterable[Check] = (),
     tails: Callable[[Place], float] = lambda place: 1.0,
 ) -> Report:
-    """The same, with `further` rows that were judged elsewhere, and the posterior's `tails`."""
+    """`compare`, for a caller who knows the scenario too.
+
+    `further` checks were made elsewhere, and join the report. `tails` is as on `Judge`.
+    """
     items = [*pair(reference, answers), *_missing_steps(answers)]
     confidence = confidence_in(answers, len(items) * runs)
     judge = Judge(reference, answers, tolerance, confidence, tails=tails)
     rows = [row for item in items if (row := judge(_name(item.place), item))]
     worst: dict[tuple[str, int | None], Check] = {}
     for row in (*rows, *further, *_unjudged(reference, answers)):
-        worst[row.name, row.step] = max(
-            worst.get((row.name, row.step), row), row, key=lambda row: row.closeness
-        )
+        key = row.name, row.step
+        worst[key] = max(worst.get(key, row), row, key=lambda row: row.closeness)
     checks = sorted(worst.values(), key=_earliest_first)
     notes = [unresolved_note(key) for key in sorted(judge.unresolved)]
     if not checks and not notes:
@@ -90,7 +116,10 @@ def unresolved_note(key: str) -> str:
 
 
 def confidence_in(answers: Answers, comparisons: int) -> Confidence | None:
-    """The intervals of a stochastic tracker. Half of the budget is left for its paths."""
+    """How to make intervals from the answers' standard errors, or `None` if they have none.
+
+    The `comparisons` share half of the false-alarm budget. The other half is for `path_checks`.
+    """
     if answers.standard_error is None:
         return None
     probabilities = (e for e in entries(answers) if e.place.kind == "probability")
@@ -106,6 +135,7 @@ def confidence_in(answers: Answers, comparisons: int) -> Confidence | None:
 
 
 def describe(check: Check) -> str:
+    """One sentence on a check that did not pass."""
     if check.exact is None or check.estimate is None:
         return f"{check.quantity}: {check.detail}"
     difference = check.detail or f"off by {abs(check.estimate - check.exact):.3g}"
@@ -116,15 +146,16 @@ def describe(check: Check) -> str:
 
 
 def _name(place: Place) -> str:
-    return (
-        f"filtered.{place.path[2]}"
-        if place.key == "filtered" and len(place.path) > 2
-        else place.key
-    )
+    """The key that a number is reported under, such as "filtered.target_mean"."""
+    is_in_a_step = place.key == "filtered" and len(place.path) > 2
+    return f"filtered.{place.path[2]}" if is_in_a_step else place.key
 
 
 def _earliest_first(check: Check) -> tuple[int, bool, float, bool]:
-    """A filtered value depends on no later scan, so it says where a tracker first goes wrong."""
+    """Sorts failures first, and then filtered values by step.
+
+    A filtered value depends on no later scan, so it shows where a tracker first goes wrong.
+    """
     return (
         -check.closeness[0],
         not check.name.startswith("filtered"),
@@ -146,7 +177,7 @@ def _missing_steps(answers: Answers) -> Iterator[Mismatch]:
 
 
 def _unjudged(reference: Answers, answers: Answers) -> Iterator[Check]:
-    """What the tracker gave and the reference cannot judge must not pass in silence."""
+    """An inconclusive check for each key that the tracker gave and the reference lacks."""
     known = _keys_with_numbers(reference) | {*reference.given()}
     for name in sorted(_keys_with_numbers(answers) - known):
         detail = "there is no exact value for this key here; leave it out"
@@ -161,5 +192,6 @@ def _keys_with_numbers(answers: Answers) -> set[str]:
 
 
 def _stated(about: dict[str, object], key: str) -> float:
+    """A count that the tracker stated under `about`, or infinity if it gave no usable one."""
     value = about.get(key)
     return value if isinstance(value, int) and 2 <= value < 10**15 else math.inf

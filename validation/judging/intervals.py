@@ -15,9 +15,10 @@ RESOLUTION = 0.03
 
 @dataclass(frozen=True)
 class Confidence:
-    """Intervals that each miss with probability at most `alpha`.
+    """Makes confidence intervals that each miss the true value with probability at most `alpha`.
 
-    `replicates` gave the standard errors, and `effective_draws` bounds what a sample can miss.
+    `replicates` is the number of independent estimates that a standard error was taken from.
+    `effective_draws` is the size of the sample, which limits how rare an event it can have seen.
     """
 
     alpha: float

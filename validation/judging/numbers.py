@@ -20,12 +20,22 @@ TOO_WIDE = "the allowed error is too wide to tell"
 
 @dataclass
 class Judge:
-    """Judges the numbers of `answers`. Those with a standard error are judged by `confidence`.
+    """Judges the numbers of a tracker's `answers` against the `reference`, one at a time.
 
-    `widest` is the half-width at which a sampled probability still passes; a logarithm or a count
-    may have twice that share of its scale, a mean three times and a covariance eight. `tails`
-    widens the intervals of second moments and intensities. `unresolved` gathers the raw sums that
-    the origin hides.
+    Attributes
+    ----------
+    tolerance
+        The error that is allowed, as a share of the number's scale.
+    confidence
+        Makes the interval of a number that has a standard error.
+    widest
+        The half-width up to which a sampled probability can pass. A logarithm or a count may have
+        twice that share of its scale, a mean three times, and a covariance eight times.
+    tails
+        The factor by which heavy tails widen the interval of a second moment or an intensity.
+    unresolved
+        Gathers the keys of raw sums that were left unjudged, because so far from the origin their
+        rounding exceeds the allowed error.
     """
 
     reference: Answers
@@ -72,6 +82,7 @@ class Judge:
         return scale, allowed, self.scales.rounding(place, item.reference)
 
     def _computed(self, row: Check, item: Pair, origin: Centring | None) -> Check | None:
+        """Judge a number that has no standard error. `origin` is given for a raw sum of states."""
         scale, allowed, rounding = self._margins(item)
         if origin is None:
             widest = (self.tolerance + 1e-3) * scale
@@ -90,6 +101,11 @@ class Judge:
     def _sampled(
         self, row: Check, item: Pair, origin: Centring | None, confidence: Confidence
     ) -> Check | None:
+        """Judge a Monte Carlo estimate by its interval. `origin` is given for a raw sum of states.
+
+        Beyond the standard error, the interval allows for outcomes too rare to have been drawn. A
+        raw sum whose interval is too wide to tell is judged again, about the targets' mean.
+        """
         place, error = item.place, item.standard_error or 0.0
         scale, allowed, rounding = self._margins(item)
         size, unseen = self.scales.of_one_draw(place, item.reference), 0.0
@@ -126,7 +142,7 @@ class Judge:
 
 
 def decided(row: Check, estimate: float, margin: float, widest: float) -> Check:
-    """`row` with its verdict, for an interval about `estimate`."""
+    """`row` with the interval `estimate` ± `margin` and its verdict. A pass is at most `widest`."""
     assert row.exact is not None
     verdict = judge(estimate - row.exact, margin, widest)
     detail = TOO_WIDE if verdict == "inconclusive" else None

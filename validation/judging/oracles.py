@@ -11,7 +11,10 @@ from settraj.model.scenario import Scenario
 
 @dataclass(frozen=True)
 class Oracle:
-    """`filter` and `linearise` are as on `solve`. An `accuracy` allows merging and pruning."""
+    """The source of the right answers for one kind of tracker.
+
+    `filter` and `linearise` are as on `solve`. An `accuracy` lets the answers be merged and pruned.
+    """
 
     filter: str = "bayes"
     accuracy: float | None = None
@@ -25,17 +28,18 @@ class Oracle:
         return self == Oracle()
 
     def solve(self, scenario: Scenario, keys: Iterable[str] | None = None) -> Answers:
-        """Those of `keys` that this oracle has, and by default all."""
+        """The right answers, on `keys` or else on all. Only the exact Bayes filter has a choice."""
         if self.accuracy is not None:  # what was asked for is allowed, even if more was reached
-            options = {"filter": self.filter, "linearise": self.linearise}
-            merged = solve(scenario, accuracy=self.accuracy, **options)  # type: ignore[arg-type]
+            merged = solve(
+                scenario, filter=self.filter, linearise=self.linearise, accuracy=self.accuracy
+            )
             return merged.model_copy(update={"accuracy": max(merged.accuracy or 0, self.accuracy)})
         if self.filter != "bayes" or self.linearise:
             return solve(scenario, filter=self.filter, linearise=self.linearise)
         return solve(scenario, only=keys)
 
     def flags(self) -> list[str]:
-        """The words that ask a command for this oracle."""
+        """The command-line flags that ask for this oracle."""
         words = ["--filter", self.filter] * (self.filter != "bayes")
         words += ["--accuracy", f"{self.accuracy}"] * (self.accuracy is not None)
         return [*words, "--linearise", self.linearise] if self.linearise else words

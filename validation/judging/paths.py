@@ -24,10 +24,23 @@ NEIGHBOURHOODS = 4
 
 @dataclass(frozen=True)
 class ListedPaths:
-    """The trajectories that a tracker listed, with weights that sum to 1 over its sets.
+    """The trajectories in a tracker's hypotheses or draws, each with the weight of its set.
 
-    Draws have the `block` of each row, and each block's share of the weight. `are_means` says that
-    a state is a hypothesis's mean, and not a state that the target may really have.
+    Attributes
+    ----------
+    rows
+        The trajectories.
+    labelled
+        Whether each has its birth component.
+    associated
+        Whether each has its associations.
+    are_means
+        Whether a state is a hypothesis's mean, and not a state that the target may really have.
+    block, block_weight
+        Draws are cut into blocks, whose spread gives standard errors. These are the block of each
+        row, and each block's share of the weight.
+    effective_draws
+        The effective sample size of the draws.
     """
 
     rows: WeightedPaths
@@ -51,7 +64,25 @@ class ListedPaths:
 
 @dataclass(frozen=True)
 class _Statistic:
-    """One statistic on every axis. `size` is its scale, and `noise` the deviation of one draw."""
+    """One statistic of the paths at one step. Each array has an entry for each axis of the state.
+
+    Attributes
+    ----------
+    exact, given
+        Its exact value, and the tracker's.
+    error
+        The standard error of the tracker's.
+    size
+        The scale on which an error counts.
+    noise
+        The standard deviation of one draw.
+    rounding
+        The error that double precision leaves.
+    looseness
+        How many times wider than a probability's its interval may be, for a pass.
+    merged
+        The values that it would have if hypotheses were merged, ever more coarsely.
+    """
 
     name: str
     step: int
@@ -63,13 +94,15 @@ class _Statistic:
     rounding: Floats
     looseness: float
     merged: tuple[Floats, ...] = ()
-    """The values if hypotheses were merged, ever more coarsely."""
 
 
 def _groups(
     rows: WeightedPaths, listed: ListedPaths, scenario: Scenario
 ) -> Iterator[tuple[str, Bools]]:
-    """The kinds of trajectory that the tracker tells apart, in the same order for any rows."""
+    """The name and the rows of each kind of trajectory that the tracker's output tells apart.
+
+    The kinds are by lifespan, by measurement caused and by label, in the same order for any `rows`.
+    """
     start, end = rows.start, rows.start + rows.present.sum(axis=1) - 1
     for first in range(1, scenario.steps + 1):
         for last in range(first, scenario.steps + 1):
@@ -83,6 +116,8 @@ def _groups(
 
 
 class _Statistics:
+    """Computes each statistic twice: from the `exact` tracks, and from the tracker's paths."""
+
     def __init__(
         self, scenario: Scenario, exact: WeightedPaths, listed: ListedPaths, scales: Scales
     ) -> None:
@@ -147,7 +182,11 @@ class _Statistics:
             )
 
     def _merges(self) -> list[Ints]:
-        """Which tracks a tracker may have merged: those of one history, or all that look alike."""
+        """Two ways in which a tracker may have merged the exact tracks, as a group number for each.
+
+        The first joins tracks of one association history. The second joins all that the tracker's
+        output cannot tell apart.
+        """
         exact, listed = self.exact, self.listed
         label = exact.component * listed.labelled
         histories = exact.associations, exact.associations if listed.associated else exact.present
@@ -211,6 +250,7 @@ def path_checks(
 
 
 def _row(s: _Statistic, i: int, tolerance: float, confidence: Confidence | None) -> Check:
+    """The check of one statistic on the axis of index `i`."""
     name, given = f"paths, step {s.step}, {s.name}, axis {i + 1}", float(s.given[i])
     row = Check("paths", "fail", None, name, s.step, float(s.exact[i]), given)
     margin = float(tolerance * s.size[i] + s.rounding[i])

@@ -26,9 +26,10 @@ RARE = 0.02
 class WeightedPaths:
     """Weighted trajectories, one to a row: the exact tracks, or all those that a tracker listed.
 
-    `associations` (rows, looks) is -1 where the trajectory is absent. `mean` and `variance` are
-    (rows, steps, axes), of the state or, in a finite model, of its indicator vector. A *jump* is
-    what the motion did not predict, x_k - F x_{k-1}; it is 0 at a trajectory's first step.
+    `associations` has a column for each step and sensor, and is -1 where the trajectory is absent.
+    `mean` and `variance` are (rows, steps, axes), of the state or, in a finite model, of its
+    indicator vector. A *jump* is what the motion did not predict, x_k - F x_{k-1}; it is 0 at a
+    trajectory's first step.
     """
 
     weight: Floats
@@ -40,6 +41,7 @@ class WeightedPaths:
 
     @property
     def present(self) -> NDArray[np.bool_]:
+        """Flags by [row, step] for where each trajectory exists."""
         sensors = self.associations.shape[1] // self.mean.shape[1]
         return self.associations[:, ::sensors] >= 0
 
@@ -48,6 +50,7 @@ class WeightedPaths:
         return self.present.argmax(axis=1) + 1
 
     def jumps(self, scenario: Scenario) -> Floats:
+        """The jumps of the means, by [row, step, axis]."""
         jumps = np.zeros_like(self.mean)
         for k in range(1, scenario.steps):
             both = self.present[:, k - 1] & self.present[:, k]
@@ -57,11 +60,12 @@ class WeightedPaths:
 
 def _motion(scenario: Scenario, k: int) -> Floats:
     """F into the step of index k. In a finite model a jump is the change of the indicator."""
-    return getattr(scenario.model.at(k + 1), "F", np.eye(scenario.model.state_size))
+    model = scenario.model.at(k + 1)
+    return np.eye(model.state_size) if model.is_finite else model.motion.F
 
 
 def track_rows(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:
-    """Every track that has any weight to speak of."""
+    """The exact posterior's tracks, but for those of negligible probability."""
     scenario, tracks = posterior.scenario, posterior._tracks
     kept = np.flatnonzero(posterior._probability > 1e-30)
     mean, variance, jump = np.zeros((3, len(kept), scenario.steps, scenario.model.state_size))
@@ -77,11 +81,12 @@ def track_rows(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:
             variance[rows, steps] = means * (1 - means)
         for k in range(block.start, block.end) if with_jumps else ():
             jump[rows, k] = _jump_variance(paths, means, k + 1 - block.start, _motion(scenario, k))
-    columns = posterior._probability, tracks.component, tracks.associations
-    return WeightedPaths(*(column[kept] for column in columns), mean, variance, jump)  # type: ignore[call-arg, arg-type]
+    weight, component = posterior._probability[kept], tracks.component[kept]
+    return WeightedPaths(weight, component, tracks.associations[kept], mean, variance, jump)
 
 
 def _jump_variance(paths: Any, means: Floats, offset: int, motion: Floats) -> Floats:
+    """The variance of each path's jump into the step at `offset` from its start."""
     if isinstance(paths, GaussianPaths):
         root = paths.root[:, offset] - motion @ paths.root[:, offset - 1]
         return np.square(root).sum(axis=2)[paths.pattern]
@@ -92,12 +97,12 @@ def _jump_variance(paths: Any, means: Floats, offset: int, motion: Floats) -> Fl
 
 
 class Tails:
-    """How much heavier than a Gaussian's the tails of the targets at a step are.
+    """How much heavier than a Gaussian's the posterior's tails are, as a factor on an interval.
 
-    A rare and wide history can hold much of a variance, and draws that miss it are not wrong.
-    A call gives the square root of a third of the largest kurtosis, of any label or of all targets.
-    For an intensity, of which a rare and narrow track can hold much, it gives the root of the sum
-    of the tracks' weighted squared densities, over its scale.
+    A rare and wide history can hold much of a variance, and draws that miss it are not wrong. So a
+    call for a second moment gives √(kurtosis / 3), with the largest kurtosis of any label or of all
+    targets. Likewise a rare and narrow track can hold much of an intensity. A call for one gives
+    √(Σ w p²) over the tracks' weights w and densities p, as a share of its scale.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -115,6 +120,7 @@ class Tails:
         return self._heaviness(scans, place.step - 1)
 
     def _at_point(self, number: int) -> float:
+        """The factor for the intensity at the scenario's point of this index."""
         if self._scenario.is_finite:
             return 1.0
         posterior, point = self._posterior(self._scenario.steps), self._scenario.points[number]
@@ -133,6 +139,7 @@ class Tails:
         return max(1.0, squares**0.5)
 
     def _at(self, scans: int, k: int) -> float:
+        """The factor for second moments at the step of index `k`, given the first `scans` scans."""
         rows = self._rows(scans)
         present = rows.present[:, k]
         label = self._scenario.label_numbers(rows.start, rows.component)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
 from importlib import metadata
 from typing import Any, Literal
 
@@ -24,9 +25,30 @@ def combine(verdicts: Iterable[Verdict]) -> Verdict:
 
 @dataclass(frozen=True)
 class Check:
-    """One comparison. `name` is its kind, and `quantity` says which number was compared.
+    """One comparison, and its verdict. A field that does not apply is `None`.
 
-    `extra` holds the further keys that one command adds to its rows.
+    Attributes
+    ----------
+    name
+        The kind of check, or the case that it was made on.
+    verdict
+        "pass", "fail" or "inconclusive".
+    scenario
+        The name of the scenario, in a report that covers several.
+    quantity
+        Which number was compared, in words.
+    step
+        The step that the number is about.
+    exact
+        The reference value.
+    estimate
+        The value that was judged.
+    interval
+        The range that must hold `exact` for a pass.
+    detail
+        Why it did not pass, or any other remark.
+    extra
+        Further keys that one command adds to its checks.
     """
 
     name: str
@@ -42,7 +64,10 @@ class Check:
 
     @property
     def closeness(self) -> tuple[int, float]:
-        """Orders rows by how near they are to failing: by verdict, then within the interval."""
+        """A key that sorts checks by how near they are to failing.
+
+        It is the verdict's rank, and then the error as a multiple of the error that was allowed.
+        """
         used = math.inf if self.verdict == "fail" else 0.0  # a NaN or a wrong shape has no interval
         if self.interval and self.exact is not None:
             low, high = self.interval
@@ -57,7 +82,17 @@ class Check:
 
 @dataclass(frozen=True)
 class Report:
-    """Checks and their joint verdict. `about` holds seeds, budgets and other top-level keys."""
+    """The checks of one run, and their joint verdict. A report is true only if it passes.
+
+    Attributes
+    ----------
+    checks
+        The comparisons that were made.
+    notes
+        Sentences for the reader, such as where the first difference is.
+    about
+        Seeds, tolerances and other facts about the run. They are top-level keys in its JSON form.
+    """
 
     checks: tuple[Check, ...]
     notes: tuple[str, ...] = ()
@@ -105,7 +140,10 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+_version = cache(metadata.version)
+
+
 def versions(*packages: str) -> dict[str, str]:
     """The versions on which a result depends."""
-    named = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", *packages)}
+    named = {name: _version(name) for name in ("numpy", "scipy", "numba", *packages)}
     return {"settraj": VERSION, **named}

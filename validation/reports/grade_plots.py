@@ -1,12 +1,12 @@
 """The plots of a grade."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from validation.grading.result import DISTANCES, Grade
-from validation.reports.plots import COLOURS, FAINT, panels
+from validation.reports.plots import COLOURS, FAINT, add_legend, panels
 
 _LINES = {
     "bayes": "tracker from Bayes",
@@ -15,7 +15,7 @@ _LINES = {
 }
 
 
-def _distances(about: Any) -> Figure:
+def _distances(about: Mapping[str, Any]) -> Figure:
     sections = {key: about[key] for key in DISTANCES if about.get(key)}
     aspects = list(next(iter(sections.values()))["aspects"])
     figure, axes = panels(len(aspects))
@@ -31,13 +31,11 @@ def _distances(about: Any) -> Figure:
                 panel.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
         panel.set(title=aspect, xlabel="step", ylim=(0, None))
     axes[0].set_ylabel("mean error")
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False
-    )
+    add_legend(figure, axes[0])
     return figure
 
 
-def _estimates(section: Any) -> Figure:
+def _estimates(section: Mapping[str, Any]) -> Figure:
     figure, axes = panels(2, size=(4.2, 2.6))
     names = {"gospa": "GOSPA", "trajectory_gospa": "trajectory GOSPA"}
     for panel, (key, name) in zip(axes, names.items(), strict=True):
@@ -50,14 +48,13 @@ def _estimates(section: Any) -> Figure:
     return figure
 
 
-def _calibration(bins: Any) -> Figure:
+def _calibration(bins: Sequence[Mapping[str, Any]]) -> Figure:
     figure = Figure((4.2, 4), layout="constrained")
     panel = figure.subplots()
     stated, seen = [row["stated"] for row in bins], [row["observed"] for row in bins]
     panel.plot([0, 1], [0, 1], ":", color=FAINT)
-    panel.vlines(
-        stated, [f.interval[0] for f in seen], [f.interval[1] for f in seen], color=COLOURS[0]
-    )
+    lows, highs = [f.interval[0] for f in seen], [f.interval[1] for f in seen]
+    panel.vlines(stated, lows, highs, color=COLOURS[0])
     panel.plot(stated, [f.mean for f in seen], "o", color=COLOURS[0])
     panel.set(
         xlabel="called this likely", ylabel="was true", xlim=(-0.03, 1.03), ylim=(-0.03, 1.03)
@@ -73,8 +70,5 @@ def grade_figures(grade: Grade) -> Iterator[tuple[str, Figure]]:
         yield "Distance by step, with 95% intervals", _distances(about)
     if about.get("estimates"):
         yield "Cost by step, to the power of the order", _estimates(about["estimates"])
-    if about.get("calibration"):
-        yield (
-            "Calibration of the count, with 95% intervals",
-            _calibration(about["calibration"]["bins"]),
-        )
+    if section := about.get("calibration"):
+        yield "Calibration of the count, with 95% intervals", _calibration(section["bins"])

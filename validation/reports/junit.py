@@ -11,7 +11,29 @@ _TAGS = {"fail": "failure", "inconclusive": "error"}
 
 
 def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write a test case for each check, and for each case that was skipped."""
+    """Write a report as JUnit XML, for a CI server.
+
+    Each check is a test case, and so is each case that was skipped. An inconclusive check counts as
+    an error, so that it is never shown as a pass.
+
+    Parameters
+    ----------
+    report
+        The result of any command that gives a verdict.
+    path
+        The file to write.
+    overwrite
+        Whether to replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> st.write_junit(st.Report((st.Check("evidence", "pass"),)), "results.xml")
+    """
     suite = ElementTree.Element("testsuite", name="settraj")
 
     def add(name: str, tag: str | None, message: str) -> None:
@@ -19,9 +41,8 @@ def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> N
         if tag:
             ElementTree.SubElement(case, tag, message=printable(message))
 
-    for check in report.checks or (
-        Check("any case", "inconclusive", detail="nothing was compared"),
-    ):
+    nothing = Check("any case", "inconclusive", detail="nothing was compared")
+    for check in report.checks or [nothing]:
         add(check.name, _TAGS.get(check.verdict), check.detail or check.quantity or "")
     for skipped in report.about.get("skipped", ()):
         add(skipped["name"], "skipped", skipped["reason"])
@@ -30,8 +51,5 @@ def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> N
         suite.set(attribute, str(len(suite.findall(f"testcase/{tag}"))))
     ElementTree.SubElement(suite, "system-out").text = "\n".join(map(printable, report.notes))
     ElementTree.indent(suite)
-    write_text(
-        path,
-        '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(suite, "unicode") + "\n",
-        overwrite=overwrite,
-    )
+    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(suite, "unicode")}\n'
+    write_text(path, text, overwrite=overwrite)

@@ -4,7 +4,8 @@ import base64
 import html
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from exact.solving.choice import CHEAP_KEYS, is_quick
 from exact.solving.solving import exact_posterior
@@ -57,6 +58,7 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _checks(checks: Iterable[Check]) -> str:
+    """A table of checks, without the columns that none of them has."""
     rows = [
         (
             c.name,
@@ -75,7 +77,7 @@ def _checks(checks: Iterable[Check]) -> str:
     return _table([columns[i] for i in used], ([row[i] for i in used] for row in rows))
 
 
-def _figure(caption: str, figure: Any) -> str:
+def _figure(caption: str, figure: Figure) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"
     return (
         f'<figure><figcaption>{_text(caption)}</figcaption><img alt="{_text(caption)}" '
@@ -101,6 +103,7 @@ def _plots(run: Run) -> Iterator[str]:
 
 
 def _run(run: Run) -> Iterator[str]:
+    """The section on one scenario of `verify`."""
     estimate, groups = run.estimate, defaultdict(list)
     verdict = combine(check.verdict for check in run.checks)
     for check in run.checks:
@@ -125,6 +128,7 @@ def _run(run: Run) -> Iterator[str]:
 
 
 def _outcome(report: Report) -> str:
+    """The word in the page's title: the verdict, unless it is a grade that has none."""
     return "grade" if isinstance(report, Grade) and not report.checks else report.verdict
 
 
@@ -143,35 +147,45 @@ def _body(report: Report) -> Iterator[str]:
     if isinstance(report, TheoryReport):
         scenario = bundled_scenario("crossing").up_to(2)
         best = exact_posterior(scenario, "enumerate").hypotheses(6)
-        yield _figure(
-            "The hypothesis tree of two scans of 'crossing'",
-            plots.plot_tree(hypothesis_tree(scenario)),
-        )
-        yield _figure(
-            "Its best leaves, as mean trajectories", plots.plot_hypotheses(scenario, best)
-        )
+        tree = plots.plot_tree(hypothesis_tree(scenario))
+        leaves = plots.plot_hypotheses(scenario, best)
+        yield _figure("The hypothesis tree of two scans of 'crossing'", tree)
+        yield _figure("Its best leaves, as mean trajectories", leaves)
     if isinstance(report, Conformance) and report.smallest:
         yield "<h2>The smallest failing scenario</h2>"
         yield f"<pre>{html.escape(format_json(scenario_to_dict(report.smallest)))}</pre>"
-    facts = {
-        key: report.about[key]
-        for key in ("seed", "tolerance", "false_alarm_budget")
-        if key in report.about
-    }
+    shown = "seed", "tolerance", "false_alarm_budget"
+    facts = {key: report.about[key] for key in shown if key in report.about}
     facts |= report.about.get("versions") or versions()
     yield "<h2>Seeds and versions</h2>" + _table(list(facts), [list(facts.values())])
 
 
 def write_report(report: Report, path: FilePath, *, overwrite: bool = False) -> None:
-    """Write the result of `verify`, `theory`, `check`, `conform` or `grade` as one HTML page."""
+    """Write a report as one HTML page, with its plots inside it. The page loads nothing else.
+
+    Parameters
+    ----------
+    report
+        The result of `verify`, `theory`, `check`, `conform` or `grade`.
+    path
+        The file to write.
+    overwrite
+        Whether to replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> st.write_report(st.Report((st.Check("evidence", "pass"),)), "report.html")
+    """
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>settraj: {_outcome(report)}</title><style>{_STYLE}</style>"
     )
     body = "\n".join(_body(report))
-    write_text(
-        path,
-        f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n',
-        overwrite=overwrite,
-    )
+    page = f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+    write_text(path, page, overwrite=overwrite)

@@ -1,7 +1,8 @@
-"""Drafting a random scenario: plausible measurements, and no round or symmetric model.
+"""Drafting a random scenario, whose measurements are plausible and whose model has no symmetry.
 
 Unless something changes the draft, noises are correlated and of no unit size, the clutter box is
-off centre, and survival is well below 1, so that most faults move the answers of most cases.
+off centre, and survival is well below 1, so that most faults move the answers of most cases. The
+order of the random draws fixes the ids of the ready corpus, so it must not change.
 """
 
 import itertools
@@ -10,19 +11,21 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from settraj.base.arrays import Floats
 from settraj.model.births import (
     NO_BIRTH,
     Birth,
     Categorical,
+    Component,
     Gaussian,
     MBM01Birth,
     MultiBernoulliBirth,
     PoissonBirth,
 )
 from settraj.model.clutter import CellClutter, UniformClutter
-from settraj.model.models import FiniteModel, LinearGaussianModel, Override
+from settraj.model.models import FiniteModel, LinearGaussianModel, Model, Override
 from settraj.model.regions import Point, Region, Visit
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor
@@ -31,12 +34,17 @@ from validation.scenarios.sensor_groups import Radar, SensorGroup
 from validation.scenarios.support import Support, birth_kind
 
 OTHER = object()
-"""In a change of the model, stands for another value that is drawn near the usual one."""
+"""In `Draft.changes`, stands for a value that is still to be drawn, by `Draft.other`."""
 
 
 @dataclass(frozen=True)
 class CaseShape:
-    """`counts` is the number of measurements in each scan. Sizes are (state, measurement)."""
+    """The sizes of a case.
+
+    `counts` is the number of measurements in each scan, and `components` that of birth components.
+    `sizes` are the dimensions of a state and a measurement or, if it is `finite`, the numbers of
+    states and cells.
+    """
 
     counts: tuple[int, ...]
     components: int = 1
@@ -44,6 +52,7 @@ class CaseShape:
     finite: bool = False
 
     def within(self, support: Support) -> "CaseShape":
+        """The nearest shape that keeps to the limits of `support`."""
         counts = list(self.counts[: support.max_steps])
         while sum(counts) > (support.max_measurements or sum(counts)):
             counts[counts.index(max(counts))] -= 1
@@ -60,20 +69,36 @@ class CaseShape:
         )
 
 
-def significant(value: Any, digits: int = 4) -> Any:
-    """Few digits, so that a case reads the same in any language and can be followed by hand."""
+def significant(value: ArrayLike, digits: int = 4) -> Any:
+    """A number or array rounded to significant digits, so that a case can be followed by hand."""
     return np.vectorize(lambda x: float(f"{x:.{digits}g}"), otypes=[float])(value)[()]
 
 
 class Draft:
-    """A scenario in the making, which its attributes describe until `scenario` builds it.
+    """A random scenario in the making. Traits edit its attributes, and `scenario` then builds it.
 
-    `fields` holds the model's keys but for the birth, which is made of `components` and `weights`,
-    and the clutter. That is drawn round the scans, at `clutter_rate` or else `clutter_density`,
-    with a box that leaves `clutter_margin` times the usual room. `changes` become overrides, and
-    each of `finish` is applied to the result. A `group` makes the draft's sensor one of several.
+    With `like`, only the keys in `vary` are drawn, and the others stay as that scenario has them.
 
-    With `like`, only the keys in `vary` are drafted, and the others stay as that scenario has them.
+    Attributes
+    ----------
+    n, m
+        The sizes of a state and of a measurement.
+    fields
+        The model's fields, by name, but for the birth. The clutter is added last.
+    components, weights
+        The birth's densities, and their existence probabilities or rates.
+    clutter_rate, clutter_density, clutter_margin
+        The clutter box is drawn round the scans, with `clutter_margin` times the usual room. It has
+        `clutter_density` if that is set, and otherwise `clutter_rate`.
+    changes
+        The overrides, as steps and their fields. A value may be `OTHER`, or a function of the usual
+        value.
+    scans
+        Lays out the measurements.
+    group
+        Further sensors, if the model is to be a `MultiSensorModel`.
+    finish
+        Changes to make to the finished scenario, in order.
     """
 
     def __init__(
@@ -102,44 +127,48 @@ class Draft:
             self._start_from(like)
 
     def _start_from(self, like: Scenario) -> None:
-        model: Any = like.model
+        """Take the model from `like`, and draw new values for the keys that may vary."""
+        model = like.model
         self.n, self.birth_kind = model.state_size, birth_kind(like)
         self.m = model.sensors[0].measurement_size
         births = [model.birth, *(o.changes.get("birth", NO_BIRTH) for o in model.overrides)]
         known = [component for birth in births for component in birth.components]
         self.components = list(itertools.islice(itertools.cycle(known), self.shape.components))
-        if not self.shape.finite:
-            self._unit = np.sqrt(np.diag(model.Q + sum(c.cov for c in known) / len(known)))
+        if model.is_gaussian:  # a typical standard deviation on each axis, to scale what is drawn
+            self._unit = np.sqrt(np.diag(model.motion.Q + sum(c.cov for c in known) / len(known)))
             self._unit[self._unit == 0] = 1.0
         if "birth" in self.vary:
             self.components = [self._moved(component) for component in self.components]
         names = {field.name for field in fields(model)} - {"birth", "overrides"}
         self.fields = {name: getattr(model, name) for name in names}
-        self.fields |= {
-            name: self.other(name) for name in sorted(names & {*self.vary} - {"clutter"})
-        }
+        self.fields |= {key: self.other(key) for key in sorted(names & {*self.vary} - {"clutter"})}
 
-    def uniform(self, low: float, high: float, size: Any = None) -> Any:
+    def uniform(self, low: float, high: float, size: int | tuple[int, int] | None = None) -> Any:
+        """Uniform draws, rounded to three decimals."""
         return np.round(self.rng.uniform(low, high, size), 3)
 
     def pmf(self, size: int) -> Floats:
+        """A random distribution in thousandths, with no zero."""
         shares = self.rng.dirichlet(np.full(size, 1.5))
         return (1 + self.rng.multinomial(1000 - size, shares)) / 1000
 
     def covariance(self, size: int, scale: float) -> Floats:
+        """A random, well-conditioned covariance, whose variances are about `scale`."""
         root = self.rng.normal(size=(size, size + 1))
         return np.round(scale * (root @ root.T / (size + 1) + 0.25 * np.eye(size)), 3)
 
     def rank_one(self) -> Floats:
+        """A random covariance of the state that has rank 1, or is 0 if the state is a number."""
         direction = significant(self._unit * self.uniform(0.2, 0.9, self.n), 2) * (self.n > 1)
         return significant(np.outer(direction, direction))
 
-    def _component(self) -> Any:
+    def _component(self) -> Component:
         if self.shape.finite:
             return Categorical(self.pmf(self.n))
         return Gaussian(self.uniform(-1.5, 1.5, self.n), self.covariance(self.n, 1.7))
 
-    def _moved(self, component: Any) -> Any:
+    def _moved(self, component: Component) -> Component:
+        """A birth component near this one, with another mean and covariance."""
         if self.shape.finite:
             return self._component()
         mean = component.mean + significant(self._unit * self.uniform(-1.5, 1.5, self.n), 3)
@@ -151,12 +180,13 @@ class Draft:
         return np.eye(size) + self.uniform(-0.5, 0.5, (size, size)) * unit[:, None] / unit / size
 
     def _reshaped(self, cov: Floats) -> Floats:
+        """A covariance of about half or twice the size, with other correlations."""
         mixing = self._mixing(np.where(np.diag(cov) > 0, np.sqrt(np.diag(cov)), 1.0))
         changed = self.rng.choice([0.45, 2.2]) * mixing @ cov @ mixing.T
         return significant(changed + changed.T, 4 if np.linalg.cond(cov) < 100 else 17) / 2
 
     def steady_motion(self) -> Floats:
-        """Constant velocity where the axes pair up. Else the first axis keeps what it gains."""
+        """An F that keeps positions: constant velocity, or upper triangular if the size is odd."""
         if self.n % 2 == 0:
             return np.kron(np.eye(self.n // 2), [[1, self.uniform(0.6, 1.4)], [0, 1]])
         return np.eye(self.n) + np.triu(self.uniform(0.2, 0.6, (self.n, self.n)), 1)
@@ -177,16 +207,19 @@ class Draft:
     def add_sensors(
         self, further: int, main: int = 0, sizes: Iterator[int] | None = None
     ) -> SensorGroup:
-        """Gives the draft so many further sensors, of differing sizes. Its radar stays one."""
+        """Give the draft this many `further` sensors, and put its own at the index `main`.
+
+        `sizes` are their dimensions, which are otherwise drawn. If its own sensor is a radar, it
+        stays one, and some of the others become radars too.
+        """
         radar = self.group and self.group.radars.get(self.group.main)
         self.group = SensorGroup([], main, {main: radar} if radar else {})
         for place in (place for place in range(further + 1) if place != main):
             is_radar = radar and sizes is None and self.rng.random() < 0.6
             alike = is_radar or self.rng.random() < 0.4
             size = next(sizes) if sizes else self.m if alike else (self.m + place) % 3 + 1
-            H = np.resize(np.eye(self.n)[::2], (size, self.n)) + self.uniform(
-                -0.5, 0.5, (size, self.n)
-            )
+            shape = size, self.n
+            H = np.resize(np.eye(self.n)[::2], shape) + self.uniform(-0.5, 0.5, shape)
             clutter = UniformClutter(self.uniform(0.4, 1.2), np.zeros(size), np.ones(size))
             noise, chance = self.covariance(size, 0.9), self.uniform(0.35, 0.6)
             self.group.further.append(LinearSensor(np.round(H, 3), noise, chance, clutter))
@@ -225,8 +258,12 @@ class Draft:
             return self._reshaped(usual)
         return self.uniform(0.25, 0.5) if usual > 0.55 else self.uniform(0.7, 0.95)
 
-    def birth(self, components: list[Any], weights: Floats, kind: str | None = None) -> Birth:
-        """Under MBM01 birth, `weights` are made a little dependent, and known targets are sure."""
+    def birth(self, components: list[Component], weights: Floats, kind: str | None = None) -> Birth:
+        """A birth of this `kind`, by default the draft's own, in which components have `weights`.
+
+        An MBM01 birth gets a random factor for each size of subset, so that its components are not
+        independent. Known targets are all sure to exist.
+        """
         kind, numbers = kind or self.birth_kind, range(1, len(components) + 1)
         if kind == "poisson":
             return PoissonBirth(components, weights)
@@ -242,7 +279,7 @@ class Draft:
         shares[shares.argmax()] = round(1 - shares.sum() + shares.max(), 15)
         return MBM01Birth(components, zip(subsets, shares, strict=True))
 
-    def _model(self) -> Any:
+    def _model(self) -> Model:
         """The model, whose clutter is missing until the scans are known."""
         birth, overrides = self.birth(self.components, self.weights), []
         if self.birth_kind == "known":
@@ -260,10 +297,11 @@ class Draft:
             return kind(**keys, overrides=overrides)
         kept = [o for o in self.like.model.overrides if not set(o.changes) & {*self.vary}]
         overrides = [o for o in overrides if set(o.changes) <= {*self.vary}]
-        varied: Any = {key: value for key, value in keys.items() if key in self.vary}
+        varied = {key: value for key, value in keys.items() if key in self.vary}
         return replace(self.like.model, **varied, overrides=(*kept, *overrides))
 
     def _box_round(self, scans: Scans, size: int) -> tuple[Floats, Floats]:
+        """The corners of a clutter box that holds these scans, off centre."""
         seen = np.vstack([np.empty((0, size)), *(scan for scan in scans if scan is not None)])
         seen = seen if len(seen) else np.zeros((1, size))
         low = np.round(seen.min(axis=0) - self.clutter_margin * self.uniform(4, 6, size), 3)
@@ -271,6 +309,7 @@ class Draft:
         return low, high
 
     def _draw_clutter(self, scans: Scans) -> None:
+        """Give each sensor its clutter, now that the scans are known."""
         if group := self.group:
             by_sensor = list(map(list, zip(*scans, strict=True)))
             scans = by_sensor.pop(group.main)
@@ -290,6 +329,7 @@ class Draft:
         self.fields["clutter"] = UniformClutter(rate, low, high)
 
     def _draw_others(self) -> None:
+        """Replace each `OTHER` by a value. That of the clutter must wait for the box."""
         for _, changes in self.changes:
             for key in [key for key, value in changes.items() if value is OTHER]:
                 if key == "clutter" and not self.shape.finite:
@@ -300,18 +340,20 @@ class Draft:
                     del changes[key]
 
     def scenario(self) -> Scenario:
+        """Draw the scans, fit the clutter round them, and build the scenario."""
         self._draw_others()
         places = (self.group.main, self.group.counts) if self.group else ()
         scans = self.scans(ScanMaker(self.rng, self._model(), self.shape.counts, *places))
         if "H" in self.fields:
             self._draw_clutter(scans)
         model = self._model()
-        scenario = Scenario("draft", model, scans, *self._questions(model, len(scans)))
+        scenario = Scenario("draft", model, scans, *self._questions(len(scans)))
         for change in self.finish:
             scenario = change(scenario)
         return scenario
 
-    def _questions(self, model: Any, last: int) -> tuple[list[Region], list[Point]]:
+    def _questions(self, last: int) -> tuple[list[Region], list[Point]]:
+        """Two queries near the first birth component, and a point if the model is finite."""
         if self.shape.finite:
             first, final = Visit(1, states=[1]), Visit(last, states=range(2, self.n + 1))
             points = [Point(last, 1)]

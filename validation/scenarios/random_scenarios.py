@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from settraj.base.arrays import Floats
 from settraj.model.births import Categorical
 from settraj.model.clutter import CellClutter
 from settraj.model.regions import Point
@@ -16,11 +18,11 @@ def _at_edges(draft: Draft) -> None:
     """Moves some probabilities to exactly 0 or 1, and may make Q singular and the box too small."""
     rng, fields = draft.rng, draft.fields
 
-    def probabilities(values: Any) -> Any:
+    def probabilities(values: ArrayLike) -> Any:
         edges = rng.choice([0.0, 1.0, 1.0], np.shape(values))
         return np.where(rng.random(np.shape(values)) < 0.2, edges, values).tolist()
 
-    def distributions(table: Any) -> Any:
+    def distributions(table: Floats) -> Floats:
         table = np.where(np.less(table, 0.1), 0.0, table)
         return table / table.sum(axis=-1, keepdims=True)
 
@@ -48,7 +50,10 @@ def random_scenario(
     edges: bool = True,
     most_components: int = 2,
 ) -> Scenario:
-    """With `edges`, probabilities may be 0 or 1 and Q singular, so the scans may be impossible."""
+    """A scenario of a few steps, with an override at one of them. What is `None` is drawn.
+
+    With `edges`, probabilities may be 0 or 1 and Q singular, so the scans may be impossible.
+    """
     rng = np.random.default_rng(seed)
     finite = bool(rng.random() < 0.4) if finite is None else finite
     birth = birth or str(rng.choice(["mbm01", "multi_bernoulli"]))

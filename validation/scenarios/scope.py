@@ -1,4 +1,4 @@
-"""The scenarios that may be put to one tracker: by the suite, the shrinker and the diagnosis."""
+"""`Scope`: the scenarios that one tracker may be given, by the suite or by the diagnosis."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -11,18 +11,16 @@ from settraj.files.scenario import scenario_from_dict, scenario_to_dict
 from settraj.model.linearised import linearised, require_closed_form
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
-from validation.scenarios.support import BIRTHS, Support, features, model_kind
-
-
-def _keys(scenario: Scenario) -> list[str]:
-    return [item.name for item in fields(scenario.model)]
+from validation.scenarios.support import BIRTHS, Support, features, split_names
+from validation.scenarios.transforms import with_empty_scans
 
 
 @dataclass(frozen=True)
 class Scope:
-    """What `support` admits and the `oracle` can answer.
+    """The scenarios that the user's `support` admits and the `oracle` can answer.
 
-    With `like`, every scenario has that one's model, but for the keys in `vary`.
+    For a tracker with a built-in model, every scenario has the model of `like`, but for the keys
+    that are named in `vary`.
     """
 
     support: Support = field(default_factory=Support)
@@ -39,20 +37,16 @@ class Scope:
         vary: Iterable[str] | str = (),
         flat: bool = False,
     ) -> "Scope":
-        """From a user's arguments, which are checked. A filter narrows the births to its own."""
+        """The scope that a user's arguments ask for, narrowed to what the filter and the form take."""
         support = support or Support()
-        names = [key.strip() for key in (vary.split(",") if isinstance(vary, str) else vary)]
+        names, keys = split_names(vary), [key.name for key in fields(like.model)] if like else []
         if names and like is None:
             raise InputError("vary: names the keys that may differ from like, so give like too")
-        for key in sorted(set(names) - set(_keys(like) if like else ())):
-            raise InputError(f"vary: unknown key {key!r}{suggestion(key, _keys(like))}")  # type: ignore[arg-type]
+        for key in sorted(set(names) - set(keys)):
+            raise InputError(f"vary: unknown key {key!r}{suggestion(key, keys)}")
         if oracle.filter != "bayes":
             chosen = named(oracle.filter)
-            if like and (
-                why := refusal(
-                    oracle.filter, like.with_sensor_scans([[]] * 2 * len(like.model.sensors))
-                )
-            ):
+            if like and (why := refusal(oracle.filter, with_empty_scans(like, 2))):
                 raise InputError(f"like: {why}")
             usual = support.births is BIRTHS and like is None
             births = chosen.default_births if usual else set(support.births) & set(chosen.births)
@@ -61,7 +55,7 @@ class Scope:
             support = replace(support, births=births)
         if like is not None:
             require_closed_form(linearised(like, oracle.linearise).model)
-            support = replace(support, models=[model_kind(like)])
+            support = replace(support, models=[like.model.kind])
         if flat and "multi_sensor" in support.models:
             raise InputError(
                 "flat: the flat form holds one linear sensor; read the scenario itself"
@@ -85,6 +79,7 @@ class Scope:
         return found
 
     def admits(self, scenario: Scenario) -> bool:
+        """Whether the tracker may be given this scenario."""
         without = set(self.support.without)
         return (
             replace(self.support, without=()).admits(scenario)
@@ -93,7 +88,7 @@ class Scope:
             and (self.oracle.filter == "bayes" or not refusal(self.oracle.filter, scenario))
         )
 
-    def _fixed(self, scenario: Scenario) -> Any:
+    def _fixed(self, scenario: Scenario) -> object:
         """The part of the model that the tracker has built in."""
         model = scenario_to_dict(scenario.with_scans([]))["model"]
         free = {*self.vary, "overrides"}

@@ -1,4 +1,4 @@
-"""Drafting several sensors, and radars, round the one sensor of an ordinary draft."""
+"""Turning a draft with one linear sensor into one with several sensors, or with radars."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,17 +7,19 @@ import numpy as np
 
 from settraj.base.arrays import Floats
 from settraj.model.clutter import UniformClutter
-from settraj.model.models import LinearGaussianModel, MultiSensorModel, Override
-from settraj.model.sensors import LinearSensor, RangeBearingSensor
+from settraj.model.models import GaussianModel, LinearGaussianModel, MultiSensorModel, Override
+from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor
 
 SENSOR_KEYS = frozenset({"H", "R", "p_detection", "clutter"})
 
 
 @dataclass
 class Radar:
-    """A radar that sees the first birth at this `distance` and `bearing`, on these `axes`.
+    """Where to put a range-bearing sensor, relative to the first birth component.
 
-    It `moves` by so much at each step. Its clutter fills the circle, or a `sector` about that.
+    It sees that component at this `distance` and `bearing`, on these `axes` of the state, and
+    `moves` by so much along x and y at each step. Its clutter fills the circle, or else the
+    `sector` of bearings about `bearing`.
     """
 
     bearing: float
@@ -26,7 +28,7 @@ class Radar:
     moves: float = 0.0
     sector: tuple[float, float] | None = None
 
-    def sensor(self, linear: Any, target: Floats, step: int = 1) -> RangeBearingSensor:
+    def sensor(self, linear: GaussianSensor, target: Floats, step: int = 1) -> RangeBearingSensor:
         """The radar whose errors at the `target` are as large as those of a `linear` sensor."""
         away = self.distance * np.array([np.cos(self.bearing), np.sin(self.bearing)])
         position = target[np.subtract(self.axes, 1)] - away + self.moves * (step - 1)
@@ -41,10 +43,11 @@ class Radar:
 
 @dataclass
 class SensorGroup:
-    """The draft's own sensor, at the place `main` among the `further` ones.
+    """The sensors of a draft: its own, at the index `main`, and the `further` ones round it.
 
-    A sensor is a radar if `radars` has its place. `counts` gives each step's number of measurements
-    from each further sensor, with `None` for silence. `later` changes those sensors at step 2.
+    The sensor at an index in `radars` becomes a radar. `counts` gives each step's number of
+    measurements from each further sensor, with `None` for silence. `later` holds new values for the
+    further sensors' fields at step 2.
     """
 
     further: list[LinearSensor]
@@ -53,9 +56,9 @@ class SensorGroup:
     counts: list[list[int | None]] | None = None
     later: dict[str, Any] = field(default_factory=dict)
 
-    def _sensors(self, model: Any, target: Floats, step: int = 1) -> list[Any]:
+    def _sensors(self, model: GaussianModel, target: Floats, step: int = 1) -> list[GaussianSensor]:
         later = self.later if step == 2 else {}
-        sensors: list[Any] = [replace(sensor, **later) for sensor in self.further]
+        sensors: list[GaussianSensor] = [replace(sensor, **later) for sensor in self.further]
         sensors.insert(self.main, model.sensors[0])
         for place, radar in self.radars.items():
             sensors[place] = radar.sensor(sensors[place], target, step)

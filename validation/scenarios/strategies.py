@@ -13,9 +13,29 @@ from validation.scenarios.support import Support
 
 
 def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") -> Any:
-    """Small scenarios that `support` admits and `filter` takes, whose measurements are possible.
+    """A Hypothesis strategy for small scenarios whose measurements are possible.
 
-    They shrink towards fewer steps, measurements, components and dimensions.
+    They have up to three scans, and shrink towards fewer steps, measurements, components and
+    dimensions. It needs the `hypothesis` extra.
+
+    Parameters
+    ----------
+    support
+        Restricts the scenarios to those that the tracker takes.
+    filter
+        Restricts them to the models that this filter takes, such as "phd".
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        A strategy that draws a `Scenario`.
+
+    Examples
+    --------
+    >>> from hypothesis import given
+    >>> @given(st.scenario_strategy(st.Support(births=["poisson"])))
+    ... def test_my_tracker(scenario):
+    ...     st.assert_correct(scenario, my_tracker(scenario))
     """
     from hypothesis import assume, strategies
 
@@ -28,11 +48,8 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
     @strategies.composite
     def scenario(draw: Any) -> Scenario:
         finite = draw(strategies.sampled_from(list(limits.models))) == "finite"
-        counts = draw(
-            strategies.lists(
-                strategies.integers(int("empty-scans" in limits.without), 2), min_size=1, max_size=3
-            )
-        )
+        scan_size = strategies.integers(int("empty-scans" in limits.without), 2)
+        counts = draw(strategies.lists(scan_size, min_size=1, max_size=3))
         n = draw(strategies.integers(1 + finite, 4))
         sizes = n, draw(strategies.integers(1 + finite, n))
         shape = CaseShape(tuple(counts), draw(strategies.integers(1, 2)), sizes, finite).within(

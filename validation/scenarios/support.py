@@ -1,10 +1,9 @@
 """What a scenario asks of a tracker, and what a tracker says that it supports."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from settraj.answers.keys import suggestion
 from settraj.base import validate
 from settraj.base.errors import ImpossibleMeasurementsError, InputError
 from settraj.model import normal
-from settraj.model.births import MBM01Birth, MultiBernoulliBirth, PoissonBirth
-from settraj.model.models import MultiSensorModel
+from settraj.model.births import Birth, MultiBernoulliBirth
+from settraj.model.models import GaussianModel
 from settraj.model.scenario import Scenario
-from validation.scenarios.transforms import mapped
+from validation.scenarios.transforms import gaussian_models, mapped
 
 MODELS = ("linear_gaussian", "finite")
 """The kinds of model that a tracker gets unless it asks for others."""
@@ -34,32 +33,23 @@ FEATURES = {
     "silence": "a sensor that is silent at a step",
 }
 LARGE = 50_000
-_KINDS = {MultiBernoulliBirth: "multi_bernoulli", MBM01Birth: "mbm01", PoissonBirth: "poisson"}
-
-
-def model_kind(scenario: Scenario) -> str:
-    return (
-        "multi_sensor"
-        if isinstance(scenario.model, MultiSensorModel)
-        else MODELS[scenario.is_finite]
-    )
 
 
 def birth_kind(scenario: Scenario) -> str:
-    return _KINDS[type(scenario.model.birth)] if scenario.model.birth.components else "known"
+    """Which of `BIRTHS` the model has. Known targets come by an override of an empty birth."""
+    return scenario.model.birth.kind if scenario.model.birth.components else "known"
 
 
 def birth_kinds(scenario: Scenario) -> set[str]:
     """The kinds of birth that a tracker must take, those of the overrides included."""
     if (kind := birth_kind(scenario)) == "known":
         return {kind}
-    return {kind, *(_KINDS[type(model.birth)] for model in scenario.models())}
+    return {kind, *(model.birth.kind for model in scenario.models())}
 
 
-def _as_bernoullis(birth: Any) -> Any:
-    if not isinstance(birth, PoissonBirth):
-        return birth
-    return MultiBernoulliBirth(birth.components, [0.5] * len(birth.components))
+def _as_bernoullis(birth: Birth) -> Birth:
+    existence = [0.5] * len(birth.components)
+    return MultiBernoulliBirth(birth.components, existence) if birth.is_poisson else birth
 
 
 @lru_cache(1024)
@@ -80,63 +70,91 @@ def peak_hypotheses(scenario: Scenario) -> int:
 
 
 def difficulty(scenario: Scenario) -> int:
-    """The load, but above `LARGE` for a crowd too: trying every tuple would never end."""
+    """`peak_hypotheses`, raised above `LARGE` if there are over 100 labels or measurements.
+
+    Such a case may have few hypotheses, and still defeat a tracker that tries every assignment.
+    """
     crowd = max(len(scenario.labels()), *scenario.scan_sizes) > 100
     return max(peak_hypotheses(scenario), crowd * (LARGE + 1))
 
 
-def _is_badly_scaled(models: Any) -> bool:
+def _is_badly_scaled(models: Sequence[GaussianModel]) -> bool:
+    """Whether a standard deviation is far from 1, or a birth is far out for the sensors' noise."""
     components = [component for model in models for component in model.birth.components]
-    sensors = np.sqrt(
-        [
-            x
-            for model in models
-            for s in model.sensors
-            for x in np.diag(s.R)[: None if s.is_linear else 1]
-        ]
-    )
+    sensors = (sensor for model in models for sensor in model.sensors)
+    errors = np.sqrt(np.hstack([np.delete(np.diag(s.R), list(s.angles)) for s in sensors]))
     deviations = np.sqrt([x for c in components for x in np.diag(c.cov) if x] or [1.0])
     distance = max((np.abs(component.mean).max() for component in components), default=0.0)
     return bool(
-        min(sensors.min(), deviations.min()) < 1e-3
-        or max(sensors.max(), deviations.max()) > 1e3
-        or max(distance, deviations.max()) > 1e3 * sensors.min()
+        min(errors.min(), deviations.min()) < 1e-3
+        or max(errors.max(), deviations.max()) > 1e3
+        or max(distance, deviations.max()) > 1e3 * errors.min()
     )
 
 
 def features(scenario: Scenario) -> set[str]:
     """The `FEATURES` that the scenario has."""
-    models: Any = scenario.models()
-    covariances = (
-        []
-        if scenario.is_finite
-        else [c for m in set(models) for c in (m.Q, *(b.cov for b in m.birth.components))]
-    )
+    models, scans = gaussian_models(scenario), scenario.all_sensor_scans
+    covariances = [c for m in set(models) for c in (m.Q, *(b.cov for b in m.birth.components))]
+    chances = [(scenario.model.at(s.step).motion.p_survival, s.sensor.p_detection) for s in scans]
     present = {
         "overrides": any(
             set(o.changes) != {"birth"} or birth_kind(scenario) != "known"
             for o in scenario.model.overrides
         ),
-        "certainty": any(
-            np.isin([m.p_survival, s.p_detection], (0, 1)).any() for m in models for s in m.sensors
-        ),
-        "zero-clutter": any(
-            np.isneginf(scan.log_clutter()).any() for scan in scenario.all_sensor_scans
-        ),
+        "certainty": np.isin(np.array(chances), (0, 1)).any(),
+        "zero-clutter": any(np.isneginf(scan.log_clutter()).any() for scan in scans),
         "singular": any(map(normal.is_singular, covariances)),
-        "empty-scans": any(
-            not scan.is_silent and not scan.size for scan in scenario.all_sensor_scans
-        ),
-        "badly-scaled": not scenario.is_finite and _is_badly_scaled(models),
+        "empty-scans": any(not scan.is_silent and not scan.size for scan in scans),
+        "badly-scaled": models and _is_badly_scaled(models),
         "large": peak_hypotheses(scenario) > LARGE,
-        "silence": any(scan.is_silent for scan in scenario.all_sensor_scans),
+        "silence": any(scan.is_silent for scan in scans),
     }
     return {name for name, found in present.items() if found}
 
 
+def split_names(names: Iterable[str] | str) -> list[str]:
+    """Names that were given as a list, or as one string with commas between them."""
+    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
+
+
 @dataclass(frozen=True)
 class Support:
-    """The cases that a tracker can take. `without` names `FEATURES`; a size of `None` is any."""
+    """The cases that a tracker can take, so that it is given no others.
+
+    A list of names may also be one string, with commas between them. A limit of `None` is no limit.
+
+    Parameters
+    ----------
+    models
+        Any of "linear_gaussian", "finite" and "multi_sensor". The default is the first two.
+    births
+        Any of "multi_bernoulli", "mbm01", "poisson" and "known". Known targets all exist at step 1,
+        and no others are born. The default is every kind that suits the filter.
+    without
+        Features that no case may have: "overrides" (a model that changes between steps),
+        "certainty" (a survival or detection probability of 0 or 1), "zero-clutter" (a measurement
+        where there is no clutter), "singular" (a singular Q or birth covariance), "empty-scans",
+        "badly-scaled" (extreme units or coordinates), "large" (over about 50,000 hypotheses) and
+        "silence" (a sensor that does not report at some step).
+    max_steps
+        The most scans in a case.
+    max_measurements
+        The most measurements in a case, over all its scans.
+    max_components
+        The most birth components at one step.
+    state_size
+        The one dimension of state that the tracker takes, up to 16.
+    measurement_size
+        The one dimension of measurement that it takes, up to 16.
+    max_sensors
+        The most sensors in a model.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or a limit is not a positive whole number.
+    """
 
     models: Collection[str] = MODELS
     births: Collection[str] = BIRTHS
@@ -149,32 +167,20 @@ class Support:
     max_sensors: int | None = None
 
     def __post_init__(self) -> None:
-        for key, known in (
-            ("models", ALL_MODELS),
-            ("births", BIRTHS),
-            ("without", tuple(FEATURES)),
-        ):
+        lists = {"models": ALL_MODELS, "births": BIRTHS, "without": tuple(FEATURES)}
+        for key, known in lists.items():
             value = getattr(self, key)
             if value is known:  # the default itself, by which a filter knows to choose its births
                 continue
-            names = [
-                name.strip() for name in (value.split(",") if isinstance(value, str) else value)
-            ]
+            names = split_names(value)
             for name in set(names) - set(known):
                 raise InputError(f"{key}: unknown name {name!r}{suggestion(name, known)}")
             object.__setattr__(self, key, tuple(name for name in known if name in names))
         if not self.models or not self.births:
             raise InputError("models and births must each name at least one kind")
-        for key in (
-            "max_steps",
-            "max_measurements",
-            "max_components",
-            "state_size",
-            "measurement_size",
-            "max_sensors",
-        ):
-            if getattr(self, key) is not None:
-                validate.whole(getattr(self, key), key, 1, 16 if key.endswith("size") else None)
+        for key, limit in vars(self).items():
+            if key not in lists and limit is not None:
+                validate.whole(limit, key, 1, 16 if key.endswith("size") else None)
 
     def admits(self, scenario: Scenario) -> bool:
         """Whether the scenario keeps to every restriction."""
@@ -186,7 +192,7 @@ class Support:
             (len(model.sensors), self.max_sensors),
         )
         return (
-            model_kind(scenario) in self.models
+            model.kind in self.models
             and birth_kinds(scenario) <= set(self.births)
             and all(most is None or size <= most for size, most in sizes)
             and self.state_size in (None, model.state_size)

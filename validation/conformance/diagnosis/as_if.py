@@ -1,13 +1,21 @@
-"""What a tracker acts as if: one change to the model under which the exact answers are its own."""
+"""What a tracker acts as if: one change to the model under which its answers would be right.
+
+Many bugs amount to a wrong constant, such as a clutter rate that is not divided by the volume. So
+each number of the model in turn is fitted to the tracker's answers, on several cases. If the fitted
+factor follows one rule on all of them, such as "the box's volume", the rule is reported.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from settraj.base.arrays import Bools, Floats
 from settraj.model.births import MultiBernoulliBirth
+from settraj.model.scenario import Scenario
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults import of_models as models
 from validation.faults.of_models import Hook, SensorView, at_each_step, gaussian, volume
@@ -18,26 +26,39 @@ MOST_STEPS = 14
 
 @dataclass(frozen=True)
 class Perturbation:
-    """One number by which a part of the model can be wrong: a factor, or an amount that is added.
+    """One way for the model to be wrong by a single number, its *setting*.
 
-    `hook` gives the hook of a `Fault` for a setting: its `model`, or that named `where`. `value`
-    reads the part off a model, where it is a single number.
+    Attributes
+    ----------
+    what
+        The quantity that is wrong, as the report names it.
+    part
+        The part of a tracker that handles that quantity.
+    hook
+        Makes a hook for a `Fault` from a setting.
+    value
+        Reads the quantity off a model, if it is a single number.
+    added
+        Whether the setting is added to the quantity. Otherwise it is a factor.
+    where
+        The field of `Fault` that the hook goes into.
     """
 
     what: str
     part: str
     hook: Callable[[float], Any]
-    value: Callable[[Any], float] | None = None
+    value: Callable[[SensorView], float] | None = None
     added: bool = False
     where: str = "model"
 
     def at(self, setting: float) -> Fault:
-        return Fault("", "", "", **{self.where: self.hook(setting)})
+        """The fault of a tracker that is wrong by this setting."""
+        return Fault(**{self.where: self.hook(setting)})
 
 
 @dataclass(frozen=True)
 class AsIf:
-    """`says` finishes the sentence "the tracker acts as if ..."."""
+    """A finding. `says` finishes the sentence "the tracker acts as if ...", and blames `part`."""
 
     says: str
     part: str
@@ -67,22 +88,18 @@ def _births(factor: float) -> Hook:
     return at_each_step(lambda model: models.thinned_birth(model, factor))
 
 
-def _weighed(chosen: Callable[[Any, Any], Any]) -> Callable[[float], Any]:
-    """A factor on the updates that `chosen(is a detection, is a track's first)` picks out."""
+def _weighed(chosen: Callable[[Bools, Bools], Bools]) -> Callable[[float], object]:
+    """Makes hooks that scale η for some of the live tracks.
 
-    def hook(factor: float) -> Callable[[Stage], Any]:
-        def factors(stage: Stage) -> Any:
-            tracks, branches = stage.after, stage.branches
-            picked = chosen(branches.claim > 0, tracks.first_detection == tracks.step)
-            return branches.log_factor + math.log(factor) * (picked & (tracks.end == tracks.step))
+    `chosen` picks them, given flags for being detected now and for being first detected now.
+    """
 
-        return factors
+    def factors(factor: float, stage: Stage) -> Floats:
+        tracks, branches = stage.after, stage.branches
+        picked = chosen(branches.claim > 0, tracks.first_detection == tracks.step)
+        return branches.log_factor + math.log(factor) * (picked & (tracks.end == tracks.step))
 
-    return hook
-
-
-def _volume(model: Any) -> float:
-    return volume(model.clutter.high - model.clutter.low)
+    return lambda factor: partial(factors, factor)
 
 
 PERTURBATIONS = (
@@ -113,8 +130,8 @@ PERTURBATIONS = (
     Perturbation("R", "numerics", _plus("R"), added=True),
     Perturbation("Q", "numerics", _plus("Q"), added=True),
 )
-_FACTORS: dict[str, Callable[[Any], float]] = {
-    "the box's volume": _volume,
+_FACTORS: dict[str, Callable[[SensorView], float]] = {
+    "the box's volume": lambda m: volume(m.clutter.high - m.clutter.low),
     "the clutter rate": lambda m: m.clutter.rate,
     "p_detection": lambda m: m.p_detection,
     "p_survival": lambda m: m.p_survival,
@@ -131,16 +148,18 @@ _FACTORS: dict[str, Callable[[Any], float]] = {
         math.tau ** ((m.state_size - m.measurement_size) / 2)
     ),
 }
+"""The quantities that a fitted factor, or its inverse, may turn out to be."""
 _OWNERS = {"detection": "detection", "survival": "survival", "2 pi": "sensor", "box": "clutter"}
-"""A factor that is read in these words comes from that part, wherever it shows."""
+"""The part to blame when a factor's name has these words, whichever quantity it multiplies."""
 _VALUES = {name: _FACTORS[name] for name in list(_FACTORS)[2:6]}
+"""The probabilities that a tracker may have used in place of the right quantity."""
 
 
 def _unnamed(part: str, says: str, **hook: Any) -> Fault:
-    return Fault("", "", says, part=part, **hook)
+    return Fault(description=says, part=part, **hook)
 
 
-def _first_births_only(scenario: Any, step: int) -> dict[str, Any]:
+def _first_births_only(scenario: Scenario, step: int) -> dict[str, Any]:
     return {"birth": MultiBernoulliBirth([], [])} if step > 1 else {}
 
 
@@ -182,11 +201,15 @@ STRUCTURAL_CHANGES = (
         scans=lambda x: x.scan[1:] if x.size else x.scan,
     ),
 )
-"""Changes of form, which have no number to fit. Each description follows "as if"."""
+"""Guesses that have no number to fit. Each description finishes "the tracker acts as if ..."."""
 
 
 def _fitted(perturbation: Perturbation, seen: Observation) -> float | None:
-    """The setting at which the exact answers are the tracker's, by secant Gauss-Newton steps."""
+    """The setting at which the exact answers are the tracker's, or `None` if there is none.
+
+    It minimises the squared errors by Gauss-Newton steps, with a secant for the derivative. A
+    factor is fitted by its logarithm.
+    """
 
     def setting(x: float) -> float:
         return x if perturbation.added else math.exp(x)
@@ -219,11 +242,11 @@ def _fitted(perturbation: Perturbation, seen: Observation) -> float | None:
 
 
 def _meaning(perturbation: Perturbation, fits: Sequence[tuple[Observation, float]]) -> str:
-    """What the fitted factor is, if one reading of it holds in every case."""
+    """The words for a rule that the fitted factors follow in every case, or "" if none does."""
     fitted = ((seen.scenario.model, factor) for seen, factor in fits if not seen.scenario.is_finite)
     usual = [(SensorView(model, model.sensors[0]), factor) for model, factor in fitted]
 
-    def always(ratio: Callable[[Any, float], float]) -> bool:
+    def always(ratio: Callable[[SensorView, float], float]) -> bool:
         with np.errstate(all="ignore"):
             return all(abs(ratio(model, np.float64(f)) - 1) < 1e-3 for model, f in usual)
 
@@ -250,10 +273,10 @@ def _meaning(perturbation: Perturbation, fits: Sequence[tuple[Observation, float
 
 
 def as_if(smallest: Observation, failures: Sequence[Observation]) -> list[AsIf]:
-    """Each perturbation that explains every one of `failures`, told with its setting on the `smallest`.
+    """The perturbations that explain all of `failures`, each with its setting on the `smallest`.
 
-    A few numbers can be fitted by almost anything. So a setting that follows one rule outranks
-    those that do not, and three of the latter say nothing.
+    A few numbers can be fitted by almost anything. So if any setting follows one rule in every
+    case, only those that do are given. If none does and three or more fit, none is given.
     """
     cases = [_blind_to_evidence(seen) for seen in failures]
     if len(cases) < 2 or sum(len(seen.own_errors) for seen in cases) < 2 * len(cases):
@@ -270,6 +293,7 @@ def as_if(smallest: Observation, failures: Sequence[Observation]) -> list[AsIf]:
 def _explained_by(
     perturbation: Perturbation, smallest: Observation, cases: Sequence[Observation]
 ) -> AsIf | None:
+    """The finding for one perturbation, if it can be fitted to every case."""
     fits = []
     for seen in cases:
         if (setting := _fitted(perturbation, seen)) is None:
@@ -291,6 +315,9 @@ def _explained_by(
 
 
 def _blind_to_evidence(seen: Observation) -> Observation:
-    """The evidence has constant terms of its own, so it counts only if nothing else is wrong."""
+    """The observation without its evidence, unless nothing else is wrong.
+
+    The evidence has constant terms of its own, which a tracker may get wrong in another way.
+    """
     others = seen.without("log_evidence")
     return others if others.largest_error > 10 * seen.tolerance else seen

@@ -13,21 +13,20 @@ MOST_OBSERVATIONS = 50
 
 
 def other_filters(observations: Sequence[Observation]) -> list[str]:
-    """The filters whose exact answers are the tracker's, on every case that they can take."""
+    """The other filters whose exact answers are the tracker's, on every case that they can take.
+
+    A filter must also account for over half of the failures.
+    """
     ordered = sorted(observations, key=lambda seen: not seen.failed)[:MOST_OBSERVATIONS]
 
     def agreements(name: str) -> Iterator[tuple[Observation, bool]]:
         for seen in ordered:
             try:
-                exact = replace(seen.oracle, filter=name).solve(
-                    seen.scenario, seen.reference.given()
-                )
+                exact = replace(oracle, filter=name).solve(seen.scenario, seen.reference.given())
             except SettrajError:
                 continue
             # A filter that lacks a key explains no error in that key.
-            wrong = {
-                path for path, e in seen.own_errors.items() if not abs(e) <= 3 * seen.tolerance
-            }
+            wrong = {key for key, e in seen.own_errors.items() if not abs(e) <= 3 * seen.tolerance}
             explains = not wrong or not wrong.isdisjoint(seen.errors(exact))
             yield seen, explains and seen.agrees_with(exact)
 
@@ -39,13 +38,9 @@ def other_filters(observations: Sequence[Observation]) -> list[str]:
             explained += seen.failed
         return 2 * explained > sum(seen.failed for seen in ordered)
 
-    if (
-        not ordered
-        or ordered[0].oracle.accuracy
-        or not all(seen.answers.filtered for seen in ordered)
-    ):
+    oracle, own = ordered[0].oracle, ordered[0].oracle.filter
+    if oracle.accuracy or not all(seen.answers.filtered for seen in ordered):
         return []
-    own = ordered[0].oracle.filter
     nearest = sorted(("bayes", *FILTERS), key=lambda name: name[:3] != own[:3])
     return [name for name in nearest if name != own and fits(name)]
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from settraj.base.arrays import Floats
 from settraj.base.errors import SettrajError
-from settraj.model.births import NO_BIRTH, Gaussian, MBM01Birth
+from settraj.model.births import Birth, Gaussian
 from settraj.model.models import Override
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from validation.scenarios.support import birth_kind
 from validation.scenarios.transforms import (
+    gaussian_sensor,
     in_other_units,
     mapped,
     shifted,
@@ -26,7 +29,11 @@ Change = Callable[[Scenario], Scenario]
 
 @dataclass(frozen=True)
 class Need:
-    """`ways` take it out of play, the cleanest first. `part` is where a tracker handles it."""
+    """Something in a scenario that a failure may depend on, such as clutter or a second step.
+
+    Each of `ways` removes it from a scenario; a later one is for a tracker that cannot take an
+    earlier. `part` is the part of a tracker that handles it.
+    """
 
     name: str
     part: str
@@ -34,33 +41,37 @@ class Need:
 
 
 def _with(**changes: Callable[[Any], Any]) -> Change:
+    """The change that applies a function to each named field of the model."""
     return lambda scenario: scenario.replace(model=mapped(scenario, **changes))
 
 
 def _certain(key: str) -> tuple[Change, ...]:
-    """Exactly 1 or, for a tracker that cannot take that, so near it that no answer can tell."""
-    return tuple(
-        _with(**{key: lambda p, to=to: np.maximum(p, to).tolist()}) for to in (1, 1 - 1e-9)
-    )
+    """Changes that make a probability 1, or so near 1 that no answer can tell."""
+    return tuple(_with(**{key: partial(np.maximum, to)}) for to in (1, 1 - 1e-9))
+
+
+def _still(noise: float) -> Change:
+    """The change that makes F the identity, and multiplies Q by `noise`."""
+    return _with(F=lambda F: np.eye(len(F)), Q=lambda Q: noise * Q)
 
 
 def _diagonal(cov: Floats) -> Floats:
     return np.diag(np.diag(cov))
 
 
+_diagonal_birth = with_components(lambda c: Gaussian(c.mean, _diagonal(c.cov)))
+
+
 def _only_first_births(scenario: Scenario) -> Scenario:
     birth, later = scenario.model.birth, range(2, scenario.steps + 1)
     if not later or not birth.components:
         return scenario
-    none = NO_BIRTH if isinstance(birth, MBM01Birth) else type(birth)([], [])
-    overrides = (*scenario.model.overrides, Override(later, birth=none))
+    overrides = (*scenario.model.overrides, Override(later, birth=birth.select([])))
     return scenario.replace(model=replace(scenario.model, overrides=overrides))
 
 
-def _one_component(birth: Any) -> Any:
-    if isinstance(birth, MBM01Birth) or len(birth.components) < 2:
-        return birth
-    return type(birth)(birth.components[-1:], getattr(birth, fields(birth)[1].name)[-1:])
+def _one_component(birth: Birth) -> Birth:
+    return birth.select([len(birth.components)]) if len(birth.components) > 1 else birth
 
 
 def _unchanging(scenario: Scenario) -> Scenario:
@@ -75,12 +86,12 @@ def _unchanging(scenario: Scenario) -> Scenario:
 
 
 def _in_plain_units(scenario: Scenario) -> Scenario:
-    """About the first birth, in units in which its deviations and the sensor's are near 1."""
-    model: Any = scenario.model.at(1)
-    first = next(iter(model.birth.components), None)
-    if first is None:
+    """The scenario with its first birth near the origin, and standard deviations near 1."""
+    model = scenario.model.at(1)
+    if model.is_finite or not model.birth.components:
         return scenario
-    deviations = np.sqrt(np.diag(first.cov + model.Q)), np.sqrt(np.diag(model.sensors[0].R))
+    first = model.birth.components[0]
+    deviations = np.sqrt(np.diag(first.cov + model.motion.Q)), np.sqrt(np.diag(model.sensors[0].R))
     powers = [np.round(np.log2(np.where(d > 0, d, 1.0)) / 6) * 6 for d in deviations]
     with suppress(SettrajError):
         scenario = shifted(scenario, -first.mean * (np.abs(first.mean) > 30 * 2 ** powers[0]))
@@ -88,18 +99,25 @@ def _in_plain_units(scenario: Scenario) -> Scenario:
 
 
 def _inexact(scenario: Scenario) -> Scenario:
-    """No number is left whole, and no two measurements equal, though none moves by much."""
+    """The scenario nudged, so that no number is whole and no two measurements are equal."""
     rng = np.random.default_rng(0)
 
-    def nudged(value: Floats, unit: Any) -> Floats:
+    def nudged(value: Floats, unit: Floats) -> Floats:
         return value + 1e-3 * unit * rng.uniform(0.3, 1, np.shape(value))
+
+    def measurements(scan: SensorScan) -> Floats:
+        return nudged(scan.measurements, np.sqrt(np.diag(gaussian_sensor(scan).R)))
 
     def component(c: Gaussian) -> Gaussian:
         return Gaussian(nudged(c.mean, np.sqrt(np.diag(c.cov)) + 1e-9), 1.0003 * c.cov)
 
     changes = dict.fromkeys("QHRF", lambda matrix: 1.0000003 * matrix)
     model = mapped(scenario, birth=with_components(component), **changes)
-    return with_each_scan(scenario, lambda z, s: nudged(z, np.sqrt(np.diag(s.R))), model=model)
+    return with_each_scan(scenario, measurements, model=model)
+
+
+def _only_first_measurements(scenario: Scenario) -> Scenario:
+    return with_each_scan(scenario, lambda scan: scan.measurements[:1])
 
 
 def _only_the_first_sensor(scenario: Scenario) -> Scenario:
@@ -110,6 +128,7 @@ def _only_the_first_sensor(scenario: Scenario) -> Scenario:
 
 
 def _thinned(factor: float) -> Change:
+    """The change that multiplies the clutter rate by `factor`."""
     return _with(clutter=lambda box: replace(box, rate=box.rate * factor))
 
 
@@ -118,34 +137,23 @@ NEEDS = (
     Need("the units or the origin", "numerics", (_in_plain_units,)),
     Need("whole or equal numbers", "input", (_inexact,)),
     Need("a second step", "motion", (lambda s: s.up_to(1),)),
-    Need("a second measurement", "association", (lambda s: with_each_scan(s, lambda z, _: z[:1]),)),
+    Need("a second measurement", "association", (_only_first_measurements,)),
     Need("a second sensor", "association", (_only_the_first_sensor,)),
     Need("a second birth component", "association", (_with(birth=_one_component),)),
     Need("survival", "survival", _certain("p_survival")),
     Need("detection", "detection", _certain("p_detection")),
     Need("clutter", "clutter", (_thinned(0), _thinned(1e-12))),
-    Need(
-        "motion",
-        "motion",
-        tuple(_with(F=lambda F: np.eye(len(F)), Q=lambda Q, f=f: f * Q) for f in (0, 1e-9)),  # type: ignore[misc]
-    ),
-    Need(
-        "correlation",
-        "sensor",
-        (
-            _with(
-                Q=_diagonal,
-                R=_diagonal,
-                birth=with_components(lambda c: Gaussian(c.mean, _diagonal(c.cov))),
-            ),
-        ),
-    ),
+    Need("motion", "motion", (_still(0), _still(1e-9))),
+    Need("correlation", "sensor", (_with(Q=_diagonal, R=_diagonal, birth=_diagonal_birth),)),
     Need("births after step 1", "birth", (_only_first_births,)),
 )
 
 
 def needs(scenario: Scenario, passes: Callable[[Scenario], bool | None]) -> Iterator[Need]:
-    """Those without which the tracker `passes`. That gives `None` where it cannot be asked."""
+    """The `NEEDS` without which the tracker passes the failing `scenario`.
+
+    `passes` runs the tracker, and gives `None` for a scenario that it cannot be given.
+    """
     for need in NEEDS:
         for way in need.ways:
             try:

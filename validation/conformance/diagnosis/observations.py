@@ -1,4 +1,4 @@
-"""What a tracker answered on one scenario, set against what some other tracker would answer."""
+"""`Observation`: a tracker's answers on one scenario, to test explanations of its errors on."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,7 +21,11 @@ from validation.scenarios.support import features
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The tracker's `answers`, which `failed` or not against the `reference` of the `oracle`."""
+    """A tracker's `answers` on one scenario, beside the `reference` answers of the `oracle`.
+
+    An explanation of the tracker is a `Fault`. Several methods take `exact`, the answers that such
+    an explanation predicts, and say how near the tracker is to those.
+    """
 
     scenario: Scenario
     answers: Answers
@@ -40,6 +44,7 @@ class Observation:
         return Scales(self.reference)
 
     def hunts(self, fault: Fault) -> bool:
+        """Whether this case was made to expose the fault."""
         return any(fault.name in trait.hunts for trait in self.traits)
 
     def without(self, *keys: str) -> "Observation":
@@ -55,11 +60,15 @@ class Observation:
         """What a tracker with that fault would answer, where that can be worked out."""
         if self.oracle.accuracy is not None:  # each guess would cost a whole long run
             return None
-        keys = {*self.reference.given()} - {"top_weights"}
+        keys = tuple(key for key in self.reference.given() if key != "top_weights")
         return faulty_answers(fault, self.scenario, keys, self.oracle)
 
     def pairs(self, exact: Answers) -> list[Pair]:
-        """A pruned tracker's count of hypotheses says nothing of its fault, and is left out."""
+        """Each of the tracker's numbers beside that of `exact`.
+
+        The count and the weights of hypotheses are left out. They depend on how a tracker lists its
+        hypotheses, and say nothing of its fault.
+        """
         return [
             item
             for item in pair(exact, self.answers)
@@ -75,6 +84,7 @@ class Observation:
 
     @cached_property
     def own_errors(self) -> dict[tuple[str | int, ...], float]:
+        """The tracker's errors against the reference, by each number's path."""
         return self.errors(self.reference)
 
     @cached_property
@@ -83,9 +93,14 @@ class Observation:
         return float(np.nan_to_num(errors, nan=math.inf).max())
 
     def residuals(self, exact: Answers) -> Floats:
-        """`errors` in one fixed order."""
-        errors = self.errors(exact)
+        """`errors(exact)` as an array, in the order of `own_errors`."""
+        errors = self.own_errors if exact is self.reference else self.errors(exact)
         return np.array([errors.get(path, 0.0) for path in self.own_errors])
+
+    def is_moved(self, faulty: Answers, tolerances: float) -> bool:
+        """Whether `faulty` differs from the reference by so many tolerances, in a given number."""
+        moved = np.abs(self.residuals(faulty) - self.residuals(self.reference))
+        return not (moved <= tolerances * self.tolerance).all()
 
     def agrees_with(self, exact: Answers) -> bool:
         """Whether `exact` has the tracker's numbers. A NaN matches a NaN anywhere."""
@@ -93,8 +108,8 @@ class Observation:
         if any(math.isnan(item.reference) for item in pairs):
             return any(math.isnan(item.other) for item in pairs)
         # Under a loose tolerance almost anything agrees, so a guess must also remove the error.
-        left = max(map(abs, self.errors(exact).values()), default=0.0)
-        if self.failed and self.tolerance > TOLERANCE and left > self.largest_error / 10:
+        is_loose = self.failed and self.tolerance > TOLERANCE
+        if is_loose and any(abs(e) > self.largest_error / 10 for e in self.errors(exact).values()):
             return False
         plain = self.without("hypothesis_count", "top_weights").answers
         return bool(pairs) and not differs(exact, plain, 3 * self.tolerance)
@@ -102,9 +117,6 @@ class Observation:
     def verdict_on(self, fault: Fault) -> bool | None:
         """Whether the fault predicts these numbers; `None` if it changes none, or cannot be run."""
         seen = self.without(*NAMING_KEYS) if fault.scans or fault.repeated else self
-        if (faulty := seen.under(fault)) is None:
-            return None
-        moved = np.abs(seen.residuals(faulty) - seen.residuals(seen.reference))
-        if (moved <= 10 * self.tolerance).all():
+        if (faulty := seen.under(fault)) is None or not seen.is_moved(faulty, 10):
             return None
         return seen.agrees_with(faulty)

@@ -1,4 +1,8 @@
-"""The part of a tracker to look at, where no change of the model gives the tracker's numbers."""
+"""Guessing which part of a tracker is at fault, when nothing reproduces its numbers.
+
+These are rules of thumb. They go by which answers are wrong, which traits fail, and what is left in
+the smallest failure.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -30,11 +34,12 @@ _FAMILIES = {
     "target_second_moment": "covariance",
     "target_cov": "covariance",
 }
+"""The quantity that each key of the answers measures."""
 _MOMENTS = {"mean", "covariance"}
 
 
 def _families(trial: CaseResult, verdict: str, step: int | None = None) -> set[str]:
-    """The kinds of key that have that verdict, at one step or at any."""
+    """The quantities that have this verdict, at one step or at any."""
     rows = (c for c in trial.report.checks if c.verdict == verdict and step in (None, c.step))
     keys = {row.name.removeprefix("filtered.") for row in rows} - {"labels"}
     return {_FAMILIES.get(key, key) for key in keys}
@@ -43,7 +48,10 @@ def _families(trial: CaseResult, verdict: str, step: int | None = None) -> set[s
 def distinguishing_traits(
     failed: Sequence[CaseResult], judged: Sequence[CaseResult]
 ) -> list[Trait]:
-    """The traits that fail alone where ordinary cases pass or only just fail, the surest first."""
+    """The traits whose own cases fail far worse than ordinary ones, the most often failing first.
+
+    There are none if an ordinary case fails clearly.
+    """
 
     def alone(trials: Sequence[CaseResult]) -> list[Trait]:
         return [trial.case.traits[0] for trial in trials if len(trial.case.traits) == 1]
@@ -60,7 +68,10 @@ def distinguishing_traits(
 
 
 def _by_keys(failed: Sequence[CaseResult]) -> list[str]:
-    """An error in the filter spreads to every key in time. One that stays put is made after it."""
+    """Blames the read-out if only one kind of answer is wrong, over several scans.
+
+    An error inside the filter would have spread to the others.
+    """
     wrong = set().union(*(_families(trial, "fail") for trial in failed))
     right = set().union(*(_families(trial, "pass") for trial in failed)) - wrong
     spreads = any(sum(trial.case.scenario.scan_sizes[1:]) for trial in failed)
@@ -69,6 +80,7 @@ def _by_keys(failed: Sequence[CaseResult]) -> list[str]:
 
 
 def _by_traits(traits: Sequence[Trait]) -> list[str]:
+    """The parts that a good share of the failing traits are meant to test."""
     votes = Counter[str]()
     for trait in traits:
         votes.update({part: 1 / rank for rank, part in enumerate(trait.parts, 1)})  # type: ignore[misc]
@@ -76,7 +88,7 @@ def _by_traits(traits: Sequence[Trait]) -> list[str]:
 
 
 def _by_smallest(smallest: CaseResult, needed: set[str]) -> list[str]:
-    """From the little that is left in the smallest failure, and from which keys fail first."""
+    """The parts that the smallest failure still exercises, given which answers fail first."""
     scans, step = smallest.case.scenario.scan_sizes, smallest.row.step
     wrong, right = _families(smallest, "fail", step), _families(smallest, "pass", step)
     only_states = wrong <= _MOMENTS and right - _MOMENTS

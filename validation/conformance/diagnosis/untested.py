@@ -21,45 +21,38 @@ _NAMES = {
     "p_detection": "detection",
     "the clutter rate": "clutter",
 }
-_OF_MODELS = [
-    perturbation
-    for perturbation in PERTURBATIONS
-    if perturbation.where == "model" and not perturbation.added
-]
+_OF_MODELS = [p for p in PERTURBATIONS if p.where == "model" and not p.added]
 _CHANGES = {
-    **{_NAMES.get(d.what, d.what.removeprefix("the ")): d.hook(0.7) for d in _OF_MODELS},
-    "birth means": with_components(lambda m, c: (c.mean + np.sqrt(np.diag(c.cov + m.Q)), c.cov)),
+    **{_NAMES.get(p.what, p.what.removeprefix("the ")): p.at(0.7) for p in _OF_MODELS},
+    "birth means": Fault(
+        model=with_components(lambda m, c: (c.mean + np.sqrt(np.diag(c.cov + m.Q)), c.cov))
+    ),
 }
+"""For each part of the model, a fault that gets it clearly wrong."""
 
 
 def _would_show(fault: Fault, seen: Observation) -> bool:
-    faulty = seen.under(fault)
-    if faulty is None:
+    """Whether a tracker with this fault would have given other numbers on this case."""
+    if (faulty := seen.under(fault)) is None:
         return False
-    moved = np.abs(seen.residuals(faulty) - seen.residuals(seen.reference))
-    noise = any(item.standard_error for item in seen.pairs(faulty))
-    return not seen.agrees_with(faulty) if noise else not (moved <= 3 * seen.tolerance).all()
+    sampled = seen.answers.standard_error and any(p.standard_error for p in seen.pairs(faulty))
+    return not seen.agrees_with(faulty) if sampled else seen.is_moved(faulty, 3)
 
 
 def _judgeable(observations: Sequence[Observation]) -> list[Observation]:
-    """The cheap cases with the most in them first, less the keys that the origin left unjudged."""
-    return sorted(
-        (
-            seen.without("target_second_moment", "target_state_sum")
-            if "badly-scaled" in seen.features
-            else seen
-            for seen in observations
-        ),
-        key=lambda seen: ("large" in seen.features, -min(seen.scenario.steps, 3)),
-    )
+    """The observations, those likeliest to show a fault cheaply first.
+
+    A badly scaled case loses its raw sums, which rounding may have left unjudged.
+    """
+    raw = "target_second_moment", "target_state_sum"
+    cases = [s.without(*raw) if "badly-scaled" in s.features else s for s in observations]
+    return sorted(cases, key=lambda seen: ("large" in seen.features, -min(seen.scenario.steps, 3)))
 
 
 def untested_parts(observations: Sequence[Observation], scope: Scope) -> list[str]:
     """The parts of the model that could change by 30% without moving any judged number."""
     cases, fixed = _judgeable(observations), ("survival", "birth weights") * scope.immortal
-    faults = {
-        name: Fault("", "", "", model=hook) for name, hook in _CHANGES.items() if name not in fixed
-    }
+    faults = {name: fault for name, fault in _CHANGES.items() if name not in fixed}
     return [name for name, f in faults.items() if not any(_would_show(f, seen) for seen in cases)]
 
 
