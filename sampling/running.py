@@ -20,6 +20,7 @@ from settraj.model.scenario import Scenario
 
 SAMPLERS = ("auto", "importance", "smc", "mcmc", "pymc")
 PARTICLES = 4096
+"""The particles in one replicate of a weighted sampler. A large scenario gets fewer."""
 ROUNDS = {"importance": 6, "smc": 7, "mcmc": 7, "pymc": 4}
 """Each sampler's budget. The first round has 64 replicates or chains; each doubles the draws."""
 USUAL_SIZE = 300
@@ -85,6 +86,7 @@ def refine(
     particles = int(PARTICLES * min(1, 2000 / size_of(scenario)))
 
     def batch(replicates: int, rng: Generator) -> Draws:
+        """Run that many independent replicates of the weighted sampler."""
         if states and sampler == "smc":
             return states.fill(draw_histories(scenario, replicates, particles, rng), rng)
         return draw_from_prior(scenario, replicates, particles, rng, sampler == "smc", likelihood)
@@ -101,11 +103,12 @@ def sample_until(
     likelihood: Likelihood | None,
     progress: Progress,
 ) -> Estimate:
-    """The first sound estimate with no probability's error above `standard_error`.
+    """The first estimate with no `problems` and no probability's error above `standard_error`.
 
-    If the budget ends first, this is the last estimate, and its `problems` say what is wrong.
-    The spread of replicates cannot show a history that all of them lost, so a short MCMC search
-    looks for one. If it finds one, MCMC takes over from "auto", and a named sampler says so.
+    If the budget ends first, this is the last estimate, and its `problems` say what is wrong. The
+    spread of replicates cannot show a history that all of them lost, so a short MCMC search looks
+    for one. If it finds one, "auto" starts again with MCMC, and a sampler that was asked for by
+    name reports the loss among its `problems`.
     """
     seed = validate.whole(seed, "seed", 0)
     if not standard_error > 0:
@@ -121,7 +124,7 @@ def sample_until(
     problems, loss = estimate.problems, None
     searchable = _is_standard(scenario, likelihood) and scenario.model.is_linear
     if answers.log_evidence is not None and not problems and searchable:
-        from sampling.mcmc.scouting import lost_history
+        from sampling.mcmc.lost_histories import lost_history
 
         with suppress(LimitError):  # MCMC does not take every birth model
             loss = lost_history(scenario, estimate, np.random.default_rng([seed, 1]))
@@ -136,12 +139,8 @@ def sample_until(
     progress("sampling", 1, 1)
     if largest > standard_error:
         problems += (f"the budget ended with a standard error of {largest:.2g}",)
-    about = {
-        "sampler": estimate.sampler,
-        "seed": seed,
-        **estimate.summary(),
-        "problems": list(problems),
-    }
+    about = {"sampler": estimate.sampler, "seed": seed, **estimate.summary()}
+    about["problems"] = list(problems)
     return replace(estimate, answers=answers.replace(about=about), problems=problems)
 
 

@@ -1,9 +1,9 @@
-"""Series of draws for ArviZ, and what its R-hat, ESS and MCSE say about them."""
+"""Convergence diagnostics by ArviZ: R-hat, effective sample size and Monte Carlo error."""
 
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from sampling.estimation.tallies import count_per_draw, in_region
 from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 
+if TYPE_CHECKING:
+    import xarray
+
 LARGEST_R_HAT = 1.02
 FEWEST_EFFECTIVE_DRAWS = 1000
 MOST_MONITORED_MEASUREMENTS = 40
 
 
 def monitored(scenario: Scenario, draws: Draws, chains: int) -> dict[str, Floats]:
-    """The series that are watched for mixing, each as (chain, draw)."""
+    """The counts and indicators on which mixing is judged, by name, each as (chain, draw)."""
     series = {"trajectories": count_per_draw(draws, slice(None))}
     for k, present in enumerate(draws.present.T):
         series[f"targets at step {k + 1}"] = count_per_draw(draws, present)
@@ -37,14 +40,16 @@ def monitored(scenario: Scenario, draws: Draws, chains: int) -> dict[str, Floats
 
 
 def clutter_name(step: int, measurement: int) -> str:
+    """The name of the series that says whether this measurement is clutter."""
     return f"measurement {measurement} at step {step} is clutter"
 
 
 def region_name(name: str) -> str:
+    """The name of the series that says whether any trajectory is in this region."""
     return f"a trajectory in {name}"
 
 
-def dataset(series: Mapping[str, Floats]) -> Any:
+def dataset(series: Mapping[str, Floats]) -> "xarray.Dataset":
     """The series as an `xarray.Dataset` of floats, which both ArviZ 0.23 and ArviZ 1 take."""
     import xarray
 
@@ -67,7 +72,11 @@ class Mixing:
 
 
 def assess(series: Mapping[str, Floats]) -> Mixing:
-    """Diagnose the series that vary. A constant one is left to the bound on rare events."""
+    """Diagnose the series that vary.
+
+    A constant series has no R-hat. If it is a rare event that no draw held, the interval that
+    judges it allows for that.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import arviz

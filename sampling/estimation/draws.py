@@ -13,6 +13,7 @@ from settraj.model.callables import States
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
 ABSENT = -1
+"""The association at a step before a trajectory's birth, or after its death."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,12 @@ class Draws:
 
     @property
     def by_scan(self) -> NDArray[np.int16]:
-        """`associations` as (rows, looks): each sensor, at each step."""
+        """`associations` as (rows, scans), in the order of `Scenario.all_sensor_scans`."""
         return self.associations.reshape(len(self.owner), math.prod(self.associations.shape[1:]))
 
     @property
     def present(self) -> Bools:
+        """[row, step]: whether the trajectory is alive."""
         return self.by_sensor[:, :, 0] != ABSENT
 
     @cached_property
@@ -78,19 +80,14 @@ class Draws:
         return replace(self.rows(rows), log_weight=self.log_weight[draws], owner=owner)
 
     def __iter__(self) -> Iterator[TrajectorySet]:
+        """Each draw as a `TrajectorySet`, without its weight."""
         sets: list[list[Trajectory]] = [[] for _ in range(len(self))]
-        for row, (start, end) in enumerate(
-            zip(self.start.tolist(), self.end.tolist(), strict=True)
-        ):
-            span = (row, slice(start - 1, end))
+        for row, start in enumerate(self.start.tolist()):
+            span = (row, slice(start - 1, self.end[row]))
             own = self.associations[span].tolist()
-            labels = (
-                int(self.component[row]),
-                tuple(own if self.associations.ndim == 2 else map(tuple, own)),
-            )
-            sets[self.owner[row]].append(
-                Trajectory._drawn(start, self.states[span].copy(), *labels)
-            )
+            associations = tuple(own if self.associations.ndim == 2 else map(tuple, own))
+            states, component = self.states[span].copy(), int(self.component[row])
+            sets[self.owner[row]].append(Trajectory._drawn(start, states, component, associations))
         return map(TrajectorySet, sets)
 
     @classmethod

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 
+if TYPE_CHECKING:
+    import xarray
+
 STEPWISE = (
     "target_cardinality",
     "birth_cardinality",
@@ -22,14 +25,32 @@ STEPWISE = (
     "clutter_probability",
     "first_detection_probability",
 )
+"""The keys that are tallied step by step, and are then plain weighted means."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A sampler's `answers`, with `standard_error`, and how far they can be trusted.
+    """What `sample` returns: Monte Carlo answers, and how far they can be trusted.
 
-    `replicates` counts independent runs or chains, and `effective_draws` is the smallest
-    effective sample size seen. Any of `problems` makes a verdict inconclusive.
+    Attributes
+    ----------
+    answers
+        The estimates. Their `standard_error` holds the error of each, under the same keys.
+    sampler
+        The sampler that made them: "smc", "importance", "mcmc" or "pymc".
+    draw_count
+        How many sets of trajectories were drawn.
+    replicates
+        How many independent runs or chains they came from. The spread between those gives the
+        standard errors.
+    effective_draws
+        The smallest effective sample size of any quantity that was monitored.
+    problems
+        Why the answers cannot be trusted, such as collapsed weights or chains that disagree. It
+        is empty if all is well. Any problem makes a verdict of `verify` inconclusive.
+    diagnostics
+        `ess`, `largest_weight` and `log_evidence_error` for a weighted sampler, and `r_hat`,
+        `ess` and `mcse` for Markov chains.
     """
 
     answers: Answers
@@ -58,7 +79,7 @@ class Estimate:
         """Some thousands of the drawn sets of trajectories, resampled to equal weights."""
         return list(self._kept)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> "xarray.Dataset":
         """Counts and indicators by (chain, draw), as an `xarray.Dataset` that ArviZ accepts.
 
         For a weighted sampler each replicate is a chain, resampled to equal weights.
@@ -123,10 +144,15 @@ def answers_from(scenario: Scenario, tallies: Tallies, measured: bool = True) ->
 MEASURED = frozenset(
     {"clutter_probability", "first_detection_probability", "same_target_probability", "labels"}
 )
+"""The keys that need each trajectory's associations."""
 
 
 def with_least_error(answers: Answers, least: float, least_of_log: float = 0.0) -> Answers:
-    """`answers` with a floor under the standard errors of all but the moments of states."""
+    """`answers` with a floor under their standard errors.
+
+    The floor is `least` for probabilities and expected counts, and `least_of_log` for the log
+    evidence. The moments of states have units, and get none.
+    """
     floors = {"probability": least, "expectation": least, "log": least_of_log}
 
     def raised(errors: Any, floor: float) -> Any:
@@ -177,8 +203,8 @@ def _intensity(tallies: Tallies, k: int, ratio: _Ratio) -> dict[str, tuple[Float
     return keys
 
 
-def _labels(scenario: Scenario, tallies: Tallies, ratio: _Ratio) -> list[Any]:
-    """The labels' values, and their standard errors in the same form."""
+def _labels(scenario: Scenario, tallies: Tallies, ratio: _Ratio) -> list[object]:
+    """The key `labels` twice over: first the values, and then their standard errors."""
     steps = range(scenario.steps)
 
     def by_step(name: str) -> Floats:
@@ -186,7 +212,7 @@ def _labels(scenario: Scenario, tallies: Tallies, ratio: _Ratio) -> list[Any]:
 
     existence = ratio(by_step("weight"))
     association = [ratio(tallies["association", k]) for k in steps]
-    cov: Any = (None, None)
+    cov: tuple[Floats | None, Floats | None] = (None, None)
     if scenario.is_finite:
         mean = _Ratio(by_step("weight"))(by_step("total"))
     else:

@@ -25,7 +25,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, states: Floats, weights: Floats, group: Ints, shape: tuple[int, ...]) -> "Moments":
-        """`group` gives each of `states` (rows, n) its flat position in an array of `shape`."""
+        """The moments of `states` (rows, n). `group` is each one's flat position in `shape`."""
         groups, n = int(np.prod(shape)), states.shape[1]
 
         def sums(values: Floats | float) -> Floats:

@@ -58,7 +58,7 @@ def tally(
 
 
 class _Tally:
-    """The work of `tally`. Its methods index steps by k, from 0."""
+    """Computes the sums of `tally`. Its methods index steps by k, which counts from 0."""
 
     def __init__(self, scenario: Scenario, draws: Draws, weight: Floats, replicates: int) -> None:
         self.scenario, self.draws, self.weight = scenario, draws, weight
@@ -136,7 +136,11 @@ class _Tally:
         yield ("first_detection_probability", k), firsts
 
     def moments(self, k: int, rows: Ints, label: Ints | None) -> Iterator[tuple[Key, Floats]]:
-        """Each label's associations and states at step k. Without labels, all form one group."""
+        """Each label's associations and states, for the `rows` that are alive at step k.
+
+        `label` numbers each row's label. If it is `None`, or there are too many, all rows form one
+        group.
+        """
         n, labels = self.scenario.model.state_size, len(self.scenario.labels())
         width, states = self.scenario.scan_sizes[k] + 1, self.draws.states[:, k].take(rows, axis=0)
         size = labels * self.scenario.steps * (max(self.scenario.scan_sizes) + n * n)

@@ -46,6 +46,7 @@ class Process:
         return np.zeros((*shape, self.model.state_size))
 
     def _checked(self, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+        """What a model's function returned, unless it has the wrong shape, NaN or +infinity."""
         array = np.asarray(values)
         if array.shape != shape:
             raise InputError(f"{name}: returned shape {array.shape}, expected {shape}")
@@ -54,6 +55,7 @@ class Process:
         return array
 
     def _chance(self, name: str, step: int, states: States, sensor: int = 0) -> Floats:
+        """`p_survival` or `p_detection`, by `name`, which may be a number or a function."""
         chance: Chance = getattr(self._functions(step, sensor), name)
         values = chance(step, states) if callable(chance) else np.full(len(states), chance)
         values = self._checked(name, values, (len(states),))
@@ -62,24 +64,29 @@ class Process:
         return values
 
     def p_survival(self, step: int, states: States) -> Floats:
+        """The probability that each of `states` survives into `step`."""
         return self._chance("p_survival", step, states)
 
     def p_detection(self, step: int, states: States, sensor: int = 0) -> Floats:
+        """The probability that the sensor detects each of `states` at `step`."""
         return self._chance("p_detection", step, states, sensor)
 
     def move(self, rng: Generator, step: int, states: States) -> States:
+        """Draw the states at `step` from those at the step before."""
         moved = self._functions(step).transition(rng, step, states)
         if np.abs(moved).max(initial=0) > 1e140:
             raise LimitError(f"a state grows past 1e140 at step {step}; check the motion model")
         return self._checked("transition", moved, states.shape)
 
     def measure(self, rng: Generator, step: int, states: States, sensor: int = 0) -> Floats:
+        """Draw a measurement of each of `states`, given that it is detected."""
         functions = self._functions(step, sensor)
         size = () if self.model.is_finite else (functions.measurement_size,)
         measured = functions.measure(rng, step, states)
         return self._checked("measure", measured, (len(states), *size))
 
     def log_likelihood(self, step: int, z: Floats, states: States, sensor: int = 0) -> Floats:
+        """log l(z | x) for each of `states`."""
         values = self._functions(step, sensor).log_likelihood(step, z, states)
         return self._checked("log_likelihood", values, (len(states),))
 
@@ -94,17 +101,17 @@ class Process:
         return states
 
     def births(self, rng: Generator, step: int, count: int) -> tuple[Ints, Ints]:
-        """The births of `count` independent worlds: each newborn's world, and its component."""
+        """The births in `count` independent draws: the draw and the component of each newborn."""
         numbers = _birth_numbers(self.model.at(step).birth, rng, count)
         if numbers.sum(dtype=float) > MOST_ROWS:
             raise LimitError(f"birth: the rates give more than {MOST_ROWS:,} targets to hold")
-        worlds, columns = np.nonzero(numbers)
-        repeats = numbers[worlds, columns]
-        return np.repeat(worlds, repeats), np.repeat(columns + 1, repeats)
+        owners, columns = np.nonzero(numbers)
+        repeats = numbers[owners, columns]
+        return np.repeat(owners, repeats), np.repeat(columns + 1, repeats)
 
 
 def _birth_numbers(birth: Birth, rng: Generator, count: int) -> Ints:
-    """[world, component]: how many targets are born."""
+    """[draw, component]: how many targets are born."""
     shape = (count, len(birth.components))
     if birth.kind == "mbm01":
         members, weights = birth.as_pmbm().members()
@@ -115,6 +122,7 @@ def _birth_numbers(birth: Birth, rng: Generator, count: int) -> Ints:
 
 
 def _noise(cov: Floats) -> Callable[[Generator, int], Floats]:
+    """A function that draws from N(0, `cov`), given a generator and a count."""
     root = normal.square_root(cov)
     return lambda rng, count: rng.standard_normal((count, root.shape[1])) @ root.T
 
@@ -160,6 +168,7 @@ def _functions(model: Model | CallableModel, position: int) -> CallableModel:
 
 
 def draw_clutter(clutter: UniformClutter | CellClutter, rng: Generator) -> Floats:
+    """The clutter measurements of one scan."""
     if isinstance(clutter, CellClutter):
         return np.repeat(np.arange(1, len(clutter.intensity) + 1), rng.poisson(clutter.intensity))
     return rng.uniform(clutter.low, clutter.high, (rng.poisson(clutter.rate), len(clutter.low)))

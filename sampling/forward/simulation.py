@@ -25,7 +25,8 @@ from settraj.model.trajectories import Trajectory, TrajectorySet
 def nothing(process: Process, count: int, steps: int) -> Draws:
     """`count` draws with no trajectories, as before step 1, whose arrays have room for `steps`."""
     none = np.empty(0, np.int64)
-    associations = np.empty((0, steps, *association_shape(process.model)), np.int16)
+    sensors = association_shape(process.model) if process.model.is_gaussian else ()
+    associations = np.empty((0, steps, *sensors), np.int16)
     return Draws(np.zeros(count), none, none, associations, process.no_states(0, steps))
 
 
@@ -34,11 +35,11 @@ def advance(draws: Draws, process: Process, step: int, rng: Generator) -> Draws:
 
     Every target present is marked as missed, until a scan is associated with it.
     """
-    worlds, components = process.births(rng, step, len(draws))
+    owners, components = process.births(rng, step, len(draws))
     steps = draws.associations.shape[1]
-    unborn = np.full((len(worlds), *draws.associations.shape[1:]), ABSENT, np.int16)
+    unborn = np.full((len(owners), *draws.associations.shape[1:]), ABSENT, np.int16)
     associations = np.vstack([draws.associations, unborn])
-    states = np.concatenate([draws.states, process.no_states(len(worlds), steps)])
+    states = np.concatenate([draws.states, process.no_states(len(owners), steps)])
     if step > 1:
         rows = np.flatnonzero(draws.by_sensor[:, step - 2, 0] != ABSENT)
         rows = rows[rng.random(len(rows)) < process.p_survival(step, states[rows, step - 2])]
@@ -46,19 +47,30 @@ def advance(draws: Draws, process: Process, step: int, rng: Generator) -> Draws:
         associations[rows, step - 1] = 0
     states[len(draws.owner) :, step - 1] = process.newborn(rng, step, components)
     associations[len(draws.owner) :, step - 1] = 0
-    owner, component = np.append(draws.owner, worlds), np.append(draws.component, components)
+    owner, component = np.append(draws.owner, owners), np.append(draws.component, components)
     return Draws(draws.log_weight, owner, component, associations, states)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """A `scenario` and its `truth`, whose `associations` give each measurement's origin."""
+    """What `simulate` returns.
+
+    Attributes
+    ----------
+    scenario
+        The model with the scans that were drawn.
+    truth
+        The true trajectories. Their `associations` say which measurement each one caused.
+    """
 
     scenario: Scenario
     truth: TrajectorySet
 
     def write(self, stem: FilePath, *, overwrite: bool = False) -> tuple[Path, Path]:
-        """Write STEM.scenario.json and STEM.truth.json: both, or neither."""
+        """Write STEM.scenario.json and STEM.truth.json, both or neither, and return their paths.
+
+        A file that exists already is an `InputError`, unless `overwrite` is true.
+        """
         paths = Path(f"{os.fspath(stem)}.scenario.json"), Path(f"{os.fspath(stem)}.truth.json")
         documents = scenario_to_dict(self.scenario), trajectories_to_dict(self.truth)
         write_files(dict(zip(paths, map(json_bytes, documents), strict=True)), overwrite=overwrite)
@@ -71,9 +83,42 @@ def simulate(
     seed: int | Generator = 0,
     truth: TrajectorySet | None = None,
 ) -> Simulation:
-    """Draw `steps` steps from a model, or a scenario's model. With `truth`, draw only the scans.
+    """Draw true trajectories from a model, and then the scans that they cause.
 
-    Every sensor looks at every step.
+    Every sensor reports a scan at every step, with its measurements in random order.
+
+    Parameters
+    ----------
+    source
+        A model, or a scenario. A scenario's model, name and queries are kept, and its scans are
+        not used.
+    steps
+        The number of steps.
+    seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    truth
+        Trajectories to use in place of drawn ones, so that only the scans are random.
+
+    Returns
+    -------
+    Simulation
+        The new `scenario`, and the `truth` behind it.
+
+    Raises
+    ------
+    InputError
+        If `steps` is out of range, or `truth` goes on past it.
+    LimitError
+        If the scans or the truth would be too large to store.
+
+    Examples
+    --------
+    >>> run = st.simulate(st.bundled_scenario("crossing"), steps=5, seed=1)
+    >>> run.scenario.steps
+    5
+    >>> again = st.simulate(run.scenario, steps=5, seed=2, truth=run.truth)
+    >>> len(again.truth) == len(run.truth)
+    True
     """
     scenario = source if isinstance(source, Scenario) else Scenario("simulated", source, [])
     steps = validate.whole(steps, "steps", 1, limits.STEPS)
@@ -91,10 +136,7 @@ def simulate(
         rate = sum(sensor.clutter.rate for sensor in sensors)
         limits.require_at_most(int(rate), limits.SCAN_MEASUREMENTS, "clutter", "measurements")
         total += sum((s.clutter.rate + len(numbers)) * s.measurement_size for s in sensors)
-        if total > limits.FILE_BYTES / 25:
-            raise LimitError(
-                f"steps: by step {step} the scans would pass the limit on a file's size"
-            )
+        _require_storable(total, step, "scans")
         states = process.no_states(len(numbers))
         for row, number in enumerate(numbers):
             states[row] = paths[number].state_at(step)
@@ -115,6 +157,12 @@ def simulate(
     return Simulation(scenario.with_scans(scans).replace(about={}), TrajectorySet(labelled))
 
 
+def _require_storable(numbers: float, step: int, what: str) -> None:
+    """Refuse to draw more numbers than a file may hold, at about 25 bytes each."""
+    if numbers > limits.FILE_BYTES / 25:
+        raise LimitError(f"steps: by step {step} the {what} would pass the limit on a file's size")
+
+
 def _draw_paths(process: Process, steps: int, rng: Generator) -> list[Trajectory]:
     """Draw one set of trajectories. It is kept in lists, since `Draws` grows as steps squared."""
     labels: list[tuple[int, int]] = []
@@ -127,10 +175,7 @@ def _draw_paths(process: Process, steps: int, rng: Generator) -> list[Trajectory
         states = np.concatenate([moved, process.newborn(rng, step, components)])
         alive = np.append(alive[survives], len(paths) + np.arange(len(components)))
         total += states.size
-        if total > limits.FILE_BYTES / 25:
-            raise LimitError(
-                f"steps: by step {step} the truth would pass the limit on a file's size"
-            )
+        _require_storable(total, step, "truth")
         labels += [(step, component) for component in components.tolist()]
         paths += [[] for _ in components]
         for number, state in zip(alive.tolist(), states.tolist(), strict=True):

@@ -18,12 +18,13 @@ from settraj.model.scenario import Scenario
 Advance = Callable[[int], Draws]
 """Runs every chain on for that many draws, and returns them chain by chain."""
 LONGEST_SERIES = 4000
+"""A longer chain is thinned to this many draws for the diagnostics."""
 
 
 def dispersed_starts(scenario: Scenario, chains: int, rng: Generator) -> Draws:
     """A possible set of histories for each chain, drawn with no regard to how likely it is."""
     for particles in (64, 1024):
-        draws = draw_histories(scenario, chains, particles, rng, caution=1.0)
+        draws = draw_histories(scenario, chains, particles, rng, defensive=1.0)
         possible = np.flatnonzero(np.isfinite(draws.log_weight))
         if len(possible):
             return draws.take(rng.choice(possible, chains, replace=len(possible) < chains))
@@ -73,16 +74,17 @@ def refine_chains(
         answers = answers_from(scenario, end_to_end(batches))
         if stride == 1:
             answers = _at_least_mcse(answers, mixing)
-        figures = {"r_hat": mixing.r_hat, "ess": mixing.ess, "mcse": _largest_mcse(mixing)}
+        summary = {"r_hat": mixing.r_hat, "ess": mixing.ess, "mcse": _largest_mcse(mixing)}
         kept = draws.take(np.arange(0, len(draws), max(1, len(draws) // 6400)))
         yield Estimate(
-            answers, name, chains * length, chains, mixing.ess, problems, figures, series, kept
+            answers, name, chains * length, chains, mixing.ess, problems, summary, series, kept
         )
         if stuck:
             return
 
 
 def _largest_mcse(mixing: diagnostics.Mixing) -> float:
+    """The largest Monte Carlo standard error of any series but a label's number."""
     return max((v for name, v in mixing.mcse.items() if not name.startswith("label")), default=0.0)
 
 

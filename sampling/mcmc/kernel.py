@@ -43,12 +43,13 @@ def _copy(source: Rows, count: int, target: Rows) -> None:
 @compiled_lean
 def iterate(
     p: Problem, w: Workspace, moves: Ints, rows: Rows, trial: Rows, count: int, stream: Stream,
-    thinning: int, heat: float, out: Rows, counts: Ints,
+    thinning: int, temperature: float, out: Rows, counts: Ints,
 ) -> float:  # fmt: skip
     """Run a chain from the set `rows[:count]`, and return the log density of its last set.
 
     After every `thinning` proposals it copies the set to `out` and its size to `counts`, until they
-    are full. Proposals are made on `trial`. The target is the posterior to the power 1 / `heat`.
+    are full. Proposals are made on the scratch array `trial`. The target is the posterior to the
+    power 1 / `temperature`.
     """
     current, sizes = log_density(p, w, rows, count), Sizes(p.measurements, p.components)
     for draw in range(len(counts)):
@@ -64,7 +65,7 @@ def iterate(
                     break
             if ratio > 0:
                 proposed = log_density(p, w, trial, size)
-                if uniform(stream) < ratio * math.exp((proposed - current) / heat):
+                if uniform(stream) < ratio * math.exp((proposed - current) / temperature):
                     _copy(trial, size, rows)
                     count, current = size, proposed
         _copy(rows, count, out[draw])
@@ -93,7 +94,7 @@ def rows_of(draws: Draws) -> Rows:
 
 
 def draws_of(scenario: Scenario, rows: Rows, counts: Ints) -> Draws:
-    """The inverse of `rows_of`: draws with no states yet, the i-th from `counts[i]` rows."""
+    """The inverse of `rows_of`: draws with no states yet. The i-th has `counts[i]` rows."""
     steps = np.array([scan.step - 1 for scan in scenario.all_sensor_scans])
     present = (rows[:, FIRST, None] <= steps) & (steps <= rows[:, LAST, None])
     associations = np.where(present, rows[:, ASSOCIATIONS:], ABSENT).astype(np.int16)
@@ -126,21 +127,21 @@ class MarkovChain:
         self.rows[: self.count] = rows
 
     def record(
-        self, workspace: Workspace, draws: int, thinning: int, heat: float = 1.0
+        self, workspace: Workspace, draws: int, thinning: int, temperature: float = 1.0
     ) -> tuple[Rows, Ints]:
         """Draw sets `thinning` proposals apart. Returns all their rows, and each set's size."""
         out, counts = np.empty((draws, *self.rows.shape), np.int32), np.empty(draws, np.int64)
         state = self.rows, self.trial, self.count, self.stream
         self.log_density = iterate(
-            self.problem, workspace, self.moves, *state, thinning, heat, out, counts
+            self.problem, workspace, self.moves, *state, thinning, temperature, out, counts
         )
         self.count = int(counts[-1])
         return out[np.arange(len(self.rows)) < counts[:, None]], counts
 
     def warm_up(self, workspace: Workspace, proposals: int) -> None:
         """Cool from a high temperature, so that an absurd start does not trap the chain."""
-        for heat in np.geomspace(300.0, 1.0, 20):
-            self.record(workspace, 1, proposals // 40, heat)
+        for temperature in np.geomspace(300.0, 1.0, 20):
+            self.record(workspace, 1, proposals // 40, temperature)
         self.record(workspace, 1, proposals // 2)
 
 

@@ -1,8 +1,9 @@
-"""The proposals. Each edits `rows` in place, and returns the new count and the Hastings ratio.
+"""The proposals of the Markov chain. Each edits the set of histories `rows[:count]` in place.
 
-The ratio is q(back) / q(forth), and 0 when the move does not apply. Sets are stored as lists in
-arbitrary order, so choosing one of n members has probability 1/n. All randomness comes through
-`choose`, which lets the tests enumerate each move's exact transition matrix.
+Each returns the new count and the Hastings ratio q(back) / q(forth), which is 0 when the move does
+not apply. `sampling.mcmc.target` describes a row. Sets are stored as lists in arbitrary order, so
+choosing one of n members has probability 1/n. All randomness comes through `choose`, which lets the
+tests enumerate each move's exact transition matrix.
 """
 
 import numpy as np
@@ -35,7 +36,7 @@ def choose(stream: Stream, options: int) -> int:
 
 @compiled_helper
 def _holder(rows: Rows, count: int, k: int, measurement: int) -> int:
-    """The row that claims this measurement of look k, or -1."""
+    """The row that claims this measurement of scan k, or -1."""
     for i in range(count if measurement else 0):
         if rows[i, ASSOCIATIONS + k] == measurement:
             return i
@@ -44,7 +45,7 @@ def _holder(rows: Rows, count: int, k: int, measurement: int) -> int:
 
 @compiled_helper
 def _free(p: Sizes, rows: Rows, count: int, k: int) -> int:
-    """The number of associations open at look k: a miss, and each unclaimed measurement."""
+    """The number of associations open in scan k: a miss, and each unclaimed measurement."""
     options = p.measurements[k] + 1
     for i in range(count):
         options -= rows[i, ASSOCIATIONS + k] > 0
@@ -52,16 +53,16 @@ def _free(p: Sizes, rows: Rows, count: int, k: int) -> int:
 
 
 @compiled_helper
-def _look(p: Sizes, k: int) -> int:
-    """The first look of step k."""
+def _first_scan(p: Sizes, k: int) -> int:
+    """The position of step k's first scan among all the sensors' scans."""
     return k * (len(p.measurements) // len(p.components))
 
 
 @compiled_helper
 def _claim(p: Sizes, rows: Rows, count: int, i: int, k: int, stream: Stream) -> float:
-    """Give row i an open association at each look of step k, and return the number of ways."""
+    """Give row i an open association in each scan of step k, and return the number of ways."""
     ways = 1.0
-    for scan in range(_look(p, k), _look(p, k + 1)):
+    for scan in range(_first_scan(p, k), _first_scan(p, k + 1)):
         options = _free(p, rows, count, scan)
         measurement = 0
         for _ in range(choose(stream, options)):
@@ -77,7 +78,7 @@ def _claim(p: Sizes, rows: Rows, count: int, i: int, k: int, stream: Stream) -> 
 def _release(p: Sizes, rows: Rows, count: int, i: int, k: int) -> float:
     """Undo `_claim`, and return the number of ways that it would have chosen among."""
     ways = 1.0
-    for scan in range(_look(p, k), _look(p, k + 1)):
+    for scan in range(_first_scan(p, k), _first_scan(p, k + 1)):
         rows[i, ASSOCIATIONS + scan] = 0
         ways *= _free(p, rows, count, scan)
     return ways
@@ -85,6 +86,7 @@ def _release(p: Sizes, rows: Rows, count: int, i: int, k: int) -> float:
 
 @compiled_helper
 def _labels(p: Sizes) -> int:
+    """The number of labels: the birth components of all steps together."""
     labels = 0
     for components in p.components:
         labels += components
@@ -93,6 +95,7 @@ def _labels(p: Sizes) -> int:
 
 @compiled_helper
 def _append(rows: Rows, count: int, first: int, last: int, component: int) -> None:
+    """Write a history with no detections after the first `count` rows."""
     for column in range(rows.shape[1]):
         rows[count, column] = 0
     rows[count, FIRST], rows[count, LAST], rows[count, COMPONENT] = first, last, component
@@ -100,6 +103,7 @@ def _append(rows: Rows, count: int, first: int, last: int, component: int) -> No
 
 @compiled_helper
 def _remove(rows: Rows, count: int, i: int) -> None:
+    """Drop row i, by moving the last row into its place."""
     for column in range(rows.shape[1]):
         rows[i, column] = rows[count - 1, column]
 
@@ -111,8 +115,9 @@ def _exchange(rows: Rows, i: int, j: int, column: int) -> None:
 
 @compiled_helper
 def _exchange_tails(p: Sizes, rows: Rows, i: int, j: int, k: int) -> None:
+    """Rows i and j exchange their last steps, and their associations from step k on."""
     _exchange(rows, i, j, LAST)
-    for column in range(ASSOCIATIONS + _look(p, k), rows.shape[1]):
+    for column in range(ASSOCIATIONS + _first_scan(p, k), rows.shape[1]):
         _exchange(rows, i, j, column)
 
 
@@ -228,7 +233,10 @@ def swap(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
 def reassign(p: Sizes, rows: Rows, count: int, stream: Stream) -> Outcome:
     """Change one association. If another trajectory holds the new one, the two swap theirs."""
     i, k = choose(stream, count), choose(stream, len(p.measurements))
-    if not _look(p, rows[i, FIRST]) <= k < _look(p, rows[i, LAST] + 1) or not p.measurements[k]:
+    if (
+        not _first_scan(p, rows[i, FIRST]) <= k < _first_scan(p, rows[i, LAST] + 1)
+        or not p.measurements[k]
+    ):
         return count, 0.0
     options = p.measurements[k] + 1
     measurement = (rows[i, ASSOCIATIONS + k] + 1 + choose(stream, options - 1)) % options

@@ -1,4 +1,4 @@
-"""Many chains of the kernel, with the state move applied to every recorded draw."""
+"""The MCMC sampler: many chains over histories, with states drawn for each recorded set."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,8 +1,8 @@
 """The posterior density of a set of histories, with the states integrated out.
 
-A history is a row of whole numbers: its first and last step and its component, each counted from
-0, and then its association at every look, which is 0 wherever it is absent. With S sensors, the
-looks of the step k are those from k S to k S + S - 1.
+A history is a row of whole numbers: its first and last step and its component, each counted from 0,
+and then its association in every scan, which is 0 wherever it is absent. With S sensors, the scans
+of the step k are those from k S to k S + S - 1.
 """
 
 import math
@@ -27,21 +27,34 @@ SUBSETS, BERNOULLI, POISSON = range(3)
 
 
 class Sizes(NamedTuple):
-    """The numbers of measurements at each look, and of birth components at each step."""
+    """The numbers of measurements in each scan, and of birth components at each step."""
 
     measurements: Ints
     components: Ints
 
 
 class Problem(NamedTuple):
-    """A scenario as arrays that compiled code can read, indexed by step or look first, and padded.
+    """A scenario as padded arrays that compiled code can read, indexed first by step or by scan.
 
-    `birth_log_weight` is [step, component, born or not]. An MBM01 birth instead lists its subsets,
-    as bits in `subset_masks`. `fate` is [step, dies or survives, state], and `observation` is
-    [look, association, state]. A Gaussian model has those two as logs, for one state; its
-    covariances are square roots, and its `sensor` and `scans` are whitened by R, and have
-    `dimensions` axes. A finite model keeps its transition in `motion` and its birth pmfs in
-    `birth_mean`.
+    Attributes
+    ----------
+    measurements, components
+        The size of each scan, and the number of birth components at each step.
+    birth_kind, birth_log_weight
+        `SUBSETS`, `BERNOULLI` or `POISSON`, and log factors [step, component, born or not].
+    subset_masks, subset_log_weight
+        The subsets of an MBM01 birth, as bits, and their log weights.
+    log_clutter
+        log κ(z), by [scan, measurement].
+    fate, observation
+        Probabilities [step, dies or survives, state] and [scan, association, state]. A Gaussian
+        model has them as logs, for a single state.
+    birth_mean, birth_root
+        Each component's mean and the square root of its covariance, or a finite model's pmf.
+    motion, motion_root
+        F and the square root of Q, or a finite model's transition matrix.
+    sensor, scans, dimensions
+        H and the measurements in units where R = I, and how many axes a measurement has.
     """
 
     finite: bool
@@ -66,7 +79,9 @@ class Problem(NamedTuple):
 class Workspace(NamedTuple):
     """One chain's scratch arrays, since compiled code here allocates nothing.
 
-    `known` and `known_weight` are a hash table of the histories that were weighed before.
+    `known` and `known_weight` are a hash table of the histories that were weighed before. `vectors`
+    and `matrices` hold a filter's mean and square root, and `flags` marks measurements or
+    components.
     """
 
     known: Rows
@@ -155,6 +170,7 @@ def problem_of(scenario: Scenario) -> Problem:
 
 
 def workspace_for(problem: Problem) -> Workspace:
+    """Scratch arrays of the sizes that `problem` needs. Threads may not share them."""
     n, memory = problem.motion.shape[1], 2**14
     side = 1 if problem.finite else n
     return Workspace(

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from sampling.paths.readings import readings
+from sampling.paths.converted import as_linear
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
@@ -47,9 +47,10 @@ class GaussianBeliefs:
     root: Floats
 
     def predicted(self, model: Model) -> tuple[Floats, Self]:
-        """Each target's log probabilities of dying and of surviving, and the next step's beliefs.
+        """The Kalman prediction into the step at which `model` is in force.
 
-        Those are the targets as survivors, followed by one newborn for each birth component.
+        Returns the log probabilities [target, dies or survives], and the new beliefs: these targets
+        as survivors, followed by one newborn for each birth component.
         """
         assert model.is_gaussian
         motion, births = model.motion, model.birth.components
@@ -62,11 +63,12 @@ class GaussianBeliefs:
         return fates, type(self)(mean, root)
 
     def take(self, rows: Ints) -> Self:
+        """The targets at these positions, which may repeat."""
         return type(self)(self.mean[rows], self.root[rows])
 
     def log_observations(self, scan: SensorScan) -> Floats:
         """[target, association]: the log weight of a miss, and then of causing each measurement."""
-        given, p_detection = readings(scan, self.mean.shape[1]), scan.sensor.p_detection
+        given, p_detection = as_linear(scan, self.mean.shape[1]), scan.sensor.p_detection
         signal = np.repeat((given.H @ self.root)[:, None], len(given.noise), axis=1)
         spread = _root_of_sum(signal, given.noise)
         residual = given.values - (self.mean @ given.H.T)[:, None]
@@ -79,7 +81,7 @@ class GaussianBeliefs:
     def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
         """The targets numbered by `rows`, each updated by its `association`; 0 is a miss."""
         mean, root, seen = self.mean[rows], self.root[rows], association > 0
-        given, chosen = readings(scan, mean.shape[1]), association[seen] - 1
+        given, chosen = as_linear(scan, mean.shape[1]), association[seen] - 1
         m, n = given.H.shape
         # The triangular root of the covariance of (z, x) holds the gain and the updated root.
         noise = np.pad(given.noise, [(0, 0), (0, n), (0, 0)])[given.noise_of(chosen)]
@@ -93,11 +95,12 @@ class GaussianBeliefs:
 
 @dataclass(frozen=True)
 class FiniteBeliefs:
-    """Each target's `pmf` (targets, states). The methods are those of `GaussianBeliefs`."""
+    """Each target's `pmf` (targets, states), in a finite model."""
 
     pmf: Floats
 
     def predicted(self, model: Model) -> tuple[Floats, Self]:
+        """The log probabilities [target, dies or survives], and the survivors, then newborns."""
         assert model.is_finite
         surviving = self.pmf * model.p_survival
         fates = log(np.column_stack([self.pmf @ (1 - model.p_survival), surviving.sum(axis=1)]))
@@ -106,12 +109,15 @@ class FiniteBeliefs:
         return fates, type(self)(np.concatenate([moved, *newborn]))
 
     def take(self, rows: Ints) -> Self:
+        """The targets at these positions, which may repeat."""
         return type(self)(self.pmf[rows])
 
     def log_observations(self, scan: SensorScan) -> Floats:
+        """[target, association]: the log weight of a miss, and then of causing each measurement."""
         return log(self.pmf @ observation_table(scan).T)
 
     def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
+        """The targets numbered by `rows`, each updated by its `association`; 0 is a miss."""
         return type(self)(_rescaled(self.pmf[rows] * observation_table(scan)[association]))
 
 
@@ -127,6 +133,7 @@ def observation_table(scan: SensorScan) -> Floats:
 
 
 def _rescaled(mass: Floats) -> Floats:
+    """Each row divided by its sum. A row of zeros stays so."""
     total = mass.sum(axis=1, keepdims=True)
     return mass / np.where(total > 0, total, 1.0)
 

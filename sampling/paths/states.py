@@ -17,7 +17,7 @@ import scipy.linalg
 from sampling.estimation.draws import Draws, unique_rows
 from sampling.forward.process import Generator, Process, pick
 from sampling.paths.beliefs import observation_table
-from sampling.paths.readings import Readings, readings
+from sampling.paths.converted import LinearScan, as_linear
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.model import normal
 from settraj.model.regions import Point
@@ -25,9 +25,10 @@ from settraj.model.scenario import Scenario
 
 
 class _Pattern(NamedTuple):
-    """A birth step and component, and for each detection its look and its noise, from 0.
+    """What decides a path's covariance and gain, whatever values were measured.
 
-    Trajectories of one pattern have the same covariance and gain, whatever they measured.
+    That is its birth step and component, and its detections. `seen` has a pair for each detection:
+    the scan's position in `Scenario.all_sensor_scans`, and the position of its `LinearScan.noise`.
     """
 
     start: int
@@ -50,8 +51,8 @@ class StateSampler:
         self._finite = [model for model in scenario.models() if model.is_finite]
         self._motions = [model.motion for model in scenario.models() if model.is_gaussian]
         self._steps = [scan.step for scan in scenario.all_sensor_scans]
-        self._readings: dict[int, Readings] = {
-            i: readings(scan, scenario.model.state_size)
+        self._linear: dict[int, LinearScan] = {
+            i: as_linear(scan, scenario.model.state_size)
             for i, scan in enumerate(scenario.all_sensor_scans)
             if scan.size and not scenario.is_finite
         }
@@ -61,7 +62,8 @@ class StateSampler:
     def fill(self, draws: Draws, rng: Generator) -> Draws:
         """`draws` with fresh states, each path drawn given its own measurements.
 
-        A path that followed stand-ins for nonlinear measurements corrects its draw's weight.
+        Where a path was drawn given converted measurements, its draw's weight is corrected to the
+        real likelihood.
         """
         if self.scenario.is_finite:
             return replace(draws, states=self.finite_paths(draws, lambda w: pick(w, rng)))
@@ -72,7 +74,7 @@ class StateSampler:
                 chosen, x = draws.by_scan[rows, i] - 1, states[rows, scan.step - 1]
                 sensor = i % len(self.scenario.model.sensors)
                 real = self.process.log_likelihood(scan.step, scan.measurements[chosen], x, sensor)
-                ratio = real - self._readings[i].log_likelihood(chosen, x)
+                ratio = real - self._linear[i].log_likelihood(chosen, x)
                 log_weight = log_weight + np.bincount(draws.owner[rows], ratio, len(draws))
         return replace(draws, log_weight=log_weight, states=states)
 
@@ -109,6 +111,7 @@ class StateSampler:
         return ahead
 
     def _prior_of(self, start: int, component: int) -> _Prior:
+        """The path of a target with this label, before any measurement."""
         birth = self.scenario.model.at(start).birth.components[component - 1]
         motions = self._motions[start:]
         noises = [normal.square_root(cov) for cov in (birth.cov, *(motion.Q for motion in motions))]
@@ -121,12 +124,13 @@ class StateSampler:
         return _Prior(np.array(mean), root)
 
     def _measured(self, pattern: _Pattern) -> Floats:
-        """The pattern's stacked measurements, as a map of the path's noise and then their own."""
+        """The matrix that maps standard normal noise to the pattern's stacked measurements.
+
+        Its columns are for the noise of the path, and then for that of the measurements.
+        """
         root = self._prior(pattern.start, pattern.component).root
-        signal = [
-            self._readings[i].H @ root[self._steps[i] - pattern.start] for i, _ in pattern.seen
-        ]
-        noises = (self._readings[i].noise[own] for i, own in pattern.seen)
+        signal = [self._linear[i].H @ root[self._steps[i] - pattern.start] for i, _ in pattern.seen]
+        noises = (self._linear[i].noise[own] for i, own in pattern.seen)
         return np.hstack([np.vstack(signal), scipy.linalg.block_diag(*noises)])
 
     def _gain_of(self, pattern: _Pattern) -> Floats:
@@ -143,14 +147,14 @@ class StateSampler:
     def _patterns(self, draws: Draws, rows: Ints) -> Iterator[tuple[_Pattern, Ints]]:
         """Each pattern that occurs among these `rows` of `draws`, with the rows that have it."""
         columns = [draws.start[rows], draws.component[rows]]
-        for i, given in self._readings.items():
+        for i, given in self._linear.items():
             claims = draws.by_scan[:, i][rows]
             columns.append(np.where(claims > 0, given.noise_of(claims - 1), -1))
         table = np.array(columns).T
         first, kind = unique_rows(table)
         for number, members in groups(kind.astype(np.min_scalar_type(len(first)))):  # sorts faster
             start, component, *noises = table[first[number]].tolist()
-            seen = tuple(pair for pair in zip(self._readings, noises, strict=True) if pair[1] >= 0)
+            seen = tuple(pair for pair in zip(self._linear, noises, strict=True) if pair[1] >= 0)
             yield _Pattern(start, component, seen), rows[members]
 
     def _gaussian_paths(self, draws: Draws, rng: Generator) -> Floats:
@@ -158,21 +162,21 @@ class StateSampler:
         start, end, steps = draws.start, draws.end, self.scenario.steps
         # Held step by step, so that each step's work stays in one stretch of memory.
         states, detected = self.process.no_states(steps, len(start)), np.zeros(len(start), bool)
-        surprise, sensors = {}, len(self.scenario.model.sensors)
+        innovations, sensors = {}, len(self.scenario.model.sensors)
         for k, now in enumerate(states):
             born, older = np.flatnonzero(start == k + 1), np.flatnonzero((start <= k) & (k < end))
             now[born] = self.process.newborn(rng, k + 1, draws.component[born])
             now[older] = self.process.move(rng, k + 1, states[k - 1].take(older, axis=0))
-            for i in filter(self._readings.__contains__, range(k * sensors, (k + 1) * sensors)):
-                given, seen = self._readings[i], np.flatnonzero(draws.by_scan[:, i] > 0)
+            for i in filter(self._linear.__contains__, range(k * sensors, (k + 1) * sensors)):
+                given, seen = self._linear[i], np.flatnonzero(draws.by_scan[:, i] > 0)
                 chosen, detected[seen] = draws.by_scan[:, i][seen] - 1, True
                 white = rng.standard_normal((len(seen), len(given.H)))
                 roots = given.noise.take(given.noise_of(chosen), axis=0)
                 residual = given.values.take(chosen, axis=0) - now.take(seen, axis=0) @ given.H.T
-                surprise[i] = np.zeros((len(start), len(given.H)))
-                surprise[i][seen] = residual - np.einsum("rij,rj->ri", roots, white)
+                innovations[i] = np.zeros((len(start), len(given.H)))
+                innovations[i][seen] = residual - np.einsum("rij,rj->ri", roots, white)
         for pattern, rows in self._patterns(draws, np.flatnonzero(detected)):
-            stacked = np.hstack([surprise[i].take(rows, axis=0) for i, _ in pattern.seen])
+            stacked = np.hstack([innovations[i].take(rows, axis=0) for i, _ in pattern.seen])
             gain, ends = self._gain(pattern), end[rows]
             for age, k in enumerate(range(pattern.start - 1, ends.max())):
                 alive = np.flatnonzero(k < ends)
@@ -195,8 +199,8 @@ class StateSampler:
             if pattern.seen:
                 gain, measured = self._gain(pattern)[:, age], self._measured(pattern)
                 residuals = [
-                    self._readings[i].values[draws.by_scan[rows, i] - 1]
-                    - self._readings[i].H @ prior.mean[self._steps[i] - pattern.start]
+                    self._linear[i].values[draws.by_scan[rows, i] - 1]
+                    - self._linear[i].H @ prior.mean[self._steps[i] - pattern.start]
                     for i, _ in pattern.seen
                 ]
                 mean = mean + np.hstack(residuals) @ gain

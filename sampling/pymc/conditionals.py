@@ -1,7 +1,5 @@
 """Proposals for the PyMC model's state variables given the histories, with their densities."""
 
-from typing import Any
-
 import numpy as np
 
 from sampling.estimation.draws import ABSENT
@@ -30,6 +28,7 @@ class _Conditionals:
         raise NotImplementedError
 
     def _tables(self, point: Assignment) -> Floats:
+        """Each label's table for the history that it has in `point`."""
         if len(self._known) > _REMEMBERED:
             self._known.clear()
         tables = []
@@ -43,22 +42,26 @@ class _Conditionals:
 
 
 class NoiseConditionals(_Conditionals):
-    """Measurements are linear in `noise`, whose posterior precision is therefore I + JᵀR⁻¹J."""
+    """The Gaussian distribution of the variable `noise`, given the histories.
+
+    Measurements are a linear map J of the noise, so its posterior precision is I + JᵀR⁻¹J.
+    """
 
     def _table(self, label: int, lifetime: int, associations: list[int]) -> Floats:
         """U, U⁻¹ and the mean of the label's noise, stacked by rows; its precision is UᵀU."""
         layout, birth = self.layout, self.layout.births[label]
         n, size = len(birth.mean), len(birth.mean) * len(layout.models)
-        design, target = [np.eye(size)], [np.zeros(size)]
+        design, target = list[Floats]([np.eye(size)]), [np.zeros(size)]
         mean, loading = birth.mean, np.zeros((n, size))
         for k in range(layout.first[label], len(layout.models)):
             model, is_first = layout.models[k], k == layout.first[label]
+            assert model.is_gaussian
             if not is_first:
                 mean, loading = model.F @ mean, model.F @ loading
             loading[:, k * n : k * n + n] = square_factor(birth.cov if is_first else model.Q)
             own = associations[k * len(model.sensors) :]
             for scan, j in zip(layout.scenario.sensor_scans(k + 1), own, strict=False):
-                if j and not scan.is_silent:
+                if j and not scan.is_silent and scan.sensor.kind == "linear":
                     root, sensor = np.linalg.cholesky(scan.sensor.R), scan.sensor.H
                     design.append(np.linalg.solve(root, sensor @ loading))
                     target.append(np.linalg.solve(root, scan.measurements[j - 1] - sensor @ mean))
@@ -67,6 +70,7 @@ class NoiseConditionals(_Conditionals):
         return np.vstack([upper, inverse, inverse @ basis.T @ np.concatenate(target)])
 
     def draw(self, point: Assignment, rng: Generator) -> Assignment:
+        """A value of `noise` for the histories in `point`."""
         tables = self._tables(point)
         labels, size = len(tables), tables.shape[2]
         noise = (
@@ -75,6 +79,7 @@ class NoiseConditionals(_Conditionals):
         return {"noise": noise.reshape(labels, len(self.layout.models), -1)}
 
     def log_density(self, point: Assignment) -> float:
+        """The log density of `noise` in `point`, given its histories, up to a constant."""
         tables = self._tables(point)
         upper = tables[:, : tables.shape[2]]
         white = upper @ (point["noise"].reshape(len(tables), -1) - tables[:, -1])[..., None]
@@ -92,16 +97,17 @@ class ChainConditionals(_Conditionals):
         layout, first = self.layout, self.layout.first[label]
         steps = np.arange(len(associations))
         real = (first <= steps) & (steps < first + lifetime)
-        story = np.where(real, associations, ABSENT)[None]
+        history = np.where(real, associations, ABSENT)[None]
         ahead = np.where(
-            real[:, None], StateSampler(layout.scenario).finite_likelihoods(story)[0], 1.0
+            real[:, None], StateSampler(layout.scenario).finite_likelihoods(history)[0], 1.0
         )
-        table: Any = np.array([model.transition for model in layout.models])
+        table = np.array([model.transition for model in layout.models if model.is_finite])
         table[:first], table[first] = np.eye(table.shape[1])[0], layout.births[label].pmf
         table *= ahead[:, None]
         return table / np.maximum(table.sum(axis=2, keepdims=True), 1e-320)
 
     def draw(self, point: Assignment, rng: Generator) -> Assignment:
+        """A value of each step's `state_k` for the histories in `point`."""
         tables, drawn = self._tables(point), {}
         labels, state = np.arange(len(tables)), np.zeros(len(tables), np.int64)
         for k in range(tables.shape[1]):
@@ -109,6 +115,7 @@ class ChainConditionals(_Conditionals):
         return drawn
 
     def log_density(self, point: Assignment) -> float:
+        """The log probability of the states in `point`, given its histories."""
         tables = self._tables(point)
         labels, steps = np.ogrid[: len(tables), : tables.shape[1]]
         path = np.column_stack([point[f"state_{k + 1}"] for k in steps[0]])

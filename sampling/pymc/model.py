@@ -4,28 +4,69 @@ Each label (birth step, component) has a path to the last step, of which its lif
 much is real. A Gaussian path is a function of standard normal `noise`, so Q may be singular.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable as Tensor
 
 from sampling.mcmc.chains import dispersed_starts
 from sampling.mcmc.kernel import rows_of
 from sampling.paths.beliefs import square_factor
 from sampling.pymc.conditionals import conditionals_for
 from sampling.pymc.layout import Layout
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
+Parameter: TypeAlias = Tensor | float | None
+"""A number or a random variable to use in place of the scenario's own value, if any."""
 
-def pymc_model(scenario: Scenario, p_detection: Any = None, clutter_rate: Any = None) -> Any:
-    """A `pymc.Model` with the variables `births`, `lifetimes`, `states` and `associations`.
 
-    Inside a `with pm.Model():` block it adds to that model, and `p_detection` and `clutter_rate`
-    may be random variables, which replace the scenario's values at every step, for every
-    sensor. Sample it with `pm.sample(step=settraj.pymc_step(scenario))`: PyMC's single-site moves
-    do not mix here. `associations` has a column for each sensor at each step.
+def pymc_model(
+    scenario: Scenario, p_detection: Parameter = None, clutter_rate: Parameter = None
+) -> pm.Model:
+    """Write a scenario as a PyMC model, to which you can add priors and potentials.
+
+    Inside a `with pm.Model():` block it adds to that model. Sample it with `pymc_step`, since
+    PyMC's single-site moves do not mix here.
+
+    Parameters
+    ----------
+    scenario
+        A finite or linear-Gaussian scenario, with MBM01 or multi-Bernoulli births.
+    p_detection
+        A number or a random variable, which replaces the detection probability of every sensor at
+        every step.
+    clutter_rate
+        A number or a random variable, which replaces the expected number of clutter measurements
+        in every scan. The clutter keeps the scenario's distribution in space.
+
+    Returns
+    -------
+    pymc.Model
+        `births` numbers the subset of components born at each step. `lifetimes`, `states` and
+        `associations` have a row for each of `scenario.labels()`. A label that is never born has
+        the lifetime 0. `associations` has a column for each sensor at each step.
+
+    Raises
+    ------
+    UnsupportedError
+        For a Poisson birth, no birth at all, or a model that is not finite or linear-Gaussian.
+    LimitError
+        Past 40 steps, or 4,096 subsets of birth components at one step.
+    InputError
+        For a `clutter_rate` in a scenario that has no clutter.
+
+    Examples
+    --------
+    >>> import pymc as pm  # doctest: +SKIP
+    >>> scenario = st.bundled_scenario("crossing")
+    >>> with pm.Model():  # doctest: +SKIP
+    ...     model = st.pymc_model(scenario, p_detection=pm.Beta("p_detection", 8, 2))
+    ...     trace = pm.sample(step=st.pymc_step(scenario))
     """
     layout, rng = Layout(scenario), np.random.default_rng(0)
     start = layout.discrete(rows_of(dispersed_starts(scenario, 1, rng)))
@@ -41,7 +82,7 @@ def pymc_model(scenario: Scenario, p_detection: Any = None, clutter_rate: Any = 
     return model
 
 
-def _births(layout: Layout) -> Any:
+def _births(layout: Layout) -> Tensor:
     """Add `births`, the number of the subset born at each step. Returns whether each label is."""
     chances = np.zeros((len(layout.subsets), max(map(len, layout.subsets))))
     member = np.zeros((len(layout.first), chances.shape[1]))
@@ -53,12 +94,13 @@ def _births(layout: Layout) -> Any:
     return (member * pt.eq(births[layout.first][:, None], np.arange(member.shape[1]))).sum(axis=1)
 
 
-def _gaussian_states(layout: Layout) -> list[Any]:
+def _gaussian_states(layout: Layout) -> list[Tensor]:
+    """Add `noise` and `states`. Returns each step's states, as [label, axis]."""
     means = np.array([birth.mean for birth in layout.births])
     roots = np.array([square_factor(birth.cov) for birth in layout.births])
     noise = pm.Normal("noise", shape=(len(means), len(layout.models), means.shape[1]))
     states, state = [], pt.zeros(means.shape)
-    for k, model in enumerate(layout.models):
+    for k, model in enumerate(model for model in layout.models if model.is_gaussian):
         newborn = means + (roots * noise[:, k, None, :]).sum(axis=2)
         moved = _apply(model.F, state) + _apply(square_factor(model.Q), noise[:, k])
         state = (layout.first == k)[:, None] * newborn + (layout.first < k)[:, None] * moved
@@ -67,16 +109,16 @@ def _gaussian_states(layout: Layout) -> list[Any]:
     return states
 
 
-def _apply(matrix: Any, vectors: Any) -> Any:
+def _apply(matrix: Floats, vectors: Tensor) -> Tensor:
     """The matrix times each vector on the last axis, in a form that needs no BLAS."""
     return (vectors[..., None, :] * matrix).sum(axis=-1)
 
 
-def _finite_states(layout: Layout) -> list[Any]:
+def _finite_states(layout: Layout) -> list[Tensor]:
     """Add each step's `state_k`, which counts from 0 as PyMC does, and `states`, from 1."""
     pmfs = np.array([birth.pmf for birth in layout.births])
-    states: list[Any] = []
-    for k, model in enumerate(layout.models):
+    states: list[Tensor] = []
+    for k, model in enumerate(model for model in layout.models if model.is_finite):
         chances = np.where((layout.first == k)[:, None], pmfs, 0.0)
         chances[layout.first > k, 0] = 1.0
         moved = (layout.first < k)[:, None] * pt.constant(model.transition)[states[-1]] if k else 0
@@ -85,12 +127,12 @@ def _finite_states(layout: Layout) -> list[Any]:
     return states
 
 
-def _at(values: Any, state: Any) -> Any:
-    """A probability that may depend on a finite state, for each label."""
+def _at(values: Floats | float, state: Tensor) -> Tensor:
+    """For each label, a probability that is constant or that depends on its finite `state`."""
     return pt.constant(values)[state] if np.ndim(values) else pt.ones(state.shape[:1]) * values
 
 
-def _lifetimes(layout: Layout, born: Any, states: list[Any]) -> Any:
+def _lifetimes(layout: Layout, born: Tensor, states: list[Tensor]) -> Tensor:
     """Add `lifetimes`: the steps that each label lives, or 0 if it is never born.
 
     Returns whether it is present, as [label, step].
@@ -103,15 +145,18 @@ def _lifetimes(layout: Layout, born: Any, states: list[Any]) -> Any:
         ends.append(alive * (1 - survival))
         alive = alive * survival
     age = np.arange(steps) - layout.first[:, None]
-    by_length = (pt.stack(ends, axis=1)[:, :, None] * (age[:, :, None] == np.arange(steps))).sum(
-        axis=1
-    )
+    is_age = age[:, :, None] == np.arange(steps)
+    by_length = (pt.stack(ends, axis=1)[:, :, None] * is_age).sum(axis=1)
     lifetimes = pm.Categorical("lifetimes", pt.concatenate([1 - born[:, None], by_length], axis=1))
     return pt.and_(age >= 0, pt.lt(age, lifetimes[:, None]))
 
 
 def _scans(
-    layout: Layout, states: list[Any], present: Any, p_detection: Any, clutter_rate: Any
+    layout: Layout,
+    states: list[Tensor],
+    present: Tensor,
+    p_detection: Parameter,
+    clutter_rate: Parameter,
 ) -> None:
     """Add `associations`, and the likelihood of the scans as a potential.
 
@@ -127,33 +172,29 @@ def _scans(
         else pt.ones(len(labels)) * p_detection
         for sensor_scan in scans
     ]
-    heard = np.array([not sensor_scan.is_silent for sensor_scan in scans])
-    in_view = present[:, [sensor_scan.step - 1 for sensor_scan in scans]] * heard
+    reported = np.array([not sensor_scan.is_silent for sensor_scan in scans])
+    in_view = present[:, [sensor_scan.step - 1 for sensor_scan in scans]] * reported
     detected = (pt.stack(chances, axis=1) * in_view)[:, :, None]
     associations = pm.Categorical(
         "associations", pt.concatenate([1 - detected, detected * share], axis=2)
     )
     total = pt.zeros(())
     for k, sensor_scan in enumerate(scans):
-        if (scan := sensor_scan.scan) is None:
+        if sensor_scan.is_silent:
             continue
-        rate, log_clutter = (
-            sensor_scan.sensor.clutter.rate,
-            sensor_scan.sensor.clutter.log_intensity(scan),
-        )
+        size, rate = sensor_scan.size, sensor_scan.clutter_rate
+        log_clutter = sensor_scan.log_clutter()
         if clutter_rate is not None:
             if rate == 0:
                 raise InputError("clutter_rate: the scenario needs some clutter, to give its shape")
             rate, log_clutter = clutter_rate, log_clutter + pt.log(clutter_rate / rate)
         total -= rate
-        if not len(scan):
+        if not size:
             total += pt.switch(pt.any(associations[:, k]), -np.inf, 0.0)
             continue
-        claims = pt.eq(associations[:, k, None], np.arange(1, len(scan) + 1))
+        claims = pt.eq(associations[:, k, None], np.arange(1, size + 1))
         holders = claims.sum(axis=0)
-        caused = _log_likelihood(
-            layout, sensor_scan.sensor, scan, states[sensor_scan.step - 1]
-        ) + np.log(len(scan))
+        caused = _log_likelihood(sensor_scan, states[sensor_scan.step - 1]) + np.log(size)
         total += pt.switch(claims, caused, 0.0).sum()
         total += pt.switch(
             pt.eq(holders, 0), log_clutter, pt.switch(pt.eq(holders, 1), 0.0, -np.inf)
@@ -161,10 +202,12 @@ def _scans(
     pm.Potential("scans", total)
 
 
-def _log_likelihood(layout: Layout, sensor: Any, scan: Any, state: Any) -> Any:
+def _log_likelihood(sensor_scan: SensorScan, state: Tensor) -> Tensor:
     """log l(z | x), as [label, measurement]."""
-    if layout.scenario.is_finite:
+    sensor, scan = sensor_scan.sensor, sensor_scan.measurements
+    if sensor.is_finite:
         return pt.log(pt.constant(sensor.emission[:, scan - 1])[state])
+    assert sensor.is_linear
     whiten = np.linalg.inv(np.linalg.cholesky(sensor.R))
     white = _apply(whiten, scan - _apply(sensor.H, state)[:, None])
     return np.log(np.diag(whiten) / np.sqrt(2 * np.pi)).sum() - (white**2).sum(axis=2) / 2

@@ -1,4 +1,4 @@
-"""The PyMC model as a witness: its step method, run from dispersed starts."""
+"""The sampler "pymc": the step method of the PyMC model, run from dispersed starts."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,8 +1,9 @@
 """Proposing, for many particles at once, which target causes which measurement.
 
-Targets choose in turn among the measurements still free. A measurement is the more attractive
-the less clutter, or a target yet to choose, could explain it. Every possible choice keeps a
-share of the probability, and the weight corrects for whatever the proposal gets wrong.
+Targets choose in turn among the measurements still free. A target is the more likely to take a
+measurement, the less that clutter or a later target could explain it. The proposal is a defensive
+mixture: some of it is uniform over every possible choice, so that the importance weights stay
+bounded where that guess is wrong.
 """
 
 from typing import NamedTuple
@@ -14,14 +15,15 @@ from sampling.forward.process import Generator, pick
 from settraj.base.arrays import Bools, Floats, Ints
 
 _NO_RIVAL = -1e250
-"""Stands in, inside the proposal only, for the log of a competition that is exactly 0."""
+"""The proposal uses this for log 0 where nothing else explains a measurement, to avoid NaN."""
 
 
 class Associations(NamedTuple):
     """What `associate` proposed.
 
-    `chosen` (slots, particles) is each target's option, and `log_gain` (particles,) the log of the
-    options' weight over their chance. `taken` (particles, measurements) marks what was claimed.
+    `chosen` (slots, particles) is the column of options that each target took. `log_gain`
+    (particles,) is the log importance weight: the options' weight over the probability of proposing
+    them. `taken` (particles, measurements) marks the measurements that were claimed.
     """
 
     chosen: Ints
@@ -30,7 +32,12 @@ class Associations(NamedTuple):
 
 
 def choose(
-    log_weight: Floats, log_rival: Floats, taken: Bools, rows: Ints, rng: Generator, caution: float
+    log_weight: Floats,
+    log_rival: Floats,
+    taken: Bools,
+    rows: Ints,
+    rng: Generator,
+    defensive: float,
 ) -> tuple[Ints, Floats]:
     """Draw an option for each particle. Returns it, and the log of its weight over its probability.
 
@@ -39,7 +46,7 @@ def choose(
 
     The last columns of `log_weight` each claim a measurement, and those before claim none. A
     measurement that is `taken` is ruled out, and any other is discounted by `log_rival`, the weight
-    of its other explanations. A share `caution` of the draws is uniform over what is possible.
+    of its other explanations. A share `defensive` of the draws is uniform over what is possible.
     """
     others = log_weight.shape[1] - taken.shape[1]
     log_weight = log_weight.copy(order="F")  # rows are short, so sums run down the columns
@@ -50,7 +57,9 @@ def choose(
     with np.errstate(invalid="ignore", divide="ignore"):
         guided = np.exp(score - score.max(axis=1, keepdims=True))
         guided /= guided.sum(axis=1, keepdims=True)
-        chance = (1 - caution) * guided + caution * possible / possible.sum(axis=1, keepdims=True)
+        chance = (1 - defensive) * guided + defensive * possible / possible.sum(
+            axis=1, keepdims=True
+        )
     chance[~possible.any(axis=1)] = 1.0  # a dead end: any choice has weight 0
     option = pick(chance, rng, rows)
     drawn = option * len(chance) + rows
@@ -86,7 +95,7 @@ def slots_of(owner: Ints, count: int) -> Ints:
 
 
 def associate(
-    log_options: Floats, slots: Ints, log_floor: Floats, rng: Generator, caution: float
+    log_options: Floats, slots: Ints, log_floor: Floats, rng: Generator, defensive: float
 ) -> Associations:
     """Let the targets of each particle choose in turn, each among its row of `log_options`.
 
@@ -106,7 +115,12 @@ def associate(
         first, rows = unique_codes(group[particles])
         first = particles[first]
         option, log_ratio = choose(
-            padded[targets[first]], competition[slot, kind[first]], taken[first], rows, rng, caution
+            padded[targets[first]],
+            competition[slot, kind[first]],
+            taken[first],
+            rows,
+            rng,
+            defensive,
         )
         chosen[slot, particles], group[particles] = option, rows * width + option
         gain[particles] += log_ratio

@@ -27,15 +27,16 @@ def propose_births(
     log_clutter: Floats,
     taken: Bools,
     rng: Generator,
-    caution: float,
+    defensive: float,
 ) -> tuple[list[Born], Floats]:
-    """Draw each particle's births. Returns them, and its gain in log weight, clutter included.
+    """Draw each particle's births, and return them with its log importance weight.
 
     `observations` (components, 1 + measurements) holds the log weights of a newborn's miss and
-    detections. `taken` marks the measurements that the survivors have claimed.
+    detections. `taken` marks the measurements that the survivors have claimed. A measurement that
+    no newborn claims either is clutter, and the weight includes its intensity.
     """
     if birth.is_poisson:
-        return _poisson(birth, observations, log_clutter, taken, rng, caution)
+        return _poisson(birth, observations, log_clutter, taken, rng, defensive)
     expected = log(birth.expected_counts())[:, None, None] + observations[:, None, 1:]
     competition, gain, born = rivals(expected, log_clutter), np.zeros(len(taken)), []
     # Particles share a `group` while they have the same free measurements and the same births.
@@ -44,7 +45,7 @@ def propose_births(
         first, rows = unique_codes(group)
         absent, present = chances[node[first]].T
         options = np.column_stack([absent, present[:, None] + observations[component]])
-        option, ratio = choose(options, competition[component], taken[first], rows, rng, caution)
+        option, ratio = choose(options, competition[component], taken[first], rows, rng, defensive)
         gain, group = gain + ratio, rows * options.shape[1] + option
         exists, detected = np.flatnonzero(option > 0), np.flatnonzero(option > 1)
         node, taken[detected, option[detected] - 2] = children[2 * node + (option > 0)], True
@@ -81,7 +82,7 @@ def _poisson(
     log_clutter: Floats,
     taken: Bools,
     rng: Generator,
-    caution: float,
+    defensive: float,
 ) -> tuple[list[Born], Floats]:
     """Poisson births, which split into two independent Poisson processes: detected and missed.
 
@@ -91,7 +92,7 @@ def _poisson(
     count, born = len(taken), []
     intensity = log(birth.rates)[:, None] + observations
     missed = np.exp(intensity[:, 0])
-    proposed = np.where(missed > 0, np.maximum(missed, caution / max(len(missed), 1)), 0.0)
+    proposed = np.where(missed > 0, np.maximum(missed, defensive / max(len(missed), 1)), 0.0)
     numbers = rng.poisson(proposed, (count, len(missed)))
     particles, components = (
         np.repeat(index, numbers[numbers > 0]) for index in np.nonzero(numbers)
@@ -102,7 +103,7 @@ def _poisson(
     for j, free in enumerate(~taken.T, 1):
         rows = np.flatnonzero(free)
         options = np.array([[log_clutter[j - 1], *intensity[:, j]]])
-        option, log_ratio = choose(options, np.empty(0), taken[:1, :0], 0 * rows, rng, caution)
+        option, log_ratio = choose(options, np.empty(0), taken[:1, :0], 0 * rows, rng, defensive)
         gain[rows] += log_ratio
         born.append(Born(rows[option > 0], option[option > 0] - 1, np.full((option > 0).sum(), j)))
     return born, gain

@@ -1,8 +1,8 @@
-"""Importance sampling from the prior: the plainest witness, and the one that takes any model.
+"""Importance sampling from the prior: the plainest sampler, and the one that takes any model.
 
 Whole sets of trajectories are drawn from the dynamic model and weighted by the scans. With
-resampling between steps it is the bootstrap particle filter. Both collapse when the likelihood
-is narrow, which `sampling.smc.weighted` detects.
+resampling between steps it is the bootstrap particle filter. Both collapse when the likelihood is
+narrow, which `sampling.smc.weighted` detects.
 """
 
 from collections.abc import Callable
@@ -70,7 +70,7 @@ def _explain_scan(
     detected = (log(detection) + process.log_likelihood(step, z, states, sensor) for z in scan)
     options = np.column_stack([log(1 - detection), *detected])
     slots = slots_of(draws.owner[rows], len(draws))
-    chosen, gain, taken = associate(options, slots, log_clutter, rng, caution=0.02)
+    chosen, gain, taken = associate(options, slots, log_clutter, rng, defensive=0.02)
     draws.by_sensor[rows[slots[slots >= 0]], step - 1, sensor] = chosen[slots >= 0]
     return gain + np.where(taken, 0.0, log_clutter).sum(axis=1) - sensor_scan.clutter_rate
 

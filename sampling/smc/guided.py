@@ -27,10 +27,10 @@ from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
-CAUTION = 0.08
+DEFENSIVE = 0.08
 """The share of each proposal that ignores the weights, so that no hypothesis goes untried."""
-KEPT_BLINDLY = 0.3
-"""The share of resampled particles that is chosen for variety, and not by weight."""
+DEFENSIVE_RESAMPLING = 0.3
+"""The share of resampled particles that is chosen for diversity, and not by weight."""
 
 
 class _Targets(NamedTuple):
@@ -64,11 +64,12 @@ def draw_histories(
     replicates: int,
     particles: int,
     rng: Generator,
-    caution: float = CAUTION,
+    defensive: float = DEFENSIVE,
 ) -> Draws:
     """Run independent filters, and return all their weighted particles, as yet without states.
 
-    With `caution` 1 the particles are spread over what is possible, whatever its weight.
+    `defensive` is the share of each proposal that is uniform over what is possible. At 1 the
+    particles ignore the weights altogether, which gives Markov chains their dispersed starts.
     """
     count, beliefs = replicates * particles, no_beliefs(scenario.model)
     blank = np.empty((0, scenario.steps, len(scenario.model.sensors)), np.int16)
@@ -77,13 +78,15 @@ def draw_histories(
     for step in range(1, scenario.steps + 1):
         for turn, (sensor, scan) in enumerate(_in_order(scenario.sensor_scans(step))):
             if step > 1 or turn:
-                favour = _variety(scenario, alive, log_weight, replicates) if caution < 1 else None
+                favour = (
+                    _diversity(scenario, alive, log_weight, replicates) if defensive < 1 else None
+                )
                 ancestors, log_weight = resample(
-                    log_weight, replicates, rng, max(caution, KEPT_BLINDLY), favour
+                    log_weight, replicates, rng, max(defensive, DEFENSIVE_RESAMPLING), favour
                 )
             model = None if turn else scenario.model.at(step)
             alive, ended, beliefs, log_weight = _extended(
-                alive.inherited(ancestors), beliefs, log_weight, model, sensor, scan, rng, caution
+                alive.inherited(ancestors), beliefs, log_weight, model, sensor, scan, rng, defensive
             )
             past.append((ended, ancestors))
     # A target that has died is left with the particle that held it then, and is found again by
@@ -120,10 +123,11 @@ def _in_order(scans: tuple[SensorScan, ...]) -> list[tuple[int, SensorScan]]:
     return reported or [(0, scans[0])]
 
 
-def _variety(scenario: Scenario, alive: _Targets, log_weight: Floats, replicates: int) -> Floats:
-    """Chances of resampling that keep some of every living history, label and number of targets.
+def _diversity(scenario: Scenario, alive: _Targets, log_weight: Floats, replicates: int) -> Floats:
+    """Resampling weights that keep some of every living history, label and number of targets.
 
-    Equal chances for all particles would not: a rare kind's share would shrink at every step.
+    They are not normalised. Equal weights for all particles would not do: a history that few
+    particles hold would be held by fewer at every step.
     """
     (owner, history), count = alive.held(), len(log_weight)
     groupings = (
@@ -143,7 +147,7 @@ def _extended(
     sensor: int,
     scan: SensorScan,
     rng: Generator,
-    caution: float,
+    defensive: float,
 ) -> tuple[_Targets, _Targets, Beliefs, Floats]:
     """Extend each particle by one sensor's scan, in which each of its targets gets an association.
 
@@ -162,8 +166,8 @@ def _extended(
     fresh = log(birth.expected_counts())[:, None] + newborn[:, 1:]
     floor = np.logaddexp.reduce(np.vstack([log_clutter, fresh]), axis=0)
     options = np.column_stack([fates[:, 0], fates[:, 1:] + surviving])
-    chosen, gain, taken = associate(options, before.slots, floor, rng, caution)
-    born, birth_gain = propose_births(birth, newborn, log_clutter, taken, rng, caution)
+    chosen, gain, taken = associate(options, before.slots, floor, rng, defensive)
+    born, birth_gain = propose_births(birth, newborn, log_clutter, taken, rng, defensive)
 
     owner, history = before.held()
     owner = np.concatenate([owner, *(group.particle for group in born)])

@@ -15,13 +15,14 @@ def resample(
     log_weight: Floats,
     replicates: int,
     rng: Generator,
-    caution: float = 0.0,
+    defensive: float = 0.0,
     favour: Floats | None = None,
 ) -> tuple[Ints, Floats]:
-    """Each new particle's ancestor, drawn systematically, and its new log weight.
+    """Each new particle's ancestor, by systematic resampling, and its new log weight.
 
-    A share `caution` of the ancestors is drawn in proportion to `favour`, or else evenly, among
-    the possible particles. Each replicate's mean weight stays unbiased for the evidence.
+    A share `defensive` of the ancestors is drawn in proportion to `favour`, or else evenly, among
+    the particles whose weight is not 0. Each replicate's mean weight stays unbiased for the
+    evidence.
     """
     table = log_weight.reshape(replicates, -1)
     blind = np.isfinite(table) * (1.0 if favour is None else favour.reshape(table.shape))
@@ -29,7 +30,9 @@ def resample(
     ancestors, weights = np.arange(table.size).reshape(table.shape), table.copy()
     for r in np.flatnonzero(blind.any(axis=1)):
         row = table[r]
-        chance = (1 - caution) * np.exp(row - log_sum(row)) + caution * blind[r] / blind[r].sum()
+        chance = (1 - defensive) * np.exp(row - log_sum(row)) + defensive * blind[r] / blind[
+            r
+        ].sum()
         cumulative = np.cumsum(chance)
         levels = (np.arange(1, size + 1) - rng.random()) / size * cumulative[-1]
         chosen = np.searchsorted(cumulative, levels)
@@ -38,10 +41,11 @@ def resample(
 
 
 def even_shares(log_weight: Floats, replicates: int, particle: Ints, group: Ints) -> Floats:
-    """A chance for each particle, under which all groups of a replicate are equally likely.
+    """A resampling probability for each particle, which makes all groups equally likely.
 
-    Each entry of `particle` belongs to that entry of `group`, and a particle may be in several.
-    A group's chance goes to its members by their weights, however light the whole group is.
+    `particle[i]` belongs to `group[i]`, and a particle may be in several groups. Within each
+    replicate, a group's share goes to its members by their weights, however light the whole group
+    is.
     """
     possible = np.isfinite(log_weight[particle])
     particle, group = particle[possible], group[possible]

@@ -17,6 +17,7 @@ from settraj.model.scenario import Scenario
 
 FIRST_REPLICATES = 64
 BATCH = 8
+"""The replicates that one thread runs together, from one seed."""
 LARGEST_SHARE = 0.01
 """No one draw may carry more of the total weight."""
 
@@ -53,6 +54,8 @@ def refine_weighted(
     """Estimates from twice as many replicates in each of `rounds`.
 
     It stops early if the weights have collapsed so far that the remaining rounds could not help.
+    `densities` estimates intensities at points, and `measured` says whether the draws have
+    associations.
     """
 
     def run(child: np.random.SeedSequence) -> _Result:
@@ -62,27 +65,21 @@ def refine_weighted(
         weight = np.exp(draws.log_weight - (peak if np.isfinite(peak) else 0.0))
         chosen = resample(draws.log_weight, BATCH, rng)[0].reshape(BATCH, -1)
         kept = draws.take(rng.permuted(chosen, axis=1)[:, :100].ravel())
-        return _Result(
-            peak,
-            tally(scenario, draws, weight, BATCH, densities),
-            float(weight @ weight),
-            len(draws),
-            kept,
-        )
+        tallies = tally(scenario, draws, weight, BATCH, densities)
+        return _Result(peak, tallies, float(weight @ weight), len(draws), kept)
 
     results: list[_Result] = []
     for number in range(rounds):
         results += in_threads(run, seed.spawn(len(results) or FIRST_REPLICATES // BATCH))
         estimate = _estimate(scenario, name, results, measured)
         yield estimate
-        if (
-            number
-            and estimate.effective_draws * 2 ** (rounds - 1 - number) < FEWEST_EFFECTIVE_DRAWS
-        ):
+        at_best = estimate.effective_draws * 2 ** (rounds - 1 - number)
+        if number and at_best < FEWEST_EFFECTIVE_DRAWS:
             return
 
 
 def _estimate(scenario: Scenario, name: str, results: list[_Result], measured: bool) -> Estimate:
+    """Pool the batches so far, on one scale of weights, and diagnose the result."""
     peak = max(result.peak for result in results)
     scales = [np.exp(result.peak - peak) if np.isfinite(peak) else 0.0 for result in results]
     scaled = [
@@ -128,6 +125,7 @@ def _by_spread(answers: Answers) -> float:
 
 
 def _collapse(effective: float, count: int, largest_share: float) -> list[str]:
+    """The problem to report if too few draws carry the weight, or else nothing."""
     if effective < FEWEST_EFFECTIVE_DRAWS:
         return [f"the weights have collapsed: {count:,} draws are worth about {effective:.0f}"]
     if largest_share > LARGEST_SHARE:
@@ -136,6 +134,7 @@ def _collapse(effective: float, count: int, largest_share: float) -> list[str]:
 
 
 def _stacked(parts: list[Draws]) -> Draws:
+    """The draws of all `parts`, one after another."""
     offsets = np.cumsum([0, *map(len, parts)])
     shifted = (
         (part.log_weight, part.owner + offset, part.component, part.associations, part.states)

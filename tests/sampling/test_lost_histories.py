@@ -6,7 +6,7 @@ import pytest
 import settraj as st
 from sampling.estimation.estimates import answers_from
 from sampling.estimation.tallies import tally
-from sampling.mcmc.scouting import found_sets
+from sampling.mcmc.lost_histories import found_sets
 from sampling.paths.states import StateSampler
 from sampling.smc import guided
 from tests.support import case, with_model
@@ -48,7 +48,7 @@ def test_sample_is_right_on_late_and_claims_no_certainty():
 
 
 def test_a_loss_is_reported_and_mcmc_takes_over_from_auto(monkeypatch):
-    monkeypatch.setattr(guided, "_variety", lambda *_: None)
+    monkeypatch.setattr(guided, "_diversity", lambda *_: None)
     lost = st.sample(LATE, "smc")
     assert lost.answers.trajectory_cardinality[0] == pytest.approx(1)
     assert lost.answers.standard_error.trajectory_cardinality[0] > 0.5

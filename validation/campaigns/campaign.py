@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from settraj.base.errors import InputError
 from settraj.base.progress import Progress, silent
@@ -23,17 +23,28 @@ from validation.campaigns.cluster import on_cluster
 from validation.campaigns.local import on_cores
 from validation.judging.verdicts import versions
 
-Work = Callable[[Any], Any]
-Results = Generator[tuple[int, Any], None, None]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Campaign:
-    """Where to run. `workers` local processes (`None`: one a core), or the Dask `scheduler`'s.
+    """Where the many independent runs of a study or of `grade` are computed.
 
-    With more than one local worker, a script must guard its entry with `if __name__ == "__main__"`.
-    A Dask worker must have the same settraj as this process, or the campaign is refused.
-    Results are kept under `folder`, by default in the user's cache, until the campaign ends.
+    The result does not depend on it. Each run is saved as it finishes, so a campaign that is
+    interrupted and started again does only what is missing.
+
+    Parameters
+    ----------
+    workers
+        The number of local processes, or `None` for one on each core. With more than one, a
+        script must put its work under `if __name__ == "__main__":`.
+    scheduler
+        The address of a Dask scheduler, whose workers are used in place of local ones. Each must
+        have the same settraj as this process, or the campaign is refused.
+    folder
+        Where finished runs are kept until the campaign ends. By default, in the user's cache.
+    progress
+        A function `(task, done, total)` that is called after each run.
     """
 
     workers: int | None = 1
@@ -41,8 +52,19 @@ class Campaign:
     folder: str | os.PathLike[str] | None = None
     progress: Progress = silent
 
-    def run(self, name: str, work: Work, tasks: Sequence[Any]) -> list[Any]:
-        """`work` of each task, in order. `work` must be importable by its name."""
+    def run(self, name: str, work: Callable[[T], object], tasks: Sequence[T]) -> list[Any]:
+        """Call `work` on each task, and return the results in the order of the tasks.
+
+        Parameters
+        ----------
+        name
+            What `progress` is told that the work is called.
+        work
+            A function of one task, which other processes can import by its name. Its result must be
+            JSON, and comes back as JSON does: a tuple becomes a list.
+        tasks
+            JSON values. Each should hold its own seed.
+        """
         folder = self._folder(work, tasks)
         results = _saved(folder, len(tasks))
         missing = {number: task for number, task in enumerate(tasks) if number not in results}
@@ -57,7 +79,7 @@ class Campaign:
         shutil.rmtree(folder, ignore_errors=True)
         return [results[number] for number in range(len(tasks))]
 
-    def _folder(self, work: Work, tasks: Sequence[Any]) -> Path:
+    def _folder(self, work: Callable[[T], object], tasks: Sequence[T]) -> Path:
         """Where results are kept. Those of other tasks, or of other code, are not resumed."""
         identity = json.dumps(
             [work.__module__, work.__qualname__, list(tasks), versions(), source_digest()]
@@ -66,7 +88,10 @@ class Campaign:
         root = Path(cache_home, "settraj") if self.folder is None else Path(self.folder)
         return root / f"campaign-{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
 
-    def _compute(self, work: Work, tasks: dict[int, Any]) -> Results:
+    def _compute(
+        self, work: Callable[[T], object], tasks: dict[int, T]
+    ) -> Generator[tuple[int, object]]:
+        """Each task's number and result, in the order in which they finish."""
         from settraj.base.compiled import cores
 
         workers = min(self.workers or cores(), len(tasks))
@@ -79,6 +104,7 @@ class Campaign:
 
 
 def _saved(folder: Path, count: int) -> dict[int, Any]:
+    """The results that an earlier, interrupted campaign left in `folder`, by task number."""
     results = {}
     for number in range(count):
         with suppress(OSError, ValueError):

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import TypeVar
 
 from settraj.base.errors import InputError, LimitError
 
+T = TypeVar("T")
+
 
 def on_cluster(
-    address: str, work: Callable[[Any], Any], tasks: dict[int, Any]
-) -> Iterator[tuple[int, Any]]:
-    """Each task's number and result, as they arrive. Dask gives a dead worker's to another."""
+    address: str, work: Callable[[T], object], tasks: dict[int, T]
+) -> Iterator[tuple[int, object]]:
+    """Each task's number and result, as they arrive. If a worker dies, Dask reruns its tasks."""
     try:
         import distributed
         from distributed.protocol import pickle
@@ -34,7 +36,7 @@ def on_cluster(
             pass
         return found
 
-    def checked(task: Any) -> tuple[str, dict[str, str], Any]:
+    def checked(task: T) -> tuple[str, dict[str, str], object]:
         """A worker can join at any time, so each task checks the one that it finds itself on."""
         theirs = installed()
         result = pickle.loads(packed)(task) if theirs == ours else None
@@ -65,6 +67,7 @@ def on_cluster(
 
 
 def _require_same(worker: str, theirs: dict[str, str], ours: dict[str, str]) -> None:
+    """Raise an `InputError` that says how a worker's settraj differs from ours, if it does."""
     if theirs == ours:
         return
     if not theirs:

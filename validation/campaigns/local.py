@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.context import SpawnContext, SpawnProcess
-from typing import Any
+from typing import Any, TypeVar
 
 from settraj.base.errors import InputError, LimitError, SettrajError
 
+T = TypeVar("T")
 _WORKER = "settraj-worker"
 _UNGUARDED = 86  # the exit code by which a worker says that the user's script has no guard
 _GUARD = 'put its work under `if __name__ == "__main__":`, or use Campaign(workers=1)'
@@ -28,8 +29,8 @@ class _Workers(SpawnContext):
 
 
 def on_cores(
-    workers: int, work: Callable[[Any], Any], tasks: dict[int, Any]
-) -> Iterator[tuple[int, Any]]:
+    workers: int, work: Callable[[T], object], tasks: dict[int, T]
+) -> Iterator[tuple[int, object]]:
     """Each task's number and result, as they arrive."""
     # A new worker first imports the user's script. If that brings it here, the script has no
     # guard. The worker leaves without a word, so that the parent can say so once.
@@ -52,6 +53,7 @@ def on_cores(
 
 
 def _cause(exit_codes: set[int | None]) -> SettrajError:
+    """The error that explains why a pool broke, from its processes' exit codes."""
     if _UNGUARDED in exit_codes:
         return InputError(f"each worker process runs your script again as it starts: {_GUARD}")
     if 1 in exit_codes:

@@ -1,1 +1,5 @@
-"""Long studies of what a verdict is worth. Each returns tables, and runs as a campaign."""
+"""Long studies that measure how reliable settraj's verdicts and approximations are.
+
+Each runs as a campaign and returns tables. `running` lists them by name. The modules `faulty_*`
+hold the faults that `planted` puts into settraj itself.
+"""

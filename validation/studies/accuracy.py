@@ -26,9 +26,10 @@ from validation.campaigns.campaign import Campaign
 from validation.judging.comparison import compare
 from validation.judging.verdicts import Check
 from validation.scenarios.random_scenarios import random_scenario
-from validation.studies.results import Study, StudyTable, rate
+from validation.studies.results import Study, StudyTable, Task, rate
 
 ASKED = (0.1, 0.03, 0.01, 0.001)
+"""The accuracies that a run may ask for."""
 BUDGET = 3.0
 COVERAGE, LOOSEST = 0.99, 100.0
 _BIRTHS = ("mbm01", "multi_bernoulli", "poisson")
@@ -78,9 +79,10 @@ def _simulated(rng: np.random.Generator) -> Scenario:
 
 
 def _late_winner(rng: np.random.Generator, likely: int, true: int) -> Scenario:
-    """A group of `true` lasting targets, where the model is all but sure of `likely` of them.
+    """A scenario whose early steps favour the wrong number of targets in a group.
 
-    They are hard to see at first, and others are born and clutter falls as usual.
+    The group has `true` lasting targets, but the prior is all but sure of `likely` of them. They
+    are hard to detect at first, and other targets and clutter appear as usual.
     """
     group, doubt = [Gaussian([7, 0], np.diag([0.01, 1e-4]))] * 2, 10 ** -rng.uniform(5, 12)
     birth, dim = _birth(rng, -3.0, 1), range(1, int(rng.integers(2, 4)))
@@ -119,7 +121,8 @@ def solved_scenario(family: str, rng: np.random.Generator) -> tuple[Scenario, An
                 continue
 
 
-def one_scenario(task: dict[str, Any]) -> dict[str, Any]:
+def one_scenario(task: Task) -> dict[str, Any]:
+    """Solve one random scenario exactly and to an accuracy, and compare the stated error."""
     rng = np.random.default_rng([task["seed"], task["run"]])
     family = list(FAMILIES)[_TURNS[task["run"] % len(_TURNS)]]
     scenario, exact = solved_scenario(family, rng)
@@ -137,10 +140,11 @@ def one_scenario(task: dict[str, Any]) -> dict[str, Any]:
 
 
 def _looseness(results: list[dict[str, Any]]) -> float:
+    """The median of the stated accuracy over the true error."""
     return float(np.median([r["stated"] / max(r["error"], 1e-16) for r in results]))
 
 
-def _row(name: str, results: list[dict[str, Any]]) -> tuple[Any, ...]:
+def _row(name: str, results: list[dict[str, Any]]) -> tuple[object, ...]:
     figures = (
         np.median([r["error"] for r in results]),
         _looseness(results),
@@ -155,6 +159,7 @@ def _row(name: str, results: list[dict[str, Any]]) -> tuple[Any, ...]:
 
 
 def accuracy(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    """The study "accuracy", on `runs` random scenarios."""
     tasks = [{"seed": seed, "run": run} for run in range(runs or 400)]
     results = campaign.run("accuracy", one_scenario, tasks)
     groups = {name: [r for r in results if r["family"] == name] for name in FAMILIES}

@@ -1,7 +1,5 @@
 """Simulation-based calibration: under the exact posterior, the truth's rank is uniform."""
 
-from typing import Any
-
 import numpy as np
 from scipy import stats
 
@@ -14,7 +12,7 @@ from validation.campaigns.campaign import Campaign
 from validation.faults.catalogue import FAULTS
 from validation.judging.intervals import FALSE_ALARM
 from validation.judging.verdicts import Check
-from validation.studies.results import Study, StudyTable
+from validation.studies.results import Study, StudyTable, Task
 
 SCENARIOS = ("crossing", "finite-state-dependent", "poisson-2d")
 STEPS, DRAWS, BINS, BATCH = 3, 9, 10, 20
@@ -26,17 +24,17 @@ def _rank(distribution: Floats, count: int, rng: np.random.Generator) -> float:
 
 
 def _travel(members: TrajectorySet) -> float:
-    """It depends on how states are joined into paths, and not on their marginals alone."""
+    """A statistic that depends on how states join into paths: the first states plus all moves."""
     return float(sum(np.abs(np.diff(t.states, axis=0)).sum() + t.states[0].sum() for t in members))
 
 
-def ranks(task: dict[str, Any]) -> list[dict[str, float]]:
-    """`task["fault"]`, if there is one, names a wrong model to put on the posterior's side."""
-    source, rng, found = (
-        bundled_scenario(task["scenario"]),
-        np.random.default_rng([task["seed"], task["batch"]]),
-        [],
-    )
+def ranks(task: Task) -> list[dict[str, float]]:
+    """Simulate a batch of runs, and rank each truth under its posterior by four statistics.
+
+    `task["fault"]`, if there is one, names a wrong model to compute the posterior with.
+    """
+    source, found = bundled_scenario(task["scenario"]), []
+    rng = np.random.default_rng([task["seed"], task["batch"]])
     for _ in range(BATCH):
         simulation = simulate(source, STEPS, rng)
         scenario, truth, query = simulation.scenario, simulation.truth, source.queries[0]
@@ -66,6 +64,7 @@ def uniformity(values: list[float]) -> float:
 
 
 def calibration(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    """The study "calibration", with `runs` simulations of each scenario."""
     batches = -(-(runs or 2000) // BATCH)
     tasks = [
         {"scenario": name, "seed": seed, "batch": b} for name in SCENARIOS for b in range(batches)

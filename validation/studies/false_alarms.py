@@ -1,7 +1,5 @@
 """How often `verify` fails a correct posterior, and how often the samplers' intervals cover it."""
 
-from typing import Any
-
 import numpy as np
 from scipy import stats
 
@@ -9,7 +7,7 @@ from settraj.files.bundled import bundled_scenario
 from validation.campaigns.campaign import Campaign
 from validation.judging.intervals import FALSE_ALARM
 from validation.judging.verdicts import Check, combine
-from validation.studies.results import Study, StudyTable, rate
+from validation.studies.results import Study, StudyTable, Task, rate
 from validation.verify.verification import cross_check
 
 SCENARIOS = {
@@ -17,10 +15,11 @@ SCENARIOS = {
     "mcmc": "singular-noise",
     "importance": "finite-state-dependent",
 }
-"""The first two steps of each. PyMC takes a minute a run, and cannot afford this study."""
+"""Each sampler's scenario, of which two steps are used. PyMC is too slow for this study."""
 
 
-def one_seed(task: dict[str, Any]) -> dict[str, Any]:
+def one_seed(task: Task) -> dict[str, str | bool]:
+    """The verdict of one run of `verify`, and whether one random 95% interval of it covers."""
     scenario = bundled_scenario(SCENARIOS[task["sampler"]]).up_to(2)
     seed = np.random.SeedSequence([task["seed"], task["run"]])
     run = cross_check(scenario, task["sampler"], seed)
@@ -33,13 +32,18 @@ def one_seed(task: dict[str, Any]) -> dict[str, Any]:
         and 0.01 < c.exact < 0.99
     ]
     # One row a run, so that the trials of coverage are independent.
-    row: Any = rows[np.random.default_rng(task["run"]).integers(len(rows))]
+    row = rows[np.random.default_rng(task["run"]).integers(len(rows))]
+    assert row.estimate is not None and row.exact is not None
     quantile = stats.t.isf(0.025, run.estimate.replicates - 1)
     covered = abs(row.estimate - row.exact) <= quantile * row.extra["standard_error"]
     return {"verdict": combine(check.verdict for check in run.checks), "covered": bool(covered)}
 
 
 def false_alarms(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    """The study "false-alarms", with `runs` seeds for each sampler.
+
+    It fails if a binomial test finds too many false alarms, or too little coverage.
+    """
     runs, checks, rows = runs or 1000, [], []
     tasks = [
         {"sampler": sampler, "seed": seed, "run": run}
@@ -52,15 +56,9 @@ def false_alarms(runs: int | None, seed: int, campaign: Campaign) -> Study:
         verdicts, covered = [r["verdict"] for r in ours], sum(r["covered"] for r in ours)
         alarms = verdicts.count("fail")
         low, high = stats.binomtest(covered, runs).proportion_ci()
-        rows.append(
-            (
-                sampler,
-                SCENARIOS[sampler],
-                rate(alarms, runs),
-                verdicts.count("inconclusive"),
-                f"{covered / runs:.3f} ({low:.3f} to {high:.3f})",
-            )
-        )
+        coverage = f"{covered / runs:.3f} ({low:.3f} to {high:.3f})"
+        undecided = verdicts.count("inconclusive")
+        rows.append((sampler, SCENARIOS[sampler], rate(alarms, runs), undecided, coverage))
         consistent = stats.binomtest(alarms, runs, FALSE_ALARM, "greater").pvalue > 0.01
         covers = stats.binomtest(covered, runs, 0.95, "less").pvalue > 0.001
         checks += [

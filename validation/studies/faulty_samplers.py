@@ -19,46 +19,53 @@ from sampling.smc.weighted import refine_weighted
 from settraj.base.arrays import Ints
 from settraj.model.scenario import Scenario
 from validation.faults.catalogue import FAULTS
-from validation.verify.testimony import Witness
+from validation.verify.sequential import Estimator
 
 Seed = np.random.SeedSequence
 
 
 @dataclass(frozen=True)
 class SamplerFault:
-    """A witness in which `faulty` stands for the named `sampler`, and the others are sound."""
+    """An estimator that runs `faulty` in place of the named `sampler`, and the others as usual."""
 
     sampler: str
-    faulty: Witness
+    faulty: Estimator
 
     def __call__(self, scenario: Scenario, sampler: str, seed: Seed) -> Iterator[Estimate]:
         return (self.faulty if sampler == self.sampler else refine)(scenario, sampler, seed)
 
 
 class _Frozen(MarkovChain):
+    """A chain that makes no proposals."""
+
     def record(
-        self, workspace: Workspace, draws: int, thinning: int, heat: float = 1.0
+        self, workspace: Workspace, draws: int, thinning: int, temperature: float = 1.0
     ) -> tuple[Rows, Ints]:
         return super().record(workspace, draws, 0)
 
 
 class _Tempered(MarkovChain):
+    """A chain that stays 10% too hot."""
+
     def record(
-        self, workspace: Workspace, draws: int, thinning: int, heat: float = 1.0
+        self, workspace: Workspace, draws: int, thinning: int, temperature: float = 1.0
     ) -> tuple[Rows, Ints]:
-        return super().record(workspace, draws, thinning, 1.1 * heat)
+        return super().record(workspace, draws, thinning, 1.1 * temperature)
 
 
 def _mcmc(
     moves: tuple[str, ...] = MOVES, chain_type: type[MarkovChain] = MarkovChain
 ) -> SamplerFault:
+    """MCMC with these moves and this kind of chain."""
     return SamplerFault(
         "mcmc", lambda scenario, _, seed: refine_mcmc(scenario, seed, 4, moves, chain_type)
     )
 
 
 def _smc(spoil: Callable[[Draws, StateSampler, Generator], Draws]) -> SamplerFault:
-    def witness(scenario: Scenario, sampler: str, seed: Seed) -> Iterator[Estimate]:
+    """SMC in which `spoil` takes the place of drawing states for the histories."""
+
+    def estimator(scenario: Scenario, sampler: str, seed: Seed) -> Iterator[Estimate]:
         states = StateSampler(scenario)
 
         def batch(replicates: int, rng: Generator) -> Draws:
@@ -68,7 +75,7 @@ def _smc(spoil: Callable[[Draws, StateSampler, Generator], Draws]) -> SamplerFau
             scenario, "smc", batch, seed, rounds_for(scenario, "smc"), states.densities
         )
 
-    return SamplerFault("smc", witness)
+    return SamplerFault("smc", estimator)
 
 
 def _unweighted(draws: Draws, states: StateSampler, rng: Generator) -> Draws:
@@ -92,6 +99,7 @@ def _steps_drawn_apart(draws: Draws, states: StateSampler, rng: Generator) -> Dr
 
 
 def _on_the_wrong_model(name: str) -> SamplerFault:
+    """SMC on the model that the catalogue's fault of this name believes in."""
     return SamplerFault(
         "smc",
         lambda scenario, sampler, seed: refine(FAULTS[name].believed(scenario), sampler, seed),

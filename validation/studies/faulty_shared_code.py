@@ -5,7 +5,7 @@ the scenario for itself can object. A fault replaces one function while its `pla
 """
 
 import pkgutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,9 @@ from unittest import mock
 import numpy as np
 
 from exact.witnesses.targets import kalman
+from settraj.base.arrays import Floats, Ints
+from settraj.model.births import Birth
+from settraj.model.clutter import UniformClutter
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class SharedFault:
     """
 
     target: str
-    faulty: Callable[..., Any]
+    faulty: Callable[..., object]
     scenario: str = "crossing"
 
     @contextmanager
@@ -46,22 +49,25 @@ def _forget_roots() -> None:
             function.cache_clear()
 
 
-def _sides_added(sound: Any, clutter: Any, scan: Any) -> Any:
+def _sides_added(sound: Callable[..., Floats], clutter: UniformClutter, scan: Floats) -> Floats:
     sides = clutter.high - clutter.low
     return sound(clutter, scan) + np.log(sides.prod() / sides.sum())
 
 
-def _weights_reversed(sound: Any, birth: Any, components: Any, subsets: Any) -> None:
+def _weights_reversed(
+    sound: Callable[..., None],
+    birth: Birth,
+    components: object,
+    subsets: Iterable[tuple[Ints, float]],
+) -> None:
     members, weights = zip(*subsets, strict=True)
     sound(birth, components, zip(members, weights[::-1], strict=True))
 
 
-def _existence_from_odds(sound: Any, birth: Any, components: Any, existence: Any) -> None:
-    sound(birth, components, np.divide(existence, np.add(existence, 1)))
-
-
 def _read_wrongly(change: Callable[[dict[str, Any]], dict[str, Any]], scenario: str) -> SharedFault:
-    def faulty(sound: Any, document: dict[str, Any]) -> Any:
+    """A fault in the file reader, which replaces some of the model's keys by `change` of it."""
+
+    def faulty(sound: Callable[..., object], document: dict[str, Any]) -> object:
         return sound({**document, "model": document["model"] | change(document["model"])})
 
     return SharedFault("settraj.files.scenario._scenario", faulty, scenario)
@@ -81,7 +87,7 @@ SHARED_FAULTS = {
     ),
     "existence-read-as-odds": SharedFault(
         "settraj.model.births.MultiBernoulliBirth.__init__",
-        _existence_from_odds,
+        lambda sound, birth, components, r: sound(birth, components, np.divide(r, np.add(r, 1))),
         "multi-bernoulli-2d",
     ),
     "reader-transposes-motion": _read_wrongly(

@@ -1,10 +1,9 @@
-"""Faulty subjects for the theory checks."""
+"""Faults planted in the code that `theory` checks. Each overrides a method of `Subject`."""
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from settraj.model.births import MultiBernoulliBirth
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.faults.catalogue import FAULTS
-from validation.theory.subject import Subject
+from validation.theory.subject import Labels, State, Subject
 
 
 class Filtering(Subject):
@@ -31,7 +30,7 @@ class Filtering(Subject):
     def predict(self, posterior: EnumeratedPosterior) -> EnumeratedPosterior:
         return self.fault.predict(posterior)
 
-    def update(self, predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
+    def update(self, predicted: EnumeratedPosterior, scan: object) -> EnumeratedPosterior:
         return self.fault.update(predicted, scan)
 
 
@@ -43,25 +42,34 @@ class MissingFactorial(Subject):
         return super().density(posterior, listed) / math.factorial(len(listed))
 
     def target_density(
-        self, posterior: EnumeratedPosterior, step: int, states: Any, labels: Any = None
+        self,
+        posterior: EnumeratedPosterior,
+        step: int,
+        states: Sequence[State],
+        labels: Labels = None,
     ) -> float:
         return super().target_density(posterior, step, states, labels) / math.factorial(len(states))
 
 
 class TheoremOneWithoutSurvival(Subject):
+    """The general prediction, in which no target ever dies."""
+
     def general_predict(self, density: SetDensity) -> SetDensity:
-        immortal = replace(
-            density.model.at(density.step + 1), p_survival=np.ones(density.model.state_size)
-        )
+        model = density.model.at(density.step + 1)
+        immortal = replace(model, p_survival=np.ones(model.state_size))
         return replace(density, model=immortal).predict()
 
 
 class StepsFromZero(Subject):
-    def targets_at(self, members: TrajectorySet, step: int) -> tuple[Any, ...]:
+    """The targets at a step are read one step late."""
+
+    def targets_at(self, members: TrajectorySet, step: int) -> tuple[State, ...]:
         return members.targets_at(step + 1)
 
 
 class DrawsWithoutTheDead(Subject):
+    """Exact draws leave out the trajectories that ended before the last step."""
+
     def draw(self, posterior: EnumeratedPosterior, count: int, seed: int) -> list[TrajectorySet]:
         last = posterior.scenario.steps
         return [
@@ -71,17 +79,19 @@ class DrawsWithoutTheDead(Subject):
 
 
 class VarianceAsDeviation(Subject):
+    """The simulator takes the variance Q for a standard deviation."""
+
     def advance(self, draws: Draws, process: Process, step: int, seed: int) -> Draws:
-        return super().advance(
-            draws, Process(replace(process.model, Q=process.model.Q**2)), step, seed
-        )
+        model = process.model
+        assert model.kind == "linear_gaussian"
+        return super().advance(draws, Process(replace(model, Q=model.Q**2)), step, seed)
 
 
 class BirthsThinned(Subject):
     """Each component is born with its marginal probability, less a tenth that died at birth."""
 
     def predict(self, posterior: EnumeratedPosterior) -> EnumeratedPosterior:
-        model: Any = posterior.scenario.model.at(posterior.scenario.steps + 1)
+        model = posterior.scenario.model.at(posterior.scenario.steps + 1)
         birth = MultiBernoulliBirth(model.birth.components, 0.9 * model.birth.expected_counts())
         believed, true = copy.copy(posterior), posterior.scenario.model
         believed.scenario = posterior.scenario.replace(model=replace(model, birth=birth))
@@ -94,10 +104,10 @@ class FirstSensorForAll(Subject):
     """Every sensor is given the detection probability of the first."""
 
     def posterior(self, scenario: Scenario) -> EnumeratedPosterior:
-        model: Any = scenario.model
-        if len(model.sensors) > 1:
+        model = scenario.model
+        if model.is_multi_sensor:
             alike = [replace(s, p_detection=model.sensors[0].p_detection) for s in model.sensors]
-            scenario = scenario.replace(model=replace(model, sensors=alike))
+            scenario = scenario.replace(model=replace(model, sensors=tuple(alike)))
         return super().posterior(scenario)
 
 

@@ -1,8 +1,8 @@
 """Whether the default suite of `conform` catches each known fault, and names it."""
 
 from functools import cache
-from typing import Any
 
+from settraj.answers.keys import Answers
 from settraj.base.errors import UnsupportedError
 from settraj.model.scenario import Scenario
 from validation.campaigns.campaign import Campaign
@@ -11,7 +11,7 @@ from validation.corpus.cases import suite
 from validation.faults.catalogue import FAULTS, OF_SMOOTHED_KEYS, ONE_SENSOR_FAULTS
 from validation.judging.verdicts import Check
 from validation.scenarios.scope import Scope
-from validation.studies.results import Study, StudyTable
+from validation.studies.results import Study, StudyTable, Task
 
 
 @cache
@@ -19,11 +19,14 @@ def _suite(seed: int) -> list[Scenario]:
     return [case.scenario for case in suite(seed, None, Scope())]
 
 
-def one_fault(task: dict[str, Any]) -> list[Any]:
-    """The tracker gives only `filtered` without labels, unless its fault lies elsewhere."""
+def one_fault(task: Task) -> list[object]:
+    """Run `conform` on a tracker with one fault, and return that fault's row of the table.
+
+    The tracker gives only `filtered`, without labels, unless its fault lies in the smoothed keys.
+    """
     fault = FAULTS[task["fault"]]
 
-    def tracker(scenario: Scenario) -> Any:
+    def tracker(scenario: Scenario) -> Answers | dict[str, str]:
         try:
             answers = fault.solve(
                 scenario, None if fault.kind in OF_SMOOTHED_KEYS else ["filtered"]
@@ -35,29 +38,16 @@ def one_fault(task: dict[str, Any]) -> list[Any]:
         )
 
     report = conform(tracker, scenarios=_suite(task["seed"]))
-    size = (
-        (report.smallest.steps, sum(report.smallest.scan_sizes))
-        if report.smallest
-        else (None, None)
-    )
+    smallest, suspects = report.smallest, report.likely_faults
+    size = (smallest.steps, sum(smallest.scan_sizes)) if smallest else (None, None)
     failing = sum(check.verdict == "fail" for check in report.checks)
-    return [
-        fault.name,
-        report.verdict,
-        failing,
-        *size,
-        fault.name in report.likely_faults,
-        len(report.likely_faults),
-    ]
+    return [fault.name, report.verdict, failing, *size, fault.name in suspects, len(suspects)]
 
 
 def naming(runs: int | None, seed: int, campaign: Campaign) -> Study:
-    """`runs` limits the number of faults."""
-    rows = campaign.run(
-        "faulty trackers",
-        one_fault,
-        [{"fault": name, "seed": seed} for name in list(ONE_SENSOR_FAULTS)[:runs]],
-    )
+    """The study "naming", on the first `runs` faults of the catalogue, or else on all."""
+    tasks = [{"fault": name, "seed": seed} for name in list(ONE_SENSOR_FAULTS)[:runs]]
+    rows = campaign.run("faulty trackers", one_fault, tasks)
     named = sum(row[5] for row in rows)
     checks = [Check(row[0], "pass" if row[1] == "fail" else "fail") for row in rows]
     checks.append(Check("four in five are named", "pass" if named >= 0.8 * len(rows) else "fail"))

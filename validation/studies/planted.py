@@ -1,7 +1,7 @@
 """Which check of `verify` and `theory` catches which planted fault."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,11 +19,11 @@ from validation.judging.verdicts import Check, combine
 from validation.studies.faulty_samplers import SAMPLER_FAULTS
 from validation.studies.faulty_shared_code import SHARED_FAULTS
 from validation.studies.faulty_theory import THEORY_FAULTS
-from validation.studies.results import Study, StudyTable
+from validation.studies.results import Study, StudyTable, Task
 from validation.theory.statements import STATEMENTS, check_statement
 from validation.theory.subject import Models
+from validation.verify.sequential import UNCONFIRMED
 from validation.verify.sources import Source
-from validation.verify.testimony import UNCONFIRMED
 from validation.verify.verification import Run, cross_check
 
 BUNDLED = (
@@ -60,7 +60,8 @@ def _row(name: str, run: Run) -> list[str]:
     return [name, run.scenario.name, verdict, ", ".join(sorted(exact)), ", ".join(sorted(drawn))]
 
 
-def plant(task: dict[str, Any]) -> list[str]:
+def plant(task: Task) -> list[str]:
+    """Plant one fault, run `verify` or `theory` on it, and return its row of the table."""
     name, seed = task["fault"], np.random.SeedSequence(task["seed"])
     if task["side"] == "theory":
         models = Models(task["seed"])
@@ -73,7 +74,7 @@ def plant(task: dict[str, Any]) -> list[str]:
     if task["side"] == "sampler":
         fault = SAMPLER_FAULTS[name]
         return _row(
-            name, cross_check(bundled_scenario("crossing"), fault.sampler, seed, witness=fault)
+            name, cross_check(bundled_scenario("crossing"), fault.sampler, seed, estimator=fault)
         )
     if task["side"] == "shared":
         with SHARED_FAULTS[name].planted():
@@ -88,8 +89,12 @@ def plant(task: dict[str, Any]) -> list[str]:
 
 
 def planted_faults(runs: int | None, seed: int, campaign: Campaign) -> Study:
-    """`runs` limits the number of faults on each side."""
-    sides: dict[str, Any] = {
+    """The study "faults", which fails if any planted fault passes.
+
+    A fault lies in the exact engines, in a sampler, in the code that both share, or in what
+    `theory` checks. `runs` limits the number of faults of each kind.
+    """
+    sides: dict[str, Iterable[str]] = {
         "exact": ONE_SENSOR_FAULTS,
         "sampler": SAMPLER_FAULTS,
         "shared": SHARED_FAULTS,

@@ -8,19 +8,40 @@ from scipy.stats import binomtest
 
 from validation.judging.verdicts import Report
 
+Task = dict[str, Any]
+"""The JSON object that describes one run of a study's campaign."""
+
 
 @dataclass(frozen=True)
 class StudyTable:
-    """Some of a study's figures. Each row has one value for each of `columns`."""
+    """One table of a study's results.
+
+    Attributes
+    ----------
+    title
+        What the table shows.
+    columns
+        The heading of each column.
+    rows
+        Each has a number or a string for each column.
+    """
 
     title: str
     columns: tuple[str, ...]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
 
 
 @dataclass(frozen=True)
 class Study(Report):
-    """Its checks say whether the claim under study held, and its tables hold the figures."""
+    """What `study` returns: a `Report` whose checks say whether the claim under study held.
+
+    Attributes
+    ----------
+    tables
+        What was measured.
+    figure
+        The Matplotlib figure of the pruning study, and `None` for the others.
+    """
 
     tables: tuple[StudyTable, ...] = ()
     figure: Any = field(default=None, repr=False)

@@ -3,7 +3,6 @@
 import copy
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,10 @@ from validation.campaigns.campaign import Campaign
 from validation.judging.intervals import FALSE_ALARM, RESOLUTION
 from validation.judging.tracks import Tails
 from validation.judging.verdicts import Check
-from validation.studies.results import Study, StudyTable
-from validation.verify.probes import probes, with_regions
+from validation.studies.results import Study, StudyTable, Task
+from validation.verify.probes import with_probes
+from validation.verify.sequential import Estimator, SequentialTest
 from validation.verify.sources import Source
-from validation.verify.testimony import Hearing, Witness
 from validation.verify.verification import Solver
 
 ERRORS = (0.005, 0.01, 0.015, 0.02, RESOLUTION)
@@ -34,9 +33,11 @@ TARGETS: dict[str, Path] = {
     "marginalisation": ("target_state_sum", 1, 1),
     "evidence": ("log_evidence",),
 }
+"""For each check of `verify`, the path in `Answers` of the number that is moved."""
 
 
 def _moved(answers: Answers, path: Path, error: float) -> Answers:
+    """`answers` with `error` added to the number at `path`."""
     document = container = answers.to_dict()
     *parents, last = path
     for part in parents:
@@ -55,11 +56,11 @@ def shifted(path: Path, error: float) -> Solver:
     return solver
 
 
-def remembering() -> Witness:
-    """A witness that runs each sampler once on a scenario, and replays it when asked again."""
+def cached_estimator() -> Estimator:
+    """An estimator that runs each sampler once on a scenario, and replays it when asked again."""
     runs: dict[tuple[str, bytes], Iterator[Estimate]] = {}
 
-    def witness(
+    def estimator(
         scenario: Scenario, sampler: str, seed: np.random.SeedSequence
     ) -> Iterator[Estimate]:
         key = sampler, Source(scenario).text()
@@ -67,43 +68,31 @@ def remembering() -> Witness:
             runs[key] = itertools.tee(refine(scenario, sampler, seed), 1)[0]
         return copy.copy(runs[key])
 
-    return witness
+    return estimator
 
 
-def one_seed(task: dict[str, Any]) -> list[list[bool]]:
+def one_seed(task: Task) -> list[list[bool]]:
     """For each check: whether SMC exposes each error, and then whether MCMC confirms the largest.
 
     An error that is exposed never passes, confirmed or not. Every error meets the same draws.
     """
-    scenario, witness = bundled_scenario("crossing"), remembering()
+    scenario, estimator = bundled_scenario("crossing"), cached_estimator()
     exact, seed = solve(scenario), np.random.SeedSequence([task["seed"], task["run"]])
-    placed = probes(scenario, exact)
-    reference = with_regions(exact, solve(scenario.replace(queries=placed), only="regions"))
-
-    tails = Tails(scenario)
+    (placed, reference), tails = with_probes(scenario, exact, solve), Tails(scenario)
 
     def outcomes(path: Path) -> list[bool]:
-        hearings = [
-            Hearing(
-                scenario,
-                placed,
-                _moved(reference, path, error),
-                witness,
-                seed,
-                FALSE_ALARM,
-                silent,
-                [],
-                tails,
-            )
-            for error in ERRORS
+        tests = [
+            SequentialTest(scenario, placed, wrong, estimator, seed, FALSE_ALARM, silent, [], tails)
+            for wrong in (_moved(reference, path, error) for error in ERRORS)
         ]
-        exposed = [hearing.until_decided("smc").verdict == "fail" for hearing in hearings]
-        return [*exposed, hearings[-1].hear("smc")[0].verdict == "fail"]
+        exposed = [test.until_decided("smc").verdict == "fail" for test in tests]
+        return [*exposed, tests[-1].run("smc")[0].verdict == "fail"]
 
     return list(map(outcomes, TARGETS.values()))
 
 
 def sensitivity(runs: int | None, seed: int, campaign: Campaign) -> Study:
+    """The study "sensitivity". It passes if an error of 0.03 in a probability always fails."""
     tasks = [{"seed": seed, "run": run} for run in range(runs or 10)]
     caught = np.sum(campaign.run("sensitivity", one_seed, tasks), axis=0).tolist()
     rows = [(name, *counts) for name, counts in zip(TARGETS, caught, strict=True)]

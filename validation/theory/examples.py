@@ -38,25 +38,27 @@ def _two_lanes(steps: int) -> Scenario:
 
 
 def example_1(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The targets at steps 1 and 5 of the paper's three trajectories."""
     for step, stated in ((1, [0.5, 1.0]), (5, [1.0, 3.0])):
-        states = sorted(float(x[0]) for x in subject.targets_at(THREE_TRAJECTORIES, step))
+        states = sorted(np.asarray(x).item() for x in subject.targets_at(THREE_TRAJECTORIES, step))
         for ours, theirs in itertools.zip_longest(states, stated, fillvalue=math.nan):
             yield Sides(f"a target at step {step}", ours, theirs)
 
 
 def example_2(subject: Subject, models: Models) -> Iterator[Sides]:
+    """Two targets that are born alike: either labelling has the density 1/2 at every step."""
     stages = list(subject.steps(_two_lanes(5)))
     for step, labels in itertools.product(range(1, 6), itertools.permutations([(1, 1), (1, 2)])):
         for kind, (_, posterior) in (("filtering", stages[step - 1]), ("smoothing", stages[-1])):
-            yield Sides(
-                f"{kind} at step {step}",
-                subject.target_density(posterior, step, LANES, labels),
-                0.5,
-            )
+            density = subject.target_density(posterior, step, LANES, labels)
+            yield Sides(f"{kind} at step {step}", density, 0.5)
 
 
 def example_3(subject: Subject, models: Models) -> Iterator[Sides]:
-    """A term is an argument of density above 0, with each step's two targets in some order."""
+    """Written as sequences of labelled sets, two targets need 8 terms over 2 steps, and 64 over 5.
+
+    A term is an argument of density above 0, with each step's two targets in some order.
+    """
     for steps, stated in ((2, 8), (5, 64)):
         posterior = subject.posterior(_two_lanes(steps))
 
@@ -77,6 +79,7 @@ def example_3(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def example_4(subject: Subject, models: Models) -> Iterator[Sides]:
+    """Written as a set of trajectories, the same two targets need only 2 terms."""
     posterior = subject.posterior(_two_lanes(5))
     paths = [Trajectory(1, states) for states in itertools.product(LANES, repeat=5)]
     values = [subject.density(posterior, pair) for pair in itertools.product(paths, repeat=2)]
@@ -85,7 +88,10 @@ def example_4(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def example_5(subject: Subject, models: Models) -> Iterator[Sides]:
-    """The second coordinate is a constant drift of 1, which gives the mean (10, 11)."""
+    """One trajectory with probability 0.9 and two with 0.1, and the probability of a region.
+
+    The second coordinate is a constant velocity of 1, which gives the paper's mean (10, 11).
+    """
     noise = np.diag([1.0, 0.0])
     births = [
         Override([step], birth=MultiBernoulliBirth([Gaussian([mean, 1], noise)], [existence]))
@@ -110,6 +116,7 @@ def example_5(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def example_6(subject: Subject, models: Models) -> Iterator[Sides]:
+    """One more step of a random walk extends the living trajectories, and changes no past state."""
     process = Process(LinearGaussianModel([[1]], [[0.01]], [[1]], [[1]], 1.0, 1.0))
     now = Draws.from_sets([THREE_TRAJECTORIES], np.zeros(1), process.no_states(6)).take(
         np.zeros(DRAWS, np.int64)
@@ -127,11 +134,15 @@ def example_6(subject: Subject, models: Models) -> Iterator[Sides]:
             f"X{number}'s mean move", moves.mean(), 0, stats.norm.isf(ALPHA / 2) * 0.1 / DRAWS**0.5
         )
         yield Sides(
-            f"X{number}'s mean squared move", np.mean(moves**2), 0.01, max(0.01 - low, high - 0.01)
+            f"X{number}'s mean squared move",
+            float(np.mean(moves**2)),
+            0.01,
+            max(0.01 - low, high - 0.01),
         )
 
 
 def example_7(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The cardinality and the density of an MBM01 birth with two components."""
     weights = {(): 0.8, (1,): 0.1, (2,): 0.05, (1, 2): 0.05}
     birth = MBM01Birth([Gaussian([-1], [[0.25]]), Gaussian([2], [[4]])], weights)
     born = subject.predict(

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -16,11 +15,12 @@ from settraj.model.births import MBM01Birth
 from settraj.model.regions import Region
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.judging.intervals import FALSE_ALARM
-from validation.theory.subject import Models, Sides, Subject
+from validation.theory.subject import Models, Sides, Subject, linear_gaussian_models
 
 DRAWS = 8000
 MOST_SAMPLED_ROWS = 500
 ALPHA = FALSE_ALARM / MOST_SAMPLED_ROWS
+"""The probability that one comparison with draws fails falsely."""
 
 
 def normalisation(subject: Subject, models: Models) -> Iterator[Sides]:
@@ -35,9 +35,9 @@ def normalisation(subject: Subject, models: Models) -> Iterator[Sides]:
         )
         yield Sides(scenario.name, total, 1.0)
     scenario = bundled_scenario("three-components").up_to(1)
-    model: Any = scenario.model
-    pair = MBM01Birth(model.birth.components[::2], {(): 0.5, (1,): 0.2, (1, 2): 0.3})
-    posterior = subject.posterior(scenario.replace(model=replace(model, birth=pair, R=np.eye(1))))
+    model = linear_gaussian_models(scenario)[0]
+    birth = MBM01Birth(model.birth.components[::2], {(): 0.5, (1,): 0.2, (1, 2): 0.3})
+    posterior = subject.posterior(scenario.replace(model=replace(model, birth=birth, R=np.eye(1))))
     spacing = 0.5  # at this spacing the trapezoidal rule on these Gaussians is exact to 1e-16
     grid = [Trajectory(1, [[x]]) for x in np.arange(-10.5, 10.6, spacing)]
     by_size = [
@@ -47,25 +47,28 @@ def normalisation(subject: Subject, models: Models) -> Iterator[Sides]:
         for n in range(3)
     ]
     yield Sides("a Gaussian model", sum(by_size), 1.0)
-    for n, (ours, theirs) in enumerate(
-        zip(posterior.trajectory_cardinality(), by_size, strict=True)
-    ):
-        yield Sides(f"a Gaussian model, {n} trajectories", ours, theirs)
+    for n, pair in enumerate(zip(posterior.trajectory_cardinality(), by_size, strict=True)):
+        yield Sides(f"a Gaussian model, {n} trajectories", *pair)
 
 
 def _one_in_each(members: TrajectorySet, regions: tuple[Region, ...]) -> bool:
+    """Whether the set has one trajectory in each region, and no others."""
     orders = itertools.permutations(members) if len(members) == len(regions) else ()
     return any(all(r.contains(t) for r, t in zip(regions, order, strict=True)) for order in orders)
 
 
 def _frequency(what: str, probability: float, hits: int) -> Sides:
-    """The margin is the exact binomial one, so it holds for rare events too."""
+    """A `probability` against its frequency in the draws, `hits` out of `DRAWS`.
+
+    The margin is the exact binomial one, so it holds for rare events too.
+    """
     low, high = stats.binom.interval(1 - ALPHA, DRAWS, min(max(probability, 1e-12), 1 - 1e-12))
     bound = high if hits > probability * DRAWS else low
     return Sides(what, hits / DRAWS, probability, abs(bound / DRAWS - probability) + 1e-12)
 
 
 def cardinality_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The distributions of the numbers of trajectories and of targets, against exact draws."""
     for scenario in models.both:
         posterior = subject.posterior(scenario)
         draws = subject.draw(posterior, DRAWS, models.seed)
@@ -80,6 +83,7 @@ def cardinality_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def regions_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The probabilities of regions, against the share of exact draws that lie in them."""
     for scenario in (item for item in models.both if item.queries):
         posterior = subject.posterior(scenario)
         draws = subject.draw(posterior, DRAWS, models.seed)
@@ -96,19 +100,14 @@ def regions_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def regions_and_integrals(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The probabilities of regions, against the set integral over them, in finite models."""
     for scenario in (item for item in models.finite if item.queries):
         posterior, general = subject.posterior(scenario), general_posterior(scenario)
         for name, region in (general.answers(scenario.queries).regions or {}).items():
             query = next(query for query in scenario.queries if query.name == name)
-            yield Sides(
-                f"{scenario.name}, {name}",
-                posterior.region_probability(query),
-                region.probability or 0.0,
-            )
+            ours = posterior.region_probability(query)
+            yield Sides(f"{scenario.name}, {name}", ours, region.probability or 0.0)
         two = scenario.queries[0], scenario.queries[-1]
         theirs = general.integral(partial(_one_in_each, regions=two))
-        yield Sides(
-            f"{scenario.name}, one in each of two",
-            posterior.probability_of_one_in_each(two),
-            theirs,
-        )
+        ours = posterior.probability_of_one_in_each(two)
+        yield Sides(f"{scenario.name}, one in each of two", ours, theirs)

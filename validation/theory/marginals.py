@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -16,23 +15,24 @@ from exact.witnesses.targets.mixture import TargetDensity
 from exact.witnesses.targets.tree import hypothesis_tree
 from sampling.forward.process import Process
 from settraj.model import normal
-from settraj.model.models import FiniteModel
+from settraj.model.models import Model
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
-from validation.theory.subject import Comparison, Models, Sides, Subject
+from validation.theory.subject import Comparison, Models, Sides, State, Subject
 
 PREDICTED, UPDATED = 0, 1
 POINTS = 25
+"""The number of drawn sets at which two densities are compared."""
 
 
-def _cut(members: TrajectorySet, step: int) -> tuple[list[Any], list[tuple[int, Any]]]:
-    present = [item for item in members if item.start <= step <= item.end]
-    return [item.state_at(step) for item in present], [
-        (item.start, item.component) for item in present
-    ]
+def _cut(members: TrajectorySet, step: int) -> tuple[list[State], list[tuple[int, int]]]:
+    """The states and the labels of the targets that are alive at `step`."""
+    present = [t for t in members if t.start <= step <= t.end]
+    return [t.state_at(step) for t in present], [(t.start, t.component or 0) for t in present]
 
 
 def defining_integral(subject: Subject, models: Models) -> Iterator[Sides]:
+    """Theorem 2's multitarget density against its defining set integral, in finite models."""
     for scenario in models.finite:
         posterior, general = subject.posterior(scenario), general_posterior(scenario)
         for step in range(1, scenario.steps + 1):
@@ -42,6 +42,11 @@ def defining_integral(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def unlabelled_diagram(stage: int) -> Comparison:
+    """Filtering trajectories and then marginalising equals filtering sets of targets.
+
+    The two are compared after the prediction or after the update, as `stage` says.
+    """
+
     def compare(subject: Subject, models: Models) -> Iterator[Sides]:
         for scenario in models.both:
             targets = TargetDensity(scenario.model)
@@ -51,34 +56,33 @@ def unlabelled_diagram(stage: int) -> Comparison:
                 for members in stages[stage].draw(POINTS, models.seed):
                     states = _cut(members, step)[0]
                     theirs = math.exp((predicted, targets)[stage].log_density(states))
-                    yield Sides(
-                        f"{scenario.name}, step {step}",
-                        subject.target_density(stages[stage], step, states),
-                        theirs,
-                    )
+                    ours = subject.target_density(stages[stage], step, states)
+                    yield Sides(f"{scenario.name}, step {step}", ours, theirs)
 
     return compare
 
 
 def labelled_diagram(stage: int) -> Comparison:
+    """Marginalising with labels equals the delta-GLMB filter on sets of labelled targets.
+
+    The two are compared after the prediction or after the update, as `stage` says.
+    """
+
     def compare(subject: Subject, models: Models) -> Iterator[Sides]:
         for scenario in models.both:
             both = zip(subject.steps(scenario), filter_glmb(scenario), strict=True)
             for step, (ours, theirs) in enumerate(both, 1):
                 for members in ours[stage].draw(POINTS, models.seed):
                     cut = _cut(members, step)
-                    value = math.exp(theirs[stage].log_density(*cut))
-                    yield Sides(
-                        f"{scenario.name}, step {step}",
-                        subject.target_density(ours[stage], step, *cut),
-                        value,
-                    )
+                    expected = math.exp(theirs[stage].log_density(*cut))
+                    computed = subject.target_density(ours[stage], step, *cut)
+                    yield Sides(f"{scenario.name}, step {step}", computed, expected)
 
     return compare
 
 
 def dropping_labels(subject: Subject, models: Models) -> Iterator[Sides]:
-    """The labelled density is Bayes' rule for one story; summed over labels it is the MBM01."""
+    """The labelled density is Bayes' rule, and its sum over labels is the unlabelled one."""
     for scenario in models.both:
         posterior = subject.posterior(scenario)
         for members in posterior.draw(POINTS, models.seed):
@@ -99,9 +103,10 @@ def dropping_labels(subject: Subject, models: Models) -> Iterator[Sides]:
 def _labelled_joint(scenario: Scenario, members: list[Trajectory]) -> float:
     """The joint density of labelled trajectories and the scans, from the generative model."""
     process, joint = Process(scenario.model), 1.0
-    for step, scan in enumerate(scenario.scans, 1):
-        model: Any = scenario.model.at(step)
-        born = [t.component for t in members if t.start == step]
+    for step, model in enumerate(scenario.models(), 1):
+        assert not model.birth.is_poisson and not model.is_multi_sensor
+        scan = scenario.scans[step - 1]
+        born = [t.component or 0 for t in members if t.start == step]
         joint *= math.exp(model.birth.log_weight(born)) * (len(set(born)) == len(born))
         factors = []
         for t in members:
@@ -112,12 +117,8 @@ def _labelled_joint(scenario: Scenario, members: list[Trajectory]) -> float:
                 joint *= _state_density(model, t, step)
                 x = t.states[step - t.start][None]
                 seen = process.p_detection(step, x)[0]
-                factors.append(
-                    [
-                        1 - seen,
-                        *(seen * math.exp(process.log_likelihood(step, z, x)[0]) for z in scan),
-                    ]
-                )
+                detected = (seen * math.exp(process.log_likelihood(step, z, x)[0]) for z in scan)
+                factors.append([1 - seen, *detected])
         kappa = np.exp(model.clutter.log_intensity(scan))
         joint *= math.exp(-model.clutter.rate) * sum(
             math.prod(row[j] for row, j in zip(factors, theta, strict=True))
@@ -128,19 +129,20 @@ def _labelled_joint(scenario: Scenario, members: list[Trajectory]) -> float:
     return joint
 
 
-def _state_density(model: Any, t: Trajectory, step: int) -> float:
+def _state_density(model: Model, t: Trajectory, step: int) -> float:
+    """The density of a trajectory's state at `step`: by its birth, or by its move there."""
     x, before = t.state_at(step), t.state_at(step - 1)
     birth = model.birth.components[(t.component or 0) - 1] if before is None else None
-    if isinstance(model, FiniteModel):
+    if model.is_finite:
         return float(birth.pmf[x - 1] if birth else model.transition[before - 1, x - 1])
-    mean, cov = (birth.mean, birth.cov) if birth else (model.F @ before, model.Q)
+    mean, cov = (birth.mean, birth.cov) if birth else (model.motion.move(before), model.motion.Q)
     return math.exp(normal.log_density(x - mean, cov))
 
 
 def delta_glmb(subject: Subject, models: Models) -> Iterator[Sides]:
     """The weight of each delta-GLMB component is that of the global hypotheses it gathers."""
     for scenario in models.both:
-        gathered: dict[Any, float] = defaultdict(float)
+        gathered: dict[object, float] = defaultdict(float)
         for hypothesis in subject.posterior(scenario).hypotheses(None):
             tracks = hypothesis.trajectories
             labels = frozenset((t.start, t.component) for t in tracks if t.end == scenario.steps)
@@ -160,6 +162,7 @@ def delta_glmb(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def _decisions(posterior: EnumeratedPosterior) -> Iterator[tuple[tuple[str, ...], float]]:
+    """Each global hypothesis as the MHT tree names it, step by step, with its log score."""
     for hypothesis in posterior.hypotheses(None):
         tracks = sorted(hypothesis.trajectories, key=lambda t: (t.start, t.component))
         steps = range(1, posterior.scenario.steps + 1)
@@ -175,6 +178,7 @@ def _decisions(posterior: EnumeratedPosterior) -> Iterator[tuple[tuple[str, ...]
 
 
 def mht(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The global hypotheses are the leaves of MHT's tree, and their weights its path scores."""
     for scenario in models.both:
         tree, ours = hypothesis_tree(scenario), dict(_decisions(subject.posterior(scenario)))
         paths = [
@@ -185,8 +189,5 @@ def mht(subject: Subject, models: Models) -> Iterator[Sides]:
         yield Sides(f"{scenario.name}, leaves", len(ours), len(paths))
         for path in paths:
             decisions = tuple(tree.nodes[node]["decision"] for node in path[1:])
-            yield Sides(
-                f"{scenario.name}, a path's score",
-                ours.get(decisions, math.nan),
-                nx.path_weight(tree, path, "score"),
-            )
+            score = nx.path_weight(tree, path, "score")
+            yield Sides(f"{scenario.name}, a path's score", ours.get(decisions, math.nan), score)

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from settraj.base.arrays import Floats
 from settraj.base.logarithms import log
 from settraj.files.bundled import bundled_scenario
 from settraj.model import normal
-from settraj.model.births import PoissonBirth
+from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
-from validation.theory.subject import Comparison, Models, Sides, Subject
+from validation.theory.subject import Comparison, Models, Sides, Subject, linear_gaussian_models
 
 LARGEST_COUNT = 60
 """Where the textbook CPHD filter cuts its count off. The models here expect a few targets."""
 Mixture = list[tuple[float, Floats, Floats]]
+"""An intensity, as the weight, mean and covariance of each Gaussian."""
 COUNTS = range(LARGEST_COUNT + 1)
 
 
@@ -25,9 +25,12 @@ def _poisson(mean: float) -> Floats:
     return np.array([math.exp(-mean) * mean**n / math.factorial(n) for n in COUNTS])
 
 
-def _predicted(model: Any, mixture: Mixture, count: Floats) -> tuple[Mixture, Floats]:
+def _predicted(
+    model: LinearGaussianModel, mixture: Mixture, count: Floats
+) -> tuple[Mixture, Floats]:
+    """The predicted intensity, and the predicted distribution of the number of targets."""
     birth, p = model.birth, model.p_survival
-    if isinstance(birth, PoissonBirth):
+    if birth.is_poisson:
         rates, born = birth.rates, _poisson(birth.rates.sum())
     else:
         rates, born = np.zeros(len(birth.components)), np.zeros(len(COUNTS))
@@ -43,7 +46,7 @@ def _predicted(model: Any, mixture: Mixture, count: Floats) -> tuple[Mixture, Fl
     return moved + newborn, np.convolve(survivors, born)[: len(COUNTS)]
 
 
-def _detected(model: Any, mixture: Mixture, z: Floats) -> Mixture:
+def _detected(model: LinearGaussianModel, mixture: Mixture, z: Floats) -> Mixture:
     """p_D l(z|x) v(x), by Kalman's equations on covariances."""
     terms = []
     for w, m, cov in mixture:
@@ -73,10 +76,10 @@ def _upsilon(u: int, mass: float, miss: float, ratios: Floats) -> Floats:
     )
 
 
-def textbook(scenario: Scenario, name: str) -> Iterator[dict[str, Any]]:
+def textbook(scenario: Scenario, name: str) -> Iterator[dict[str, Floats | float]]:
     """Each step of the Gaussian-mixture "phd" or "cphd" filter. Its equations divide by κ."""
     mixture: Mixture = []
-    count, models = _poisson(0.0), list[Any](scenario.models())
+    count, models = _poisson(0.0), linear_gaussian_models(scenario)
     for model, scan in zip(models, scenario.scans, strict=True):
         mixture, count = _predicted(model, mixture, count)
         mass, miss = _mass(mixture), 1 - model.p_detection
@@ -104,6 +107,8 @@ def textbook(scenario: Scenario, name: str) -> Iterator[dict[str, Any]]:
 
 
 def against_textbook(name: str) -> Comparison:
+    """The comparison of our filter "phd" or "cphd" with its textbook equations."""
+
     def compare(subject: Subject, models: Models) -> Iterator[Sides]:
         for scenario in [bundled_scenario("poisson-2d"), *models.gaussian]:
             both = zip(subject.filtered(scenario, name), textbook(scenario, name), strict=True)
@@ -117,7 +122,10 @@ def against_textbook(name: str) -> Comparison:
 
 
 def listed_marginals(track: Floats, free: Floats) -> tuple[Floats, Floats]:
-    """The weight of each choice over all associations, by listing them: (B, 1 + M) and (M,)."""
+    """The weight of each track's choices (B, 1 + M), and of each measurement being free (M,).
+
+    It sums over a list of every association. `track` and `free` weigh the same choices one by one.
+    """
     by_track, by_measurement = np.zeros(track.shape), np.zeros(free.shape)
     for theta in itertools.product(range(1 + len(free)), repeat=len(track)):
         if len(set(theta) - {0}) == sum(map(bool, theta)):
@@ -130,7 +138,10 @@ def listed_marginals(track: Floats, free: Floats) -> tuple[Floats, Floats]:
 
 
 def propagation_on_trees(subject: Subject, models: Models) -> Iterator[Sides]:
-    """Tracks and measurements join a random tree in turn. A pair outside it has weight zero."""
+    """Belief propagation is exact where the graph of possible pairs has no loop.
+
+    Tracks and measurements join a random tree in turn, and a pair outside it has weight zero.
+    """
     rng = np.random.default_rng(models.seed)
     for tree in range(1, 13):
         size = int(rng.integers(2, 5))

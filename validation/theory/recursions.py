@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from exact.engines.enumeration.listing import TrajectoryHypothesis
+from exact.engines.enumeration.mixture import EnumeratedPosterior
 from exact.witnesses.general.densities import repeats, transition
 from exact.witnesses.general.recursion import SetDensity, general_posterior
 from settraj.base.arrays import Floats
 from settraj.model import normal
 from settraj.model.scenario import Scenario
-from validation.theory.subject import Models, Sides, Subject
+from validation.theory.subject import Models, Sides, Subject, linear_gaussian_models
 
 
 def general_prediction(subject: Subject, models: Models) -> Iterator[Sides]:
+    """Theorem 1's product against the set integral of the transition density, at every set."""
     for scenario in models.finite:
         for step in range(1, scenario.steps + 1):
             before, model = general_posterior(scenario.up_to(step - 1)), scenario.model.at(step)
+            assert model.is_finite
             after = subject.general_predict(before)
             for paths, value in after.log_values.items():
                 integral = sum(
@@ -30,12 +32,16 @@ def general_prediction(subject: Subject, models: Models) -> Iterator[Sides]:
             yield Sides(f"{scenario.name}, total at step {step}", after.integral(), 1.0)
 
 
-def _pointwise(subject: Subject, name: str, posterior: Any, general: SetDensity) -> Iterator[Sides]:
+def _pointwise(
+    subject: Subject, name: str, posterior: EnumeratedPosterior, general: SetDensity
+) -> Iterator[Sides]:
+    """The MBM01 density against the general recursion, at every set that the latter lists."""
     for members, value in general.items():
         yield Sides(f"{name}, step {general.step}", subject.density(posterior, members), value)
 
 
 def prediction(subject: Subject, models: Models) -> Iterator[Sides]:
+    """Lemma 1's predicted density against the general recursion, in finite models."""
     for scenario in models.finite:
         for k, (predicted, _) in enumerate(subject.steps(scenario)):
             general = general_posterior(scenario.up_to(k)).predict()
@@ -43,6 +49,7 @@ def prediction(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def update(subject: Subject, models: Models) -> Iterator[Sides]:
+    """Lemma 2's updated density and evidence against the general recursion, in finite models."""
     for scenario in models.finite:
         for k, (_, posterior) in enumerate(subject.steps(scenario), 1):
             general = general_posterior(scenario.up_to(k))
@@ -53,8 +60,11 @@ def update(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def _conditioned(scenario: Scenario, track: TrajectoryHypothesis) -> tuple[Floats, Floats, float]:
-    """The path as one linear map of independent noises, conditioned on all its measurements."""
-    models: Any = scenario.models()[track.start - 1 : track.end]
+    """A track's mean, covariance and log likelihood, by conditioning one joint Gaussian.
+
+    The whole path is a linear map of independent noises, so this needs no Kalman step.
+    """
+    models = linear_gaussian_models(scenario)[track.start - 1 : track.end]
     birth, n = models[0].birth.components[track.component - 1], scenario.model.state_size
     recursion = np.eye(n * len(models))
     for i, model in enumerate(models[1:], 1):
@@ -75,11 +85,11 @@ def _conditioned(scenario: Scenario, track: TrajectoryHypothesis) -> tuple[Float
     return mean + gain @ (z - sensor @ mean), cov - gain @ sensor @ cov, log_likelihood
 
 
-def _log_story(scenario: Scenario, tracks: tuple[TrajectoryHypothesis, ...]) -> float:
+def _log_prior(scenario: Scenario, tracks: tuple[TrajectoryHypothesis, ...]) -> float:
     """The log probability of the births, deaths, detections and clutter, without the states."""
     total = 0.0
-    for step, scan in enumerate(scenario.scans, 1):
-        model: Any = scenario.model.at(step)
+    for step, model in enumerate(linear_gaussian_models(scenario), 1):
+        assert not model.birth.is_poisson
         theta = [t.associations[step - t.start] for t in tracks if t.start <= step <= t.end]
         fates = [t.end >= step for t in tracks if t.start < step <= t.end + 1]
         total += model.birth.log_weight([t.component for t in tracks if t.start == step])
@@ -87,25 +97,22 @@ def _log_story(scenario: Scenario, tracks: tuple[TrajectoryHypothesis, ...]) -> 
             math.log(model.p_survival if lives else 1 - model.p_survival) for lives in fates
         )
         total += sum(math.log(model.p_detection if j else 1 - model.p_detection) for j in theta)
-        clutter = enumerate(model.clutter.log_intensity(scan), 1)
+        clutter = enumerate(model.clutter.log_intensity(scenario.scans[step - 1]), 1)
         total += sum(value for j, value in clutter if j not in theta) - model.clutter.rate
     return total
 
 
 def gaussian_implementation(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The heaviest hypotheses' paths and weights, against dense Gaussian conditioning."""
     for scenario in models.gaussian:
         posterior, likelihoods = subject.posterior(scenario), dict[TrajectoryHypothesis, float]()
         for hypothesis in posterior.hypotheses(300):
             for track in (t for t in hypothesis.trajectories if t not in likelihoods):
                 mean, cov, likelihoods[track] = _conditioned(scenario, track)
-                for ours, theirs in zip(
-                    np.append(track.mean, np.asarray(track.cov)), np.append(mean, cov), strict=True
-                ):
+                moments = np.append(track.mean, np.asarray(track.cov))
+                for ours, theirs in zip(moments, np.append(mean, cov), strict=True):
                     yield Sides(f"{scenario.name}, a path's moments", ours, theirs)
-            joint = _log_story(scenario, hypothesis.trajectories)
+            joint = _log_prior(scenario, hypothesis.trajectories)
             joint += sum(likelihoods[track] for track in hypothesis.trajectories)
-            yield Sides(
-                f"{scenario.name}, a log weight",
-                hypothesis.log_weight + posterior.log_evidence,
-                joint,
-            )
+            ours = hypothesis.log_weight + posterior.log_evidence
+            yield Sides(f"{scenario.name}, a log weight", ours, joint)

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from settraj.model.clutter import UniformClutter
 from settraj.model.models import MultiSensorModel
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor
-from validation.theory.subject import Models, Sides, Subject
+from validation.theory.subject import Models, Sides, Subject, linear_gaussian_models
 
 
 def _in_every_order(scenario: Scenario, rng: np.random.Generator) -> Iterator[Scenario]:
     """The scenario's first model with two more sensors, of which one is silent at step 2."""
-    model: Any = scenario.model.at(1)
+    model = linear_gaussian_models(scenario)[0]
     centre = model.birth.components[0].mean
     sensors, scans = list(model.sensors), [[scan[:1] for scan in scenario.scans[:2]]]
     for size, steps in ((1, 2), (2, 1)):
@@ -31,6 +30,7 @@ def _in_every_order(scenario: Scenario, rng: np.random.Generator) -> Iterator[Sc
 
 
 def order_of_sensors(subject: Subject, models: Models) -> Iterator[Sides]:
+    """The evidence, and the density at some drawn sets, are the same in all six orders."""
     rng = np.random.default_rng(models.seed)
     for scenario in models.gaussian[:2]:
         first, *others = map(subject.posterior, _in_every_order(scenario, rng))

@@ -12,12 +12,15 @@ from validation.theory.marginals import PREDICTED, UPDATED
 from validation.theory.subject import Comparison, Models, Sides, Subject
 
 TOLERANCE = 1e-9
-"""Relative, for a density; a value below 1e-3 is allowed the error of 1e-3."""
+"""The relative error allowed between two exact sides. A value below 1e-3 counts as 1e-3."""
 
 
 @dataclass(frozen=True)
 class Statement:
-    """`computed` and `against` say where the two sides of `compare` come from."""
+    """A statement of the paper, and the function that computes both its sides.
+
+    `computed` and `against` say in words where each side comes from, for the report.
+    """
 
     name: str
     compare: Comparison
@@ -176,12 +179,13 @@ def _margin(sides: Sides) -> float:
 
 
 def _excess(sides: Sides) -> float:
+    """The difference between the sides, as a multiple of what is allowed."""
     excess = abs(sides.computed - sides.expected) / _margin(sides)
     return math.inf if math.isnan(excess) else excess
 
 
 def check_statement(statement: Statement, subject: Subject, models: Models) -> Check:
-    """One row, which shows the comparison that came nearest to failing."""
+    """The check of one statement, which shows the comparison that came nearest to failing."""
     compared = list(statement.compare(subject, models))
     worst = max(compared, key=_excess)
     return Check(
@@ -197,11 +201,33 @@ def check_statement(statement: Statement, subject: Subject, models: Models) -> C
 
 
 class TheoryReport(Report):
-    """A report whose page also draws a hypothesis tree."""
+    """The report of `theory`, whose HTML page also draws a hypothesis tree."""
 
 
 def theory(seed: int = 0, progress: Progress = silent) -> Report:
-    """Check each statement of the paper, on fixed models and on random ones from `seed`."""
+    """Check the paper's theorems, lemmas and examples, by computing both sides of each.
+
+    The two sides come from different derivations, and must agree to 1e-9 of their size. A few
+    checks use random draws, and the probability that any of those fails falsely is at most 0.001.
+
+    Parameters
+    ----------
+    seed
+        Chooses the random models that are checked beside the fixed ones, and the draws.
+    progress
+        A function `(task, done, total)` that is called after each statement.
+
+    Returns
+    -------
+    Report
+        One check for each statement, which shows its comparison that came nearest to failing.
+
+    Examples
+    --------
+    >>> report = st.theory()  # doctest: +SKIP
+    >>> report.verdict, report.checks[0].name  # doctest: +SKIP
+    ('pass', 'Theorem 1 (general prediction)')
+    """
     models, checks = Models(validate.whole(seed, "seed", 0)), []
     for statement in STATEMENTS:
         checks.append(check_statement(statement, Subject(), models))

@@ -1,11 +1,11 @@
 """What the theory checks examine, and the models that they examine it on."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from exact.association.propagation import loopy_marginals
 from exact.engines.enumeration import recursion
@@ -20,32 +20,48 @@ from settraj.answers.keys import FilteredStep
 from settraj.base.arrays import Floats
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.files.bundled import bundled_scenario
+from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.scenarios.random_scenarios import random_scenario
 
+State = ArrayLike
+Labels = Sequence[tuple[int, int]] | None
+"""The (birth step, component) of each target, or `None` for a density without labels."""
+
 
 class Subject:
-    """The code under test. A planted fault is a subclass that gets one method wrong."""
+    """The code under test, gathered behind one object.
+
+    The checks call the exact engines and the simulator only through it, so that a planted fault can
+    be a subclass that gets one method wrong.
+    """
 
     def predict(self, posterior: EnumeratedPosterior) -> EnumeratedPosterior:
         return recursion.predict(posterior)
 
-    def update(self, predicted: EnumeratedPosterior, scan: Any) -> EnumeratedPosterior:
+    def update(self, predicted: EnumeratedPosterior, scan: object) -> EnumeratedPosterior:
         return recursion.update(predicted, scan)
 
     def general_predict(self, density: SetDensity) -> SetDensity:
+        """Theorem 1's prediction, of a finite model's density that is listed set by set."""
         return density.predict()
 
     def density(self, posterior: EnumeratedPosterior, members: Iterable[Trajectory]) -> float:
+        """The multitrajectory density at the set `members`."""
         return float(np.exp(posterior.log_density(members)))
 
     def target_density(
-        self, posterior: EnumeratedPosterior, step: int, states: Any, labels: Any = None
+        self,
+        posterior: EnumeratedPosterior,
+        step: int,
+        states: Sequence[State],
+        labels: Labels = None,
     ) -> float:
+        """The multitarget density at `step`, by Theorem 2."""
         return float(np.exp(posterior.target_log_density(step, states, labels)))
 
-    def targets_at(self, members: TrajectorySet, step: int) -> tuple[Any, ...]:
+    def targets_at(self, members: TrajectorySet, step: int) -> tuple[State, ...]:
         return members.targets_at(step)
 
     def draw(self, posterior: EnumeratedPosterior, count: int, seed: int) -> list[TrajectorySet]:
@@ -58,6 +74,7 @@ class Subject:
         return solve_filter(scenario, name).filtered or ()
 
     def propagate(self, log_track: Floats, log_free: Floats) -> tuple[Floats, Floats]:
+        """The log association probabilities that belief propagation gives."""
         marginals = loopy_marginals(log_track, log_free)
         assert marginals is not None
         return marginals.log_track, marginals.log_free
@@ -73,12 +90,16 @@ class Subject:
             yield predicted, posterior
 
     def posterior(self, scenario: Scenario) -> EnumeratedPosterior:
+        """The updated density of the last step."""
         return list(self.steps(scenario))[-1][1]
 
 
 @dataclass(frozen=True)
 class Models:
-    """A fixed scenario of each kind, and random ones from `seed`."""
+    """The small scenarios on which statements are checked: `finite` ones and `gaussian` ones.
+
+    Each list has one bundled scenario, and three random ones from `seed`.
+    """
 
     seed: int
 
@@ -111,9 +132,18 @@ class Models:
         return self.finite + self.gaussian
 
 
+def linear_gaussian_models(scenario: Scenario) -> list[LinearGaussianModel]:
+    """The model in force at each step of one of `Models.gaussian`."""
+    return [model for model in scenario.models() if model.kind == "linear_gaussian"]
+
+
 @dataclass(frozen=True)
 class Sides:
-    """One number from each derivation. `margin` is set where one of them is a sample mean."""
+    """The two sides of an equation at one point, which `what` describes.
+
+    `computed` comes from the code under test, and `expected` from another derivation. Where one of
+    them is a sample mean, `margin` is how far they may differ.
+    """
 
     what: str
     computed: float
@@ -122,3 +152,4 @@ class Sides:
 
 
 Comparison = Callable[[Subject, Models], Iterator[Sides]]
+"""Computes both sides of one statement, at every point at which it is checked."""

@@ -16,7 +16,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+Decimals = NDArray[Any]
+"""An array whose items are `Decimal` objects."""
 BUDGET = 5_000_000
 """The witness stops before a step that would bring its multiplications to more than about this."""
 _DIGITS = decimal.Context(prec=120, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
@@ -24,7 +27,7 @@ _ONE = Decimal(1)
 
 
 class Track(NamedTuple):
-    """One story of a label (birth step, component), with its `weight` given that it is born.
+    """One possible history of a label (birth step, component), and its `weight` if it is born.
 
     `claims` has a bit for each measurement that it caused, and `last` numbers those of this step.
     Its current state has `mean` and `cov`; in a finite model `mean` is a distribution over states.
@@ -74,10 +77,12 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _leaves(value: Any) -> list[Any]:
+    """The items of nested lists, in one flat list."""
     return [x for item in value for x in _leaves(item)] if isinstance(value, list) else [value]
 
 
-def _numbers(value: Any, *shape: int) -> Any:
+def _numbers(value: Any, *shape: int) -> Decimals:
+    """JSON numbers as an array of decimals, of this shape or else flat."""
     flat = np.array(value, dtype=float).ravel().tolist()
     return np.array([Decimal(x) for x in flat], dtype=object).reshape(shape or -1)
 
@@ -101,6 +106,7 @@ class _Sensor:
         return sum(_numbers(clutter.get("intensity", clutter.get("rate"))), Decimal(0))
 
     def clutter_at(self, z: Any) -> Decimal:
+        """κ(z), the intensity of clutter at a measurement."""
         if not self.clutter_rate():
             return Decimal(0)
         clutter = self.keys["clutter"]
@@ -131,11 +137,11 @@ class _Model:
         self.subsets = _listed(birth["subsets"]) if birth["kind"] == "mbm01" else None
 
     def work_per_track(self) -> int:
-        """The Kalman or forward steps and their detections, each with its arrays' overhead."""
-        work, stories, step = 0, 1, 6 * self.n ** (2 if self.finite else 3)
+        """About how many multiplications this step costs a track, counting NumPy's overhead."""
+        work, histories, step = 0, 1, 6 * self.n ** (2 if self.finite else 3)
         for sensor in self.sensors:
-            work += stories * (step + (1 + len(sensor.scan)) * (self.n**2 + 400))
-            stories *= 1 + len(sensor.scan)
+            work += histories * (step + (1 + len(sensor.scan)) * (self.n**2 + 400))
+            histories *= 1 + len(sensor.scan)
         return work or step
 
     def newborn(self, step: int) -> Iterator[Track]:
@@ -144,7 +150,7 @@ class _Model:
             cov = None if self.finite else _numbers(component["cov"], self.n, self.n)
             yield Track((step, number), _ONE, 0, (), mean, cov)
 
-    def chance(self, track: Track, probability: Any) -> Track:
+    def chance(self, track: Track, probability: Decimals) -> Track:
         """The track after an event whose probability may depend on a finite state."""
         if not self.finite:
             return track._replace(weight=track.weight * probability[0])
@@ -152,6 +158,7 @@ class _Model:
         return track._replace(weight=track.weight * sum(joint), mean=joint / (sum(joint) or _ONE))
 
     def moved(self, track: Track) -> Track:
+        """The track after it survives and moves into this step."""
         track = self.chance(track, self.survival)
         if self.finite:
             return track._replace(mean=track.mean @ self.motion)
@@ -174,7 +181,7 @@ class _Model:
                 yield track._replace(weight=weight, mean=track.mean + gain @ residual, cov=cov)
 
 
-def _inverted(matrix: Any) -> tuple[Any, Decimal]:
+def _inverted(matrix: Decimals) -> tuple[Decimals, Decimal]:
     """The inverse and the determinant of a positive definite matrix, by Gauss and Jordan."""
     size, determinant = len(matrix), _ONE
     table = np.hstack([matrix, _numbers(np.eye(size), size, size)])
@@ -187,7 +194,7 @@ def _inverted(matrix: Any) -> tuple[Any, Decimal]:
 
 
 def _next_tracks(tracks: list[Track], model: _Model, step: int, earlier: int) -> list[Track]:
-    """Every story of some weight up to `step`, before which there were `earlier` measurements."""
+    """Every possible track up to `step`, before which there were `earlier` measurements."""
     living = [track for track in tracks if track.mean is not None]
     after = [track for track in tracks if track.mean is None]
     after += [model.chance(track, 1 - model.survival)._replace(mean=None) for track in living]
@@ -210,8 +217,11 @@ Claims = dict[int, Decimal]
 """The total weight of one label's tracks, by the measurements that they claim."""
 
 
-def _with_one(table: Any, options: Claims) -> Any:
-    """`table[s]` weighs the ways to explain just the measurements in s. This adds one target."""
+def _with_one(table: Decimals, options: Claims) -> Decimals:
+    """`table` with one more target, which takes one of its `options`.
+
+    `table[s]` is the total weight of the ways to explain exactly the measurements in the bit set s.
+    """
     sets, after = np.arange(len(table)), table * 0
     for claims, weight in options.items():
         free = sets[sets & claims == 0]
@@ -219,8 +229,13 @@ def _with_one(table: Any, options: Claims) -> Any:
     return after
 
 
-def _with_births(table: Any, model: _Model, options: list[Claims], given: int | None) -> Any:
-    """Add one step's births. The component `given` is born, and its track is left to the caller."""
+def _with_births(
+    table: Decimals, model: _Model, options: list[Claims], given: int | None
+) -> Decimals:
+    """The table of weights by bit set of measurements, with the targets born at one step added.
+
+    If a component is `given`, it is taken to be born, and its own track is left for the caller.
+    """
     if model.subsets is not None:
         total = table * 0
         for subset in model.subsets:
@@ -245,7 +260,7 @@ def _with_births(table: Any, model: _Model, options: list[Claims], given: int | 
 
 
 def _work_of_answers(tracks: list[Track], births: list[_Model], measurements: int) -> int:
-    """One pass over all births for the evidence, and one more for each label."""
+    """About how many multiplications `_answers` takes: a pass for the evidence and each label."""
     labels, one_pass = sum(len(model.components) for model in births), 0
     for (step, _), claims in {(track.label, track.claims) for track in tracks}:
         subsets = len(births[step - 1].subsets or ())
@@ -256,6 +271,11 @@ def _work_of_answers(tracks: list[Track], births: list[_Model], measurements: in
 def _answers(
     tracks: list[Track], births: list[_Model], clutter: list[Decimal], rate: Decimal
 ) -> dict[str, Any]:
+    """The keys of one filtered step.
+
+    `births` has the model of each step so far, `clutter` the intensity at each measurement so far,
+    and `rate` the expected number of clutter measurements in all.
+    """
     options: list[list[Claims]] = [[{} for _ in model.components] for model in births]
     for track in tracks:
         mine = options[track.label[0] - 1][track.label[1] - 1]
@@ -264,7 +284,8 @@ def _answers(
     for intensity in clutter:
         all_clutter = np.concatenate([all_clutter, all_clutter * intensity])
 
-    def explained(given: tuple[int, int] = (0, 0)) -> Any:
+    def explained(given: tuple[int, int] = (0, 0)) -> Decimals:
+        """The weight of explaining each bit set of measurements, without the label `given`."""
         table = all_clutter
         for step, model in enumerate(births, 1):
             component = given[1] if step == given[0] else None
@@ -295,6 +316,7 @@ def _answers(
 
 
 def _moments(tracks: list[Track], shares: list[Decimal]) -> dict[str, Any]:
+    """A label's existence, mean and covariance, from its tracks and their probabilities."""
     total: Any = sum(shares)
     keys = {"existence": total}
     weighted = list(zip(tracks, shares, strict=True))

@@ -1,4 +1,4 @@
-"""`sample` for users: the samplers, after the exact side has ruled out impossible measurements.
+"""The public `sample`: the samplers, after the exact side has ruled out impossible scans.
 
 No finite number of draws can tell an impossible scan from an unlikely one.
 """
@@ -22,11 +22,52 @@ def sample(
     likelihood: Likelihood | None = None,
     progress: Progress = silent,
 ) -> Estimate:
-    """Monte Carlo answers, with no probability's standard error above `standard_error`.
+    """Estimate the posterior by Monte Carlo, with a standard error for every number.
 
-    If the budget ends first, or the sampler cannot be trusted, `problems` says so. The sampler
-    "auto" is SMC, and then MCMC if SMC is found to have lost a likely history.
-    `likelihood(step, targets)`, a log density, replaces the standard measurement model.
+    It takes what has no exact answer too: range and bearing sensors, a `CallableModel`, or a
+    likelihood of your own. It doubles its draws until the errors are small enough. If its budget
+    ends first, or the sampler cannot be trusted, the result's `problems` say so.
+
+    Parameters
+    ----------
+    scenario
+        The model, the scans and the queries.
+    sampler
+        "smc" (sequential Monte Carlo, guided by the scans), "importance" (draws from the prior),
+        "mcmc" or "pymc". The last two give no evidence, and need a finite or linear-Gaussian model.
+        "auto" is SMC, and then MCMC if SMC is found to have missed a likely association history.
+    seed
+        The same seed gives the same result, on any number of cores.
+    standard_error
+        The largest standard error to accept in any probability.
+    likelihood
+        A function `(step, targets)` to use in place of the standard measurement model. It returns
+        the log likelihood of that step's scan, given a tuple of the targets' states. Only "smc"
+        and "importance" take it.
+    progress
+        A function `(task, done, total)` that is called as the work goes on.
+
+    Returns
+    -------
+    Estimate
+        The `answers` with their standard errors, any `problems`, and some of the draws.
+
+    Raises
+    ------
+    ImpossibleMeasurementsError
+        If the model cannot have given the scans, where that is quick to decide exactly.
+    UnsupportedError
+        If the sampler does not take this model.
+    LimitError
+        If the scenario is too large to sample.
+
+    Examples
+    --------
+    >>> estimate = st.sample(st.bundled_scenario("crossing").up_to(1))  # doctest: +SKIP
+    >>> estimate.problems  # doctest: +SKIP
+    ()
+    >>> estimate.largest_error() <= 0.005  # doctest: +SKIP
+    True
     """
     if likelihood is None:
         with suppress(UnsupportedError):

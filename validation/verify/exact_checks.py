@@ -16,16 +16,21 @@ from validation.verify import brute_force
 from validation.verify.sources import Source
 
 TOLERANCE = 1e-7
-"""On the posterior's own scale. It leaves room for rounding in ill-conditioned models."""
+"""How far two exact results may differ, on the posterior's own scale. It allows for rounding."""
 ROUNDING_DOUBT = 1e-5
-"""A difference between the two is too small to be sure of, and is inconclusive."""
+"""A difference above `TOLERANCE` but below this could be rounding, and is inconclusive."""
 MOST_TARGET_HYPOTHESES = 60_000
+"""The filter on sets of targets is followed only while it has no more hypotheses than this."""
 BRUTE_FORCE = "brute force"
 
 
 def _rows(
     name: str, against: str, exact: Answers, other: Answers, items: Iterable[Pair | Mismatch]
 ) -> Iterator[tuple[Pair | Mismatch, Check]]:
+    """The check called `name` of each pair of numbers, with that pair.
+
+    `against` names the derivation that gave `other`, for the report.
+    """
     strict, lenient = Judge(exact, other, TOLERANCE), Judge(exact, other, ROUNDING_DOUBT)
     for item in items:
         if row := strict(name, item):
@@ -41,6 +46,7 @@ def _fails(row: Check | None) -> bool:
 def _first_steps(
     name: str, against: str, exact: Answers, steps: list[FilteredStep]
 ) -> Iterator[Check]:
+    """Compare `filtered` with another derivation of it, for as many `steps` as that reached."""
     assert exact.filtered is not None
     ours, theirs = Answers(filtered=exact.filtered[: len(steps)]), Answers(filtered=tuple(steps))
     return (row for _, row in _rows(name, against, exact, theirs, pair(ours, theirs)))
@@ -61,7 +67,11 @@ def marginalisation(scenario: Scenario, exact: Answers, notes: list[str]) -> Ite
 
 
 def shared_code(source: Source, exact: Answers, notes: list[str]) -> Iterator[Check]:
-    """The reader and the model's records, against the one witness that uses neither."""
+    """Check `exact` against the brute force, which reads the scenario's JSON for itself.
+
+    Only this can expose a fault in the file reader or the model's classes, which all the other
+    derivations share.
+    """
     steps = [FilteredStep(**keys) for keys in brute_force.filtered(source.text())]
     if len(steps) < source.scenario.steps:
         notes.append(
@@ -72,7 +82,7 @@ def shared_code(source: Source, exact: Answers, notes: list[str]) -> Iterator[Ch
 
 
 def last_step(exact: Answers) -> Iterator[Check]:
-    """At the last step, filtering and smoothing are the same thing."""
+    """Check that the filtered and the smoothed answers agree at the last step."""
     assert exact.filtered is not None
     smoothed = {
         key: value if key == "log_evidence" else value[-1]
@@ -86,7 +96,10 @@ def last_step(exact: Answers) -> Iterator[Check]:
 
 
 def other_engine(scenario: Scenario, exact: Answers) -> Iterator[Check]:
-    """Enumeration against sum-product, where both are quick. One row for each key: its worst."""
+    """Check against the engine that did not give `exact`, enumeration or sum-product.
+
+    It is skipped if that engine would be slow. Each key gets one row, for its worst number.
+    """
     used = (exact.about or {}).get("method")
     method = "enumerate" if used == "sum-product" else "sum-product"
     if not is_quick(scenario, method):

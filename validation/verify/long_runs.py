@@ -1,12 +1,11 @@
-"""`verify --accuracy`: the merged answers of a long run, against the witnesses that can follow it.
+"""`verify --accuracy`: checking the approximate answers of a run too long to solve exactly.
 
-The exact witnesses reach the first few steps. The samplers speak of the last step, at which
-filtering and smoothing are the same thing, and of the evidence, which sums over every step.
+The exact derivations reach only the first few steps. The samplers check the last step, at which
+filtering and smoothing are the same thing, and the evidence, which depends on every step.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,24 +18,24 @@ from settraj.model.scenario import Scenario
 from validation.judging.comparison import too_loose
 from validation.judging.verdicts import Check
 from validation.verify import exact_checks
+from validation.verify.sequential import SequentialTest
 from validation.verify.sources import Source
-from validation.verify.testimony import Hearing
 
 HEAVINESS = 2.0
-"""Stands for the tails of a posterior that is too large to measure them on: a kurtosis of 12."""
+"""The tail factor assumed where there is no exact posterior to measure it on: a kurtosis of 12."""
 
 
 def _last_step(answers: Answers, steps: int) -> Answers:
-    keys: Any = at_step(answers, False, steps) | {
-        "log_evidence": answers.log_evidence,
-        "labels": None,
-    }
+    """A sampler's smoothed answers as filtered ones, which they are only at the last step."""
+    keys = at_step(answers, False, steps) | {"log_evidence": answers.log_evidence, "labels": None}
     errors = answers.standard_error and _last_step(answers.standard_error, steps)
-    filtered = (*[FilteredStep()] * (steps - 1), FilteredStep(**keys))
+    filtered = (*[FilteredStep()] * (steps - 1), FilteredStep.model_validate(keys))
     return Answers(filtered=filtered, standard_error=errors)
 
 
-def _witness(scenario: Scenario, sampler: str, seed: np.random.SeedSequence) -> Iterator[Estimate]:
+def _refine_last_step(
+    scenario: Scenario, sampler: str, seed: np.random.SeedSequence
+) -> Iterator[Estimate]:
     for estimate in refine(scenario, sampler, seed):
         yield replace(estimate, answers=_last_step(estimate.answers, scenario.steps))
 
@@ -50,7 +49,11 @@ def long_checks(
     progress: Progress,
     notes: list[str],
 ) -> tuple[Estimate, list[Check]]:
-    """The main sampler's estimate, and every row. Each allows the accuracy of `merged`."""
+    """Check `merged`, the answers of the merging filter, allowing the accuracy that they state.
+
+    Returns the main sampler's estimate, and every check. `alpha` bounds the probability of a false
+    alarm, and sentences for the report are added to `notes`.
+    """
     scenario = source.scenario.replace(queries=(), points=())
     checks = [
         *too_loose(merged.accuracy or 0.0),
@@ -62,9 +65,9 @@ def long_checks(
         f"every row allows the estimated accuracy of {merged.accuracy:.2g}. Exact witnesses check "
         f"the first {reached} steps, and the draws the last step and the evidence"
     )
-    hearing = Hearing(
-        scenario, [], merged, _witness, seed, alpha, progress, notes, lambda _: HEAVINESS
+    test = SequentialTest(
+        scenario, [], merged, _refine_last_step, seed, alpha, progress, notes, lambda _: HEAVINESS
     )
-    testimonies = hearing.hear(sampler)
+    comparisons = test.run(sampler)
     progress(scenario.name, 1, 1)
-    return testimonies[0].estimate, checks + [r for t in testimonies for r in t.rows.values()]
+    return comparisons[0].estimate, checks + [row for c in comparisons for row in c.rows.values()]

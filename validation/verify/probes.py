@@ -1,6 +1,10 @@
-"""Regions that `verify` adds to a scenario's queries, placed where the targets are."""
+"""Probes: regions that `verify` adds to a scenario's queries, placed where the targets are.
 
-from collections.abc import Iterator
+Counts and moments at single steps would miss a fault in how states join into paths. The probability
+of a region that a path visits at two steps exposes it, even if the user asked for no region.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,16 +20,16 @@ LINK = "settraj link: "
 """Starts the name of a region of two visits, which tests how states join into paths."""
 
 _OFF_CENTRE = 0.0713  # a known state often lies on a mean, where rounding would decide its side
-_FEW = 0.01
+_FEW = 0.01  # an expected number of targets that is too small to probe
 _SLABS = {"above": (0.0, np.inf), "below": (-np.inf, 0.0), "near": (-0.7, 0.7)}
 """The bounds of a probe on one axis, in standard deviations from a mean."""
 
-Cloud = tuple[Floats, Floats]
+MeanAndDeviation = tuple[Floats, Floats]
 """The mean and the standard deviation on each axis."""
 
 
 def probes(scenario: Scenario, exact: Answers) -> list[Region]:
-    """Regions that follow the posterior's own spread, so that no origin or unit changes them."""
+    """Regions placed by the means and spreads in `exact`, whatever the origin and units."""
     if exact.target_state_sum is None:
         return []
     if scenario.is_finite:  # its state sum already counts the targets in each state
@@ -39,19 +43,25 @@ def probes(scenario: Scenario, exact: Answers) -> list[Region]:
     return [region for region in regions if region.name not in taken]
 
 
-def with_regions(exact: Answers, probed: Answers) -> Answers:
-    """`exact`, with the answers to the probes beside those to the scenario's own queries."""
-    return exact.replace(regions={**(exact.regions or {}), **(probed.regions or {})})
+def with_probes(
+    scenario: Scenario, exact: Answers, solver: Callable[..., Answers]
+) -> tuple[list[Region], Answers]:
+    """The scenario's probes, and `exact` with the answers that `solver` gives to them added."""
+    placed = probes(scenario, exact)
+    probed = solver(scenario.replace(queries=placed), only="regions")
+    return placed, exact.replace(regions={**(exact.regions or {}), **(probed.regions or {})})
 
 
-def _slab(step: int, cloud: Cloud, axis: int, side: str) -> Visit:
-    mean, deviation = cloud
+def _slab(step: int, spread: MeanAndDeviation, axis: int, side: str) -> Visit:
+    """A visit that bounds one axis, on that `side` of the mean, and leaves the others free."""
+    mean, deviation = spread
     low, high = np.full(len(mean), -np.inf), np.full(len(mean), np.inf)
     low[axis], high[axis] = mean[axis] + deviation[axis] * (np.array(_SLABS[side]) + _OFF_CENTRE)
     return Visit(step, low, high)
 
 
 def _places(spreads: dict[int, Spread]) -> Iterator[Region]:
+    """Two regions of one visit at each step: above the mean on one axis, and near it on one."""
     for step, spread in spreads.items():
         for axis, side in ((0, "above"), ((step - 1) % len(spread.centre), "near")):
             slab = _slab(step, (spread.centre, spread.pooled), axis, side)
@@ -70,7 +80,10 @@ def _surest_label(exact: Answers, step: int) -> str:
 
 
 def _crossings(spreads: dict[int, Spread], exact: Answers) -> Iterator[Region]:
-    """Above a target's mean and then below it, which is the rarer the more the two correlate."""
+    """Regions above a target's mean at one step, and below it at the next.
+
+    The more the two states are correlated, the less likely such a region is.
+    """
     for step in sorted(spreads.keys() & {later - 1 for later in spreads}):
         label, axis = _surest_label(exact, step), -step % len(spreads[step].centre)
         before, after = (

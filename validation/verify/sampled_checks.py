@@ -34,7 +34,12 @@ NAMES = {
 def sampled(
     exact: Answers, estimate: Estimate, alpha: float, tails: Callable[[Place], float]
 ) -> Iterator[tuple[Path, Check]]:
-    """A row for each number that both give, with a chance of `alpha` that any fails falsely."""
+    """A check of each number that both `exact` and `estimate` give, with its path in `Answers`.
+
+    The probability that any of them fails a right number is at most `alpha`, which Bonferroni's
+    rule splits between them. `tails` says how heavy a number's tails are. If the sampler reports a
+    problem, every check is inconclusive.
+    """
     items = list(pair(exact, estimate.answers))
     confidence = Confidence(
         alpha / max(len(items), 1), estimate.replicates, estimate.effective_draws

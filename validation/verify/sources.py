@@ -13,7 +13,7 @@ from settraj.model.scenario import Scenario
 
 @dataclass(frozen=True)
 class Source:
-    """`file` holds the bytes that `scenario` was read from, if there are any to read again."""
+    """A `scenario`, and the bytes of the `file` that it was read from, if there was one."""
 
     scenario: Scenario
     file: bytes | None = None
@@ -29,9 +29,13 @@ class Source:
 
     @classmethod
     def bundled(cls, name: str) -> "Source":
+        """The bundled scenario of this name."""
         file = resources.files("settraj") / "scenarios" / f"{name}.scenario.json"
         return cls(bundled_scenario(name), file.read_bytes())
 
     def text(self) -> bytes:
-        """The file, or else the scenario written out, in which a misreading cannot show."""
+        """The JSON for the brute force to read.
+
+        With no file, this is the scenario written out, and a fault in our own reader cannot show.
+        """
         return self.file or json_bytes(scenario_to_dict(self.scenario))

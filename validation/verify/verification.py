@@ -1,4 +1,4 @@
-"""`verify`: the exact posterior against independent witnesses of the same model."""
+"""`verify`: the exact posterior against independent derivations and samplers."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -22,22 +22,36 @@ from validation.judging.tracks import Tails
 from validation.judging.verdicts import Check, Report, combine, versions
 from validation.verify import exact_checks
 from validation.verify.long_runs import long_checks
-from validation.verify.probes import probes, with_regions
+from validation.verify.probes import with_probes
+from validation.verify.sequential import Estimator, SequentialTest
 from validation.verify.sources import Source
-from validation.verify.testimony import Hearing, Witness
 
 Solver = Callable[..., Answers]
+"""Gives the exact answers to a scenario, and takes `only`, as `solve` does."""
 CORE_KEYS = (
     "log_evidence,trajectory_cardinality,target_cardinality,target_count,target_state_sum,"
     "target_second_moment,target_mean,target_cov,clutter_probability,regions,filtered"
 )
+"""The keys that are checked when a scenario is too large to solve for them all."""
 
 
 @dataclass(frozen=True)
 class Run:
-    """One scenario's part of a verification, with the main sampler's `estimate`.
+    """One scenario's part of a `Verification`.
 
-    `notes` says what could not be checked, and why a second sampler was run.
+    Attributes
+    ----------
+    scenario
+        The scenario that was checked.
+    exact
+        The answers under test: the exact ones, or with `accuracy` the approximate ones.
+    estimate
+        The last estimate of the main sampler.
+    checks
+        Every comparison on this scenario. Each one's `extra["against"]` names the derivation or
+        sampler that it was compared with.
+    notes
+        What could not be checked, and why a second sampler was run.
     """
 
     scenario: Scenario
@@ -49,7 +63,13 @@ class Run:
 
 @dataclass(frozen=True)
 class Verification(Report):
-    """The report of `verify`, with one of `runs` for each scenario."""
+    """What `verify` returns: a `Report` on all the scenarios together.
+
+    Attributes
+    ----------
+    runs
+        Each scenario's own answers, estimate and checks, in the order given.
+    """
 
     runs: tuple[Run, ...] = field(default=(), repr=False)
 
@@ -62,12 +82,50 @@ def verify(
     *,
     accuracy: float | None = None,
 ) -> Verification:
-    """Cross-check one scenario, several, or the bundled ones, within one false-alarm budget.
+    """Check settraj's own exact answers against independent derivations and against a sampler.
 
-    Give a file's path or a bundled name in place of a `Scenario`, and the reading of the file is
-    checked too. The sampler "auto" is SMC, and then MCMC where SMC is inconclusive. A sampler's
-    disagreement is a failure once a sampler of another kind confirms it, and else inconclusive.
-    With `accuracy`, the answers checked are those of `solve` to that accuracy, which rows allow.
+    The exact derivations are the other engine, a filter on sets of targets, and a brute force that
+    shares no code with settraj. A pass means that an error of 0.03 in any probability would have
+    been exposed by the sampler too. The probability of any false alarm in the whole call is at most
+    0.001. A sampler's disagreement is a failure once a sampler of another kind confirms it, and is
+    otherwise inconclusive.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, the path of its file or a bundled name, or several of those. By default, all
+        the bundled scenarios. With a path or a name, the reading of the file is checked too.
+    sampler
+        "smc", "importance", "mcmc" or "pymc". "auto" is SMC, and then MCMC wherever SMC is
+        inconclusive.
+    seed
+        The same seed gives the same report.
+    progress
+        A function `(task, done, total)` that is called as the work goes on.
+    accuracy
+        For a run too long to solve exactly: check the answers of `solve` to this accuracy
+        instead. Every check then allows for the accuracy that they state.
+
+    Returns
+    -------
+    Verification
+        The `verdict`, every check, and notes on what could not be checked. It is true only for a
+        pass.
+
+    Raises
+    ------
+    ImpossibleMeasurementsError
+        If the model cannot have given the scans.
+    UnsupportedError
+        If the model has no exact answer, or the sampler does not take it.
+    LimitError
+        If a scenario is too large to solve or to sample.
+
+    Examples
+    --------
+    >>> report = st.verify("crossing")  # doctest: +SKIP
+    >>> report.verdict  # doctest: +SKIP
+    'pass'
     """
     resolve(sampler)
     seed, notes = validate.whole(seed, "seed", 0), []
@@ -80,9 +138,8 @@ def verify(
         items = [scenario] if isinstance(scenario, Scenario | str | os.PathLike) else scenario
         sources = [Source.of(item) for item in items]
     runs: list[Run] = []
-    for source, child in zip(
-        sources, np.random.SeedSequence(seed).spawn(len(sources)), strict=True
-    ):
+    seeds = np.random.SeedSequence(seed).spawn(len(sources))
+    for source, child in zip(sources, seeds, strict=True):
         progress("verifying", len(runs), len(sources))
         arguments = source, sampler, child, FALSE_ALARM / len(sources), progress
         runs.append(cross_check(*arguments) if accuracy is None else _long(accuracy, *arguments))
@@ -110,9 +167,8 @@ def verify(
             for run in runs
         ],
     }
-    return Verification(
-        tuple(c for run in runs for c in run.checks), tuple(notes), about, tuple(runs)
-    )
+    checks = tuple(check for run in runs for check in run.checks)
+    return Verification(checks, tuple(notes), about, tuple(runs))
 
 
 def _long(
@@ -123,6 +179,7 @@ def _long(
     alpha: float,
     progress: Progress,
 ) -> Run:
+    """Verify one scenario whose answers are computed only to `accuracy`."""
     scenario, notes = source.scenario, list[str]()
     scenario.require_scans()
     rounds_for(scenario, resolve(sampler))
@@ -139,9 +196,13 @@ def cross_check(
     alpha: float = FALSE_ALARM,
     progress: Progress = silent,
     solver: Solver = solve,
-    witness: Witness = refine,
+    estimator: Estimator = refine,
 ) -> Run:
-    """Verify one scenario. The studies put a faulty `solver` or `witness` in place of a side."""
+    """Verify one scenario, with a probability of at most `alpha` of a false alarm.
+
+    The studies plant a fault by passing their own `solver` for the exact side, or their own
+    `estimator` for the samplers.
+    """
     source, notes = Source.of(subject), list[str]()
     scenario = source.scenario
     scenario.require_scans()
@@ -157,13 +218,11 @@ def cross_check(
         *exact_checks.shared_code(source, exact, notes),
         *exact_checks.other_engine(scenario, exact),
     ]
-    placed = probes(scenario, exact)
-    reference = with_regions(exact, solver(scenario.replace(queries=placed), only="regions"))
-    hearing = Hearing(
-        scenario, placed, reference, witness, seed, alpha, progress, notes, Tails(scenario)
-    )
-    testimonies = hearing.hear(sampler)
+    placed, reference = with_probes(scenario, exact, solver)
+    comparisons = SequentialTest(
+        scenario, placed, reference, estimator, seed, alpha, progress, notes, Tails(scenario)
+    ).run(sampler)
     progress(scenario.name, 1, 1)
-    checks += [row for testimony in testimonies for row in testimony.rows.values()]
+    checks += [row for comparison in comparisons for row in comparison.rows.values()]
     named = tuple(replace(check, scenario=scenario.name) for check in checks)
-    return Run(scenario, exact, testimonies[0].estimate, named, tuple(notes))
+    return Run(scenario, exact, comparisons[0].estimate, named, tuple(notes))

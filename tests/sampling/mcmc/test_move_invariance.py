@@ -48,7 +48,7 @@ def scenario_of(kind):
 
 def path_weights(scenario, row):
     """For a history (first, last, component, a_1, a_2): the weight of each path of states."""
-    first, last, component, *story = row
+    first, last, component, *history = row
     model, weights = scenario.model, {}
     for path in itertools.product((0, 1), repeat=last - first + 1):
         weight = model.at(first + 1).birth.components[component].pmf[path[0]]
@@ -57,8 +57,8 @@ def path_weights(scenario, row):
         for k, x in enumerate(path, first):
             seen = model.p_detection[x]
             weight *= (
-                seen * model.emission[x, scenario.scans[k][story[k] - 1] - 1]
-                if story[k]
+                seen * model.emission[x, scenario.scans[k][history[k] - 1] - 1]
+                if history[k]
                 else 1 - seen
             )
         weights[path] = weight * (1 - model.p_survival[path[-1]] if last == 0 else 1)

@@ -18,9 +18,9 @@ def test_the_models_density_is_the_joint_density_of_the_exact_posterior():
     point = {"births": np.array([1, 0]), "lifetimes": np.array([2, 0, 0, 0])}
     for unreal in np.ndindex(3, 3, 3, 3):  # the states of labels that were never born
         point |= {"state_1": np.array([0, unreal[0], 0, 0]), "state_2": np.array([1, *unreal[1:]])}
-        for story in np.ndindex(3, 3):
+        for history in np.ndindex(3, 3):
             total += math.exp(
-                logp(point | {"associations": np.array([story, [0, 0], [0, 0], [0, 0]])})
+                logp(point | {"associations": np.array([history, [0, 0], [0, 0], [0, 0]])})
             )
     wanted = posterior.log_density([st.Trajectory(1, [1, 2], 1)]) + posterior.log_evidence
     assert math.log(total) == pytest.approx(wanted, abs=1e-10)

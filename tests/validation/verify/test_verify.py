@@ -10,12 +10,12 @@ from validation.judging.verdicts import combine
 from validation.scenarios import transforms
 from validation.studies import calibration
 from validation.studies.faulty_samplers import SAMPLER_FAULTS
-from validation.studies.sensitivity import remembering, shifted
-from validation.verify.testimony import UNCONFIRMED
+from validation.studies.sensitivity import cached_estimator, shifted
+from validation.verify.sequential import UNCONFIRMED
 from validation.verify.verification import cross_check
 
 SMALL = case("crossing").up_to(2).replace(points=[st.Point(1, [-1.0, 0.0])])
-SAME_DRAWS = remembering()
+SAME_DRAWS = cached_estimator()
 
 
 def failing(run, against=None):
@@ -63,7 +63,7 @@ def test_it_passes_with_mcmc(name):
 )
 def test_each_sampled_check_fails_on_a_planted_error_and_no_other_does(check, path, error):
     run = cross_check(
-        SMALL, "smc", np.random.SeedSequence(0), solver=shifted(path, error), witness=SAME_DRAWS
+        SMALL, "smc", np.random.SeedSequence(0), solver=shifted(path, error), estimator=SAME_DRAWS
     )
     assert failing(run, "smc") == {check}
     confirmed = {c.name for c in run.checks if c.verdict == "fail" and c.extra["against"] == "mcmc"}
@@ -72,7 +72,7 @@ def test_each_sampled_check_fails_on_a_planted_error_and_no_other_does(check, pa
 
 def test_the_exact_checks_fail_on_an_error_far_below_any_sampler():
     solver = shifted(("filtered", 1, "target_cardinality", 1), 1e-4)
-    run = cross_check(SMALL, "smc", np.random.SeedSequence(0), solver=solver, witness=SAME_DRAWS)
+    run = cross_check(SMALL, "smc", np.random.SeedSequence(0), solver=solver, estimator=SAME_DRAWS)
     assert {c.extra["against"] for c in run.checks if c.verdict == "fail"} == {
         "target filter",
         "last step",
@@ -109,8 +109,8 @@ def test_a_fault_on_the_exact_side_fails_against_the_draws_too(name):
 
 @pytest.mark.parametrize("name", ["crossing", "poisson-2d", "finite-state-dependent"])
 def test_right_marginals_joined_into_wrong_paths_fail_with_no_query_of_the_users(name):
-    scenario, witness = case(name).replace(queries=[]), SAMPLER_FAULTS["steps-drawn-apart"]
-    run = cross_check(scenario, "smc", np.random.SeedSequence(0), witness=witness)
+    scenario, estimator = case(name).replace(queries=[]), SAMPLER_FAULTS["steps-drawn-apart"]
+    run = cross_check(scenario, "smc", np.random.SeedSequence(0), estimator=estimator)
     assert failing(run) == {"region_probability"}
 
 

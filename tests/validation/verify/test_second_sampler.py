@@ -15,8 +15,10 @@ from validation.verify.verification import cross_check
 SMALL = case("crossing").up_to(2)
 
 
-def checked(scenario, sampler, witness, solver=solve):
-    run = cross_check(scenario, sampler, np.random.SeedSequence(0), solver=solver, witness=witness)
+def checked(scenario, sampler, estimator, solver=solve):
+    run = cross_check(
+        scenario, sampler, np.random.SeedSequence(0), solver=solver, estimator=estimator
+    )
     return combine(check.verdict for check in run.checks), run
 
 
@@ -36,10 +38,10 @@ def test_a_sound_sampler_never_hides_a_fault_in_the_other(name, sampler, note):
 def one_round_of(smc):
     """On `paper-1d-model`, one round of SMC leaves some intervals too wide."""
 
-    def witness(scenario, sampler, seed):
+    def estimator(scenario, sampler, seed):
         return itertools.islice(smc(scenario, sampler, seed), 1 if sampler == "smc" else None)
 
-    return witness
+    return estimator
 
 
 def test_mcmc_takes_over_with_one_exact_solution_and_says_that_the_evidence_went_unchecked():

@@ -1,10 +1,11 @@
-"""A scan as linear measurements of the state, which is what Kalman steps can follow.
+"""A scan as linear measurements of the state, which is what a Kalman step needs.
 
-A linear sensor's scan is that already. A range and bearing is replaced by a stand-in: a position,
-with noise a little wider than the real likelihood. The samplers follow the stand-ins, draw whole
-paths, and then multiply each weight by the real likelihood over the stand-in's. So the stand-in
-decides only how efficient they are, and what they estimate is the posterior of the true model.
-It is built around the measurement, so a vague prior cannot make it miss the real likelihood.
+A linear sensor's scan is that already. A range and bearing becomes a converted measurement: a
+position, with noise a little wider than the real likelihood. The samplers propose with the
+converted measurements, draw whole paths, and then multiply each weight by the real likelihood over
+the converted one. So the conversion decides only how efficient they are, and what they estimate is
+the posterior of the true model. It is centred on the measurement, so a vague prior cannot make it
+miss the real likelihood.
 """
 
 from dataclasses import dataclass
@@ -16,14 +17,15 @@ from settraj.model import normal
 from settraj.model.scans import SensorScan
 
 WIDENING = 1.15
-"""A stand-in's variances are this much larger, which keeps the weights' tails light."""
+"""Converted variances are inflated by this factor, to keep the weights' tails light."""
 
 
 @dataclass(frozen=True)
-class Readings:
+class LinearScan:
     """Measurement j has the likelihood exp(`log_scale[j]`) N(`values[j]`; `H` x, A Aᵀ).
 
-    A is `noise[j]`, and a linear sensor has only one for all. The other arrays have a row for each.
+    A is the square root `noise[j]`. A linear sensor has the same noise for all its measurements,
+    and stores it once.
     """
 
     H: Floats
@@ -36,7 +38,7 @@ class Readings:
         return measurements * (len(self.noise) > 1)
 
     def log_likelihood(self, measurements: Ints, states: Floats) -> Floats:
-        """Of each of these measurements, given the state in the same row."""
+        """The log likelihood of each of these measurements, given the state in the same row."""
         noise = self.noise[self.noise_of(measurements)]
         residual = self.values[measurements] - states @ self.H.T
         white = np.linalg.solve(noise, residual[..., None])[..., 0]
@@ -44,13 +46,13 @@ class Readings:
         return self.log_scale[measurements] - volume - np.square(white).sum(axis=1) / 2
 
 
-def readings(sensor_scan: SensorScan, state_size: int) -> Readings:
-    """The linear measurements that the samplers follow for this scan."""
+def as_linear(sensor_scan: SensorScan, state_size: int) -> LinearScan:
+    """The scan of a Gaussian sensor, converted to positions if it measures range and bearing."""
     sensor, scan = sensor_scan.sensor, sensor_scan.measurements
     assert not sensor.is_finite
     if sensor.is_linear:
         noise = normal.square_root(sensor.R)[None]
-        return Readings(sensor.H, scan, noise, np.zeros(len(scan)))
+        return LinearScan(sensor.H, scan, noise, np.zeros(len(scan)))
     distance, bearing = np.maximum(scan[:, 0], 0.0), scan[:, 1]
     along = np.column_stack([np.cos(bearing), np.sin(bearing)])
     across = np.column_stack([-along[:, 1], along[:, 0]])
@@ -60,7 +62,7 @@ def readings(sensor_scan: SensorScan, state_size: int) -> Readings:
     polar = np.tile(WIDENING * sensor.R, (len(scan), 1, 1))
     polar[:, 0, 0] += 2 * bend**2
     turn = np.stack([along, across * reach[:, None]], axis=2)
-    return Readings(
+    return LinearScan(
         np.eye(state_size)[np.array(sensor.axes) - 1],
         sensor.position + along * (distance * (1 - sensor.R[1, 1] / 2))[:, None],
         turn @ np.linalg.cholesky(polar),

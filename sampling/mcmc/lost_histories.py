@@ -23,17 +23,18 @@ from settraj.model.scenario import Scenario
 
 CHAINS, DRAWS, WARM_UP_DRAWS = 16, 100, 60
 MOST_THINNING = 500
-DOUBT = 8.0
+STANDARD_ERRORS = 8.0
 """A bound must pass an estimate by this many standard errors before it counts as a loss."""
-UNSEEN = 30.0
-"""An event that this many effective draws should have held is not missed by chance."""
+EXPECTED_HITS = 30.0
+"""The event must also be so likely that this many of the effective draws should have held it."""
 
 
 @dataclass(frozen=True)
 class Loss:
-    """The `quantity` that an estimate most understates, and its least `shortfall`, at most 1.
+    """Proof that an estimate lost some likely histories.
 
-    `log_shortfall` is the least by which the estimate of the log evidence is too low.
+    `quantity` names the number that it most understates, and `shortfall` is the least by which that
+    is too low, capped at 1. `log_shortfall` is the least by which its log evidence is too low.
     """
 
     quantity: str
@@ -76,6 +77,6 @@ def lost_history(scenario: Scenario, estimate: Estimate, rng: Generator) -> Loss
         if isinstance(item, Pair) and place.kind != "moment" and "region" not in place.key:
             error = (item.standard_error or 0.0) + item.other * errors.log_evidence
             gap = item.reference * ratio - item.other
-            if gap > DOUBT * error + UNSEEN / estimate.effective_draws:
+            if gap > STANDARD_ERRORS * error + EXPECTED_HITS / estimate.effective_draws:
                 losses.append(Loss(place.name, min(float(gap), 1.0), max(log_ratio, 0.0)))
     return max(losses, key=lambda loss: loss.shortfall, default=None)

@@ -1,8 +1,12 @@
-"""Hearing the samplers on one scenario, and deciding what a disagreement means.
+"""The sequential test of exact answers against a sampler, and what a disagreement means.
 
-A sampler that disagrees with the exact answers may only have lost a history, so a sampler of
-another kind is asked before that counts as a failure. If the second sides with the exact answers,
-the first has lost a history or has a fault. Nothing tells which, so that is never a pass.
+The sampler doubles its draws in each round, and the false-alarm probability is split evenly between
+the rounds, so the test may stop at any of them.
+
+A sampler that disagrees with the exact answers may only have missed a likely history, so a sampler
+of another kind is run before that counts as a failure. If the second agrees with the exact answers,
+the first has missed a history or has a fault. Nothing tells which, so the verdict is then
+inconclusive, and never a pass.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,16 +25,19 @@ from settraj.model.scenario import Scenario
 from validation.judging.verdicts import Check, Verdict, combine
 from validation.verify.sampled_checks import sampled
 
-Witness = Callable[[Scenario, str, np.random.SeedSequence], Iterator[Estimate]]
+Estimator = Callable[[Scenario, str, np.random.SeedSequence], Iterator[Estimate]]
 """Gives ever better estimates by the named sampler, as `sampling.running.refine` does."""
 OTHER_KIND = {"importance": "mcmc", "smc": "mcmc", "mcmc": "smc", "pymc": "smc"}
-"""Weighted draws go forward in time and chains do not, so they go astray in different ways."""
+"""The sampler that confirms each. Only weighted samplers go forward in time, so errors differ."""
 UNCONFIRMED = "this sampler disagrees, and no other confirms it"
 
 
 @dataclass(frozen=True)
-class Testimony:
-    """A sampler's last `estimate`, and the `rows` that compare it with the exact answers."""
+class SamplerComparison:
+    """A sampler's `estimate` after some round, compared with the exact answers.
+
+    `rows` has one check for each number, keyed by that number's path in `Answers`.
+    """
 
     estimate: Estimate
     rows: dict[Path, Check]
@@ -40,15 +47,20 @@ class Testimony:
         return combine(row.verdict for row in self.rows.values())
 
     def failures(self) -> dict[Path, Check]:
+        """The rows whose confidence interval excludes the exact value."""
         return {path: row for path, row in self.rows.items() if row.verdict == "fail"}
 
-    def confirms(self, other: "Testimony") -> bool:
-        """Whether both fail on some number, and on the same side of its exact value."""
+    def confirms(self, other: "SamplerComparison") -> bool:
+        """Whether both samplers fail on some one number, on the same side of its exact value."""
         mine, theirs = self.failures(), other.failures()
         return any(_is_high(mine[path]) == _is_high(theirs[path]) for path in mine.keys() & theirs)
 
-    def refutes(self, other: "Testimony") -> bool:
-        """Whether more draws are no use: it rules out a failed estimate, or can speak to none."""
+    def refutes(self, other: "SamplerComparison") -> bool:
+        """Whether more draws of this sampler could not confirm the failures of `other`.
+
+        That is so if one of its intervals excludes a value on which `other` failed, or if it
+        estimates none of those numbers.
+        """
         ruled_out = [
             row.estimate is None or not mine.interval[0] <= row.estimate <= mine.interval[1]
             for path, row in other.failures().items()
@@ -56,10 +68,11 @@ class Testimony:
         ]
         return any(ruled_out) or not ruled_out
 
-    def unconfirmed(self) -> "Testimony":
-        """The same, with failures as inconclusive. An evidence that is too high still fails.
+    def unconfirmed(self) -> "SamplerComparison":
+        """This comparison with its failures made inconclusive, since no sampler confirms them.
 
-        No chain can confirm an evidence, and losing a history only ever lowers it.
+        An estimate of the evidence that is too high still fails. MCMC gives no evidence to confirm
+        it with, and missing a history can only lower it.
         """
         doubted = {
             path: replace(row, verdict="inconclusive", detail=UNCONFIRMED)
@@ -74,62 +87,79 @@ def _is_high(row: Check) -> bool:
 
 
 @dataclass
-class Hearing:
-    """Sets samplers against `reference`, the exact answers to `scenario` and to its `probes`.
+class SequentialTest:
+    """Tests the exact answers to one scenario against ever more draws.
 
-    The chance that one sampler fails falsely is at most `alpha`. `notes` gathers what the report
-    should say.
+    Attributes
+    ----------
+    scenario, probes
+        What is sampled: the scenario, with the regions `probes` added to its queries.
+    reference
+        The exact answers to both.
+    estimator, seed
+        What runs a sampler, and the seed that every sampler gets.
+    alpha
+        A bound on the probability that one sampler fails right answers.
+    progress
+        Is told of each round.
+    notes
+        The list to which sentences for the report are added.
+    tails
+        For each number, the factor by which heavy tails widen the allowance for rare draws.
     """
 
     scenario: Scenario
     probes: list[Region]
     reference: Answers
-    witness: Witness
+    estimator: Estimator
     seed: np.random.SeedSequence
     alpha: float
     progress: Progress
     notes: list[str]
     tails: Callable[[Place], float]
 
-    def hear(self, sampler: str) -> list[Testimony]:
-        """The testimonies on which the verdict rests, with the main one first."""
+    def run(self, sampler: str) -> list[SamplerComparison]:
+        """Test with the named sampler, and with a second one where the first cannot decide.
+
+        Returns the comparisons on which the verdict rests, the main one first.
+        """
         first = self.until_decided(resolve(sampler))
         if first.verdict == "fail":
-            return self._second_opinion(first)
+            return self._confirmed(first)
         if first.verdict == "inconclusive" and sampler == "auto":
-            return [self._taken_over(first)]
+            return [self._with_mcmc_instead(first)]
         self._explain(first)
         return [first]
 
-    def _rounds(self, sampler: str) -> Iterator[Testimony]:
+    def _rounds(self, sampler: str) -> Iterator[SamplerComparison]:
+        """The comparison after each round of a sampler, until its budget ends."""
         scenario, rounds = self.scenario, rounds_for(self.scenario, sampler)
         probed = scenario.replace(queries=(*scenario.queries, *self.probes))
-        for number, estimate in enumerate(self.witness(probed, sampler, self.seed), 1):
+        for number, estimate in enumerate(self.estimator(probed, sampler, self.seed), 1):
             self.progress(scenario.name, number, rounds + 1)
             cardinality = estimate.answers.region_cardinality or {}
             asked = {query.name: cardinality[query.name] for query in scenario.queries}
             estimate = replace(estimate, answers=estimate.answers.replace(region_cardinality=asked))
             rows = sampled(self.reference, estimate, self.alpha / rounds, self.tails)
-            yield Testimony(estimate, dict(rows))
+            yield SamplerComparison(estimate, dict(rows))
 
-    def until_decided(self, sampler: str) -> Testimony:
+    def until_decided(self, sampler: str) -> SamplerComparison:
         """Draw until every row passes, a failure shows twice running, or the budget ends."""
         before = None
-        for testimony in self._rounds(sampler):
-            if testimony.verdict == "pass" or testimony.verdict == before == "fail":
+        for comparison in self._rounds(sampler):
+            if comparison.verdict == "pass" or comparison.verdict == before == "fail":
                 break
-            before = testimony.verdict
-        return testimony
+            before = comparison.verdict
+        return comparison
 
-    def _second_opinion(self, first: Testimony) -> list[Testimony]:
+    def _confirmed(self, first: SamplerComparison) -> list[SamplerComparison]:
+        """Run a sampler of the other kind, and keep the failures of `first` only if it agrees."""
         name = first.estimate.sampler
-        other = OTHER_KIND[name]
+        other, disagrees = OTHER_KIND[name], f"{name} disagrees with the exact answers"
         try:
             for second in self._rounds(other):
                 if second.confirms(first):
-                    self.notes.append(
-                        f"{name} disagrees with the exact answers, and so does {other}"
-                    )
+                    self.notes.append(f"{disagrees}, and so does {other}")
                     return [first, second]
                 if second.verdict == "pass" and second.refutes(first):
                     break
@@ -137,13 +167,14 @@ class Hearing:
             self.notes.append(f"{name} disagrees, and {other} cannot be asked: {error}")
             return [first.unconfirmed()]
         self.notes.append(
-            f"{name} disagrees with the exact answers, and {other} does not confirm it: {name} "
-            "may have lost a history, or have a fault"
+            f"{disagrees}, and {other} does not confirm it: {name} may have lost a history, or "
+            "have a fault"
         )
         self._explain(second)
         return [first.unconfirmed(), second.unconfirmed()]
 
-    def _taken_over(self, first: Testimony) -> Testimony:
+    def _with_mcmc_instead(self, first: SamplerComparison) -> SamplerComparison:
+        """MCMC in place of the inconclusive SMC of `first`, if MCMC takes this model."""
         try:
             second = self.until_decided("mcmc")
         except LimitError:
@@ -156,10 +187,11 @@ class Hearing:
         self._explain(second)
         return second.unconfirmed()
 
-    def _explain(self, testimony: Testimony) -> None:
-        estimate = testimony.estimate
+    def _explain(self, comparison: SamplerComparison) -> None:
+        """Note a sampler's problems, or else that its budget ended before it could decide."""
+        estimate = comparison.estimate
         self.notes += estimate.problems
-        if testimony.verdict == "inconclusive" and not estimate.problems:
+        if comparison.verdict == "inconclusive" and not estimate.problems:
             self.notes.append(
                 f"the budget of {estimate.sampler} ended at {estimate.draw_count:,} draws; "
                 "try another --sampler"
