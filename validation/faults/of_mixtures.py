@@ -10,6 +10,7 @@ from functools import cache
 
 from exact.witnesses.targets.bernoulli import Bernoulli
 from exact.witnesses.targets.mixture import TargetDensity
+from exact.witnesses.targets.single import SensorModel
 from settraj.answers.keys import Answers
 from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
@@ -56,7 +57,7 @@ def normalised_by_branch(density: TargetDensity, scan: Floats) -> TargetDensity:
 class _MissUnweighted(Bernoulli):
     """A Bernoulli whose missed detection has a factor of 1, in place of 1 - r p_D."""
 
-    def outcomes(self, model: Sensor, scan: Floats) -> list[tuple[float, Bernoulli]]:
+    def outcomes(self, model: Sensor | SensorModel, scan: Floats) -> list[tuple[float, Bernoulli]]:
         (_, missed), *detected = super().outcomes(model, scan)
         return [(0.0, missed), *detected]
 

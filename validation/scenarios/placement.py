@@ -99,7 +99,7 @@ class ScanMaker:
         return direction / np.linalg.norm(direction)
 
     def _scan(self, step: int, sensor: int, count: int | None, place: Placer) -> Floats | None:
-        """One sensor's shuffled scan. A further sensor measures the targets that the main one did."""
+        """One sensor's shuffled scan. Further sensors measure the targets that the first did."""
         if count is None or count < 0:
             return None
         size = self.model.sensors[sensor].measurement_size

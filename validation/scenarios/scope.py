@@ -37,7 +37,7 @@ class Scope:
         vary: Iterable[str] | str = (),
         flat: bool = False,
     ) -> "Scope":
-        """The scope that a user's arguments ask for, narrowed to what the filter and the form take."""
+        """The scope that a user asks for, narrowed to what the filter and the form take."""
         support = support or Support()
         names, keys = split_names(vary), [key.name for key in fields(like.model)] if like else []
         if names and like is None:
