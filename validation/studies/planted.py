@@ -42,9 +42,8 @@ def _exposing(name: str) -> Scenario:
     hunting = [case.scenario for case in corpus() if name in case.hunts]
     for scenario in (*map(bundled_scenario, BUNDLED), *hunting):
         exact = solve(scenario)
-        faulty = faulty_answers(
-            FAULTS[name], scenario, set(exact.given()) - {"hypothesis_count", "top_weights"}
-        )
+        keys = tuple(key for key in exact.given() if key not in ("hypothesis_count", "top_weights"))
+        faulty = faulty_answers(FAULTS[name], scenario, keys)
         if faulty is not None and compare(exact, faulty, 1e-3).verdict == "fail":
             return scenario
     return hunting[0]
