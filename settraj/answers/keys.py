@@ -61,13 +61,13 @@ class Label(_Part):
     component: Index
     """The birth component that it comes from, from 1."""
     existence: Vector | None = None
-    """[step]: the probability that it is present."""
+    """`[step]`: the probability that it is present."""
     association: Matrix | None = None
-    """[step][j]: the probability that it is present and causes measurement j, or for 0 none."""
+    """`[step][j]`: the probability that it is present and causes measurement j, or for 0 none."""
     mean: tuple[Vector | None, ...] | None = None
-    """[step][axis]: its mean, given that it is present; null where that is all but impossible."""
+    """`[step][axis]`: its mean, given that it is present; null where that is all but impossible."""
     cov: tuple[Matrix | None, ...] | None = None
-    """[step][axis][axis]: its covariance, given that it is present; null where the mean is."""
+    """`[step][axis][axis]`: its covariance, given that it is present; null where the mean is."""
 
 
 class FilteredLabel(_Part):
@@ -80,11 +80,11 @@ class FilteredLabel(_Part):
     existence: Number | None = None
     """The probability that it is present."""
     association: Vector | None = None
-    """[j]: the probability that it is present and causes measurement j, or for 0 none."""
+    """`[j]`: the probability that it is present and causes measurement j, or for 0 none."""
     mean: Vector | None = None
-    """[axis]: its mean, given that it is present."""
+    """`[axis]`: its mean, given that it is present."""
     cov: Matrix | None = None
-    """[axis][axis]: its covariance, given that it is present."""
+    """`[axis][axis]`: its covariance, given that it is present."""
 
 
 class FilteredStep(_Part):
@@ -93,23 +93,23 @@ class FilteredStep(_Part):
     log_evidence: Number | None = None
     """The log density of the scans so far."""
     target_cardinality: Vector | None = None
-    """[count]: the distribution of the number of targets present."""
+    """`[count]`: the distribution of the number of targets present."""
     target_state_sum: Vector | None = None
-    """[axis]: the expected sum of the states of the targets present."""
+    """`[axis]`: the expected sum of the states of the targets present."""
     clutter_probability: Vector | None = None
-    """[measurement]: the probability that it is clutter."""
+    """`[measurement]`: the probability that it is clutter."""
     target_second_moment: Matrix | None = None
-    """[axis][axis]: the expected sum of x xᵀ over the targets present."""
+    """`[axis][axis]`: the expected sum of x xᵀ over the targets present."""
     first_detection_probability: Vector | None = None
-    """[measurement]: the probability that it is some target's first detection."""
+    """`[measurement]`: the probability that it is some target's first detection."""
     labels: tuple[FilteredLabel, ...] | None = None
     """The answers about each label that has been born by this step."""
     target_count: Number | None = None
     """The expected number of targets present."""
     target_mean: Vector | None = None
-    """[axis]: the mean of the intensity of targets; 0 where there are none."""
+    """`[axis]`: the mean of the intensity of targets; 0 where there are none."""
     target_cov: Matrix | None = None
-    """[axis][axis]: the covariance of the intensity of targets, about its mean."""
+    """`[axis][axis]`: the covariance of the intensity of targets, about its mean."""
 
 
 class Answers(_Part):
@@ -129,41 +129,41 @@ class Answers(_Part):
     top_weights: Vector | None = None
     """The ten largest weights of labelled global hypotheses."""
     trajectory_cardinality: Vector | None = None
-    """[count]: the distribution of the number of trajectories that ever existed."""
+    """`[count]`: the distribution of the number of trajectories that ever existed."""
     target_cardinality: Matrix | None = None
-    """[step][count]: the distribution of the number of targets present."""
+    """`[step][count]`: the distribution of the number of targets present."""
     target_state_sum: Matrix | None = None
-    """[step][axis]: the expected sum of the states of the targets present."""
+    """`[step][axis]`: the expected sum of the states of the targets present."""
     clutter_probability: Matrix | None = None
-    """[step][measurement]: the probability that it is clutter."""
+    """`[step][measurement]`: the probability that it is clutter."""
     regions: Annotated[dict[str, RegionAnswer], _Frozen] | None = None
     """By query name: the probability and the expected number of trajectories in its region."""
     region_cardinality: Annotated[dict[str, Vector], _Frozen] | None = None
-    """By query name, [count]: the distribution of the number of trajectories in its region."""
+    """By query name, `[count]`: the distribution of the number of trajectories in its region."""
     birth_cardinality: Matrix | None = None
-    """[step][count]: the distribution of the number of trajectories that start at the step."""
+    """`[step][count]`: the distribution of the number of trajectories that start at the step."""
     death_cardinality: Matrix | None = None
-    """[step][count]: the distribution of the number of trajectories that end the step before."""
+    """`[step][count]`: the distribution of the number of trajectories that end the step before."""
     lifespan_count: Matrix | None = None
-    """[first step][last step]: the expected number of trajectories with that start and end."""
+    """`[first step][last step]`: the expected number of trajectories with that start and end."""
     target_second_moment: tuple[Matrix, ...] | None = None
-    """[step][axis][axis]: the expected sum of x xᵀ over the targets present."""
+    """`[step][axis][axis]`: the expected sum of x xᵀ over the targets present."""
     target_count: Vector | None = None
-    """[step]: the expected number of targets present."""
+    """`[step]`: the expected number of targets present."""
     target_mean: Matrix | None = None
-    """[step][axis]: the mean of the intensity of targets; 0 where there are none."""
+    """`[step][axis]`: the mean of the intensity of targets; 0 where there are none."""
     target_cov: tuple[Matrix, ...] | None = None
-    """[step][axis][axis]: the covariance of the intensity of targets, about its mean."""
+    """`[step][axis][axis]`: the covariance of the intensity of targets, about its mean."""
     target_intensity: Vector | None = None
-    """[point]: the intensity of targets at each of the scenario's `points`."""
+    """`[point]`: the intensity of targets at each of the scenario's `points`."""
     first_detection_probability: Matrix | None = None
-    """[step][measurement]: the probability that it is some target's first detection."""
+    """`[step][measurement]`: the probability that it is some target's first detection."""
     same_target_probability: Matrix | None = None
-    """[a][b], over all measurements in order: the probability that one target causes both."""
+    """`[a][b]`, over all measurements in order: the probability that one target causes both."""
     labels: tuple[Label, ...] | None = None
     """The answers about each label, in order of birth step and then of component."""
     filtered: tuple[FilteredStep, ...] | None = None
-    """[step]: the answers about that step, given only the scans up to it."""
+    """`[step]`: the answers about that step, given only the scans up to it."""
     quadrature_error: Annotated[dict[str, Number], _Frozen] | None = None
     """By query name: the estimated error of numerical integration in its answers."""
     accuracy: Number | None = None

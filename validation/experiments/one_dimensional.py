@@ -154,7 +154,31 @@ def _truth() -> Iterator[Trajectory]:
 
 
 def reproduce_one_dimensional(seed: int = 0) -> list[Setting]:
-    """Both settings, with the paper's pruning rule and its 100 hypotheses."""
+    """Repeat the paper's one-dimensional experiment: three targets on a line, over 22 steps.
+
+    The filter has the paper's pruning rule and its 100 hypotheses. It is compared with the
+    delta-GLMB filter, and with the true posterior solved to an accuracy of 1e-3.
+
+    Parameters
+    ----------
+    seed
+        Chooses the measurements. The true trajectories are fixed.
+
+    Returns
+    -------
+    list of Setting
+        One for each of the paper's two choices of clutter rate and measurement noise.
+
+    Raises
+    ------
+    InputError
+        If the seed is not a whole number from 0.
+
+    Examples
+    --------
+    >>> first, second = st.reproduce_one_dimensional()  # doctest: +SKIP
+    >>> first.figure().savefig("first.png")  # doctest: +SKIP
+    """
     seed, truth, settings = validate.whole(seed, "seed", 0), TrajectorySet(_truth()), []
     base: Any = bundled_scenario("paper-1d-model").model
     for number, (name, (rate, noise)) in enumerate(SETTINGS.items()):

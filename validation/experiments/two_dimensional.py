@@ -165,7 +165,39 @@ def reproduce_two_dimensional(
     *,
     twins_apart: bool = False,
 ) -> ErrorTable:
-    """The root mean square errors over `runs` sets of measurements of the same trajectories."""
+    """Repeat the paper's two-dimensional experiment: ten trajectories over 150 steps.
+
+    Parameters
+    ----------
+    runs
+        The number of sets of measurements. Each is drawn from the same true trajectories.
+    seed
+        The same seed gives the same result, on any number of workers.
+    pruning
+        The pruned filter's rule: "paper" or "joint".
+    campaign
+        Where the runs are made.
+    twins_apart
+        The model has two identical birth components. By default the first takes every lone birth,
+        which leaves the density on sets of trajectories as it is. If true, they share those
+        births, and the tied hypotheses that result defeat the paper's rule.
+
+    Returns
+    -------
+    ErrorTable
+        The errors of the trajectory filter, with windows of 1, 2 and 5 scans, and of the
+        delta-GLMB filter. Its `to_dict` gives their root mean squares beside the published ones.
+
+    Raises
+    ------
+    InputError
+        If `runs` is not from 1 to 100,000, or the seed is negative.
+
+    Examples
+    --------
+    >>> table = st.reproduce_two_dimensional(runs=20, pruning="joint")  # doctest: +SKIP
+    >>> print(table.to_dict())  # doctest: +SKIP
+    """
     seed, runs = validate.whole(seed, "seed", 0), validate.whole(runs, "runs", 1, 100_000)
     tasks = [
         {"seed": seed, "run": run, "pruning": pruning, "twins_apart": twins_apart}
