@@ -24,7 +24,8 @@ class Draws:
     birth `component` counts from 1.
     `associations` is (rows, steps): a measurement, 0 for a missed detection, or `ABSENT`.
     With a `MultiSensorModel` it has a third axis, for the sensor.
-    `states` is (rows, steps, n), or (rows, steps) in a finite model; 0 where absent.
+    `states` is (rows, steps, n), or (rows, steps) in a finite model; 0 where absent. A sampler of
+    histories leaves a placeholder in it, until `StateSampler.fill` draws the states.
     """
 
     log_weight: Floats

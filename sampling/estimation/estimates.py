@@ -110,10 +110,10 @@ class _Ratio:
         return value, np.sqrt(spread * count / max(count - 1, 1))
 
 
-def answers_from(scenario: Scenario, tallies: Tallies, measured: bool = True) -> Answers:
+def answers_from(scenario: Scenario, tallies: Tallies, associated: bool = True) -> Answers:
     """Every key that the tallies determine, with its standard error.
 
-    Pass `measured=False` for draws that have no associations, to leave out the keys of `MEASURED`.
+    Pass `associated=False` for draws that have no associations, to leave out `ASSOCIATION_KEYS`.
     """
     ratio, steps = _Ratio(tallies["total",]), range(scenario.steps)
     pairs: dict[str, Any] = {key: [ratio(tallies[key, k]) for k in steps] for key in STEPWISE}
@@ -138,10 +138,10 @@ def answers_from(scenario: Scenario, tallies: Tallies, measured: bool = True) ->
     if ("association", 0) in tallies:
         value["labels"], error["labels"] = _labels(scenario, tallies, ratio)
     answers = Answers(**value, standard_error=Answers(**error))
-    return answers if measured else answers.only(value.keys() - MEASURED)
+    return answers if associated else answers.only(value.keys() - ASSOCIATION_KEYS)
 
 
-MEASURED = frozenset(
+ASSOCIATION_KEYS = frozenset(
     {"clutter_probability", "first_detection_probability", "same_target_probability", "labels"}
 )
 """The keys that need each trajectory's associations."""

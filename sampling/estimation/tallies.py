@@ -18,7 +18,11 @@ from settraj.model.scenario import Scenario
 
 Key = tuple[str | int, ...]
 Tallies = dict[Key, Floats]
-"""Arrays whose first axis is the replicate. The key ("total",) holds the sum of the weights."""
+"""Arrays whose first axis is the replicate. A key is a name, with any step index or query.
+
+("total",) holds the sum of the weights. ("weight", k), ("total", k) and ("scatter", k) are the
+fields of the `Moments` of the states at the step of index k.
+"""
 Densities = Callable[[Draws, Point], Floats | None]
 """Each trajectory's density at a point, given its history; `None` if one of them has none."""
 MOST_LABEL_NUMBERS = 20_000

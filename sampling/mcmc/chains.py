@@ -31,7 +31,7 @@ def dispersed_starts(scenario: Scenario, chains: int, rng: Generator) -> Draws:
     raise LimitError("no starting point explains the measurements; they may be impossible")
 
 
-def fingerprints(draws: Draws) -> Ints:
+def history_hashes(draws: Draws) -> Ints:
     """A number for each draw, equal for draws with the same histories."""
     first, kind = unique_rows(np.column_stack([draws.component, draws.by_scan]))
     marks = np.random.default_rng(0).integers(2**40, size=len(first))
@@ -53,14 +53,14 @@ def refine_chains(
     apart and never move are stuck, while those that had only one possible start may be right.
     """
     chains = len(starts)
-    only_one_start = len(set(fingerprints(starts).tolist())) == 1
+    only_one_start = len(set(history_hashes(starts).tolist())) == 1
     batches: list[Tallies] = []
     watched: list[dict[str, Floats]] = []
     moved = False
     for _ in range(rounds):
         for _ in range(len(batches) or 1):
             draws = advance(first_draws)
-            moved = moved or bool(np.diff(fingerprints(draws).reshape(chains, -1)).any())
+            moved = moved or bool(np.diff(history_hashes(draws).reshape(chains, -1)).any())
             batches.append(tally(scenario, draws, np.ones(len(draws)), chains, densities))
             watched.append(diagnostics.monitored(scenario, draws, chains))
         length = first_draws * len(batches)

@@ -13,7 +13,7 @@ from sampling.estimation.draws import Draws, unique_rows
 from sampling.estimation.estimates import Estimate, answers_from
 from sampling.estimation.tallies import tally
 from sampling.forward.process import Generator
-from sampling.mcmc.chains import dispersed_starts, fingerprints
+from sampling.mcmc.chains import dispersed_starts, history_hashes
 from sampling.mcmc.kernel import MarkovChain, draws_of, rows_of, sweep
 from sampling.mcmc.target import problem_of, workspace_for
 from sampling.paths.states import StateSampler
@@ -60,7 +60,7 @@ def found_sets(scenario: Scenario, rng: Generator) -> Draws:
     first, kind = unique_rows(np.column_stack([draws.owner, draws.component, draws.by_scan]))
     orders = np.bincount(draws.owner[first], gammaln(np.bincount(kind) + 1), len(draws))
     draws = replace(draws, log_weight=np.array(log_densities) - rates - orders)
-    return draws.take(np.unique(fingerprints(draws), return_index=True)[1])
+    return draws.take(np.unique(history_hashes(draws), return_index=True)[1])
 
 
 def lost_history(scenario: Scenario, estimate: Estimate, rng: Generator) -> Loss | None:

@@ -4,6 +4,9 @@ Each returns the new count and the Hastings ratio q(back) / q(forth), which is 0
 not apply. `sampling.mcmc.target` describes a row. Sets are stored as lists in arbitrary order, so
 choosing one of n members has probability 1/n. All randomness comes through `choose`, which lets the
 tests enumerate each move's exact transition matrix.
+
+`k` is the index of a step, but that of a scan in `_holder`, `_free` and `reassign`. With one sensor
+the two are the same.
 """
 
 import numpy as np

@@ -68,25 +68,25 @@ class GaussianBeliefs:
 
     def log_observations(self, scan: SensorScan) -> Floats:
         """[target, association]: the log weight of a miss, and then of causing each measurement."""
-        given, p_detection = as_linear(scan, self.mean.shape[1]), scan.sensor.p_detection
-        signal = np.repeat((given.H @ self.root)[:, None], len(given.noise), axis=1)
-        spread = _root_of_sum(signal, given.noise)
-        residual = given.values - (self.mean @ given.H.T)[:, None]
+        linear, p_detection = as_linear(scan, self.mean.shape[1]), scan.sensor.p_detection
+        signal = np.repeat((linear.H @ self.root)[:, None], len(linear.noise), axis=1)
+        spread = _root_of_sum(signal, linear.noise)
+        residual = linear.values - (self.mean @ linear.H.T)[:, None]
         white = (_inverse(spread) * residual[:, :, None]).sum(axis=3)
         widths = np.abs(np.diagonal(spread, axis1=2, axis2=3)) * np.sqrt(2 * np.pi)
-        log_density = given.log_scale - np.log(widths).sum(axis=2) - (white**2).sum(axis=2) / 2
+        log_density = linear.log_scale - np.log(widths).sum(axis=2) - (white**2).sum(axis=2) / 2
         missed = np.full(len(white), log(1 - p_detection))
         return np.column_stack([missed, log(p_detection) + log_density])
 
     def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
         """The targets numbered by `rows`, each updated by its `association`; 0 is a miss."""
         mean, root, seen = self.mean[rows], self.root[rows], association > 0
-        given, chosen = as_linear(scan, mean.shape[1]), association[seen] - 1
-        m, n = given.H.shape
+        linear, chosen = as_linear(scan, mean.shape[1]), association[seen] - 1
+        m, n = linear.H.shape
         # The triangular root of the covariance of (z, x) holds the gain and the updated root.
-        noise = np.pad(given.noise, [(0, 0), (0, n), (0, 0)])[given.noise_of(chosen)]
-        joint = _root_of_sum(np.vstack([given.H, np.eye(n)]) @ root[seen], noise)
-        residual = given.values[chosen] - mean[seen] @ given.H.T
+        noise = np.pad(linear.noise, [(0, 0), (0, n), (0, 0)])[linear.noise_of(chosen)]
+        joint = _root_of_sum(np.vstack([linear.H, np.eye(n)]) @ root[seen], noise)
+        residual = linear.values[chosen] - mean[seen] @ linear.H.T
         white = _inverse(joint[:, :m, :m]) @ residual[..., None]
         mean[seen] += (joint[:, m:, :m] @ white)[..., 0]
         root[seen] = joint[:, m:, m:]

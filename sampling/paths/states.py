@@ -147,9 +147,9 @@ class StateSampler:
     def _patterns(self, draws: Draws, rows: Ints) -> Iterator[tuple[_Pattern, Ints]]:
         """Each pattern that occurs among these `rows` of `draws`, with the rows that have it."""
         columns = [draws.start[rows], draws.component[rows]]
-        for i, given in self._linear.items():
+        for i, linear in self._linear.items():
             claims = draws.by_scan[:, i][rows]
-            columns.append(np.where(claims > 0, given.noise_of(claims - 1), -1))
+            columns.append(np.where(claims > 0, linear.noise_of(claims - 1), -1))
         table = np.array(columns).T
         first, kind = unique_rows(table)
         for number, members in groups(kind.astype(np.min_scalar_type(len(first)))):  # sorts faster
@@ -168,12 +168,12 @@ class StateSampler:
             now[born] = self.process.newborn(rng, k + 1, draws.component[born])
             now[older] = self.process.move(rng, k + 1, states[k - 1].take(older, axis=0))
             for i in filter(self._linear.__contains__, range(k * sensors, (k + 1) * sensors)):
-                given, seen = self._linear[i], np.flatnonzero(draws.by_scan[:, i] > 0)
+                linear, seen = self._linear[i], np.flatnonzero(draws.by_scan[:, i] > 0)
                 chosen, detected[seen] = draws.by_scan[:, i][seen] - 1, True
-                white = rng.standard_normal((len(seen), len(given.H)))
-                roots = given.noise.take(given.noise_of(chosen), axis=0)
-                residual = given.values.take(chosen, axis=0) - now.take(seen, axis=0) @ given.H.T
-                innovations[i] = np.zeros((len(start), len(given.H)))
+                white = rng.standard_normal((len(seen), len(linear.H)))
+                roots = linear.noise.take(linear.noise_of(chosen), axis=0)
+                residual = linear.values.take(chosen, axis=0) - now.take(seen, axis=0) @ linear.H.T
+                innovations[i] = np.zeros((len(start), len(linear.H)))
                 innovations[i][seen] = residual - np.einsum("rij,rj->ri", roots, white)
         for pattern, rows in self._patterns(draws, np.flatnonzero(detected)):
             stacked = np.hstack([innovations[i].take(rows, axis=0) for i, _ in pattern.seen])

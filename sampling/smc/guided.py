@@ -1,8 +1,8 @@
 """Sequential Monte Carlo over sets of trajectories, with proposals guided by the measurements.
 
-A particle is a set of histories: a birth, and an association at each step since. It proposes
-deaths, detections and births with the new scan in view, which is what lets it follow R = 1e-4 or
-certain detection. The states are integrated out by Kalman steps, each done once for a history
+A particle is a set of histories, each a birth and an association at each step since. Deaths,
+detections and births are proposed given the new scan, so the weights survive a very precise sensor
+or certain detection. The states are integrated out by Kalman steps, each done once for a history
 however many particles hold it. Whole paths are drawn at the end, given their measurements.
 
 Deaths and births are proposed with the scan of the sensor that detects best. The other sensors'

@@ -25,14 +25,14 @@ def resample(
     evidence.
     """
     table = log_weight.reshape(replicates, -1)
-    blind = np.isfinite(table) * (1.0 if favour is None else favour.reshape(table.shape))
+    unweighted = np.isfinite(table) * (1.0 if favour is None else favour.reshape(table.shape))
     size = table.shape[1]
     ancestors, weights = np.arange(table.size).reshape(table.shape), table.copy()
-    for r in np.flatnonzero(blind.any(axis=1)):
+    for r in np.flatnonzero(unweighted.any(axis=1)):
         row = table[r]
-        chance = (1 - defensive) * np.exp(row - log_sum(row)) + defensive * blind[r] / blind[
+        chance = (1 - defensive) * np.exp(row - log_sum(row)) + defensive * unweighted[
             r
-        ].sum()
+        ] / unweighted[r].sum()
         cumulative = np.cumsum(chance)
         levels = (np.arange(1, size + 1) - rng.random()) / size * cumulative[-1]
         chosen = np.searchsorted(cumulative, levels)

@@ -49,12 +49,12 @@ def refine_weighted(
     seed: np.random.SeedSequence,
     rounds: int,
     densities: Densities | None = None,
-    measured: bool = True,
+    associated: bool = True,
 ) -> Iterator[Estimate]:
     """Estimates from twice as many replicates in each of `rounds`.
 
     It stops early if the weights have collapsed so far that the remaining rounds could not help.
-    `densities` estimates intensities at points, and `measured` says whether the draws have
+    `densities` estimates intensities at points, and `associated` says whether the draws have
     associations.
     """
 
@@ -71,14 +71,14 @@ def refine_weighted(
     results: list[_Result] = []
     for number in range(rounds):
         results += in_threads(run, seed.spawn(len(results) or FIRST_REPLICATES // BATCH))
-        estimate = _estimate(scenario, name, results, measured)
+        estimate = _estimate(scenario, name, results, associated)
         yield estimate
         at_best = estimate.effective_draws * 2 ** (rounds - 1 - number)
         if number and at_best < FEWEST_EFFECTIVE_DRAWS:
             return
 
 
-def _estimate(scenario: Scenario, name: str, results: list[_Result], measured: bool) -> Estimate:
+def _estimate(scenario: Scenario, name: str, results: list[_Result], associated: bool) -> Estimate:
     """Pool the batches so far, on one scale of weights, and diagnose the result."""
     peak = max(result.peak for result in results)
     scales = [np.exp(result.peak - peak) if np.isfinite(peak) else 0.0 for result in results]
@@ -86,7 +86,7 @@ def _estimate(scenario: Scenario, name: str, results: list[_Result], measured: b
         {k: v * s for k, v in r.tallies.items()} for r, s in zip(results, scales, strict=True)
     ]
     tallies = side_by_side(scaled)
-    answers, totals = answers_from(scenario, tallies, measured), tallies["total",]
+    answers, totals = answers_from(scenario, tallies, associated), tallies["total",]
     count, total, replicates = sum(result.count for result in results), totals.sum(), len(totals)
     effective, problems, diagnostics = 0.0, ["no draw explains the measurements"], {}
     if total > 0:

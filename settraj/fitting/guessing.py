@@ -9,14 +9,14 @@ from settraj.base.arrays import Floats
 from settraj.fitting.parameters import Extent, Parameters
 from settraj.fitting.timing import Timeline
 
-SPEEDS, NOISES = (2.0, 0.5, 0.12, 0.03), (0.6, 0.15)
+MOVE_RATIOS, NOISE_RATIOS = (2.0, 0.5, 0.12, 0.03), (0.6, 0.15)
 """A target's guessed move in one step, as a multiple of the distance between nearest neighbours;
 and the guessed measurement noise, as a multiple of that move. Most moves are guessed below 1,
 since clutter makes neighbours seem further apart than targets move."""
 
 
 def initial_guesses(timeline: Timeline, extent: Extent) -> list[Parameters]:
-    """A guess for each of `SPEEDS` and `NOISES`. One should be near enough to find some tracks."""
+    """A guess for each pair of ratios. One of them should be near enough to find some tracks."""
     length, count = (
         float(np.median(timeline.lengths)),
         float(np.mean([len(s) for s in timeline.scans])),
@@ -33,7 +33,7 @@ def initial_guesses(timeline: Timeline, extent: Extent) -> list[Parameters]:
             births=count / 50,
             at_start=max(len(timeline.scans[0]), 1) * 2 / 3,
         )
-        for speed, noise in itertools.product(SPEEDS, NOISES)
+        for speed, noise in itertools.product(MOVE_RATIOS, NOISE_RATIOS)
     ]
 
 

@@ -11,10 +11,10 @@ from settraj.model.trajectories import TrajectorySet
 
 FEWEST = 3
 """A track of fewer detections counts as clutter: constant velocity can join any two points."""
-PRIOR = 2.0
+PRIOR_COUNT = 2.0
 """The guess counts as this many observations, which keeps a small table's parameters sensible."""
-MOST_DISCOUNT = 0.75
-"""Runs of misses may lower p_D to this share of it. Any lower, and lost tracks would linger."""
+LEAST_DETECTION_SHARE = 0.75
+"""The fit to gaps may lower p_D to this share of its estimate. Any lower, and tracks linger."""
 _RATIOS = np.logspace(-6, 3, 37)
 """The candidates for the ratio of one step's process variance to the measurement variance."""
 
@@ -46,17 +46,19 @@ def reestimate(
     detections, spans = sum(map(len, paths)), int((last - first + 1).sum())
 
     def share(count: float, total: float, prior: float) -> float:
-        """`count / total`, with `PRIOR` more observations whose mean is `prior`."""
-        return float((count + PRIOR * prior) / (total + PRIOR))
+        """`count / total`, with `PRIOR_COUNT` more observations whose mean is `prior`."""
+        return float((count + PRIOR_COUNT * prior) / (total + PRIOR_COUNT))
 
     # A track is always detected at both of its ends, so those say nothing about p_D.
     p_detection = share(detections - 2 * len(paths), spans - 2 * len(paths), guess.p_detection)
     if tolerant:
         # For independent misses, the lengths L of their runs have 2 E[L] / E[L + L²] = p_D.
         runs = np.array([b[0] - a[0] - 1 for path in paths for a, b in itertools.pairwise(path)])
-        few = PRIOR + detections / 50  # a handful of gaps among many detections proves nothing
+        few = (
+            PRIOR_COUNT + detections / 50
+        )  # a handful of gaps among many detections proves nothing
         from_runs = (runs.sum() + few * p_detection) / ((runs + runs**2).sum() / 2 + few)
-        p_detection = float(np.clip(from_runs, MOST_DISCOUNT * p_detection, p_detection))
+        p_detection = float(np.clip(from_runs, LEAST_DETECTION_SHARE * p_detection, p_detection))
     # Tracks this near the first or last scan count as present at the start, or alive at the end.
     early = first < FEWEST - 1
     deaths, clutter = (last < steps - FEWEST + 1).sum(), sum(map(len, timeline.scans)) - detections
@@ -65,11 +67,11 @@ def reestimate(
     thinned = [path[i::3] for path in paths for i in range(3) if len(path[i::3]) >= FEWEST]
     is_thinned = tolerant and 2 * sum(map(len, thinned)) > detections
     noise, process_noise = _noises(thinned if is_thinned else paths, timeline, guess, tolerant)
-    squares = np.square(velocities).sum(axis=0) + PRIOR * guess.speed**2
+    squares = np.square(velocities).sum(axis=0) + PRIOR_COUNT * guess.speed**2
     return Parameters(
         noise=np.maximum(noise, extent.resolution / np.sqrt(12)),
         process_noise=process_noise,
-        speed=np.sqrt(squares / (len(paths) + PRIOR)),
+        speed=np.sqrt(squares / (len(paths) + PRIOR_COUNT)),
         p_detection=p_detection,
         p_survival=1 - share(deaths, spans, 1 - guess.p_survival),
         clutter=float((clutter + 1) / steps),
@@ -102,8 +104,8 @@ def _noises(
     gap = now - before
     # pp, pv and vv are the covariance of position and velocity, here after two detections.
     velocity, pp, pv, vv = (position - start) / gap, 1 + 0 * gap, 1 / gap, 2 / gap**2 + q * gap / 3
-    squares, log_spread, count = PRIOR * guess.noise**2, 0.0, PRIOR
-    fourths = 3 * PRIOR * guess.noise**4
+    squares, log_spread, count = PRIOR_COUNT * guess.noise**2, 0.0, PRIOR_COUNT
+    fourths = 3 * PRIOR_COUNT * guess.noise**4
     for i in range(2, len(paths[0])):
         time, value = detections(i)
         now, position, velocity, pp, pv, vv = (

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sampling.estimation.draws import Draws
-from sampling.estimation.estimates import MEASURED, answers_from
+from sampling.estimation.estimates import ASSOCIATION_KEYS, answers_from
 from sampling.estimation.tallies import tally
 from sampling.forward.process import Process
 from settraj.answers.keys import KEYS, Answers
@@ -117,7 +117,9 @@ def answers_of_sets(
     answers = answers_from(scenario, tally(scenario, draws, weight, blocks, labelled=labelled))
 
     keys = set(KEYS) - (set() if are_draws else _NEEDS_DRAWS)
-    keys -= (set() if associated else MEASURED - {"labels"}) | (_ABOUT_STATES if as_pmfs else set())
+    keys -= (set() if associated else ASSOCIATION_KEYS - {"labels"}) | (
+        _ABOUT_STATES if as_pmfs else set()
+    )
     unknown = {"association": not associated, "cov": not are_draws, "mean": as_pmfs}
     answers = _without_in_labels(answers.only(keys), [k for k, drop in unknown.items() if drop])
     owners = np.repeat(np.arange(len(sets)), [len(members) for members in sets])

@@ -21,7 +21,7 @@ from validation.studies.faulty_shared_code import SHARED_FAULTS
 from validation.studies.faulty_theory import THEORY_FAULTS
 from validation.studies.results import Study, StudyTable, Task
 from validation.theory.statements import STATEMENTS, check_statement
-from validation.theory.subject import Models
+from validation.theory.subject import Scenarios
 from validation.verify.sequential import UNCONFIRMED
 from validation.verify.sources import Source
 from validation.verify.verification import Run, cross_check
@@ -63,11 +63,11 @@ def plant(task: Task) -> list[str]:
     """Plant one fault, run `verify` or `theory` on it, and return its row of the table."""
     name, seed = task["fault"], np.random.SeedSequence(task["seed"])
     if task["side"] == "theory":
-        models = Models(task["seed"])
+        scenarios = Scenarios(task["seed"])
         failed = [
             s.name
             for s in STATEMENTS
-            if check_statement(s, THEORY_FAULTS[name], models).verdict == "fail"
+            if check_statement(s, THEORY_FAULTS[name], scenarios).verdict == "fail"
         ]
         return [name, "fail" if failed else "pass", "; ".join(failed)]
     if task["side"] == "sampler":

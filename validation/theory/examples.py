@@ -18,7 +18,7 @@ from settraj.model.regions import Region, Visit
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.theory.integrals import ALPHA, DRAWS
-from validation.theory.subject import Models, Sides, Subject
+from validation.theory.subject import Scenarios, Sides, Subject
 
 THREE_TRAJECTORIES = TrajectorySet(
     [
@@ -37,7 +37,7 @@ def _two_lanes(steps: int) -> Scenario:
     return Scenario("two lanes", model, [LANES] * steps)
 
 
-def example_1(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_1(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The targets at steps 1 and 5 of the paper's three trajectories."""
     for step, stated in ((1, [0.5, 1.0]), (5, [1.0, 3.0])):
         states = sorted(np.asarray(x).item() for x in subject.targets_at(THREE_TRAJECTORIES, step))
@@ -45,7 +45,7 @@ def example_1(subject: Subject, models: Models) -> Iterator[Sides]:
             yield Sides(f"a target at step {step}", ours, theirs)
 
 
-def example_2(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_2(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Two targets that are born alike: either labelling has the density 1/2 at every step."""
     stages = list(subject.steps(_two_lanes(5)))
     for step, labels in itertools.product(range(1, 6), itertools.permutations([(1, 1), (1, 2)])):
@@ -54,7 +54,7 @@ def example_2(subject: Subject, models: Models) -> Iterator[Sides]:
             yield Sides(f"{kind} at step {step}", density, 0.5)
 
 
-def example_3(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_3(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Written as sequences of labelled sets, two targets need 8 terms over 2 steps, and 64 over 5.
 
     A term is an argument of density above 0, with each step's two targets in some order.
@@ -78,7 +78,7 @@ def example_3(subject: Subject, models: Models) -> Iterator[Sides]:
         yield Sides(f"each term over {steps} steps", max(values), 0.5)
 
 
-def example_4(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_4(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Written as a set of trajectories, the same two targets need only 2 terms."""
     posterior = subject.posterior(_two_lanes(5))
     paths = [Trajectory(1, states) for states in itertools.product(LANES, repeat=5)]
@@ -87,7 +87,7 @@ def example_4(subject: Subject, models: Models) -> Iterator[Sides]:
     yield Sides("each term", max(values), 1.0)
 
 
-def example_5(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_5(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """One trajectory with probability 0.9 and two with 0.1, and the probability of a region.
 
     The second coordinate is a constant velocity of 1, which gives the paper's mean (10, 11).
@@ -115,13 +115,13 @@ def example_5(subject: Subject, models: Models) -> Iterator[Sides]:
     )
 
 
-def example_6(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_6(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """One more step of a random walk extends the living trajectories, and changes no past state."""
     process = Process(LinearGaussianModel([[1]], [[0.01]], [[1]], [[1]], 1.0, 1.0))
     now = Draws.from_sets([THREE_TRAJECTORIES], np.zeros(1), process.no_states(6)).take(
         np.zeros(DRAWS, np.int64)
     )
-    later = subject.advance(now, process, 6, models.seed)
+    later = subject.advance(now, process, 6, scenarios.seed)
     yield Sides("trajectories", len(later.owner) / DRAWS, 3)
     yield Sides(
         "change to the past", np.abs(later.states[: 3 * DRAWS, :5] - now.states[:, :5]).max(), 0
@@ -141,7 +141,7 @@ def example_6(subject: Subject, models: Models) -> Iterator[Sides]:
         )
 
 
-def example_7(subject: Subject, models: Models) -> Iterator[Sides]:
+def example_7(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The cardinality and the density of an MBM01 birth with two components."""
     weights = {(): 0.8, (1,): 0.1, (2,): 0.05, (1, 2): 0.05}
     birth = MBM01Birth([Gaussian([-1], [[0.25]]), Gaussian([2], [[4]])], weights)

@@ -15,7 +15,7 @@ from settraj.model.births import MBM01Birth
 from settraj.model.regions import Region
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from validation.judging.intervals import FALSE_ALARM
-from validation.theory.subject import Models, Sides, Subject, linear_gaussian_models
+from validation.theory.subject import Scenarios, Sides, Subject, linear_gaussian_models
 
 DRAWS = 8000
 MOST_SAMPLED_ROWS = 500
@@ -23,9 +23,9 @@ ALPHA = FALSE_ALARM / MOST_SAMPLED_ROWS
 """The probability that one comparison with draws fails falsely."""
 
 
-def normalisation(subject: Subject, models: Models) -> Iterator[Sides]:
+def normalisation(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The set integral as written: Σ_n 1/n! over ordered tuples, or over a quadrature grid."""
-    for scenario in models.finite:
+    for scenario in scenarios.finite:
         posterior = subject.posterior(scenario)
         total = sum(
             subject.density(posterior, members)
@@ -67,11 +67,11 @@ def _frequency(what: str, probability: float, hits: int) -> Sides:
     return Sides(what, hits / DRAWS, probability, abs(bound / DRAWS - probability) + 1e-12)
 
 
-def cardinality_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
+def cardinality_and_draws(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The distributions of the numbers of trajectories and of targets, against exact draws."""
-    for scenario in models.both:
+    for scenario in scenarios.both:
         posterior = subject.posterior(scenario)
-        draws = subject.draw(posterior, DRAWS, models.seed)
+        draws = subject.draw(posterior, DRAWS, scenarios.seed)
         for n, probability in enumerate(posterior.trajectory_cardinality()):
             hits = sum(len(members) == n for members in draws)
             yield _frequency(f"{scenario.name}, {n} trajectories", probability, hits)
@@ -82,11 +82,11 @@ def cardinality_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
             )
 
 
-def regions_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
+def regions_and_draws(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The probabilities of regions, against the share of exact draws that lie in them."""
-    for scenario in (item for item in models.both if item.queries):
+    for scenario in (item for item in scenarios.both if item.queries):
         posterior = subject.posterior(scenario)
-        draws = subject.draw(posterior, DRAWS, models.seed)
+        draws = subject.draw(posterior, DRAWS, scenarios.seed)
         for query in scenario.queries:
             hits = sum(any(map(query.contains, members)) for members in draws)
             yield _frequency(
@@ -99,9 +99,9 @@ def regions_and_draws(subject: Subject, models: Models) -> Iterator[Sides]:
         )
 
 
-def regions_and_integrals(subject: Subject, models: Models) -> Iterator[Sides]:
+def regions_and_integrals(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The probabilities of regions, against the set integral over them, in finite models."""
-    for scenario in (item for item in models.finite if item.queries):
+    for scenario in (item for item in scenarios.finite if item.queries):
         posterior, general = subject.posterior(scenario), general_posterior(scenario)
         for name, region in (general.answers(scenario.queries).regions or {}).items():
             query = next(query for query in scenario.queries if query.name == name)

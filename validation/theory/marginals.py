@@ -18,7 +18,7 @@ from settraj.model import normal
 from settraj.model.models import Model
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
-from validation.theory.subject import Comparison, Models, Sides, State, Subject
+from validation.theory.subject import Comparison, Scenarios, Sides, State, Subject
 
 PREDICTED, UPDATED = 0, 1
 POINTS = 25
@@ -31,9 +31,9 @@ def _cut(members: TrajectorySet, step: int) -> tuple[list[State], list[tuple[int
     return [t.state_at(step) for t in present], [(t.start, t.component or 0) for t in present]
 
 
-def defining_integral(subject: Subject, models: Models) -> Iterator[Sides]:
+def defining_integral(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Theorem 2's multitarget density against its defining set integral, in finite models."""
-    for scenario in models.finite:
+    for scenario in scenarios.finite:
         posterior, general = subject.posterior(scenario), general_posterior(scenario)
         for step in range(1, scenario.steps + 1):
             for states, value in general.targets(step).items():
@@ -42,18 +42,18 @@ def defining_integral(subject: Subject, models: Models) -> Iterator[Sides]:
 
 
 def unlabelled_diagram(stage: int) -> Comparison:
-    """Filtering trajectories and then marginalising equals filtering sets of targets.
+    """Theorem 2's diagram commutes: marginalised trajectories equal the filtered sets of targets.
 
     The two are compared after the prediction or after the update, as `stage` says.
     """
 
-    def compare(subject: Subject, models: Models) -> Iterator[Sides]:
-        for scenario in models.both:
+    def compare(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
+        for scenario in scenarios.both:
             targets = TargetDensity(scenario.model)
             for step, stages in enumerate(subject.steps(scenario), 1):
                 predicted = targets.predict()
                 targets = predicted.update(scenario.scans[step - 1])
-                for members in stages[stage].draw(POINTS, models.seed):
+                for members in stages[stage].draw(POINTS, scenarios.seed):
                     states = _cut(members, step)[0]
                     theirs = math.exp((predicted, targets)[stage].log_density(states))
                     ours = subject.target_density(stages[stage], step, states)
@@ -68,11 +68,11 @@ def labelled_diagram(stage: int) -> Comparison:
     The two are compared after the prediction or after the update, as `stage` says.
     """
 
-    def compare(subject: Subject, models: Models) -> Iterator[Sides]:
-        for scenario in models.both:
+    def compare(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
+        for scenario in scenarios.both:
             both = zip(subject.steps(scenario), filter_glmb(scenario), strict=True)
             for step, (ours, theirs) in enumerate(both, 1):
-                for members in ours[stage].draw(POINTS, models.seed):
+                for members in ours[stage].draw(POINTS, scenarios.seed):
                     cut = _cut(members, step)
                     expected = math.exp(theirs[stage].log_density(*cut))
                     computed = subject.target_density(ours[stage], step, *cut)
@@ -81,11 +81,11 @@ def labelled_diagram(stage: int) -> Comparison:
     return compare
 
 
-def dropping_labels(subject: Subject, models: Models) -> Iterator[Sides]:
+def dropping_labels(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The labelled density is Bayes' rule, and its sum over labels is the unlabelled one."""
-    for scenario in models.both:
+    for scenario in scenarios.both:
         posterior = subject.posterior(scenario)
-        for members in posterior.draw(POINTS, models.seed):
+        for members in posterior.draw(POINTS, scenarios.seed):
             choices = [
                 range(1, len(scenario.model.at(t.start).birth.components) + 1) for t in members
             ]
@@ -139,9 +139,9 @@ def _state_density(model: Model, t: Trajectory, step: int) -> float:
     return math.exp(normal.log_density(x - mean, cov))
 
 
-def delta_glmb(subject: Subject, models: Models) -> Iterator[Sides]:
+def delta_glmb(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The weight of each delta-GLMB component is that of the global hypotheses it gathers."""
-    for scenario in models.both:
+    for scenario in scenarios.both:
         gathered: dict[object, float] = defaultdict(float)
         for hypothesis in subject.posterior(scenario).hypotheses(None):
             tracks = hypothesis.trajectories
@@ -177,9 +177,9 @@ def _decisions(posterior: EnumeratedPosterior) -> Iterator[tuple[tuple[str, ...]
         yield tuple(map(" ".join, words)), hypothesis.log_weight + posterior.log_evidence
 
 
-def mht(subject: Subject, models: Models) -> Iterator[Sides]:
+def mht(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The global hypotheses are the leaves of MHT's tree, and their weights its path scores."""
-    for scenario in models.both:
+    for scenario in scenarios.both:
         tree, ours = hypothesis_tree(scenario), dict(_decisions(subject.posterior(scenario)))
         paths = [
             p

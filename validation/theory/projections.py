@@ -12,7 +12,7 @@ from settraj.files.bundled import bundled_scenario
 from settraj.model import normal
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
-from validation.theory.subject import Comparison, Models, Sides, Subject, linear_gaussian_models
+from validation.theory.subject import Comparison, Scenarios, Sides, Subject, linear_gaussian_models
 
 LARGEST_COUNT = 60
 """Where the textbook CPHD filter cuts its count off. The models here expect a few targets."""
@@ -109,8 +109,8 @@ def textbook(scenario: Scenario, name: str) -> Iterator[dict[str, Floats | float
 def against_textbook(name: str) -> Comparison:
     """The comparison of our filter "phd" or "cphd" with its textbook equations."""
 
-    def compare(subject: Subject, models: Models) -> Iterator[Sides]:
-        for scenario in [bundled_scenario("poisson-2d"), *models.gaussian]:
+    def compare(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
+        for scenario in [bundled_scenario("poisson-2d"), *scenarios.gaussian]:
             both = zip(subject.filtered(scenario, name), textbook(scenario, name), strict=True)
             for step, (ours, theirs) in enumerate(both, 1):
                 for key, values in theirs.items():
@@ -137,12 +137,12 @@ def listed_marginals(track: Floats, free: Floats) -> tuple[Floats, Floats]:
     return by_track, by_measurement
 
 
-def propagation_on_trees(subject: Subject, models: Models) -> Iterator[Sides]:
+def propagation_on_trees(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Belief propagation is exact where the graph of possible pairs has no loop.
 
     Tracks and measurements join a random tree in turn, and a pair outside it has weight zero.
     """
-    rng = np.random.default_rng(models.seed)
+    rng = np.random.default_rng(scenarios.seed)
     for tree in range(1, 13):
         size = int(rng.integers(2, 5))
         track, free = np.zeros((size, 1 + size)), rng.lognormal(size=size)

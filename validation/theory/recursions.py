@@ -13,12 +13,12 @@ from exact.witnesses.general.recursion import SetDensity, general_posterior
 from settraj.base.arrays import Floats
 from settraj.model import normal
 from settraj.model.scenario import Scenario
-from validation.theory.subject import Models, Sides, Subject, linear_gaussian_models
+from validation.theory.subject import Scenarios, Sides, Subject, linear_gaussian_models
 
 
-def general_prediction(subject: Subject, models: Models) -> Iterator[Sides]:
+def general_prediction(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Theorem 1's product against the set integral of the transition density, at every set."""
-    for scenario in models.finite:
+    for scenario in scenarios.finite:
         for step in range(1, scenario.steps + 1):
             before, model = general_posterior(scenario.up_to(step - 1)), scenario.model.at(step)
             assert model.is_finite
@@ -40,17 +40,17 @@ def _pointwise(
         yield Sides(f"{name}, step {general.step}", subject.density(posterior, members), value)
 
 
-def prediction(subject: Subject, models: Models) -> Iterator[Sides]:
+def prediction(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Lemma 1's predicted density against the general recursion, in finite models."""
-    for scenario in models.finite:
+    for scenario in scenarios.finite:
         for k, (predicted, _) in enumerate(subject.steps(scenario)):
             general = general_posterior(scenario.up_to(k)).predict()
             yield from _pointwise(subject, scenario.name, predicted, general)
 
 
-def update(subject: Subject, models: Models) -> Iterator[Sides]:
+def update(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """Lemma 2's updated density and evidence against the general recursion, in finite models."""
-    for scenario in models.finite:
+    for scenario in scenarios.finite:
         for k, (_, posterior) in enumerate(subject.steps(scenario), 1):
             general = general_posterior(scenario.up_to(k))
             yield from _pointwise(subject, scenario.name, posterior, general)
@@ -102,9 +102,9 @@ def _log_prior(scenario: Scenario, tracks: tuple[TrajectoryHypothesis, ...]) -> 
     return total
 
 
-def gaussian_implementation(subject: Subject, models: Models) -> Iterator[Sides]:
+def gaussian_implementation(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The heaviest hypotheses' paths and weights, against dense Gaussian conditioning."""
-    for scenario in models.gaussian:
+    for scenario in scenarios.gaussian:
         posterior, likelihoods = subject.posterior(scenario), dict[TrajectoryHypothesis, float]()
         for hypothesis in posterior.hypotheses(300):
             for track in (t for t in hypothesis.trajectories if t not in likelihoods):

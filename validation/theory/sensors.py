@@ -10,7 +10,7 @@ from settraj.model.clutter import UniformClutter
 from settraj.model.models import MultiSensorModel
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor
-from validation.theory.subject import Models, Sides, Subject, linear_gaussian_models
+from validation.theory.subject import Scenarios, Sides, Subject, linear_gaussian_models
 
 
 def _in_every_order(scenario: Scenario, rng: np.random.Generator) -> Iterator[Scenario]:
@@ -29,10 +29,10 @@ def _in_every_order(scenario: Scenario, rng: np.random.Generator) -> Iterator[Sc
         yield Scenario(scenario.name, several, zip(*(scans[s] for s in order), strict=True))
 
 
-def order_of_sensors(subject: Subject, models: Models) -> Iterator[Sides]:
+def order_of_sensors(subject: Subject, scenarios: Scenarios) -> Iterator[Sides]:
     """The evidence, and the density at some drawn sets, are the same in all six orders."""
-    rng = np.random.default_rng(models.seed)
-    for scenario in models.gaussian[:2]:
+    rng = np.random.default_rng(scenarios.seed)
+    for scenario in scenarios.gaussian[:2]:
         first, *others = map(subject.posterior, _in_every_order(scenario, rng))
         drawn = [members.unlabelled() for members in first.draw(4, rng)]
         for other in others:

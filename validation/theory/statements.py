@@ -9,7 +9,7 @@ from validation.judging.intervals import FALSE_ALARM
 from validation.judging.verdicts import Check, Report, versions
 from validation.theory import examples, integrals, marginals, projections, recursions, sensors
 from validation.theory.marginals import PREDICTED, UPDATED
-from validation.theory.subject import Comparison, Models, Sides, Subject
+from validation.theory.subject import Comparison, Scenarios, Sides, Subject
 
 TOLERANCE = 1e-9
 """The relative error allowed between two exact sides. A value below 1e-3 counts as 1e-3."""
@@ -184,9 +184,9 @@ def _excess(sides: Sides) -> float:
     return math.inf if math.isnan(excess) else excess
 
 
-def check_statement(statement: Statement, subject: Subject, models: Models) -> Check:
+def check_statement(statement: Statement, subject: Subject, scenarios: Scenarios) -> Check:
     """The check of one statement, which shows the comparison that came nearest to failing."""
-    compared = list(statement.compare(subject, models))
+    compared = list(statement.compare(subject, scenarios))
     worst = max(compared, key=_excess)
     return Check(
         statement.name,
@@ -228,9 +228,9 @@ def theory(seed: int = 0, progress: Progress = silent) -> Report:
     >>> report.verdict, report.checks[0].name  # doctest: +SKIP
     ('pass', 'Theorem 1 (general prediction)')
     """
-    models, checks = Models(validate.whole(seed, "seed", 0)), []
+    scenarios, checks = Scenarios(validate.whole(seed, "seed", 0)), []
     for statement in STATEMENTS:
-        checks.append(check_statement(statement, Subject(), models))
+        checks.append(check_statement(statement, Subject(), scenarios))
         progress("checking the paper", len(checks), len(STATEMENTS))
     note = (
         f"Two exact sides must agree to {TOLERANCE:g} of their size. The chance of a false alarm "

@@ -1,4 +1,4 @@
-"""What the theory checks examine, and the models that they examine it on."""
+"""What the theory checks examine, and the scenarios that they examine it on."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Models:
+class Scenarios:
     """The small scenarios on which statements are checked: `finite` ones and `gaussian` ones.
 
     Each list has one bundled scenario, and three random ones from `seed`.
@@ -133,7 +133,7 @@ class Models:
 
 
 def linear_gaussian_models(scenario: Scenario) -> list[LinearGaussianModel]:
-    """The model in force at each step of one of `Models.gaussian`."""
+    """The model in force at each step of one of `Scenarios.gaussian`."""
     return [model for model in scenario.models() if model.kind == "linear_gaussian"]
 
 
@@ -151,5 +151,5 @@ class Sides:
     margin: float | None = None
 
 
-Comparison = Callable[[Subject, Models], Iterator[Sides]]
+Comparison = Callable[[Subject, Scenarios], Iterator[Sides]]
 """Computes both sides of one statement, at every point at which it is checked."""

@@ -24,7 +24,7 @@ MOST_TARGET_HYPOTHESES = 60_000
 BRUTE_FORCE = "brute force"
 
 
-def _rows(
+def _checks(
     name: str, against: str, exact: Answers, other: Answers, items: Iterable[Pair | Mismatch]
 ) -> Iterator[tuple[Pair | Mismatch, Check]]:
     """The check called `name` of each pair of numbers, with that pair.
@@ -33,14 +33,14 @@ def _rows(
     """
     strict, lenient = Judge(exact, other, TOLERANCE), Judge(exact, other, ROUNDING_DOUBT)
     for item in items:
-        if row := strict(name, item):
-            if row.verdict == "fail" and not _fails(lenient(name, item)):
-                row = replace(row, verdict="inconclusive", detail="rounding could explain it")
-            yield item, replace(row, extra={"against": against})
+        if check := strict(name, item):
+            if check.verdict == "fail" and not _fails(lenient(name, item)):
+                check = replace(check, verdict="inconclusive", detail="rounding could explain it")
+            yield item, replace(check, extra={"against": against})
 
 
-def _fails(row: Check | None) -> bool:
-    return row is not None and row.verdict == "fail"
+def _fails(check: Check | None) -> bool:
+    return check is not None and check.verdict == "fail"
 
 
 def _first_steps(
@@ -49,7 +49,7 @@ def _first_steps(
     """Compare `filtered` with another derivation of it, for as many `steps` as that reached."""
     assert exact.filtered is not None
     ours, theirs = Answers(filtered=exact.filtered[: len(steps)]), Answers(filtered=tuple(steps))
-    return (row for _, row in _rows(name, against, exact, theirs, pair(ours, theirs)))
+    return (check for _, check in _checks(name, against, exact, theirs, pair(ours, theirs)))
 
 
 def marginalisation(scenario: Scenario, exact: Answers, notes: list[str]) -> Iterator[Check]:
@@ -92,20 +92,20 @@ def last_step(exact: Answers) -> Iterator[Check]:
     cut = Answers(
         filtered=(*[FilteredStep()] * (len(exact.filtered) - 1), FilteredStep(**smoothed))
     )
-    return (row for _, row in _rows("marginalisation", "last step", exact, cut, pair(exact, cut)))
+    return (c for _, c in _checks("marginalisation", "last step", exact, cut, pair(exact, cut)))
 
 
 def other_engine(scenario: Scenario, exact: Answers) -> Iterator[Check]:
     """Check against the engine that did not give `exact`, enumeration or sum-product.
 
-    It is skipped if that engine would be slow. Each key gets one row, for its worst number.
+    It is skipped if that engine would be slow. Each key gets one check, for its worst number.
     """
     used = (exact.about or {}).get("method")
     method = "enumerate" if used == "sum-product" else "sum-product"
     if not is_quick(scenario, method):
         return
     other, worst = solve(scenario, method), dict[str, Check]()
-    for item, row in _rows("engines", method, exact, other, pair(exact, other)):
-        if item.place.key not in worst or row.closeness > worst[item.place.key].closeness:
-            worst[item.place.key] = row
+    for item, check in _checks("engines", method, exact, other, pair(exact, other)):
+        if item.place.key not in worst or check.closeness > worst[item.place.key].closeness:
+            worst[item.place.key] = check
     yield from worst.values()

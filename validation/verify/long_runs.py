@@ -21,7 +21,7 @@ from validation.verify import exact_checks
 from validation.verify.sequential import SequentialTest
 from validation.verify.sources import Source
 
-HEAVINESS = 2.0
+TAIL_FACTOR = 2.0
 """The tail factor assumed where there is no exact posterior to measure it on: a kurtosis of 12."""
 
 
@@ -66,8 +66,10 @@ def long_checks(
         f"the first {reached} steps, and the draws the last step and the evidence"
     )
     test = SequentialTest(
-        scenario, [], merged, _refine_last_step, seed, alpha, progress, notes, lambda _: HEAVINESS
+        scenario, [], merged, _refine_last_step, seed, alpha, progress, notes, lambda _: TAIL_FACTOR
     )
     comparisons = test.run(sampler)
     progress(scenario.name, 1, 1)
-    return comparisons[0].estimate, checks + [row for c in comparisons for row in c.rows.values()]
+    return comparisons[0].estimate, checks + [
+        c for each in comparisons for c in each.checks.values()
+    ]

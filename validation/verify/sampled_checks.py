@@ -53,8 +53,8 @@ def sampled(
             extra |= {"standard_error": item.standard_error or 0.0}
         is_placed = place.key == "regions" and str(place.path[1]).startswith(PLACE)
         key = place.field if place.key == "filtered" else place.key
-        if row := judge("marginalisation" if is_placed else NAMES[key], item):
+        if check := judge("marginalisation" if is_placed else NAMES[key], item):
             if estimate.problems:
-                row = replace(row, verdict="inconclusive", detail=estimate.problems[0])
+                check = replace(check, verdict="inconclusive", detail=estimate.problems[0])
             quantity = place.name.replace(PLACE, "").replace(LINK, "")
-            yield place.path, replace(row, quantity=quantity, extra=extra)
+            yield place.path, replace(check, quantity=quantity, extra=extra)

@@ -36,19 +36,19 @@ UNCONFIRMED = "this sampler disagrees, and no other confirms it"
 class SamplerComparison:
     """A sampler's `estimate` after some round, compared with the exact answers.
 
-    `rows` has one check for each number, keyed by that number's path in `Answers`.
+    `checks` has one check for each number, keyed by that number's path in `Answers`.
     """
 
     estimate: Estimate
-    rows: dict[Path, Check]
+    checks: dict[Path, Check]
 
     @property
     def verdict(self) -> Verdict:
-        return combine(row.verdict for row in self.rows.values())
+        return combine(check.verdict for check in self.checks.values())
 
     def failures(self) -> dict[Path, Check]:
-        """The rows whose confidence interval excludes the exact value."""
-        return {path: row for path, row in self.rows.items() if row.verdict == "fail"}
+        """The checks whose confidence interval excludes the exact value."""
+        return {path: check for path, check in self.checks.items() if check.verdict == "fail"}
 
     def confirms(self, other: "SamplerComparison") -> bool:
         """Whether both samplers fail on some one number, on the same side of its exact value."""
@@ -62,9 +62,9 @@ class SamplerComparison:
         estimates none of those numbers.
         """
         ruled_out = [
-            row.estimate is None or not mine.interval[0] <= row.estimate <= mine.interval[1]
-            for path, row in other.failures().items()
-            if (mine := self.rows.get(path)) and mine.interval
+            check.estimate is None or not mine.interval[0] <= check.estimate <= mine.interval[1]
+            for path, check in other.failures().items()
+            if (mine := self.checks.get(path)) and mine.interval
         ]
         return any(ruled_out) or not ruled_out
 
@@ -75,15 +75,15 @@ class SamplerComparison:
         it with, and missing a history can only lower it.
         """
         doubted = {
-            path: replace(row, verdict="inconclusive", detail=UNCONFIRMED)
-            for path, row in self.failures().items()
-            if not (row.name == "evidence" and _is_high(row))
+            path: replace(check, verdict="inconclusive", detail=UNCONFIRMED)
+            for path, check in self.failures().items()
+            if not (check.name == "evidence" and _is_high(check))
         }
-        return replace(self, rows=self.rows | doubted)
+        return replace(self, checks=self.checks | doubted)
 
 
-def _is_high(row: Check) -> bool:
-    return row.estimate is not None and row.exact is not None and row.estimate > row.exact
+def _is_high(check: Check) -> bool:
+    return check.estimate is not None and check.exact is not None and check.estimate > check.exact
 
 
 @dataclass
@@ -140,11 +140,11 @@ class SequentialTest:
             cardinality = estimate.answers.region_cardinality or {}
             asked = {query.name: cardinality[query.name] for query in scenario.queries}
             estimate = replace(estimate, answers=estimate.answers.replace(region_cardinality=asked))
-            rows = sampled(self.reference, estimate, self.alpha / rounds, self.tails)
-            yield SamplerComparison(estimate, dict(rows))
+            checks = sampled(self.reference, estimate, self.alpha / rounds, self.tails)
+            yield SamplerComparison(estimate, dict(checks))
 
     def until_decided(self, sampler: str) -> SamplerComparison:
-        """Draw until every row passes, a failure shows twice running, or the budget ends."""
+        """Draw until every check passes, a failure shows twice running, or the budget ends."""
         before = None
         for comparison in self._rounds(sampler):
             if comparison.verdict == "pass" or comparison.verdict == before == "fail":

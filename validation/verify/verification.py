@@ -223,6 +223,6 @@ def cross_check(
         scenario, placed, reference, estimator, seed, alpha, progress, notes, Tails(scenario)
     ).run(sampler)
     progress(scenario.name, 1, 1)
-    checks += [row for comparison in comparisons for row in comparison.rows.values()]
+    checks += [check for comparison in comparisons for check in comparison.checks.values()]
     named = tuple(replace(check, scenario=scenario.name) for check in checks)
     return Run(scenario, exact, comparisons[0].estimate, named, tuple(notes))

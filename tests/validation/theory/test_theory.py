@@ -3,9 +3,9 @@ import pytest
 import settraj as st
 from validation.studies.faulty_theory import THEORY_FAULTS
 from validation.theory.statements import STATEMENTS, check_statement
-from validation.theory.subject import Models
+from validation.theory.subject import Scenarios
 
-MODELS = Models(1)
+MODELS = Scenarios(1)
 CAUGHT = {
     "Theorem 1": "theorem-1-without-survival",
     "Lemma 1": "survival-factor-dropped",
