@@ -45,6 +45,7 @@ markdown_extensions:
 plugins:
   - search:
       separator: '[\s\-_.,:()]+'
+      fields: { title: { boost: 3 } } # or one word in a member's name outranks every other match
   - mkdocstrings:
       handlers:
         python:
@@ -119,13 +120,15 @@ nav:
           - reference/diagnosis.md
           - reference/grades.md
           - reference/metrics.md
-      - reference/paper.md
-      - reference/glossary.md
-      - reference/bibliography.md
+      - The literature:
+          - reference/paper.md
+          - reference/glossary.md
+          - reference/bibliography.md
   - Explanation:
       - explanation/concepts.md
       - explanation/verdicts.md
       - explanation/verify.md
+      - explanation/architecture.md
       - Methods:
           - explanation/exact.md
           - explanation/projections.md
@@ -133,7 +136,6 @@ nav:
           - explanation/pruned-filter.md
           - explanation/fitting.md
           - explanation/trajectory-metric.md
-      - explanation/architecture.md
   - Evidence:
       - evidence/index.md
       - evidence/blind-bugs.md
