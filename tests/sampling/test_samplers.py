@@ -1,4 +1,5 @@
 import warnings
+from functools import cache
 
 import pytest
 
@@ -7,12 +8,18 @@ from settraj.base import compiled
 from tests.support import ENUMERATED, case, expected, possible_scenarios, with_model
 
 CONVERGING = [*ENUMERATED, "poisson-2d", "finite-poisson"]
+pytestmark = pytest.mark.xdist_group("samplers")
+
+
+@cache
+def sampled(name, sampler):
+    return st.sample(case(name), sampler)
 
 
 @pytest.mark.parametrize("sampler", ["smc", "mcmc"])
 @pytest.mark.parametrize("name", CONVERGING)
 def test_it_converges_to_the_stored_answers(sampler, name):
-    estimate = st.sample(case(name), sampler)
+    estimate = sampled(name, sampler)
     assert not estimate.problems and estimate.largest_error() <= 0.005
     report = st.compare(
         expected(name), estimate.answers.only(expected(name).given()), runs=2 * len(CONVERGING)
@@ -49,12 +56,12 @@ def test_mcmc_joins_sets_that_no_single_move_joins():
 
 @pytest.mark.parametrize("name", ["finite-state-dependent", "finite-poisson", "empty-scans"])
 def test_importance_sampling_agrees_where_the_likelihood_is_wide(name):
-    assert st.check(case(name), st.sample(case(name), "importance").answers).verdict == "pass"
+    assert st.check(case(name), sampled(name, "importance").answers).verdict == "pass"
 
 
 @pytest.mark.parametrize("name", ["paper-1d-model", "certain-detection-no-clutter"])
 def test_importance_sampling_notices_its_collapse(name):
-    assert "collapsed" in st.sample(case(name), "importance").problems[0]
+    assert "collapsed" in sampled(name, "importance").problems[0]
 
 
 @pytest.mark.parametrize("sampler", ["smc", "mcmc"])
@@ -72,7 +79,7 @@ def test_draws_are_real_sets_and_convert_to_arviz(sampler):
         warnings.simplefilter("ignore")
         import arviz
     scenario = case("finite-state-dependent")
-    estimate = st.sample(scenario, sampler)
+    estimate = sampled("finite-state-dependent", sampler)
     assert float(arviz.rhat(estimate.to_arviz())["trajectories"]) < 1.05
     report = st.check(scenario, estimate.draws())
     assert len(report.checks) > 10 and report.verdict != "fail"

@@ -6,7 +6,8 @@ import pytest
 import settraj as st
 from tests.support import case, expected
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+# In one process, PyMC is imported once and PyTensor compiles each operation once.
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.xdist_group("pymc")]
 
 
 def test_the_models_density_is_the_joint_density_of_the_exact_posterior():

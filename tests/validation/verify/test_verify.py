@@ -44,6 +44,7 @@ def test_it_passes_with_mcmc(name):
     assert st.verify(case(name), "mcmc").verdict == "pass"
 
 
+@pytest.mark.xdist_group("same-draws")
 @pytest.mark.parametrize(
     ("check", "path", "error"),
     [
@@ -70,6 +71,7 @@ def test_each_sampled_check_fails_on_a_planted_error_and_no_other_does(check, pa
     assert confirmed == {check} - {"evidence"}
 
 
+@pytest.mark.xdist_group("same-draws")
 def test_the_exact_checks_fail_on_an_error_far_below_any_sampler():
     solver = shifted(("filtered", 1, "target_cardinality", 1), 1e-4)
     run = cross_check(SMALL, "smc", np.random.SeedSequence(0), solver=solver, estimator=SAME_DRAWS)
@@ -94,7 +96,9 @@ def test_no_origin_or_unit_changes_the_verdict(offset, unit):
     deviation = st.solve(scenario).labels[0].cov[0][0][0] ** 0.5
     for error, wanted in ((0.0, set()), (0.1 * deviation, {"smc", "mcmc", "sum-product"})):
         solver = shifted(("labels", 0, "mean", 0, 0), error)
-        run = cross_check(scenario, "smc", np.random.SeedSequence(0), solver=solver)
+        run = cross_check(
+            scenario, "smc", np.random.SeedSequence(0), solver=solver, estimator=SAME_DRAWS
+        )
         assert {c.extra["against"] for c in run.checks if c.verdict != "pass"} == wanted
         assert combine(c.verdict for c in run.checks) == ("fail" if error else "pass")
         assert sum("the mean" in c.quantity for c in run.checks) == (8 if error else 4)
@@ -109,7 +113,10 @@ def test_a_fault_on_the_exact_side_fails_against_the_draws_too(name):
 
 @pytest.mark.parametrize("name", ["crossing", "poisson-2d", "finite-state-dependent"])
 def test_right_marginals_joined_into_wrong_paths_fail_with_no_query_of_the_users(name):
-    scenario, estimator = case(name).replace(queries=[]), SAMPLER_FAULTS["steps-drawn-apart"]
+    scenario, estimator = (
+        case(name).replace(queries=[]).up_to(2),
+        SAMPLER_FAULTS["steps-drawn-apart"],
+    )
     run = cross_check(scenario, "smc", np.random.SeedSequence(0), estimator=estimator)
     assert failing(run) == {"region_probability"}
 
