@@ -183,8 +183,19 @@ def test_the_source_files_named_exist(page):
     assert [path for path in paths if not any(ROOT.glob(path.rstrip("/")))] == []
 
 
-def test_the_pages_that_the_source_names_exist():
+def test_the_functions_named_are_where_the_manual_says():
+    text = "\n".join(page.read_text() for page in PAGES)
+    assert set(re.findall(r"`st\.(\w+)", text)) - set(st.__all__) == set()
+    placed = re.findall(r"`([\w.]+)`\s+in\s+`([\w/]+\.py)`", text)
+    assert placed
+    for name, path in placed:
+        for part in name.split("."):
+            definition = rf"^ *((def|class) {part}\b|{part}\b.* = )"
+            assert re.search(definition, (ROOT / path).read_text(), re.MULTILINE), (name, path)
+
+
+def test_the_files_that_the_source_names_exist():
     folders = ("settraj", "exact", "sampling", "validation", "examples", "benchmarks")
     text = "".join(file.read_text() for top in folders for file in (ROOT / top).rglob("*.py"))
-    pages = set(re.findall(r"docs/[\w/-]+\.md", text))
-    assert pages and [page for page in pages if not (ROOT / page).exists()] == []
+    paths = set(re.findall(rf"\b(?:docs|tests|{'|'.join(folders)})/[\w/-]+\.(?:md|py)\b", text))
+    assert paths and [path for path in paths if not (ROOT / path).exists()] == []
