@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import settraj as st
 from settraj.cli import build_app
-from tests.exact.pruned.test_crowds import crowd_model
+from tests.exact.truncated.pruned.test_crowds import crowd_model
 from tests.support import CASES, case_path
 
 TRACK = CASES / "track"
