@@ -56,7 +56,7 @@ def fails(tracker, scope, scenarios=None):
     cases = scenarios or sorted(conformance.suite(0, None, scope), key=conformance._order)
     with Runner(tracker, TIMEOUT) as runner:
         harness = Harness(runner, scope, 1e-6, len(cases))
-        return any(harness.trial(case).failed for case in cases)
+        return any(harness.run(case).failed for case in cases)
 
 
 def narrower_scopes(support, whole):

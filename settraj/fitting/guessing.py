@@ -17,23 +17,21 @@ since clutter makes neighbours seem further apart than targets move."""
 
 def initial_guesses(timeline: Timeline, extent: Extent) -> list[Parameters]:
     """A guess for each pair of ratios. One of them should be near enough to find some tracks."""
-    length, count = (
-        float(np.median(timeline.lengths)),
-        float(np.mean([len(s) for s in timeline.scans])),
-    )
+    length = float(np.median(timeline.lengths))
+    count = float(np.mean([len(scan) for scan in timeline.scans]))
     distance = _neighbour_distance(timeline, extent)
     return [
         Parameters(
-            noise=np.maximum(noise * speed * distance, extent.resolution / np.sqrt(12)),
-            process_noise=noise * speed * distance / 3 / length**1.5,
-            speed=speed * distance / length,
+            noise=np.maximum(noise * move * distance, extent.resolution / np.sqrt(12)),
+            process_noise=noise * move * distance / 3 / length**1.5,
+            speed=move * distance / length,
             p_detection=0.85,
             p_survival=0.97,
             clutter=count / 3,
             births=count / 50,
             at_start=max(len(timeline.scans[0]), 1) * 2 / 3,
         )
-        for speed, noise in itertools.product(MOVE_RATIOS, NOISE_RATIOS)
+        for move, noise in itertools.product(MOVE_RATIOS, NOISE_RATIOS)
     ]
 
 

@@ -33,10 +33,8 @@ class Timeline:
     @property
     def is_ragged(self) -> bool:
         """Whether each detection seems to have its own timestamp, so that scans are split up."""
-        is_single = sum(map(len, self.scans)) < 1.1 * len(self.scans)
-        return (
-            is_single and len(self.scans) > 20 and self.lengths.mean() > 3 * np.median(self.lengths)
-        )
+        steps, in_bursts = len(self.scans), self.lengths.mean() > 3 * np.median(self.lengths)
+        return sum(map(len, self.scans)) < 1.1 * steps and steps > 20 and in_bursts
 
     def busiest_part(self, most_steps: int, most_detections: int) -> "Timeline":
         """The consecutive scans that hold the most detections, to keep estimation quick.

@@ -68,7 +68,7 @@ def _vector(value: Any) -> Any:
     return [x[0] if isinstance(x, list) and len(x) == 1 else x for x in listed(value)]
 
 
-def _emptied(items: Any, share: str, **blank: Any) -> list[Any]:
+def _blanked_if_zero(items: Any, share: str, **blank: Any) -> list[Any]:
     """The items, with the fields in `blank` reset in each whose key `share` is 0.
 
     What has no weight may hold anything, as it often does after a filter's 0 / 0.
@@ -80,11 +80,11 @@ def _restored(document: Any, n: int) -> Any:
     """The document with the axes of length 1 put back, which MATLAB drops. States have size `n`."""
 
     def gaussians(value: Any) -> Any:
-        return _emptied(each(mean=_vector, cov=(n, n))(value), "weight", mean=[], cov=[])
+        return _blanked_if_zero(each(mean=_vector, cov=(n, n))(value), "weight", mean=[], cov=[])
 
     def bernoullis(value: Any) -> Any:
         restored = each(mean=_vector, cov=(n, n), mixture=gaussians)(value)
-        return _emptied(restored, "existence", mean=None, cov=None, mixture=None)
+        return _blanked_if_zero(restored, "existence", mean=None, cov=None, mixture=None)
 
     def hypotheses(value: Any) -> Any:
         return with_zero_weights(each(bernoullis=bernoullis)(value))
@@ -126,12 +126,10 @@ def _bernoulli(keys: BernoulliKeys, n: int) -> list[Term]:
     return [(keys.existence * (weight / total), mean, cov) for weight, mean, cov in terms]
 
 
-def _keys(terms: list[Term], n: int) -> dict[str, Any]:
+def _moments(terms: list[Term], n: int) -> dict[str, Any]:
     """The count and the moments of an intensity that is the sum of these Gaussians."""
-    weights, means, covs = map(
-        np.array, zip(*terms, (0.0, np.zeros(n), np.zeros((n, n))), strict=True)
-    )
-    return intensity_keys(weights, means, covs)
+    nothing = 0.0, np.zeros(n), np.zeros((n, n))  # gives the arrays their shape if there are none
+    return intensity_keys(*map(np.array, zip(*terms, nothing, strict=True)))
 
 
 def _poisson(mean: float) -> Floats:
@@ -172,12 +170,12 @@ def _step(step: DensityStep, n: int) -> dict[str, Any]:
             labels[member.birth_step, member.component] += own
             count = np.convolve(count, [1 - member.existence, member.existence])
         counts[: len(count)] += count
-    keys = _keys([*terms, *(term for own in labels.values() for term in own)], n)
+    keys = _moments([*terms, *(term for own in labels.values() for term in own)], n)
     # Raw sums would only say the same again, with fewer digits.
     del keys["target_state_sum"], keys["target_second_moment"]
     keys["target_cardinality"] = np.convolve(counts, list(others) or [0.0]).tolist()
     if not terms and step.mixture is None and all(None not in name for name in labels):
-        keys["labels"] = [_label(name, _keys(own, n)) for name, own in labels.items()]
+        keys["labels"] = [_label(name, _moments(own, n)) for name, own in labels.items()]
     return given | keys
 
 

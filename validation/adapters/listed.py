@@ -62,8 +62,10 @@ class DrawsFile(Keys):
 def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answers, ListedPaths]:
     """The answers and the paths of a `settraj.hypotheses/1` or `settraj.draws/1` document."""
     key, schema = ("draws", DrawsFile) if "draws" in document else ("hypotheses", HypothesesFile)
-    flat = not scenario.is_finite and scenario.model.state_size > 1
-    restored = restore_keys(documents.plain(document), **{key: lambda sets: _restored(sets, flat)})
+    vectors = not scenario.is_finite and scenario.model.state_size > 1
+    restored = restore_keys(
+        documents.plain(document), **{key: lambda sets: _restored(sets, vectors)}
+    )
     parsed = getattr(documents.validated(schema, restored), key)
     sets = []
     for position, item in enumerate(restored[key], 1):
@@ -72,14 +74,14 @@ def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answer
     return answers_of_sets(scenario, sets, log_weights(parsed, key), are_draws=key == "draws")
 
 
-def _restored(sets: Any, flat: bool) -> list[Any]:
+def _restored(sets: Any, vectors: bool) -> list[Any]:
     """The sets with the axes of length 1 put back, and with weights of zero in one spelling.
 
-    If states are vectors (`flat`), a plain list of numbers is one state, as MATLAB writes it.
+    If states are `vectors`, a plain list of numbers is one state, as MATLAB writes it.
     """
 
     def states(value: Any) -> Any:
-        lone = flat and isinstance(value, list) and value and not isinstance(value[0], list)
+        lone = vectors and isinstance(value, list) and value and not isinstance(value[0], list)
         return [value] if lone else value
 
     items = [with_axes(restore_keys(s, trajectories=each(states=states))) for s in listed(sets)]
@@ -111,9 +113,8 @@ def answers_of_sets(
     labelled = all(item.component for item in every)
     associated = all(item.associations for item in every)
     blank = Process(scenario.model).no_states(scenario.steps)
-    draws = Draws.from_sets(
-        [*sets, *[TrajectorySet()] * padding], weight, blank, association_shape(scenario.model)
-    )
+    padded = [*sets, *[TrajectorySet()] * padding]
+    draws = Draws.from_sets(padded, weight, blank, association_shape(scenario.model))
     answers = answers_from(scenario, tally(scenario, draws, weight, blocks, labelled=labelled))
 
     keys = set(KEYS) - (set() if are_draws else _NEEDS_DRAWS)
@@ -123,18 +124,15 @@ def answers_of_sets(
     unknown = {"association": not associated, "cov": not are_draws, "mean": as_pmfs}
     answers = _without_in_labels(answers.only(keys), [k for k, drop in unknown.items() if drop])
     owners = np.repeat(np.arange(len(sets)), [len(members) for members in sets])
-    rows = _rows(scenario, every, weight[owners], as_pmfs)
+    rows = _weighted_paths(scenario, every, weight[owners], as_pmfs)
     if not are_draws:
         are_means = as_pmfs or not scenario.is_finite
-        return answers.replace(standard_error=None), ListedPaths(
-            rows, labelled, associated, are_means
-        )
+        paths = ListedPaths(rows, labelled, associated, are_means)
+        return answers.replace(standard_error=None), paths
     effective = max(round(1 / (weight @ weight)), 2)
     block, shares = owners // (len(weight) // blocks), weight.reshape(blocks, -1).sum(axis=1)
-    return (
-        answers.replace(about={"replicates": blocks, "draws": effective}),
-        ListedPaths(rows, labelled, associated, False, block, shares, effective),
-    )
+    paths = ListedPaths(rows, labelled, associated, False, block, shares, effective)
+    return answers.replace(about={"replicates": blocks, "draws": effective}), paths
 
 
 def _without_states(item: Trajectory) -> Trajectory:
@@ -149,7 +147,7 @@ def _without_in_labels(answers: Answers, keys: list[str]) -> Answers:
     return answers.model_copy(update={"labels": labels})
 
 
-def _rows(
+def _weighted_paths(
     scenario: Scenario, every: list[Trajectory], weight: Floats, as_pmfs: bool
 ) -> WeightedPaths:
     """The trajectories in arrays. One without associations counts as missed at each step."""
@@ -158,9 +156,7 @@ def _rows(
     states = np.zeros((len(every), scenario.steps, n))
     for row, item in enumerate(every):
         span = row, slice(item.start - 1, item.end)
-        associations[span] = (
-            np.reshape(item.associations, (len(item), -1)) if item.associations else 0
-        )
+        associations[span] = np.reshape(item.associations or [0] * len(item), (len(item), -1))
         if scenario.is_finite and not as_pmfs:
             states[span] = item.states.reshape(-1, 1) == np.arange(1, n + 1)
         else:

@@ -35,14 +35,14 @@ START_UP = 3
 class TrackerResponse:
     """How one run of a tracker ended.
 
-    `given` is its output, as read, if it answered. `message` has its error, or whatever else it
-    said. `exhausted` says that time or memory ran out.
+    `output` is what it answered, if it did, as `Runner.run` read it. `message` has its error, or
+    whatever else it said. `exhausted` says that time or memory ran out.
     """
 
     status: Status
-    given: Any = None
     message: str = ""
     exhausted: bool = False
+    output: Any = None
 
 
 class _TimeIsUp(BaseException):
@@ -96,25 +96,23 @@ class Runner:
     def run(
         self, scenario: Scenario, read: Callable[[Any, Scenario], Any] = read_output
     ) -> TrackerResponse:
-        """Run the tracker on a scenario. `read` turns its output into the response's `given`."""
+        """Run the tracker on a scenario. `read` turns its JSON or object into the `output`."""
         try:
             document = scenario_to_flat(scenario) if self.flat else None
         except UnsupportedError as error:
-            return TrackerResponse("skipped", message=str(error))
+            return TrackerResponse("skipped", str(error))
         if callable(self.tracker):
-            outcome = _call(self.tracker, document or scenario, self.timeout)
+            response = _call(self.tracker, document or scenario, self.timeout)
         else:
-            outcome = self._execute(self.tracker, document or scenario_to_dict(scenario))
-        if outcome.status != "answered":
-            return outcome
-        if reason := reason_to_skip(outcome.given):
-            return TrackerResponse("skipped", message=reason)
+            response = self._execute(self.tracker, document or scenario_to_dict(scenario))
+        if response.status != "answered":
+            return response
+        if reason := reason_to_skip(response.output):
+            return TrackerResponse("skipped", reason)
         try:
-            return TrackerResponse("answered", read(outcome.given, scenario))
+            return TrackerResponse("answered", output=read(response.output, scenario))
         except SettrajError as error:
-            return TrackerResponse(
-                "unreadable", message=f"its output: {error}. {outcome.message}".strip()
-            )
+            return TrackerResponse("unreadable", f"its output: {error}. {response.message}".strip())
 
     def _stop(self) -> None:
         if self._process is not None:
@@ -149,20 +147,18 @@ class Runner:
             self._stop()
         if not in_time and not finished:
             message = f"no answer within {seconds:g} s. {said}".strip()
-            return TrackerResponse("timed out", message=message, exhausted=True)
+            return TrackerResponse("timed out", message, exhausted=True)
         if not (finished and answers.exists()) and (code or self.batch):
             said = said or tail(process.out)
             how = f"exit code {code}." + " It ended without deleting scenario.json." * (not code)
             how = "it gave no answer." if finished else how
             memory = code in (-9, 137) or "MemoryError" in said or "out of memory" in said.lower()
-            return TrackerResponse("crashed", None, f"{how} {said}".strip(), memory)
+            return TrackerResponse("crashed", f"{how} {said}".strip(), memory)
         try:
-            return TrackerResponse("answered", parse_output(read_bytes(output)), said)
+            return TrackerResponse("answered", said, output=parse_output(read_bytes(output)))
         except SettrajError as error:
             printed = f" It printed: {tail(output, 200)}" if "JSON" in str(error) else ""
-            return TrackerResponse(
-                "unreadable", message=f"its output: {error}.{printed} {said}".strip()
-            )
+            return TrackerResponse("unreadable", f"its output: {error}.{printed} {said}".strip())
 
 
 @contextmanager
@@ -171,10 +167,8 @@ def _time_limit(seconds: float) -> Iterator[None]:
 
     That needs the main thread, and a system with alarms. Elsewhere there is no limit.
     """
-    if (
-        not hasattr(signal, "setitimer")
-        or threading.current_thread() is not threading.main_thread()
-    ):
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (in_main_thread and hasattr(signal, "setitimer")):
         yield
         return
 
@@ -194,15 +188,11 @@ def _call(tracker: Callable[[Any], Any], argument: Any, timeout: float) -> Track
     """Call a tracker that is a function, and report any exception as a crash."""
     try:
         with _time_limit(timeout):
-            return TrackerResponse("answered", tracker(argument))
+            return TrackerResponse("answered", output=tracker(argument))
     except _TimeIsUp:
-        return TrackerResponse(
-            "timed out", message=f"no answer within {timeout:g} s", exhausted=True
-        )
+        return TrackerResponse("timed out", f"no answer within {timeout:g} s", exhausted=True)
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
         message = f"{type(error).__name__}: {error} ({where})"
-        return TrackerResponse(
-            "crashed", None, message, isinstance(error, MemoryError | LimitError)
-        )
+        return TrackerResponse("crashed", message, isinstance(error, MemoryError | LimitError))

@@ -12,7 +12,7 @@ from settraj.base.logarithms import log
 
 
 def with_zero_weights(items: list[Any]) -> list[Any]:
-    """The items, with each `log_weight` that spells minus infinity as text or null made -inf."""
+    """The items, in which a `log_weight` of null or of a text such as "-Inf" is now -inf."""
 
     def is_zero(value: Any) -> bool:
         return value is None or str(value).strip().lower() in ("-inf", "-infinity", "-1.#inf")

@@ -12,17 +12,11 @@ from settraj.base.errors import LimitError, UnsupportedError, within
 from settraj.base.reading import read_bytes
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
-from validation.judging.comparison import (
-    TOLERANCE,
-    check_tolerance,
-    comparison,
-    describe,
-    too_loose,
-)
+from validation.judging.comparison import check_tolerance, comparison, describe, too_loose
 from validation.judging.oracles import Oracle
 from validation.judging.paths import path_checks
-from validation.judging.tracks import Tails, track_rows
-from validation.judging.verdicts import Check, Report
+from validation.judging.tracks import Tails, exact_paths
+from validation.judging.verdicts import TOLERANCE, Check, Report
 
 
 def reference_for(scenario: Scenario, given: TrackerOutput, oracle: Oracle) -> Answers:
@@ -38,7 +32,7 @@ def reference_for(scenario: Scenario, given: TrackerOutput, oracle: Oracle) -> A
         return oracle.solve(scenario, keys - {"top_weights"} or {"log_evidence"})
 
 
-def judged(
+def judge_output(
     scenario: Scenario,
     reference: Answers,
     given: TrackerOutput,
@@ -49,7 +43,7 @@ def judged(
 ) -> Report:
     """Compare a tracker's output with the `reference`, and its paths with the exact tracks.
 
-    `runs` comparisons share one budget of false alarms. `further` rows are added to the report.
+    `runs` comparisons share one budget of false alarms. `further` checks are added to the report.
     """
     further = list(further)
     if reference.accuracy:
@@ -57,7 +51,7 @@ def judged(
     if not oracle.is_exact_bayes:
         return comparison(reference, given.answers, tolerance, runs, further)
     if given.listed:
-        tracks = track_rows(exact_posterior(scenario))
+        tracks = exact_paths(exact_posterior(scenario))
         further += path_checks(scenario, tracks, given.listed, Scales(reference), tolerance, runs)
     return comparison(reference, given.answers, tolerance, runs, further, Tails(scenario))
 
@@ -123,7 +117,7 @@ def check(
     else:
         given = read_output(output, scenario)
     reference = reference_for(scenario, given, oracle)
-    report = judged(scenario, reference, given, oracle, tolerance, further=too_loose(tolerance))
+    report = judge_output(scenario, reference, given, oracle, tolerance, 1, too_loose(tolerance))
     if report.verdict != "fail":
         return report
     hints = _hints(scenario, given.answers, reference, oracle, tolerance)

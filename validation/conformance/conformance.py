@@ -17,16 +17,17 @@ from validation.conformance.harness import CaseResult, Harness, skip
 from validation.conformance.investigation import FailureGroup, Investigation
 from validation.corpus.cases import size_of, suite
 from validation.corpus.suite import SuiteCase
-from validation.judging.comparison import TOLERANCE, check_tolerance, too_loose, unresolved_note
+from validation.judging.comparison import check_tolerance, too_loose, unresolved_note
 from validation.judging.oracles import Oracle
-from validation.judging.verdicts import Check, Report, versions
+from validation.judging.verdicts import TOLERANCE, Check, Report, versions
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import FEATURES, LARGE, Support, difficulty, peak_hypotheses
 
-MOST_HANGS = 3
+MOST_TIMEOUTS = 3
+"""The run stops once this many cases have run out of time."""
 MOST_EXHAUSTED = 2
 """After this many large cases that were too much for the tracker, larger ones are skipped."""
-ALIKE = 4
+FIRST_CRASHES = 4
 """If this many first runs all crash alike, the run stops."""
 ENOUGH_FAILURES = 30
 """The run also stops at this many clear failures, if they are two thirds of the cases so far."""
@@ -53,21 +54,20 @@ class Conformance(Report):
 
 def _order(case: SuiteCase) -> tuple[int, bool, tuple[int, int]]:
     """The ordinary cases, then the others from the smallest up, and the large ones last."""
-    ordinary = bool(case.traits) and case.traits[0].group == "ordinary"
-    return max(difficulty(case.scenario), LARGE), not ordinary, size_of(case.scenario)
+    return max(difficulty(case.scenario), LARGE), not case.is_ordinary, size_of(case.scenario)
 
 
-def _reason_to_stop(trials: Sequence[CaseResult]) -> str | None:
+def _reason_to_stop(results: Sequence[CaseResult]) -> str | None:
     """Why running more cases would teach nothing more, if that is so."""
-    ran = [trial for trial in trials if not trial.skipped]
-    failed = [trial for trial in ran if trial.failed]
-    if sum(trial.outcome.status == "timed out" for trial in ran) == MOST_HANGS:
-        return f"{MOST_HANGS} cases ran out of time; raise --timeout, or lower --max-steps"
-    symptoms = {trial.symptom for trial in ran}
-    if len(failed) == len(ran) == ALIKE and len(symptoms) == 1 and symptoms != {"answered"}:
-        return f"the first {ALIKE} runs all ended alike"
-    plain = sum(trial.is_visible for trial in failed)
-    if plain >= ENOUGH_FAILURES and 3 * plain >= 2 * len(ran):
+    ran = [result for result in results if not result.skipped]
+    failed = [result for result in ran if result.failed]
+    if sum(result.response.status == "timed out" for result in ran) == MOST_TIMEOUTS:
+        return f"{MOST_TIMEOUTS} cases ran out of time; raise --timeout, or lower --max-steps"
+    symptoms = {result.symptom for result in ran}
+    if len(failed) == len(ran) == FIRST_CRASHES and len(symptoms) == 1 and symptoms != {"answered"}:
+        return f"the first {FIRST_CRASHES} runs all ended alike"
+    clear = sum(result.failed_clearly for result in failed)
+    if clear >= ENOUGH_FAILURES and 3 * clear >= 2 * len(ran):
         return f"{len(failed)} of the first {len(ran)} cases failed"
     return None
 
@@ -76,28 +76,28 @@ def _run(
     harness: Harness, cases: list[SuiteCase], progress: Progress
 ) -> tuple[list[CaseResult], str | None]:
     """The results of the cases, the simplest first, and why the run stopped early if it did."""
-    trials, stop = list[CaseResult](), None
+    results, stop = list[CaseResult](), None
     exhausted = Counter[bool]()
     for case in sorted(cases, key=_order):
         # A crowd with few hypotheses may be easy for a tracker that large cases defeat.
         large = peak_hypotheses(case.scenario) > LARGE
         if exhausted[large] >= MOST_EXHAUSTED:
-            trials.append(skip(case, "larger still than cases that were too large"))
+            results.append(skip(case, "larger still than cases that were too large"))
         else:
-            trials.append(harness.trial(case))
-            exhausted[large] += trials[-1].skipped and trials[-1].outcome.exhausted
-        progress("running the tracker", len(trials), len(cases))
-        if len(trials) < len(cases) and (stop := _reason_to_stop(trials)):
+            results.append(harness.run(case))
+            exhausted[large] += results[-1].skipped and results[-1].response.exhausted
+        progress("running the tracker", len(results), len(cases))
+        if len(results) < len(cases) and (stop := _reason_to_stop(results)):
             break
     progress("running the tracker", 1, 1)
-    return trials, stop
+    return results, stop
 
 
 def _skips(skipped: Sequence[CaseResult], cases: int) -> tuple[list[str], list[Check]]:
-    """The note on skipped cases, and the row that keeps a run with too many from passing."""
+    """The note on skipped cases, and the check that keeps a run with too many from passing."""
     if not skipped:
         return [], []
-    reasons = Counter(trial.outcome.message for trial in skipped).most_common(5)
+    reasons = Counter(result.response.message for result in skipped).most_common(5)
     count = f"{len(skipped)} of {cases} cases"
     notes = [f"Skipped {count}: " + "; ".join(f"{why} ({n})" for why, n in reasons)]
     if 2 * len(skipped) <= cases:
@@ -110,7 +110,7 @@ def _skips(skipped: Sequence[CaseResult], cases: int) -> tuple[list[str], list[C
 
 def _untested(harness: Harness, judged: Sequence[CaseResult], about: dict[str, Any]) -> list[str]:
     """Put what the run could not have seen into `about`, and return the notes that say so."""
-    seen = [trial.seen for trial in judged if trial.seen and trial.row.verdict != "inconclusive"]
+    seen = [r.seen for r in judged if r.seen and r.check.verdict != "inconclusive"]
     parts, kinds = untested_parts(seen, harness.scope), untested_kinds(seen, harness.scope)
     absent = [name for name in FEATURES if not any(name in one.features for one in seen)]
     if "multi_sensor" not in harness.scope.support.models:
@@ -216,18 +216,18 @@ def conform(
     else:
         cases = [SuiteCase(scenario) for scenario in scenarios]
         for case in cases:
-            scope.oracle.solve(case.scenario, ["log_evidence"])
+            scope.oracle.require_possible(case.scenario)
     with runner:
         harness = Harness(runner, scope, tolerance, len(cases))
-        trials, stop = _run(harness, cases, progress)
-        judged = [trial for trial in trials if not trial.skipped]
-        failed = tuple(trial for trial in judged if trial.failed)
-        seen = [t.seen for t in judged if t.seen and ("large" not in t.seen.features or t.failed)]
+        results, stop = _run(harness, cases, progress)
+        judged = [result for result in results if not result.skipped]
+        failed = tuple(result for result in judged if result.failed)
+        seen = [r.seen for r in judged if r.seen and ("large" not in r.seen.features or r.failed)]
         filters = other_filters(seen) if any(one.failed for one in seen) else []
         investigation = Investigation(harness, judged, shrinking, progress)
         causes = [FailureGroup(failed, failed[0])] if filters else investigation.causes()
 
-    skipped = [trial for trial in trials if trial.skipped]
+    skipped = [result for result in results if result.skipped]
     notes, caveats = _skips(skipped, len(cases))
     caveats += too_loose(tolerance)
     notes += [f"Stopped early: {stop}."] * bool(stop)
@@ -239,17 +239,17 @@ def conform(
         "cases": len(cases),
         "judged": len(judged),
         "versions": versions(),
-        "skipped": [{"name": t.case.scenario.name, "reason": t.outcome.message} for t in skipped],
+        "skipped": [{"name": r.case.scenario.name, "reason": r.response.message} for r in skipped],
     }
-    unresolved = {key for trial in judged for key in trial.report.about.get("unresolved", ())}
+    unresolved = {key for result in judged for key in result.report.about.get("unresolved", ())}
     notes += [f"On some cases {unresolved_note(key)}" for key in sorted(unresolved) if not failed]
     if scenarios is None:
         lines = _untested(harness, judged, about)
         notes += [] if failed else lines
-    notes += [f"Not a pass: {row.detail}." for row in caveats if not failed]
-    rows = tuple(sorted((*(t.row for t in judged), *caveats), key=lambda row: -row.closeness[0]))
+    notes += [f"Not a pass: {check.detail}." for check in caveats if not failed]
+    checks = tuple(sorted((*(r.check for r in judged), *caveats), key=lambda c: -c.closeness[0]))
     if not causes:
-        return Conformance(rows, tuple(notes), about)
+        return Conformance(checks, tuple(notes), about)
 
     documents = [summary.as_json(cause) for cause in causes]
     for number, (cause, document) in enumerate(zip(causes, documents, strict=True), 1):
@@ -259,4 +259,4 @@ def conform(
             document |= summary.save(cause, Path(save_to), harness, notes)
     about |= {"failure": documents[0], "causes": documents, "matching_filters": filters}
     names = tuple(fault.name for cause in causes for fault in cause.faults)
-    return Conformance(rows, tuple(notes), about, causes[0].smallest.case.scenario, names)
+    return Conformance(checks, tuple(notes), about, causes[0].smallest.case.scenario, names)

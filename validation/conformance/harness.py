@@ -8,7 +8,7 @@ from functools import cached_property
 from settraj.base.errors import LimitError, SettrajError
 from settraj.model.scenario import Scenario
 from validation.adapters.running import Runner, TrackerResponse
-from validation.conformance.checking import judged, reference_for
+from validation.conformance.checking import judge_output, reference_for
 from validation.conformance.diagnosis.observations import Observation
 from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import describe
@@ -16,49 +16,49 @@ from validation.judging.verdicts import Check, Report, Verdict
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import LARGE, difficulty
 
-VISIBLE = 1000.0
-"""An error of this many times the allowed one is large enough to see."""
+CLEAR_EXCESS = 1000.0
+"""An error of this many times the allowed one is large enough to see in a debugger."""
 
 
 @dataclass(frozen=True, eq=False)
 class CaseResult:
     """What came of running the tracker on one case.
 
-    `row` is the case's line in the report of `conform`. If the tracker answered, `report` has every
-    comparison, and `seen` holds the answers for the diagnosis.
+    `check` is the case's line in the report of `conform`. If the tracker answered, `report` has
+    every comparison, and `seen` holds the answers for the diagnosis.
     """
 
     case: SuiteCase
-    outcome: TrackerResponse
-    row: Check
+    response: TrackerResponse
+    check: Check
     report: Report = field(default_factory=lambda: Report(()))
     seen: Observation | None = None
 
     @property
     def skipped(self) -> bool:
-        return self.outcome.status == "skipped"
+        return self.response.status == "skipped"
 
     @property
     def failed(self) -> bool:
-        return self.row.verdict == "fail" and not self.skipped
+        return self.check.verdict == "fail" and not self.skipped
 
     @cached_property
     def symptom(self) -> str:
         """A key that groups failures: "answered", or the error's message without its numbers."""
-        if self.outcome.status == "answered":
+        if self.response.status == "answered":
             return "answered"
-        return re.sub(r"\S*settraj-\S+|[-+]?\d[\d.e+-]*", "#", self.outcome.message)[-120:]
+        return re.sub(r"\S*settraj-\S+|[-+]?\d[\d.e+-]*", "#", self.response.message)[-120:]
 
     @cached_property
     def excess(self) -> float:
         """How many times its allowed error the worst number is off."""
-        rows = [row for row in self.report.checks if row.verdict == "fail"]
-        return max((row.closeness[1] for row in rows), default=math.inf)
+        checks = [check for check in self.report.checks if check.verdict == "fail"]
+        return max((check.closeness[1] for check in checks), default=math.inf)
 
     @property
-    def is_visible(self) -> bool:
+    def failed_clearly(self) -> bool:
         """Whether it failed by enough to see in a debugger."""
-        return self.failed and self.excess >= VISIBLE
+        return self.failed and self.excess >= CLEAR_EXCESS
 
 
 @dataclass
@@ -75,59 +75,58 @@ class Harness:
     runs: int
     answered_features: set[str] = field(default_factory=set)
 
-    def trial(self, case: SuiteCase) -> CaseResult:
+    def run(self, case: SuiteCase) -> CaseResult:
         """Run the tracker on a case, and compare its output with the oracle's answers."""
         scenario, oracle, tolerance = case.scenario, self.scope.oracle, self.tolerance
-        outcome = self.runner.run(scenario)
-        if outcome.exhausted and difficulty(scenario) > LARGE:
+        response = self.runner.run(scenario)
+        if response.exhausted and difficulty(scenario) > LARGE:
             return skip(case, "too large for the tracker's time or memory", exhausted=True)
-        if outcome.status != "answered":
+        if response.status != "answered":
             # A tracker that is only slow has not been shown wrong.
-            verdict: Verdict = "inconclusive" if outcome.status == "timed out" else "fail"
-            detail = f"{outcome.status}: {outcome.message}"
-            return _result(case, outcome, Check("", verdict, detail=detail))
+            verdict: Verdict = "inconclusive" if response.status == "timed out" else "fail"
+            detail = f"{response.status}: {response.message}"
+            return _result(case, response, Check("", verdict, detail=detail))
         try:
-            reference = reference_for(scenario, outcome.given, oracle)
+            reference = reference_for(scenario, response.output, oracle)
         except LimitError:
             if not case.traits:  # the user's own scenario, which must not be skipped in silence
                 raise
             return skip(case, "too large for exact answers on these keys")
-        report = judged(scenario, reference, outcome.given, oracle, tolerance, self.runs)
+        report = judge_output(scenario, reference, response.output, oracle, tolerance, self.runs)
         if not report.checks and report.about["unresolved"]:
             return skip(case, "no key that was given can be resolved at this origin")
-        row = Check("", report.verdict, detail="nothing was compared")
+        check = Check("", report.verdict, detail="nothing was compared")
         if report.checks:
-            row = replace(report.checks[0], detail=None if report else describe(report.checks[0]))
-        answers, failed = outcome.given.answers, row.verdict == "fail"
+            check = replace(report.checks[0], detail=None if report else describe(report.checks[0]))
+        answers, failed = response.output.answers, check.verdict == "fail"
         seen = Observation(scenario, answers, reference, failed, oracle, tolerance, case.traits)
         self.answered_features |= seen.features
-        return replace(_result(case, outcome, row), report=report, seen=seen)
+        return replace(_result(case, response, check), report=report, seen=seen)
 
-    def experiment(self, scenario: Scenario, origin: CaseResult) -> CaseResult | None:
-        """Run the tracker on a variant of `origin`'s case, or give `None` if it may not be asked.
+    def experiment(self, scenario: Scenario, original: CaseResult) -> CaseResult | None:
+        """Run the tracker on a variant of the `original` case, or give `None` if it is ruled out.
 
-        It may not if the variant is outside the scope or impossible, or has a feature that neither
-        `origin` nor any answered case had. It could then fail for a new reason.
+        It is ruled out if it is outside the scope or impossible, or has a feature that neither
+        `original` nor any answered case had. The tracker could then fail for a new reason.
         """
-        allowed = self.answered_features | self.scope.features(origin.case.scenario)
+        allowed = self.answered_features | self.scope.features(original.case.scenario)
         try:
             if not self.scope.admits(scenario) or self.scope.features(scenario) - allowed:
                 return None
-            self.scope.oracle.solve(scenario, ["log_evidence"])
-            trial = self.trial(SuiteCase(scenario))
+            self.scope.oracle.require_possible(scenario)
+            result = self.run(SuiteCase(scenario))
         except SettrajError:
             return None
-        return None if trial.skipped else trial
+        return None if result.skipped else result
 
 
-def _result(case: SuiteCase, outcome: TrackerResponse, row: Check) -> CaseResult:
-    """The result of a case, whose `row` is given the case's name and traits."""
+def _result(case: SuiteCase, response: TrackerResponse, check: Check) -> CaseResult:
+    """The result of a case, whose `check` is given the case's name and traits."""
     traits = [trait.name for trait in case.traits]
-    extra = {"status": outcome.status, "hunts": case.hunts, "traits": traits}
-    return CaseResult(case, outcome, replace(row, name=case.scenario.name, extra=extra))
+    extra = {"status": response.status, "hunts": case.hunts, "traits": traits}
+    return CaseResult(case, response, replace(check, name=case.scenario.name, extra=extra))
 
 
 def skip(case: SuiteCase, reason: str, exhausted: bool = False) -> CaseResult:
     """The result of a case that is not judged. It is `exhausted` if time or memory ran out."""
-    outcome = TrackerResponse("skipped", None, reason, exhausted)
-    return _result(case, outcome, Check("", "inconclusive"))
+    return _result(case, TrackerResponse("skipped", reason, exhausted), Check("", "inconclusive"))

@@ -20,7 +20,7 @@ from validation.conformance.diagnosis.needs import Need, needs
 from validation.conformance.diagnosis.observations import Observation
 from validation.conformance.diagnosis.parts import distinguishing_traits, parts_to_look_at
 from validation.conformance.diagnosis.precision import rounding_in_print, single_precision
-from validation.conformance.harness import VISIBLE, CaseResult, Harness
+from validation.conformance.harness import CLEAR_EXCESS, CaseResult, Harness
 from validation.conformance.shrinking import MOST_SECONDS, MOST_TRIALS, shrink
 from validation.corpus.cases import size_of
 from validation.corpus.trait import Trait
@@ -48,9 +48,9 @@ class FailureGroup:
     as_if
         The changes to the model under which the tracker's answers would be right.
     needs
-        What the smallest failure goes away without.
+        The features of the smallest failure without which the tracker passes.
     traits
-        The traits that fail where ordinary cases do not.
+        The traits of the cases that fail, where ordinary cases do not.
     precision
         A note, if the differences look like rounding.
     parts
@@ -67,13 +67,13 @@ class FailureGroup:
     parts: tuple[str, ...] = ()
 
 
-def _plainest_first(trial: CaseResult) -> tuple[object, ...]:
+def _clearest_first(result: CaseResult) -> tuple[object, ...]:
     """Sorts first the failures that are easiest to learn from: clear, ordinary and small."""
-    traits = trial.case.traits
-    ordinary = not traits or traits[0].group == "ordinary"
-    large = trial.seen is not None and "large" in trial.seen.features
-    obstacles = trial.seen is None, not trial.is_visible, large, len(traits) > 1, not ordinary
-    return obstacles, size_of(trial.case.scenario)
+    traits = result.case.traits
+    unusual = bool(traits) and not result.case.is_ordinary
+    large = result.seen is not None and "large" in result.seen.features
+    obstacles = result.seen is None, not result.failed_clearly, large, len(traits) > 1, unusual
+    return obstacles, size_of(result.case.scenario)
 
 
 def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
@@ -82,11 +82,11 @@ def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
     If wrong answers are confined to a few groups of traits, a failure must also have a trait that
     tests the same part of a tracker.
     """
-    same = [trial for trial in failed if trial.symptom == first.symptom]
+    same = [result for result in failed if result.symptom == first.symptom]
     parts = {part for trait in first.case.traits for part in trait.parts}
     if first.seen is None or not parts or len({t.case.traits[0].group for t in same}) > 4:
         return same
-    return [trial for trial in same if any(parts & {*t.parts} for t in trial.case.traits)]
+    return [result for result in same if any(parts & {*t.parts} for t in result.case.traits)]
 
 
 @dataclass(frozen=True)
@@ -100,13 +100,13 @@ class Investigation:
 
     def causes(self) -> list[FailureGroup]:
         """The groups of failures. Two that come to the same diagnosis are joined into one."""
-        left = sorted((trial for trial in self.judged if trial.failed), key=_plainest_first)
+        left = sorted((result for result in self.judged if result.failed), key=_clearest_first)
         found: dict[object, FailureGroup] = {}
         for number in range(MOST_GROUPS):
             if not left:
                 break
             cause = self._cause(_alike(left[0], left), left, share=1 / (1 + 2 * bool(number)))
-            left = [trial for trial in left if trial not in cause.failed]
+            left = [result for result in left if result not in cause.failed]
             key = cause.smallest.symptom, cause.parts[:1], cause.faults, cause.as_if
             if earlier := found.get(key):
                 failed, traits = earlier.failed + cause.failed, earlier.traits + cause.traits
@@ -118,14 +118,14 @@ class Investigation:
         """Diagnose one `group` of the failures that are `left`, in a `share` of the usual time."""
         first = group[0]
         # Experiments teach nothing of a tracker that never answers, and cost too much on long runs.
-        if self.harness.scope.oracle.accuracy or not any(trial.seen for trial in self.judged):
+        if self.harness.scope.oracle.accuracy or not any(result.seen for result in self.judged):
             return FailureGroup(tuple(group), first)
         smallest = self._shrunk(first, share) if self.shrinking else first
         deadline = time.monotonic() + MOST_SECONDS * share
 
         def passes(scenario: Scenario) -> bool | None:
-            trial = time.monotonic() < deadline and self.harness.experiment(scenario, smallest)
-            return {"pass": True, "fail": False}.get(trial.row.verdict) if trial else None
+            result = time.monotonic() < deadline and self.harness.experiment(scenario, smallest)
+            return {"pass": True, "fail": False}.get(result.check.verdict) if result else None
 
         needed = tuple(needs(smallest.case.scenario, passes))
         cause = FailureGroup(tuple(group), smallest, needs=needed)
@@ -139,20 +139,20 @@ class Investigation:
 
     def _shrunk(self, first: CaseResult, share: float) -> CaseResult:
         """The smallest variant of `first` that still fails clearly, with the same symptom."""
-        trials, runs = [first], itertools.count(1)
-        visible = min(first.excess / 4, VISIBLE)
+        results, runs = [first], itertools.count(1)
+        least_excess = min(first.excess / 4, CLEAR_EXCESS)
 
         def still_fails(scenario: Scenario) -> bool | None:
-            if (trial := self.harness.experiment(scenario, first)) is None:
+            if (result := self.harness.experiment(scenario, first)) is None:
                 return None
             self.progress("shrinking", next(runs), MOST_TRIALS + 1)
-            if trial.failed and trial.symptom == first.symptom and trial.excess >= visible:
-                trials.append(trial)
-            return trials[-1] is trial
+            if result.failed and result.symptom == first.symptom and result.excess >= least_excess:
+                results.append(result)
+            return results[-1] is result
 
         shrink(first.case.scenario, still_fails, share)
         self.progress("shrinking", 1, 1)
-        return trials[-1]
+        return results[-1]
 
     def _rescanned(self, first: CaseResult) -> Iterator[Observation]:
         """The tracker's answers on the same model with other scans, to test a diagnosis on."""
@@ -160,8 +160,8 @@ class Investigation:
         counts = _first_counts(scenario)
         for seed in range(2):
             maker = ScanMaker(np.random.default_rng(seed), scenario.model, counts)
-            trial = self.harness.experiment(scenario.with_scans(maker.near_targets()), first)
-            yield from [trial.seen] if trial and trial.seen else []
+            result = self.harness.experiment(scenario.with_scans(maker.near_targets()), first)
+            yield from [result.seen] if result and result.seen else []
 
     def _of_like_shape(self, smallest: CaseResult, first: CaseResult) -> Iterator[Observation]:
         """Failures of other ordinary models on scans of the smallest one's sizes.
@@ -176,8 +176,8 @@ class Investigation:
             rng = np.random.default_rng(seed)
             draft = Draft(rng, shape, birth_kind(scenario), scope.like, scope.vary)
             draft.fields |= {"p_survival": 1.0} if scope.immortal else {}
-            trial = self.harness.experiment(draft.scenario(), first)
-            yield from [trial.seen] if trial and trial.seen and trial.failed else []
+            result = self.harness.experiment(draft.scenario(), first)
+            yield from [result.seen] if result and result.seen and result.failed else []
 
     def _explained(
         self, cause: FailureGroup, first: Observation, smallest: Observation, left: list[CaseResult]
@@ -188,7 +188,7 @@ class Investigation:
         model, and last in single precision. An explanation may take in other failures that are
         `left`.
         """
-        every = [trial.seen for trial in self.judged if trial.seen]
+        every = [result.seen for result in self.judged if result.seen]
         further = list(self._rescanned(cause.failed[0])) if len(cause.failed) < 3 else []
         further += [smallest] * (smallest is not first)
         others = [seen for seen in (*every, *further) if seen is not first]
@@ -215,7 +215,7 @@ class Investigation:
         if cause.faults:
             return replace(cause, as_if=tuple(c for c in changes if c.part == cause.faults[0].part))
         precision = None if changes else single_precision(every)
-        group = [trial for trial in left if trial.seen] if precision else list(cause.failed)
+        group = [result for result in left if result.seen] if precision else list(cause.failed)
         return replace(cause, failed=tuple(group), as_if=changes, precision=precision)
 
 

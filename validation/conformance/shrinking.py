@@ -18,6 +18,7 @@ from settraj.model.scenario import Scenario
 Document = dict[str, Any]
 MOST_TRIALS = 150
 MOST_SECONDS = 30.0
+_SUM_TO_ONE = ("subsets", "pmf")
 
 
 def shrink(
@@ -30,16 +31,10 @@ def shrink(
     """
     tried, runs = {scenario}, 0
     deadline = time.monotonic() + MOST_SECONDS * share
+    smaller = _fewer_steps, _fewer_sensors, _fewer_parts, _fewer_measurements, _fewer_dimensions
     while True:
         before = scenario
-        for simplify in (
-            _fewer_steps,
-            _fewer_sensors,
-            _fewer_parts,
-            _fewer_measurements,
-            _fewer_dimensions,
-            _rounder,
-        ):
+        for simplify in (*smaller, _rounder):
             improved = True
             while improved:
                 improved = False
@@ -205,10 +200,7 @@ def _delete(record: Document, index: int, **axes: tuple[int, ...]) -> None:
 def _rounded(value: Any, digits: int) -> Any:
     """`value` to this many significant digits, but for weights that must sum to 1."""
     if isinstance(value, dict):
-        return {
-            key: item if key in ("subsets", "pmf") else _rounded(item, digits)
-            for key, item in value.items()
-        }
+        return value | {k: _rounded(v, digits) for k, v in value.items() if k not in _SUM_TO_ONE}
     if isinstance(value, list):
         return [_rounded(item, digits) for item in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value

@@ -24,7 +24,7 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
     which = "First" if cause.smallest is cause.failed[0] else "Smallest"
     notes = [
         f"{which} failure, from {cause.failed[0].case.scenario.name}: steps {scenario.steps}, "
-        f"measurements {sum(scenario.scan_sizes)}. {cause.smallest.row.detail}"
+        f"measurements {sum(scenario.scan_sizes)}. {cause.smallest.check.detail}"
     ]
     if cause.traits:
         says = list(dict.fromkeys(trait.says for trait in cause.traits))
@@ -34,7 +34,7 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
         notes.append(
             f"The failure goes away without{' any one of' * (len(cause.needs) > 1)}: {names}."
         )
-    shared = set.intersection(*(scope.features(trial.case.scenario) for trial in cause.failed))
+    shared = set.intersection(*(scope.features(result.case.scenario) for result in cause.failed))
     if shared and cause.traits:
         names = " or ".join(sorted(shared))
         notes.append(f"If the tracker is not meant to take these cases, use --without {names}.")
@@ -56,8 +56,8 @@ def as_json(cause: FailureGroup) -> dict[str, Any]:
     """The entry of the report's `causes` for these failures."""
     return {
         "case": cause.failed[0].case.scenario.name,
-        "cases": [trial.case.scenario.name for trial in cause.failed],
-        "first_difference": cause.smallest.row.to_dict(),
+        "cases": [result.case.scenario.name for result in cause.failed],
+        "first_difference": cause.smallest.check.to_dict(),
         "parts": cause.parts,
         "needs": [need.name for need in cause.needs],
         "traits": [trait.name for trait in cause.traits],

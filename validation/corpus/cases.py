@@ -18,12 +18,12 @@ from settraj.files.answers import answers_from_dict
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
 from settraj.model.scenario import Scenario
 from validation.campaigns.campaign import Campaign
-from validation.corpus.suite import CasePlan, SuiteCase, drafted, plans
+from validation.corpus.suite import CasePlan, SuiteCase, draft_cases, plans
 from validation.faults.catalogue import FAULTS
 from validation.faults.planting import Fault
-from validation.judging.comparison import TOLERANCE, differs
+from validation.judging.comparison import differs
 from validation.judging.oracles import Oracle
-from validation.judging.verdicts import versions
+from validation.judging.verdicts import TOLERANCE, versions
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import Support
 
@@ -32,7 +32,7 @@ MARGIN = 100 * TOLERANCE
 """A case hunts a fault only if the fault moves one of its answers by this much."""
 MOST_CASES = 100_000
 LEAST_CASES = 100
-"""A default suite that its scope leave smaller than this gets up to two more rounds."""
+"""A default suite gets up to two more rounds of plans, while it has fewer cases than this."""
 _OF_SMALL_CASES = {"same_target_probability", "top_weights"}
 """Keys that are left out of a case with many measurements, for their size or their cost."""
 _COMPARED = (["trajectory_cardinality"], ["filtered", "target_cardinality", "regions"])
@@ -81,10 +81,8 @@ class Case:
     def from_documents(cls, scenario: Mapping[str, Any], answers: Mapping[str, Any]) -> "Case":
         """A case from the JSON forms of its scenario and its answers."""
         about = dict(answers.get("about", {}))
-        loaded = scenario_from_dict(scenario)
-        return cls(
-            loaded.name, loaded, answers_from_dict(answers), tuple(about.get("hunts", ())), about
-        )
+        loaded, hunts = scenario_from_dict(scenario), tuple(about.get("hunts", ()))
+        return cls(loaded.name, loaded, answers_from_dict(answers), hunts, about)
 
 
 def size_of(scenario: Scenario) -> tuple[int, int]:
@@ -143,7 +141,7 @@ def _documents(case: SuiteCase, oracle: Oracle, seed: int) -> list[Any]:
 def make_cases(task: dict[str, Any]) -> list[list[Any]]:
     """A campaign's task: the documents of one plan's cases, of which there may be none, or two."""
     scope, plan = Scope.from_dict(task["scope"]), CasePlan(**task["plan"])
-    return [_documents(case, scope.oracle, plan.seed[0]) for case in drafted(plan, scope)]
+    return [_documents(case, scope.oracle, plan.seed[0]) for case in draft_cases(plan, scope)]
 
 
 def _gathered(
@@ -175,7 +173,7 @@ def suite(
     def make(batch: Sequence[CasePlan]) -> dict[str, SuiteCase]:
         made: dict[str, SuiteCase] = {}
         for done, plan in enumerate(batch, 1):
-            made |= {case.scenario.name: case for case in drafted(plan, scope)}
+            made |= {case.scenario.name: case for case in draft_cases(plan, scope)}
             progress("drafting cases", done, len(batch))
         return made
 

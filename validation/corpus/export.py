@@ -99,9 +99,7 @@ def write_cases(
         if Path(case.id).name != case.id or not case.id.replace("-", "").isalnum():
             raise InputError(f"id: {case.id!r} cannot name a file; use letters, digits and hyphens")
         documents = {"scenario": scenario_to_dict(case.scenario), "answers": case.answers.to_dict()}
-        files |= {
-            f"{case.id}.{kind}.json": json_bytes(document) for kind, document in documents.items()
-        }
+        files |= {f"{case.id}.{kind}.json": json_bytes(item) for kind, item in documents.items()}
         if "flat" in formats and case.scenario.model.kind == "linear_gaussian":
             files[f"{case.id}.flat.json"] = json_bytes(scenario_to_flat(case.scenario))
         if "mat" in formats:
@@ -122,9 +120,7 @@ def write_cases(
         },
     }
     files |= {"manifest.json": json_bytes(manifest), "metrics.json": json_bytes(metric_cases())}
-    write_files(
-        {Path(folder, name): content for name, content in files.items()}, overwrite=overwrite
-    )
+    write_files({Path(folder, name): data for name, data in files.items()}, overwrite=overwrite)
 
 
 def corpus(
@@ -259,10 +255,10 @@ def _matlab(value: Any, key: str = "", per_step: bool = True) -> Any:
             for k, v in value.items()
             if k != "about"
         }
+    if value is None:
+        return np.empty((0, 0))
     if not isinstance(value, list):
-        return (
-            np.empty((0, 0)) if value is None else value if isinstance(value, str) else float(value)
-        )
+        return value if isinstance(value, str) else float(value)
     if any(isinstance(item, dict) for item in value) or (per_step and key in _CELLS):
         cells = np.empty(len(value), object)
         for i, item in enumerate(value):

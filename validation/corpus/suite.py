@@ -77,6 +77,11 @@ class SuiteCase:
     agrees_with: dict[str, str] | None = None
 
     @property
+    def is_ordinary(self) -> bool:
+        """Whether it has one of the traits that depart from nothing."""
+        return bool(self.traits) and self.traits[0].group == "ordinary"
+
+    @property
     def hunts(self) -> tuple[str, ...]:
         """The planted faults that its traits are meant to expose."""
         return tuple(dict.fromkeys(name for trait in self.traits for name in trait.hunts))
@@ -184,7 +189,7 @@ def _scenario(
     draft = Draft(rng, shape.within(scope.support), plan.birth, scope.like, scope.vary)
     if plan.multi_sensor:
         bearing = np.pi if rng.random() < 0.2 else draft.uniform(-3.1, 3.1)
-        draft.group = SensorGroup([], 0, {0: Radar(bearing)} if radar else {})
+        draft.sensors = SensorGroup([], 0, {0: Radar(bearing)} if radar else {})
         # A further sensor is mostly silent or empty; where neither is allowed, do without it.
         lone = 0.5 if radar or {"silence", "empty-scans"} <= set(scope.support.without) else 0
         further = int(scope.support.max_sensors != 1 and rng.random() >= lone)
@@ -201,19 +206,15 @@ def _named(scenario: Scenario, name: str) -> Scenario:
     return scenario.replace(name=f"{name}-{fingerprint(scenario)}")
 
 
-def drafted(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
-    """The plan's case, and its twin if it has one. None if no attempt at it lies in the scope.
+def draft_cases(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
+    """The plan's case and any equivalent one, or no cases if every attempt is out of scope.
 
     A mixture that keeps failing is tried with fewer and fewer traits.
     """
-    rng = np.random.default_rng(plan.seed)
+    rng, listed = np.random.default_rng(plan.seed), SENSOR_TRAITS if plan.multi_sensor else TRAITS
     for attempt in range(ATTEMPTS * (1 if plan.trait is not None else 4)):
         size = TRAITS_IN_A_MIXTURE - attempt // ATTEMPTS
-        traits = (
-            _mixture(rng, plan, scope, size)
-            if plan.trait is None
-            else [(SENSOR_TRAITS if plan.multi_sensor else TRAITS)[plan.trait]]
-        )
+        traits = _mixture(rng, plan, scope, size) if plan.trait is None else [listed[plan.trait]]
         try:
             with np.errstate(all="ignore"):
                 scenario = _scenario(rng, traits, plan, scope)
@@ -221,14 +222,18 @@ def drafted(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
                 continue
             if plan.trait is None and "large" in scope.features(scenario):
                 continue
-            scope.oracle.solve(scenario, ["log_evidence"])
+            scope.oracle.require_possible(scenario)
         except (SettrajError, np.linalg.LinAlgError):
             continue
         name = "mixed" if plan.trait is None else traits[0].name
         first = SuiteCase(_named(scenario, name), tuple(traits))
-        twin = None if plan.multi_sensor else traits[0].twin
-        if not twin or (other := twin[1](scenario)) == scenario or not scope.admits(other):
+        equivalent = None if plan.multi_sensor else traits[0].equivalent
+        if (
+            not equivalent
+            or (other := equivalent[1](scenario)) == scenario
+            or not scope.admits(other)
+        ):
             return [first]
-        relation = {"id": first.scenario.name, "relation": twin[0]}
+        relation = {"id": first.scenario.name, "relation": equivalent[0]}
         return [first, SuiteCase(_named(other, name), first.traits, relation)]
     return []

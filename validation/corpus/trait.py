@@ -34,7 +34,7 @@ class Trait:
     group
         The name of its `TraitGroup`.
     parts
-        The parts of a tracker that it tests, the likeliest to fail first.
+        The parts of a tracker that it tests, such as "clutter", the likeliest to fail first.
     keys
         The keys of the model that it sets. With a built-in model, they must be free to vary.
     births
@@ -42,8 +42,8 @@ class Trait:
     alone
         Whether it is too delicate or too costly to mix with other traits.
     hunts
-        The planted faults that it should expose.
-    twin
+        The names of the planted faults that it should expose.
+    equivalent
         The name of a relation, and a change of the scenario that leaves every probability as it is.
         The changed scenario is a second case.
     """
@@ -58,7 +58,7 @@ class Trait:
     births: tuple[str, ...] = BIRTHS
     alone: bool = False
     hunts: tuple[str, ...] = ()
-    twin: tuple[str, Callable[[Scenario], Scenario]] | None = None
+    equivalent: tuple[str, Callable[[Scenario], Scenario]] | None = None
 
 
 class TraitGroup:
@@ -97,10 +97,10 @@ def fields(**values: Any) -> Edit:
 
 
 def sets(**attributes: Any) -> Edit:
-    """An edit that sets attributes of the draft."""
+    """An edit that sets attributes of the `Draft` itself, such as its `clutter_rate`."""
     return lambda draft: vars(draft).update(attributes)
 
 
-def finally_(change: Callable[[Scenario], Scenario]) -> Edit:
+def afterwards(change: Callable[[Scenario], Scenario]) -> Edit:
     """An edit that changes the finished scenario."""
     return lambda draft: draft.finish.append(change)

@@ -7,7 +7,7 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian, MBM01Birth
 from settraj.model.clutter import CellClutter
-from validation.corpus.trait import LABELLED, NEWBORN, Edit, TraitGroup, fields, finally_, sets
+from validation.corpus.trait import LABELLED, NEWBORN, Edit, TraitGroup, afterwards, fields, sets
 from validation.corpus.traits_of_time import changes
 from validation.scenarios.drafting import OTHER, Draft, significant
 from validation.scenarios.transforms import mapped, reordered
@@ -59,7 +59,7 @@ def _second_is_wider(draft: Draft) -> None:
 def _subsets(weights: dict[tuple[int, ...], float]) -> Edit:
     """An edit that gives an MBM01 birth these subsets and weights."""
     changed = {"birth": lambda birth: MBM01Birth(birth.components, weights)}
-    return finally_(lambda scenario: scenario.replace(model=mapped(scenario, **changed)))
+    return afterwards(lambda scenario: scenario.replace(model=mapped(scenario, **changed)))
 
 
 def _correlated(cov: Floats, correlation: float) -> Floats:
@@ -86,7 +86,7 @@ ordinary.add(
     hunts="branch-normalised-alone one-likelihood-for-all prior-weight-dropped factorial "
     "mbm-branch-normalised-alone mbm-one-likelihood-for-all measurement-shared "
     "births-independent order-dependent",
-    twin=("reordered", reordered),
+    equivalent=("reordered", reordered),
 )
 ordinary.add(
     "correlated",

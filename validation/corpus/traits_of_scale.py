@@ -8,7 +8,7 @@ from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian
 from settraj.model.clutter import UniformClutter
 from settraj.model.scenario import Scenario
-from validation.corpus.trait import Edit, TraitGroup, finally_
+from validation.corpus.trait import Edit, TraitGroup, afterwards
 from validation.scenarios.drafting import Draft
 from validation.scenarios.transforms import in_other_units, mapped, shifted, with_each_scan
 
@@ -66,13 +66,15 @@ def whole_births(draft: Draft) -> None:
 
 scale = TraitGroup("scale", "numerics", "units")
 for name, factor in (("small", 2**-7), ("large", 2**7), ("tiny", 2**-27), ("huge", 2**27)):
-    scale.add(f"units-{name}", f"{name} units", finally_(_units([factor], [factor])), sizes=(4, 2))
+    scale.add(
+        f"units-{name}", f"{name} units", afterwards(_units([factor], [factor])), sizes=(4, 2)
+    )
 scale.add(
     "units",
     "axes in very different units",
     sizes=(4, 2),
     alone=True,
-    twin=("in other units", _units([1024, 1 / 128], [1024, 1 / 128])),
+    equivalent=("in other units", _units([1024, 1 / 128], [1024, 1 / 128])),
 )
 scale.add("negative", "only negative coordinates", moved_by(-90, -60), parts="clutter input")
 scale.add("map", "map coordinates", moved_by(5.3e6, -4.1e5), sizes=(4, 2))

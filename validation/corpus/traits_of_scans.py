@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,16 +16,11 @@ from validation.corpus.trait import (
     NEWBORN,
     Edit,
     TraitGroup,
+    afterwards,
     fields,
-    finally_,
     sets,
 )
-from validation.corpus.traits_of_models import (
-    birth_covariances,
-    in_a_row,
-    scaled,
-    weights,
-)
+from validation.corpus.traits_of_models import birth_covariances, in_a_row, scaled, weights
 from validation.corpus.traits_of_scale import whole_births
 from validation.scenarios.drafting import Draft
 from validation.scenarios.placement import ScanMaker
@@ -41,9 +35,9 @@ def _at(*distances: tuple[float, ...]) -> Edit:
     return sets(scans=lambda maker: maker.at_distances(*distances))
 
 
-def _near(**options: Any) -> Edit:
-    """An edit that lays the measurements out by `ScanMaker.near_targets`, with these options."""
-    return sets(scans=lambda maker: maker.near_targets(**options))
+def _near(spread: float = 0.8, first: int = 0) -> Edit:
+    """An edit that lays the measurements out by `ScanMaker.near_targets`, with these arguments."""
+    return sets(scans=lambda maker: maker.near_targets(spread, first))
 
 
 def _rescanned(change: Callable[[Floats, SensorScan, Model], None]) -> Edit:
@@ -55,7 +49,7 @@ def _rescanned(change: Callable[[Floats, SensorScan, Model], None]) -> Edit:
             change(z, scan, model)
         return z
 
-    return finally_(lambda s: with_each_scan(s, lambda scan: edited(scan, s.model)))
+    return afterwards(lambda s: with_each_scan(s, lambda scan: edited(scan, s.model)))
 
 
 def _repeated_within(gap: float) -> Edit:
@@ -129,7 +123,7 @@ geometry.add(
     hunts="equal-measurements-merged",
 )
 geometry.add("nearly-equal", "two nearly equal measurements", _repeated_within(1e-7))
-geometry.add("repeated-scan", "a scan that equals the one before", finally_(_repeated_scan))
+geometry.add("repeated-scan", "a scan that equals the one before", afterwards(_repeated_scan))
 geometry.add(
     "mirrored",
     "two measurements that are exactly as likely",
@@ -157,7 +151,7 @@ for name, side in (("above", 1), ("below", 0)):
         f"{name}-the-box",
         f"a measurement {name} the clutter box",
         sets(clutter_margin=0.1),
-        finally_(partial(with_one_outside, side=side)),
+        afterwards(partial(with_one_outside, side=side)),
         parts="clutter",
         hunts="clutter-box-ignored",
     )
@@ -225,10 +219,8 @@ limits.add(
 for name, more in (("many-tracks", ()), ("many-tracks-kept", (0,))):
     limits.add(name, f"{MANY} tracks", _LIGHT, counts=(1, *more), births=LABELLED[::2], **_MANY)
 for name, more in (("many-hypotheses", ()), ("many-hypotheses-kept", (0,))):
-    says, close = (
-        "over 1,000 hypotheses that matter",
-        (_near(spread=0.5), sets(clutter_density=0.02)),
-    )
+    says = "over 1,000 hypotheses that matter"
+    close = _near(spread=0.5), sets(clutter_density=0.02)
     limits.add(name, says, *close, counts=(5, *more), components=5, births=LABELLED, sizes=(2, 1))
     limits.add(name, says, *close, counts=(5, 5, *more), births=("poisson",), sizes=(2, 1))
 _LONG = {"sizes": (2, 1), "births": LONG_RUN_BIRTHS}

@@ -32,25 +32,25 @@ def _sensors(*counts: list[int | None], main: int = 0, size: int = 0, **keys: An
 
 def _copies(draft: Draft) -> None:
     """Makes the second sensor a copy of the first."""
-    assert draft.group is not None
+    assert draft.sensors is not None
     own = {key: draft.fields[key] for key in ("H", "R", "p_detection")}
     clutter = UniformClutter(draft.clutter_rate, np.zeros(draft.m), np.ones(draft.m))
-    draft.group.further = [LinearSensor(**own, clutter=clutter)]
-    radar = draft.group.radars.get(0)
-    draft.group.radars = {0: radar, 1: radar} if radar else {}
+    draft.sensors.further = [LinearSensor(**own, clutter=clutter)]
+    radar = draft.sensors.radars.get(0)
+    draft.sensors.radars = {0: radar, 1: radar} if radar else {}
 
 
 def _changes_later(draft: Draft) -> None:
-    assert draft.group is not None
-    draft.group.later = {"p_detection": 0.25}
+    assert draft.sensors is not None
+    draft.sensors.later = {"p_detection": 0.25}
 
 
 def _radar(bearing: float, **keys: Any) -> Edit:
     """An edit that makes the draft's own sensor a `Radar` with these fields."""
 
     def edit(draft: Draft) -> None:
-        assert draft.group is not None
-        draft.group.radars[draft.group.main] = Radar(bearing, **keys)
+        assert draft.sensors is not None
+        draft.sensors.radars[draft.sensors.main] = Radar(bearing, **keys)
 
     return edit
 

@@ -228,7 +228,7 @@ _LISTED = (
     _birth(
         "newborn-predicted",
         "the newborn are moved by F and Q before their first scan",
-        model=models.with_components(lambda m, c: (m.F @ c.mean, m.F @ c.cov @ m.F.T + m.Q)),
+        model=models.with_birth_components(lambda m, c: (m.F @ c.mean, m.F @ c.cov @ m.F.T + m.Q)),
     ),
     _motion_matrix(
         "noise-before-motion",

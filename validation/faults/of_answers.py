@@ -1,7 +1,7 @@
 """Faults in what is read off a correct posterior.
 
-All but the first take the scenario and its exact answers, and return the faulty answers. They may
-read `filtered` and `target_cardinality`, whichever other keys were asked for.
+`without_spread` changes the posterior. The others take the scenario and its exact answers, which
+always have `filtered` and `target_cardinality`, and return the faulty answers.
 """
 
 import copy
@@ -24,14 +24,11 @@ def without_spread(posterior: Posterior) -> Posterior:
     scenario, tracks = posterior.scenario, posterior._tracks
     means = label_moments(scenario, tracks, posterior._probability, 1).mean
     label = scenario.label_numbers(tracks.start, tracks.component)
-    blocks = [
-        replace(
-            block, paths=replace(block.paths, mean=means[label[span], block.start - 1 : block.end])
-        )
-        if isinstance(block.paths, GaussianPaths)
-        else block
-        for span, block in tracks.spans()
-    ]
+    blocks = list(tracks.blocks)
+    for i, (span, block) in enumerate(tracks.spans()):
+        if isinstance(block.paths, GaussianPaths):
+            mean = means[label[span], block.start - 1 : block.end]
+            blocks[i] = replace(block, paths=replace(block.paths, mean=mean))
     merged = copy.copy(posterior)
     merged._tracks = replace(tracks, blocks=tuple(blocks))
     return merged

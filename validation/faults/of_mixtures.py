@@ -48,9 +48,7 @@ def normalised_by_branch(density: TargetDensity, scan: Floats) -> TargetDensity:
         sum(math.exp(w) * branch.clutter_probability[j] for w, branch in branches)
         for j in range(len(scan))
     ]
-    hypotheses = tuple(
-        (w + v, members) for w, branch in branches for v, members in branch.hypotheses
-    )
+    hypotheses = tuple((w + v, child) for w, branch in branches for v, child in branch.hypotheses)
     return replace(density.update(scan), hypotheses=hypotheses, clutter_probability=tuple(clutter))
 
 

@@ -92,7 +92,7 @@ def independent_births(model: SensorView) -> Changes:
     return {"birth": MultiBernoulliBirth(model.birth.components, existence)}
 
 
-def with_components(change: Callable[[SensorView, Gaussian], tuple[Floats, Floats]]) -> Hook:
+def with_birth_components(change: Callable[[SensorView, Gaussian], tuple[Floats, Floats]]) -> Hook:
     """A hook in which `change(view, component)` gives each birth's mean and covariance."""
 
     def changed(model: SensorView) -> Changes:
@@ -103,7 +103,7 @@ def with_components(change: Callable[[SensorView, Gaussian], tuple[Floats, Float
 
 
 def with_birth_covariances(change: Callable[[Floats], Floats]) -> Hook:
-    return with_components(lambda _, component: (component.mean, change(component.cov)))
+    return with_birth_components(lambda _, component: (component.mean, change(component.cov)))
 
 
 def with_overrides(chosen: Callable[[Sequence[Override], int], Iterable[Override]]) -> Hook:

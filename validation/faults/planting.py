@@ -20,7 +20,7 @@ from exact.tracks.lemmas import predict_tracks, update_tracks
 from exact.tracks.table import Branches, TrackTable
 from sampling.estimation.draws import unique_rows
 from settraj.answers.keys import Answers, wanted_keys
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
 from settraj.model.births import NO_BIRTH
 from settraj.model.models import Model, Override
@@ -29,7 +29,7 @@ from settraj.model.scenario import Scenario
 from settraj.model.sensors import Sensor
 from validation.judging.oracles import Oracle
 
-NAMING_KEYS = (
+NUMBERED_KEYS = (
     "labels",
     "clutter_probability",
     "first_detection_probability",
@@ -52,12 +52,22 @@ class Stage:
     after: TrackTable
     branches: Branches
 
+    @property
+    def log_factor(self) -> Floats:
+        """The correct log factor of each new track."""
+        return self.branches.log_factor
+
+    @property
+    def detected(self) -> Bools:
+        """Which of the new tracks took a measurement."""
+        return self.branches.claim > 0
+
 
 @dataclass(frozen=True)
 class UpdatedHypotheses:
-    """The updated global hypotheses, in order of their `parent`, with the parents' log weights."""
+    """The updated global hypotheses, not yet normalised, each with its predicted `parent`."""
 
-    hypotheses: Hypotheses
+    log_weight: Floats
     parent: Ints
     parent_log_weight: Floats
     claims: Ints
@@ -112,9 +122,8 @@ class Fault:
         """
         oracle, several = oracle or Oracle(), scenario.model.is_multi_sensor
         needs_bayes = self._is_in_the_recursion or self.answers
-        if (needs_bayes and not oracle.is_exact_bayes) or (
-            several and (self.weights or self.answers)
-        ):
+        needs_one_sensor = self.weights or self.answers
+        if (needs_bayes and not oracle.is_exact_bayes) or (needs_one_sensor and several):
             raise UnsupportedError("this fault belongs to the Bayes recursion with one sensor")
         if self.repeated and several:
             by_scan = oracle.solve(_one_scan_a_step(scenario, self.repeated), ["filtered"])
@@ -147,9 +156,7 @@ class Fault:
         return scenario.replace(model=replace(scenario.model, overrides=overrides))
 
     def _posteriors(self, scenario: Scenario) -> Iterator[Posterior]:
-        """The faulty posterior after each step: by enumeration, or by sum-product for Poisson
-        birth.
-        """
+        """Each step's faulty posterior: by enumeration, or by sum-product for Poisson birth."""
         if scenario.has_poisson_birth and (self.weights or self.shares_measurements):
             raise UnsupportedError("this fault needs a list of hypotheses")
         if not is_quick(scenario, "sum-product" if scenario.has_poisson_birth else "enumerate"):
@@ -242,7 +249,7 @@ def _one_scan_a_step(scenario: Scenario, repeated: tuple[str, ...]) -> Scenario:
 
 def _by_step(by_scan: Answers, scenario: Scenario) -> Answers:
     """From the answers to `_one_scan_a_step`, those after each original step's last sensor."""
-    count, dropped = len(scenario.model.sensors), dict.fromkeys(NAMING_KEYS[:3])
+    count, dropped = len(scenario.model.sensors), dict.fromkeys(NUMBERED_KEYS[:3])
     last = (by_scan.filtered or ())[count - 1 :: count]
     return Answers(filtered=tuple(step.model_copy(update=dropped) for step in last))
 
@@ -252,7 +259,7 @@ def _tampered(hook: Callable[[Stage], Floats] | None, stage: Stage) -> tuple[Tra
     if hook is None:
         return stage.after, stage.branches
     factor = hook(stage)
-    change = factor - stage.branches.log_factor
+    change = factor - stage.log_factor
     blocks = tuple(
         replace(b, log_weight=b.log_weight + change[span]) for span, b in stage.after.spans()
     )
@@ -267,4 +274,4 @@ def _with_parents(
     _, kind = unique_rows(np.vstack([parents.members, origins]))
     parent = np.argsort(kind[: len(parents)])[kind[len(parents) :]]
     claims = np.append(tracks.associations[:, -1], -1)[children.members].astype(np.int64)
-    return UpdatedHypotheses(children, parent, parents.log_weight[parent], claims)
+    return UpdatedHypotheses(children.log_weight, parent, parents.log_weight[parent], claims)

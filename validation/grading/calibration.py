@@ -1,4 +1,4 @@
-"""Calibration against the truth: is a count that a tracker calls likely so often true?"""
+"""Calibration: whether a count to which a tracker gives probability p is true that often."""
 
 import itertools
 from collections.abc import Sequence

@@ -14,18 +14,19 @@ from settraj.files.scenario import scenario_from_dict
 from settraj.model.linearised import linearised
 from settraj.model.scenario import Scenario
 from validation.judging.numbers import WIDEST, Judge
+from validation.judging.verdicts import TOLERANCE
 
 ASPECTS = {
+    "log_evidence": "evidence",
     "target_cardinality": "count",
     "target_count": "count",
     "target_state_sum": "mean",
     "target_mean": "mean",
     "target_second_moment": "covariance",
     "target_cov": "covariance",
-    "log_evidence": "evidence",
 }
-"""The aspect of the posterior that each key of the answers is reported under."""
-_UNIT = 1e-6
+"""The keys that are graded, each with the aspect of the posterior that it is reported under."""
+
 Distances = dict[str, list[float | None]]
 """By aspect, the distance at each step, or `None` where the tracker gave nothing."""
 
@@ -34,13 +35,13 @@ def distances(reference: Answers, answers: Answers) -> Distances:
     """By aspect and step, the largest error on the posterior's own scale, as `check` takes it."""
     steps = len(reference.filtered or ())
     answers = Answers(filtered=(answers.filtered or ())[:steps])
-    judge = Judge(reference.model_copy(update={"accuracy": None}), answers, _UNIT)
+    judge = Judge(reference.model_copy(update={"accuracy": None}), answers, TOLERANCE)
     found: Distances = {}
     for item in pair(reference, answers):
-        if isinstance(item, Pair) and item.place.field in ASPECTS and (row := judge("", item)):
+        if isinstance(item, Pair) and item.place.field in ASPECTS and (check := judge("", item)):
             by_step = found.setdefault(ASPECTS[item.place.field], [None] * steps)
             scale = judge.scales.of(item.place, item.reference)
-            centre = sum(row.interval) / 2 if row.interval else item.reference + scale
+            centre = sum(check.interval) / 2 if check.interval else item.reference + scale
             k = (item.place.step or 1) - 1
             by_step[k] = max(by_step[k] or 0.0, abs(centre - item.reference) / scale)
     return found
@@ -83,9 +84,8 @@ def measure_posterior(task: dict[str, Any]) -> dict[str, Any]:
         result |= {"accuracy": bayes.accuracy, "method": (bayes.about or {}).get("method")}
         result["bayes"] = distances(bayes, answers)
     except (LimitError, UnsupportedError) as error:
-        nonlinear = "the model is nonlinear" + (
-            "; --linearise extended gives the distance from an unpruned extended Kalman filter"
-        ) * (not task["linearise"])
+        hint = "; --linearise extended gives the distance from an unpruned extended Kalman filter"
+        nonlinear = "the model is nonlinear" + ("" if task["linearise"] else hint)
         bayes, result["unsolved"] = None, str(error) if scenario.model.is_linear else nonlinear
     if task["filter"] == "bayes" and (scenario.model.is_linear or not task["linearise"]):
         return result

@@ -38,6 +38,8 @@ OVERALL = {
 }
 """The sections that can give the overall figure, in the order of choice, and what it then is."""
 
+_NO_FIGURE = "with no reference, only a target_cardinality can be graded, and the tracker gave none"
+
 
 def grade(
     scenario: Scenario,
@@ -161,8 +163,8 @@ def grade(
             raise InputError(f"{name}: must be a finite number above 0, got {value}")
     if estimates not in ("auto", "online", "smoothed"):
         raise InputError(f"estimates: expected auto, online or smoothed, got {estimates!r}")
-    own = Oracle(filter, None, linearise)
-    _refuse_early(with_empty_scans(scenario, min(steps, 2)), own, flat)
+    oracle = Oracle(filter, None, linearise)
+    _refuse_early(with_empty_scans(scenario, min(steps, 2)), oracle, flat)
     settings = partial(GospaSettings.for_scenario, scenario, cutoff, order, switch_cost, dims)
     if not scenario.is_finite:
         settings()  # refuses bad ones before the tracker is run
@@ -172,33 +174,30 @@ def grade(
             made = tracker_runs(runner, scenario, runs, steps, seed, campaign.progress)
         else:
             made = [recorded_run(runner, scenario, truth)]
-        tracked = [run for run in made if run.estimate is not None]
-        if tracked and estimates == "auto":
-            estimates = "online" if is_online(runner, tracked) else "smoothed"
-    weighed = [run for run in made if run.posterior is not None]
+        with_estimate = [run for run in made if run.estimate is not None]
+        if with_estimate and estimates == "auto":
+            estimates = "online" if is_online(runner, with_estimate) else "smoothed"
+    with_posterior = [run for run in made if run.posterior is not None]
     about: dict[str, Any] = {"seed": seed, "runs": runs, "steps": steps, "versions": versions()}
-    about["graded"] = len(weighed) + len(tracked)
-    notes, checks = _losses(made, runs)
+    about["graded"] = len(with_posterior) + len(with_estimate)
+    notes, checks = _unanswered(made, runs)
     shared: dict[str, Any]
-    if weighed:
+    if with_posterior:
         shared = {"filter": filter, "linearise": linearise, "accuracy": accuracy, "budget": budget}
-        notes += grade_posteriors(weighed, shared, campaign, about)
-    if tracked:
+        notes += grade_posteriors(with_posterior, shared, campaign, about)
+    if with_estimate:
         shared = {"metric": asdict(settings()), "online": estimates == "online"}
-        notes += grade_estimates(tracked, shared, campaign, about)
+        notes += grade_estimates(with_estimate, shared, campaign, about)
     key = next((key for key in OVERALL if about.get(key)), None)
     if key is not None:
         about["overall"] = {"of": key, "figure": _overall(key, about)}
         notes.append(f"Overall: {about['overall']['figure']}, {OVERALL[key]}.")
     elif about["graded"]:
-        why = (
-            "with no reference, only a target_cardinality can be graded, and the tracker gave none"
-        )
-        checks.append(Check("nothing to grade", "inconclusive", detail=why))
-        notes.append(f"There is no figure: {why}.")
+        checks.append(Check("nothing to grade", "inconclusive", detail=_NO_FIGURE))
+        notes.append(f"There is no figure: {_NO_FIGURE}.")
     if key is not None and (worst := about[key].get("worst")):
-        flags = [*own.flags(), *_changed(accuracy=accuracy, budget=budget)]
-        if tracked:
+        flags = [*oracle.flags(), *_changed(accuracy=accuracy, budget=budget)]
+        if with_estimate:
             flags += _changed(estimates=estimates, cutoff=cutoff, order=order)
             flags += _changed(switch_cost=switch_cost, dims=dims and ",".join(map(str, dims)))
         folder = save_to if truth is None else None
@@ -216,29 +215,29 @@ def _changed(**arguments: Any) -> list[str]:
     return [f"--{key.replace('_', '-')} {value}" for key, value in changed.items()]
 
 
-def _refuse_early(start: Scenario, own: Oracle, flat: bool) -> None:
+def _refuse_early(start: Scenario, oracle: Oracle, flat: bool) -> None:
     """Raise for what a run's first steps, with empty scans, show that no run could do."""
     if flat:
         scenario_to_flat(start)
-    if own.filter != "bayes":
-        if why := refusal(own.filter, start):
+    if oracle.filter != "bayes":
+        if why := refusal(oracle.filter, start):
             raise InputError(f"filter: {why}")
-        require_closed_form(linearised(start, own.linearise).model)
+        require_closed_form(linearised(start, oracle.linearise).model)
 
 
-def _losses(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[Check]]:
+def _unanswered(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[Check]]:
     """Notes and checks on the runs that got no answer.
 
     A crash is a failure. A time-out is inconclusive, and so is skipping over half of the runs.
     """
-    lost = [run for run in made if run.outcome.status != "answered"]
+    unanswered = [run for run in made if run.response.status != "answered"]
     notes, checks = [], []
-    for status, count in Counter(run.outcome.status for run in lost).items():
-        first = next(run for run in lost if run.outcome.status == status)
-        notes.append(f"{count} runs {status}, first run {first.number}: {first.outcome.message}")
+    for status, count in Counter(run.response.status for run in unanswered).items():
+        first = next(run for run in unanswered if run.response.status == status)
+        notes.append(f"{count} runs {status}, first run {first.number}: {first.response.message}")
         if status != "skipped" or 2 * count > runs:
             verdict: Verdict = "fail" if status in ("crashed", "unreadable") else "inconclusive"
-            checks.append(Check(status, verdict, detail=first.outcome.message))
+            checks.append(Check(status, verdict, detail=first.response.message))
     return notes, checks
 
 
@@ -254,11 +253,10 @@ def _against(threshold: float, key: str | None, about: dict[str, Any]) -> Check:
     """The threshold passes only if the overall figure's whole interval is below it."""
     if key is None:
         return Check("threshold", "inconclusive", detail="there is no figure to hold to it")
-    figure = _overall(key, about)
+    figure = about["overall"]["figure"]
     low, high = figure.interval
     whole = key == "calibration" or about[key]["runs"] == about["graded"]
-    verdict: Verdict = (
-        "fail" if low > threshold else "pass" if high <= threshold and whole else "inconclusive"
-    )
+    below = high <= threshold and whole
+    verdict: Verdict = "fail" if low > threshold else "pass" if below else "inconclusive"
     detail = f"{figure} against {threshold:g}" + ", but some runs have no reference" * (not whole)
     return Check("threshold", verdict, None, key, None, threshold, figure.mean, (low, high), detail)

@@ -28,7 +28,7 @@ def grade_posteriors(
 
     def measured(some: Sequence[TrackerRun], **changes: Any) -> list[dict[str, Any]]:
         tasks = [
-            {"scenario": scenario_to_dict(run.scenario), "answers": run.outcome.given.to_dict()}
+            {"scenario": scenario_to_dict(run.scenario), "answers": run.response.output.to_dict()}
             for run in some
         ]
         return campaign.run("solving", measure_posterior, [t | shared | changes for t in tasks])
@@ -78,7 +78,7 @@ def grade_estimates(
         {
             "scenario": scenario_to_dict(run.scenario),
             "truth": trajectories_to_dict(run.truth),
-            "estimate": trajectories_to_dict(run.outcome.given),
+            "estimate": trajectories_to_dict(run.response.output),
             **shared,
         }
         for run in runs

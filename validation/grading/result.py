@@ -1,10 +1,9 @@
 """A grade: its figures as tables and as JSON, and its verdict if a threshold asked for one."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from validation.grading.means import Mean
 from validation.judging.verdicts import Report
 
 DISTANCES = {
@@ -13,14 +12,6 @@ DISTANCES = {
     "family": "Distance of that exact answer from the Bayes posterior: what the family costs",
 }
 Table = tuple[str, tuple[str, ...], list[tuple[Any, ...]]]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mean):
-        return value.to_dict()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -45,18 +36,15 @@ class Grade(Report):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, in which each mean over runs has its 95% interval."""
-        document = Report.to_dict(replace(self, about=_plain(self.about)))
-        return document if self.checks else {**document, "verdict": None}
+        return super().to_dict() | ({} if self.checks else {"verdict": None})
 
     def tables(self) -> Iterator[Table]:
         """The title, the column names and the rows of each table that the command prints."""
         rows: list[tuple[Any, ...]]
         for key, title in DISTANCES.items():
             if section := self.about.get(key):
-                rows = [
-                    (a, str(f["mean"]), f"{f['largest']:.3g}")
-                    for a, f in section["aspects"].items()
-                ]
+                aspects = section["aspects"].items()
+                rows = [(name, str(f["mean"]), f"{f['largest']:.3g}") for name, f in aspects]
                 yield title, ("error in the", "mean over runs and steps", "largest"), rows
         if section := self.about.get("estimates"):
             kind, order = self.about["estimates_are"], self.about["metric"]["order"]
@@ -68,7 +56,6 @@ class Grade(Report):
                 title = f"{name} to the power {order:g}, for one step, of {kind} estimates"
                 yield title, ("part", "tracker", "ours", "excess"), rows
         if section := self.about.get("calibration"):
-            rows = [
-                (f"{b['stated']:.3f}", str(b["observed"]), b["events"]) for b in section["bins"]
-            ]
+            bins = section["bins"]
+            rows = [(f"{b['stated']:.3f}", str(b["observed"]), b["events"]) for b in bins]
             yield "Calibration of the count", ("called this likely", "was true", "events"), rows

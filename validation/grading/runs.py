@@ -16,39 +16,30 @@ from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.adapters.outputs import read_output
 from validation.adapters.running import Runner, TrackerResponse
+from validation.grading.distances import ASPECTS
 
-ALIKE = 3
+FIRST_CRASHES = 3
 """If this many first runs all go wrong, the rest are not tried."""
-_GRADED = {
-    "log_evidence": 0,
-    "target_cardinality": 0,
-    "target_count": 0,
-    "target_state_sum": 1,
-    "target_mean": 1,
-    "target_second_moment": 2,
-    "target_cov": 2,
-}
-"""The keys that are graded, each with the number of its indices that run over the state's axes."""
 _SLACK = 0.01
 """Rounding in print may move a probability, or their sum, by this much."""
 
 
 @dataclass(frozen=True)
 class TrackerRun:
-    """One simulated run. The `outcome` holds `Answers` or a `TrajectorySet`, if anything."""
+    """One simulated run. The `response` holds `Answers` or a `TrajectorySet`, if anything."""
 
     number: int
     scenario: Scenario
     truth: TrajectorySet
-    outcome: TrackerResponse
+    response: TrackerResponse
 
     @property
     def posterior(self) -> Answers | None:
-        return self.outcome.given if isinstance(self.outcome.given, Answers) else None
+        return self.response.output if isinstance(self.response.output, Answers) else None
 
     @property
     def estimate(self) -> TrajectorySet | None:
-        return self.outcome.given if isinstance(self.outcome.given, TrajectorySet) else None
+        return self.response.output if isinstance(self.response.output, TrajectorySet) else None
 
 
 def _read(output: Any, scenario: Scenario) -> Answers | TrajectorySet:
@@ -76,7 +67,7 @@ def _filtered(answers: Answers, scenario: Scenario) -> Answers:
         by_step = [at_step(answers, True, step) for step in range(1, steps + 1)]
     else:
         raise InputError(f"filtered: expected {steps} steps, got {len(answers.filtered)}")
-    kept = [{key: keys[key] for key in _GRADED if keys.get(key) is not None} for keys in by_step]
+    kept = [{key: keys[key] for key in ASPECTS if keys.get(key) is not None} for keys in by_step]
     if not any(kept):
         raise InputError("there is no count, moment or evidence in it to grade")
     for step, keys in enumerate(kept, 1):
@@ -88,7 +79,7 @@ def _filtered(answers: Answers, scenario: Scenario) -> Answers:
 
 def _problem(key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
     """What makes one of a step's values no answer at all, which a mean over steps would hide."""
-    value, axes = keys[key], _GRADED[key]
+    value, axes = keys[key], {"mean": 1, "covariance": 2}.get(ASPECTS[key], 0)
     if axes and not scenario.is_finite:
         size = scenario.model.state_size
         if any(len(row) != size for row in (value, *(value if axes == 2 else ()))):
@@ -116,7 +107,9 @@ def tracker_runs(
         scenario = drawn.scenario.replace(name=f"run-{number}", about={})
         made.append(TrackerRun(number, scenario, drawn.truth, runner.run(scenario, _read)))
         progress("running the tracker", number, runs)
-        if number == ALIKE and all(r.outcome.status not in ("answered", "skipped") for r in made):
+        if number == FIRST_CRASHES and all(
+            r.response.status not in ("answered", "skipped") for r in made
+        ):
             break
     progress("running the tracker", 1, 1)
     return made
@@ -137,7 +130,7 @@ def is_online(runner: Runner, runs: Sequence[TrackerRun]) -> bool:
     """
     for run in [run for run in runs if run.estimate][:5]:
         shorter = run.scenario.up_to(max(run.scenario.steps // 2, 1))
-        early = runner.run(shorter, _read).given
+        early = runner.run(shorter, _read).output
         if not isinstance(early, TrajectorySet) or run.estimate is None:
             continue
         kept = [

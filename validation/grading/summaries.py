@@ -65,11 +65,8 @@ def estimate_section(by_run: dict[int, dict[str, Any]], steps: int) -> Section:
                 np.array([result[name][side][part] for result in results]) / steps
                 for side in ("tracker", "ours")
             )
-            parts[part] = {
-                "tracker": theirs.mean(),
-                "ours": ours.mean(),
-                "excess": Mean.over(theirs - ours),
-            }
+            gap = Mean.over(theirs - ours)
+            parts[part] = {"tracker": theirs.mean(), "ours": ours.mean(), "excess": gap}
         by_step = {
             side: np.mean([result[name][side]["by_step"] for result in results], axis=0).tolist()
             for side in ("tracker", "ours")

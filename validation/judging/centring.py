@@ -27,25 +27,25 @@ class Centring:
     ----------
     explained
         The part of its error that follows from the errors in the tracker's lower moments.
-    lever
+    sensitivity
         How far it would move for a unit error in the lower moments that the tracker did not give.
-    cut
+    truncation
         How far it could move for the tail that is missing from the tracker's distribution of
         counts.
     per_target
         What one more target would add to it.
-    noise_kept
+    noise_share
         The share of a sampler's standard error that is left after centring, if that can be told.
-    restated
+    has_centred_form
         Whether the tracker also gave the centred form, which is then judged instead.
     """
 
     explained: float = 0.0
-    lever: float = 0.0
-    cut: float = 0.0
+    sensitivity: float = 0.0
+    truncation: float = 0.0
     per_target: float = 0.0
-    noise_kept: float | None = None
-    restated: bool = False
+    noise_share: float | None = None
+    has_centred_form: bool = False
 
 
 def centring(place: Place, reference: Answers, answers: Answers, scales: Scales) -> Centring | None:
@@ -65,7 +65,7 @@ def centring(place: Place, reference: Answers, answers: Answers, scales: Scales)
     counted = math.isfinite(surplus)
     surplus = surplus if counted else 0.0
     explained = surplus * per_target
-    lever = 0.0 if counted else abs(per_target) * max(1.0, spread.count)
+    sensitivity = 0.0 if counted else abs(per_target) * max(1.0, spread.count)
     first_noise = 0.0
     if order == 2:
         first_noise = float(np.abs(centre[axes]) @ spread.first[axes[::-1]])
@@ -74,20 +74,22 @@ def centring(place: Place, reference: Answers, answers: Answers, scales: Scales)
             shift = sums[1] - sums[0] - surplus * centre
             explained += float(centre[axes] @ shift[axes[::-1]])
         else:
-            lever += first_noise
+            sensitivity += first_noise
     pmf = given.get("target_cardinality", ())
     tail = max(1 - math.fsum(pmf), 0.0) if counted and pmf and "target_count" not in given else 0.0
     return Centring(
         explained,
-        lever,
-        cut=tail * (len(pmf) + 2) * abs(per_target),
+        sensitivity,
+        truncation=tail * (len(pmf) + 2) * abs(per_target),
         per_target=abs(per_target) + first_noise,
-        noise_kept=None if lever else _noise_kept(spread, axes, pmf, per_target, first_noise),
-        restated=CENTRED_FORMS[place.field] in given,
+        noise_share=None
+        if sensitivity
+        else _noise_share(spread, axes, pmf, per_target, first_noise),
+        has_centred_form=CENTRED_FORMS[place.field] in given,
     )
 
 
-def _noise_kept(
+def _noise_share(
     spread: Spread, axes: list[int], pmf: Sequence[float], per_target: float, first_noise: float
 ) -> float | None:
     """The centred sum's standard deviation over the raw one's, if their parts were independent."""

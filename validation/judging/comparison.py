@@ -9,8 +9,7 @@ from settraj.base.errors import InputError
 from validation.judging.centring import CENTRED_FORMS
 from validation.judging.intervals import FALSE_ALARM, Confidence
 from validation.judging.numbers import WIDEST, Judge
-from validation.judging.verdicts import TOLERANCE as TOLERANCE
-from validation.judging.verdicts import Check, Report
+from validation.judging.verdicts import TOLERANCE, Check, Report
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -78,11 +77,11 @@ def comparison(
     items = [*pair(reference, answers), *_missing_steps(answers)]
     confidence = confidence_in(answers, len(items) * runs)
     judge = Judge(reference, answers, tolerance, confidence, tails=tails)
-    rows = [row for item in items if (row := judge(_name(item.place), item))]
+    compared = [check for item in items if (check := judge(_name(item.place), item))]
     worst: dict[tuple[str, int | None], Check] = {}
-    for row in (*rows, *further, *_unjudged(reference, answers)):
-        key = row.name, row.step
-        worst[key] = max(worst.get(key, row), row, key=lambda row: row.closeness)
+    for check in (*compared, *further, *_unjudged(reference, answers)):
+        key = check.name, check.step
+        worst[key] = max(worst.get(key, check), check, key=lambda check: check.closeness)
     checks = sorted(worst.values(), key=_earliest_first)
     notes = [unresolved_note(key) for key in sorted(judge.unresolved)]
     if not checks and not notes:
@@ -100,14 +99,18 @@ def comparison(
 
 
 def differs(reference: Answers, answers: Answers, tolerance: float) -> bool:
-    """Whether `compare` would fail, found without judging more numbers than it takes."""
+    """Whether `compare` would fail, found without judging more numbers than it takes.
+
+    The numbers are not counted, so sampled answers get intervals wide enough for 10,000 of them.
+    """
     confidence = confidence_in(answers, 10_000)
     judge = Judge(reference, answers, tolerance, confidence)
-    rows = (judge("", item) for item in pair(reference, answers))
-    return any(row and row.verdict == "fail" for row in rows)
+    checks = (judge("", item) for item in pair(reference, answers))
+    return any(check and check.verdict == "fail" for check in checks)
 
 
 def unresolved_note(key: str) -> str:
+    """The report's sentence on a raw sum that rounding kept from being judged."""
     return (
         f"{key} was left unjudged, as double precision cannot resolve it to the tolerance so far "
         f"from the origin. Give target_count and {CENTRED_FORMS[key]}, or labels, which keep their "

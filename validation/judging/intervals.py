@@ -39,7 +39,7 @@ class Confidence:
         )
 
 
-def judge(difference: float, half_width: float, widest: float) -> Verdict:
+def interval_verdict(difference: float, half_width: float, widest: float) -> Verdict:
     """A pass needs an interval that holds the exact value, and is no wider than `widest`."""
     if not abs(difference) <= half_width:
         return "fail"

@@ -8,7 +8,7 @@ from settraj.answers.entries import NULL, Mismatch, Pair, Place
 from settraj.answers.keys import Answers
 from settraj.answers.scales import SECOND_MOMENTS, Scales
 from validation.judging.centring import CENTRED_FORMS, Centring, centring
-from validation.judging.intervals import Confidence, judge
+from validation.judging.intervals import Confidence, interval_verdict
 from validation.judging.tracks import RARE
 from validation.judging.verdicts import Check
 
@@ -51,26 +51,26 @@ class Judge:
         self.tolerance += self.reference.accuracy or 0.0
 
     def __call__(self, name: str, item: Pair | Mismatch) -> Check | None:
-        """A row called `name`, or `None` for a number that says nothing either way."""
+        """A check called `name`, or `None` for a number that says nothing either way."""
         place = item.place
-        row = Check(name, "fail", None, place.name, place.step)
+        check = Check(name, "fail", None, place.name, place.step)
         if isinstance(item, Mismatch):  # a tracker may give no moments for a label that it pruned
             least = RARE if self.confidence else self.tolerance
             pruned = item.problem == NULL and place.given <= least < 1
-            return None if pruned else replace(row, detail=item.problem)
+            return None if pruned else replace(check, detail=item.problem)
         error = item.standard_error
         negligible = place.given < 1 and place.given <= (self.tolerance if error is None else RARE)
         if negligible and (place.field in CENTRED_FORMS.values() or math.isfinite(item.other)):
             return None  # an average over next to no targets, which for them all may be 0 / 0
-        row = replace(row, exact=item.reference, estimate=item.other)
+        check = replace(check, exact=item.reference, estimate=item.other)
         if not math.isfinite(item.other):
-            return replace(row, detail="not a finite number")
+            return replace(check, detail="not a finite number")
         if error is not None and not 0 <= error < math.inf:
-            return replace(row, detail=f"its standard error is {error}")
-        origin = centring(place, self.reference, self.answers, self.scales)
+            return replace(check, detail=f"its standard error is {error}")
+        correction = centring(place, self.reference, self.answers, self.scales)
         if error is None or self.confidence is None:
-            return self._computed(row, item, origin)
-        return self._sampled(row, item, origin, self.confidence)
+            return self._computed(check, item, correction)
+        return self._sampled(check, item, correction, self.confidence)
 
     def _margins(self, item: Pair) -> tuple[float, float, float]:
         """The number's scale, the error that it is allowed, and the rounding on top of that."""
@@ -81,30 +81,38 @@ class Judge:
             allowed += (self.reference.quadrature_error or {}).get(str(place.path[1]), 0.0)
         return scale, allowed, self.scales.rounding(place, item.reference)
 
-    def _computed(self, row: Check, item: Pair, origin: Centring | None) -> Check | None:
-        """Judge a number that has no standard error. `origin` is given for a raw sum of states."""
+    def _computed(self, check: Check, item: Pair, correction: Centring | None) -> Check | None:
+        """Judge a number that has no standard error. Only a raw sum has a `correction`."""
         scale, allowed, rounding = self._margins(item)
-        if origin is None:
+        if correction is None:
             widest = (self.tolerance + 1e-3) * scale
-            return decided(row, item.other, allowed + rounding, widest)
-        rounding += origin.cut + self.scales.blur * origin.lever
-        row = decided(row, item.other - origin.explained, allowed + rounding, math.inf)
-        if row.verdict == "pass" and rounding > max(allowed, 1e-9 * scale):
-            self.unresolved |= set() if origin.restated else {item.place.field}
+            return with_interval(check, item.other, allowed + rounding, widest)
+        rounding += correction.truncation + self.scales.blur * correction.sensitivity
+        check = with_interval(
+            check, item.other - correction.explained, allowed + rounding, math.inf
+        )
+        if check.verdict == "pass" and rounding > max(allowed, 1e-9 * scale):
+            self.unresolved |= set() if correction.has_centred_form else {item.place.field}
             return None
-        gap = abs(item.other - origin.explained - item.reference)
-        if row.verdict == "fail" and gap <= allowed + rounding + self.tolerance * origin.lever:
+        gap = abs(item.other - correction.explained - item.reference)
+        if (
+            check.verdict == "fail"
+            and gap <= allowed + rounding + self.tolerance * correction.sensitivity
+        ):
             doubt = "a count within the tolerance could explain it; give target_count, and each "
-            return replace(row, verdict="inconclusive", detail=doubt + "lower moment")
-        return row
+            return replace(check, verdict="inconclusive", detail=doubt + "lower moment")
+        return check
 
     def _sampled(
-        self, row: Check, item: Pair, origin: Centring | None, confidence: Confidence
+        self, check: Check, item: Pair, correction: Centring | None, confidence: Confidence
     ) -> Check | None:
-        """Judge a Monte Carlo estimate by its interval. `origin` is given for a raw sum of states.
+        """Judge a Monte Carlo estimate by its interval. Only a raw sum has a `correction`.
 
         Beyond the standard error, the interval allows for outcomes too rare to have been drawn. A
         raw sum whose interval is too wide to tell is judged again, about the targets' mean.
+
+        `size` is the number's scale in one draw, and `rare` what one outcome that was never drawn
+        would add to it. `unseen` is a floor under the half-width, which only moments have.
         """
         place, error = item.place, item.standard_error or 0.0
         scale, allowed, rounding = self._margins(item)
@@ -112,39 +120,42 @@ class Judge:
         looseness = 2 if place.kind == "log" or place.field in _COUNTS else 1
         if place.kind == "moment":
             squared = place.field in SECOND_MOMENTS and self.scales.spread(True, 1) is not None
-            heaviness = self.tails(place) if squared or place.key == "target_intensity" else 1.0
+            tail_factor = self.tails(place) if squared or place.key == "target_intensity" else 1.0
             # What draws that were never made can hold of a moment, by Cauchy and Schwarz.
             share = math.sqrt(min(place.given, 1.0)) if "labels" in place.path else 1.0
-            # Where rare labels make `scale` exceed `size`, the heaviness already counts them.
-            unseen = math.sqrt(confidence.half_width(0.0)) * min(scale, size) * share * heaviness
-            size, looseness = size * heaviness, 8 if squared else 3
+            # Where rare labels make `scale` exceed `size`, the tail factor already counts them.
+            unseen = math.sqrt(confidence.half_width(0.0)) * min(scale, size) * share * tail_factor
+            size, looseness = size * tail_factor, 8 if squared else 3
         widest = 2 * allowed + self.widest * looseness * size
 
         def margin(error: float, rare: float) -> float:
             return allowed + rounding + max(confidence.half_width(error, rare), unseen)
 
         rare = size * (1 if place.kind != "moment" else looseness / 2)
-        if origin is None:
-            return decided(row, item.other, margin(error, rare), widest)
-        raw = margin(error, rare + origin.per_target * max(1.0, rare / size))
-        judged = decided(row, item.other, raw, widest)
+        if correction is None:
+            return with_interval(check, item.other, margin(error, rare), widest)
+        raw = margin(error, rare + correction.per_target * max(1.0, rare / size))
+        judged = with_interval(check, item.other, raw, widest)
         if judged.verdict != "inconclusive":
             return judged
-        if origin.restated or rounding > self.widest * size:
-            self.unresolved |= set() if origin.restated else {place.field}
+        if correction.has_centred_form or rounding > self.widest * size:
+            self.unresolved |= set() if correction.has_centred_form else {place.field}
             return None
-        if origin.noise_kept is None:
+        if correction.noise_share is None:
             return replace(judged, detail=f"{TOO_WIDE}; give target_mean and target_cov")
         # The centred error is only an estimate, so it takes a wide gap to fail on it.
-        centred, half = item.other - origin.explained, margin(error * origin.noise_kept, rare)
-        near = decided(row, centred, half, widest)
-        return near if near.verdict != "fail" else decided(row, centred, 3 * half, 0.0)
+        centred, half = (
+            item.other - correction.explained,
+            margin(error * correction.noise_share, rare),
+        )
+        near = with_interval(check, centred, half, widest)
+        return near if near.verdict != "fail" else with_interval(check, centred, 3 * half, 0.0)
 
 
-def decided(row: Check, estimate: float, margin: float, widest: float) -> Check:
-    """`row` with the interval `estimate` ± `margin` and its verdict. A pass is at most `widest`."""
-    assert row.exact is not None
-    verdict = judge(estimate - row.exact, margin, widest)
+def with_interval(check: Check, estimate: float, margin: float, widest: float) -> Check:
+    """`check` with the interval `estimate` ± `margin`. A pass needs a margin within `widest`."""
+    assert check.exact is not None
+    verdict = interval_verdict(estimate - check.exact, margin, widest)
     detail = TOO_WIDE if verdict == "inconclusive" else None
     interval = estimate - margin, estimate + margin
-    return replace(row, verdict=verdict, interval=interval, detail=detail)
+    return replace(check, verdict=verdict, interval=interval, detail=detail)

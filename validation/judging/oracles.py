@@ -28,7 +28,7 @@ class Oracle:
         return self == Oracle()
 
     def solve(self, scenario: Scenario, keys: Iterable[str] | None = None) -> Answers:
-        """The right answers, on `keys` or else on all. Only the exact Bayes filter has a choice."""
+        """The right answers. The exact Bayes filter computes only `keys`, and any other all."""
         if self.accuracy is not None:  # what was asked for is allowed, even if more was reached
             merged = solve(
                 scenario, filter=self.filter, linearise=self.linearise, accuracy=self.accuracy
@@ -37,6 +37,10 @@ class Oracle:
         if self.filter != "bayes" or self.linearise:
             return solve(scenario, filter=self.filter, linearise=self.linearise)
         return solve(scenario, only=keys)
+
+    def require_possible(self, scenario: Scenario) -> None:
+        """Raise what solving would, as for impossible scans, at the least cost."""
+        self.solve(scenario, ["log_evidence"])
 
     def flags(self) -> list[str]:
         """The command-line flags that ask for this oracle."""

@@ -14,7 +14,7 @@ from settraj.answers.scales import ROUNDING, Scales
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.scenario import Scenario
 from validation.judging.intervals import FALSE_ALARM, Confidence
-from validation.judging.numbers import WIDEST, decided
+from validation.judging.numbers import WIDEST, with_interval
 from validation.judging.tracks import RARE, WeightedPaths
 from validation.judging.verdicts import Check
 
@@ -81,7 +81,7 @@ class _Statistic:
     looseness
         How many times wider than a probability's its interval may be, for a pass.
     merged
-        The values that it would have if hypotheses were merged, ever more coarsely.
+        The values that it would have under each of `_Statistics._merges`, the coarsest last.
     """
 
     name: str
@@ -194,7 +194,7 @@ class _Statistics:
         return [np.unique(table, axis=0, return_inverse=True)[1].ravel() for table in tables]
 
     def neighbourhoods(self) -> Iterator[_Statistic]:
-        """How many drawn states lie near a likely track, and to which side of it.
+        """Sums over the drawn states of a Gaussian kernel at a likely track, and of its derivative.
 
         Unlike a sum over all targets, this stays sharp when their number is uncertain.
         """
@@ -236,7 +236,7 @@ def path_checks(
     tolerance: float,
     runs: int,
 ) -> Iterator[Check]:
-    """A row for each statistic on each axis. Draws use the other half of the false-alarm budget."""
+    """A check of each statistic on each axis. Draws get half of the false-alarm budget."""
     source = _Statistics(scenario, exact, listed, scales)
     statistics, confidence = [*source.means(), *source.jumps()], None
     if listed.block_weight is not None:
@@ -246,27 +246,27 @@ def path_checks(
         confidence = Confidence(FALSE_ALARM / 2 / count, blocks, listed.effective_draws)
     for statistic in statistics:
         for axis in range(len(statistic.exact)):
-            yield _row(statistic, axis, tolerance + scales.blur, confidence)
+            yield _check(statistic, axis, tolerance + scales.blur, confidence)
 
 
-def _row(s: _Statistic, i: int, tolerance: float, confidence: Confidence | None) -> Check:
+def _check(s: _Statistic, i: int, tolerance: float, confidence: Confidence | None) -> Check:
     """The check of one statistic on the axis of index `i`."""
     name, given = f"paths, step {s.step}, {s.name}, axis {i + 1}", float(s.given[i])
-    row = Check("paths", "fail", None, name, s.step, float(s.exact[i]), given)
+    check = Check("paths", "fail", None, name, s.step, float(s.exact[i]), given)
     margin = float(tolerance * s.size[i] + s.rounding[i])
     widest = (tolerance + 1e-3) * s.size[i]
     if confidence:
         unseen = math.sqrt(confidence.half_width(0.0)) * s.noise[i]
         margin += max(confidence.half_width(s.error[i], s.size[i] * s.looseness / 2), unseen)
         widest = (2 * tolerance + WIDEST * s.looseness) * s.size[i]
-    row = decided(row, given, margin, widest)
-    if row.verdict != "fail" or not s.merged:
-        return row
+    check = with_interval(check, given, margin, widest)
+    if check.verdict != "fail" or not s.merged:
+        return check
     # Merging hypotheses replaces jumps by their mean, which can only lower the sum of squares.
     for merged in s.merged:
         if abs(given - merged[i]) <= margin:
-            return decided(replace(row, exact=float(merged[i])), given, margin, widest)
+            return with_interval(replace(check, exact=float(merged[i])), given, margin, widest)
     if s.merged[-1][i] < given < s.exact[i]:
         doubt = "either states are joined wrongly or hypotheses are merged; list them unmerged"
-        return replace(row, verdict="inconclusive", detail=doubt)
-    return row
+        return replace(check, verdict="inconclusive", detail=doubt)
+    return check

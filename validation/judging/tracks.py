@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exact.engines.readout.posterior import Posterior
 from exact.engines.readout.summary import collect
-from exact.single_target.paths import GaussianPaths
+from exact.single_target.paths import GaussianPaths, Paths
 from exact.solving.solving import exact_posterior
 from settraj.answers.entries import Place
 from settraj.answers.intensity import INTENSITY_KEYS
 from settraj.answers.scales import Scales
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.regions import Visit
 from settraj.model.scenario import Scenario
 
@@ -40,7 +39,7 @@ class WeightedPaths:
     jump_variance: Floats
 
     @property
-    def present(self) -> NDArray[np.bool_]:
+    def present(self) -> Bools:
         """Flags by [row, step] for where each trajectory exists."""
         sensors = self.associations.shape[1] // self.mean.shape[1]
         return self.associations[:, ::sensors] >= 0
@@ -64,7 +63,7 @@ def _motion(scenario: Scenario, k: int) -> Floats:
     return np.eye(model.state_size) if model.is_finite else model.motion.F
 
 
-def track_rows(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:
+def exact_paths(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:
     """The exact posterior's tracks, but for those of negligible probability."""
     scenario, tracks = posterior.scenario, posterior._tracks
     kept = np.flatnonzero(posterior._probability > 1e-30)
@@ -85,7 +84,7 @@ def track_rows(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:
     return WeightedPaths(weight, component, tracks.associations[kept], mean, variance, jump)
 
 
-def _jump_variance(paths: Any, means: Floats, offset: int, motion: Floats) -> Floats:
+def _jump_variance(paths: Paths, means: Floats, offset: int, motion: Floats) -> Floats:
     """The variance of each path's jump into the step at `offset` from its start."""
     if isinstance(paths, GaussianPaths):
         root = paths.root[:, offset] - motion @ paths.root[:, offset - 1]
@@ -99,25 +98,25 @@ def _jump_variance(paths: Any, means: Floats, offset: int, motion: Floats) -> Fl
 class Tails:
     """How much heavier than a Gaussian's the posterior's tails are, as a factor on an interval.
 
-    A rare and wide history can hold much of a variance, and draws that miss it are not wrong. So a
-    call for a second moment gives √(kurtosis / 3), with the largest kurtosis of any label or of all
-    targets. Likewise a rare and narrow track can hold much of an intensity. A call for one gives
+    A rare and wide history can hold much of a variance, and draws that miss it are not wrong. So
+    the factor for a second moment is √(kurtosis / 3), with the largest kurtosis of any label or of
+    all targets. Likewise a rare and narrow track can hold much of an intensity, whose factor is
     √(Σ w p²) over the tracks' weights w and densities p, as a share of its scale.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._posterior = cache(lambda k: exact_posterior(scenario.up_to(k)))
-        self._rows = cache(lambda k: track_rows(self._posterior(k), False))
-        self._unevenness = cache(self._at_point)
-        self._heaviness = cache(self._at)
+        self._rows = cache(lambda k: exact_paths(self._posterior(k), False))
+        self._intensity_factor = cache(self._at_point)
+        self._moment_factor = cache(self._at)
 
     def __call__(self, place: Place) -> float:
         if place.key == "target_intensity":
-            return self._unevenness(int(place.path[1]))
+            return self._intensity_factor(int(place.path[1]))
         assert place.step is not None
         scans = place.step if place.key == "filtered" else self._scenario.steps
-        return self._heaviness(scans, place.step - 1)
+        return self._moment_factor(scans, place.step - 1)
 
     def _at_point(self, number: int) -> float:
         """The factor for the intensity at the scenario's point of this index."""
@@ -126,15 +125,13 @@ class Tails:
         posterior, point = self._posterior(self._scenario.steps), self._scenario.points[number]
         answers = collect([posterior], {*INTENSITY_KEYS, "target_intensity"})
         assert answers.target_intensity is not None
-        place = Place(("target_intensity", number), kind="moment")
+        place, state = Place(("target_intensity", number), kind="moment"), np.array([point.state])
         scale, squares = Scales(answers).of(place, answers.target_intensity[number]), 0.0
         for span, block in posterior._tracks.spans():
             weight = posterior._probability[span]
             if weight.any() and block.start <= point.step <= block.end:
                 paths = block.paths.take(np.flatnonzero(weight))
-                density = np.exp(
-                    paths.log_density(np.array([point.state]), point.step - block.start)
-                )
+                density = np.exp(paths.log_density(state, point.step - block.start))
                 squares += float(weight[weight > 0] @ np.square(density / scale))
         return max(1.0, squares**0.5)
 

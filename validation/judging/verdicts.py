@@ -131,8 +131,8 @@ class Report:
 
 
 def _strict(value: Any) -> Any:
-    """`value` as strict JSON, in which a number that is not finite is null."""
-    value = plain(value)
+    """`value`, or its `to_dict()`, as strict JSON, in which a number that is not finite is null."""
+    value = plain(value.to_dict() if hasattr(value, "to_dict") else value)
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -51,10 +51,8 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
     head = "".join(f"<th>{_text(column)}</th>" for column in columns)
     body = "".join(f"<tr>{''.join(map(td, row))}</tr>\n" for row in rows)
-    return (
-        f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
-        "</div>"
-    )
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="wide">{table}</div>'
 
 
 def _checks(checks: Iterable[Check]) -> str:

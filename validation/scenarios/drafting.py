@@ -95,7 +95,7 @@ class Draft:
         value.
     scans
         Lays out the measurements.
-    group
+    sensors
         Further sensors, if the model is to be a `MultiSensorModel`.
     finish
         Changes to make to the finished scenario, in order.
@@ -117,7 +117,7 @@ class Draft:
         self.changes: list[tuple[list[int], dict[str, Any]]] = []
         self.scans: Callable[[ScanMaker], Scans] = ScanMaker.near_targets
         self.finish: list[Callable[[Scenario], Scenario]] = []
-        self.group: SensorGroup | None = None
+        self.sensors: SensorGroup | None = None
         self.weights = self.uniform(0.15, 0.6, shape.components)
         self._unit: Floats = np.ones(self.n)
         if like is None:
@@ -212,8 +212,8 @@ class Draft:
         `sizes` are their dimensions, which are otherwise drawn. If its own sensor is a radar, it
         stays one, and some of the others become radars too.
         """
-        radar = self.group and self.group.radars.get(self.group.main)
-        self.group = SensorGroup([], main, {main: radar} if radar else {})
+        radar = self.sensors and self.sensors.radars.get(self.sensors.main)
+        self.sensors = SensorGroup([], main, {main: radar} if radar else {})
         for place in (place for place in range(further + 1) if place != main):
             is_radar = radar and sizes is None and self.rng.random() < 0.6
             alike = is_radar or self.rng.random() < 0.4
@@ -222,10 +222,10 @@ class Draft:
             H = np.resize(np.eye(self.n)[::2], shape) + self.uniform(-0.5, 0.5, shape)
             clutter = UniformClutter(self.uniform(0.4, 1.2), np.zeros(size), np.ones(size))
             noise, chance = self.covariance(size, 0.9), self.uniform(0.35, 0.6)
-            self.group.further.append(LinearSensor(np.round(H, 3), noise, chance, clutter))
+            self.sensors.further.append(LinearSensor(np.round(H, 3), noise, chance, clutter))
             if is_radar:
-                self.group.radars[place] = Radar(self.uniform(-3.1, 3.1), 31.0)
-        return self.group
+                self.sensors.radars[place] = Radar(self.uniform(-3.1, 3.1), 31.0)
+        return self.sensors
 
     def _finite_fields(self) -> dict[str, Any]:
         return {
@@ -289,9 +289,9 @@ class Draft:
             if known := {k: v for k, v in changes.items() if k in keys or not callable(v)}:
                 values = {k: v(keys[k]) if callable(v) else v for k, v in known.items()}
                 overrides += [Override(steps, **values)]
-        if self.group is not None:
+        if self.sensors is not None:
             single = LinearGaussianModel(**keys, overrides=overrides)
-            return self.group.model(single, self.components[0].mean, len(self.shape.counts))
+            return self.sensors.model(single, self.components[0].mean, len(self.shape.counts))
         if self.like is None:
             kind = FiniteModel if self.shape.finite else LinearGaussianModel
             return kind(**keys, overrides=overrides)
@@ -300,7 +300,7 @@ class Draft:
         varied = {key: value for key, value in keys.items() if key in self.vary}
         return replace(self.like.model, **varied, overrides=(*kept, *overrides))
 
-    def _box_round(self, scans: Scans, size: int) -> tuple[Floats, Floats]:
+    def _clutter_box(self, scans: Scans, size: int) -> tuple[Floats, Floats]:
         """The corners of a clutter box that holds these scans, off centre."""
         seen = np.vstack([np.empty((0, size)), *(scan for scan in scans if scan is not None)])
         seen = seen if len(seen) else np.zeros((1, size))
@@ -310,18 +310,16 @@ class Draft:
 
     def _draw_clutter(self, scans: Scans) -> None:
         """Give each sensor its clutter, now that the scans are known."""
-        if group := self.group:
+        if group := self.sensors:
             by_sensor = list(map(list, zip(*scans, strict=True)))
             scans = by_sensor.pop(group.main)
             for i, (sensor, own) in enumerate(zip(group.further, by_sensor, strict=True)):
-                box = self._box_round(own, sensor.measurement_size)
-                group.further[i] = replace(
-                    sensor, clutter=UniformClutter(sensor.clutter.rate, *box)
-                )
+                rate, box = sensor.clutter.rate, self._clutter_box(own, sensor.measurement_size)
+                group.further[i] = replace(sensor, clutter=UniformClutter(rate, *box))
         if self.like is not None:
             low, high = self.fields["clutter"].low, self.fields["clutter"].high
         else:
-            low, high = self._box_round(scans, self.m)
+            low, high = self._clutter_box(scans, self.m)
         rate = self.clutter_rate
         if self.clutter_density is not None:
             per_unit = np.sqrt(np.diag(self.fields["R"])).prod() if self.like else 1.0
@@ -342,17 +340,17 @@ class Draft:
     def scenario(self) -> Scenario:
         """Draw the scans, fit the clutter round them, and build the scenario."""
         self._draw_others()
-        places = (self.group.main, self.group.counts) if self.group else ()
+        places = (self.sensors.main, self.sensors.counts) if self.sensors else ()
         scans = self.scans(ScanMaker(self.rng, self._model(), self.shape.counts, *places))
         if "H" in self.fields:
             self._draw_clutter(scans)
         model = self._model()
-        scenario = Scenario("draft", model, scans, *self._questions(len(scans)))
+        scenario = Scenario("draft", model, scans, *self._queries_and_points(len(scans)))
         for change in self.finish:
             scenario = change(scenario)
         return scenario
 
-    def _questions(self, last: int) -> tuple[list[Region], list[Point]]:
+    def _queries_and_points(self, last: int) -> tuple[list[Region], list[Point]]:
         """Two queries near the first birth component, and a point if the model is finite."""
         if self.shape.finite:
             first, final = Visit(1, states=[1]), Visit(last, states=range(2, self.n + 1))

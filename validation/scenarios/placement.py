@@ -120,8 +120,7 @@ class ScanMaker:
         return scans
 
     def near_targets(self, spread: float = 0.8, first: int = 0) -> Scans:
-        """Measurements about `spread` standard deviations from their targets, and some twice as
-        far.
+        """Measurements about `spread` standard deviations from their targets, some twice as far.
 
         The targets come from the birth components in turn, starting at the index `first`. A finite
         model gets random cells.

@@ -72,9 +72,8 @@ class Scope:
     def features(self, scenario: Scenario) -> set[str]:
         """The scenario's features, less the certain survival that the filter itself demands."""
         found = features(scenario)
-        if self.immortal and not any(
-            x.sensor.p_detection in (0, 1) for x in scenario.all_sensor_scans
-        ):
+        chances = (scan.sensor.p_detection for scan in scenario.all_sensor_scans)
+        if self.immortal and not any(chance in (0, 1) for chance in chances):
             found.discard("certainty")
         return found
 

@@ -15,8 +15,8 @@ from validation.scenarios.support import Support
 def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") -> Any:
     """A Hypothesis strategy for small scenarios whose measurements are possible.
 
-    They have up to three scans, and shrink towards fewer steps, measurements, components and
-    dimensions. It needs the `hypothesis` extra.
+    They have one sensor and up to three scans, and shrink towards fewer steps, measurements,
+    components and dimensions. It needs the `hypothesis` extra.
 
     Parameters
     ----------
@@ -52,11 +52,10 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
         counts = draw(strategies.lists(scan_size, min_size=1, max_size=3))
         n = draw(strategies.integers(1 + finite, 4))
         sizes = n, draw(strategies.integers(1 + finite, n))
-        shape = CaseShape(tuple(counts), draw(strategies.integers(1, 2)), sizes, finite).within(
-            limits
-        )
+        shape = CaseShape(tuple(counts), draw(strategies.integers(1, 2)), sizes, finite)
         rng = np.random.default_rng(draw(strategies.integers(0, 2**16)))
-        draft = Draft(rng, shape, draw(strategies.sampled_from(list(limits.births))))
+        birth = draw(strategies.sampled_from(list(limits.births)))
+        draft = Draft(rng, shape.within(limits), birth)
         draft.fields |= {key: draw(probability) for key in ("p_survival", "p_detection")}
         draft.fields |= {"p_survival": 1.0} if scope.immortal else {}
         drawn = draft.scenario()
@@ -68,7 +67,7 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
 
 def _is_possible(scenario: Scenario, oracle: Oracle) -> bool:
     try:
-        oracle.solve(scenario, ["log_evidence"])
+        oracle.require_possible(scenario)
     except ImpossibleMeasurementsError:
         return False
     return True

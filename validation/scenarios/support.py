@@ -33,6 +33,7 @@ FEATURES = {
     "silence": "a sensor that is silent at a step",
 }
 LARGE = 50_000
+"""A case is large if `peak_hypotheses` is above this."""
 
 
 def birth_kind(scenario: Scenario) -> str:

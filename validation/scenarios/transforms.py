@@ -64,7 +64,9 @@ def with_components(change: Callable[[Gaussian], Gaussian]) -> Callable[[Birth],
     return lambda birth: replace(birth, components=tuple(map(change, birth.components)))
 
 
-def _questions_at(scenario: Scenario, moved: Callable[[Any], Floats]) -> dict[str, object]:
+def _moved_queries_and_points(
+    scenario: Scenario, moved: Callable[[Any], Floats]
+) -> dict[str, object]:
     """The scenario's queries and points, with every corner and state `moved`."""
 
     def visit(old: Visit) -> Visit:
@@ -127,7 +129,7 @@ def shifted(scenario: Scenario, offset: Floats) -> Scenario:
         sensors=lambda sensors: list(map(moved, sensors)),
         clutter=lambda clutter: box(clutter, first),
     )
-    fields = _questions_at(scenario, lambda state: state + offset) | {"model": model}
+    fields = _moved_queries_and_points(scenario, lambda state: state + offset) | {"model": model}
     return with_each_scan(scenario, lambda s: s.measurements + shift(gaussian_sensor(s)), **fields)
 
 
@@ -148,5 +150,5 @@ def in_other_units(scenario: Scenario, state: Floats, measurement: Floats) -> Sc
         clutter=lambda c: UniformClutter(c.rate, unit(c.low) * c.low, unit(c.low) * c.high),
         birth=with_components(lambda c: Gaussian(state * c.mean, np.outer(state, state) * c.cov)),
     )
-    fields = _questions_at(scenario, lambda x: state * x) | {"model": model}
+    fields = _moved_queries_and_points(scenario, lambda x: state * x) | {"model": model}
     return with_each_scan(scenario, lambda s: unit(gaussian_sensor(s).R) * s.measurements, **fields)

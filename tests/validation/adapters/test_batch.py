@@ -47,7 +47,7 @@ def is_running(pid):
 
 
 def test_one_start_serves_all_cases_and_ends_with_them():
-    (pid,) = {outcome.given for outcome in outcomes("a", "b", "c")}
+    (pid,) = {outcome.output for outcome in outcomes("a", "b", "c")}
     assert not is_running(pid)
 
 
@@ -66,14 +66,14 @@ def test_a_bad_case_loses_only_itself_and_is_told_in_its_own_words(
     before, bad, after = outcomes("a", name, "b", timeout=2 if name == "hang" else 30)
     assert (before.status, bad.status, after.status) == ("answered", status, "answered")
     assert bad.message.endswith(message) and "on a" not in bad.message
-    assert (before.given != after.given) == restarted and not is_running(before.given)
+    assert (before.output != after.output) == restarted and not is_running(before.output)
 
 
 def test_a_tracker_that_is_run_case_by_case_does_not_inherit_a_batch(monkeypatch, tmp_path):
     monkeypatch.setenv("SETTRAJ_BATCH", str(tmp_path))
     code = "import os, json; print(json.dumps({'has': 'SETTRAJ_BATCH' in os.environ}))"
     with Runner([sys.executable, "-c", code]) as runner:
-        assert runner.run(case("crossing"), lambda output, _: output).given == {"has": False}
+        assert runner.run(case("crossing"), lambda output, _: output).output == {"has": False}
 
 
 def test_a_function_has_no_batch():

@@ -88,7 +88,7 @@ def test_a_starter_runs_once_its_names_are_given(language, name, tmp_path):
     with runner(language) as running:
         outcome = running.run(case("crossing"))
     assert outcome.status == "answered", outcome.message
-    steps = outcome.given.answers.filtered
+    steps = outcome.output.answers.filtered
     assert [step.target_cardinality for step in steps] == [(1,)] * case("crossing").steps
 
 
@@ -100,7 +100,7 @@ def test_the_helper_keeps_shapes_and_digits_and_outlives_an_error(language, tmp_
     scenario = plane.with_scans([[], [[1, 2]], [[1, 2], [3, 4], [5, 6]]])
     with runner(language) as running:
         crash = running.run(plane.with_scans([[]]))
-        steps = running.run(scenario, lambda output, _: output["steps"]).given
+        steps = running.run(scenario, lambda output, _: output["steps"]).output
     assert crash.status == "crashed" and "too short" in crash.message
     assert [step.pop("size") for step in steps] == [[0, 2], [1, 2], [3, 2]]
     assert steps == [{"H": plane.model.H.tolist(), "third": 1e-20 / 3, "seen": 2}] * 3

@@ -10,8 +10,7 @@ import settraj as st
 from tests.support import case
 from tests.trackers.planted import FAULTS, planted
 from validation.corpus.cases import suite
-from validation.corpus.suite import TRAITS, plans
-from validation.corpus.suite import drafted as draft
+from validation.corpus.suite import TRAITS, draft_cases, plans
 from validation.judging.oracles import Oracle
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import BIRTHS, FEATURES, birth_kind, features
@@ -181,6 +180,6 @@ def test_like_takes_every_kind_of_model(name, vary):
         drafted
         for plan in plans(0, scope, 0)
         if plan.trait is not None
-        for drafted in draft(plan, scope)
+        for drafted in draft_cases(plan, scope)
     ]
     assert len(cases) >= 5 and all(scope.admits(drafted.scenario) for drafted in cases)

@@ -5,7 +5,7 @@ from scipy import stats
 import settraj as st
 from tests.support import CASES, ENUMERATED, case
 from validation.faults.catalogue import FAULTS
-from validation.judging.intervals import Confidence, judge
+from validation.judging.intervals import Confidence, interval_verdict
 from validation.judging.verdicts import combine
 from validation.scenarios import transforms
 from validation.studies import calibration
@@ -136,7 +136,8 @@ def test_the_interval_keeps_its_level_for_rare_events(draws):
 
 def test_the_three_verdicts():
     assert [
-        judge(d, w, 0.015) for d, w in ((0, 0.01), (0, 0.02), (0.02, 0.01), (np.nan, 0.01))
+        interval_verdict(d, w, 0.015)
+        for d, w in ((0, 0.01), (0, 0.02), (0.02, 0.01), (np.nan, 0.01))
     ] == ["pass", "inconclusive", "fail", "fail"]
     assert combine([]) == "inconclusive" and not st.Report(())
 

@@ -183,12 +183,12 @@ STRUCTURAL_CHANGES = (
     _unnamed(
         "birth",
         "Q were added to the birth covariances",
-        model=models.with_components(lambda m, c: (c.mean, c.cov + m.Q)),
+        model=models.with_birth_components(lambda m, c: (c.mean, c.cov + m.Q)),
     ),
     _unnamed(
         "birth",
         "the birth means were rounded down to whole numbers",
-        model=models.with_components(lambda m, c: (np.trunc(c.mean), c.cov)),
+        model=models.with_birth_components(lambda m, c: (np.trunc(c.mean), c.cov)),
     ),
     _unnamed(
         "input",

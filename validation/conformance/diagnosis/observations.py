@@ -13,9 +13,10 @@ from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 from validation.corpus.cases import faulty_answers
 from validation.corpus.trait import Trait
-from validation.faults.planting import NAMING_KEYS, Fault
-from validation.judging.comparison import TOLERANCE, differs
+from validation.faults.planting import NUMBERED_KEYS, Fault
+from validation.judging.comparison import differs
 from validation.judging.oracles import Oracle
+from validation.judging.verdicts import TOLERANCE
 from validation.scenarios.support import features
 
 
@@ -116,7 +117,7 @@ class Observation:
 
     def verdict_on(self, fault: Fault) -> bool | None:
         """Whether the fault predicts these numbers; `None` if it changes none, or cannot be run."""
-        seen = self.without(*NAMING_KEYS) if fault.scans or fault.repeated else self
+        seen = self.without(*NUMBERED_KEYS) if fault.scans or fault.repeated else self
         if (faulty := seen.under(fault)) is None or not seen.is_moved(faulty, 10):
             return None
         return seen.agrees_with(faulty)

@@ -38,9 +38,9 @@ _FAMILIES = {
 _MOMENTS = {"mean", "covariance"}
 
 
-def _families(trial: CaseResult, verdict: str, step: int | None = None) -> set[str]:
+def _families(result: CaseResult, verdict: str, step: int | None = None) -> set[str]:
     """The quantities that have this verdict, at one step or at any."""
-    rows = (c for c in trial.report.checks if c.verdict == verdict and step in (None, c.step))
+    rows = (c for c in result.report.checks if c.verdict == verdict and step in (None, c.step))
     keys = {row.name.removeprefix("filtered.") for row in rows} - {"labels"}
     return {_FAMILIES.get(key, key) for key in keys}
 
@@ -53,16 +53,16 @@ def distinguishing_traits(
     There are none if an ordinary case fails clearly.
     """
 
-    def alone(trials: Sequence[CaseResult]) -> list[Trait]:
-        return [trial.case.traits[0] for trial in trials if len(trial.case.traits) == 1]
+    def alone(results: Sequence[CaseResult]) -> list[Trait]:
+        return [result.case.traits[0] for result in results if len(result.case.traits) == 1]
 
-    ordinary = [trial for trial in failed if [t.group for t in trial.case.traits] == ["ordinary"]]
+    ordinary = [r for r in failed if [t.group for t in r.case.traits] == ["ordinary"]]
     ran = any(trait.group == "ordinary" for trait in alone(judged))
-    if not ran or any(trial.is_visible for trial in ordinary):
+    if not ran or any(result.failed_clearly for result in ordinary):
         return []
-    usual = max((trial.excess for trial in ordinary), default=0.0)
-    failed = [trial for trial in failed if trial.excess > 300 * usual]
-    failing, tried = (Counter(t.name for t in alone(trials)) for trials in (failed, judged))
+    usual = max((result.excess for result in ordinary), default=0.0)
+    failed = [result for result in failed if result.excess > 300 * usual]
+    failing, tried = (Counter(t.name for t in alone(results)) for results in (failed, judged))
     traits = {trait.name: trait for trait in alone(failed)}
     return sorted(traits.values(), key=lambda trait: -failing[trait.name] / tried[trait.name])
 
@@ -72,9 +72,9 @@ def _by_keys(failed: Sequence[CaseResult]) -> list[str]:
 
     An error inside the filter would have spread to the others.
     """
-    wrong = set().union(*(_families(trial, "fail") for trial in failed))
-    right = set().union(*(_families(trial, "pass") for trial in failed)) - wrong
-    spreads = any(sum(trial.case.scenario.scan_sizes[1:]) for trial in failed)
+    wrong = set().union(*(_families(result, "fail") for result in failed))
+    right = set().union(*(_families(result, "pass") for result in failed)) - wrong
+    spreads = any(sum(result.case.scenario.scan_sizes[1:]) for result in failed)
     stays = len(wrong) == 1 or wrong <= _MOMENTS or wrong == {"cardinality", "count"}
     return ["read-out"] * bool(wrong and stays and spreads and len(failed) > 1 and right - _MOMENTS)
 
@@ -89,7 +89,7 @@ def _by_traits(traits: Sequence[Trait]) -> list[str]:
 
 def _by_smallest(smallest: CaseResult, needed: set[str]) -> list[str]:
     """The parts that the smallest failure still exercises, given which answers fail first."""
-    scans, step = smallest.case.scenario.scan_sizes, smallest.row.step
+    scans, step = smallest.case.scenario.scan_sizes, smallest.check.step
     wrong, right = _families(smallest, "fail", step), _families(smallest, "pass", step)
     only_states = wrong <= _MOMENTS and right - _MOMENTS
     if len(scans) > 2 + any(scans) or sum(scans) > 4:  # every equation is in play before that

@@ -7,7 +7,7 @@ import numpy as np
 from validation.conformance.diagnosis.as_if import PERTURBATIONS
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults.catalogue import FAULTS, KINDS, OF_SMOOTHED_KEYS
-from validation.faults.of_models import with_components
+from validation.faults.of_models import with_birth_components
 from validation.faults.planting import Fault
 from validation.scenarios.scope import Scope
 
@@ -25,7 +25,7 @@ _OF_MODELS = [p for p in PERTURBATIONS if p.where == "model" and not p.added]
 _CHANGES = {
     **{_NAMES.get(p.what, p.what.removeprefix("the ")): p.at(0.7) for p in _OF_MODELS},
     "birth means": Fault(
-        model=with_components(lambda m, c: (c.mean + np.sqrt(np.diag(c.cov + m.Q)), c.cov))
+        model=with_birth_components(lambda m, c: (c.mean + np.sqrt(np.diag(c.cov + m.Q)), c.cov))
     ),
 }
 """For each part of the model, a fault that gets it clearly wrong."""
