@@ -67,7 +67,26 @@ def _gaps(true: FilteredStep, pruned: FilteredStep) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Setting:
-    """The six best `hypotheses`, twins merged; and two equally likely delta-GLMB estimates."""
+    """The results of the one-dimensional experiment at one clutter rate and measurement noise.
+
+    Attributes
+    ----------
+    scenario
+        The model, with the scans that were drawn.
+    truth
+        The true trajectories.
+    hypotheses
+        The pruned filter's six heaviest global hypotheses. Those that differ only in which of two
+        identical birth components gave a target are merged.
+    estimate
+        The pruned filter's estimate of the trajectories.
+    glmb
+        Two estimates of the delta-GLMB filter, which break the ties between labellings differently.
+    posterior
+        The true posterior's `filtered` answers, to their stated accuracy.
+    pruned
+        Those of the paper's pruned filter.
+    """
 
     scenario: Scenario
     truth: TrajectorySet
@@ -75,9 +94,7 @@ class Setting:
     estimate: TrajectorySet
     glmb: tuple[TrajectorySet, ...]
     posterior: Answers | None = None
-    """The true posterior's `filtered` answers, to their stated accuracy."""
     pruned: Answers | None = None
-    """Those of the paper's pruned filter."""
 
     def pruning_errors(self) -> list[dict[str, float]]:
         """By step: how far the pruned filter is from the true posterior, given the scans so far."""

@@ -50,10 +50,10 @@ APART = (
 
 
 def paper_model(twins_apart: bool = True) -> LinearGaussianModel:
-    """Its two birth components are identical, so one may take every lone birth.
+    """The paper's model, whose two birth components are identical.
 
-    That is the same density on sets of trajectories. With the twins apart, each target doubles
-    the number of tied hypotheses, and they starve the paper's rule of its quotas.
+    Without `twins_apart`, the first gives every target that is born alone. That is the same density
+    on sets of trajectories, and each target then no longer doubles the number of tied hypotheses.
     """
     lone: dict[Any, float] = {(1,): 0.05, (2,): 0.05} if twins_apart else {(1,): 0.1}
     birth = Gaussian([500, 2, 500, 2], np.diag([250.0**2, 25, 250.0**2, 25]))
@@ -107,7 +107,20 @@ def _root_mean(squares: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class ErrorTable:
-    """`squares` is [run][row of `PUBLISHED`][column of `COLUMNS`]."""
+    """The errors of the two-dimensional experiment. `to_dict` sets them beside the paper's table.
+
+    Attributes
+    ----------
+    pruning
+        The pruning rule that both filters ran with.
+    twins_apart
+        Whether the two identical birth components were kept apart.
+    seed
+        The seed of the measurements.
+    squares
+        The squared errors by [run, row, column] of the paper's table. A row is a part of a metric.
+        The columns are the trajectory filter with L = 1, 2 and 5, and the delta-GLMB filter.
+    """
 
     pruning: str
     twins_apart: bool
