@@ -24,7 +24,8 @@ first row that is not fixed, an edge that it forbids, and the node that forbids 
 class Edges(NamedTuple):
     """The options of every row, cheapest first: row r has those from `first[r]` to `first[r + 1]`.
 
-    Solutions whose edges have the same sum of `signature` count as one against the cap.
+    Solutions whose edges have the same sum of `signature` count as one against
+    `Limits.distinct`.
     """
 
     first: Ints
@@ -69,6 +70,12 @@ def augment(
     With `start` == `size` the row is new, and the path ends at a free column. Otherwise it has
     given up its column, the rows before it are fixed, and the path must end at that column:
     either a row takes it, or it goes free while a free column is taken.
+
+    The problem has the first `size` of `rows`, and is subproblem `node` of `nodes`. `taken` and
+    `dual` are changed in place, and the result says whether a path exists. The rest is scratch
+    space. A column is known by the row that holds it. `distance` is the length of the shortest path
+    to it, and the three rows of `way` are that path's last row, its last edge, and whether it is
+    final.
     """
     is_new = start == size
     first, free = (0 if is_new else start), len(distance) - 1

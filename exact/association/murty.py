@@ -1,7 +1,9 @@
 """Murty's ranked assignments, for many problems in one queue, with the dual variables reused.
 
-A subproblem differs from its solved parent by one forbidden edge, so one shortest augmenting path
-solves it. It waits in the queue under a lower bound until it might be next.
+Once the best assignment is listed, the others fall into subproblems: for each row, those that agree
+with it on the earlier rows and differ in that one. A subproblem differs from its solved parent by
+one forbidden edge, so one shortest augmenting path solves it (Miller, Stone and Cox, 1997). It waits
+in the queue under a lower bound, and is solved only when it might be next.
 """
 
 import heapq
@@ -44,6 +46,18 @@ class Problems(NamedTuple):
     first: Ints
 
 
+class Limits(NamedTuple):
+    """Where a ranked list ends.
+
+    It has at most `most` solutions, with at most `distinct` different sums of their edges'
+    signatures, and none that costs more than `reach` above the first.
+    """
+
+    most: int
+    distinct: int = UNLIMITED
+    reach: float = math.inf
+
+
 class Ranking(NamedTuple):
     """Each solution's `problem`, `edges` and `cost`, group by group and cheapest first.
 
@@ -61,14 +75,14 @@ class Ranking(NamedTuple):
 
 
 @compiled
-def rank(
-    edges: Edges, problems: Problems, columns: int, distinct: int, most: int, reach: float
-) -> Ranking:
-    """The cheapest solutions of each group of problems.
+def rank(edges: Edges, problems: Problems, columns: int, limits: Limits) -> Ranking:
+    """The cheapest solutions of each group of `problems`, whose `edges` name that many `columns`.
 
-    A group's list ends at `most` solutions, or before it would hold more than `distinct`
-    signatures, or where solutions cost `reach` more than its first.
+    The queue holds (cost, task, number). The task `_ROOT` is to solve the problem of that number,
+    and `_SOLVED` is to list the solution in that row of `nodes`. A task i from 0 up is to solve
+    that node's subproblem in which the rows before i stay and row i must move.
     """
+    most, distinct, reach = limits
     width, groups = problems.rows.shape[1], len(problems.first) - 1
     sizes, left = np.zeros(len(problems.rows), np.int64), problems.quota.copy()
     nodes, taken = np.empty((256, 4), np.int64), np.empty((256, width), np.int64)
@@ -154,6 +168,7 @@ def rank(
 
 @compiled
 def _doubled(table: NDArray[Any]) -> NDArray[Any]:
+    """A copy of `table` with room for as many rows again."""
     larger = np.empty((2 * len(table), table.shape[1]), table.dtype)
     for i in range(len(table)):
         for j in range(table.shape[1]):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exact.truncated.pruned.filters import track
+from exact.truncated.pruned.runs import track
 from settraj.base.errors import InputError, within
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath

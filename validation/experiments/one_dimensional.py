@@ -17,7 +17,7 @@ from scipy.interpolate import CubicSpline
 
 from exact.engines.enumeration.listing import GlobalHypothesis
 from exact.truncated.merged.refining import solve_to_accuracy
-from exact.truncated.pruned.filters import track, track_answers, track_glmb
+from exact.truncated.pruned.runs import track, track_answers, track_glmb
 from sampling.forward.simulation import simulate
 from settraj.answers.keys import Answers, FilteredStep
 from settraj.base import validate

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exact.truncated.pruned.filters import track, track_glmb
+from exact.truncated.pruned.runs import track, track_glmb
 from sampling.forward.simulation import simulate
 from settraj.base import validate
 from settraj.base.arrays import Floats

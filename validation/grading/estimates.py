@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exact.truncated.pruned.filters import track, track_glmb
+from exact.truncated.pruned.runs import track, track_glmb
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.files.scenario import scenario_from_dict
 from settraj.files.trajectories import trajectories_from_dict

@@ -6,8 +6,8 @@ import numpy as np
 
 from exact.engines.readout.summary import summarise_step
 from exact.solving.solving import solve
-from exact.truncated.pruned.beam import RULES
-from exact.truncated.pruned.filters import track
+from exact.truncated.pruned.recursion import RULES
+from exact.truncated.pruned.runs import track
 from sampling.forward.simulation import simulate
 from settraj.answers.entries import Pair, pair
 from settraj.answers.keys import Answers

@@ -1,122 +1,165 @@
-"""Which tracks may have caused which measurements. A k-d tree spares trying every pair."""
+"""Gating: which Gaussian components may have caused which measurements of a scan."""
 
 import itertools
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from exact.truncated.pruned.kalman import Innovations, Near
-from exact.truncated.pruned.live import UNSEEN, Live
+from exact.single_target.gaussians import KalmanUpdate
 from exact.truncated.pruned.tables import MOST_ENTRIES
+from exact.truncated.pruned.tracks import POISSON, ActiveTracks
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
+from settraj.model.sensors import GaussianSensor
 
 MARGIN = 20.0
-"""Pairs are weighed this far past the gate, to keep the bound on what the gate loses tight."""
+"""Squared distances are computed this far past the gate, for a tight bound on what it loses."""
 FEW_PAIRS = 100_000
-"""Up to this many, trying every pair is quicker than building the tree."""
+"""Up to this many pairs, trying them all is quicker than building a k-d tree."""
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Possible detections: a `track`, a measurement's `column`, and log(presence p_D l(z))."""
+class Pairs(NamedTuple):
+    """Possible detections: a Gaussian `component`, and the `column` of a measurement, from 0.
 
-    track: Ints
+    The weight is r w p_D N(z; ẑ, S), for a component of weight w in a track of existence r.
+    """
+
+    component: Ints
     column: Ints
     log_weight: Floats
 
-    def __len__(self) -> int:
-        return len(self.track)
 
-    def take(self, wanted: Any) -> "Pairs":
-        return Pairs(self.track[wanted], self.column[wanted], self.log_weight[wanted])
+class GatedScan:
+    """One sensor's `scan`, set against the predicted `tracks`.
 
-    def weighted(self, log_weight: Floats) -> "Pairs":
-        return Pairs(self.track, self.column, log_weight)
+    `gate` is the largest squared Mahalanobis distance of a detection. `step` is for error messages.
 
-
-class Sensed:
-    """One scan set against the predicted tracks.
-
-    `pairs` are the detections inside the gate, and `log_kappa` is each measurement's log κ. For
-    each track, `log_peak` is the most that a pair could weigh, and `log_gated` bounds the sum of
-    weight / κ over its pairs outside the gate.
+    Attributes
+    ----------
+    kalman
+        The Kalman update of every component, which is ready to give posteriors.
+    log_kappa
+        The clutter intensity κ(z) at each measurement.
+    pairs
+        The detections inside the gate.
+    log_peak
+        For each component, the weight of a pair at distance 0.
+    log_outside
+        For each component, an upper bound on Σ weight / κ(z) over its pairs outside the gate.
     """
 
-    def __init__(self, live: Live, sensor: Any, scan: Floats, gate: float, step: int) -> None:
-        self.scan, self.p_detection = scan, sensor.p_detection
+    def __init__(
+        self, tracks: ActiveTracks, sensor: GaussianSensor, scan: Floats, gate: float, step: int
+    ) -> None:
+        components = tracks.components
+        existence = tracks.existence[components.track]
+        self.measurements, self.p_detection = scan, sensor.p_detection
         self.log_kappa = sensor.clutter.log_intensity(scan)
-        self.innovations = Innovations(live.mean, live.root, sensor, live.presence > 0)
-        self.log_peak = log(live.presence * sensor.p_detection) + self.innovations.log_peak()
+        self.kalman = kalman = KalmanUpdate(components.gaussians, sensor, existence > 0)
+        self.log_peak = log(existence * sensor.p_detection) + kalman.log_peak()
+        self.log_peak += components.log_weight
 
-        tracks, no_clutter = (self.log_peak > -np.inf).nonzero()[0], self.log_kappa == -np.inf
         # A new target may be the only way to explain a measurement that cannot be clutter.
-        is_ungated = (live.kind == UNSEEN) & no_clutter.any()
-        reach = np.where(is_ungated[tracks], np.inf, gate + MARGIN)
-        candidates = self._candidates(tracks, reach, sensor.R, step)
-        near = self.innovations.near(tracks, reach, scan, *candidates)
-        inside, self.log_gated = _gated(near, gate, self.log_peak, self.log_kappa, is_ungated)
-        self.pairs = Pairs(*inside)
+        is_ungated = (components.track == POISSON) & (self.log_kappa == -np.inf).any()
+        reach = np.where(is_ungated, np.inf, gate + MARGIN)
+        is_angle = np.zeros(sensor.measurement_size, bool)
+        is_angle[list(sensor.angles)] = True
+        rows = (self.log_peak > -np.inf).nonzero()[0]
+        if len(rows) * len(scan) <= FEW_PAIRS:
+            nearby = _Candidates(rows, 0 * rows, 0 * rows + len(scan), np.arange(len(scan)))
+        else:
+            nearby = self._from_tree(rows, reach[rows], np.sqrt(np.diag(sensor.R)), is_angle, step)
+        self.pairs, self.log_outside = _gated(
+            nearby, kalman.expected, kalman.spread, is_angle, scan,
+            gate, reach, self.log_peak, self.log_kappa,
+        )  # fmt: skip
 
-    def _candidates(
-        self, tracks: Ints, reach: Floats, R: Floats, step: int
-    ) -> tuple[Ints, Ints, Ints]:
-        """A list of columns, and each track's first and end in it. It has all within reach."""
-        count, sensed = len(self.scan), self.innovations
-        if len(tracks) * count <= FEW_PAIRS:
-            return 0 * tracks, 0 * tracks + count, np.arange(count)
+    def _from_tree(
+        self, rows: Ints, reach: Floats, unit: Floats, is_angle: Bools, step: int
+    ) -> "_Candidates":
+        """The measurements in a box round each of the components `rows`, found by a k-d tree.
+
+        The box holds every point within the squared distance `reach`. Each axis is measured in
+        its own `unit`, so that a cube fits.
+        """
         from scipy.spatial import cKDTree
 
-        # An ellipsoid lies within so many standard deviations of its centre on every axis.
-        noise = np.sqrt(np.diag(R))
-        spread = sensed.spread[tracks] / noise[:, None]
+        spread = self.kalman.spread[rows] / unit[:, None]
         radius = np.sqrt(reach * np.einsum("tij,tij->ti", spread, spread).max(axis=1))
-        points, centres = self.scan / noise, sensed.expected[tracks] / noise
-        period = None
-        if sensed.bearing >= 0:  # the tree wraps on the axes whose period is not 0
-            period = 2 * np.pi / noise * (np.arange(len(noise)) == sensed.bearing)
-            for _ in range(2):  # a tiny negative number first rounds up to the period itself
-                points[:, sensed.bearing] %= period[sensed.bearing]
-        tree = cKDTree(points, boxsize=period)
-        if len(tracks) * count > MOST_ENTRIES:
-            _require_room(tree.query_ball_point(centres, radius, np.inf, return_length=True), step)
+        points, centres = self.measurements / unit, self.kalman.expected[rows] / unit
+        period = 2 * np.pi / unit * is_angle  # the tree wraps on the axes whose period is not 0
+        for _ in range(2):  # a tiny negative number first rounds up to the period itself
+            points[:, is_angle] %= period[is_angle]
+        tree = cKDTree(points, boxsize=period if is_angle.any() else None)
+        if len(rows) * len(points) > MOST_ENTRIES:
+            count = tree.query_ball_point(centres, radius, np.inf, return_length=True).sum()
+            if count > MOST_ENTRIES:
+                raise LimitError(
+                    f"step {step}: {count:,} pairs of a track and a measurement are too many; "
+                    "lower --gate, or give the birth fewer components"
+                )
         found = tree.query_ball_point(centres, radius, np.inf, return_sorted=True)
         sizes = np.fromiter(map(len, found), np.int64, len(found))
         columns = np.fromiter(itertools.chain.from_iterable(found), np.int64, sizes.sum())
-        return sizes.cumsum() - sizes, sizes.cumsum(), columns
+        return _Candidates(rows, sizes.cumsum() - sizes, sizes.cumsum(), columns)
+
+
+class _Candidates(NamedTuple):
+    """Component `rows[i]` is to be tried with the measurements `columns[first[i]:end[i]]`."""
+
+    rows: Ints
+    first: Ints
+    end: Ints
+    columns: Ints
 
 
 @compiled
 def _gated(
-    near: Near, gate: float, log_peak: Floats, log_kappa: Floats, is_ungated: Bools
-) -> tuple[tuple[Ints, Ints, Floats], Floats]:
-    """The fields of `Sensed.pairs`, and `Sensed.log_gated`."""
-    track, column, log_weight = near.state.copy(), near.column.copy(), near.distance.copy()
-    outside, far, count = np.zeros(len(log_peak)), np.full(len(log_peak), len(log_kappa)), 0
-    for p, distance in enumerate(near.distance):
-        t, j = near.state[p], near.column[p]
-        far[t] -= 1
-        if distance <= gate or (is_ungated[t] and log_kappa[j] == -np.inf):
-            track[count], column[count], log_weight[count] = t, j, log_peak[t] - distance / 2
-            count += 1
-        else:
-            outside[t] += math.exp(-min(distance - gate, MARGIN) / 2)
-    least_kappa, log_gated = np.inf, np.empty(len(log_peak))
+    candidates: _Candidates, expected: Floats, spread: Floats, is_angle: Bools, scan: Floats,
+    gate: float, reach: Floats, log_peak: Floats, log_kappa: Floats,
+) -> tuple[Pairs, Floats]:  # fmt: skip
+    """The `pairs` and `log_outside` of a `GatedScan`.
+
+    `expected` and `spread` are each component's predicted measurement and the triangular root of
+    its covariance. Measurements past a component's `reach`, a squared distance, may be skipped.
+    An infinite reach also lets in every measurement that cannot be clutter, however far it is.
+    """
+    rows, first, end, columns = candidates
+    size, count, least_kappa = 0, 0, np.inf
+    for i in range(len(rows)):
+        size += end[i] - first[i]
     for value in log_kappa:
         least_kappa = min(least_kappa, value if value > -np.inf else 0.0)
-    for t in range(len(log_peak)):
-        total = outside[t] + far[t] * math.exp(-MARGIN / 2)
-        log_gated[t] = log_peak[t] + np.log(total) - gate / 2 - least_kappa
-    return (track[:count], column[:count], log_weight[:count]), log_gated
-
-
-def _require_room(sizes: Ints, step: int) -> None:
-    if sizes.sum() > MOST_ENTRIES:
-        raise LimitError(
-            f"step {step}: {sizes.sum():,} pairs of a track and a measurement are too many; "
-            "lower --gate, or give the birth fewer components"
-        )
+    component, column = np.empty(size, np.int64), np.empty(size, np.int64)
+    log_weight, log_outside = np.empty(size), np.full(len(log_peak), -np.inf)
+    white, close = np.empty(scan.shape[1]), np.empty(len(scan) + 1, np.int64)
+    for i, c in enumerate(rows):
+        # The first axis alone rules out most measurements, in a loop that has no branch.
+        radius = np.inf if is_angle[0] else math.sqrt(reach[c]) * abs(spread[c, 0, 0])
+        centre, found = expected[c, 0], 0
+        for k in range(first[i], end[i]):
+            close[found] = columns[k]
+            found += abs(scan[columns[k], 0] - centre) <= radius
+        outside = (len(scan) - found) * math.exp(-MARGIN / 2)
+        for k in range(found):
+            j, distance = close[k], 0.0
+            for axis in range(len(white)):
+                residual = scan[j, axis] - expected[c, axis]
+                if is_angle[axis]:
+                    residual -= 2 * math.pi * np.rint(residual / (2 * math.pi))
+                for earlier in range(axis):
+                    residual -= spread[c, axis, earlier] * white[earlier]
+                white[axis] = residual / spread[c, axis, axis]
+                distance += white[axis] * white[axis]
+            if distance <= gate or (reach[c] == np.inf and log_kappa[j] == -np.inf):
+                component[count], column[count] = c, j
+                log_weight[count], count = log_peak[c] - distance / 2, count + 1
+            elif distance < gate + MARGIN:
+                outside += math.exp((gate - distance) / 2)
+            else:
+                outside += math.exp(-MARGIN / 2)
+        log_outside[c] = log_peak[c] + np.log(outside) - gate / 2 - least_kappa
+    return Pairs(component[:count], column[:count], log_weight[:count]), log_outside

@@ -7,6 +7,7 @@ import numpy as np
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 
+LEAST = 1
 WHOLE = 2.0
 """Connected items stay whole up to this multiple of `room`, since their entropies overlap."""
 DENSE = (0.0, 0.1), (0.6, 1.25)
@@ -21,13 +22,14 @@ class Links(NamedTuple):
     strength: Floats
 
 
-def grouped(entropy: Floats, links: Links, weakest: float, room: float) -> Ints:
+def grouped(entropy: Floats, links: Links, weakest: float, cap: int) -> Ints:
     """A group for each item, numbered from 0. Links weaker than `weakest` are ignored.
 
     A group needs about exp(Σ `entropy`) hypotheses, and `room` is the log of the cap. Items that
     are connected stay together if they nearly fit. Otherwise they are a dense crowd, in which a
     stronger link may make a larger group.
     """
+    room = np.log(max(cap, LEAST)) if weakest > 0 else np.inf
     is_heeded, entropy = links.strength >= weakest, entropy.astype(float)
     group = _united(entropy.copy(), links.one, links.other, np.where(is_heeded, np.inf, -np.inf))
     is_dense = np.bincount(group, entropy) > WHOLE * room

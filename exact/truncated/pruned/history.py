@@ -1,110 +1,174 @@
-"""The past of every track, as a forest: a track is its last node, and its path to the root."""
+"""The past of every track, kept as a forest: each update adds a node that points to the one before.
 
-from typing import Any
+Tracks with a common past share its nodes. A track that has ended is no more than its last node.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from exact.truncated.pruned.live import Live
-from exact.truncated.pruned.smoothing import Story
-from settraj.base.arrays import Ints
+from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 
-_BEFORE, _ASSOCIATION, _DETECTIONS, _LOOK, _START, _COMPONENT = range(6)
+_BEFORE, _ASSOCIATION, _SCAN, _START, _COMPONENT, _ROWS = range(6)
+_EXISTENCE, _SHARE = range(2)
+
+
+class AssociationHistory(NamedTuple):
+    """The paper's single-trajectory hypothesis, without its density.
+
+    It is born at step `start` from a birth `component`. `associations` has an entry for each
+    sensor at each step of its life: a measurement, from 1, or 0 for a miss.
+    """
+
+    start: int
+    component: int
+    associations: tuple[int, ...]
+
+
+class Lifespans(NamedTuple):
+    """The single-trajectory hypotheses that some tracks stand for, with a row for each.
+
+    Attributes
+    ----------
+    track
+        The track, as a position in the list that was asked about.
+    birth
+        A row of the history that has the trajectory's label.
+    end
+        The node of its last step, or -1 for the alternative that there never was a target.
+    probability
+        Its probability given the track. These sum to 1 for each track.
+    """
+
+    track: Ints
+    birth: Ints
+    end: Ints
+    probability: Floats
 
 
 class History:
-    """A node for each update of each track. A node never changes once it is written.
+    """The nodes of a run with that many `sensors`. A node never changes once it is written.
 
-    Its look counts from 0, through the `sensors` of each step in turn.
+    A node has the one before it, an association, the number of its scan, and the track's existence
+    after that scan. Scans count from 0, through the sensors of each step in turn. The node takes
+    one row for each component of the track's mixture, with that component's label and share, and
+    is known by the first of its rows.
     """
 
     def __init__(self, sensors: int) -> None:
-        self._sensors = sensors
-        self._nodes, self._count = np.empty((1024, 6), np.int32), 0
-
-    def extend(self, live: Live, association: Ints, step: int, sensor: int) -> None:
-        """Note the `association` of each of the first rows of `live`, and point it to its node."""
-        first, self._count = self._count, self._count + len(association)
-        if self._count > len(self._nodes):
-            self._nodes = np.resize(self._nodes, (2 * self._count, 6))
-        scan = (step - 1) * self._sensors + sensor
-        _write(self._nodes, first, live.node, live.label, association, scan)
+        self._sensors, self._count = sensors, 0
+        self._nodes, self._weights = np.empty((1024, 6), np.int32), np.empty((1024, 2))
 
     def __len__(self) -> int:
         return self._count
 
-    def detections(self, nodes: Ints) -> Ints:
-        """How often each track has been detected. The node -1 has no past."""
-        return np.where(nodes >= 0, self._nodes[nodes, _DETECTIONS], 0)
+    def extend(
+        self, tracks: ActiveTracks, association: Ints, step: int, sensor: int, wanted: Bools
+    ) -> None:
+        """Add a node for each of the `wanted` tracks, and point the track's `node` to it."""
+        mixtures = tracks.components
+        if (size := self._count + len(mixtures.track)) > len(self._nodes):
+            self._nodes = np.resize(self._nodes, (2 * size, 6))
+            self._weights = np.resize(self._weights, (2 * size, 2))
+        self._count = _write(
+            self._nodes, self._weights, self._count, (step - 1) * self._sensors + sensor,
+            wanted, tracks.node, association, tracks.existence,
+            mixtures.track, mixtures.label, mixtures.log_weight,
+        )  # fmt: skip
 
     def associations(self, nodes: Ints, step: int) -> Ints:
-        """(nodes, sensors): the measurement that each track took at `step`, its last; or 0."""
+        """(nodes, sensors): the measurements at `step` of the tracks with those last `nodes`."""
         table, rows = np.zeros((len(nodes), self._sensors), np.int64), np.arange(len(nodes))
         while len(rows):
-            sensor = self._nodes[nodes, _LOOK] - (step - 1) * self._sensors
+            sensor = self._nodes[nodes, _SCAN] - (step - 1) * self._sensors
             here = (nodes >= 0) & (sensor >= 0)
             rows, nodes = rows[here], nodes[here]
             table[rows, sensor[here]] = self._nodes[nodes, _ASSOCIATION]
             nodes = self._nodes[nodes, _BEFORE]
         return table
 
-    def stories(self, nodes: Ints) -> list[Story]:
-        """The trajectory hypotheses that end in `nodes`."""
-        scan, start, component = self._nodes[nodes, _LOOK:].T.astype(np.int64)
-        after = (scan // self._sensors + 1) * self._sensors
-        ends = (after - (start - 1) * self._sensors).cumsum()
-        flat = _walk(self._nodes, nodes, ends - after, ends[-1] if len(ends) else 0).tolist()
-        spans = map(slice, [0, *ends.tolist()], ends.tolist())
+    def lifespans(self, nodes: Ints, p_survival: Floats) -> Lifespans:
+        """Each birth and end that the tracks with those last `nodes` may have had.
+
+        `p_survival[k]` is the probability of surviving from step k to step k + 1.
+        """
+        return _lifespans(self._nodes, self._weights, nodes, p_survival, self._sensors)
+
+    def association_histories(self, births: Ints, ends: Ints) -> list[AssociationHistory]:
+        """The trajectories that have those entries of `Lifespans.birth` and `Lifespans.end`."""
+        start, component = self._nodes[births, _START:_ROWS].T.astype(np.int64)
+        next_scan = (self._nodes[ends, _SCAN] // self._sensors + 1) * self._sensors
+        stops = (next_scan - (start - 1) * self._sensors).cumsum()
+        flat = _walk(self._nodes, ends, stops - next_scan, stops.max(initial=0)).tolist()
+        spans = map(slice, [0, *stops.tolist()], stops.tolist())
         associations = (tuple(flat[span]) for span in spans)
-        return list(map(Story, start.tolist(), component.tolist(), associations))
+        return list(map(AssociationHistory, start.tolist(), component.tolist(), associations))
 
 
-def without_double_claims(stories: list[Story], model: Any) -> list[Story]:
-    """Leave each measurement to one story: of those that claim it, the one detected most often.
+@compiled
+def _write(
+    nodes: Ints, weights: Floats, row: int, scan: int,
+    wanted: Bools, node: Ints, association: Ints, existence: Floats,
+    track: Ints, label: Ints, log_share: Floats,
+) -> int:  # fmt: skip
+    """Write a row for each component, from `row` on, and return the next row that is free.
 
-    Factors that were only nearly independent can, rarely, each come to prefer the same one. A story
-    that loses its first or last detection starts later, if it can be born then, or ends earlier.
+    The components must be in order of their `track`.
     """
-    taken: set[tuple[int, int]] = set()
-    kept, sensors = [], len(model.sensors)
-    for story in sorted(stories, key=lambda s: s.associations.count(0) - len(s.associations)):
-        first = (story.start - 1) * sensors
-        claims = {claim for claim in enumerate(story.associations, first) if claim[1]}
-        lost, mine = claims & taken, dict(claims - taken)
-        taken |= claims
-        if not lost:
-            kept.append(story)
-        elif mine:
-            start, end = story.start, (first + len(story.associations)) // sensors
-            earliest, latest = min(mine) // sensors + 1, max(mine) // sensors + 1
-            births = model.at(earliest).birth.possible_components()
-            if min(claims) in lost and story.component in births:
-                start = earliest
-            if max(claims) in lost:
-                end = latest
-            scans = range((start - 1) * sensors, end * sensors)
-            kept.append(Story(start, story.component, tuple(mine.get(k, 0) for k in scans)))
-    return kept
+    for c, t in enumerate(track):
+        if wanted[t] and t != POISSON:
+            if c == 0 or track[c - 1] != t:
+                nodes[row, _BEFORE], nodes[row, _ASSOCIATION] = node[t], association[t]
+                nodes[row, _SCAN], nodes[row, _ROWS] = scan, 0
+                weights[row, _EXISTENCE], node[t] = existence[t], row
+            nodes[row, _START], nodes[row, _COMPONENT] = label[c, 0], label[c, 1]
+            weights[row, _SHARE] = np.exp(log_share[c])
+            nodes[node[t], _ROWS] += 1
+            row += 1
+    return row
 
 
 @compiled
-def _write(table: Ints, first: int, node: Ints, label: Ints, association: Ints, scan: int) -> None:
-    for t, before in enumerate(node[: len(association)]):
-        new = table[first + t]
-        new[_BEFORE], new[_ASSOCIATION], new[_LOOK] = before, association[t], scan
-        new[_DETECTIONS] = (table[before, _DETECTIONS] if before >= 0 else 0) + (association[t] > 0)
-        new[_START], new[_COMPONENT], node[t] = label[t, 0], label[t, 1], first + t
+def _lifespans(
+    nodes: Ints, weights: Floats, lasts: Ints, p_survival: Floats, sensors: int
+) -> Lifespans:
+    """Walk back from each track's last node, a step at a time, until its target surely existed.
+
+    If it had existence r at a step and is absent at the next, then it was present at the first
+    with probability r (1 - p_S) / (1 - r p_S). Later scans say no more about that.
+    """
+    found = [(0, 0, 0, 0.0) for _ in range(0)]
+    for track, last in enumerate(lasts):
+        node, present, absent = last, weights[last, _EXISTENCE], 1.0
+        while node >= 0 and absent > 0:
+            for birth in range(last, last + nodes[last, _ROWS]):
+                if present > 0:
+                    found.append((track, birth, node, absent * present * weights[birth, _SHARE]))
+            absent, steps_before = absent * (1 - present), nodes[node, _SCAN] // sensors
+            while node >= 0 and nodes[node, _SCAN] // sensors == steps_before:
+                node = nodes[node, _BEFORE]
+            r, survival = weights[node, _EXISTENCE], p_survival[steps_before]
+            if node >= 0 and absent > 0:
+                present = r * (1 - survival) / (1 - r * survival)
+        if absent > 0:
+            found.append((track, -1, -1, absent))
+    table, probability = np.empty((3, len(found)), np.int64), np.empty(len(found))
+    for i, entry in enumerate(found):
+        table[0, i], table[1, i], table[2, i], probability[i] = entry
+    return Lifespans(table[0], table[1], table[2], probability)
 
 
 @compiled
-def _walk(table: Ints, nodes: Ints, offsets: Ints, size: int) -> Ints:
-    """Each path's associations, each at its path's offset plus its look. A look with no node is 0.
+def _walk(nodes: Ints, ends: Ints, offsets: Ints, size: int) -> Ints:
+    """The associations on the way back from each of `ends`, at its offset plus their scan's number.
 
-    That is a silent sensor's, or one before a Poisson target was first detected.
+    A scan that has no node gets 0. Its sensor was silent, or the target was not yet detected.
     """
     associations = np.zeros(size, np.int64)
-    for story, node in enumerate(nodes):
+    for i, node in enumerate(ends):
         while node >= 0:
-            associations[offsets[story] + table[node, _LOOK]] = table[node, _ASSOCIATION]
-            node = table[node, _BEFORE]
+            associations[offsets[i] + nodes[node, _SCAN]] = nodes[node, _ASSOCIATION]
+            node = nodes[node, _BEFORE]
     return associations

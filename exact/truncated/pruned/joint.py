@@ -1,166 +1,119 @@
-"""The joint rule: join the factors that compete, rank their children, then merge and split.
+"""The joint rule: a PMBM update that keeps the heaviest hypotheses of each cluster.
 
-Births, deaths and associations are ranked together, over all of a group's parents in one queue.
-With no cap, every pair of factors that share a gated measurement is joined, and nothing is lost.
+An update joins the clusters that compete, ranks the children of each over all its parents in one
+queue, merges the children that agree on the present, and splits the clusters again.
+
+Until a cluster first outgrows the cap, or a scan has more gated pairs than the cap, nothing is
+dropped or approximated. From then on, `Thresholds` also clear away what is too light to matter.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exact.association.murty import CAPPED, UNLIMITED
-from exact.truncated.pruned.beliefs import contested, shared_out
-from exact.truncated.pruned.births import Pool, fewer_starts, pooled, still_unseen
-from exact.truncated.pruned.children import ranked, updated, with_ended
-from exact.truncated.pruned.factors import NOTHING, Factors
-from exact.truncated.pruned.grouping import grouped
-from exact.truncated.pruned.live import ALIVE, UNSEEN
-from exact.truncated.pruned.losses import Pruning, over_groups
-from exact.truncated.pruned.options import Options
-from exact.truncated.pruned.rivalry import Rivalry
-from exact.truncated.pruned.small_pools import corrected
-from exact.truncated.pruned.splitting import merged, split
-from exact.truncated.pruned.step import NoHypothesis, Outcome, Step
-from exact.truncated.pruned.tables import MOST_ENTRIES, require_room
-from settraj.base.arrays import Floats, Ints
+from exact.association.murty import CAPPED, Limits
+from exact.truncated.pruned.clusters import NOTHING, Clusters
+from exact.truncated.pruned.joining import association_problem
+from exact.truncated.pruned.local_hypotheses import local_hypotheses
+from exact.truncated.pruned.losses import dropped_from_clusters
+from exact.truncated.pruned.merging import merged, signatures
+from exact.truncated.pruned.new_tracks import with_new_tracks
+from exact.truncated.pruned.ranking import best_children
+from exact.truncated.pruned.recycling import recycled
+from exact.truncated.pruned.splitting import split
+from exact.truncated.pruned.step import Density, Outcome, Step
+from exact.truncated.pruned.tracks import POISSON
+from exact.truncated.pruned.updating import updated_tracks
 
-OVERDRAW = 2
-"""A group ranks up to this many times the cap, to fill it after merging."""
-PARENTS = 4
-"""And it has up to this many times the cap of parents."""
-TRIFLE = 1e-5
-"""A posterior of one factor is not split until its cap drops this much: that would lose more."""
+DEFAULT_CAP = 300
+OVERDRAW = 16
+FAINT = 0.01
+WEAK = 1.0
+REACH = 2
+BIG = 1
 
 
-class _Groups(NamedTuple):
-    """The `parents` of each group, the share of their weight left `unlisted`, and who is in which.
+@dataclass(frozen=True)
+class Thresholds:
+    """What is too light to keep. By default, nothing is."""
 
-    `separated` is about the weight of two groups both taking one measurement.
-    """
+    floor: float = 0.0
+    weakest: float = 0.0
 
-    parents: Factors
-    unlisted: Floats
-    of_rival: Ints
-    separated: float
+    @property
+    def reach(self) -> float:
+        """The `floor`, as a difference of log weights."""
+        return -math.log(self.floor) if self.floor > 0 else math.inf
+
+
+def _thresholds(step: Step) -> Thresholds:
+    negligible = (3 / max(step.cap, DEFAULT_CAP)) ** 2
+    scan, floor = step.scan, negligible
+    is_newborn = step.prior.tracks.components.label[:, 0] == step.number
+    log_odds = scan.log_peak[is_newborn].max(initial=-np.inf)
+    if log_odds > -np.inf and (log_kappa := scan.log_kappa.max(initial=-np.inf)) > log_odds:
+        floor = min(floor, math.exp(log_odds - log_kappa) / 100)
+    return Thresholds(floor, WEAK * math.sqrt(negligible))
 
 
 def joint(step: Step) -> Outcome:
-    """One update under the joint rule."""
-    prior, sensed = step.prior, step.sensed
-    factors = Factors.together([prior.factors, prior.offer.factors.renamed(prior.newborn)])
-    pool = pooled(Rivalry(step, prior.live, factors, sensed.pairs))
-    rivalry, absorbed = fewer_starts(pool)
-    lightest, weakest = _thresholds(rivalry)
-    reach = -math.log(lightest) if lightest > 0 else math.inf
-    groups = _grouped(rivalry, pool, weakest, 2 * reach)
-    parents = groups.parents
-    backgrounds = shared_out(rivalry.beliefs, groups.of_rival, len(parents))
-    if backgrounds.log_evidence == -np.inf:
-        raise NoHypothesis
+    """One sensor's update under the joint rule."""
+    prior, scan, room = step.prior.tracks, step.scan, max(step.cap, DEFAULT_CAP)
+    newborn = step.births.clusters.renamed(step.first_newborn + np.arange(len(step.births)))
+    clusters = Clusters.together([NOTHING, step.prior.clusters, newborn])
+    pairs, recycling, most_ranked = scan.pairs, 0.0, step.cap
+    if step.is_capped:
+        most_ranked = min(OVERDRAW * room, 2**61)
+        prior, clusters, pairs, recycling = recycled(prior, clusters, pairs, room, most_ranked)
+    local = local_hypotheses(prior, pairs, scan.p_detection)
+    is_approximate = step.prior.is_approximate or recycling > 0 or len(local.track) > BIG * room
+    thresholds = _thresholds(step) if is_approximate else Thresholds()
 
-    live, unseen = still_unseen(pool)
-    options = Options(step, live, rivalry.pairs, backgrounds.log_intensity, parents)
-    children = ranked(
-        options,
-        parents,
-        backgrounds.forced,
-        quota=np.full(len(parents.members), UNLIMITED),
-        distinct=step.cap,
-        most=min(OVERDRAW * step.cap, UNLIMITED),
-        reach=reach,
+    problem = association_problem(
+        step, prior, clusters, local, thresholds.weakest, REACH * thresholds.reach
     )
-    if len(pool.columns):
-        children, are_listed = corrected(children, pool.tracks, pool.columns, pool.log_correction)
-        unseen &= ~(pool.tracks & are_listed)
-    children, log_total = children.normalised()
+    signature = signatures(prior.recent, local, step.first_id, FAINT)
+    children = best_children(
+        step, problem.parents, local, problem.log_background, problem.forced, signature,
+        Limits(most_ranked, step.cap, thresholds.reach),
+    )  # fmt: skip
+    is_capped = children.omitted.ending == CAPPED
+    wanted = is_approximate | is_capped | (children.clusters.sizes > step.cap)
+    clusters, merging = merged(children.clusters, signature, wanted)
+    local, clusters = with_new_tracks(local, clusters, problem.log_background, problem.host)
 
-    # Small problems keep every history and every dependence, until a list is full.
-    is_full = (children.ending == CAPPED) | (children.factors.sizes > step.cap)
-    signature = np.append(options.edges.signature, options.ended_signature)
-    merging = merged(with_ended(children, parents.members), signature, is_full | (lightest > 0))
-    live, association, factors = updated(options, merging.factors, unseen)
-    stays_whole = (len(prior.factors) == 1) & (children.about <= min(step.negligible, TRIFLE))
-    apart = np.maximum((is_full & ~stays_whole) * step.negligible, weakest)
-    splitting = split(factors, live.origin, apart, _room(step))
-    is_open = splitting.factors.holding(live.kind == ALIVE)
-    factors, settled = splitting.factors.take(is_open), splitting.factors.take(~is_open)
+    # Tracks that probably never were targets are forgotten, and those probably gone are ended.
+    held = clusters.probability(len(local.track))
+    is_kept = (clusters.owner(len(held)) >= 0) & (held * local.ever_existed >= thresholds.floor)
+    is_kept[POISSON] = True
+    forgotten = float(held[~is_kept] @ local.ever_existed[~is_kept])
+    chosen = is_kept.nonzero()[0]
+    has_ended = prior.existence[local.track[chosen]] == 0
+    tracks, reducing = updated_tracks(step, prior, local, chosen, has_ended, thresholds.floor)
+    present = held[chosen] * tracks.existence
+    is_gone = (present < thresholds.floor) & (chosen != POISSON)
+    tracks.existence[is_gone] = 0.0
+    clusters = clusters.renamed(np.where(is_kept, is_kept.cumsum() - 1, -1))
+    clusters, splitting = split(clusters, tracks.target, tracks.ever_existed, thresholds.weakest, step.cap)
 
-    poisson = prior.live.kind == UNSEEN
-    forgotten = float(prior.live.presence[poisson & ~unseen].sum()) * (1 - sensed.p_detection)
-    log_evidence = log_total + backgrounds.log_evidence + pool.log_evidence
-    log_evidence -= sensed.p_detection * prior.live.presence[poisson].sum()
-    gated_births = float(np.exp(np.minimum(sensed.log_gated[rivalry.live.kind == UNSEEN], 0)).sum())
-    merged_away = float(merging.moved.sum() + absorbed @ rivalry.beliefs.pair_probability)
-    separated = float(splitting.moved.sum()) + groups.separated + pool.separated
-    dropped = over_groups(
-        children.ending, children.at_least, children.about, children.at_most, groups.unlisted
-    )
-    pruning = Pruning(
-        step.number,
-        hypotheses=int(factors.sizes.max(initial=1)),
-        at_least=dropped.at_least,
-        at_most=min(dropped.at_most + merged_away + separated + forgotten + gated_births, 1.0),
-        in_prediction=0.0,
-        factors=len(factors),
-        capped=dropped.capped,
-        worst=dropped.worst,
-        negligible=forgotten + dropped.negligible,
-        merged=merged_away,
+    is_finished = ~clusters.holding(tracks.existence > 0)
+    is_poisson = prior.components.track == POISSON
+    log_evidence = children.log_total + problem.log_evidence
+    log_evidence -= scan.p_detection * np.exp(prior.components.log_weight[is_poisson]).sum()
+    gated_births = float(np.exp(np.minimum(scan.log_outside[is_poisson], 0)).sum())
+    forgotten += float(present[is_gone].sum())
+    merging += float(reducing @ (held[chosen] * tracks.ever_existed))
+    separated = splitting + problem.separated + recycling
+    dropped = dropped_from_clusters(step.number, children.omitted, problem.unlisted)
+    pruning = replace(
+        dropped,
+        hypotheses=int(clusters.sizes[~is_finished].max(initial=1)),
+        factors=int((~is_finished).sum()),
+        at_most=min(dropped.at_most + merging + separated + forgotten + gated_births, 1.0),
+        negligible=dropped.negligible + forgotten,
+        merged=merging,
         separated=separated,
     )
-    return Outcome(live, association, factors, settled, float(log_evidence), pruning)
-
-
-def _room(step: Step) -> float:
-    return math.log(step.cap) if step.is_capped else math.inf
-
-
-def _thresholds(rivalry: Rivalry) -> tuple[float, float]:
-    """The lightest hypothesis to keep, as a share of its group's best; and the weakest link.
-
-    Both are 0 while the tracks have fewer options than the cap, and they spare a third as many.
-    Nor may they cut off a birth that is merely unlikely under a diffuse prior.
-    """
-    step, live = rivalry.step, rivalry.live
-    chances = np.append(rivalry.beliefs.pair_probability, rivalry.missed()[live.kind == ALIVE])
-    if len(chances) <= step.cap:
-        return 0.0, 0.0
-    spared = step.cap // 3 + 1
-    lightest = min(step.negligible, np.partition(chances, -spared)[-spared])
-    newborn, log_kappa = step.prior.newborn, step.sensed.log_kappa.max(initial=-np.inf)
-    best_odds = 1.0
-    if len(newborn) and log_kappa > -np.inf and step.sensed.p_detection > 0:
-        best_odds = math.exp(min(step.sensed.log_peak[newborn].max() - log_kappa, 0.0))
-    return min(lightest, best_odds / 100), lightest / math.sqrt(step.negligible)
-
-
-def _grouped(rivalry: Rivalry, pool: Pool, weakest: float, reach: float) -> _Groups:
-    """Join the factors whose targets want the same measurements."""
-    step, beliefs, count = rivalry.step, rivalry.beliefs, len(rivalry.live)
-    alone = np.bincount(rivalry.pairs.column[rivalry.starts], minlength=len(step.sensed.scan)) > 0
-    alone[pool.columns] = False
-    starts = [Factors.certain(count + alone.nonzero()[0][:, None])]
-    if len(pool.columns):
-        starts.append(Factors.certain(count + pool.columns[None]))
-    factors = Factors.together([NOTHING, rivalry.factors, *starts])
-
-    owner, of_rival = factors.owner(len(rivalry.rival)), np.zeros(len(beliefs.total), np.int64)
-    held = (owner >= 0).nonzero()[0]
-    of_rival[rivalry.rival[held]] = owner[held]
-    entropy = np.bincount(factors.factor, -factors.weights * factors.log_weight)
-    doubt, links = contested(beliefs, of_rival, len(factors))
-    group = grouped(entropy + doubt, links, weakest, _room(step))
-
-    most = min(max(PARENTS * step.cap, int(factors.sizes.max())), UNLIMITED)
-    log_sizes = np.bincount(group, np.log(factors.sizes))
-    total = np.exp(np.minimum(log_sizes, math.log(most))).sum()
-    if total * len(held) > MOST_ENTRIES:  # otherwise there is surely room
-        widths = np.bincount(group[owner[held]], minlength=1)
-        width = min(widths.max(), np.bincount(group).max() * factors.members.shape[1])
-        require_room(total * width, step.number)
-    parents = factors.joined(group, most, reach)
-    is_short = np.log(parents.sizes + 0.5) < log_sizes
-    unlisted = np.where(is_short, 1 - np.bincount(parents.factor, parents.weights), 0.0)
-    separated = links.strength[group[links.one] != group[links.other]].sum()
-    return _Groups(parents, np.maximum(unlisted, 0.0), group[of_rival], float(separated))
+    posterior = Density(tracks, clusters, is_approximate or bool(is_capped.any()))
+    return Outcome(posterior, is_finished, float(log_evidence), pruning)

@@ -1,4 +1,4 @@
-"""What pruning lost at one step."""
+"""The account of what pruning lost at each step, which users see as `pruned`."""
 
 import math
 from collections.abc import Sequence
@@ -12,35 +12,52 @@ from settraj.base.compiled import compiled
 
 @dataclass(frozen=True)
 class Pruning:
-    """What one step lost, as shares of the weight that its parents could have passed on.
+    """What one step of the pruned filter lost, as shares of the weight before pruning.
 
-    Of the whole posterior's weight, at least `at_least` was dropped, and at most `at_most` was
-    dropped or moved. The paper's rule also drops exactly `in_prediction` before that. In a crowd
-    `at_most` is near 1, since some small thing is lost somewhere. The fields from `capped` on are
-    estimates that say more. Each is a sum over the groups of competing tracks, so it counts the
-    groups in which the right hypothesis is expected to have been lost.
+    In a crowd `at_most` is near 1, since something small is lost somewhere. The fields from `capped`
+    on are estimates that say more. Each is a sum over the clusters of competing tracks, so it
+    counts the clusters in which the right hypothesis is expected to have been lost.
+
+    Attributes
+    ----------
+    step
+        The step, from 1.
+    hypotheses
+        The number of hypotheses that the largest cluster kept.
+    at_least
+        A lower bound on the share of the whole posterior's weight that was dropped.
+    at_most
+        An upper bound on that share, plus the weight that was moved.
+    in_prediction
+        The share that the paper's rule dropped before the update.
+    factors
+        The number of clusters that later scans can still change.
+    capped
+        The weight dropped because a list was full.
+    worst
+        The most that one cluster lost because its list was full.
+    negligible
+        The weight of the hypotheses and tracks that were too light to keep.
+    gated
+        The expected number of targets whose measurement fell outside the gate.
+    merged
+        The weight given to a hypothesis that has the same present and another past.
+    separated
+        The weight moved by treating weakly tied targets as independent.
     """
 
     step: int
     hypotheses: int
-    """The number that the largest factor kept."""
     at_least: float
     at_most: float
     in_prediction: float
     factors: int = 1
-    """The number of factors that are still open."""
     capped: float = 0.0
-    """Dropped because a list was full."""
     worst: float = 0.0
-    """The most that one group lost in that way."""
     negligible: float = 0.0
-    """Dropped as too light to keep in a crowd."""
     gated: float = 0.0
-    """The expected number of targets whose measurement fell outside the gate."""
     merged: float = 0.0
-    """Given to a hypothesis that has the same present and another past."""
     separated: float = 0.0
-    """Moved by treating weakly tied groups as independent."""
 
 
 def over_sensors(updates: Sequence[Pruning]) -> Pruning:
@@ -54,21 +71,33 @@ def over_sensors(updates: Sequence[Pruning]) -> Pruning:
     return replace(updates[-1], **totals)
 
 
-class Dropped(NamedTuple):
-    """What ranking left out, over all groups. The fields are as in `Pruning`."""
+class Omitted(NamedTuple):
+    """What ranking left out of each cluster's list of children.
 
-    at_least: float
-    at_most: float
-    capped: float
-    worst: float
-    negligible: float
+    Attributes
+    ----------
+    ending
+        Why the list ended: `COMPLETE`, `CAPPED` or `NEGLIGIBLE`.
+    at_least, about, at_most
+        A lower bound, an estimate and an upper bound of the share of the weight that is missing.
+    """
+
+    ending: Ints
+    at_least: Floats
+    about: Floats
+    at_most: Floats
+
+
+def dropped_from_clusters(step: int, omitted: Omitted, unlisted: Floats) -> Pruning:
+    """What all clusters together lost from their lists of children, and as `unlisted` parents."""
+    at_least, at_most, capped, worst, negligible = _over_clusters(omitted, unlisted)
+    return Pruning(step, 1, at_least, at_most, 0.0, 1, capped, worst, negligible)
 
 
 @compiled
-def over_groups(
-    ending: Ints, at_least: Floats, about: Floats, at_most: Floats, unlisted: Floats
-) -> Dropped:
-    """From the fields of `Children`, and the share of each group's parents left `unlisted`."""
+def _over_clusters(omitted: Omitted, unlisted: Floats) -> tuple[float, float, float, float, float]:
+    """The `at_least`, `at_most`, `capped`, `worst` and `negligible` of a `Pruning`."""
+    ending, at_least, about, at_most = omitted
     log_most_kept = log_least_kept = capped = worst = negligible = 0.0
     for g in range(len(ending)):
         log_most_kept += math.log1p(-at_least[g])
@@ -79,4 +108,4 @@ def over_groups(
         else:
             negligible += unlisted[g] + (about[g] if ending[g] == NEGLIGIBLE else 0.0)
     least, most = 0.0 - math.expm1(log_most_kept), 0.0 - math.expm1(log_least_kept)
-    return Dropped(least, most, capped, worst, negligible)
+    return least, most, capped, worst, negligible

@@ -1,4 +1,4 @@
-"""The paper's pruning rule, on one list of global hypotheses.
+"""The paper's pruning rule, on one list of global hypotheses that decide every birth and death.
 
 With a cap of N, a hypothesis of weight w keeps its ⌈3 N w⌉ best sets of survivors. Each of those,
 with each subset of births, keeps its ⌈N w⌉ best associations. The N heaviest of all go on.
@@ -9,95 +9,99 @@ from dataclasses import replace
 
 import numpy as np
 
-from exact.association.assignment import packed
-from exact.association.augmenting import PRIVATE
-from exact.association.murty import COMPLETE, UNLIMITED, Problems, rank
-from exact.truncated.pruned.children import ranked, updated, with_ended
-from exact.truncated.pruned.factors import NO_FACTORS, Factors
-from exact.truncated.pruned.live import ALIVE, ENDED
+from exact.association.murty import COMPLETE, UNLIMITED, Limits, Problems
+from exact.truncated.pruned.clusters import Clusters
+from exact.truncated.pruned.expansion import best_outcomes
+from exact.truncated.pruned.local_hypotheses import local_hypotheses
 from exact.truncated.pruned.losses import Pruning
-from exact.truncated.pruned.options import Options
-from exact.truncated.pruned.step import Outcome, Step
-from exact.truncated.pruned.tables import (
-    MOST_ENTRIES,
-    left_packed,
-    mapped,
-    only,
-    require_room,
-    totals,
-)
+from exact.truncated.pruned.ranking import best_children
+from exact.truncated.pruned.step import Density, Outcome, Step
+from exact.truncated.pruned.tables import left_packed, mapped, only, require_room, totals
+from exact.truncated.pruned.tracks import POISSON
+from exact.truncated.pruned.updating import updated_tracks
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import UnsupportedError
-from settraj.base.logarithms import log, log_sum
-from settraj.model.births import PoissonBirth
+from settraj.base.logarithms import log_sum
 
 
 def paper(step: Step) -> Outcome:
-    """One update under the paper's rule."""
-    prior, sensed = step.prior, step.sensed
-    if isinstance(prior.offer.birth, PoissonBirth):
+    """One sensor's update under the paper's rule."""
+    prior, scan = step.prior.tracks, step.scan
+    parents, dead, lost_in_prediction = _predicted(step)
+    # Each parent has decided who exists, so existence leaves the weights of the detections.
+    log_existence = np.log(prior.existence[prior.components.track[scan.pairs.component]])
+    pairs = scan.pairs._replace(log_weight=scan.pairs.log_weight - log_existence)
+    decided = replace(prior, existence=np.ones(len(prior)), ever_existed=np.ones(len(prior)))
+    local = local_hypotheses(decided, pairs, scan.p_detection)
+    is_forced = scan.log_kappa == -np.inf
+    children = best_children(
+        step, parents, local, np.append(0.0, scan.log_kappa)[local.association],
+        forced=is_forced.sum(keepdims=True), signature=0 * local.track,
+        limits=Limits(step.cap), quota=_quotas(step, 1, parents.log_weight),
+    )  # fmt: skip
+
+    # A child holds its local hypotheses, and its parent's dead tracks, which are numbered after them.
+    count, hypotheses = len(local.track), children.clusters
+    dead = mapped(dead.take(children.parent, axis=0), count + np.arange(len(prior)))
+    members = np.hstack([hypotheses.members, dead])
+    holders = totals(members, np.ones(len(members)), count + len(prior))
+    holders[POISSON] = 1
+    held = holders.nonzero()[0]
+    tracks, _ = updated_tracks(step, prior, local, held % count, has_ended=held >= count)
+    members = mapped(members, (holders > 0).cumsum() - 1)
+
+    # The dead tracks that every hypothesis holds leave the list, as a finished cluster.
+    is_certain = (held >= count) & (holders[held] == len(members))
+    clusters = [replace(hypotheses, members=only(members, ~is_certain))]
+    if is_certain.any():
+        clusters.append(Clusters.certain(is_certain.nonzero()[0][None]))
+    log_evidence = children.log_total + scan.log_kappa[~is_forced].sum()
+    _, at_least, about, at_most = (float(share[0]) for share in children.omitted)
+    return Outcome(
+        Density(tracks, Clusters.together(clusters)),
+        is_finished=np.arange(len(clusters)) > 0,
+        log_evidence=float(log_evidence) + math.log1p(-lost_in_prediction),
+        pruning=Pruning(
+            step.number, len(members), at_least, at_most, lost_in_prediction,
+            capped=about, worst=about,
+        ),
+    )  # fmt: skip
+
+
+def _quotas(step: Step, multiple: int, log_weight: Floats) -> Ints:
+    """⌈`multiple` N w⌉ for each weight w, where N is the cap."""
+    if not step.is_capped:
+        return np.full(len(log_weight), UNLIMITED)
+    wanted = np.ceil(float(multiple * step.cap) * np.exp(log_weight))
+    return np.minimum(np.maximum(wanted, 1), UNLIMITED).astype(np.int64)
+
+
+def _predicted(step: Step) -> tuple[Clusters, Ints, float]:
+    """Lemma 1 (prediction), pruned: each best set of survivors, with each subset of births.
+
+    Returns those hypotheses, a table of the dead tracks of each, and the share of the weight lost.
+    """
+    existence, before, birth = step.prior.tracks.existence, step.prior.clusters, step.births.birth
+    if birth.is_poisson:
         raise UnsupportedError(
             f"step {step.number}: the paper's rule takes no Poisson birth; use --pruning joint, or "
             "change birth.kind to multi_bernoulli or mbm01"
         )
-    parents, source, lost_in_prediction = _predicted(step)
-    # Presence is now decided, so it leaves the weights of the detections.
-    alive, pairs = prior.live.kind == ALIVE, sensed.pairs
-    pairs = pairs.weighted(pairs.log_weight - np.log(prior.live.presence[pairs.track]))
-    decided = prior.live.but(presence=alive.astype(float))
-    options = Options(step, decided, pairs, sensed.log_kappa[pairs.column], parents)
-    forced = sensed.log_kappa == -np.inf
-    quota = _quotas(step, 1, parents.log_weight)
-    children = ranked(
-        options, parents, forced.sum(keepdims=True), quota=quota, distinct=UNLIMITED, most=step.cap
-    )
-    children, log_total = children.normalised()
+    track, survives = np.indices((len(existence), 2)).reshape(2, -1)
+    probability = np.where(survives, existence[track], 1 - existence[track])
+    quota = _quotas(step, 3, before.log_weight)
+    problems = Problems(before.members, -before.log_weight, quota, before.first)
+    found = best_outcomes(problems, track, probability, Limits(UNLIMITED), step.number)
+    survivors = mapped(found.edges, np.where(survives, track, -1))
+    dead = left_packed(mapped(found.edges, np.where(survives, -1, track)))
+    log_kept = float(log_sum(-found.cost))
 
-    factors = with_ended(children, prior.factors.members.take(source, axis=0))
-    live, association, factors = updated(options, factors, np.zeros(len(alive), bool))
-    count = len(factors.members)
-    certain = (live.kind == ENDED) & (totals(factors.members, np.ones(count), len(live)) == count)
-    settled = NO_FACTORS
-    if certain.any():
-        settled = Factors.certain(np.flatnonzero(certain)[None])
-        factors = replace(factors, members=only(factors.members, ~certain))
-
-    log_evidence = log_total + sensed.log_kappa[~forced].sum() + math.log1p(-lost_in_prediction)
-    at_least, about, at_most = (
-        float(x[0]) for x in (children.at_least, children.about, children.at_most)
-    )
-    pruning = Pruning(
-        step.number, count, at_least, at_most, lost_in_prediction, capped=about, worst=about
-    )
-    return Outcome(live, association, factors, settled, float(log_evidence), pruning)
-
-
-def _quotas(step: Step, share: int, log_weight: Floats) -> Ints:
-    if not step.is_capped:
-        return np.full(len(log_weight), UNLIMITED)
-    wanted = np.ceil(float(share * step.cap) * np.exp(log_weight))
-    return np.minimum(np.maximum(wanted, 1), UNLIMITED).astype(np.int64)
-
-
-def _predicted(step: Step) -> tuple[Factors, Ints, float]:
-    """The hypotheses of survivors and births, the prior one of each, and the share lost."""
-    prior = step.prior
-    live, before = prior.live, prior.factors
-    row, survives = np.indices((len(live), 2)).reshape(2, -1)
-    cost = -log(np.where(survives, live.presence[row], 1 - live.presence[row]))
-    edges, order = packed(len(live), row, np.full(len(row), PRIVATE), cost, 0 * row)
-    rows = only(before.members, live.kind == ALIVE)
-    problems = Problems(rows, -before.log_weight, _quotas(step, 3, before.log_weight), before.first)
-    found = rank(edges, problems, 0, UNLIMITED, MOST_ENTRIES // max(rows.shape[1], 1) + 1, np.inf)
-    survivors = mapped(found.edges, np.where(survives, row, -1)[order])
-    kept = float(log_sum(-found.cost))
-
-    width = survivors.shape[1] + len(prior.newborn)
-    require_room(len(survivors) * prior.offer.birth.subset_count() * width, step.number)
-    born, log_birth = prior.offer.subsets
-    each, subset = np.indices((len(survivors), len(born))).reshape(2, -1)
-    newborn = mapped(born, prior.newborn).take(subset, axis=0)
-    members = left_packed(np.hstack([survivors.take(each, axis=0), newborn]))
-    log_weight = (-found.cost - kept)[each] + log_birth[subset]
-    lost = 0.0 if found.ending[0] == COMPLETE else max(0.0, -math.expm1(kept))
-    return Factors(members, log_weight, np.array([0, len(each)])), found.problem[each], lost
+    width = survivors.shape[1] + len(step.births)
+    require_room(len(survivors) * birth.subset_count() * width, step.number)
+    is_born, log_birth = birth.subset_table()
+    newborn = np.where(is_born, step.first_newborn + np.arange(len(step.births)), -1)
+    each, subset = np.indices((len(survivors), len(newborn))).reshape(2, -1)
+    members = left_packed(np.hstack([survivors.take(each, axis=0), newborn.take(subset, axis=0)]))
+    log_weight = (-found.cost - log_kept)[each] + log_birth[subset]
+    lost = 0.0 if found.ending[0] == COMPLETE else max(0.0, -math.expm1(log_kept))
+    return Clusters(members, log_weight, np.array([0, len(each)])), dead.take(each, axis=0), lost

@@ -1,17 +1,15 @@
-"""What a pruning rule is given for one update, and what it gives back."""
+"""What a pruning rule is given for one sensor's update, and what it gives back."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import numpy as np
+from dataclasses import dataclass
 
 from exact.association.murty import UNLIMITED
-from exact.truncated.pruned.factors import Factors
-from exact.truncated.pruned.gating import Sensed
-from exact.truncated.pruned.live import Live, code
+from exact.truncated.pruned.births import BirthComponents
+from exact.truncated.pruned.clusters import Clusters
+from exact.truncated.pruned.gating import GatedScan
+from exact.truncated.pruned.history import History
 from exact.truncated.pruned.losses import Pruning
-from exact.truncated.pruned.newborn import NO_OFFER, Offer
-from settraj.base.arrays import Ints
+from exact.truncated.pruned.tracks import ActiveTracks
+from settraj.base.arrays import Bools
 
 
 class NoHypothesis(Exception):
@@ -20,60 +18,78 @@ class NoHypothesis(Exception):
 
 @dataclass(frozen=True)
 class Density:
-    """The filter's density: `factors` over rows of `live`, times the Poisson rows of `live`.
+    """The filter's density: `clusters` of hypotheses about `tracks`, and their Poisson part.
 
-    After a prediction, `newborn` lists the rows of the birth's `offer`. No hypothesis holds them
-    yet, since each rule has its own way to rank births.
+    `is_approximate` turns on, and stays on, when the joint rule first has to give something up.
     """
 
-    live: Live
-    factors: Factors
-    offer: Offer = NO_OFFER
-    newborn: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-
-    def predicted(self, model: Any, offer: Offer, step: int) -> "Density":
-        """Lemma 1 (prediction), with each birth and death left for the update to decide."""
-        live = self.live.moved(model, step) + offer.tracks(step)
-        return Density(live, self.factors, offer, np.arange(len(self.live), len(live)))
+    tracks: ActiveTracks
+    clusters: Clusters
+    is_approximate: bool = False
 
 
 @dataclass(frozen=True)
 class Step:
-    """One update: the `prior`, the scan as `sensed`, the step's `number`, and the `cap`.
+    """The inputs of one sensor's update.
 
-    `first` of the step's measurements belong to earlier sensors.
+    Attributes
+    ----------
+    prior
+        The predicted density. Its last tracks are the Bernoulli tracks of `births`, which no
+        cluster holds yet, since each rule has its own way to make hypotheses of them.
+    births
+        The step's births for its first sensor, and none for the others.
+    scan
+        The sensor's scan, gated against the prior.
+    number
+        The step, from 1.
+    sensor
+        The sensor, from 0.
+    first_id
+        The id of the scan's measurement j, counted from 1, is `first_id + j`.
+    cap
+        The most hypotheses that a cluster may keep, or `UNLIMITED`.
+    history
+        Where the updated tracks are to be recorded.
     """
 
     prior: Density
-    sensed: Sensed
+    births: BirthComponents
+    scan: GatedScan
     number: int
+    sensor: int
+    first_id: int
     cap: int
-    first: int = 0
-
-    def codes(self, association: Ints) -> Ints:
-        """The `code` of each of these measurements of the scan, which count from 1."""
-        return code(self.number, self.first + association)  # type: ignore[no-any-return]
+    history: History
 
     @property
     def is_capped(self) -> bool:
+        """Whether there is a cap. Without one, only the gate loses anything."""
         return self.cap < UNLIMITED
 
     @property
-    def negligible(self) -> float:
-        """The weight below which a crowd's hypotheses may be dropped: 1e-4 for a cap of 300."""
-        return min(3 / self.cap, 0.1) ** 2 if self.is_capped else 0.0
+    def first_newborn(self) -> int:
+        """The number, among the prior's tracks, of the first Bernoulli track of `births`."""
+        return len(self.prior.tracks) - len(self.births)
 
 
-class Outcome(NamedTuple):
-    """The posterior `factors` over `live`, whose first rows have just taken `association`.
+@dataclass(frozen=True)
+class Outcome:
+    """The result of one sensor's update.
 
-    `settled` are factors of ended tracks, which no later scan can change. `log_evidence` is the
-    log density of this scan, given those before.
+    Attributes
+    ----------
+    posterior
+        The updated and pruned density.
+    is_finished
+        For each of its clusters, whether all its tracks have ended, so that no scan can change it.
+    log_evidence
+        The log density of the scan given those before, without the factor exp(-clutter rate).
+    pruning
+        What was lost.
     """
 
-    live: Live
-    association: Ints
-    factors: Factors
-    settled: Factors
+    posterior: Density
+    is_finished: Bools
     log_evidence: float
     pruning: Pruning

@@ -1,4 +1,7 @@
-"""Compiled bookkeeping on tables that have a row for each hypothesis, padded with -1."""
+"""Compiled loops over tables of hypotheses.
+
+A table has a row for each hypothesis. Its entries are numbers of tracks, and -1 is padding.
+"""
 
 import numpy as np
 
@@ -7,6 +10,7 @@ from settraj.base.compiled import compiled
 from settraj.base.errors import LimitError
 
 MOST_ENTRIES = 3 * 10**7
+"""The most entries that a table may have, which is 240 MB."""
 
 
 def require_room(entries: float, step: int) -> None:
@@ -36,7 +40,7 @@ def left_packed(table: Ints) -> Ints:
 
 @compiled
 def row_sums(table: Ints, values: Floats) -> Floats:
-    """For each row, the sum of the `values` that its entries point to."""
+    """For each row, the sum of `values[entry]` over its entries."""
     sums = np.zeros(len(table), values.dtype)
     for h in range(len(table)):
         for c in range(table.shape[1]):
@@ -58,7 +62,7 @@ def totals(table: Ints, weights: Floats, size: int) -> Floats:
 
 @compiled
 def mapped(table: Ints, values: Ints) -> Ints:
-    """The `values` that the entries point to. Padding stays padding."""
+    """The table with `values[entry]` in place of each entry. Padding stays padding."""
     found = np.empty(table.shape, np.int64)
     for h in range(len(table)):
         for c in range(table.shape[1]):
@@ -68,7 +72,7 @@ def mapped(table: Ints, values: Ints) -> Ints:
 
 @compiled
 def owners(table: Ints, first: Ints, size: int) -> Ints:
-    """For each number below `size`, the list of rows that holds it, or -1. See `list_numbers`."""
+    """For each number below `size`, the cluster that holds it, or -1. Clusters start at `first`."""
     owner = np.full(size, -1)
     for f in range(len(first) - 1):
         for h in range(first[f], first[f + 1]):
@@ -80,7 +84,7 @@ def owners(table: Ints, first: Ints, size: int) -> Ints:
 
 @compiled
 def holders(table: Ints, first: Ints, flags: Bools) -> Bools:
-    """Whether each list of rows has an entry whose flag is on."""
+    """Whether each cluster has an entry whose flag is on. Cluster c starts at row `first[c]`."""
     holds = np.zeros(len(first) - 1, np.bool_)
     for f in range(len(holds)):
         for h in range(first[f], first[f + 1]):

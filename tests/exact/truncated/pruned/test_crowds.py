@@ -6,9 +6,9 @@ import pytest
 
 import settraj as st
 from exact.truncated.pruned import gating
-from exact.truncated.pruned.factors import Factors
-from exact.truncated.pruned.history import without_double_claims
-from exact.truncated.pruned.smoothing import Story
+from exact.truncated.pruned.clusters import Clusters
+from exact.truncated.pruned.double_claims import without_double_claims
+from exact.truncated.pruned.history import AssociationHistory
 from exact.truncated.pruned.splitting import split
 from settraj.base.lists import distinct, sorted_lists
 from tests.support import CASES, assert_same_answers, case, expected, with_model
@@ -188,7 +188,7 @@ def test_the_heaviest_products_equal_a_sort_of_all_of_them():
     for sizes in rng.integers(1, 6, (30, 4)):
         lists = [np.sort(rng.normal(size=size))[::-1] for size in sizes]
         first = np.append(0, sizes.cumsum())
-        factors = Factors(np.arange(first[-1])[:, None], np.concatenate(lists), first)
+        factors = Clusters(np.arange(first[-1])[:, None], np.concatenate(lists), first)
         joined = factors.joined(np.zeros(4, np.int64), 20)
         wanted = sorted(map(sum, itertools.product(*lists)), reverse=True)[:20]
         np.testing.assert_allclose(joined.log_weight, wanted)
@@ -200,8 +200,8 @@ def test_the_heaviest_products_equal_a_sort_of_all_of_them():
 
 def test_a_product_is_split_and_rivals_are_not():
     members = np.array([[0, 2], [1, 2], [0, -1], [1, -1]])
-    whole = Factors(members, np.log([0.48, 0.32, 0.12, 0.08]), np.array([0, 4]))
-    parts, moved = split(whole, np.array([7, 8, 9]), np.array([0.01]), np.inf)
+    whole = Clusters(members, np.log([0.48, 0.32, 0.12, 0.08]), np.array([0, 4]))
+    parts, moved = split(whole, np.array([7, 8, 9]), np.ones(3), 0.01, 300)
     assert parts.members.tolist() == [[0], [1], [2], [-1]] and moved < 1e-15
     np.testing.assert_allclose(parts.weights, [0.6, 0.4, 0.8, 0.2])
 
@@ -217,6 +217,6 @@ def test_the_compiled_sort_and_hash_table_equal_numpys():
 
 
 def test_a_measurement_that_two_stories_claim_goes_to_the_longer():
-    stories = [Story(2, 1, (1, 2, 2)), Story(1, 1, (1, 1, 1, 1)), Story(4, 1, (1,))]
+    stories = [AssociationHistory(2, 1, (1, 2, 2)), AssociationHistory(1, 1, (1, 1, 1, 1)), AssociationHistory(4, 1, (1,))]
     kept = without_double_claims(stories, crowd_model(1, 1))
-    assert kept == [stories[1], Story(3, 1, (2, 2))]
+    assert kept == [stories[1], AssociationHistory(3, 1, (2, 2))]

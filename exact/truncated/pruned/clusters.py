@@ -1,7 +1,7 @@
-"""The posterior as a product of independent factors, each a weighted list of hypotheses.
+"""A density as a product of independent clusters, each a weighted list of hypotheses.
 
-Twenty targets with one doubt each have a million global hypotheses, but only forty in factors.
-A global hypothesis takes one hypothesis from every factor, and its weight is their product.
+Twenty targets with two possible tracks each have a million global hypotheses, but only forty in
+clusters. A global hypothesis takes one hypothesis from every cluster, and multiplies their weights.
 """
 
 import heapq
@@ -18,11 +18,17 @@ from settraj.base.lists import list_numbers, log_sums, sorted_lists
 
 
 @dataclass(frozen=True)
-class Factors:
-    """Hypothesis h holds the tracks `members[h]`, padded with -1, and has `log_weight[h]`.
+class Clusters:
+    """The hypotheses of all clusters, in one table. A track belongs to only one cluster.
 
-    Factor f has the hypotheses from `first[f]` to `first[f + 1]`, heaviest first. A track belongs
-    to one factor.
+    Attributes
+    ----------
+    members
+        A row for each hypothesis: the numbers of the tracks that it holds, padded with -1.
+    log_weight
+        The weight of each hypothesis within its cluster.
+    first
+        Cluster c has the rows from `first[c]` to `first[c + 1]`, heaviest first.
     """
 
     members: Ints
@@ -30,13 +36,13 @@ class Factors:
     first: Ints
 
     @classmethod
-    def certain(cls, members: Ints) -> "Factors":
-        """A factor of one hypothesis for each row of `members`."""
+    def certain(cls, members: Ints) -> "Clusters":
+        """A cluster of one hypothesis for each row of `members`."""
         return cls(members, np.zeros(len(members)), np.arange(len(members) + 1))
 
     @classmethod
-    def together(cls, parts: Sequence["Factors"]) -> "Factors":
-        """All the factors of `parts`, in order."""
+    def together(cls, parts: Sequence["Clusters"]) -> "Clusters":
+        """All the clusters of `parts`, in order."""
         log_weight = np.concatenate([part.log_weight for part in parts])
         members = np.full((len(log_weight), max([part.members.shape[1] for part in parts])), -1)
         firsts, start = [parts[0].first[:1]], 0
@@ -52,81 +58,82 @@ class Factors:
 
     @cached_property
     def sizes(self) -> Ints:
-        """The number of hypotheses in each factor."""
+        """The number of hypotheses in each cluster."""
         return self.first[1:] - self.first[:-1]
 
     @cached_property
-    def factor(self) -> Ints:
-        """The factor of each hypothesis."""
+    def cluster(self) -> Ints:
+        """The cluster of each hypothesis."""
         return list_numbers(self.first)
 
     @cached_property
     def weights(self) -> Floats:
+        """The weight of each hypothesis."""
         return np.exp(self.log_weight)
 
     def spans(self) -> Iterator[slice]:
-        """The hypotheses of each factor."""
+        """The rows of each cluster in turn."""
         return map(slice, self.first[:-1].tolist(), self.first[1:].tolist())
 
     def probability(self, tracks: int) -> Floats:
-        """For each of that many tracks, the weight of the hypotheses that hold it."""
+        """For each track below the number `tracks`, the weight of the hypotheses that hold it."""
         return totals(self.members, self.weights, tracks)
 
     def owner(self, tracks: int) -> Ints:
-        """For each of that many tracks, its factor, or -1."""
+        """For each track below the number `tracks`, its cluster, or -1 if it is in none."""
         return owners(self.members, self.first, tracks)
 
     def holding(self, flags: Bools) -> Bools:
-        """Whether each factor has a track whose flag is on."""
+        """Whether each cluster has a track whose flag is on."""
         return holders(self.members, self.first, flags)
 
-    def take(self, wanted: Bools) -> "Factors":
-        """The factors whose flag is on."""
-        return Factors(*_taken(self.members, self.log_weight, self.first, wanted))
+    def take(self, wanted: Bools) -> "Clusters":
+        """The clusters whose flag is on."""
+        return Clusters(*_taken(self.members, self.log_weight, self.first, wanted))
 
-    def renamed(self, numbers: Ints) -> "Factors":
-        """The same factors, with `numbers[t]` in place of each track t."""
-        return Factors(mapped(self.members, numbers), self.log_weight, self.first)
+    def renamed(self, numbers: Ints) -> "Clusters":
+        """The same clusters, with `numbers[t]` in place of each track t. A -1 removes it."""
+        return Clusters(mapped(self.members, numbers), self.log_weight, self.first)
 
-    def log_totals(self, log_weight: Floats) -> Floats:
-        """For each factor, the log of the sum over its hypotheses of exp(`log_weight`)."""
-        return log_sums(log_weight, self.first)
+    def normalised(self) -> tuple["Clusters", float]:
+        """These clusters with weights that sum to 1 in each, and the log of the whole divisor."""
+        totals = log_sums(self.log_weight, self.first)
+        scaled = Clusters(self.members, self.log_weight - totals[self.cluster], self.first)
+        return scaled, float(totals.sum())
 
-    def joined(self, group: Ints, most: int, reach: float = np.inf) -> "Factors":
-        """One factor for each group: the heaviest products of the factors that it is given.
+    def joined(self, group: Ints, most: int, reach: float = np.inf) -> "Clusters":
+        """Multiply together the clusters that have the same number in `group`.
 
-        It keeps `most` of them, or those within `reach` of the best log weight if they are fewer.
-        The weights are not scaled up for what is left out.
+        Each product keeps its `most` heaviest hypotheses, and none whose log weight is more than
+        `reach` below the best. The weights are not scaled up for what is left out.
         """
         order, starts = sorted_lists(group, self.sizes * 1.0, group.max() + 1)
         arrays = self.members, self.log_weight, self.first
-        return Factors(*_products(*arrays, order, starts, most, reach))
+        return Clusters(*_products(*arrays, order, starts, most, reach))
 
-    def product(self, most: int) -> "Factors":
-        """The `most` heaviest global hypotheses, as one factor whose weights sum to 1."""
-        every = Factors.together([NOTHING, self])
+    def product(self, most: int) -> "Clusters":
+        """The `most` heaviest global hypotheses, as one cluster. Their weights are not scaled up."""
+        every = Clusters.together([NOTHING, self])
         best = every.first[:-1]
-        if len(every) > most:  # only the factors with the closest runners-up can vary among them
+        if len(every) > most:  # only the clusters with the closest runners-up can vary among them
             second = np.where(every.sizes > 1, np.roll(every.log_weight, -1)[best], -np.inf)
             varies = np.zeros(len(every), bool)
             varies[np.argsort(every.log_weight[best] - second, kind="stable")[:most]] = True
-            fixed = Factors.certain(every.members[best[~varies]])
-            every = Factors.together([fixed, every.take(varies)])
-        whole = every.joined(np.zeros(len(every), np.int64), most)
-        log_weight = whole.log_weight - whole.log_totals(whole.log_weight)
-        return Factors(whole.members, log_weight, whole.first)
+            fixed = Clusters.certain(every.members[best[~varies]])
+            every = Clusters.together([fixed, every.take(varies)])
+        return every.joined(np.zeros(len(every), np.int64), most)
 
 
-NOTHING = Factors.certain(np.empty((1, 0), np.int64))
-"""The one hypothesis that there is no trajectory."""
-NO_FACTORS = Factors.certain(np.empty((0, 0), np.int64))
+NOTHING = Clusters.certain(np.empty((1, 0), np.int64))
+"""One cluster, whose one hypothesis holds no track."""
+NO_CLUSTERS = Clusters.certain(np.empty((0, 0), np.int64))
 
 
 @compiled
 def _taken(
     members: Ints, log_weight: Floats, first: Ints, wanted: Bools
 ) -> tuple[Ints, Floats, Ints]:
-    """The fields of `Factors.take`."""
+    """Copy the rows of the `wanted` clusters. Returns the three fields of a `Clusters`."""
     table, weights, offsets = members.copy(), log_weight.copy(), first.copy()
     count, kept = 0, 0
     for f in range(len(wanted)):
@@ -149,10 +156,11 @@ def _products(
     most: int,
     reach: float,
 ) -> tuple[Ints, Floats, Ints]:
-    """The fields of `Factors.joined`. Group g has the factors `order[starts[g]:starts[g + 1]]`.
+    """The loop of `Clusters.joined`. Group g has the clusters `order[starts[g]:starts[g + 1]]`.
 
-    A partial product is a link: the link before it, one more hypothesis, and the total weight.
-    Multiplying two sorted lists visits their pairs best first, so only the kept ones cost time.
+    They are multiplied in one at a time. A hypothesis of the product so far is a link of a chain:
+    the link before it, one more hypothesis, and the total log weight. A heap visits the pairs of
+    a link and a hypothesis heaviest first, so only the pairs that are kept cost any time.
     """
     links, results = [(-1, -1, 0.0)], [0 for _ in range(0)]
     queue, offsets = [(0.0, 0, 0) for _ in range(0)], np.zeros(len(starts), np.int64)

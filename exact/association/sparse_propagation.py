@@ -1,0 +1,189 @@
+"""Loopy belief propagation (Williams and Lau, 2014) on a list of gated pairs, to three digits.
+
+`propagation` solves a dense matrix to the last digit. Here the time is in proportion to the pairs,
+so that thousands of targets can be sorted into groups that hardly compete, at every scan.
+
+A target is missed or takes one column, and a column is free or is taken by one target. Several
+pairs may name the same target and column. Their sum is called a claim.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from settraj.base.arrays import Floats, Ints
+from settraj.base.compiled import compiled, compiled_helper
+from settraj.base.lists import distinct
+
+
+class Beliefs(NamedTuple):
+    """The result of belief propagation.
+
+    Attributes
+    ----------
+    log_free, log_unit
+        For each column, its weight when free, and the unit in which its messages are given.
+    p_missed
+        For each target, the probability that it takes no column.
+    target, column, message, probability
+        For each claim: whose it is, on what, the intensity that it adds there, and the probability
+        that it comes true.
+    claim
+        For each pair, its claim.
+    likeliest
+        For each column, its likeliest claim, or -1 if it has none.
+    """
+
+    log_free: Floats
+    log_unit: Floats
+    p_missed: Floats
+    target: Ints
+    column: Ints
+    message: Floats
+    probability: Floats
+    claim: Ints
+    likeliest: Ints
+
+
+@compiled
+def propagate(
+    target: Ints, column: Ints, log_weight: Floats, missed: Floats, log_free: Floats
+) -> Beliefs:
+    """The beliefs about pairs of a `target` and a `column`, each with a `log_weight`.
+
+    `missed` is each target's weight if it takes no column, and `log_free` each free column's.
+    """
+    # The floors keep messages finite where a target cannot be missed, or a column cannot be free.
+    log_unit, free = np.maximum(log_free, -1e300), np.empty(len(log_free))
+    missed = np.maximum(missed, 1e-30)
+    for p, j in enumerate(column):
+        log_unit[j] = max(log_unit[j], log_weight[p])
+    for j in range(len(free)):
+        free[j] = max(math.exp(log_free[j] - log_unit[j]), 1e-30)
+    first_pair, claim = distinct(target, column)
+    weight = np.zeros(len(first_pair))
+    for p, c in enumerate(claim):
+        weight[c] += math.exp(log_weight[p] - log_unit[column[p]])
+    target, column = target[first_pair], column[first_pair]
+
+    message, reply = _messages(target, column, weight, missed, free)
+    total, probability, likeliest = missed.copy(), np.empty(len(weight)), np.full(len(free), -1)
+    for c, t in enumerate(target):
+        total[t] += weight[c] * reply[c]
+    for c, j in enumerate(column):
+        probability[c] = weight[c] * reply[c] / total[target[c]]
+        if likeliest[j] < 0 or probability[c] > probability[likeliest[j]]:
+            likeliest[j] = c
+    return Beliefs(
+        log_free, log_unit, missed / total, target, column, message, probability, claim, likeliest
+    )
+
+
+@compiled
+def _messages(
+    target: Ints, column: Ints, weight: Floats, missed: Floats, free: Floats
+) -> tuple[Floats, Floats]:
+    """For each claim, the message from its target to its measurement, and the reply."""
+    message, reply = np.zeros(len(weight)), np.empty(len(weight))
+    by_target, by_column = np.zeros(len(missed)), np.zeros(len(free))
+    for c in range(len(weight)):
+        reply[c] = 1 / free[column[c]]
+    for _ in range(40):
+        by_target[:], by_column[:], change = 0.0, 0.0, 0.0
+        for c in range(len(weight)):
+            by_target[target[c]] += weight[c] * reply[c]
+        for c in range(len(weight)):
+            rest = max(by_target[target[c]] - weight[c] * reply[c], 0.0)
+            message[c] = weight[c] / (missed[target[c]] + rest)
+            by_column[column[c]] += message[c]
+        for c in range(len(weight)):
+            new = 1 / (free[column[c]] + max(by_column[column[c]] - message[c], 0.0))
+            change, reply[c] = max(change, abs(new / reply[c] - 1)), new
+        if change < 1e-3:
+            break
+    return message, reply
+
+
+@compiled
+def competition(beliefs: Beliefs, group: Ints, groups: int) -> tuple[Floats, Ints, Ints, Floats]:
+    """How uncertain each of that many `groups` of targets is, and which groups compete.
+
+    Returns the entropy of each group's associations, and then a link for each claim that is not
+    its column's likeliest: the two claims' groups, and the product of their probabilities.
+    """
+    entropy, probability, size = np.zeros(groups), beliefs.probability, len(beliefs.target)
+    for t, g in enumerate(group):
+        entropy[g] += _entropy(beliefs.p_missed[t])
+    one, other, strength = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+    count = 0
+    for c, t in enumerate(beliefs.target):
+        entropy[group[t]] += _entropy(probability[c])
+        best = beliefs.likeliest[beliefs.column[c]]
+        if c != best:
+            one[count], other[count] = group[beliefs.target[best]], group[t]
+            strength[count], count = probability[best] * probability[c], count + 1
+    return entropy, one[:count], other[:count], strength[:count]
+
+
+@compiled_helper
+def _entropy(p: float) -> float:
+    return -p * math.log(p) if p > 0 else 0.0
+
+
+class Backgrounds(NamedTuple):
+    """What lets each group of targets be summed alone: a column's weight if the group leaves it.
+
+    That background is the column's weight when free, plus the messages from the other groups.
+
+    Attributes
+    ----------
+    log_of_pair
+        For each pair, the background of its column to its group.
+    likeliest, log_of_column
+        For each column, the group of its likeliest claim or -1, and its background to that group.
+    forced
+        For each group, how many columns have a background of 0, so that it must take them.
+    log_evidence
+        The log of the sum over all associations, less the logs of the groups' own sums, in which
+        each pair is divided by its background. It is exact if no two groups claim one column, and
+        otherwise it is Bethe's approximation.
+    """
+
+    log_of_pair: Floats
+    likeliest: Ints
+    log_of_column: Floats
+    forced: Ints
+    log_evidence: float
+
+
+@compiled
+def backgrounds(beliefs: Beliefs, group: Ints, groups: int) -> Backgrounds:
+    """The backgrounds of the columns to that many `groups`, given each target's `group`."""
+    log_free, log_unit, claimant = beliefs.log_free, beliefs.log_unit, group[beliefs.target]
+    first, bid = distinct(claimant, beliefs.column)  # a bid is all of a group's claims on a column
+    own, total, bids = np.zeros(len(first)), np.zeros(len(log_free)), np.zeros(len(log_free))
+    for c, b in enumerate(bid):
+        own[b] += beliefs.message[c]
+    for b, c in enumerate(first):
+        total[beliefs.column[c]] += own[b]
+        bids[beliefs.column[c]] += 1
+    others, forced, log_evidence = np.empty(len(first)), np.zeros(groups, np.int64), 0.0
+    for b, c in enumerate(first):
+        j = beliefs.column[c]
+        others[b] = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j] - own[b]))
+        if others[b] == -np.inf:
+            forced[claimant[c]] += 1
+        else:
+            log_evidence += others[b]
+    likeliest, log_of_column = beliefs.likeliest.copy(), log_free.copy()
+    for j, c in enumerate(beliefs.likeliest):
+        if bids[j] != 1:
+            log_all = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j]))
+            log_evidence -= (bids[j] - 1) * log_all
+        if c >= 0:
+            likeliest[j], log_of_column[j] = claimant[c], others[bid[c]]
+    log_of_pair = np.empty(len(beliefs.claim))
+    for p, c in enumerate(beliefs.claim):
+        log_of_pair[p] = others[bid[c]]
+    return Backgrounds(log_of_pair, likeliest, log_of_column, forced, log_evidence)

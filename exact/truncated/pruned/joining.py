@@ -1,0 +1,125 @@
+"""Before an update: joining the clusters whose targets compete for a measurement.
+
+Belief propagation estimates who wants which measurement. Clusters are joined where that matters
+and the cap has room. A competitor that is left outside still counts: to the cluster, its claim on
+a measurement is so much more clutter.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from exact.association.sparse_propagation import backgrounds, competition, propagate
+from exact.truncated.pruned.clusters import Clusters
+from exact.truncated.pruned.grouping import Links, grouped
+from exact.truncated.pruned.local_hypotheses import LocalHypotheses
+from exact.truncated.pruned.step import NoHypothesis, Step
+from exact.truncated.pruned.tables import MOST_ENTRIES, require_room
+from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from settraj.base.arrays import Floats, Ints
+from settraj.base.lists import distinct
+
+PARENTS = 4
+"""A joined cluster lists up to this many times the cap of parents, since the scan reorders them."""
+
+
+@dataclass(frozen=True)
+class AssociationProblem:
+    """One scan's association, cut into clusters that can each be ranked alone.
+
+    Attributes
+    ----------
+    parents
+        The joined clusters.
+    unlisted
+        For each, the share of its weight that its list of parents leaves out.
+    log_background
+        For each local hypothesis, the intensity of its measurement's other causes: clutter, new
+        targets and other clusters. For a miss it is 1.
+    forced
+        For each cluster, how many measurements have no other cause.
+    host
+        For each measurement, the cluster that is likeliest to take it, or -1 if none can.
+    log_evidence
+        What the scan's log evidence has besides the log of each cluster's total weight.
+    separated
+        About the weight with which two clusters take the same measurement.
+    """
+
+    parents: Clusters
+    unlisted: Floats
+    log_background: Floats
+    forced: Ints
+    host: Ints
+    log_evidence: float
+    separated: float
+
+
+def association_problem(
+    step: Step, tracks: ActiveTracks, clusters: Clusters, local: LocalHypotheses,
+    weakest: float, reach: float,
+) -> AssociationProblem:  # fmt: skip
+    """Join the `clusters` that compete, unless their link is weaker than `weakest`.
+
+    No parent is listed whose log weight is more than `reach` below its cluster's best.
+    """
+    is_detection = local.association > 0
+    new = (is_detection & (local.track == POISSON)).nonzero()[0]
+    old = (is_detection & (local.track != POISSON)).nonzero()[0]
+    log_free, new_column = step.scan.log_kappa.copy(), local.association[new] - 1
+    log_free[new_column] = np.logaddexp(log_free[new_column], local.log_weight[new])
+
+    # To belief propagation each target is one Bernoulli, which mixes all its tracks.
+    first_track, target = distinct(tracks.target, tracks.target)
+    held, track, column = (
+        clusters.probability(len(tracks)),
+        local.track[old],
+        local.association[old] - 1,
+    )
+    missed = 1 - np.bincount(target, held * tracks.existence * step.scan.p_detection)
+    log_pair = local.log_weight[old] + np.log(np.maximum(held[track], 1e-300))
+    beliefs = propagate(target[track], column, log_pair, missed, log_free)
+
+    owner = clusters.owner(len(tracks))
+    cluster = np.maximum(owner[first_track], 0)
+    entropy, *links = competition(beliefs, cluster, len(clusters))
+    entropy += np.bincount(clusters.cluster, -clusters.weights * clusters.log_weight)
+    one, other, strength = links
+    group = grouped(entropy, Links(one, other, strength), weakest, step.cap)
+    parents, unlisted = _joined(step, clusters, group, owner, reach)
+    outside = backgrounds(beliefs, group[cluster], len(parents))
+    if outside.log_evidence == -np.inf:
+        raise NoHypothesis
+
+    log_background = np.zeros(len(local.track))
+    log_background[old], log_background[new] = (
+        outside.log_of_pair,
+        outside.log_of_column[new_column],
+    )
+    separated = float(strength[group[one] != group[other]].sum())
+    return AssociationProblem(
+        parents, unlisted, log_background, outside.forced, outside.likeliest, outside.log_evidence,
+        separated,
+    )  # fmt: skip
+
+
+def _joined(
+    step: Step, clusters: Clusters, group: Ints, owner: Ints, reach: float
+) -> tuple[Clusters, Floats]:
+    """The product of each `group` of clusters, and the share of its weight that is left out.
+
+    `owner` is the cluster of each track, from which the size of the table is foreseen.
+    """
+    most = max(PARENTS * step.cap, int(clusters.sizes.max())) if step.is_capped else step.cap
+    log_sizes = np.bincount(group, np.log(clusters.sizes))
+    rows = np.exp(np.minimum(log_sizes, math.log(most))).sum()
+    if rows * len(owner) > MOST_ENTRIES:  # otherwise there is surely room
+        tracks = np.bincount(group[owner[owner >= 0]], minlength=1).max()
+        require_room(
+            rows * min(tracks, np.bincount(group).max() * clusters.members.shape[1]), step.number
+        )
+    parents = clusters.joined(group, most, reach)
+    is_short = np.log(parents.sizes + 0.5) < log_sizes
+    unlisted = np.where(is_short, 1 - np.bincount(parents.cluster, parents.weights), 0.0)
+    return parents, np.maximum(unlisted, 0.0)

@@ -1,0 +1,81 @@
+"""Reducing the Gaussian mixtures of tracks, by giving a component's weight to a heavier one.
+
+Moments are not matched. Each component that stays is therefore the Kalman filter of one birth and
+one sequence of detections, which the smoother can run again.
+"""
+
+import math
+
+import numpy as np
+
+from settraj.base.arrays import Floats, Ints
+from settraj.base.compiled import compiled, compiled_helper
+
+ALIKE = 0.3
+"""Two Gaussians are alike if on every axis their means differ by at most this many standard
+deviations, and their variances by at most this share."""
+
+
+@compiled_helper
+def _is_alike(mean: Floats, root: Floats, one: int, other: int) -> bool:
+    for i in range(mean.shape[1]):
+        variance, its_variance = 0.0, 0.0
+        for j in range(mean.shape[1]):
+            variance += root[one, i, j] ** 2
+            its_variance += root[other, i, j] ** 2
+        is_near = abs(mean[one, i] - mean[other, i]) <= ALIKE * math.sqrt(variance)
+        if not is_near or abs(variance - its_variance) > ALIKE * variance:
+            return False
+    return True
+
+
+@compiled
+def runs_of_alike(mean: Floats, root: Floats) -> Ints:
+    """Cut a list of Gaussians into runs that are alike, and give each the index of its run's first."""
+    first = np.arange(len(mean))
+    for i in range(1, len(mean)):
+        if _is_alike(mean, root, first[i - 1], i):
+            first[i] = first[i - 1]
+    return first
+
+
+@compiled
+def reduced(
+    chosen: Ints, first: Ints, component: Ints, log_weight: Floats,
+    mean: Floats, root: Floats, birth_step: Ints, floor: float,
+) -> tuple[Ints, Ints, Floats, Floats]:  # fmt: skip
+    """The `chosen` mixtures, reduced. With a `floor` of 0 they are only copied.
+
+    Mixture m has the terms from `first[m]` to `first[m + 1]`, heaviest first. A term is a
+    `log_weight` and a `component`, which is a row of `mean`, `root` and `birth_step`. It goes to
+    the last term that was kept if the two are alike, and to the heaviest if it weighs less than
+    `floor` times that. Mixture 0 is the Poisson intensity. There only terms of one birth step
+    count as alike, or else an old term would keep growing, and give its start to every new track.
+
+    Returns, for each term that is kept, its mixture's position in `chosen`, its component and its
+    log weight; and for each mixture, the weight that was moved.
+    """
+    size, count = 0, 0
+    for m in chosen:
+        size += first[m + 1] - first[m]
+    owner, kept = np.empty(size, np.int64), np.empty(size, np.int64)
+    total, moved = np.empty(size), np.zeros(len(chosen))
+    for position, m in enumerate(chosen):
+        heaviest = count
+        for term in range(first[m], first[m + 1]):
+            c, into = component[term], -1
+            if floor > 0 and count > heaviest:
+                last = kept[count - 1]
+                if log_weight[term] < total[heaviest] + math.log(floor):
+                    into = heaviest
+                elif (m > 0 or birth_step[last] == birth_step[c]) and _is_alike(
+                    mean, root, last, c
+                ):
+                    into = count - 1
+            if into >= 0:
+                total[into] = np.logaddexp(total[into], log_weight[term])
+                moved[position] += math.exp(log_weight[term])
+            elif log_weight[term] > -np.inf:
+                owner[count], kept[count], total[count] = position, c, log_weight[term]
+                count += 1
+    return owner[:count], kept[:count], total[:count], moved

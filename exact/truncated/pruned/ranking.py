@@ -1,0 +1,115 @@
+"""Lemma 2 (update) for whole hypotheses: the heaviest children of each cluster, by Murty's method.
+
+A parent hypothesis is an assignment problem. Its tracks are the rows, the measurements are the
+columns, and each track must choose one of its local hypotheses. A solution is a child.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from exact.association.assignment import packed
+from exact.association.augmenting import PRIVATE
+from exact.association.murty import COMPLETE, Limits, Problems, Ranking, rank
+from exact.truncated.pruned.clusters import Clusters
+from exact.truncated.pruned.local_hypotheses import LocalHypotheses
+from exact.truncated.pruned.losses import Omitted
+from exact.truncated.pruned.step import NoHypothesis, Step
+from exact.truncated.pruned.tables import MOST_ENTRIES, mapped, require_room, row_sums
+from settraj.base.arrays import Floats, Ints
+from settraj.base.compiled import compiled
+from settraj.base.lists import log_sums
+
+
+class Children(NamedTuple):
+    """The children that were ranked.
+
+    Attributes
+    ----------
+    clusters
+        Their hypotheses, whose members are local hypotheses. Weights sum to 1 in each cluster.
+    parent
+        For each child, the row of its parent.
+    log_total
+        The log of the product, over clusters, of what the weights summed to.
+    omitted
+        What each cluster's list leaves out.
+    """
+
+    clusters: Clusters
+    parent: Ints
+    log_total: float
+    omitted: Omitted
+
+
+def best_children(
+    step: Step, parents: Clusters, local: LocalHypotheses, log_background: Floats,
+    forced: Ints, signature: Ints, limits: Limits, quota: Ints | None = None,
+) -> Children:  # fmt: skip
+    """Rank the children of all the `parents` of a cluster together, until `limits` end its list.
+
+    The weight of each of the `local` hypotheses is divided by exp(`log_background`), the intensity
+    of whatever else may cause its measurement; for a miss, that is 1. Where it is 0 the cluster
+    must explain the measurement, and `forced` says how many of those each cluster has. Children
+    whose local hypotheses have the same sum of `signature` count as one against the cap. A parent
+    has no more children than its `quota`.
+    """
+    rows, is_forced = parents.members, log_background == -np.inf
+    log_weight = local.log_weight - np.where(is_forced, 0.0, log_background)
+    cost = -log_weight
+    if is_forced.any():
+        # A bonus that exceeds every other difference of costs puts first, in their true order,
+        # the children that explain all such measurements.
+        largest = np.abs(log_weight[log_weight > -np.inf]).max()
+        cost -= is_forced * (1 + np.ptp(parents.log_weight) + 2 * rows.shape[1] * largest)
+    tracks, column = len(step.prior.tracks), np.maximum(local.association - 1, PRIVATE)
+    edges, order = packed(tracks, local.track, column, cost, signature)
+    quota = np.full(len(rows), limits.most) if quota is None else quota
+    problems = Problems(rows, -parents.log_weight, quota, parents.first)
+    limits = limits._replace(most=min(limits.most, MOST_ENTRIES // max(rows.shape[1], 1) + 1))
+    found = rank(edges, problems, len(step.scan.measurements), limits)
+    require_room(found.edges.size, step.number)
+
+    parent, members = found.problem, mapped(found.edges, order)
+    if forced.any():
+        is_valid = row_sums(members, is_forced * 1.0) == forced[parents.cluster[parent]]
+        parent, members = parent[is_valid], members[is_valid]
+    sizes = np.bincount(parents.cluster[parent], minlength=len(parents))
+    if not sizes.all():
+        raise NoHypothesis
+    log_child = parents.log_weight[parent] + row_sums(members, log_weight)
+    children = Clusters(members, log_child, np.concatenate(([0], sizes.cumsum())))
+    omitted = _omitted(
+        problems, found, log_child, children.first, log_sums(log_weight[order], edges.first),
+        step.prior.tracks.components.track, step.scan.log_outside,
+    )  # fmt: skip
+    children, log_total = children.normalised()
+    return Children(children, parent, log_total, omitted)
+
+
+@compiled
+def _omitted(
+    parents: Problems, found: Ranking, log_child: Floats, first_child: Ints,
+    log_inside: Floats, track: Ints, log_outside: Floats,
+) -> Omitted:  # fmt: skip
+    """Bounds on the share of each cluster's weight that its list of children leaves out.
+
+    `log_inside` is the total weight of each track's local hypotheses. `log_outside` is what the
+    gate cut from each Gaussian component, which belongs to `track`. If tracks did not compete for
+    measurements their totals would multiply, so that product bounds the weight of all children.
+    """
+    ungated = log_inside.copy()
+    for c, t in enumerate(track):
+        ungated[t] = np.logaddexp(ungated[t], log_outside[c])
+    bound = log_sums(row_sums(parents.rows, ungated) - parents.base, parents.first)
+    gated_bound = log_sums(row_sums(parents.rows, log_inside) - parents.base, parents.first)
+    at_least, about, at_most = np.empty(len(bound)), np.empty(len(bound)), np.empty(len(bound))
+    for c, kept in enumerate(log_sums(log_child, first_child)):
+        counted = gated_bound[c] if found.ending[c] == COMPLETE else kept
+        log_lost = bound[c] + np.log(-math.expm1(min(counted - bound[c], 0.0)))
+        listed = math.exp(kept - log_child[first_child[c]])
+        at_least[c] = found.omitted[c] / (found.omitted[c] + listed)
+        at_most[c] = max(1 / (1 + math.exp(kept - log_lost)), at_least[c])
+        about[c] = min(found.waiting[c] / (found.waiting[c] + listed), at_most[c])
+    return Omitted(found.ending, at_least, about, at_most)

@@ -1,0 +1,149 @@
+"""The pruned filter on sets of trajectories: its estimate, and its posterior."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from exact.tracks.table import Block, TrackTable
+from exact.truncated.pruned.double_claims import without_double_claims
+from exact.truncated.pruned.filtered import filtered_step
+from exact.truncated.pruned.history import AssociationHistory
+from exact.truncated.pruned.posterior import FactoredPosterior
+from exact.truncated.pruned.recursion import PrunedFilter
+from exact.truncated.pruned.smoothing import Smoother
+from settraj.answers.keys import FilteredStep
+from settraj.base import limits, validate
+from settraj.base.arrays import Floats, Ints
+from settraj.base.errors import InputError, LimitError
+from settraj.model.by_sensor import associations_of, step_scans
+from settraj.model.models import Model
+from settraj.model.scenario import Scenario
+from settraj.model.trajectories import Trajectory, TrajectorySet
+
+MOST_COVARIANCE_ENTRIES = 5e7
+"""The most numbers that a posterior's covariances may have in all, which is 400 MB."""
+
+
+def _window(window: int | None) -> int:
+    return limits.STEPS if window is None else validate.whole(window, "window")
+
+
+class TrajectoryFilter(PrunedFilter):
+    """The pruned filter on sets of trajectories. Call `update` with each scan in turn.
+
+    Tracks that do not compete are kept in separate clusters, so the time of a step grows with the
+    number of targets and not with the length of the run. With no cap and no gate it is exact.
+
+    Parameters
+    ----------
+    model
+        A `LinearGaussianModel` or a `MultiSensorModel`, with any kind of birth.
+    hypotheses
+        The most hypotheses that a cluster of competing tracks keeps. `None` keeps all.
+    gate
+        The largest squared Mahalanobis distance of a detection. The default loses 1e-5 of a
+        target's measurements, and infinity loses none.
+    window
+        The paper's L: a state is conditioned on the L - 1 scans after it. By default, on all.
+    pruning
+        "joint", or "paper" for the paper's rule on one list of global hypotheses.
+    linearise
+        "extended" for the extended Kalman step, which a nonlinear sensor needs.
+
+    Attributes
+    ----------
+    step
+        The number of steps so far.
+    log_evidence
+        The log density of their scans, as the hypotheses that were kept give it.
+    pruned
+        A `Pruning` for each step, which says what it lost.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        hypotheses: int | None = 300,
+        gate: float | None = None,
+        window: int | None = None,
+        pruning: str = "joint",
+        *,
+        linearise: str | None = None,
+    ) -> None:
+        super().__init__(model, hypotheses, gate, pruning, linearise)
+        self.window = _window(window)
+        self._scans: list[Any] = []
+        self._intensities: list[tuple[Ints, Floats]] = []
+
+    def _advance(self, scans: Any) -> None:
+        super()._advance(scans)
+        self._scans.append(scans)
+        self._intensities.append(self._density.tracks.intensity())
+
+    def estimate(self, window: int | None = None) -> TrajectorySet:
+        """The trajectories of the heaviest global hypothesis, each at its posterior mean.
+
+        Parameters
+        ----------
+        window
+            An L to smooth with, in place of the filter's own.
+        """
+        lag = self.window if window is None else _window(window)
+        mixture, spans = self._trajectory_mixture()
+        best = mixture.expanded(1).members
+        rows = best[best >= 0]
+        histories = self._history.association_histories(spans.birth[rows], spans.end[rows])
+        histories = sorted(without_double_claims(histories, self.model))
+        smoother = Smoother(histories, self.model, self._scans, lag)
+        return TrajectorySet(
+            Trajectory._drawn(start, smoother.means(i), component, associations_of(self.model, own))
+            for i, (start, component, own) in enumerate(histories)
+        )
+
+    def filtered(self) -> FilteredStep:
+        """The latest step's entry of `filtered` answers. It smooths nothing, so it is quick."""
+        if not self.step:
+            raise InputError("filtered: call update first")
+        empty = step_scans(self.model, [()] * len(self.model.sensors))
+        scenario = Scenario("", self.model, [empty] * (self.step - 1) + self._scans[-1:])
+        return filtered_step(self._density, self._history, scenario, self.log_evidence)
+
+    def posterior(self) -> FactoredPosterior:
+        """The pruned multitrajectory density, with the methods of the exact one."""
+        mixture, spans = self._trajectory_mixture()
+        is_target, sensors = spans.end >= 0, len(self.model.sensors)
+        seen = self._history.association_histories(spans.birth[is_target], spans.end[is_target])
+        unseen, expected = self._undetected_trajectories()
+        histories = seen + unseen
+        size = sum((len(h.associations) // sensors * self.model.state_size) ** 2 for h in histories)
+        if size > MOST_COVARIANCE_ENTRIES:
+            raise LimitError(
+                f"step {self.step}: the joint densities of {len(histories):,} trajectories are too "
+                "large to hold; ask for the estimate, or use fewer steps"
+            )
+        smoother = Smoother(histories, self.model, self._scans, self.window)
+        blocks = tuple(
+            Block(start, np.array([c]), np.array([own], np.int16), np.zeros(1), smoother.density(i))
+            for i, (start, c, own) in enumerate(histories)
+        )
+        return FactoredPosterior(
+            Scenario("", self.model, self._scans),
+            TrackTable(self.step, blocks, sensors),
+            replace(mixture, name=np.where(is_target, is_target.cumsum() - 1, -1)),
+            np.array(expected),
+            self.log_evidence,
+            self._cap,
+        )
+
+    def _undetected_trajectories(self) -> tuple[list[AssociationHistory], list[float]]:
+        """The Poisson trajectories that were never detected, and the expected number of each."""
+        histories, expected = [], []
+        for end, (labels, present) in enumerate(self._intensities, 1):
+            ends_here = 1 - self._p_survival[end] if end < self.step else 1.0
+            if ends_here > 0:
+                for start, component in labels.tolist():
+                    misses = (0,) * (end - start + 1) * len(self.model.sensors)
+                    histories.append(AssociationHistory(start, component, misses))
+                expected += (ends_here * present).tolist()
+        return histories, expected
