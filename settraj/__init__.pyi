@@ -9,12 +9,12 @@ from exact.engines.readout.posterior import Posterior as Posterior
 from exact.solving.solving import exact_posterior as exact_posterior
 from exact.solving.solving import solve as solve
 from exact.truncated.pruned.delta_glmb import DeltaGLMBFilter as DeltaGLMBFilter
-from exact.truncated.pruned.losses import Pruning as Pruning
-from exact.truncated.pruned.posterior import FactoredPosterior as FactoredPosterior
+from exact.truncated.pruned.readout.posterior import FactoredPosterior as FactoredPosterior
 from exact.truncated.pruned.runs import track as track
 from exact.truncated.pruned.runs import track_answers as track_answers
 from exact.truncated.pruned.runs import track_glmb as track_glmb
 from exact.truncated.pruned.trajectory_filter import TrajectoryFilter as TrajectoryFilter
+from exact.truncated.pruned.update.losses import Pruning as Pruning
 from exact.witnesses.general.recursion import SetDensity as SetDensity
 from exact.witnesses.general.recursion import general_posterior as general_posterior
 from exact.witnesses.targets.bernoulli import Bernoulli as Bernoulli

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from exact.truncated.pruned.expansion import BernoulliMixture
+from exact.truncated.pruned.density.expansion import BernoulliMixture
 from exact.truncated.pruned.recursion import PrunedFilter
 from settraj.base.arrays import Floats, Ints
 from settraj.model.models import Model

@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from exact.association.murty import COMPLETE, UNLIMITED, Limits, Problems
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.expansion import best_outcomes
-from exact.truncated.pruned.local_hypotheses import local_hypotheses
-from exact.truncated.pruned.losses import Pruning
-from exact.truncated.pruned.ranking import best_children
-from exact.truncated.pruned.step import Density, Outcome, Step
-from exact.truncated.pruned.tables import left_packed, mapped, only, require_room, totals
-from exact.truncated.pruned.tracks import POISSON
-from exact.truncated.pruned.updating import updated_tracks
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.expansion import best_outcomes
+from exact.truncated.pruned.density.tables import left_packed, mapped, only, require_room, totals
+from exact.truncated.pruned.density.tracks import POISSON
+from exact.truncated.pruned.update.local_hypotheses import local_hypotheses
+from exact.truncated.pruned.update.losses import Pruning
+from exact.truncated.pruned.update.posterior_tracks import updated_tracks
+from exact.truncated.pruned.update.ranking import best_children
+from exact.truncated.pruned.update.step import Density, Outcome, Step
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import UnsupportedError
 from settraj.base.logarithms import log_sum

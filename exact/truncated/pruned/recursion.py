@@ -8,16 +8,16 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from exact.association.murty import UNLIMITED
-from exact.truncated.pruned.births import BirthComponents
-from exact.truncated.pruned.clusters import NOTHING, Clusters
-from exact.truncated.pruned.expansion import BernoulliMixture
-from exact.truncated.pruned.gating import GatedScan
-from exact.truncated.pruned.history import History, Lifespans
-from exact.truncated.pruned.joint import joint
-from exact.truncated.pruned.losses import Pruning, over_sensors
+from exact.truncated.pruned.density.births import BirthComponents
+from exact.truncated.pruned.density.clusters import NOTHING, Clusters
+from exact.truncated.pruned.density.expansion import BernoulliMixture
+from exact.truncated.pruned.density.history import History, Lifespans
+from exact.truncated.pruned.density.tracks import POISSON, STEP
+from exact.truncated.pruned.joint.rule import joint
 from exact.truncated.pruned.paper import paper
-from exact.truncated.pruned.step import Density, NoHypothesis, Outcome, Step
-from exact.truncated.pruned.tracks import POISSON, STEP
+from exact.truncated.pruned.update.gating import GatedScan
+from exact.truncated.pruned.update.losses import Pruning, over_sensors
+from exact.truncated.pruned.update.step import Density, NoHypothesis, Outcome, Step
 from settraj.base import validate
 from settraj.base.arrays import Floats
 from settraj.base.errors import (

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from exact.tracks.table import Block, TrackTable
-from exact.truncated.pruned.double_claims import without_double_claims
-from exact.truncated.pruned.filtered import filtered_step
-from exact.truncated.pruned.history import AssociationHistory
-from exact.truncated.pruned.posterior import FactoredPosterior
+from exact.truncated.pruned.density.history import AssociationHistory
+from exact.truncated.pruned.readout.double_claims import without_double_claims
+from exact.truncated.pruned.readout.filtered import filtered_step
+from exact.truncated.pruned.readout.posterior import FactoredPosterior
+from exact.truncated.pruned.readout.smoothing import Smoother
 from exact.truncated.pruned.recursion import PrunedFilter
-from exact.truncated.pruned.smoothing import Smoother
 from settraj.answers.keys import FilteredStep
 from settraj.base import limits, validate
 from settraj.base.arrays import Floats, Ints

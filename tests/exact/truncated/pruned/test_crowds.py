@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import settraj as st
-from exact.truncated.pruned import gating
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.double_claims import without_double_claims
-from exact.truncated.pruned.history import AssociationHistory
-from exact.truncated.pruned.splitting import split
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.history import AssociationHistory
+from exact.truncated.pruned.joint.splitting import split
+from exact.truncated.pruned.readout.double_claims import without_double_claims
+from exact.truncated.pruned.update import gating
 from settraj.base.lists import distinct, sorted_lists
 from tests.support import CASES, assert_same_answers, case, expected, with_model
 
@@ -217,6 +217,10 @@ def test_the_compiled_sort_and_hash_table_equal_numpys():
 
 
 def test_a_measurement_that_two_stories_claim_goes_to_the_longer():
-    stories = [AssociationHistory(2, 1, (1, 2, 2)), AssociationHistory(1, 1, (1, 1, 1, 1)), AssociationHistory(4, 1, (1,))]
+    stories = [
+        AssociationHistory(2, 1, (1, 2, 2)),
+        AssociationHistory(1, 1, (1, 1, 1, 1)),
+        AssociationHistory(4, 1, (1,)),
+    ]
     kept = without_double_claims(stories, crowd_model(1, 1))
     assert kept == [stories[1], AssociationHistory(3, 1, (2, 2))]

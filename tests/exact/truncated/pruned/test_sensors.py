@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import settraj as st
-from exact.truncated.pruned import gating
+from exact.truncated.pruned.update import gating
 from tests.several_sensors import possible, stored, twin, with_each_sensor
 from tests.support import assert_same_answers, case, with_model
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.truncated.pruned.gating import Pairs
-from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.update.gating import Pairs
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import distinct, log_sums, sorted_lists

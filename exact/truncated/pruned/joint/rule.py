@@ -13,18 +13,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exact.association.murty import CAPPED, Limits
-from exact.truncated.pruned.clusters import NOTHING, Clusters
-from exact.truncated.pruned.joining import association_problem
-from exact.truncated.pruned.local_hypotheses import local_hypotheses
-from exact.truncated.pruned.losses import dropped_from_clusters
-from exact.truncated.pruned.merging import merged, signatures
-from exact.truncated.pruned.new_tracks import with_new_tracks
-from exact.truncated.pruned.ranking import best_children
-from exact.truncated.pruned.recycling import recycled
-from exact.truncated.pruned.splitting import split
-from exact.truncated.pruned.step import Density, Outcome, Step
-from exact.truncated.pruned.tracks import POISSON
-from exact.truncated.pruned.updating import updated_tracks
+from exact.truncated.pruned.density.clusters import NOTHING, Clusters
+from exact.truncated.pruned.density.tracks import POISSON
+from exact.truncated.pruned.joint.joining import association_problem
+from exact.truncated.pruned.joint.merging import merged, signatures
+from exact.truncated.pruned.joint.new_tracks import with_new_tracks
+from exact.truncated.pruned.joint.recycling import recycled
+from exact.truncated.pruned.joint.splitting import split
+from exact.truncated.pruned.update.local_hypotheses import local_hypotheses
+from exact.truncated.pruned.update.losses import dropped_from_clusters
+from exact.truncated.pruned.update.posterior_tracks import updated_tracks
+from exact.truncated.pruned.update.ranking import best_children
+from exact.truncated.pruned.update.step import Density, Outcome, Step
 
 DEFAULT_CAP = 300
 OVERDRAW = 16
@@ -95,7 +95,9 @@ def joint(step: Step) -> Outcome:
     is_gone = (present < thresholds.floor) & (chosen != POISSON)
     tracks.existence[is_gone] = 0.0
     clusters = clusters.renamed(np.where(is_kept, is_kept.cumsum() - 1, -1))
-    clusters, splitting = split(clusters, tracks.target, tracks.ever_existed, thresholds.weakest, step.cap)
+    clusters, splitting = split(
+        clusters, tracks.target, tracks.ever_existed, thresholds.weakest, step.cap
+    )
 
     is_finished = ~clusters.holding(tracks.existence > 0)
     is_poisson = prior.components.track == POISSON

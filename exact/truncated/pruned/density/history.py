@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exact.truncated.pruned.tables import holders, left_packed, mapped, owners, totals
+from exact.truncated.pruned.density.tables import holders, left_packed, mapped, owners, totals
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import list_numbers, log_sums, sorted_lists

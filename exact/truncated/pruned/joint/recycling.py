@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.gating import Pairs
-from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.update.gating import Pairs
 from settraj.base.arrays import Bools, Floats, Ints
 
 SHARP = 0.4

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from exact.association.murty import UNLIMITED
-from exact.truncated.pruned.births import BirthComponents
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.gating import GatedScan
-from exact.truncated.pruned.history import History
-from exact.truncated.pruned.losses import Pruning
-from exact.truncated.pruned.tracks import ActiveTracks
+from exact.truncated.pruned.density.births import BirthComponents
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.history import History
+from exact.truncated.pruned.density.tracks import ActiveTracks
+from exact.truncated.pruned.update.gating import GatedScan
+from exact.truncated.pruned.update.losses import Pruning
 from settraj.base.arrays import Bools
 
 

@@ -11,8 +11,8 @@ from exact.engines.enumeration.hypotheses import Hypotheses
 from exact.engines.enumeration.mixture import EnumeratedPosterior
 from exact.engines.readout.posterior import TOP
 from exact.tracks.table import TrackTable
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.expansion import BernoulliMixture
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.expansion import BernoulliMixture
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import UnsupportedError
 from settraj.model.regions import Region

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from exact.single_target.gaussians import Gaussians
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.mixtures import runs_of_alike
-from exact.truncated.pruned.tables import left_packed
-from exact.truncated.pruned.tracks import MEMORY, STEP, ActiveTracks, Components
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import left_packed
+from exact.truncated.pruned.density.tracks import MEMORY, STEP, ActiveTracks, Components
+from exact.truncated.pruned.update.mixtures import runs_of_alike
 from settraj.base.logarithms import log
 from settraj.model.births import Birth
 

@@ -12,8 +12,14 @@ import numpy as np
 from exact.association.assignment import packed
 from exact.association.augmenting import PRIVATE
 from exact.association.murty import UNLIMITED, Limits, Problems, Ranking, rank
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.tables import MOST_ENTRIES, left_packed, mapped, require_room, row_sums
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import (
+    MOST_ENTRIES,
+    left_packed,
+    mapped,
+    require_room,
+    row_sums,
+)
 from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log
 

@@ -13,7 +13,7 @@ import scipy.linalg
 from exact.single_target.gaussian_paths import GaussianPaths
 from exact.single_target.gaussians import Gaussians, KalmanUpdate
 from exact.single_target.square_roots import propagated, square_root
-from exact.truncated.pruned.history import AssociationHistory
+from exact.truncated.pruned.density.history import AssociationHistory
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.compiled import compiled
 from settraj.model.by_sensor import sensor_scans_of

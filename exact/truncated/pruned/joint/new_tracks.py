@@ -6,10 +6,10 @@ and the new track's probability of existence says which. No hypothesis is spent 
 
 import numpy as np
 
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.tables import left_packed
-from exact.truncated.pruned.tracks import POISSON
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import left_packed
+from exact.truncated.pruned.density.tracks import POISSON
+from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import sorted_lists

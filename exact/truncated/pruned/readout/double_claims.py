@@ -1,6 +1,6 @@
 """Making an estimate consistent, when clusters that were only nearly independent disagree."""
 
-from exact.truncated.pruned.history import AssociationHistory
+from exact.truncated.pruned.density.history import AssociationHistory
 from settraj.model.models import GaussianModel
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from exact.truncated.pruned.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.mixtures import reduced
-from exact.truncated.pruned.step import Step
-from exact.truncated.pruned.tracks import POISSON, ActiveTracks, Components
+from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks, Components
+from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
+from exact.truncated.pruned.update.mixtures import reduced
+from exact.truncated.pruned.update.step import Step
 from settraj.base.arrays import Bools, Floats, Ints
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from exact.truncated.pruned.history import History
-from exact.truncated.pruned.posterior import count_distribution, unclaimed
-from exact.truncated.pruned.step import Density
-from exact.truncated.pruned.tracks import POISSON, STEP
+from exact.truncated.pruned.density.history import History
+from exact.truncated.pruned.density.tracks import POISSON, STEP
+from exact.truncated.pruned.readout.posterior import count_distribution, unclaimed
+from exact.truncated.pruned.update.step import Density
 from settraj.answers.intensity import intensity_keys
 from settraj.answers.keys import NEGLIGIBLE, FilteredLabel, FilteredStep
 from settraj.base.arrays import groups

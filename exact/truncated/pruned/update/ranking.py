@@ -12,11 +12,11 @@ import numpy as np
 from exact.association.assignment import packed
 from exact.association.augmenting import PRIVATE
 from exact.association.murty import COMPLETE, Limits, Problems, Ranking, rank
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.losses import Omitted
-from exact.truncated.pruned.step import NoHypothesis, Step
-from exact.truncated.pruned.tables import MOST_ENTRIES, mapped, require_room, row_sums
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import MOST_ENTRIES, mapped, require_room, row_sums
+from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
+from exact.truncated.pruned.update.losses import Omitted
+from exact.truncated.pruned.update.step import NoHypothesis, Step
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import log_sums

@@ -5,10 +5,10 @@ Targets that once competed drift apart. Without splitting, clusters would only e
 
 import numpy as np
 
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.grouping import Links, grouped
-from exact.truncated.pruned.merging import added_up
-from exact.truncated.pruned.tables import owners
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import owners
+from exact.truncated.pruned.joint.grouping import Links, grouped
+from exact.truncated.pruned.joint.merging import added_up
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import distinct, mixed

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exact.single_target.gaussians import KalmanUpdate
-from exact.truncated.pruned.tables import MOST_ENTRIES
-from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.density.tables import MOST_ENTRIES
+from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.errors import LimitError

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.tables import left_packed, row_sums
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import left_packed, row_sums
+from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import distinct, hashed, list_numbers, mixed, sorted_lists

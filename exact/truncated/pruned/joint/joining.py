@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from exact.association.sparse_propagation import backgrounds, competition, propagate
-from exact.truncated.pruned.clusters import Clusters
-from exact.truncated.pruned.grouping import Links, grouped
-from exact.truncated.pruned.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.step import NoHypothesis, Step
-from exact.truncated.pruned.tables import MOST_ENTRIES, require_room
-from exact.truncated.pruned.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.tables import MOST_ENTRIES, require_room
+from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.joint.grouping import Links, grouped
+from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
+from exact.truncated.pruned.update.step import NoHypothesis, Step
 from settraj.base.arrays import Floats, Ints
 from settraj.base.lists import distinct
 
