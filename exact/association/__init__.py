@@ -5,6 +5,9 @@ B tracks each cause one of M measurements or none, and no two cause the same. `l
 measurement that no track causes. An association's weight is the product of its choices.
 
 `subsets` gives the exact marginal probabilities, and `propagation` approximates them by belief
-propagation. `listing` lists every association, and `murty` ranks the best few. None of them knows
-what a track is.
+propagation. `listing` lists every association.
+
+The rest take only the pairs that a gate let through, as a sparse matrix. `sparse_propagation` is
+belief propagation on those. `murty` ranks the best few associations by `augmenting` paths, and
+`assignment` is its form for a dense matrix of costs. No module here knows what a track is.
 """

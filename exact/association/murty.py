@@ -2,8 +2,8 @@
 
 Once the best assignment is listed, the others fall into subproblems: for each row, those that agree
 with it on the earlier rows and differ in that one. A subproblem differs from its solved parent by
-one forbidden edge, so one shortest augmenting path solves it (Miller, Stone and Cox, 1997). It waits
-in the queue under a lower bound, and is solved only when it might be next.
+one forbidden edge, so one shortest augmenting path solves it (Miller, Stone and Cox, 1997). It
+waits in the queue under a lower bound, and is solved only when it might be next.
 """
 
 import heapq

@@ -18,15 +18,12 @@ The density is a Poisson multi-Bernoulli mixture (PMBM), in three levels:
 There are two pruning rules. `paper` keeps one list, and decides every birth and death in it, so
 that each probability of existence is 0 or 1. `joint` uses all three levels.
 
-Read the files in this order:
+Read it in this order:
 
-1. What is held: `tracks`, `clusters` and `births`.
-2. One step: `recursion`, then `joint` or `paper`. Both rules are given a `step`, and go through
-   `gating`, `local_hypotheses`, `ranking` and `updating`. The joint rule adds `recycling`,
-   `joining` and `splitting`, of which the last two share `grouping`. `losses` counts the cost.
-3. What is read out: `history`, `expansion`, `smoothing`, `filtered` and `posterior`.
-4. What users call: `filters` and `runs`.
+1. `density/`: what is held between steps.
+2. `recursion`: one step, which calls the rule in `paper` or in `joint/`. Both use `update/`.
+3. `readout/`: smoothing, and the answers.
+4. `trajectory_filter`, `delta_glmb` and `runs`: what users call.
 
-`tables` has the compiled loops over tables of hypotheses. Murty's method and belief propagation
-are in `exact.association`.
+Murty's method and belief propagation are in `exact.association`.
 """

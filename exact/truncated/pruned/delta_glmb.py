@@ -75,7 +75,7 @@ class DeltaGLMBFilter(PrunedFilter):
             self._states[target][self.step] = components.gaussians.mean[c].copy()
 
     def _best_components(self) -> Ints:
-        """The Gaussian of each target that the heaviest hypothesis has. Ties are drawn at random."""
+        """The Gaussian of each target in the heaviest hypothesis. Ties are drawn at random."""
         existence, components = self._density.tracks.existence, self._density.tracks.components
         # A track's outcomes are to be present as one of its components, or to be absent.
         present = existence[components.track] * np.exp(components.log_weight)

@@ -12,7 +12,7 @@ import numpy as np
 from exact.association.murty import COMPLETE, UNLIMITED, Limits, Problems
 from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.expansion import best_outcomes
-from exact.truncated.pruned.density.tables import left_packed, mapped, only, require_room, totals
+from exact.truncated.pruned.density.tables import left_packed, mapped, require_room, totals
 from exact.truncated.pruned.density.tracks import POISSON
 from exact.truncated.pruned.update.local_hypotheses import local_hypotheses
 from exact.truncated.pruned.update.losses import Pruning
@@ -40,7 +40,7 @@ def paper(step: Step) -> Outcome:
         limits=Limits(step.cap), quota=_quotas(step, 1, parents.log_weight),
     )  # fmt: skip
 
-    # A child holds its local hypotheses, and its parent's dead tracks, which are numbered after them.
+    # A child holds its local hypotheses, and its parent's dead tracks, numbered after those.
     count, hypotheses = len(local.track), children.clusters
     dead = mapped(dead.take(children.parent, axis=0), count + np.arange(len(prior)))
     members = np.hstack([hypotheses.members, dead])
@@ -52,7 +52,8 @@ def paper(step: Step) -> Outcome:
 
     # The dead tracks that every hypothesis holds leave the list, as a finished cluster.
     is_certain = (held >= count) & (holders[held] == len(members))
-    clusters = [replace(hypotheses, members=only(members, ~is_certain))]
+    uncertain = np.where(is_certain, -1, np.arange(len(held)))
+    clusters = [replace(hypotheses, members=left_packed(mapped(members, uncertain)))]
     if is_certain.any():
         clusters.append(Clusters.certain(is_certain.nonzero()[0][None]))
     log_evidence = children.log_total + scan.log_kappa[~is_forced].sum()

@@ -40,7 +40,7 @@ DEFAULT_GATE_MISS = 1e-5
 class PrunedFilter:
     """Predicts, updates with each sensor in turn, and prunes after each update by one of `RULES`.
 
-    The subclasses in `filters` document the arguments, and add the estimators. A cluster whose
+    Its two subclasses document the arguments, and add the estimators. A cluster whose
     tracks have all ended is set aside, so the time of a step does not grow with the run.
     """
 

@@ -1,4 +1,4 @@
-"""A birth model as tracks and clusters. It is converted once, since most steps share their birth."""
+"""A birth model as tracks and clusters. It is converted once, since most steps share a birth."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from exact.single_target.gaussians import Gaussians
 from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.tables import left_packed
 from exact.truncated.pruned.density.tracks import MEMORY, STEP, ActiveTracks, Components
-from exact.truncated.pruned.update.mixtures import runs_of_alike
+from exact.truncated.pruned.update.mixtures import first_alike
 from settraj.base.logarithms import log
 from settraj.model.births import Birth
 
@@ -35,7 +35,7 @@ class BirthComponents:
         )
         existence = np.append(1.0, pmbm.existence[self._bernoullis])
         # Births with alike densities get one id, so that hypotheses which swap them are merged.
-        density = np.append(0, runs_of_alike(gaussians.mean, gaussians.root)[is_bernoulli])
+        density = np.append(0, first_alike(gaussians.mean, gaussians.root)[is_bernoulli])
         self._at_step_0 = ActiveTracks(
             existence,
             ever_existed=existence,

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exact.truncated.pruned.density.tables import holders, left_packed, mapped, owners, totals
+from exact.truncated.pruned.density.tables import left_packed, mapped, owners, totals
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import list_numbers, log_sums, sorted_lists
@@ -85,11 +85,12 @@ class Clusters:
 
     def holding(self, flags: Bools) -> Bools:
         """Whether each cluster has a track whose flag is on."""
-        return holders(self.members, self.first, flags)
+        return np.bincount(self.owner(len(flags))[flags] + 1, minlength=len(self) + 1)[1:] > 0
 
     def take(self, wanted: Bools) -> "Clusters":
         """The clusters whose flag is on."""
-        return Clusters(*_taken(self.members, self.log_weight, self.first, wanted))
+        rows, first = wanted[self.cluster].nonzero()[0], np.append(0, self.sizes[wanted].cumsum())
+        return Clusters(left_packed(self.members.take(rows, axis=0)), self.log_weight[rows], first)
 
     def renamed(self, numbers: Ints) -> "Clusters":
         """The same clusters, with `numbers[t]` in place of each track t. A -1 removes it."""
@@ -101,18 +102,16 @@ class Clusters:
         scaled = Clusters(self.members, self.log_weight - totals[self.cluster], self.first)
         return scaled, float(totals.sum())
 
-    def joined(self, group: Ints, most: int, reach: float = np.inf) -> "Clusters":
+    def joined(self, group: Ints, most: int) -> "Clusters":
         """Multiply together the clusters that have the same number in `group`.
 
-        Each product keeps its `most` heaviest hypotheses, and none whose log weight is more than
-        `reach` below the best. The weights are not scaled up for what is left out.
+        Each product keeps its `most` heaviest hypotheses. Their weights are not renormalised.
         """
         order, starts = sorted_lists(group, self.sizes * 1.0, group.max() + 1)
-        arrays = self.members, self.log_weight, self.first
-        return Clusters(*_products(*arrays, order, starts, most, reach))
+        return Clusters(*_products(self.members, self.log_weight, self.first, order, starts, most))
 
     def product(self, most: int) -> "Clusters":
-        """The `most` heaviest global hypotheses, as one cluster. Their weights are not scaled up."""
+        """The `most` heaviest global hypotheses, as one cluster that is not renormalised."""
         every = Clusters.together([NOTHING, self])
         best = every.first[:-1]
         if len(every) > most:  # only the clusters with the closest runners-up can vary among them
@@ -126,35 +125,11 @@ class Clusters:
 
 NOTHING = Clusters.certain(np.empty((1, 0), np.int64))
 """One cluster, whose one hypothesis holds no track."""
-NO_CLUSTERS = Clusters.certain(np.empty((0, 0), np.int64))
-
-
-@compiled
-def _taken(
-    members: Ints, log_weight: Floats, first: Ints, wanted: Bools
-) -> tuple[Ints, Floats, Ints]:
-    """Copy the rows of the `wanted` clusters. Returns the three fields of a `Clusters`."""
-    table, weights, offsets = members.copy(), log_weight.copy(), first.copy()
-    count, kept = 0, 0
-    for f in range(len(wanted)):
-        if wanted[f]:
-            for h in range(first[f], first[f + 1]):
-                for c in range(members.shape[1]):
-                    table[kept, c] = members[h, c]
-                weights[kept], kept = log_weight[h], kept + 1
-            offsets[count + 1], count = kept, count + 1
-    return left_packed(table[:kept]), weights[:kept], offsets[: count + 1]
 
 
 @compiled
 def _products(
-    members: Ints,
-    log_weight: Floats,
-    first: Ints,
-    order: Ints,
-    starts: Ints,
-    most: int,
-    reach: float,
+    members: Ints, log_weight: Floats, first: Ints, order: Ints, starts: Ints, most: int
 ) -> tuple[Ints, Floats, Ints]:
     """The loop of `Clusters.joined`. Group g has the clusters `order[starts[g]:starts[g + 1]]`.
 
@@ -169,7 +144,7 @@ def _products(
         for f in order[starts[g] : starts[g + 1]]:
             best, fresh = links[low][2] + log_weight[first[f]], len(links)
             heapq.heappush(queue, (-best, low, first[f]))
-            while len(queue) and len(links) - fresh < most and -queue[0][0] >= best - reach:
+            while len(queue) and len(links) - fresh < most:
                 cost, link, h = heapq.heappop(queue)
                 links.append((link, h, -cost))
                 if h + 1 < first[f + 1]:

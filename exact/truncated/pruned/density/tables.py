@@ -5,7 +5,7 @@ A table has a row for each hypothesis. Its entries are numbers of tracks, and -1
 
 import numpy as np
 
-from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.errors import LimitError
 
@@ -80,19 +80,3 @@ def owners(table: Ints, first: Ints, size: int) -> Ints:
                 if table[h, c] >= 0:
                     owner[table[h, c]] = f
     return owner
-
-
-@compiled
-def holders(table: Ints, first: Ints, flags: Bools) -> Bools:
-    """Whether each cluster has an entry whose flag is on. Cluster c starts at row `first[c]`."""
-    holds = np.zeros(len(first) - 1, np.bool_)
-    for f in range(len(holds)):
-        for h in range(first[f], first[f + 1]):
-            for c in range(table.shape[1]):
-                holds[f] |= table[h, c] >= 0 and flags[table[h, c]]
-    return holds
-
-
-def only(table: Ints, wanted: Bools) -> Ints:
-    """The table without the entries whose flag in `wanted` is off."""
-    return left_packed(mapped(table, np.where(wanted, np.arange(len(wanted)), -1)))

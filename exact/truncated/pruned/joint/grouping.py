@@ -1,4 +1,4 @@
-"""Who shares a factor: links are honoured strongest first, while the list can still hold them."""
+"""Which targets share a cluster: those that depend on each other, as far as the cap allows."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,14 @@ import numpy as np
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 
-LEAST = 1
-WHOLE = 2.0
-"""Connected items stay whole up to this multiple of `room`, since their entropies overlap."""
-DENSE = (0.0, 0.1), (0.6, 1.25)
-"""Strengths of links, and the multiples of `room` that each may fill in a dense crowd."""
+SLACK = 2.0
+"""Connected items stay together while their entropies add up to no more than this times the log of
+the cap. The sum overstates the entropy of dependent items, and a full list loses less than a cut
+through it would. On small problems this halves the error."""
 
 
 class Links(NamedTuple):
-    """Ties between item `one` and item `other`. `strength` is about the error of ignoring one."""
+    """Dependences between item `one` and item `other`, and about the error of ignoring each."""
 
     one: Ints
     other: Ints
@@ -25,26 +24,23 @@ class Links(NamedTuple):
 def grouped(entropy: Floats, links: Links, weakest: float, cap: int) -> Ints:
     """A group for each item, numbered from 0. Links weaker than `weakest` are ignored.
 
-    A group needs about exp(Σ `entropy`) hypotheses, and `room` is the log of the cap. Items that
-    are connected stay together if they nearly fit. Otherwise they are a dense crowd, in which a
-    stronger link may make a larger group.
+    A group needs about exp(Σ `entropy`) hypotheses. A connected component of the links is one
+    group, unless it needs far more than the `cap`. It is then cut into groups that fit, by
+    following its strongest links first. If `weakest` is 0, nothing is cut.
     """
-    room = np.log(max(cap, LEAST)) if weakest > 0 else np.inf
-    is_heeded, entropy = links.strength >= weakest, entropy.astype(float)
-    group = _united(entropy.copy(), links.one, links.other, np.where(is_heeded, np.inf, -np.inf))
-    is_dense = np.bincount(group, entropy) > WHOLE * room
-    if not is_dense.any():
-        return group
-    order = np.flatnonzero(is_heeded)
+    order = (links.strength >= weakest).nonzero()[0]
     order = order[np.argsort(-links.strength[order], kind="stable")]
-    one, other = links.one[order], links.other[order]
-    allowed = room * np.interp(links.strength[order], *DENSE)
-    return _united(entropy, one, other, np.where(is_dense[group[one]], allowed, np.inf))
+    one, other, room = links.one[order], links.other[order], np.log(cap) if weakest else np.inf
+    group = _kruskal(entropy.copy(), one, other, np.full(len(one), np.inf))
+    is_too_large = np.bincount(group, entropy) > SLACK * room
+    if not is_too_large.any():
+        return group
+    return _kruskal(entropy.copy(), one, other, np.where(is_too_large[group[one]], room, np.inf))
 
 
 @compiled
-def _united(entropy: Floats, one: Ints, other: Ints, allowed: Floats) -> Ints:
-    """Kruskal's method, which skips a link if the two sides' entropy is past what it is allowed."""
+def _kruskal(entropy: Floats, one: Ints, other: Ints, allowed: Floats) -> Ints:
+    """Unite the two sides of each link in turn, if their total `entropy` is `allowed` for it."""
     leader = np.arange(len(entropy))
     for link in range(len(one)):
         a, b = one[link], other[link]

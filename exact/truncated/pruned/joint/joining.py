@@ -2,7 +2,7 @@
 
 Belief propagation estimates who wants which measurement. Clusters are joined where that matters
 and the cap has room. A competitor that is left outside still counts: to the cluster, its claim on
-a measurement is so much more clutter.
+a measurement adds to the clutter intensity there.
 """
 
 import math
@@ -19,9 +19,6 @@ from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from exact.truncated.pruned.update.step import NoHypothesis, Step
 from settraj.base.arrays import Floats, Ints
 from settraj.base.lists import distinct
-
-PARENTS = 4
-"""A joined cluster lists up to this many times the cap of parents, since the scan reorders them."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +54,11 @@ class AssociationProblem:
 
 
 def association_problem(
-    step: Step, tracks: ActiveTracks, clusters: Clusters, local: LocalHypotheses,
-    weakest: float, reach: float,
-) -> AssociationProblem:  # fmt: skip
-    """Join the `clusters` that compete, unless their link is weaker than `weakest`.
+    step: Step, tracks: ActiveTracks, clusters: Clusters, local: LocalHypotheses, weakest: float
+) -> AssociationProblem:
+    """Join the `clusters` that compete for the measurements of the `local` hypotheses.
 
-    No parent is listed whose log weight is more than `reach` below its cluster's best.
+    Two compete if the product of their probabilities of taking one measurement reaches `weakest`.
     """
     is_detection = local.association > 0
     new = (is_detection & (local.track == POISSON)).nonzero()[0]
@@ -72,31 +68,25 @@ def association_problem(
 
     # To belief propagation each target is one Bernoulli, which mixes all its tracks.
     first_track, target = distinct(tracks.target, tracks.target)
-    held, track, column = (
-        clusters.probability(len(tracks)),
-        local.track[old],
-        local.association[old] - 1,
-    )
+    held = clusters.probability(len(tracks))
+    track, column = local.track[old], local.association[old] - 1
     missed = 1 - np.bincount(target, held * tracks.existence * step.scan.p_detection)
     log_pair = local.log_weight[old] + np.log(np.maximum(held[track], 1e-300))
     beliefs = propagate(target[track], column, log_pair, missed, log_free)
 
     owner = clusters.owner(len(tracks))
     cluster = np.maximum(owner[first_track], 0)
-    entropy, *links = competition(beliefs, cluster, len(clusters))
+    entropy, one, other, strength = competition(beliefs, cluster, len(clusters))
     entropy += np.bincount(clusters.cluster, -clusters.weights * clusters.log_weight)
-    one, other, strength = links
     group = grouped(entropy, Links(one, other, strength), weakest, step.cap)
-    parents, unlisted = _joined(step, clusters, group, owner, reach)
+    parents, unlisted = _joined(step, clusters, group, owner)
     outside = backgrounds(beliefs, group[cluster], len(parents))
     if outside.log_evidence == -np.inf:
         raise NoHypothesis
 
     log_background = np.zeros(len(local.track))
-    log_background[old], log_background[new] = (
-        outside.log_of_pair,
-        outside.log_of_column[new_column],
-    )
+    log_background[old] = outside.log_of_pair
+    log_background[new] = outside.log_of_column[new_column]
     separated = float(strength[group[one] != group[other]].sum())
     return AssociationProblem(
         parents, unlisted, log_background, outside.forced, outside.likeliest, outside.log_evidence,
@@ -104,22 +94,19 @@ def association_problem(
     )  # fmt: skip
 
 
-def _joined(
-    step: Step, clusters: Clusters, group: Ints, owner: Ints, reach: float
-) -> tuple[Clusters, Floats]:
+def _joined(step: Step, clusters: Clusters, group: Ints, owner: Ints) -> tuple[Clusters, Floats]:
     """The product of each `group` of clusters, and the share of its weight that is left out.
 
     `owner` is the cluster of each track, from which the size of the table is foreseen.
     """
-    most = max(PARENTS * step.cap, int(clusters.sizes.max())) if step.is_capped else step.cap
+    most = max(step.cap, int(clusters.sizes.max()))
     log_sizes = np.bincount(group, np.log(clusters.sizes))
     rows = np.exp(np.minimum(log_sizes, math.log(most))).sum()
     if rows * len(owner) > MOST_ENTRIES:  # otherwise there is surely room
         tracks = np.bincount(group[owner[owner >= 0]], minlength=1).max()
-        require_room(
-            rows * min(tracks, np.bincount(group).max() * clusters.members.shape[1]), step.number
-        )
-    parents = clusters.joined(group, most, reach)
+        width = min(tracks, np.bincount(group).max() * clusters.members.shape[1])
+        require_room(rows * width, step.number)
+    parents = clusters.joined(group, most)
     is_short = np.log(parents.sizes + 0.5) < log_sizes
     unlisted = np.where(is_short, 1 - np.bincount(parents.cluster, parents.weights), 0.0)
     return parents, np.maximum(unlisted, 0.0)

@@ -14,21 +14,16 @@ from settraj.base.compiled import compiled
 from settraj.base.lists import distinct, mixed
 
 
-def split(
-    clusters: Clusters, target_id: Ints, ever_existed: Floats, weakest: float, cap: int
-) -> tuple[Clusters, float]:
+def split(clusters: Clusters, target_id: Ints, weakest: float, cap: int) -> tuple[Clusters, float]:
     """Replace each cluster by the marginals of its parts, and say how much weight that moved.
 
-    `target_id` and `ever_existed` are the tracks' own. Two targets stay together if their link is at least as strong as `weakest`, and the `cap` has
-    room for them. If `weakest` is 0, only the targets that have the same track in every hypothesis
-    leave their cluster, which loses nothing.
+    `target_id` has each track's target. Two targets stay together if their link is at least as
+    strong as `weakest`, and the `cap` has room for them. If `weakest` is 0, only the targets that
+    have the same track in every hypothesis leave their cluster, which loses nothing.
     """
-    first_track, target = distinct(target_id, target_id)
-    is_real = np.zeros(len(first_track))
-    np.maximum.at(is_real, target, ever_existed)
-    arrays = clusters.members, clusters.weights, clusters.first
-    entropy, links = _dependence(*arrays, target, is_real, weakest)
-    part = grouped(entropy, links, weakest, cap)[target]
+    _, target = distinct(target_id, target_id)
+    dependence = _dependence(clusters.members, clusters.weights, clusters.first, target, weakest)
+    part = grouped(*dependence, weakest, cap)[target]
     members, hypothesis, first, key = _by_part(clusters.members, clusters.first, part)
     sums = added_up(members, clusters.log_weight[hypothesis], first, key)
 
@@ -65,16 +60,15 @@ def _by_part(members: Ints, first: Ints, part: Ints) -> tuple[Ints, Ints, Ints, 
 
 @compiled
 def _dependence(
-    members: Ints, weights: Floats, first: Ints, target: Ints, ever_existed: Floats, weakest: float
+    members: Ints, weights: Floats, first: Ints, target: Ints, weakest: float
 ) -> tuple[Floats, Links]:
     """The entropy of each target, and the links between targets of one cluster.
 
     Say that a target deviates in a hypothesis if its track there is not the one that it has in the
     cluster's heaviest. The entropy is that of this event, and a link's strength is the covariance
-    of two such events. Both count only as far as the target `ever_existed`, since a track that is
-    probably clutter matters little. Links weaker than `weakest` are left out.
+    of two such events. Links weaker than `weakest` are left out.
     """
-    targets = len(ever_existed)
+    targets = len(target)
     entropy, local = np.zeros(targets), np.full(targets, -1)
     found, deviant = np.empty(targets, np.int64), np.empty(targets, np.int64)
     usual, here = np.full(targets, -1), np.full(targets, -1)
@@ -101,12 +95,11 @@ def _dependence(
                         both[a, b] += weights[h] + 1e-300
                 here[a] = -1
         for a in range(count):
-            p = both[a, a] * ever_existed[found[a]]
-            if weakest > 0 and 0 < p < 1:
+            p = both[a, a]
+            if 0 < p < 1:
                 entropy[found[a]] = -p * np.log(p) - (1 - p) * np.log1p(-p)
             for b in range(a):
                 covariance = abs(both[a, b] - both[a, a] * both[b, b])
-                covariance *= ever_existed[found[a]] * ever_existed[found[b]]
                 if both[a, a] > 0 and both[b, b] > 0 and covariance >= weakest:
                     one.append(found[a])
                     other.append(found[b])

@@ -21,7 +21,7 @@ from settraj.model.models import GaussianModel
 
 
 class Smoother:
-    """A square-root Kalman smoother of many trajectories at once, given their association `histories`.
+    """A square-root Kalman smoother of many trajectories, given their association `histories`.
 
     `scans` has every step's measurements, and `window` is L. The states of all trajectories lie end
     to end in one array. A forward pass leaves each as `mean + root @ ε` given the scans up to its
@@ -84,7 +84,7 @@ class Smoother:
         return self._mean[self._first[number] : self._first[number + 1]]
 
     def density(self, number: int) -> GaussianPaths:
-        """A trajectory's L-scan density: its last L states are joint, and the others independent."""
+        """A trajectory's L-scan density: the last L states are joint, the others independent."""
         first, end = self._first[number : number + 2]
         joint, n = max(first, end - self._window), self._mean.shape[1]
         alone = (self._joint_root(k, k + self._window)[:n] for k in range(first, joint))

@@ -1,22 +1,22 @@
 """The account of what pruning lost at each step, which users see as `pruned`."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from exact.association.murty import CAPPED, NEGLIGIBLE
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
 
 
 @dataclass(frozen=True)
 class Pruning:
     """What one step of the pruned filter lost, as shares of the weight before pruning.
 
-    In a crowd `at_most` is near 1, since something small is lost somewhere. The fields from `capped`
-    on are estimates that say more. Each is a sum over the clusters of competing tracks, so it
-    counts the clusters in which the right hypothesis is expected to have been lost.
+    In a crowd `at_most` is near 1, since something small is lost somewhere. The fields from
+    `capped` on are estimates that say more. Each is a sum over the clusters of competing tracks, so
+    it counts the clusters in which the right hypothesis is expected to have been lost.
 
     Attributes
     ----------
@@ -65,7 +65,7 @@ def over_sensors(updates: Sequence[Pruning]) -> Pruning:
     if len(updates) == 1:
         return updates[0]
     summed = ("at_most", "in_prediction", "capped", "negligible", "gated", "merged", "separated")
-    totals: dict[str, Any] = {key: sum(getattr(each, key) for each in updates) for key in summed}
+    totals = {key: sum(getattr(each, key) for each in updates) for key in summed}
     totals |= {key: min(totals[key], 1.0) for key in ("at_most", "in_prediction")}
     totals |= {key: max(getattr(each, key) for each in updates) for key in ("at_least", "worst")}
     return replace(updates[-1], **totals)
@@ -90,22 +90,10 @@ class Omitted(NamedTuple):
 
 def dropped_from_clusters(step: int, omitted: Omitted, unlisted: Floats) -> Pruning:
     """What all clusters together lost from their lists of children, and as `unlisted` parents."""
-    at_least, at_most, capped, worst, negligible = _over_clusters(omitted, unlisted)
-    return Pruning(step, 1, at_least, at_most, 0.0, 1, capped, worst, negligible)
-
-
-@compiled
-def _over_clusters(omitted: Omitted, unlisted: Floats) -> tuple[float, float, float, float, float]:
-    """The `at_least`, `at_most`, `capped`, `worst` and `negligible` of a `Pruning`."""
-    ending, at_least, about, at_most = omitted
-    log_most_kept = log_least_kept = capped = worst = negligible = 0.0
-    for g in range(len(ending)):
-        log_most_kept += math.log1p(-at_least[g])
-        log_least_kept += math.log1p(-min(at_most[g] + unlisted[g], 1.0))
-        if ending[g] == CAPPED:
-            lost = min(about[g] + unlisted[g], 1.0)
-            capped, worst = capped + lost, max(worst, lost)
-        else:
-            negligible += unlisted[g] + (about[g] if ending[g] == NEGLIGIBLE else 0.0)
-    least, most = 0.0 - math.expm1(log_most_kept), 0.0 - math.expm1(log_least_kept)
-    return least, most, capped, worst, negligible
+    capped = np.minimum(omitted.about * (omitted.ending == CAPPED) + unlisted, 1.0)
+    at_least = 1 - (1 - omitted.at_least).prod()
+    at_most = 1 - np.maximum(1 - omitted.at_most - unlisted, 0.0).prod()
+    return Pruning(
+        step, 1, float(at_least), float(at_most), 0.0, 1, float(capped.sum()), float(capped.max()),
+        negligible=float(omitted.about @ (omitted.ending == NEGLIGIBLE)),
+    )  # fmt: skip

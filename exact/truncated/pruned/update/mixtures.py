@@ -30,12 +30,13 @@ def _is_alike(mean: Floats, root: Floats, one: int, other: int) -> bool:
 
 
 @compiled
-def runs_of_alike(mean: Floats, root: Floats) -> Ints:
-    """Cut a list of Gaussians into runs that are alike, and give each the index of its run's first."""
+def first_alike(mean: Floats, root: Floats) -> Ints:
+    """Sort Gaussians into classes that are alike, and give each the index of its class's first."""
     first = np.arange(len(mean))
-    for i in range(1, len(mean)):
-        if _is_alike(mean, root, first[i - 1], i):
-            first[i] = first[i - 1]
+    for i in range(len(mean)):
+        for j in range(i):
+            if first[i] == i and first[j] == j and _is_alike(mean, root, j, i):
+                first[i] = j
     return first
 
 
@@ -66,11 +67,10 @@ def reduced(
             c, into = component[term], -1
             if floor > 0 and count > heaviest:
                 last = kept[count - 1]
+                is_comparable = m > 0 or birth_step[last] == birth_step[c]
                 if log_weight[term] < total[heaviest] + math.log(floor):
                     into = heaviest
-                elif (m > 0 or birth_step[last] == birth_step[c]) and _is_alike(
-                    mean, root, last, c
-                ):
+                elif is_comparable and _is_alike(mean, root, last, c):
                     into = count - 1
             if into >= 0:
                 total[into] = np.logaddexp(total[into], log_weight[term])

@@ -49,7 +49,7 @@ def test_draws_under_poisson_birth_include_the_targets_that_were_never_detected(
         posterior.log_density([])
 
 
-def test_factors_that_join_and_part_equal_one_list_under_the_same_gate():
+def test_clusters_that_join_and_split_equal_one_list_under_the_same_gate():
     places = [st.Gaussian([x], [[1.0]]) for x in (-8.0, 0.0, 30.0)]
     model = st.LinearGaussianModel(
         [[1.0]], [[1.0]], [[1.0]], [[0.5]], 0.9, 0.8, st.UniformClutter(1, [-50], [50]),
@@ -77,7 +77,7 @@ def test_identical_births_do_not_crowd_out_four_targets():
     ("twins", "existence", "targets", "cap"),
     [(7, 0.5, 4, 300), (5, 0.5, 5, 300), (5, 1.0, 4, 300), (8, 0.5, 4, 3000)],
 )
-def test_pooled_twins_give_the_exact_counts_and_clutter(twins, existence, targets, cap):
+def test_identical_births_give_the_exact_counts_and_clutter(twins, existence, targets, cap):
     birth = st.MultiBernoulliBirth([st.Gaussian([0], [[900]])] * twins, [existence] * twins)
     model = with_model(case("track/four"), overrides=[st.Override([1], birth=birth)]).model
     scan = np.linspace(-35, 35, targets)[:, None]
@@ -96,17 +96,17 @@ def test_pooled_twins_give_the_exact_counts_and_clutter(twins, existence, target
     assert last < 1e-4 and earlier < ours.about["pruned"][1]["merged"] + 1e-4
 
 
-def test_a_small_pool_keeps_the_ties_of_an_mbm01():
+def test_merging_labels_keeps_the_dependence_of_an_mbm01():
     subsets = [((), 0.5), ((1, 2), 0.1), ((2, 3, 4), 0.1), ((1, 2, 3, 4, 5), 0.3)]
     birth = st.MBM01Birth([st.Gaussian([0], [[900]])] * 5, subsets)
     scenario = with_model(case("track/four").up_to(1), birth=birth, overrides=())
     keys = "log_evidence,clutter_probability,target_cardinality"
     ours = st.track_answers(scenario)
-    assert ours.about["pruned"][0]["merged"] > 0  # so they were pooled
+    assert ours.about["pruned"][0]["merged"] > 0
     assert_same_answers(ours, st.solve(scenario, only=keys))
 
 
-def test_a_small_pool_of_unlike_births_gives_one_scan_its_exact_probabilities():
+def test_nearly_identical_births_give_one_scan_its_exact_probabilities():
     scenario = case("track/four").up_to(1)
     broad = [st.Gaussian([i - 4.0], [[900.0 + 20 * i]]) for i in range(8)]
     birth = st.MultiBernoulliBirth(broad, np.linspace(0.3, 0.7, 8))
@@ -174,8 +174,13 @@ def test_the_tracks_depend_on_neither_origin_nor_units_nor_the_index(monkeypatch
     assert found.log_evidence + units == pytest.approx(wanted.log_evidence, abs=1e-4)
 
 
-@pytest.mark.parametrize("cap", [2, 10, 300])
-@pytest.mark.parametrize("name", ["paper-1d-model", "time-varying", "poisson-2d"])
+@pytest.mark.parametrize(
+    ("name", "cap"),
+    [
+        *itertools.product(["paper-1d-model", "time-varying"], [2, 10, 300]),
+        *itertools.product(["poisson-2d"], [2, 10, 30]),
+    ],
+)
 def test_the_reported_loss_covers_the_error_in_a_probability(name, cap):
     answers = st.track_answers(case(name).replace(queries=()), cap, np.inf)
     pairs = zip(answers.clutter_probability, expected(name).clutter_probability, strict=True)
@@ -183,25 +188,34 @@ def test_the_reported_loss_covers_the_error_in_a_probability(name, cap):
     assert 1e-5 < error <= sum(step["at_most"] for step in answers.about["pruned"])
 
 
+def test_a_poisson_case_that_fits_the_cap_is_exact_and_reports_no_loss():
+    answers = st.track_answers(case("poisson-2d").replace(queries=()), 300, np.inf)
+    wanted = expected("poisson-2d").clutter_probability
+    np.testing.assert_allclose(
+        np.hstack(answers.clutter_probability), np.hstack(wanted), atol=1e-12
+    )
+    assert sum(step["at_most"] for step in answers.about["pruned"]) == 0
+
+
 def test_the_heaviest_products_equal_a_sort_of_all_of_them():
     rng = np.random.default_rng(0)
     for sizes in rng.integers(1, 6, (30, 4)):
         lists = [np.sort(rng.normal(size=size))[::-1] for size in sizes]
         first = np.append(0, sizes.cumsum())
-        factors = Clusters(np.arange(first[-1])[:, None], np.concatenate(lists), first)
-        joined = factors.joined(np.zeros(4, np.int64), 20)
+        clusters = Clusters(np.arange(first[-1])[:, None], np.concatenate(lists), first)
+        joined = clusters.joined(np.zeros(4, np.int64), 20)
         wanted = sorted(map(sum, itertools.product(*lists)), reverse=True)[:20]
         np.testing.assert_allclose(joined.log_weight, wanted)
-        np.testing.assert_allclose(factors.log_weight[joined.members].sum(axis=1), wanted)
+        np.testing.assert_allclose(clusters.log_weight[joined.members].sum(axis=1), wanted)
         np.testing.assert_allclose(
-            factors.log_weight[factors.product(2).members].sum(1), wanted[:2]
+            clusters.log_weight[clusters.product(2).members].sum(1), wanted[:2]
         )
 
 
-def test_a_product_is_split_and_rivals_are_not():
+def test_a_product_is_split_into_its_marginals():
     members = np.array([[0, 2], [1, 2], [0, -1], [1, -1]])
     whole = Clusters(members, np.log([0.48, 0.32, 0.12, 0.08]), np.array([0, 4]))
-    parts, moved = split(whole, np.array([7, 8, 9]), np.ones(3), 0.01, 300)
+    parts, moved = split(whole, np.array([7, 8, 9]), 0.01, 300)
     assert parts.members.tolist() == [[0], [1], [2], [-1]] and moved < 1e-15
     np.testing.assert_allclose(parts.weights, [0.6, 0.4, 0.8, 0.2])
 
@@ -216,11 +230,11 @@ def test_the_compiled_sort_and_hash_table_equal_numpys():
         assert np.array_equal(firsts[number], wanted[inverse])
 
 
-def test_a_measurement_that_two_stories_claim_goes_to_the_longer():
-    stories = [
+def test_a_measurement_that_two_trajectories_claim_goes_to_the_longer():
+    histories = [
         AssociationHistory(2, 1, (1, 2, 2)),
         AssociationHistory(1, 1, (1, 1, 1, 1)),
         AssociationHistory(4, 1, (1,)),
     ]
-    kept = without_double_claims(stories, crowd_model(1, 1))
-    assert kept == [stories[1], AssociationHistory(3, 1, (2, 2))]
+    kept = without_double_claims(histories, crowd_model(1, 1))
+    assert kept == [histories[1], AssociationHistory(3, 1, (2, 2))]
