@@ -2,7 +2,8 @@
 
 B tracks each cause one of M measurements or none, and no two cause the same. `log_track`
 (B, 1 + M) weighs each track's miss and then each of its detections. `log_free` (M,) weighs each
-measurement that no track causes. An association's weight is the product of its choices.
+measurement if it is *free*: no track causes it, so it is clutter or a new target's first detection.
+An association's weight is the product of its choices.
 
 `subsets` gives the exact marginal probabilities, and `propagation` approximates them by belief
 propagation. `listing` lists every association.

@@ -12,7 +12,9 @@ TIE = 1e-12
 """Log weights of two pairings that are this close differ only by rounding."""
 
 
-def without_lost_choices(missed: Floats, pairs: Floats, free: Floats) -> tuple[Floats, ...] | None:
+def without_vanishing_choices(
+    missed: Floats, pairs: Floats, free: Floats
+) -> tuple[Floats, ...] | None:
     """The log weights, with minus infinity for each choice whose probability would tend to zero.
 
     They are those of each track `missed` (B,), of all `pairs` (B, M), and of each measurement
@@ -26,31 +28,32 @@ def without_lost_choices(missed: Floats, pairs: Floats, free: Floats) -> tuple[F
         return missed.copy(), pairs.copy(), free.copy()
     from scipy.sparse import csgraph, csr_array
 
-    (tracks, scan), paired = pairs.shape, pairs > -np.inf
+    (tracks, size), paired = pairs.shape, pairs > -np.inf
     edges = np.block([[paired, np.diag(missed > -np.inf)], [np.diag(free > -np.inf), paired.T]])
     partner = csgraph.maximum_bipartite_matching(csr_array(edges), perm_type="row")
     if (partner < 0).any():
         return None
     _, cycle = csgraph.connected_components(csr_array(edges[partner]), connection="strong")
     edges[partner] &= cycle[:, None] == cycle
-    pairs = np.where(edges[:tracks, :scan], pairs, -np.inf)
+    pairs = np.where(edges[:tracks, :size], pairs, -np.inf)
     for _, columns in groups(cycle):
         rows = partner[columns]
-        if len(rows) > 1 and columns.max() < scan and rows.max() < tracks:  # all must pair off
+        if len(rows) > 1 and columns.max() < size and rows.max() < tracks:  # all must pair off
             block = np.ix_(rows, columns)
-            if (best := _overwhelming(pairs[block])) is not None:
+            if (best := _dominant_pairing(pairs[block])) is not None:
                 pairs[block] = np.where(
                     best[:, None] == np.arange(len(best)), pairs[block], -np.inf
                 )
-    missed = np.where(np.diag(edges[:tracks, scan:]), missed, -np.inf)
-    return missed, pairs, np.where(np.diag(edges[tracks:, :scan]), free, -np.inf)
+    missed = np.where(np.diag(edges[:tracks, size:]), missed, -np.inf)
+    return missed, pairs, np.where(np.diag(edges[tracks:, :size]), free, -np.inf)
 
 
-def _overwhelming(pairs: Floats) -> Ints | None:
+def _dominant_pairing(pairs: Floats) -> Ints | None:
     """The best pairing of a square table, if propagation gives it all of the probability.
 
-    Near that pairing, a sweep multiplies the odds of the other pairs by the matrix of their
-    weights relative to it. They die out if its powers have a finite sum, which elimination decides.
+    Let A hold the weight of each other pair, relative to its track's pair in that pairing. Near the
+    pairing, a sweep multiplies the odds of the other pairs by A. They die out if the spectral
+    radius of A is below 1, that is, if Gaussian elimination of I - A meets only positive pivots.
     """
     from scipy.optimize import linear_sum_assignment
 

@@ -44,7 +44,7 @@ class CardinalityUpdate(NamedTuple):
     """The log weight of all the ways to explain the scan."""
     log_sources: Floats
     """(M, 2): the log probability that each measurement is clutter, and that it is a target's."""
-    log_missed: float
+    log_missed_count: float
     """The log of the expected number of targets missed."""
 
 
@@ -90,11 +90,11 @@ class Cardinality:
         alike, so only the size of a subset matters to the count. The result is `None` if no subset
         is possible.
         """
-        size, scan = len(self.log_bounded), len(log_sources)
+        size, m = len(self.log_bounded), len(log_sources)
         # ways[d][u]: d measurements in turn each pick a target, and u of the bounded are left.
-        ways = np.empty((scan + 1, size))
+        ways = np.empty((m + 1, size))
         ways[0], picks = self.log_bounded, np.log(np.arange(1, size))
-        for d in range(scan):
+        for d in range(m):
             ways[d + 1] = ways[d] + self.log_rate
             ways[d + 1, :-1] = np.logaddexp(ways[d + 1, :-1], ways[d, 1:] + picks)
         ways += _powers(log_missed, size)
@@ -106,7 +106,7 @@ class Cardinality:
         if (total := float(log_sum(joint))) == -np.inf:
             return None
         later, sources = log_sum(ways, axis=1), np.empty_like(log_sources)
-        for j in reversed(range(scan)):  # later[d]: all that follows, given d detections so far
+        for j in reversed(range(m)):  # later[d]: all that follows, given d detections so far
             either = np.array([later[:-1], later[1:]]) + log_sources[j, :, None]
             sources[j] = np.logaddexp.reduce(either + earlier[j], axis=1)
             later = np.logaddexp(*either)

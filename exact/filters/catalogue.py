@@ -12,12 +12,7 @@ from exact.filters.families import FilterDensity, IIDCluster, IndependentTracks,
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
 from exact.single_target.density import MixtureDensities
-from settraj.base.errors import (
-    InputError,
-    LimitError,
-    SettrajError,
-    UnsupportedError,
-)
+from settraj.base.errors import InputError, LimitError, SettrajError, UnsupportedError
 from settraj.base.records import FrozenDict
 from settraj.model.models import Model
 from settraj.model.scenario import Scenario
@@ -31,9 +26,9 @@ class Filter:
     family: str
     """What it keeps: "phd", "cphd", "lmb", "pmb" or "pmbm"."""
     births: tuple[str, ...]
-    """The kinds of birth that it takes. "known" targets all exist at step 1, and no others come."""
+    """The kinds of birth that it takes. "known" is a certain birth at step 1, and none later."""
     default_births: tuple[str, ...]
-    """Those of its test cases, unless others are asked for."""
+    """The kinds of birth in the cases that `conform` gives it, unless others are asked for."""
     merges: bool = False
     """Whether each track is merged into one Gaussian."""
     loopy: bool = False
@@ -106,15 +101,15 @@ def _unmet_need(chosen: Filter, step: int, model: Model) -> str | None:
         return f"needs a label for each birth, but step {step} has Poisson birth; pmb takes that"
     elif model.birth.kind == "mbm01" and not certain and "mbm01" not in chosen.births:
         return f"takes Poisson or multi-Bernoulli birth, but step {step} has mbm01; lmb takes that"
-    if chosen.immortal and step > 1 and model.p_survival != 1:
+    if chosen.immortal and step > 1 and model.motion.p_survival != 1:
         return (
-            f"takes only targets that never die, but p_survival is {model.p_survival} at step "
-            f"{step}; lmb-gaussian lets them die"
+            f"takes only targets that never die, but p_survival is {model.motion.p_survival} at "
+            f"step {step}; lmb-gaussian lets them die"
         )
     return None
 
 
-def objection(chosen: Filter, scenario: Scenario) -> SettrajError | None:
+def refusal_error(chosen: Filter, scenario: Scenario) -> SettrajError | None:
     """The error to raise if the filter cannot take this model, or scans of this size."""
     subject = f"the {chosen.name} filter"
     if not scenario.model.is_gaussian:
@@ -134,5 +129,5 @@ def refusal(name: str, scenario: Scenario) -> str | None:
 
     It only counts, so it is cheap. It does not say whether the measurements are possible.
     """
-    error = objection(named(name), scenario)
+    error = refusal_error(named(name), scenario)
     return None if error is None else str(error)

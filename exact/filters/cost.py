@@ -26,16 +26,16 @@ class Demand(NamedTuple):
     work: int
 
 
-def _branch(sizes: Counter[int], scan: int, opens: bool) -> Counter[int]:
-    """Count a PMBM's hypotheses by their number of tracks, after a scan of this many measurements.
+def _branch(sizes: Counter[int], detections: int, opens: bool) -> Counter[int]:
+    """Count a PMBM's hypotheses by their number of tracks, after a scan of this many `detections`.
 
     `sizes` is that count before the scan. With `opens`, each free measurement opens a track.
     """
     after: Counter[int] = Counter()
     for tracks, count in sizes.items():
-        for pairs in range(min(tracks, scan, 30) + 1):  # 30 pairs are far past the limits
-            ways = math.comb(tracks, pairs) * math.perm(scan, pairs)
-            after[tracks + opens * (scan - pairs)] += count * ways
+        for pairs in range(min(tracks, detections, 30) + 1):  # 30 pairs are far past the limits
+            ways = math.comb(tracks, pairs) * math.perm(detections, pairs)
+            after[tracks + opens * (detections - pairs)] += count * ways
     return after
 
 
@@ -48,14 +48,15 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
     bounded = 0  # the most targets there can be, apart from the undetected Poisson ones
     expected = 0.0  # the mean number of undetected Poisson targets
     sizes = Counter({0: 1})  # a PMBM's hypotheses, by their number of tracks
-    for number, sensor_scan in enumerate(scenario.all_sensor_scans):
+    for number, scan in enumerate(scenario.all_sensor_scans):
         if number % len(scenario.model.sensors) == 0:  # only a step's first scan has a prediction
-            model = scenario.model.at(sensor_scan.step)
+            model = scenario.model.at(scan.step)
             assert model.is_gaussian
-            if model.p_survival == 0:
+            survival = model.motion.p_survival
+            if survival == 0:
                 undetected = tracked = tracks = bounded = 0
                 sizes = Counter({0: sizes.total()})
-            born, expected = len(model.birth.possible_components()), expected * model.p_survival
+            born, expected = len(model.birth.possible_components()), expected * survival
             if model.birth.is_poisson:
                 undetected, expected = undetected + born, expected + model.birth.rates.sum()
                 born = 0
@@ -63,25 +64,25 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
             labels += len(model.birth.components)
             sizes = Counter({size + born: count for size, count in sizes.items()})
 
-        sensor, measurements = sensor_scan.effective_sensor, sensor_scan.measurements
-        scan = len(measurements) if sensor.p_detection > 0 else 0
-        misses, opened = int(sensor.p_detection < 1), scan * (undetected > 0)
+        sensor, measurements = scan.effective_sensor, scan.measurements
+        detections = len(measurements) if sensor.p_detection > 0 else 0
+        misses, opened = int(sensor.p_detection < 1), detections * (undetected > 0)
         gaussians = (undetected + tracked) * (1 + len(measurements))
         needs = [
             Demand("Gaussians", gaussians, (n + 2) ** 2, (n + 2) ** 2 * (20 + n + m)),
             Demand("expected targets", math.ceil(expected), 400, 1000 + tracks),
         ]
         if family == "cphd":
-            bounded += scan
+            bounded += detections
             needs.append(Demand("possible counts", bounded, 4 * bounded, 100 * bounded))
         elif family == "pmbm":
-            sizes, width = _branch(sizes, scan, opened > 0), tracks + len(measurements) + 4
+            sizes, width = _branch(sizes, detections, opened > 0), tracks + len(measurements) + 4
             needs.append(Demand("hypotheses", sizes.total(), width, width * (width + 60)))
         elif family != "phd":
             tracks_listed = labels + bounded if family == "pmb" else labels
             each = (n + 2) ** 2 + len(measurements)
             needs.append(Demand("tracks", tracks_listed, each, 20_000 + 50 * each + 5 * tracks))
-            smaller, larger = sorted((tracks, scan))
+            smaller, larger = sorted((tracks, detections))
             if loopy:
                 pairs = tracks_listed * len(measurements)
                 needs.append(Demand("pairs of a track and a measurement", pairs, 200, 100_000))
@@ -89,11 +90,11 @@ def demands(scenario: Scenario, family: str, merge: bool, loopy: bool) -> Iterat
                 each = larger + 5 * smaller
                 what = "subsets of tracks or of measurements"
                 needs.append(Demand(what, 2**smaller, each, 60 * larger * (1 + smaller)))
-            bounded += scan
+            bounded += detections
         yield needs
 
         tracks += opened
-        tracked = tracked * (misses + scan) + (opened if merge else undetected * scan)
+        tracked = tracked * (misses + detections) + (opened if merge else undetected * detections)
         if merge and family != "pmbm":
             tracked = tracks
         undetected, expected = undetected * misses, expected * float(1 - sensor.p_detection)

@@ -44,7 +44,7 @@ class FilterDensity(Protocol):
     def update(self, sensor: Sensor, scan: Floats) -> tuple[Self, ScanSummary] | None:
         """The density given one sensor's scan, or `None` if that scan is impossible."""
 
-    def keys(self) -> dict[str, Any]:
+    def answer_keys(self) -> dict[str, Any]:
         """The distribution of the count and the moments of the intensity, as keys of answers."""
 
 
@@ -66,7 +66,7 @@ class PoissonProcess:
         summary = ScanSummary(total, local.clutter_probability())
         return PoissonProcess(local.pmb.as_poisson()), summary
 
-    def keys(self) -> dict[str, Any]:
+    def answer_keys(self) -> dict[str, Any]:
         return {"target_cardinality": poisson_pmf(self.pmb.masses()[1]), **self.pmb.intensity()}
 
 
@@ -98,12 +98,12 @@ class IIDCluster:
         update = self.cardinality.updated(self.pmb.log_poisson_average(local.log_missed), sources)
         if update is None:
             return None
-        pmb = local.pmb.as_poisson(np.append(update.log_sources[:, 1], update.log_missed))
+        pmb = local.pmb.as_poisson(np.append(update.log_sources[:, 1], update.log_missed_count))
         total = local.log_common + local.log_free.sum() + update.log_total
         summary = ScanSummary(total, np.exp(update.log_sources[:, 0]))
         return IIDCluster(pmb, update.posterior), summary
 
-    def keys(self) -> dict[str, Any]:
+    def answer_keys(self) -> dict[str, Any]:
         return {"target_cardinality": self.cardinality.pmf().tolist(), **self.pmb.intensity()}
 
 
@@ -148,7 +148,7 @@ class IndependentTracks:
         )
         return replace(self, pmb=pmb.merged() if self.merges else pmb), summary
 
-    def keys(self) -> dict[str, Any]:
+    def answer_keys(self) -> dict[str, Any]:
         existence, undetected = self.pmb.masses()
         pmf = np.array(poisson_pmf(undetected))
         for chances in np.column_stack([np.exp(self.pmb.log_absent), existence])[existence > 0]:

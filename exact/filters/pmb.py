@@ -195,7 +195,7 @@ class PMB:
         )
         return self._terms(~in_mixture)._with_terms(owner, log_weight, densities)
 
-    def only(self, kept: Bools) -> tuple[Ints, "PMB"]:
+    def select(self, kept: Bools) -> tuple[Ints, "PMB"]:
         """Each Bernoulli's new number, or -1; and the Poisson part with only those `kept`."""
         number = np.where(kept, np.cumsum(kept) - 1, -1)
         pmb = self._terms(np.append(kept, True)[self.owner])

@@ -1,4 +1,4 @@
-"""The PMBM filter as most people write it: every global hypothesis, with one Gaussian a track."""
+"""The PMBM filter with every global hypothesis kept, and one Gaussian for each Bernoulli."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -36,7 +36,7 @@ class PMBM:
         """Without the Bernoullis that hold no target or are in no hypothesis, nor empty tracks."""
         used = np.zeros(len(self.pmb) + 1, bool)
         used[self.members] = True
-        number, pmb = self.pmb.only(used[:-1] & (self.pmb.log_masses()[:-1] > -np.inf))
+        number, pmb = self.pmb.select(used[:-1] & (self.pmb.log_masses()[:-1] > -np.inf))
         members = np.append(number, NONE).astype(np.int32)[self.members]
         return PMBM(pmb, members[:, (members != NONE).any(axis=0)], self.log_weight)
 
@@ -65,7 +65,7 @@ class PMBM:
         summary = ScanSummary(local.log_likelihood(float(log_sum(log_weight))), clutter)
         return replace(exact, pmb=exact.pmb.merged()), summary
 
-    def keys(self) -> dict[str, Any]:
+    def answer_keys(self) -> dict[str, Any]:
         existence, undetected = self.pmb.masses()
         weight, tracks = np.exp(self.log_weight), self.members.shape[1]
         # A Bernoulli enters the intensity with the weight of the hypotheses that hold it.

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from exact.filters.catalogue import named, objection
+from exact.filters.catalogue import named, refusal_error
 from exact.filters.families import FilterDensity, ScanSummary
 from exact.filters.pmb import PMB
 from exact.single_target.gaussians import Gaussians
@@ -78,14 +78,14 @@ def _labels(names: list[tuple[int, int]], pmb: PMB, summary: ScanSummary) -> lis
 def solve_filter(scenario: Scenario, name: str, progress: Progress = silent) -> Answers:
     """The answers of the named filter with nothing gated, pruned or capped: only `filtered`."""
     chosen = named(name)
-    if error := objection(chosen, scenario):
+    if error := refusal_error(chosen, scenario):
         raise error
     require_closed_form(scenario.model)
     scenario.require_scans()
     initial, names = chosen.initial(Gaussians.none(scenario.model.state_size)), scenario.labels()
     log_evidence, steps = 0.0, []
     for density, summary in filter_steps(initial, scenario):
-        keys = density.keys() | {"clutter_probability": summary.clutter_probability.tolist()}
+        keys = density.answer_keys() | {"clutter_probability": summary.clutter_probability.tolist()}
         if summary.log_likelihood is not None:
             keys["log_evidence"] = log_evidence = log_evidence + summary.log_likelihood
         if chosen.has_labels:

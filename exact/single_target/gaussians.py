@@ -41,11 +41,8 @@ class Gaussians:
         return len(self.mean)
 
     def __add__(self, other: "Gaussians") -> "Gaussians":
-        mean, root = (
-            np.concatenate([self.mean, other.mean]),
-            np.concatenate([self.root, other.root]),
-        )
-        return Gaussians(mean, root)
+        mean = np.concatenate([self.mean, other.mean])
+        return Gaussians(mean, np.concatenate([self.root, other.root]))
 
     def take(self, rows: Ints) -> "Gaussians":
         return Gaussians(self.mean.take(rows, axis=0), self.root.take(rows, axis=0))

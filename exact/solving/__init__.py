@@ -1,1 +1,1 @@
-"""The choice of an exact engine, and the ways in to it."""
+"""The entry points `solve` and `exact_posterior`, and their `choice` of an exact engine."""

@@ -9,10 +9,10 @@ from exact.engines.enumeration.recursion import NO_POISSON
 from exact.engines.planning import cost
 from exact.engines.planning.cost import Cost, table_costs
 from exact.engines.planning.counting import StepCount, count_hypotheses
-from exact.engines.planning.questions import REGION_KEYS, question_cost
+from exact.engines.planning.questions import question_cost
 from exact.engines.planning.table_sizes import capped
 from exact.engines.sum_product.estimate import sum_product_cost
-from settraj.answers.keys import KEYS
+from settraj.answers.keys import KEYS, REGION_KEYS
 from settraj.base.errors import InputError, LimitError, UnsupportedError
 from settraj.model.linearised import require_closed_form
 from settraj.model.scenario import Scenario
@@ -95,9 +95,8 @@ def choose_method(
         costs[engine] = estimates.cost(engine, steps)
         if engine == "enumerate" and costs[engine].fits:
             few = max(count.updated for count in estimates.counts) <= FEW_HYPOTHESES
-            if (few or prefer_list) and estimates.engine(
-                engine, steps
-            ).seconds < NEGLIGIBLE_SECONDS:
+            is_cheap = estimates.engine(engine, steps).seconds < NEGLIGIBLE_SECONDS
+            if (few or prefer_list) and is_cheap:
                 return engine
     if fitting := [engine for engine in costs if costs[engine].fits]:
         return min(fitting, key=lambda e: costs[e].seconds + LOADING_SECONDS * (e == "enumerate"))
@@ -127,7 +126,7 @@ def _may_be_sparse(estimates: _Estimates) -> bool:
     return estimates.tables[-1].cost.bytes < 5e6 and estimates.questions(steps).fits
 
 
-def _fits_unasked(estimates: _Estimates, methods: Iterable[str]) -> bool:
+def _fits_without_questions(estimates: _Estimates, methods: Iterable[str]) -> bool:
     """Whether the scenario would fit without its queries and points."""
     if not estimates.tables[-1].cost.fits:
         return False
@@ -139,7 +138,7 @@ def _refusal(estimates: _Estimates, costs: dict[str, Cost]) -> str:
     """The message that says why a scenario is too large, and what would fit."""
     scenario, counts = estimates.scenario, estimates.counts
     limit = f"past the limit of {cost.SECONDS:g} s and {cost.BYTES / 1e9:g} GB"
-    if (scenario.queries or scenario.points) and _fits_unasked(estimates, costs):
+    if (scenario.queries or scenario.points) and _fits_without_questions(estimates, costs):
         least = min(costs.values(), key=lambda each: each.seconds)
         return (
             f"too large to solve exactly: with its {len(scenario.queries):,} queries and "

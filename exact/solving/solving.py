@@ -8,7 +8,7 @@ from exact.engines.enumeration.mixture import EnumeratedPosterior
 from exact.engines.readout.posterior import Posterior
 from exact.engines.readout.summary import collect
 from exact.engines.sum_product import engine
-from exact.engines.sum_product.estimate import sweeps
+from exact.engines.sum_product.estimate import pass_count
 from exact.solving.choice import CHEAP_KEYS, choose_method, is_quick
 from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.errors import InputError, UnsupportedError
@@ -21,7 +21,7 @@ from settraj.model.scenario import Scenario
 def _posteriors(scenario: Scenario, method: str, keys: Set[str]) -> Iterator[Posterior]:
     if method == "enumerate":
         return recursion.posteriors(scenario)
-    return engine.posteriors(scenario, "filtered" in keys, sweeps(scenario, keys))
+    return engine.posteriors(scenario, "filtered" in keys, pass_count(scenario, keys))
 
 
 @overload
@@ -121,7 +121,7 @@ def solve(
     if accuracy is not None:
         if (filter, method, linearise) != ("bayes", "auto", None):
             raise UnsupportedError("accuracy: does not go with --filter, --method or --linearise")
-        return _within(scenario, accuracy, only, budget, progress)
+        return _to_accuracy(scenario, accuracy, only, budget, progress)
     if budget is not None:
         raise InputError("budget: limits the work of --accuracy, which was not given")
     keys = wanted_keys(only)
@@ -160,7 +160,7 @@ def solve(
     return answers.model_copy(update={"about": FrozenDict(method=method)})
 
 
-def _within(
+def _to_accuracy(
     scenario: Scenario,
     accuracy: float,
     only: Iterable[str] | str | None,
@@ -175,8 +175,8 @@ def _within(
     keys = refining.checked_request(accuracy, only, budget)
     require_closed_form(scenario.model)
     scenario.require_scans()
-    if scenario.is_finite or is_quick(scenario, "sum-product", frozenset(refining.KEYS)):
-        exact = solve(scenario, only=refining.KEYS, progress=progress)
+    if scenario.is_finite or is_quick(scenario, "sum-product", frozenset(refining.GIVEN_KEYS)):
+        exact = solve(scenario, only=refining.GIVEN_KEYS, progress=progress)
         return refining.from_exact(scenario, exact, keys)
     return refining.solve_to_accuracy(scenario, accuracy, keys, budget, progress)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exact.single_target.paths import newborn
-from exact.tracks.table import Block, Branches, Offspring, TrackTable, grow
+from exact.tracks.table import Block, Branches, Candidates, TrackTable, grow
 from settraj.model.models import Model
 from settraj.model.sensors import Sensor
 
@@ -19,34 +19,34 @@ from settraj.model.sensors import Sensor
 def predict_tracks(tracks: TrackTable, model: Model) -> tuple[TrackTable, Branches]:
     """Lemma 1's sets of hypotheses at the next step k, with their densities and factors γ."""
     step = tracks.step + 1
-    offspring = []
+    candidates = []
     for span, block in tracks.spans():
         parent = np.arange(span.start, span.stop)
         if block.end < tracks.step:  # D^{1:k-1}: ended earlier, and stays as it is
-            offspring.append(Offspring(block, parent))
+            candidates.append(Candidates(block, parent))
             continue
         log_gamma, paths = block.paths.died(model.motion)  # D^k
-        offspring.append(Offspring(replace(block, paths=paths), parent, log_gamma))
+        candidates.append(Candidates(replace(block, paths=paths), parent, log_gamma))
         log_gamma, paths = block.paths.survived(model.motion)  # S^k
-        offspring.append(Offspring(replace(block, paths=paths), parent, log_gamma))
+        candidates.append(Candidates(replace(block, paths=paths), parent, log_gamma))
     if components := model.birth.possible_components():  # N^k
         count = len(components)
         unassociated = np.zeros((count, 0), np.int16)
         born = Block(
             step, np.array(components), unassociated, np.zeros(count), newborn(model, components)
         )
-        offspring.append(Offspring(born, np.full(count, -1)))
-    return grow(step, len(model.sensors), offspring)
+        candidates.append(Candidates(born, np.full(count, -1)))
+    return grow(step, len(model.sensors), candidates)
 
 
 def update_tracks(
     tracks: TrackTable, sensor: Sensor, scan: NDArray[Any]
 ) -> tuple[TrackTable, Branches]:
     """Lemma 2's hypotheses (h, θ), with their densities and factors η, undivided by κ."""
-    offspring = []
+    candidates = []
     for span, block in tracks.spans():
         if block.end < tracks.step:  # D^{1:k}: not present, and stays as it is
-            offspring.append(Offspring(block, np.arange(span.start, span.stop)))
+            candidates.append(Candidates(block, np.arange(span.start, span.stop)))
             continue
         log_eta, paths = block.paths.updated(sensor, scan)  # U^k
         rows, theta = np.indices(log_eta.shape).reshape(2, -1)
@@ -54,5 +54,5 @@ def update_tracks(
         updated = Block(
             block.start, block.component[rows], associations, block.log_weight[rows], paths
         )
-        offspring.append(Offspring(updated, span.start + rows, log_eta.ravel(), theta))
-    return grow(tracks.step, tracks.sensors, offspring)
+        candidates.append(Candidates(updated, span.start + rows, log_eta.ravel(), theta))
+    return grow(tracks.step, tracks.sensors, candidates)

@@ -32,7 +32,7 @@ class ScanSupport:
     scan: SensorScan
 
     @cached_property
-    def associate(self) -> list[int]:
+    def by_outcome(self) -> list[int]:
         """The states in which a miss is possible, and then those in which each measurement is."""
         sensor, scan = self.scan.effective_sensor, self.scan.measurements
         missed, detected = _mask(sensor.p_detection < 1), _mask(sensor.p_detection > 0)
@@ -41,14 +41,14 @@ class ScanSupport:
         return [missed, *[detected] * len(scan)]
 
     @cached_property
-    def not_clutter(self) -> int:
+    def forced_detections(self) -> int:
         """The number of measurements that clutter cannot explain."""
         return int(np.isneginf(self.scan.log_clutter()).sum())
 
     def updated(self, live: Counter[int]) -> Counter[int]:
         """From a count of tracks by their set of possible states, the same after this scan."""
         updated: Counter[int] = Counter()
-        for mask, ways in Counter(self.associate).items():
+        for mask, ways in Counter(self.by_outcome).items():
             for states, count in live.items():
                 if states & mask:
                     updated[states & mask] += count * ways
@@ -65,12 +65,12 @@ class StepSupport:
     @cached_property
     def survive(self) -> int:
         """The states from which a target can survive into this step."""
-        return _mask(self.model.p_survival > 0)
+        return _mask(self.model.motion.p_survival > 0)
 
     @cached_property
     def die(self) -> int:
         """The states in which a target can die before this step."""
-        return _mask(self.model.p_survival < 1)
+        return _mask(self.model.motion.p_survival < 1)
 
     @cached_property
     def born(self) -> dict[int, int]:
@@ -82,14 +82,15 @@ class StepSupport:
     @cached_property
     def moved(self) -> Callable[[int], int]:
         """A function from a set of states to those in which a survivor can arrive."""
-        model = self.model
-        if not model.is_finite:
+        motion = self.model.motion
+        if not motion.is_finite:
             return lambda states: states & self.survive
 
         @cache
         def arrivals(states: int) -> int:
-            sources = [i for i in range(model.state_size) if (states & self.survive) >> i & 1]
-            return _mask(model.transition[sources].any(axis=0))
+            alive = states & self.survive
+            sources = [i for i in range(len(motion.transition)) if alive >> i & 1]
+            return _mask(motion.transition[sources].any(axis=0))
 
         return arrivals
 
@@ -97,7 +98,7 @@ class StepSupport:
     def same_in_every_state(self) -> bool:
         """Whether each event is possible in every state or in none, so that counts are exact."""
         everywhere = 2**self.model.state_size - 1 if self.model.is_finite else 1
-        seen = (mask for scan in self.scans for mask in scan.associate)
+        seen = (mask for scan in self.scans for mask in scan.by_outcome)
         return all(mask in (0, everywhere) for mask in (self.survive, self.die, *seen))
 
     def predicted(self, live: Counter[int]) -> Counter[int]:

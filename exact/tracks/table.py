@@ -108,7 +108,7 @@ class TrackTable:
         return row[row != ABSENT]
 
     @cached_property
-    def first_scan(self) -> Ints:
+    def first_detection_scan(self) -> Ints:
         """The scan of each track's first detection, counted from 1, or 0 if it has none."""
         detected = self.associations > 0
         return np.where(detected.any(axis=1), detected.argmax(axis=1) + 1, 0)
@@ -116,7 +116,7 @@ class TrackTable:
     @cached_property
     def first_detection(self) -> Ints:
         """The step of each track's first detection, or 0 if it has none."""
-        return -(-self.first_scan // self.sensors)
+        return -(-self.first_detection_scan // self.sensors)
 
     def present(self, step: int) -> Bools:
         """Which tracks are present at `step`."""
@@ -141,7 +141,7 @@ class Branches:
 
 
 @dataclass(frozen=True)
-class Offspring:
+class Candidates:
     """A block of candidate tracks, before those of weight exactly zero are dropped."""
 
     block: Block
@@ -150,11 +150,11 @@ class Offspring:
     claim: Ints | int = 0
 
 
-def grow(step: int, sensors: int, offspring: Sequence[Offspring]) -> tuple[TrackTable, Branches]:
-    """The table of the `offspring` whose weight is not exactly zero."""
+def grow(step: int, sensors: int, candidates: Sequence[Candidates]) -> tuple[TrackTable, Branches]:
+    """The table of the `candidates` whose weight is not exactly zero."""
     blocks = []
-    columns: list[list[Any]] = [[np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64)]]
-    for child in offspring:
+    columns: list[list[Floats]] = [[np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64)]]
+    for child in candidates:
         block = replace(child.block, log_weight=child.block.log_weight + child.log_factor)
         rows = np.flatnonzero(block.log_weight > -np.inf)
         if len(rows):

@@ -44,7 +44,7 @@ FIELDS: dict[str, tuple[Kind, tuple[str, ...]]] = {
     "cov": ("moment", ("step", "axis", "axis")),
 }
 """Each numeric field's kind and axes. Under `filtered`, a leading step axis is left out."""
-_GIVEN = {
+_COUNT_FIELD = {
     "mean": "existence",
     "cov": "existence",
     "target_mean": "target_count",
@@ -67,7 +67,7 @@ class Place:
         The step that it is about, if there is one.
     kind
         The kind of quantity, which decides how an error in it is judged.
-    given
+    target_count
         For a mean or covariance, the reference's expected number of the targets that it averages.
     """
 
@@ -75,7 +75,7 @@ class Place:
     name: str = ""
     step: int | None = None
     kind: Kind = "probability"
-    given: float = 1.0
+    target_count: float = 1.0
 
     @property
     def key(self) -> str:
@@ -87,10 +87,10 @@ class Place:
         """The name of the innermost key, which for a query is the query's own name."""
         return next(part for part in reversed(self.path) if isinstance(part, str))
 
-    def then(self, part: str | int, words: str, step: int | None = None) -> "Place":
+    def child(self, part: str | int, words: str, step: int | None = None) -> "Place":
         """The place one level further in, at `part`, which a reader knows by these `words`."""
         name = f"{self.name}, {words}" if self.name else words
-        return Place((*self.path, part), name, step or self.step, self.kind, self.given)
+        return Place((*self.path, part), name, step or self.step, self.kind, self.target_count)
 
 
 @dataclass(frozen=True)
@@ -111,14 +111,14 @@ class Mismatch:
     problem: str
 
 
-Lined = Iterator[Pair | Mismatch]
+Aligned = Iterator[Pair | Mismatch]
 
 
-def pair(reference: Answers, other: Answers) -> Lined:
+def pair(reference: Answers, other: Answers) -> Aligned:
     """Line up each number that `other` gave. Keys that `reference` lacks are passed over."""
     left, right = reference.only(KEYS).to_dict(), other.to_dict()
     given = {key: right[key] for key in KEYS if key in right}
-    return _record(Place(), left, given, right.get("standard_error"), stepped=True)
+    return _record(Place(), left, given, right.get("standard_error"), has_steps=True)
 
 
 def entries(answers: Answers) -> Iterator[Pair]:
@@ -134,44 +134,44 @@ def _get(container: Any, part: str | int) -> Any:
         return None
 
 
-def _record(place: Place, left: Any, right: Any, errors: Any, stepped: bool) -> Lined:
+def _record(place: Place, left: Any, right: Any, errors: Any, has_steps: bool) -> Aligned:
     """Line up one JSON object of the reference (`left`) with that of the other (`right`).
 
-    `errors` are the other's standard errors, in the same shape. `stepped` says that the fields have
-    a step axis, which they lack under `filtered`.
+    `errors` are the other's standard errors, in the same shape. `has_steps` says that the fields
+    have a step axis, which they lack under `filtered`.
     """
     for key in right:
         if key not in left or key in ("birth_step", "component"):
             continue
-        here, values = place.then(key, key), (left[key], right[key], _get(errors, key))
+        here, values = place.child(key, key), (left[key], right[key], _get(errors, key))
         if key == "filtered":
             yield from _filtered(here, *values)
         elif key == "regions":
             for named in _queries(here, *values):
-                yield from [named] if isinstance(named, Mismatch) else _record(*named, stepped)
+                yield from [named] if isinstance(named, Mismatch) else _record(*named, has_steps)
         elif key == "labels":
-            yield from _labels(here, *values, stepped)
+            yield from _labels(here, *values, has_steps)
         else:
             kind, axes = FIELDS[key]
-            existence = left.get(_GIVEN.get(key))
-            lined = _array(replace(here, kind=kind), *values, axes if stepped else axes[1:])
-            yield from lined if existence is None else _with_given(lined, existence)
+            existence = left.get(_COUNT_FIELD.get(key))
+            aligned = _array(replace(here, kind=kind), *values, axes if has_steps else axes[1:])
+            yield from aligned if existence is None else _with_count(aligned, existence)
 
 
-def _with_given(lined: Lined, existence: Any) -> Lined:
-    """Set each place's `given` from `existence`, which is a number or has one for each step."""
-    for item in lined:
+def _with_count(aligned: Aligned, existence: Any) -> Aligned:
+    """Set each place's `target_count` from `existence`: a number, or one for each step."""
+    for item in aligned:
         step = item.place.step
-        given = _get(existence, step - 1) if step and isinstance(existence, list) else existence
-        if isinstance(given, float):
-            item = replace(item, place=replace(item.place, given=given))
+        count = _get(existence, step - 1) if step and isinstance(existence, list) else existence
+        if isinstance(count, float):
+            item = replace(item, place=replace(item.place, target_count=count))
         yield item
 
 
-def _filtered(place: Place, left: Any, right: Any, errors: Any) -> Lined:
+def _filtered(place: Place, left: Any, right: Any, errors: Any) -> Aligned:
     for k, (mine, theirs) in enumerate(zip(left, right, strict=False)):
-        here = place.then(k, f"step {k + 1}", step=k + 1)
-        yield from _record(here, mine, theirs, _get(errors, k), stepped=False)
+        here = place.child(k, f"step {k + 1}", step=k + 1)
+        yield from _record(here, mine, theirs, _get(errors, k), has_steps=False)
     if len(left) != len(right):
         yield _wrong_length(place, "step", len(left), len(right))
 
@@ -181,14 +181,14 @@ def _queries(
 ) -> Iterator[Mismatch | tuple[Place, Any, Any, Any]]:
     """For each query that `right` answers: its place and its three values, or a `Mismatch`."""
     for name in right:
-        here = place.then(name, f"'{name}'")
+        here = place.child(name, f"'{name}'")
         if name in left:
             yield here, left[name], right[name], _get(errors, name)
         else:
             yield Mismatch(here, "the scenario has no such query")
 
 
-def _labels(place: Place, left: Any, right: Any, errors: Any, stepped: bool) -> Lined:
+def _labels(place: Place, left: Any, right: Any, errors: Any, has_steps: bool) -> Aligned:
     """Line up two lists of labels by birth step and component, whatever their order."""
 
     def by_name(labels: Any) -> dict[str, Any]:
@@ -198,14 +198,14 @@ def _labels(place: Place, left: Any, right: Any, errors: Any, stepped: bool) -> 
     if len(theirs) < len(right):
         yield Mismatch(place, "a label is listed twice")
     for name in {**mine, **theirs}:
-        here = place.then(name, f"label {name}")
+        here = place.child(name, f"label {name}")
         if name not in mine:
             yield Mismatch(here, "the model has no such birth step and component")
         elif name in theirs:
-            yield from _record(here, mine[name], theirs[name], spread.get(name), stepped)
+            yield from _record(here, mine[name], theirs[name], spread.get(name), has_steps)
         elif "existence" in mine[name]:  # a label left out is one that does not exist
-            absent = [0.0] * len(mine[name]["existence"]) if stepped else 0.0
-            yield from _record(here, mine[name], {"existence": absent}, None, stepped)
+            absent = [0.0] * len(mine[name]["existence"]) if has_steps else 0.0
+            yield from _record(here, mine[name], {"existence": absent}, None, has_steps)
 
 
 def _wrong_length(place: Place, axis: str, expected: int, got: int) -> Mismatch:
@@ -214,7 +214,7 @@ def _wrong_length(place: Place, axis: str, expected: int, got: int) -> Mismatch:
     return Mismatch(place, f"expected {expected} entries, one for each {axis}, got {got}")
 
 
-def _array(place: Place, left: Any, right: Any, errors: Any, axes: tuple[str, ...]) -> Lined:
+def _array(place: Place, left: Any, right: Any, errors: Any, axes: tuple[str, ...]) -> Aligned:
     """Line up two nested lists that have these `axes`. Counts are padded with zeros."""
     if left is None:
         return
@@ -228,12 +228,12 @@ def _array(place: Place, left: Any, right: Any, errors: Any, axes: tuple[str, ..
     elif axes[0] == "count":
         for n, (mine, theirs) in enumerate(itertools.zip_longest(left, right, fillvalue=0.0)):
             error = 0.0 if errors is not None and n >= len(right) else _get(errors, n)
-            yield Pair(place.then(n, f"count {n}"), mine, theirs, error)
+            yield Pair(place.child(n, f"count {n}"), mine, theirs, error)
     else:
         axis = axes[0]
         for i, (mine, theirs) in enumerate(zip(left, right, strict=False)):
             number = i if axis == "association" else i + 1
-            here = place.then(i, f"{axis} {number}", step=number if axis == "step" else None)
+            here = place.child(i, f"{axis} {number}", step=number if axis == "step" else None)
             yield from _array(here, mine, theirs, _get(errors, i), axes[1:])
         if len(left) != len(right):
             yield _wrong_length(place, axis, len(left), len(right))

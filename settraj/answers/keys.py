@@ -196,6 +196,8 @@ KEYS = tuple(
     if key not in ("format", "quadrature_error", "accuracy", "standard_error", "about")
 )
 """The keys that hold a quantity of the posterior."""
+REGION_KEYS = frozenset({"regions", "region_cardinality"})
+"""Those that answer a scenario's queries."""
 
 
 NEGLIGIBLE = 1e-150

@@ -48,7 +48,7 @@ class Spread:
     labels: Mapping[str, tuple[Floats, Floats]]
 
     @property
-    def reach(self) -> Floats:
+    def magnitude(self) -> Floats:
         """The magnitude of a target's coordinates, which sets their rounding."""
         return np.abs(self.centre) + self.pooled
 
@@ -158,8 +158,8 @@ def _spread(terms: _Terms, negligible: Floats, replacement: Floats) -> Spread:
 class Scales:
     """The scales of the posterior that `exact` describes, from its labels or else its moments.
 
-    `blur` is how far the rounding of positions can move any number, as a share of its scale. It
-    matters only where the targets lie about 1e9 of their standard deviations from the origin.
+    `position_rounding` is how far the rounding of positions can move any number, as a share of its
+    scale. It matters only where the targets lie about 1e9 standard deviations from the origin.
     """
 
     def __init__(self, exact: Answers) -> None:
@@ -171,8 +171,8 @@ class Scales:
         found = {place: terms for place in places if (terms := _terms(exact, *place))}
         floors = _floors(list(found.values())) if found else ()
         self._spreads = {place: _spread(terms, *floors) for place, terms in found.items()}
-        ratios = (np.max(s.reach / s.single) for s in self._spreads.values())
-        self.blur = float(max(ratios, default=0.0)) * ROUNDING / 16
+        ratios = (np.max(s.magnitude / s.single) for s in self._spreads.values())
+        self.position_rounding = float(max(ratios, default=0.0)) * ROUNDING / 16
 
     def spread(self, filtered: bool, step: int) -> Spread | None:
         """The `Spread` at `step`, or that of the nearest step with targets. `None` if finite."""
@@ -193,19 +193,19 @@ class Scales:
     def of(self, place: Place, exact: float) -> float:
         """The size against which an error counts, for a number whose value is `exact`.
 
-        An average over some targets matters in proportion to their number, `place.given`.
+        An average over some targets matters in proportion to their number, `place.target_count`.
         """
         if place.kind in ("probability", "log"):
             return 1.0
         if place.key == "target_intensity" and self._spreads:
             return max(abs(exact), self._lowest_peak())
-        given = max(place.given, 1e-300)
+        count = max(place.target_count, 1e-300)
         if not (moment := self._moment(place)):
-            return max(1.0, abs(exact)) / min(given, 1.0)
+            return max(1.0, abs(exact)) / min(count, 1.0)
         spread, axes = moment
         if "labels" in place.path:
-            return float(np.prod(self._label(place, spread)[1][list(axes)])) / min(given, 1.0)
-        return float((spread.first, spread.second)[len(axes) - 1][axes]) / given
+            return float(np.prod(self._label(place, spread)[1][list(axes)])) / min(count, 1.0)
+        return float((spread.first, spread.second)[len(axes) - 1][axes]) / count
 
     def of_one_draw(self, place: Place, exact: float) -> float:
         """The scale of one Monte Carlo draw's value, which is never less than `of`.
@@ -217,23 +217,23 @@ class Scales:
             return self.of(place, exact)
         spread, axes = moment
         size = float(np.prod(spread.pooled[list(axes)])) * max(1.0, spread.count)
-        return size / max(place.given, 1e-300)
+        return size / max(place.target_count, 1e-300)
 
     def rounding(self, place: Place, exact: float) -> float:
         """The error that double precision leaves in this number, at this origin."""
         if not (moment := self._moment(place)):
             return ROUNDING * abs(exact)
         spread, axes = moment
-        reach, deviation = spread.reach, spread.pooled
+        magnitude, deviation = spread.magnitude, spread.pooled
         if "labels" in place.path:
             mean, deviation = self._label(place, spread)
-            reach = np.abs(mean) + deviation
+            magnitude = np.abs(mean) + deviation
         if place.field in ("target_state_sum", "target_second_moment"):
-            return ROUNDING * spread.count * len(axes) * float(np.prod(reach[list(axes)]))
+            return ROUNDING * spread.count * len(axes) * float(np.prod(magnitude[list(axes)]))
         if len(axes) == 1:
-            return ROUNDING * float(reach[axes])
+            return ROUNDING * float(magnitude[axes])
         i, j = axes
-        return ROUNDING * float(reach[i] * deviation[j] + reach[j] * deviation[i])
+        return ROUNDING * float(magnitude[i] * deviation[j] + magnitude[j] * deviation[i])
 
     @staticmethod
     def _label(place: Place, spread: Spread) -> tuple[Floats, Floats]:
@@ -242,6 +242,9 @@ class Scales:
         return spread.labels.get(name, (spread.centre, spread.single))
 
     def _lowest_peak(self) -> float:
-        """The peak density of a Gaussian as wide as the intensity at its widest step."""
+        """The peak density of a Gaussian as wide as the intensity at its widest step.
+
+        The factor 2.5 stands for √(2π).
+        """
         widest = max(np.log(2.5 * spread.pooled).sum() for spread in self._spreads.values())
         return math.exp(min(-widest, 700))

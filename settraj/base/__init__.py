@@ -1,1 +1,1 @@
-"""What every other room needs: errors, limits, records, progress and compilation."""
+"""What every other package needs: errors, limits, records, progress and compilation."""

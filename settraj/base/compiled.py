@@ -18,7 +18,7 @@ R = TypeVar("R")
 IMPORTED_AT = time.time()
 """When this process began to read the functions that it may compile."""
 INTERPRETED_STEPS = 400_000
-"""The turns of an inner loop that the interpreter makes in about the time that Numba loads."""
+"""The inner-loop iterations that the interpreter makes in about the time Numba takes to load."""
 
 
 class _Deferred:
@@ -67,7 +67,7 @@ def compiled_helper(function: F) -> F:
 
 
 def sized(kernel: F, steps: float) -> F:
-    """The quicker form of a `compiled` function, for a call of about `steps` turns of its loop.
+    """`kernel` compiled or as plain Python, whichever suits a call of about `steps` iterations.
 
     The interpreter runs it until such calls have together cost as much as loading Numba would.
     Both forms must give the same bits, so `kernel` may call no other compiled function, and may

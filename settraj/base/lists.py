@@ -1,4 +1,4 @@
-"""Compiled hashing, sorting and summing, for the many short lists of a crowd at once."""
+"""Compiled hashing, sorting and summing, of many short lists that share one array."""
 
 import math
 

@@ -35,8 +35,7 @@ class Record:
         return tuple(_hashable(getattr(self, field.name)) for field in fields if field.compare)
 
     def __eq__(self, other: object) -> bool:
-        same_type = isinstance(other, Record) and type(other) is type(self)
-        return same_type and self._identity() == other._identity()  # type: ignore[attr-defined]
+        return type(other) is type(self) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
         return hash(self._identity())

@@ -30,7 +30,7 @@ def command(
     Only the quantities that the tracker gave are judged.
     """
     loaded = options.load_scenario(scenario, scans, layout, as_json)
-    options.reserve(force, report)
+    options.refuse_overwriting(force, report)
     result = settraj.check(
         loaded, answers, tolerance, filter=filter, linearise=linearise, accuracy=accuracy
     )

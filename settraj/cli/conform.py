@@ -14,7 +14,7 @@ SHOWN = 5
 
 
 def command(
-    words: trackers.Command,
+    tracker: trackers.Command,
     *,
     filter: options.Filter = "bayes",
     linearise: options.Linearise = None,
@@ -44,10 +44,10 @@ def command(
 ) -> None:
     """Run a tracker on generated cases, and say where it goes wrong."""
     scenarios = [options.load_scenario(path) for path in case] if case else None
-    options.reserve(force, report, junit)
+    options.refuse_overwriting(force, report, junit)
     with progress_bars() as progress:
         result = settraj.conform(
-            words,
+            tracker,
             seed,
             scenarios=scenarios,
             tolerance=tolerance,

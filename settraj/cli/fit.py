@@ -52,7 +52,7 @@ def command(
     """
     if out is None and not as_json:
         out = f"{Path(detections).stem}.scenario.json"
-    options.reserve(force, out)
+    options.refuse_overwriting(force, out)
     given = dict(map(_change, changes or ()))
     with progress_bars() as progress:
         scenario = settraj.fit(

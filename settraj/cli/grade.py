@@ -22,7 +22,7 @@ _DIMS = "The axes of the state to score, from 1; by default, those that are meas
 
 def command(
     scenario: options.ScenarioPath,
-    words: trackers.Command,
+    tracker: trackers.Command,
     runs: Annotated[int, flag("--runs N", _RUNS, "The number of simulated runs.")] = 50,
     steps: Annotated[
         int | None, flag("--steps K", _RUNS, "The length of a run; by default, the scenario's.")
@@ -65,10 +65,10 @@ def command(
     if dims is not None and not all(word.strip().isdecimal() for word in dims.split(",")):
         raise InputError(f"--dims: expected axes such as 1,3, got {dims!r}")
     loaded = options.load_scenario(scenario)
-    options.reserve(force, report)
+    options.refuse_overwriting(force, report)
     with progress_bars() as progress:
         result = settraj.grade(
-            *(loaded, words, runs, steps, seed),
+            *(loaded, tracker, runs, steps, seed),
             filter=filter,
             linearise=linearise,
             accuracy=accuracy,

@@ -87,7 +87,7 @@ def load_scans(
     return loaded
 
 
-def reserve(force: bool, *paths: str | None) -> None:
+def refuse_overwriting(force: bool, *paths: str | None) -> None:
     """Refuse any output file that already exists, before the work is done and not after."""
     from settraj.files.atomic import refuse_existing
 

@@ -10,6 +10,7 @@ from settraj.cli.answer_tables import print_answers
 from settraj.cli.console import progress_bars, remark, say
 from settraj.cli.flags import flag
 from settraj.cli.table_flags import ScansLayout
+from settraj.cli.verdicts import EXIT_CODES
 
 
 def command(
@@ -43,4 +44,4 @@ def command(
     for problem in estimate.problems:
         remark(f"settraj: inconclusive: {problem}")
     if estimate.problems:
-        raise typer.Exit(3)
+        raise typer.Exit(EXIT_CODES["inconclusive"])

@@ -35,7 +35,7 @@ def command(
 
     if plot is not None and name != "pruning":
         raise InputError("--plot: only the pruning study has a figure")
-    options.reserve(force, plot)
+    options.refuse_overwriting(force, plot)
     with progress_bars() as progress:
         result = settraj.study(
             name, runs, seed, settraj.Campaign(workers, scheduler, progress=progress)

@@ -13,7 +13,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check the paper's theorems, lemmas and examples by computation."""
-    options.reserve(force, report)
+    options.refuse_overwriting(force, report)
     with progress_bars() as progress:
         result = settraj.theory(seed, progress)
     write_page(result, report, force)

@@ -63,7 +63,7 @@ def command(
         raise InputError("--glmb keeps no past states, so it takes neither --answers nor --window")
     if answers and plot is not None:
         raise InputError("--plot draws trajectories, so it does not take --answers")
-    options.reserve(force, plot)
+    options.refuse_overwriting(force, plot)
     form, cap = "json" if as_json else form, hypotheses or None
     loaded = _load(scenario, scans, layout, quiet=form == "json")
     if form == "mot":

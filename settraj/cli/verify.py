@@ -49,7 +49,7 @@ def command(
         and scenario != "-"
         and (os.path.isfile(scenario) or not os.path.lexists(scenario))
     )
-    options.reserve(force, report)
+    options.refuse_overwriting(force, report)
     with progress_bars() as progress:
         subject = scenario if is_file and scans is None else loaded
         result = settraj.verify(subject, sampler, seed, progress, accuracy=accuracy)

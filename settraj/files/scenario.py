@@ -127,13 +127,13 @@ def _scenario(document: Any) -> Scenario:
     if model.is_multi_sensor:
         scans = {"scans": _sensor_scans(document["scans"], model)}
         keys["scans"] = documents.validated(SensorScans, scans).scans
-    queries = _each(keys, "queries", lambda q: Region(q["name"], _each(q, "visits", _visit)))
+    queries = _each(keys, "queries", _region)
     points = _each(keys, "points", lambda point: Point(**point))
     return Scenario(keys["name"], model, keys["scans"], queries, points, keys.get("about"))
 
 
-def _visit(keys: dict[str, Any]) -> Visit:
-    return Visit(**keys)
+def _region(keys: dict[str, Any]) -> Region:
+    return Region(keys["name"], _each(keys, "visits", lambda visit: Visit(**visit)))
 
 
 def _each(keys: dict[str, Any], key: str, build: Callable[[Any], Any]) -> list[Any]:

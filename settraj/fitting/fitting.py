@@ -102,10 +102,8 @@ def fit(
             wanted = found.confidence >= min_confidence
         if len(np.unique(found.times[wanted])) < 2:
             raise InputError("fitting a motion needs detections at two times or more")
-        timeline, extent = (
-            build_timeline(found, layout, wanted),
-            Extent.of(found.coordinates[wanted]),
-        )
+        timeline = build_timeline(found, layout, wanted)
+        extent = Extent.of(found.coordinates[wanted])
         sample = timeline.busiest_part(*LEARNING)
         estimates, tracks = _estimated(sample, extent, progress)
         chosen = replace(estimates, **changes)

@@ -119,10 +119,13 @@ def _weights(graph: LinkGraph, segments: Segments, switch: float) -> Floats:
     for rows, columns in _parts(matrix):
         mine, changes = variables[columns], is_change[rows]
         # Slack variables: a state's unassigned share; or a change's fall, and then its rise.
-        spare = sparse.eye_array(len(rows), format="csc")
-        whole = sparse.hstack([matrix[rows][:, columns], spare, -spare[:, changes]], format="csc")
-        fees = switch / 2 * np.append(changes, np.ones(changes.sum()))
-        costs, gains = np.append(errors[mine], fees), np.pad(lengths[mine], (0, len(fees)))
+        slack = sparse.eye_array(len(rows), format="csc")
+        whole = sparse.hstack([matrix[rows][:, columns], slack, -slack[:, changes]], format="csc")
+        switch_costs = switch / 2 * np.append(changes, np.ones(changes.sum()))
+        costs, gains = (
+            np.append(errors[mine], switch_costs),
+            np.pad(lengths[mine], (0, len(switch_costs))),
+        )
         weights[mine] = minimise(costs, gains, graph.penalty, whole, totals[rows])[: len(mine)]
     return weights
 

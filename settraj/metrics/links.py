@@ -7,7 +7,6 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -179,10 +178,10 @@ def _axes(
     return axes
 
 
-def _near(first: Floats, second: Floats, cutoff: float) -> tuple[Any, Any, Floats]:
+def _near(first: Floats, second: Floats, cutoff: float) -> tuple[Ints, Ints, Floats]:
     """The rows of `first` and of `second` that are within the cut-off, and their distances."""
     if not len(first) or not len(second):
-        return [], [], np.empty(0)
+        return np.empty(0, int), np.empty(0, int), np.empty(0)
     if len(first) * len(second) <= _DENSE:
         distances = cdist(first, second)
         i, j = np.nonzero(distances < cutoff)

@@ -7,7 +7,6 @@ solution optimal. This is iterative refinement (Gleixner, Steffy and Wolter, 201
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -19,7 +18,7 @@ from settraj.base.errors import LimitError
 _ROUNDS, _TOLERANCE_BITS, _GUARD_BITS = 200, 34, 100
 
 
-def _integers(values: Floats, shift: int) -> Any:
+def _integers(values: Floats, shift: int) -> Ints:
     """values * 2**shift, rounded down, as Python's unbounded integers."""
     mantissa, exponent = np.frexp(values)
     whole, moved = (mantissa * 2.0**53).astype(np.int64).astype(object), exponent + (shift - 53)

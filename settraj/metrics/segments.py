@@ -11,10 +11,10 @@ another during it.
 """
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
+from numpy.typing import ArrayLike
 
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints
@@ -74,7 +74,7 @@ class Segments:
 
         # Each run becomes up to three segments: the pause before it, the run itself, and the pause
         # after it if it is its pair's last. This gives each of those its value.
-        def interleaved(before: Any, own: Any, after: Any) -> Ints:
+        def interleaved(before: ArrayLike, own: ArrayLike, after: ArrayLike) -> Ints:
             return np.column_stack(np.broadcast_arrays(before, own, after, first)[:3])[exists]
 
         resumes = np.where(opens, 0, np.roll(last, 1) + 1)

@@ -245,7 +245,9 @@ class MultiBernoulliBirth(_Birth):
 
 @dataclass(frozen=True, eq=False, init=False)
 class PoissonBirth(_Birth):
-    """A birth in which each component gives a Poisson number of targets. They have no labels.
+    """A birth in which each component gives a Poisson number of targets.
+
+    A label, which is a birth step and component, may therefore have several targets.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """The two forms of a step's scans and associations, and the conversions between them.
 
 A `MultiSensorModel` has a tuple at each step, with one item for each sensor. Every other model has
-the item itself. The engines always work sensor by sensor, so only this module knows both forms.
+the item itself. The engines always work sensor by sensor, and convert through this module.
 """
 
 from collections.abc import Sequence

@@ -69,7 +69,7 @@ class _Model(Record):
 
     @property
     def is_linear(self) -> bool:
-        """Whether the motion and every sensor are linear, at every step."""
+        """Whether the motion and every sensor are linear at every step. A finite model counts."""
         lists = (self.sensors, *(o.changes.get("sensors", ()) for o in self.overrides))
         return self.motion.is_linear and all(s.is_linear for sensors in lists for s in sensors)
 

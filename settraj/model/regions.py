@@ -73,7 +73,8 @@ class Visit(Record):
             inside &= (states[..., axis] >= self.low[axis]) & (states[..., axis] <= self.high[axis])
         return inside
 
-    def _made_by(self, state: Any) -> bool:
+    def _admits_one(self, state: Any) -> bool:
+        """`admits` for one state, or for `None` if the trajectory is absent."""
         if state is None or self.low is None or self.high is None:
             return state is not None and (self.states is None or state in self.states)
         box = zip(self.low.tolist(), state.tolist(), self.high.tolist(), strict=True)
@@ -109,7 +110,7 @@ class Region(Record):
 
     def contains(self, trajectory: Trajectory) -> bool:
         """Whether `trajectory` makes every visit."""
-        return all(visit._made_by(trajectory.state_at(visit.step)) for visit in self.visits)
+        return all(visit._admits_one(trajectory.state_at(visit.step)) for visit in self.visits)
 
 
 @dataclass(frozen=True, eq=False, init=False)

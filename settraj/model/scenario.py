@@ -40,7 +40,7 @@ class Scenario(Record):
     points
         Where the intensity of targets is wanted.
     about
-        Free-form provenance, which no computation reads.
+        Free-form provenance, which does not affect the posterior.
     """
 
     name: str

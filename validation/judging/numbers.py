@@ -56,10 +56,12 @@ class Judge:
         check = Check(name, "fail", None, place.name, place.step)
         if isinstance(item, Mismatch):  # a tracker may give no moments for a label that it pruned
             least = RARE if self.confidence else self.tolerance
-            pruned = item.problem == NULL and place.given <= least < 1
+            pruned = item.problem == NULL and place.target_count <= least < 1
             return None if pruned else replace(check, detail=item.problem)
         error = item.standard_error
-        negligible = place.given < 1 and place.given <= (self.tolerance if error is None else RARE)
+        negligible = place.target_count < 1 and place.target_count <= (
+            self.tolerance if error is None else RARE
+        )
         if negligible and (place.field in CENTRED_FORMS.values() or math.isfinite(item.other)):
             return None  # an average over next to no targets, which for them all may be 0 / 0
         check = replace(check, exact=item.reference, estimate=item.other)
@@ -76,7 +78,7 @@ class Judge:
         """The number's scale, the error that it is allowed, and the rounding on top of that."""
         place = item.place
         scale = self.scales.of(place, item.reference)
-        allowed = (self.tolerance + self.scales.blur) * scale
+        allowed = (self.tolerance + self.scales.position_rounding) * scale
         if place.key in ("regions", "region_cardinality"):
             allowed += (self.reference.quadrature_error or {}).get(str(place.path[1]), 0.0)
         return scale, allowed, self.scales.rounding(place, item.reference)
@@ -87,7 +89,7 @@ class Judge:
         if correction is None:
             widest = (self.tolerance + 1e-3) * scale
             return with_interval(check, item.other, allowed + rounding, widest)
-        rounding += correction.truncation + self.scales.blur * correction.sensitivity
+        rounding += correction.truncation + self.scales.position_rounding * correction.sensitivity
         check = with_interval(
             check, item.other - correction.explained, allowed + rounding, math.inf
         )
@@ -122,7 +124,7 @@ class Judge:
             squared = place.field in SECOND_MOMENTS and self.scales.spread(True, 1) is not None
             tail_factor = self.tails(place) if squared or place.key == "target_intensity" else 1.0
             # What draws that were never made can hold of a moment, by Cauchy and Schwarz.
-            share = math.sqrt(min(place.given, 1.0)) if "labels" in place.path else 1.0
+            share = math.sqrt(min(place.target_count, 1.0)) if "labels" in place.path else 1.0
             # Where rare labels make `scale` exceed `size`, the tail factor already counts them.
             unseen = math.sqrt(confidence.half_width(0.0)) * min(scale, size) * share * tail_factor
             size, looseness = size * tail_factor, 8 if squared else 3

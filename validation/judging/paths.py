@@ -128,7 +128,7 @@ class _Statistics:
         """A single target's standard deviation at the step, and the rounding of its position."""
         spread = self.scales.spread(False, k + 1)
         ones = np.ones(self.scenario.model.state_size)
-        return (spread.single, ROUNDING * spread.reach) if spread else (ones, ROUNDING * ones)
+        return (spread.single, ROUNDING * spread.magnitude) if spread else (ones, ROUNDING * ones)
 
     def means(self) -> Iterator[_Statistic]:
         """The mean state, at each step, of each kind of trajectory."""
@@ -246,7 +246,7 @@ def path_checks(
         confidence = Confidence(FALSE_ALARM / 2 / count, blocks, listed.effective_draws)
     for statistic in statistics:
         for axis in range(len(statistic.exact)):
-            yield _check(statistic, axis, tolerance + scales.blur, confidence)
+            yield _check(statistic, axis, tolerance + scales.position_rounding, confidence)
 
 
 def _check(s: _Statistic, i: int, tolerance: float, confidence: Confidence | None) -> Check:

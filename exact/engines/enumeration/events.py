@@ -1,8 +1,7 @@
 """Densities and joint events, which need the members of each global hypothesis together."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -44,12 +43,12 @@ def log_set_density(hypotheses: Hypotheses, counted: Bools, table: Floats) -> fl
     for members, log_weight in _of_size(hypotheses, counted, size, 2 ** min(16, 24 - size)):
         partial = {0: log_weight}  # by the set of elements that the members so far have taken
         for column in members.T:
-            extended: dict[int, Any] = defaultdict(lambda: -np.inf)
+            extended: dict[int, Floats] = {}
             for element, density in enumerate(table[:, column]):
                 for used, value in partial.items():
                     if not used >> element & 1:
                         key = used | 1 << element
-                        extended[key] = np.logaddexp(extended[key], value + density)
+                        extended[key] = np.logaddexp(extended.get(key, -np.inf), value + density)
             partial = extended
         total = np.logaddexp(total, np.logaddexp.reduce(partial[2**size - 1]))
     return float(total)
@@ -83,10 +82,11 @@ def _fold(
     """
     partial = {start: np.exp(log_weight)}
     for column in members.T:
-        extended: dict[S, Any] = defaultdict(float)
+        extended: dict[S, Floats] = {}
         for mask, chance in enumerate(table[:, column]):
             for state, value in partial.items() if chance.any() else ():
-                extended[then(state, mask)] += value * chance
+                key = then(state, mask)
+                extended[key] = extended.get(key, 0.0) + value * chance
         partial = extended
     return {state: float(value.sum()) for state, value in partial.items()}
 

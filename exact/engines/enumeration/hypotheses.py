@@ -25,14 +25,14 @@ def bytes_needed(hypotheses: float, labels: int) -> float:
     return hypotheses * (4 * labels + 16)
 
 
-def _room(labels: int) -> int:
+def _capacity(labels: int) -> int:
     """The most hypotheses with this many labels that the memory allows."""
     return int(cost.BYTES / bytes_needed(1, labels))
 
 
-def _no_room(labels: int) -> LimitError:
+def _too_many(labels: int) -> LimitError:
     return LimitError(
-        f"more than {_room(labels):.2g} global hypotheses, past the limit of "
+        f"more than {_capacity(labels):.2g} global hypotheses, past the limit of "
         f"{cost.BYTES / 1e9:g} GB for enumeration; use --method sum-product or fewer steps"
     )
 
@@ -91,11 +91,11 @@ class Hypotheses:
 
         def count(rows: slice) -> None:
             nowhere = Hypotheses(members[:0], self.log_weight[:0])
-            counts[rows.start // _CHUNK] = search(rows, nowhere, _room(labels) - counts.sum())
+            counts[rows.start // _CHUNK] = search(rows, nowhere, _capacity(labels) - counts.sum())
 
         self.in_chunks(count)
-        if counts.sum() > _room(labels):
-            raise _no_room(labels)
+        if counts.sum() > _capacity(labels):
+            raise _too_many(labels)
         ends = np.cumsum(counts)
         branched = Hypotheses(np.empty((ends[-1], labels), width), np.empty(ends[-1]))
 
@@ -111,8 +111,8 @@ class Hypotheses:
     def with_births(self, birth: MBM01Birth | MultiBernoulliBirth, newborn: Ints) -> "Hypotheses":
         """Each hypothesis with each possible subset of the `newborn` tracks."""
         before, labels = self.members.shape[1], self.members.shape[1] + len(newborn)
-        if len(self) * birth.subset_count() > _room(labels):
-            raise _no_room(labels)
+        if len(self) * birth.subset_count() > _capacity(labels):
+            raise _too_many(labels)
         born, log_weight = birth.subset_table()
         members = np.empty((len(self), len(born), labels), self._width(newborn))
         members[:, :, :before] = self.members[:, None]

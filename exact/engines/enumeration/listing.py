@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exact.engines.enumeration.hypotheses import UNBORN, Hypotheses
 from exact.single_target.paths import GaussianPaths
@@ -84,7 +83,7 @@ def heaviest(
     members, log_weight = hypotheses.members, hypotheses.log_weight
     multiplicity = np.broadcast_to(1, len(log_weight))
     if merged and members.shape[1]:
-        same = np.sort(np.append(_twin_classes(scenario, tracks), UNBORN)[members], axis=1)
+        same = np.sort(np.append(_equivalence_classes(scenario, tracks), UNBORN)[members], axis=1)
         _, first, group, multiplicity = np.unique(same, True, True, True, axis=0)
         members, log_weight = members[first], np.full(len(first), -np.inf)
         np.logaddexp.at(log_weight, group.ravel(), hypotheses.log_weight)
@@ -109,7 +108,7 @@ def heaviest(
     ]
 
 
-def _twin_classes(scenario: Scenario, tracks: TrackTable) -> NDArray[Any]:
+def _equivalence_classes(scenario: Scenario, tracks: TrackTable) -> Ints:
     """A number for each track, shared by those with equal birth densities and measurements."""
     description = np.column_stack([tracks.associations, tracks.component])
     for step, model in enumerate(scenario.models(), 1):

@@ -58,7 +58,7 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
         return sum(8 * size * (b.candidates + size * b.roots * (not finite)) for b, size in sizes)
 
     for step, table_size in enumerate(table_sizes(scenario), 1):
-        scan, scans = scenario.scan_sizes[step - 1], step * len(scenario.model.sensors)
+        scan_size, scans = scenario.scan_sizes[step - 1], step * len(scenario.model.sensors)
         blocks += len(table_size.ended)
         dead_bytes += held(table_size.ended)
         dead_tracks += sum(block.tracks for block in table_size.ended)
@@ -71,8 +71,8 @@ def table_costs(scenario: Scenario, keys: Set[str]) -> Iterator[TableCost]:
         seconds += 1e-4 * blocks + 2e-8 * scans * tracks
 
         labels += len(scenario.model.at(step).birth.components)
-        measurements += scan
-        numbers += scan + 6 + n + n * n * (not finite)  # of one label, over all steps
+        measurements += scan_size
+        numbers += scan_size + 6 + n + n * n * (not finite)  # of one label, over all steps
         output = labels * numbers * (("labels" in keys) + ("filtered" in keys) + 0.1 * moments)
         output += measurements**2 * ("same_target_probability" in keys)
         output += step**2 * ("lifespan_count" in keys)

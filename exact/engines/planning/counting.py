@@ -81,8 +81,8 @@ def _survivors(by_targets: list[int], support: StepSupport) -> list[int]:
 
 def _associations(targets: int, support: ScanSupport) -> int:
     """The number of possible associations of one scan with this many targets."""
-    missed, *detected = support.associate
-    forced, claimable = support.not_clutter, len(detected) if any(detected) else 0
+    missed, *detected = support.by_outcome
+    forced, claimable = support.forced_detections, len(detected) if any(detected) else 0
     fewest = max(forced, 0 if missed else targets)
     return sum(
         perm(targets, d) * comb(len(detected) - forced, d - forced)

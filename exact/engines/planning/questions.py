@@ -9,9 +9,8 @@ from exact.engines.planning.cost import Cost
 from exact.engines.planning.table_sizes import BlockSize, TableSize
 from exact.tracks.boxes.budget import box_bytes, quadrature_seconds
 from exact.tracks.regions import bounds_of
+from settraj.answers.keys import REGION_KEYS
 from settraj.model.scenario import Scenario
-
-REGION_KEYS = frozenset({"regions", "region_cardinality"})
 
 
 def question_cost(scenario: Scenario, keys: Set[str], steps: Sequence[TableSize]) -> Cost:

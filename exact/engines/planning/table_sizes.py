@@ -50,8 +50,8 @@ def table_sizes(scenario: Scenario) -> Iterator[TableSize]:
                 live[start] = support.predicted(live[start])
             candidates = 0
             for each in support.scans:
-                before, (missed, *detected) = live[start].total(), each.associate
-                candidates = max(candidates, before * len(each.associate))
+                before, (missed, *detected) = live[start].total(), each.by_outcome
+                candidates = max(candidates, before * len(each.by_outcome))
                 live[start] = each.updated(live[start])
                 fresh = roots[start] if each.scan.sensor.is_linear else before
                 roots[start] = roots[start] * bool(missed) + fresh * any(detected)

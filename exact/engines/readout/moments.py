@@ -45,11 +45,8 @@ def label_moments(
     existence, association = np.zeros((labels, scenario.steps + 1 - first_step)), []
     for k, step in enumerate(range(first_step, scenario.steps + 1)):
         width, present = scenario.scan_sizes[step - 1] + 1, tracks.present(step)
-        owner, weight, claims = (
-            label[present],
-            probability[present],
-            tracks.associations_at(step)[present],
-        )
+        owner, weight = label[present], probability[present]
+        claims = tracks.associations_at(step)[present]
         existence[:, k] = np.bincount(owner, weight, labels)
         rows, outcome = flat_outcomes(scenario.sensor_scans(step), claims)
         totals = np.bincount(owner[rows] * width + outcome, weight[rows], labels * width)

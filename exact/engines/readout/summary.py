@@ -14,8 +14,6 @@ from settraj.base.arrays import Floats
 from settraj.base.errors import within
 from settraj.model.scenario import Scenario
 
-MOMENT_KEYS = frozenset({*INTENSITY_KEYS, "labels"})
-
 
 def summarise(posterior: Posterior, keys: Set[str]) -> Answers:
     """Each of `keys` that this posterior defines, but for `filtered`."""
@@ -35,7 +33,7 @@ def summarise(posterior: Posterior, keys: Set[str]) -> Answers:
     values |= _cardinalities(posterior, keys)
     if keys & {"regions", "region_cardinality"}:
         values |= _regions(posterior)
-    if keys & MOMENT_KEYS:
+    if keys & {*INTENSITY_KEYS, "labels"}:
         moments = label_moments(scenario, tracks, posterior._probability, 1)
         values |= moments.intensities()
         if "labels" in keys:
@@ -95,7 +93,7 @@ def _first_detections(posterior: Posterior, step: int) -> Floats:
     """For each measurement of `step`, the probability that it is a target's first detection."""
     tracks, totals = posterior._tracks, []
     for k, scan in enumerate(posterior.scenario.sensor_scans(step), (step - 1) * tracks.sensors):
-        first = tracks.first_scan == k + 1
+        first = tracks.first_detection_scan == k + 1
         weights = posterior._probability[first]
         totals.append(np.bincount(tracks.associations[first, k], weights, scan.size + 1)[1:])
     return np.concatenate(totals).astype(float)

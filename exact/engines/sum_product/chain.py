@@ -13,10 +13,8 @@ The slot's own product is then a dot product along the axis, which is several ti
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exact.engines.sum_product.product import Axis, Product
 from exact.engines.sum_product.slots import Slot, last_claims, measurements_of
@@ -28,13 +26,13 @@ from settraj.model.scenario import Scenario
 BIRTH = 0
 """The key of the birth axis. The key of a scan's axis is its number in the run, from 1."""
 EMPTY = -1
-"""The item that leaves a slot without a track."""
+"""The option that leaves a slot without a track."""
 _NOTHING = np.zeros(1, np.int64)
 """The states of an axis that has not begun, or has ended: only the empty subset."""
 
 
 @dataclass(frozen=True)
-class Filling:
+class SlotLink:
     """The link that multiplies one slot into the table.
 
     The arrays have an entry for each way to fill the slot: each of its tracks, and last `EMPTY`.
@@ -48,7 +46,7 @@ class Filling:
 
 
 @dataclass(frozen=True)
-class Closing:
+class SumOutLink:
     """The link that sums some `measurements` of `scan` out of the table, or else a birth subset.
 
     `log_factor` is the weight of each outcome that is summed over: κ of the measurements that it
@@ -69,13 +67,13 @@ class Chain:
     The links' weights are divided by exp(`log_scale`) in all, to keep the tables near 1.
     """
 
-    links: tuple[Filling | Closing, ...]
+    links: tuple[SlotLink | SumOutLink, ...]
     log_scale: float
     measurements: dict[int, list[int]]
 
 
 @dataclass(frozen=True)
-class _Items:
+class _Options:
     """The ways to fill a slot. `choices` has, by axis, the number of the choice that each makes."""
 
     track: Ints
@@ -83,14 +81,12 @@ class _Items:
     log_weight: Floats
 
 
-def _bits(positions: Sequence[int], width: int) -> NDArray[Any]:
+def _bits(positions: Sequence[int], width: int) -> Ints:
     """The masks of no position and then of each; Python integers where 64 bits are too few."""
     return np.array([0, *(1 << p for p in positions)], np.int64 if width < 63 else object)
 
 
-def _advance(
-    states: NDArray[Any], choices: NDArray[Any], allowed: Any = None
-) -> tuple[Axis, NDArray[Any]]:
+def _advance(states: Ints, choices: Ints, allowed: Ints | None = None) -> tuple[Axis, Ints]:
     """The axis that adds each choice to each subset which lacks it, and the subsets that result.
 
     If `allowed` is given, only those subsets may result.
@@ -105,7 +101,7 @@ def _advance(
     ), after
 
 
-def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: TrackTable) -> _Items:
+def _options(slot: Slot, members: Ints, scenario: Scenario, tracks: TrackTable) -> _Options:
     """The ways to fill `slot`, with every birth weight that belongs to this slot alone."""
     birth = scenario.model.at(slot.step).birth
     log_weight, empty = tracks.log_weight[members], 0.0
@@ -121,7 +117,7 @@ def _items(slot: Slot, members: Ints, scenario: Scenario, tracks: TrackTable) ->
     track = np.append(members, EMPTY)
     if slot.coupled:
         choices[BIRTH] = (track != EMPTY).astype(np.int64)
-    return _Items(track, choices, np.append(log_weight, empty))
+    return _Options(track, choices, np.append(log_weight, empty))
 
 
 def log_rates(scenario: Scenario, tracks: TrackTable, members: Ints) -> Floats:
@@ -132,7 +128,7 @@ def log_rates(scenario: Scenario, tracks: TrackTable, members: Ints) -> Floats:
 
 
 def _measurement_scales(
-    cluster: Sequence[Slot], items: Sequence[_Items], log_clutter: dict[int, Floats]
+    cluster: Sequence[Slot], options: Sequence[_Options], log_clutter: dict[int, Floats]
 ) -> dict[int, Floats]:
     """By scan, a typical log weight for each measurement, after a 0 that stands for none.
 
@@ -140,12 +136,12 @@ def _measurement_scales(
     and it takes the units out of the tables.
     """
     scales = {scan: np.append(0.0, values) for scan, values in log_clutter.items()}
-    for slot, item in zip(cluster, items, strict=True):
-        claimed = sum(item.choices[scan] > 0 for scan in slot.claims)
-        share = item.log_weight / np.maximum(claimed, 1)
+    for slot, option in zip(cluster, options, strict=True):
+        claimed = sum(option.choices[scan] > 0 for scan in slot.claims)
+        share = option.log_weight / np.maximum(claimed, 1)
         for scan, taken in slot.claims.items():
             best = np.full(len(taken) + 1, -np.inf)
-            np.maximum.at(best, item.choices[scan], share)
+            np.maximum.at(best, option.choices[scan], share)
             scales[scan][list(taken)] = np.logaddexp(scales[scan][list(taken)], best[1:])
     return {scan: np.where(np.isfinite(values), values, 0.0) for scan, values in scales.items()}
 
@@ -156,15 +152,15 @@ class _Builder:
     def __init__(self, measurements: dict[int, list[int]], log_clutter: dict[int, Floats]) -> None:
         self.measurements, self.log_clutter = measurements, log_clutter
         self.states = dict.fromkeys([BIRTH, *measurements], _NOTHING)
-        self.links: list[Filling | Closing] = []
+        self.links: list[SlotLink | SumOutLink] = []
 
     def product(self, active: dict[int, Axis]) -> Product:
         """The product that moves along the `active` axes, and leaves the others as they are."""
         sizes = {key: len(states) for key, states in self.states.items()}
         kept = (key for key, size in sizes.items() if key in active or size > 1)
-        return Product(tuple(active.get(key) or Axis.passive(sizes[key]) for key in kept))
+        return Product(tuple(active.get(key) or Axis.identity(sizes[key]) for key in kept))
 
-    def masks(self, scan: int, measurements: Sequence[int]) -> NDArray[Any]:
+    def masks(self, scan: int, measurements: Sequence[int]) -> Ints:
         """The subset that holds none of these measurements, and then each that holds one."""
         here = self.measurements[scan]
         return _bits(np.searchsorted(here, measurements).tolist(), len(here))
@@ -173,9 +169,11 @@ class _Builder:
         """Sum out the measurements `done`. The choices of `axis` are these claimed `subsets`."""
         unclaimed = (subsets[:, None] & self.masks(scan, done)[1:]) == 0
         clutter = np.where(unclaimed, self.log_clutter[scan][np.array(done) - 1], 0.0).sum(axis=1)
-        self.links.append(Closing(self.product({scan: axis}), clutter, scan, list(done), unclaimed))
+        self.links.append(
+            SumOutLink(self.product({scan: axis}), clutter, scan, list(done), unclaimed)
+        )
 
-    def retire(self, scan: int, done: Sequence[int]) -> None:
+    def sum_out(self, scan: int, done: Sequence[int]) -> None:
         """Take the measurements `done` out of an axis that goes on."""
         states = self.states[scan]
         claimed = states & self.masks(scan, done).sum()
@@ -186,13 +184,19 @@ class _Builder:
         self.states[scan] = after
 
     def summed(self, key: int, choices: int) -> Axis:
-        """The slot's own axis, once its closing weight has been summed in for each choice."""
+        """The axis `key` for its last slot, after a `SumOutLink` has summed out its subsets.
+
+        The table then has one entry for each of the slot's `choices`, and the slot sums over those.
+        """
         each = self.states[key] = np.arange(choices)
         return Axis(np.array([each, each, 0 * each]), (choices, choices, 1))
 
 
 def _ending(axis: Axis) -> Axis:
-    """`axis` with two roles exchanged, so as to sum over its results and keep its choices."""
+    """`axis` with its choices and results exchanged, to sum out the subsets before the last slot.
+
+    The factor is then indexed by the final subset, and the next table by that slot's choice.
+    """
     before, choices, after = axis.sizes
     return Axis(axis.triples[[0, 2, 1]], (before, after, choices))
 
@@ -205,16 +209,18 @@ def build_chain(
     last_claimant = {scan: slot for slot in cluster for scan in slot.claims}
     last_born = {slot.step: slot for slot in cluster if slot.coupled}
     log_clutter = {scan: scenario.all_sensor_scans[scan - 1].log_clutter() for scan in measurements}
-    items = [_items(slot, m, scenario, tracks) for slot, m in zip(cluster, members, strict=True)]
-    scales = _measurement_scales(cluster, items, log_clutter)
+    options = [
+        _options(slot, m, scenario, tracks) for slot, m in zip(cluster, members, strict=True)
+    ]
+    scales = _measurement_scales(cluster, options, log_clutter)
     chain = _Builder(measurements, {k: log_clutter[k] - scales[k][1:] for k in measurements})
-    for slot, item in zip(cluster, items, strict=True):
+    for slot, option in zip(cluster, options, strict=True):
         active: dict[int, Axis] = {}
-        after: dict[int, NDArray[Any]] = {}
-        log_weight = item.log_weight
+        after: dict[int, Ints] = {}
+        log_weight = option.log_weight
         for scan, taken in slot.claims.items():
             active[scan], after[scan] = _advance(chain.states[scan], chain.masks(scan, taken))
-            log_weight = log_weight - scales[scan][[0, *taken]][item.choices[scan]]
+            log_weight = log_weight - scales[scan][[0, *taken]][option.choices[scan]]
             if last_claimant[scan] is slot:
                 chain.sum_clutter(scan, _ending(active[scan]), taken, after[scan])
                 active[scan], after[scan] = chain.summed(scan, len(taken) + 1), _NOTHING
@@ -228,15 +234,15 @@ def build_chain(
             if last_born[slot.step] is slot:
                 product = chain.product({BIRTH: _ending(active[BIRTH])})
                 born = np.array([weights[mask] for mask in after[BIRTH].tolist()])
-                chain.links.append(Closing(product, born, BIRTH, [], np.empty((0, 0), bool)))
+                chain.links.append(SumOutLink(product, born, BIRTH, [], np.empty((0, 0), bool)))
                 active[BIRTH], after[BIRTH] = chain.summed(BIRTH, 2), _NOTHING
-        cell = np.zeros(len(item.track), np.int64)
+        cell = np.zeros(len(option.track), np.int64)
         for key in sorted(active):
-            cell = cell * active[key].sizes[1] + item.choices[key]
-        chain.links.append(Filling(chain.product(active), item.track, cell, log_weight))
+            cell = cell * active[key].sizes[1] + option.choices[key]
+        chain.links.append(SlotLink(chain.product(active), option.track, cell, log_weight))
         chain.states |= after
         for scan, done in last[slot].items():
             if done and last_claimant[scan] is not slot:
-                chain.retire(scan, done)
+                chain.sum_out(scan, done)
     log_scale = sum(scales[scan][here].sum() for scan, here in measurements.items())
     return Chain(tuple(chain.links), float(log_scale), measurements)

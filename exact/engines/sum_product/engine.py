@@ -10,8 +10,8 @@ import numpy as np
 
 from exact.engines.planning.counting import count_hypotheses
 from exact.engines.readout.posterior import TOP, Posterior
-from exact.engines.sum_product.chain import Chain, Closing, build_chain, log_rates
-from exact.engines.sum_product.forward_backward import ForwardBackward, leading
+from exact.engines.sum_product.chain import Chain, SumOutLink, build_chain, log_rates
+from exact.engines.sum_product.forward_backward import ForwardBackward, heaviest_nonzero
 from exact.engines.sum_product.slots import Slot, into_clusters, list_slots
 from exact.tracks.lemmas import predict_tracks, update_tracks
 from exact.tracks.table import TrackTable
@@ -23,10 +23,10 @@ from settraj.model.scenario import Scenario
 class SumProductPosterior(Posterior):
     """π^k from its table of `tracks`, without a list of global hypotheses.
 
-    `sweeps` is the work of all that will be asked, as a multiple of one forward pass.
+    `passes` is the work of all that will be asked, as a multiple of one forward pass.
     """
 
-    def __init__(self, scenario: Scenario, tracks: TrackTable, sweeps: float = 1.0) -> None:
+    def __init__(self, scenario: Scenario, tracks: TrackTable, passes: float = 1.0) -> None:
         self.scenario, self._tracks = scenario, tracks
         self._counted: dict[bytes, Floats] = {}
         models = scenario.models()
@@ -39,7 +39,7 @@ class SumProductPosterior(Posterior):
         members = _members_by_slot(scenario, tracks, poisson)
         self._clusters = [
             ForwardBackward(
-                build_chain(cluster, [members(slot) for slot in cluster], scenario, tracks), sweeps
+                build_chain(cluster, [members(slot) for slot in cluster], scenario, tracks), passes
             )
             for cluster in into_clusters(list_slots(scenario))
         ]
@@ -106,7 +106,7 @@ class SumProductPosterior(Posterior):
         best = np.zeros(1)
         for cluster in self._clusters:
             joint = np.add.outer(best, cluster.heaviest(TOP)).ravel()
-            best = joint[leading(joint, TOP)]
+            best = joint[heaviest_nonzero(joint, TOP)]
         return np.exp(best)
 
     def _draw_tracks(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -121,18 +121,19 @@ def _members_by_slot(
     scenario: Scenario, tracks: TrackTable, poisson: Bools
 ) -> Callable[[Slot], Ints]:
     """A function from a slot to the numbers of the tracks that can fill it."""
-    first = tracks.first_scan - 1
+    first = tracks.first_detection_scan - 1
     before = np.array([scan.first for scan in scenario.all_sensor_scans])
     step = np.where(poisson, tracks.first_detection, tracks.start)
     measurement = before[first] + tracks.associations[np.arange(len(tracks)), first]
     index = np.where(poisson, measurement, tracks.component)
+    # One integer stands for (step, index, poisson), since an index is below 2^16.
     members = dict(groups((step * 2**16 + index) * 2 + poisson))
     nothing = np.empty(0, np.int64)
     return lambda slot: members.get((slot.step * 2**16 + slot.index) * 2 + slot.poisson, nothing)
 
 
 def _poisson(mean: float) -> Floats:
-    """The Poisson distribution, as far as a tail of less than 1e-30."""
+    """The Poisson distribution, as far as a tail of less than 1e-30; `poisson_pmf` ends sooner."""
     if mean == 0:
         return np.ones(1)
     counts = np.arange(int(mean + 12 * np.sqrt(mean) + 40))
@@ -152,14 +153,14 @@ def _count(chain: Chain) -> int:
 
     links = tuple(
         replace(link, log_factor=ones(link.log_factor))
-        if isinstance(link, Closing)
+        if isinstance(link, SumOutLink)
         else replace(link, log_weight=ones(link.log_weight))
         for link in chain.links
     )
     return round(np.exp(ForwardBackward(replace(chain, links=links)).total))
 
 
-def posteriors(scenario: Scenario, every_step: bool, sweeps: float) -> Iterator[Posterior]:
+def posteriors(scenario: Scenario, every_step: bool, passes: float) -> Iterator[Posterior]:
     """π^k for each step k in turn, or only for the last."""
     tracks = TrackTable()
     for step, model in enumerate(scenario.models(), 1):
@@ -167,7 +168,7 @@ def posteriors(scenario: Scenario, every_step: bool, sweeps: float) -> Iterator[
         for scan in scenario.sensor_scans(step):
             tracks = update_tracks(tracks, scan.effective_sensor, scan.measurements)[0]
         if every_step or step == scenario.steps:
-            posterior = SumProductPosterior(scenario.up_to(step), tracks, sweeps)
+            posterior = SumProductPosterior(scenario.up_to(step), tracks, passes)
             if posterior.log_evidence == -np.inf:
                 if not every_step:  # an earlier step may be the first impossible one
                     list(posteriors(scenario, True, 1.0))

@@ -8,13 +8,8 @@ from typing import NamedTuple
 
 from exact.engines.planning.cost import Cost
 from exact.engines.planning.table_sizes import capped
-from exact.engines.sum_product.slots import (
-    Slot,
-    into_clusters,
-    last_claims,
-    list_slots,
-    measurements_of,
-)
+from exact.engines.sum_product import slots
+from settraj.answers.keys import REGION_KEYS
 from settraj.model.scenario import Scenario
 
 TERM_SECONDS = 3e-10
@@ -24,7 +19,7 @@ ENTRY_SECONDS = 2e-8
 LINK_SECONDS = 5e-5
 """The time to start one product. Building it, and reading its results, takes about ten such."""
 LINK_BYTES = 5e4
-COUNT_SWEEPS = 5.0
+COUNT_PASSES = 5.0
 """A pass with a count as an extra axis costs about this many plain ones, if the slots are few."""
 MANY_SLOTS = 24
 """Each slot past this many adds a value to the count, at `COUNTED_TERM_SECONDS` for each term."""
@@ -48,21 +43,21 @@ def _counts(scenario: Scenario, keys: Set[str]) -> int:
         ("trajectory_cardinality" in keys)
         + scenario.steps * len(keys & {"target_cardinality", "death_cardinality"})
         + 2 * ("birth_cardinality" in keys)
-        + len(scenario.queries) * bool(keys & {"regions", "region_cardinality"})
+        + len(scenario.queries) * bool(keys & REGION_KEYS)
         + 2 * ("filtered" in keys)
     )
 
 
-def sweeps(scenario: Scenario, keys: Set[str]) -> float:
+def pass_count(scenario: Scenario, keys: Set[str]) -> float:
     """The work of computing `keys`, as a multiple of the one forward pass that gives the evidence.
 
     The tracks' probabilities take two more passes, and each distribution of a count takes
-    `COUNT_SWEEPS`. `top_weights` takes a pass in logarithms, which costs about four.
+    `COUNT_PASSES`. `top_weights` takes a pass in logarithms, which costs about four.
     """
     ranking = 4.0 * ("top_weights" in keys and not scenario.has_poisson_birth)
     if keys <= {"log_evidence", "hypothesis_count", "top_weights"}:
         return 1.0 + ranking
-    return 3.0 + ranking + COUNT_SWEEPS * _counts(scenario, keys)
+    return 3.0 + ranking + COUNT_PASSES * _counts(scenario, keys)
 
 
 class _ClusterCost(NamedTuple):
@@ -70,7 +65,7 @@ class _ClusterCost(NamedTuple):
 
     `building` is the seconds to lay out its chain of `links`. `forward` is one pass that keeps
     its tables, without the time to start each link.
-    `counting` is what a pass for a count takes beyond `COUNT_SWEEPS` such passes: its tables are
+    `counting` is what a pass for a count takes beyond `COUNT_PASSES` such passes: its tables are
     larger, and where the slots are many the count has many values.
     """
 
@@ -80,10 +75,10 @@ class _ClusterCost(NamedTuple):
     links: int
 
 
-def _cluster_cost(cluster: Sequence[Slot], scenario: Scenario) -> _ClusterCost:
+def _cluster_cost(cluster: Sequence[slots.Slot], scenario: Scenario) -> _ClusterCost:
     """Follow `build_chain` with the sizes of the axes in place of their states."""
-    widths = {scan: len(taken) for scan, taken in measurements_of(cluster).items()}
-    last, claimants = last_claims(cluster), Counter[int]()
+    widths = {scan: len(taken) for scan, taken in slots.measurements_of(cluster).items()}
+    last, claimants = slots.last_claims(cluster), Counter[int]()
     term_count = entries = largest = axis_terms = masks = counting_seconds = 0.0
     links = 0
     for number, slot in enumerate(cluster):
@@ -125,8 +120,8 @@ def _cluster_cost(cluster: Sequence[Slot], scenario: Scenario) -> _ClusterCost:
 
 def sum_product_cost(scenario: Scenario, keys: Set[str]) -> Cost:
     """The cost beyond that of the table of tracks."""
-    passes, counts = sweeps(scenario, keys), _counts(scenario, keys)
-    clusters = [_cluster_cost(cluster, scenario) for cluster in into_clusters(list_slots(scenario))]
+    passes, counts = pass_count(scenario, keys), _counts(scenario, keys)
+    clusters = [_cluster_cost(c, scenario) for c in slots.into_clusters(slots.list_slots(scenario))]
     forward = sum((cluster.forward for cluster in clusters), Cost())
     links = sum(cluster.links for cluster in clusters)
     chains = 1 + (scenario.steps - 1) / 2 * ("filtered" in keys)  # one for each step, growing

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from exact.engines.planning import cost
-from exact.engines.sum_product.chain import EMPTY, Chain, Closing, Filling
-from exact.engines.sum_product.estimate import COUNT_SWEEPS, COUNTED_ENTRY_BYTES, TERM_SECONDS
+from exact.engines.sum_product.chain import EMPTY, Chain, SlotLink, SumOutLink
+from exact.engines.sum_product.estimate import COUNT_PASSES, COUNTED_ENTRY_BYTES, TERM_SECONDS
 from exact.engines.sum_product.product import FACTOR, RESULT, TABLE, Arithmetic, Axis
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.errors import LimitError
@@ -22,32 +21,24 @@ LOG_SECONDS = 2e-9
 """The time of one term in logarithms."""
 
 
-def _largest(cell: Ints, log_weight: Floats, size: int) -> Floats:
+def _max_by_cell(cell: Ints, log_weight: Floats, size: int) -> Floats:
     """A slot's factor for a ranking: for each cell, the weight of its heaviest track."""
     peak = np.full(size, -np.inf)
     np.maximum.at(peak, cell, log_weight)
     return peak
 
 
-def _gathered(cell: Ints, log_weight: Floats, size: int) -> Floats:
+def _sum_by_cell(cell: Ints, log_weight: Floats, size: int) -> Floats:
     """A slot's factor: for each cell, the summed weight of the tracks that claim just that."""
-    peak = _largest(cell, log_weight, size)
+    peak = _max_by_cell(cell, log_weight, size)
     shift = np.where(np.isfinite(peak), peak, 0.0)
     return log(np.bincount(cell, np.exp(log_weight - shift[cell]), size)) + shift
 
 
-def leading(log_weight: Floats, count: int) -> Ints:
+def heaviest_nonzero(log_weight: Floats, count: int) -> Ints:
     """The positions of the `count` largest weights that are not zero, largest first."""
     order = np.argsort(-log_weight, kind="stable")[:count]
     return order[log_weight[order] > -np.inf]
-
-
-class Unclaimed(NamedTuple):
-    """The `probability` that no track claims each of some `measurements` of one `scan`."""
-
-    scan: int
-    measurements: list[int]
-    probability: Floats
 
 
 class ForwardBackward:
@@ -55,18 +46,18 @@ class ForwardBackward:
 
     `forward[i]` is the table before link i: for each set of claimed measurements, the weight of
     all the ways in which the earlier slots claim it. `total` is the log of the last table's one
-    entry. `sweeps` is the work of all that will be asked, as a multiple of one forward pass; it
+    entry. `passes` is the work of all that will be asked, as a multiple of one forward pass; it
     only decides whether the slower arithmetic in logarithms would still fit the limit.
     """
 
-    def __init__(self, chain: Chain, sweeps: float = 1.0) -> None:
+    def __init__(self, chain: Chain, passes: float = 1.0) -> None:
         self.chain = chain
-        self.factors = self._factors(_gathered)
+        self.factors = self._factors(_sum_by_cell)
         work = sum(link.product.work for link in chain.links)
         self.arithmetic: Arithmetic = "scaled" if work >= SCALED_FROM else "log"
         self.forward = self._forward(self.factors, self.arithmetic)
         if self.arithmetic == "scaled" and not self.forward[-1][0] > self._bound() - HEADROOM:
-            if work * sweeps * LOG_SECONDS > cost.SECONDS:
+            if work * passes * LOG_SECONDS > cost.SECONDS:
                 raise LimitError(
                     "the weights span too wide a range for scaled tables, and logarithms would "
                     f"pass the limit of {cost.SECONDS:g} s; use fewer steps, or --only"
@@ -83,7 +74,7 @@ class ForwardBackward:
         """Each link's factor, in which `combine` joins the tracks that share a cell."""
         return [
             link.log_factor
-            if isinstance(link, Closing)
+            if isinstance(link, SumOutLink)
             else combine(link.cell, link.log_weight, link.product.size(FACTOR))
             for link in self.chain.links
         ]
@@ -91,7 +82,7 @@ class ForwardBackward:
     def _forward(self, factors: list[Floats], arithmetic: Arithmetic) -> list[Floats]:
         tables = [np.zeros(1)]
         for link, factor in zip(self.chain.links, factors, strict=True):
-            tables.append(link.product.solve(RESULT, tables[-1], factor, arithmetic))
+            tables.append(link.product.contract(RESULT, tables[-1], factor, arithmetic))
         return tables
 
     @cached_property
@@ -99,7 +90,7 @@ class ForwardBackward:
         """Entry i: the weight of finishing the chain from each state of `forward[i]`."""
         tables = [np.zeros(1)]
         for link, factor in zip(self.chain.links[::-1], self.factors[::-1], strict=True):
-            tables.append(link.product.solve(TABLE, factor, tables[-1], self.arithmetic))
+            tables.append(link.product.contract(TABLE, factor, tables[-1], self.arithmetic))
         return tables[::-1]
 
     def _sensitivity(self, i: int) -> Floats:
@@ -109,23 +100,23 @@ class ForwardBackward:
         """
         product = self.chain.links[i].product
         return (
-            product.solve(FACTOR, self.forward[i], self.backward[i + 1], self.arithmetic)
+            product.contract(FACTOR, self.forward[i], self.backward[i + 1], self.arithmetic)
             - self.total
         )
 
     def track_probabilities(self) -> Iterator[tuple[Ints, Floats]]:
         """For each slot, the numbers of its tracks and their posterior probabilities."""
         for i, link in enumerate(self.chain.links):
-            if isinstance(link, Filling):
+            if isinstance(link, SlotLink):
                 probability = np.exp(link.log_weight + self._sensitivity(i)[link.cell])
-                yield link.track[:-1], probability[:-1]
+                yield link.track[:-1], probability[:-1]  # the last option is EMPTY
 
-    def clutter_probabilities(self) -> Iterator[Unclaimed]:
-        """For each scan that this cluster can claim from, what it leaves to clutter."""
+    def clutter_probabilities(self) -> Iterator[tuple[int, list[int], Floats]]:
+        """A scan's number, some of its measurements, and the probability that each is clutter."""
         for i, link in enumerate(self.chain.links):
-            if isinstance(link, Closing) and link.measurements:
+            if isinstance(link, SumOutLink) and link.measurements:
                 subsets = np.exp(link.log_factor + self._sensitivity(i))
-                yield Unclaimed(link.scan, link.measurements, subsets @ link.unclaimed)
+                yield link.scan, link.measurements, subsets @ link.unclaimed
 
     def heaviest(self, count: int) -> Floats:
         """The log probabilities of this cluster's `count` likeliest hypotheses, largest first.
@@ -134,7 +125,7 @@ class ForwardBackward:
         The walk back then knows the best completion of every partial hypothesis, so it loses
         nothing by keeping only the `count` whose completions are best.
         """
-        factors = self._factors(_largest)
+        factors = self._factors(_max_by_cell)
         best = self._forward(factors, "largest")
         states, log_weight = np.zeros(1, np.int64), np.zeros(1)
         for i, link in reversed(list(enumerate(self.chain.links))):
@@ -142,14 +133,14 @@ class ForwardBackward:
             before, extended = [], []
             for state, so_far in zip(states.tolist(), log_weight, strict=True):
                 table, cells = terms[state]
-                for term in leading(best[i][table] + factors[i][cells], count):
+                for term in heaviest_nonzero(best[i][table] + factors[i][cells], count):
                     ways = factors[i][cells[term], None]
-                    if isinstance(link, Filling):
+                    if isinstance(link, SlotLink):
                         ways = link.log_weight[link.cell == cells[term]]
                     before += [table[term]] * len(ways)
                     extended.append(so_far + ways)
             states, log_weight = np.array(before), np.concatenate(extended)
-            kept = leading(best[i][states] + log_weight, count)
+            kept = heaviest_nonzero(best[i][states] + log_weight, count)
             states, log_weight = states[kept], log_weight[kept]
         return log_weight - self.total
 
@@ -163,11 +154,11 @@ class ForwardBackward:
         chances = {
             i: (link, own)
             for i, link in enumerate(self.chain.links)
-            if isinstance(link, Filling) and (own := chance[link.track[:-1]]).any()
+            if isinstance(link, SlotLink) and (own := chance[link.track[:-1]]).any()
         }
         if not chances:
             return np.ones(1)
-        self._require_room_to_count(sorted(chances))
+        self._require_count_fits(sorted(chances))
         table, size = self.forward[min(chances)], 1
         for i in range(min(chances), max(chances) + 1):
             factor = self.factors[i]
@@ -175,17 +166,19 @@ class ForwardBackward:
                 slot, own = chances[i]
                 shares = log(np.concatenate([1 - own, [1], own, [0]]))
                 cells = np.concatenate([slot.cell, slot.cell + len(factor)])
-                factor = _gathered(cells, np.tile(slot.log_weight, 2) + shares, 2 * len(factor))
-            axis = Axis.counting(size) if i in chances else Axis.passive(size)
-            table = self.chain.links[i].product.solve(RESULT, table, factor, self.arithmetic, axis)
+                factor = _sum_by_cell(cells, np.tile(slot.log_weight, 2) + shares, 2 * len(factor))
+            axis = Axis.counting(size) if i in chances else Axis.identity(size)
+            table = self.chain.links[i].product.contract(
+                RESULT, table, factor, self.arithmetic, axis
+            )
             size = axis.sizes[RESULT]
         joint = table.reshape(size, -1) + self.backward[max(chances) + 1]
         return np.exp(log_sum(joint, axis=1) - self.total)
 
-    def _require_room_to_count(self, counting: list[int]) -> None:
-        """`solve` has planned for this, but a question put to a posterior later has not."""
+    def _require_count_fits(self, counting: list[int]) -> None:
+        """`settraj.solve` costs its counts beforehand, but a later question is checked here."""
         links = self.chain.links[counting[0] : counting[-1] + 1]
-        seconds = sum(link.product.work for link in links) * COUNT_SWEEPS * TERM_SECONDS
+        seconds = sum(link.product.work for link in links) * COUNT_PASSES * TERM_SECONDS
         entries = max(len(self.forward[i + 1]) * size for size, i in enumerate(counting, 2))
         if not cost.Cost(seconds, entries * COUNTED_ENTRY_BYTES).fits:
             raise LimitError(
@@ -205,7 +198,7 @@ class ForwardBackward:
                 table, factor = link.product.terms(result)
                 term = _pick(self.forward[i][table] + self.factors[i][factor], len(draws), rng)
                 state[draws], cell[draws] = table[term], factor[term]
-            if isinstance(link, Filling):
+            if isinstance(link, SlotLink):
                 track = np.empty(count, np.int64)
                 for chosen, draws in groups(cell):
                     items = np.flatnonzero(link.cell == chosen)

@@ -48,7 +48,7 @@ class Axis:
     sizes: tuple[int, int, int]
 
     @classmethod
-    def passive(cls, size: int) -> "Axis":
+    def identity(cls, size: int) -> "Axis":
         """An axis on which the factor does not depend."""
         states = np.arange(size)
         return cls(np.array([states, 0 * states, states]), (size, 1, size))
@@ -60,7 +60,7 @@ class Axis:
         return cls(np.array([before, added, before + added]), (size, 2, size + 1))
 
 
-_NO_AXIS = Axis.passive(1)
+_NO_AXIS = Axis.identity(1)
 
 
 def _combined(axes: Sequence[Axis]) -> Axis:
@@ -115,7 +115,7 @@ class Product:
                 self._small_loops[role] = loops
         return loops
 
-    def solve(
+    def contract(
         self,
         role: int,
         first: Floats,

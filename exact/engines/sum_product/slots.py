@@ -44,7 +44,7 @@ def _associate(states: set[int], scans: Sequence[ScanSupport], claims: Claims) -
         union = 0
         for mask in states:
             union |= mask
-        if taken := tuple(j for j, mask in enumerate(scan.associate) if j and mask & union):
+        if taken := tuple(j for j, mask in enumerate(scan.by_outcome) if j and mask & union):
             claims[scan.number] = taken
         states = set(scan.updated(Counter([union])))
     return states
@@ -70,7 +70,7 @@ def list_slots(scenario: Scenario) -> list[Slot]:
             slots.append(Slot(k, component, by_support[mask], coupled=birth.kind == "mbm01"))
         for done, each in enumerate(support.scans, 1):
             later: dict[int, Claims] = {}
-            for j, mask in enumerate(each.associate):
+            for j, mask in enumerate(each.by_outcome):
                 if j and (seen := undetected & mask):
                     if seen not in later:
                         claims = {}
@@ -78,7 +78,7 @@ def list_slots(scenario: Scenario) -> list[Slot]:
                         later[seen] = _reachable(states, k, steps, claims)
                     claims = {each.number: (j,), **later[seen]}
                     slots.append(Slot(k, each.scan.first + j, claims, poisson=True))
-            undetected &= each.associate[0]
+            undetected &= each.by_outcome[0]
     return slots
 
 

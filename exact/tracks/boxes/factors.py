@@ -21,21 +21,21 @@ def box_probabilities(events: GaussianBoxes, weight: Floats) -> Integrals:
     left = quadrature_seconds(count, dimensions)
     value, upper, error = np.ones(count), np.ones(count), np.zeros(count)
     groups = _independent_groups(events.cov)
-    hard = sum(len(axes) > CLOSED_FORM for axes in groups)
+    to_integrate = sum(len(axes) > CLOSED_FORM for axes in groups)
     for axes in groups:
         group = events.on_axes(axes)
         if len(axes) <= CLOSED_FORM:  # only rounding is clipped
             factor = np.clip(closed_form(group.standardised(slice(None))), 0.0, 1.0)
-            doubt = np.zeros(count)
+            factor_error = np.zeros(count)
         else:
             distinct, number = group.distinct()
-            allowed = min(quadrature_seconds(len(distinct.low), len(axes)), left / hard)
+            allowed = min(quadrature_seconds(len(distinct.low), len(axes)), left / to_integrate)
             budget = QuadratureBudget(allowed)
             found = refined(distinct, np.bincount(number, weight * upper), budget)
-            factor, doubt = found.value[number], found.error[number]
-            left, hard = left - (allowed - budget.seconds), hard - 1
-        error = error * factor + upper * doubt
-        value, upper = value * factor, upper * np.minimum(factor + doubt, 1.0)
+            factor, factor_error = found.value[number], found.error[number]
+            left, to_integrate = left - (allowed - budget.seconds), to_integrate - 1
+        error = error * factor + upper * factor_error
+        value, upper = value * factor, upper * np.minimum(factor + factor_error, 1.0)
     return Integrals(value, error)
 
 

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from exact.tracks.boxes.budget import CLOSED_FORM, QuadratureBudget
-from exact.tracks.boxes.standard import FAR, Boxes, bracket, closed_form, interval
+from exact.tracks.boxes.standard import FAR, Boxes, closed_form, frechet_bounds, interval
 from settraj.base.arrays import Floats, Ints
 
 CALL_SECONDS = 4e-4
@@ -26,7 +26,7 @@ def plackett(boxes: Boxes, nodes: int, slack: Floats, budget: QuadratureBudget) 
     d = boxes.dimensions
     budget.spend(CALL_SECONDS + len(boxes) * d * COORDINATE_SECONDS)
     inside = interval(boxes.a, boxes.b)
-    least, most = bracket(inside)
+    least, most = frechet_bounds(inside)
     value, unsettled = (least + most) / 2, np.flatnonzero(most - least > 2 * slack)
     at_once = max(1, TERMS_AT_ONCE // (1 if d <= CLOSED_FORM else 4 * (d - 1) * nodes))
     for first in range(0, len(unsettled), at_once):

@@ -11,18 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.tracks.boxes.budget import (
-    CLOSED_FORM,
-    SINGLE_INTEGRAL,
-    QuadratureBudget,
-    SpentError,
-)
+from exact.tracks.boxes.budget import CLOSED_FORM, SINGLE_INTEGRAL, QuadratureBudget, SpentError
 from exact.tracks.boxes.genz import TRIALS, genz, genz_seconds
 from exact.tracks.boxes.plackett import plackett
 from exact.tracks.boxes.standard import (
     Boxes,
-    bracket,
     closed_form,
+    frechet_bounds,
     interval,
     standard_bounds,
 )
@@ -105,7 +100,7 @@ class _Refinement:
         count, d = events.low.shape
         variance = np.diagonal(events.cov, axis1=1, axis2=2)[events.pattern]
         inside = interval(*standard_bounds(events.low, events.high, variance))
-        self.least, self.most = bracket(inside)
+        self.least, self.most = frechet_bounds(inside)
         self.value = np.clip(inside.prod(axis=1), self.least, self.most)
         self.error = np.maximum(self.most - self.value, self.value - self.least)
         target = TARGET if d <= DOUBLE_INTEGRAL else GENZ_TARGET

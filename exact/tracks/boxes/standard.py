@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, owens_t
@@ -13,13 +12,6 @@ FAR = 40.0
 """Standard deviations beyond which a normal tail is below the smallest float."""
 COPY = 1 - 1e-13
 """A correlation above this is rounding away from 1."""
-
-
-class Bracket(NamedTuple):
-    """A probability lies between `least` and `most`, whatever the correlations."""
-
-    least: Floats
-    most: Floats
 
 
 @dataclass(frozen=True)
@@ -43,7 +35,7 @@ class Boxes:
     def __len__(self) -> int:
         return len(self.a)
 
-    def __getitem__(self, rows: Any) -> "Boxes":
+    def __getitem__(self, rows: Ints | slice) -> "Boxes":
         return Boxes(self.a[rows], self.b[rows], self.r[rows])
 
     @property
@@ -98,10 +90,10 @@ def interval(a: Floats, b: Floats) -> Floats:
     return np.maximum(ndtr(np.where(above, -a, b)) - ndtr(np.where(above, -b, a)), 0.0)
 
 
-def bracket(inside: Floats) -> Bracket:
-    """Fréchet's bounds, from the probability (N, d) that each single coordinate is inside."""
+def frechet_bounds(inside: Floats) -> tuple[Floats, Floats]:
+    """Fréchet's lower and upper bound, from each coordinate's probability `inside` (N, d)."""
     most = inside.min(axis=1, initial=1.0)
-    return Bracket(np.clip(1 - (1 - inside).sum(axis=1), 0.0, most), most)
+    return np.clip(1 - (1 - inside).sum(axis=1), 0.0, most), most
 
 
 def closed_form(boxes: Boxes) -> Floats:

@@ -21,19 +21,19 @@ _LEAST = 1e-10
 """No accuracy is stated that is finer than this."""
 
 
-def scales_of(done: Pass) -> Scales:
+def scales_of(result: Pass) -> Scales:
     """The scales on which an error in a pass's moments is measured.
 
     They are the standard deviations of single targets, taken from its rough labels. Those of all
     the targets together would be too wide where targets are far apart.
     """
-    labelled = (step.filtered.model_copy(update={"labels": step.labels}) for step in done.answers)
+    labelled = (step.filtered.model_copy(update={"labels": step.labels}) for step in result.answers)
     return Scales(Answers(filtered=tuple(labelled)))
 
 
 def rounding_error(scenario: Scenario, log_evidence: float, scales: Scales) -> float:
     """The error of double precision: more far from the origin, and after a very diffuse prior."""
-    error = max(_LEAST, 1e-13 * abs(log_evidence)) + 4 * scales.blur
+    error = max(_LEAST, 1e-13 * abs(log_evidence)) + 4 * scales.position_rounding
     spreads = [s.single for k in range(scenario.steps) if (s := scales.spread(True, k + 1))]
     if not spreads:
         return error
@@ -44,17 +44,17 @@ def rounding_error(scenario: Scenario, log_evidence: float, scales: Scales) -> f
 
 
 def truncation_error(
-    done: Pass, earlier: Sequence[Sequence[FilteredStep]], scales: Scales
+    result: Pass, earlier: Sequence[Sequence[FilteredStep]], scales: Scales
 ) -> float:
     """The error from merging and resampling, which is infinite without two `earlier` passes."""
-    steps = [step.filtered for step in done.answers]
-    if done.exact_steps == len(steps):
+    steps = [step.filtered for step in result.answers]
+    if result.exact_steps == len(steps):
         return 0.0
     if len(earlier) < 2:
         return math.inf
     last = np.max(distances(steps, earlier[-1], scales))
     before = np.max(distances(earlier[-1], earlier[-2], scales))
-    recorded = math.sqrt(done.variance) + done.genealogy.merge_error()
+    recorded = math.sqrt(result.variance) + result.genealogy.merge_error()
     error = float(np.maximum(2 * last, before / 2)) + 2 * recorded
     # Passes that differ by whole units have not begun to settle, and may be far from the truth.
     return error * max(1.0, error)

@@ -26,7 +26,7 @@ from settraj.base.logarithms import log
 
 _MERGE_COST = 5.0
 """What one merge may cost, as a multiple of the pass's threshold."""
-_WIDEST = 1.0
+_MERGE_DISTANCE = 1.0
 """No track is merged with one that is further away than this, however little it matters."""
 
 
@@ -39,7 +39,7 @@ class Pass:
     log_margins: Floats
     """The log factor by which that threshold is raised for each criterion."""
     rng: np.random.Generator | None
-    """Without one, nothing is merged or resampled, so every weight that is left is a true one."""
+    """With `None`, light children are dropped and only equal tracks merged, so weights are true."""
     budget: Budget
     state_size: int
     answers: list[StepAnswers] = field(default_factory=list)
@@ -51,7 +51,7 @@ class Pass:
     """The variance that resampling has added to a probability, summed over the steps."""
     most_hypotheses: int = 0
     backgrounds: tuple[Floats, Floats] = field(init=False)
-    """Two log intensities for each measurement of the last scan: see `_learn_backgrounds`."""
+    """Two log intensities for each measurement of the last scan: see `_record_backgrounds`."""
 
     def __post_init__(self) -> None:
         self._tracks = self._undetected = CurrentTracks.none(self.state_size)
@@ -72,7 +72,7 @@ class Pass:
     def _predict(self, step: SensorStep) -> None:
         """Move the tracks, merge the close ones, and add up the hypotheses that are then equal."""
         tracks, importance = self._tracks.predicted(step), self.genealogy.generations[-1].importance
-        limits = _MERGE_COST * self.threshold if self.rng else 0.0, _WIDEST
+        limits = _MERGE_COST * self.threshold if self.rng else 0.0, _MERGE_DISTANCE
         group = tracks.last_detection if step.is_first_sensor else np.arange(len(tracks))
         found = find_merges(tracks.density, group, self._weight, importance, *limits, self.budget)
         merged = tracks.density.moment_matched(self._weight, found.merged_into, found.leaders)
@@ -147,26 +147,31 @@ class Pass:
             self._read(
                 np.bincount(children.hypotheses.sizes, children.shares[:, 0]), clutter, first
             )
-        unowned = (clutter + first)[len(clutter) - len(step.scan) :]
+        clutter_or_first = (clutter + first)[len(clutter) - len(step.scan) :]
         log_new = np.logaddexp.reduce(np.vstack([step.log_clutter, causes[new], background - 1e3]))
         factors = log_factors[source[unseen]]
-        stand_ins = np.log(self._weight[unseen, None]) + factors[:, 1:] - factors[:, :1]
-        self._learn_backgrounds(log_new, unowned, stand_ins + background, background)
+        missed_tracks = np.log(self._weight[unseen, None]) + factors[:, 1:] - factors[:, :1]
+        self._record_backgrounds(log_new, clutter_or_first, missed_tracks + background, background)
 
-    def _learn_backgrounds(
-        self, log_new: Floats, unowned: Floats, log_stand_ins: Floats, predicted: Floats
+    def _record_backgrounds(
+        self,
+        log_new: Floats,
+        clutter_or_first: Floats,
+        log_missed_tracks: Floats,
+        predicted: Floats,
     ) -> None:
         """Record two backgrounds for each measurement, from which `passes` improves its messages.
 
-        `log_new` is the intensity of clutter and first detections, and `unowned` the posterior
-        probability that the measurement is one of those. Their ratio is what an added target would
-        compete with, or where that is unknown, somewhat more than the `predicted` intensity.
+        The first is the intensity with which an added target would compete for the measurement. It
+        is `log_new`, that of clutter and first detections, over the posterior probability
+        `clutter_or_first`. Where that is negligible, it is e^5 times the `predicted` intensity.
 
-        If the measurement's present cause were removed, it would be explained by `log_new`, or by
-        one of the tracks that were missed, whose intensities there are the rows of `log_stand_ins`.
+        The second would explain the measurement if its present cause were removed. It is `log_new`
+        plus the intensity there of each track that was missed: a row of `log_missed_tracks`.
         """
-        adding = np.where(unowned > 1e-12, log_new - np.log(unowned + 1e-12), predicted + 5)
-        self.backgrounds = adding, np.logaddexp.reduce(np.vstack([log_new, log_stand_ins]))
+        ratio = log_new - np.log(clutter_or_first + 1e-12)
+        adding = np.where(clutter_or_first > 1e-12, ratio, predicted + 5)
+        self.backgrounds = adding, np.logaddexp.reduce(np.vstack([log_new, log_missed_tracks]))
 
     def _children(self, step: SensorStep, table: LocalHypothesisTable, listed: int) -> Children:
         """Search for the children. The first `listed` rows of `table` are survivors and births.

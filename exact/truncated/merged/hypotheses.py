@@ -37,11 +37,8 @@ def _join_equal(log_weight: Floats, starts: Ints, members: Ints, renamed: Ints, 
             code &= len(slots) - 1
             other = slots[code] - 1
             if other < 0:
-                slots[code], log_weight[count], starts[count + 1] = (
-                    count + 1,
-                    log_weight[h],
-                    at + size,
-                )
+                slots[code] = count + 1
+                log_weight[count], starts[count + 1] = log_weight[h], at + size
                 count += 1
                 break
             same, i = starts[other + 1] - starts[other] == size, 0

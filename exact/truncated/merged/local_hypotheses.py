@@ -38,7 +38,7 @@ class LocalHypothesisTable(NamedTuple):
     """(R, C): the log sum over each row of weight times backward message."""
     log_share: Floats
     """(E, C): each entry's log share of that sum."""
-    demand: Floats
+    detection_share: Floats
     """(R, 1 + M): the largest share that a row gives to each measurement, by any criterion."""
     log_clutter: Floats
     """(1 + M,): log κ of each measurement, after a 0 that lets `association` index it."""
@@ -79,9 +79,17 @@ def list_local_hypotheses(
     scores = log_weight[:, None] + log_backward
     log_total = np.logaddexp.reduceat(scores, starts[:-1])
     log_share = scores - np.where(np.isfinite(log_total), log_total, 0.0)[row]
-    demand, seen = np.zeros((len(log_total), width)), association > 0
-    np.add.at(demand, (row[seen], association[seen]), np.exp(log_share[seen].max(axis=1)))
+    detection_share, seen = np.zeros((len(log_total), width)), association > 0
+    np.add.at(detection_share, (row[seen], association[seen]), np.exp(log_share[seen].max(axis=1)))
     clutter = np.append(0.0, log_clutter)
     return LocalHypothesisTable(
-        starts, source, association, log_weight, log_backward, log_total, log_share, demand, clutter
+        starts,
+        source,
+        association,
+        log_weight,
+        log_backward,
+        log_total,
+        log_share,
+        detection_share,
+        clutter,
     )

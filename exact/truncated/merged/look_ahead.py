@@ -25,7 +25,7 @@ from settraj.base.logarithms import log
 
 LOST = -1
 """The node of a track that the PHD filter did not keep. It is taken never to be detected again."""
-_WIDEST = 0.6
+_MERGE_DISTANCE = 0.6
 """Nodes with the same last detection are merged within this many standard deviations."""
 _WINDOW = 12
 """A message is kept apart for each of this many later steps."""
@@ -88,11 +88,9 @@ def _layers(steps: list[SensorStep], most: int, budget: Budget) -> list[Layer]:
         weight, last = weight[kept], lasts.ravel()[kept]
         nodes = update.posteriors(step.scan, parent, association).survived(following.motion)[1]
         mass = np.exp(weight) + 1e-300
-        found = find_merges(nodes, last, mass, mass, np.inf, _WIDEST, budget)
-        nodes, last = (
-            nodes.moment_matched(mass, found.merged_into, found.leaders),
-            last[found.leaders],
-        )
+        found = find_merges(nodes, last, mass, mass, np.inf, _MERGE_DISTANCE, budget)
+        nodes = nodes.moment_matched(mass, found.merged_into, found.leaders)
+        last = last[found.leaders]
         terms, weight = weight, np.full(len(last), -np.inf)
         np.logaddexp.at(weight, found.merged_into, terms)
 
@@ -115,7 +113,6 @@ class LookAhead:
         affordable = min(budget.left * 3e5 / width, 5e7 / width, room)
         self.steps, self.budget = steps, budget
         self.layers = _layers(steps, int(max(50, min(wanted, affordable))), budget)
-        self.log_backgrounds = [layer.log_background for layer in self.layers]
 
     def log_backward(self, log_backgrounds: list[Floats]) -> list[Floats]:
         """For each step, the log backward messages (nodes + 1, 3) of the nodes after its update.

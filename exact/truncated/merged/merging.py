@@ -84,9 +84,9 @@ def _follow_leaders(
             found, operations = _distance(moments, track, leader, least, white)
             work += operations
             if found <= least:
-                pull = weight[track] / (weight[track] + weight[leader])
-                stake = max(importance[track], pull * importance[leader]) * math.sqrt(found)
-                if stake <= tolerance:
+                share = weight[track] / (weight[track] + weight[leader])
+                cost = max(importance[track], share * importance[leader]) * math.sqrt(found)
+                if cost <= tolerance:
                     merged_into[track], distance[track], least = other, math.sqrt(found), found
         if merged_into[track] == count:
             leaders[count] = track
@@ -119,11 +119,8 @@ def find_merges(
     axes = np.arange(moments.shape[1])
     rounding = 1e-15 * np.abs(moments).sum(axis=2) + 1e-300
     moments[:, axes, axes + 1] = np.maximum(moments[:, axes, axes + 1], rounding)
-    merged_into, distance, leaders = (
-        np.empty_like(order),
-        np.empty(len(order)),
-        np.empty_like(order),
-    )
+    merged_into, leaders = np.empty_like(order), np.empty_like(order)
+    distance = np.empty(len(order))
     count, work = _follow_leaders(
         moments,
         group[order],

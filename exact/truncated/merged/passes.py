@@ -33,7 +33,8 @@ def _criteria(
     """(nodes, 7): the log backward message of each node, by each criterion for keeping a child.
 
     `phd`, `adding` and `removing` are results of `LookAhead.log_backward`, under the PHD filter's
-    own background and the two that the passes have learnt. `hindsight` is from the last pass.
+    own background and the two that the passes have learnt. Their columns are a message's highest,
+    final and lowest value. `hindsight` is the last pass's `Genealogy.log_backward`.
     """
     at_its_peak, at_the_end = np.maximum(phd[:, 0], hindsight), phd[:, 1]
     if_needed, if_in_the_way = adding[:, 0], removing[:, 2]
@@ -51,45 +52,32 @@ class Passes:
     def __init__(self, scenario: Scenario, budget: Budget) -> None:
         self._steps, self._budget = list_steps(scenario), budget
         self._look_ahead = LookAhead(self._steps, budget)
-        self._lowest, self._highest = (
-            [*self._look_ahead.log_backgrounds],
-            [*self._look_ahead.log_backgrounds],
-        )
-        self._phd_messages, self._steps_learnt = (
-            self._look_ahead.log_backward(self._look_ahead.log_backgrounds),
-            0,
-        )
+        backgrounds = [layer.log_background for layer in self._look_ahead.layers]
+        self._lowest, self._highest = backgrounds, backgrounds.copy()
+        self._phd_messages, self._steps_learnt = self._look_ahead.log_backward(backgrounds), 0
         self._hindsight = [np.zeros(len(messages)) for messages in self._phd_messages]
 
     def run(self, threshold: float, rng: np.random.Generator | None) -> Pass | None:
         """One pass, or `None` if it lost every hypothesis that could explain some scan."""
-        done = Pass(threshold, _LOG_MARGINS, rng, self._budget, self._steps[0].state_size)
+        result = Pass(threshold, _LOG_MARGINS, rng, self._budget, self._steps[0].state_size)
         learnt = (
             self._look_ahead.log_backward(backgrounds) if self._steps_learnt else self._phd_messages
             for backgrounds in (self._lowest, self._highest)
         )
-        steps = zip(
-            self._steps,
-            self._look_ahead.layers,
-            self._phd_messages,
-            *learnt,
-            self._hindsight,
-            strict=True,
-        )
+        messages = self._phd_messages, *learnt, self._hindsight
+        steps = zip(self._steps, self._look_ahead.layers, *messages, strict=True)
         for k, (step, layer, phd, adding, removing, hindsight) in enumerate(steps):
             try:
-                done.advance(step, layer, _criteria(phd, adding, removing, hindsight, threshold))
+                result.advance(step, layer, _criteria(phd, adding, removing, hindsight, threshold))
             except NoChildError:  # there were too few targets for this scan, or too many
                 self._learn(k, self._lowest[k] - 20, self._highest[k] + 20)
                 return None
-            self._learn(k, *done.backgrounds)
-        self._hindsight = done.genealogy.log_backward(
-            [len(messages) for messages in self._phd_messages]
-        )
-        return done
+            self._learn(k, *result.backgrounds)
+        self._hindsight = result.genealogy.log_backward(list(map(len, self._phd_messages)))
+        return result
 
     def _learn(self, k: int, adding: Floats, removing: Floats) -> None:
-        """Keep the more extreme of these backgrounds for step `k`, and those of earlier passes."""
+        """For step `k`, keep the lowest `adding` and the highest `removing` of any pass so far."""
         if k < self._steps_learnt:
             adding = np.minimum(adding, self._lowest[k])
             removing = np.maximum(removing, self._highest[k])

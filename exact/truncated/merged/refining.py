@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from settraj.base.progress import Progress, silent
 from settraj.model.linearised import require_closed_form
 from settraj.model.scenario import Scenario
 
-KEYS = ("log_evidence", "filtered")
+GIVEN_KEYS = ("log_evidence", "filtered")
 _COARSEST, _RATIO, _FINEST = 1e-2, 6.0, 1e-30
 """The first pass's threshold, the factor by which each pass lowers it, and the lowest tried."""
 _LEAST_RATIO = 2.5
@@ -35,11 +34,12 @@ def checked_request(
             raise InputError(f"{name}: expected a number, got {value!r}")
         if not 0 < value < math.inf:
             raise InputError(f"{name}: must be a finite number above 0, got {value}")
-    keys = frozenset(KEYS) if only is None else wanted_keys(only)
-    if others := sorted(keys - set(KEYS)):
+    keys = frozenset(GIVEN_KEYS) if only is None else wanted_keys(only)
+    if others := sorted(keys - set(GIVEN_KEYS)):
         raise UnsupportedError(
-            f"only: --accuracy gives {' and '.join(KEYS)}, and not {', '.join(others)}; filtered "
-            "holds each step's count, clutter probabilities and moments, given the scans so far"
+            f"only: --accuracy gives log_evidence and filtered, and not {', '.join(others)}; "
+            "filtered holds each step's count, clutter probabilities and moments, given the scans "
+            "so far"
         )
     return keys
 
@@ -56,8 +56,8 @@ def _refinements(passes: Passes, budget: Budget) -> Iterator[Pass]:
     threshold, ratio, cost = _COARSEST, _RATIO, math.inf
     for level in itertools.count():
         spent = budget.spent
-        if done := passes.run(threshold, np.random.default_rng(level)):
-            yield done
+        if result := passes.run(threshold, np.random.default_rng(level)):
+            yield result
             before, cost = cost, budget.spent - spent
             power = math.log(max(cost / before, 1.1)) / math.log(ratio)  # cost ∝ threshold^-power
             ratio = min(min(0.7 * budget.left / cost, 1e3) ** (1 / power), _RATIO)
@@ -66,31 +66,31 @@ def _refinements(passes: Passes, budget: Budget) -> Iterator[Pass]:
         threshold /= ratio
 
 
-def _answers(done: Pass, accuracy: float, passes: int) -> Answers:
+def _answers(result: Pass, accuracy: float, passes: int) -> Answers:
     """The answers of a pass, with its estimated `accuracy` and the number of `passes` made."""
     return Answers(
-        log_evidence=float(done.log_evidence),
-        filtered=tuple(step.filtered for step in done.answers),
+        log_evidence=float(result.log_evidence),
+        filtered=tuple(step.filtered for step in result.answers),
         accuracy=accuracy,
         about={
             "method": "merged",
             "note": "accuracy is an estimate of the largest error, and not a bound",
             "passes": passes,
-            "hypotheses": done.most_hypotheses,
-            "exact_steps": done.exact_steps,
+            "hypotheses": result.most_hypotheses,
+            "exact_steps": result.exact_steps,
         },
     )
 
 
-def _lower_bound(passes: Passes, threshold: float, floor: float) -> dict[str, Any]:
+def _lower_bound(passes: Passes, threshold: float, floor: float) -> dict[str, float]:
     """A proven lower bound on the log evidence, as a key of `about`, if the budget has room.
 
     A pass that only drops hypotheses keeps some of the true ones with their true weights. `floor`
     is the allowance for rounding.
     """
     with contextlib.suppress(ExhaustedError):
-        if done := passes.run(threshold, None):
-            return {"log_evidence_at_least": float(done.log_evidence - floor)}
+        if result := passes.run(threshold, None):
+            return {"log_evidence_at_least": float(result.log_evidence - floor)}
     return {}
 
 
@@ -115,15 +115,13 @@ def solve_to_accuracy(
     work, best, earlier = Budget(float(budget), progress), None, list[list[FilteredStep]]()
     with contextlib.suppress(ExhaustedError):
         passes = Passes(scenario, work)
-        for done in _refinements(passes, work):
-            scales = scales_of(done)
-            lost, floor = (
-                truncation_error(done, earlier, scales),
-                rounding_error(scenario, done.log_evidence, scales),
-            )
-            earlier.append([step.filtered for step in done.answers])
+        for result in _refinements(passes, work):
+            scales = scales_of(result)
+            lost = truncation_error(result, earlier, scales)
+            floor = rounding_error(scenario, result.log_evidence, scales)
+            earlier.append([step.filtered for step in result.answers])
             if math.isfinite(lost):
-                best = _answers(done, lost + floor, len(earlier)), done.threshold, floor
+                best = _answers(result, lost + floor, len(earlier)), result.threshold, floor
                 if lost <= (accuracy - floor if accuracy > floor else floor):
                     break
     if best is None:

@@ -40,23 +40,28 @@ def _is_kept(log_x: float, counters: Floats, index: int, tally: Floats) -> bool:
 
 
 @compiled_helper
-def _bound_cover(
-    demand: Floats, clutter: Floats, rows: Ints, depth: int, cover: Floats, log_cover: Floats
+def _bound_free_factors(
+    detection_share: Floats,
+    clutter: Floats,
+    rows: Ints,
+    depth: int,
+    free_bound: Floats,
+    log_free_bound: Floats,
 ) -> None:
-    """Fill `log_cover[d, j]` with a bound on the factor that measurement j can still bring.
+    """Fill `log_free_bound[d, j]` with a bound on the factor that measurement j can still bring.
 
     That is for a branch whose first d rows have left it free: it is then clutter, or one of the
-    later rows takes it. `cover` is scratch.
+    later rows takes it. `free_bound` is scratch.
     """
     for j in range(1, len(clutter)):
-        cover[j] = clutter[j]
-        log_cover[depth, j] = math.log(cover[j])
+        free_bound[j] = clutter[j]
+        log_free_bound[depth, j] = math.log(free_bound[j])
     for d in range(depth - 1, -1, -1):
         for j in range(1, len(clutter)):
-            log_cover[d, j], wanted = log_cover[d + 1, j], demand[rows[d], j]
-            if cover[j] < 1 and wanted > 0.01 * cover[j]:
-                cover[j] = min(cover[j] + wanted, 1.0)
-                log_cover[d, j] = math.log(cover[j])
+            log_free_bound[d, j], wanted = log_free_bound[d + 1, j], detection_share[rows[d], j]
+            if free_bound[j] < 1 and wanted > 0.01 * free_bound[j]:
+                free_bound[j] = min(free_bound[j] + wanted, 1.0)
+                log_free_bound[d, j] = math.log(free_bound[j])
 
 
 @compiled_helper
@@ -97,9 +102,9 @@ def search(
     starts, association, log_share = table.starts, table.association, table.log_share
     criteria, width = len(log_thresholds), len(table.log_clutter)
     rows, chosen = np.empty(deepest + 1, np.int64), np.empty(deepest + 1, np.int64)
-    bound, log_cover = np.empty((deepest + 1, criteria)), np.empty((deepest + 1, width))
+    bound, log_free_bound = np.empty((deepest + 1, criteria)), np.empty((deepest + 1, width))
     weight, free = np.empty(deepest + 1), np.empty(deepest + 1)
-    cover, clutter, taken = np.empty(width), np.empty(width), np.empty(width, np.bool_)
+    free_bound, clutter, taken = np.empty(width), np.empty(width), np.empty(width, np.bool_)
     for j in range(width):
         clutter[j], taken[j] = max(math.exp(table.log_clutter[j]), 1e-300), False
     count = 0
@@ -123,7 +128,7 @@ def search(
         for i in range(birth_starts[birth], birth_starts[birth + 1]):
             rows[depth] = birth_rows[i]
             depth += 1
-        _bound_cover(table.demand, clutter, rows, depth, cover, log_cover)
+        _bound_free_factors(table.detection_share, clutter, rows, depth, free_bound, log_free_bound)
         tally[WORK] += depth * width
 
         # d rows are decided. `arrived` is true on the way down, and false on backtracking.
@@ -144,7 +149,7 @@ def search(
                 d, arrived = d - 1, False
                 continue
             if arrived:
-                first, free[d] = starts[rows[d]], _sum_of_free(log_cover[d + 1], taken)
+                first, free[d] = starts[rows[d]], _sum_of_free(log_free_bound[d + 1], taken)
                 tally[WORK] += starts[rows[d] + 1] - first + width / 4
                 if tally[WORK] > allowance:
                     return count, OUT_OF_WORK
@@ -159,7 +164,7 @@ def search(
                 log_x = -np.inf
                 for c in range(criteria):
                     log_x = max(log_x, bound[d, c] + log_share[entry, c])
-                log_x += free[d] - (log_cover[d + 1, j] if j > 0 else 0.0)
+                log_x += free[d] - (log_free_bound[d + 1, j] if j > 0 else 0.0)
                 if _is_kept(log_x, counters, 2 * entry + again, tally):
                     for c in range(criteria):
                         bound[d + 1, c] = bound[d, c] + log_share[entry, c] - min(log_x, 0.0)

@@ -97,10 +97,8 @@ class SetDensity:
             factor, earlier = born(tuple(p[1] for p in paths if p[0] == step)), []  # W
             for path in (path for path in paths if path[0] < step):
                 if last_step(path) == step:  # X: survives
-                    factor *= (
-                        model.p_survival[path[-2] - 1]
-                        * model.transition[path[-2] - 1, path[-1] - 1]
-                    )
+                    x, moved = path[-2] - 1, path[-1] - 1
+                    factor *= model.p_survival[x] * model.transition[x, moved]
                     path = path[:-1]
                 elif last_step(path) == step - 1:  # Y: dies now; Z, dead before, has no factor
                     factor *= 1 - model.p_survival[path[-1] - 1]

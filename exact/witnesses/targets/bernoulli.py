@@ -19,10 +19,12 @@ def log_total(log_weights: Iterable[float]) -> float:
     return float(np.logaddexp.reduce([-math.inf, *log_weights]))
 
 
-def after(terms: Terms, event: Callable[[Target], tuple[float, Target]]) -> Terms:
+def conditioned(terms: Terms, event: Callable[[Target], tuple[float, Target]]) -> Terms:
     """Each term weighted by the probability of `event`, and conditioned on it."""
     outcomes = ((weight, *event(target)) for weight, target in terms)
-    return tuple((weight + gain, target) for weight, gain, target in outcomes if gain > -math.inf)
+    return tuple(
+        (weight + factor, target) for weight, factor, target in outcomes if factor > -math.inf
+    )
 
 
 def detections(terms: Terms, model: Sensor | SensorModel, scan: Floats) -> list[Terms]:
@@ -71,7 +73,8 @@ class Bernoulli:
         """The Bernoulli at the next step, whose `model` this is."""
         deaths = (weight + target.log_death(model) for weight, target in self.terms)
         return Bernoulli(
-            log_total([self.log_absent, *deaths]), after(self.terms, lambda t: t.survived(model))
+            log_total([self.log_absent, *deaths]),
+            conditioned(self.terms, lambda t: t.survived(model)),
         )
 
     def outcomes(
@@ -80,6 +83,6 @@ class Bernoulli:
         """Its weight and posterior if it caused no measurement, and then if it caused each."""
         detected = detections(self.terms, model, scan)
         return [
-            self.normalised(self.log_absent, after(self.terms, lambda t: t.missed(model))),
+            self.normalised(self.log_absent, conditioned(self.terms, lambda t: t.missed(model))),
             *(self.normalised(-math.inf, terms) for terms in detected),
         ]

@@ -23,13 +23,14 @@ from settraj.model.sensors import Sensor
 BirthLabel = tuple[int, int]
 History = tuple[frozenset[tuple[BirthLabel, int]], ...]
 """For each scan, the labels that were detected, with their measurements."""
+Components = dict[tuple[frozenset[BirthLabel], History], tuple[float, dict[BirthLabel, Target]]]
 
 
 @dataclass(frozen=True)
 class DeltaGLMB:
     """A delta-GLMB density. For each (I, ξ) it holds log ω, and the density of each label in I."""
 
-    components: dict[tuple[frozenset[BirthLabel], History], tuple[float, dict[BirthLabel, Target]]]
+    components: Components
 
     def log_density(self, states: Sequence[Any], labels: Sequence[BirthLabel]) -> float:
         """log Σ_ξ ω(I, ξ) Π p(x, ℓ | ξ), where I is the set of `labels`."""
@@ -45,33 +46,33 @@ class DeltaGLMB:
         assert not model.birth.is_poisson
         survived = cache(lambda target: target.survived(model))
         newborn = [born(component) for component in model.birth.components]
-        predicted: dict[Any, Any] = {}
+        predicted: Components = {}
         for (_, history), (weight, targets) in self.components.items():
             for alive in itertools.product((False, True), repeat=len(targets)):
                 fates = list(zip(targets.items(), alive, strict=True))
-                gain = sum(
+                factor = sum(
                     survived(t)[0] if lives else t.log_death(model) for (_, t), lives in fates
                 )
                 moved = {label: survived(t)[1] for (label, t), lives in fates if lives}
-                for subset, log_birth in model.birth.possible_subsets() if gain > -math.inf else ():
+                for subset, log_birth in (
+                    model.birth.possible_subsets() if factor > -math.inf else ()
+                ):
                     members = moved | {(step, c): newborn[c - 1] for c in subset}
                     key = frozenset(members), history
                     before = predicted[key][0] if key in predicted else -math.inf
-                    predicted[key] = np.logaddexp(before, weight + gain + log_birth), members
+                    predicted[key] = np.logaddexp(before, weight + factor + log_birth), members
         return DeltaGLMB(predicted)
 
     def update(self, sensor: Sensor, scan: Floats) -> "DeltaGLMB":
         """ω(I, (ξ, θ)) ∝ ω₊(I, ξ) Π_ℓ η(ℓ, θ), with κ for each measurement that θ leaves."""
         updated = {}
         for (members, history), (weight, targets) in self.components.items():
-            for theta, gain, after in associations(sensor, scan, list(targets.values())):
+            for theta, factor, after in associations(sensor, scan, list(targets.values())):
                 detections = frozenset(
                     (label, j) for label, j in zip(targets, theta, strict=True) if j
                 )
-                updated[members, (*history, detections)] = (
-                    weight + gain,
-                    dict(zip(targets, after, strict=True)),
-                )
+                posteriors = dict(zip(targets, after, strict=True))
+                updated[members, (*history, detections)] = weight + factor, posteriors
         total = log_total(weight for weight, _ in updated.values())
         return DeltaGLMB(
             {key: (weight - total, targets) for key, (weight, targets) in updated.items()}
@@ -88,9 +89,9 @@ def associations(
         if len(set(theta) - {0}) == sum(map(bool, theta)):
             chosen = [outcome[j] for outcome, j in zip(outcomes, theta, strict=True)]
             clutter = sum(value for j, value in enumerate(log_clutter, 1) if j not in theta)
-            gain = sum(weight for weight, _ in chosen) + clutter - sensor.clutter.rate
-            if gain > -math.inf:
-                yield theta, float(gain), [target for _, target in chosen]
+            factor = sum(weight for weight, _ in chosen) + clutter - sensor.clutter.rate
+            if factor > -math.inf:
+                yield theta, float(factor), [target for _, target in chosen]
 
 
 def filter_glmb(scenario: Scenario) -> Iterator[tuple[DeltaGLMB, DeltaGLMB]]:

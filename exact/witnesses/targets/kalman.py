@@ -31,7 +31,7 @@ def root_of(cov: Floats) -> Floats:
     return _root(cov.tobytes(), len(cov))
 
 
-def narrowed(wide: Floats) -> Floats:
+def triangular_root(wide: Floats) -> Floats:
     """A lower triangular root (..., n, n) of the covariance whose root is `wide` (..., n, any)."""
     rest, n = wide.copy(), wide.shape[-2]
     root = np.zeros((*wide.shape[:-1], n))
@@ -52,7 +52,7 @@ def predict(motion: GaussianMotion, mean: Floats, root: Floats) -> tuple[Floats,
     wide[..., :n], wide[..., n:] = motion.F @ root, root_of(motion.Q)
     if max(np.abs(mean).max(initial=0), np.abs(wide).max(initial=0)) > limits.DERIVED:
         raise LimitError("a state grows past 1e140; check F and the units of the model")
-    return mean, narrowed(wide)
+    return mean, triangular_root(wide)
 
 
 class Corrected(NamedTuple):
@@ -69,7 +69,7 @@ class Corrected(NamedTuple):
 @lru_cache(maxsize=1024)
 def _decorrelation(noise: bytes, size: int) -> tuple[Floats, float]:
     """W such that W R Wᵀ = I, and log det W. It is triangular, so the axes keep their order."""
-    root = narrowed(_root(noise, size))
+    root = triangular_root(_root(noise, size))
     scale, inverse = np.diag(root), np.eye(size)
     for axis in range(size):
         inverse[axis] = (inverse[axis] - root[axis, :axis] @ inverse[:axis]) / scale[axis]

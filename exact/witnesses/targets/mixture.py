@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from exact.witnesses.targets.bernoulli import Bernoulli, Terms, after, detections, log_total
+from exact.witnesses.targets.bernoulli import Bernoulli, Terms, conditioned, detections, log_total
 from exact.witnesses.targets.single import born
 from settraj.answers.intensity import intensity_keys
 from settraj.answers.keys import FilteredStep
@@ -68,7 +68,7 @@ class TargetDensity:
         """The predicted density at the next step. Over `most` hypotheses are a `LimitError`."""
         model = self.model.at(self.step + 1)
         birth, targets = model.birth, [born(component) for component in model.birth.components]
-        undetected = after(self.undetected, lambda t: t.survived(model))
+        undetected = conditioned(self.undetected, lambda t: t.survived(model))
         births: list[Hypothesis] = [(0.0, ())]
         if birth.is_poisson:
             undetected += tuple(
@@ -79,13 +79,9 @@ class TargetDensity:
             births = [(w, tuple(certain[c - 1] for c in s)) for s, w in birth.possible_subsets()]
         else:
             pairs = zip(birth.existence, targets, strict=True)
-            births = [
-                (
-                    0.0,
-                    tuple(Bernoulli(float(log(1 - r)), ((math.log(r), t),)) for r, t in pairs if r),
-                )
-            ]
-        self._require(len(births) * len(self.hypotheses), most, self.step + 1)
+            newborn = (Bernoulli(float(log(1 - r)), ((math.log(r), t),)) for r, t in pairs if r)
+            births = [(0.0, tuple(newborn))]
+        self._require_at_most(len(births) * len(self.hypotheses), most, self.step + 1)
         moved = cache(lambda member: member.predicted(model))
         survivors = [
             (w, tuple(m for m in map(moved, members) if m.terms)) for w, members in self.hypotheses
@@ -119,34 +115,41 @@ class TargetDensity:
         That is the place of the member that each opened, or else `_CLUTTER` or `_TAKEN`.
         """
         outcomes = cache(lambda member: member.outcomes(sensor, scan))
-        # A measurement that no Bernoulli takes is clutter, or a first sight of a Poisson target.
-        first_sights = detections(self.undetected, sensor, scan)
-        fresh = list(map(Bernoulli.normalised, sensor.clutter.log_intensity(scan), first_sights))
+        # A measurement that no Bernoulli takes is clutter, or a Poisson target's first detection.
+        first_detections = detections(self.undetected, sensor, scan)
+        new_tracks = list(
+            map(Bernoulli.normalised, sensor.clutter.log_intensity(scan), first_detections)
+        )
 
         @cache
         def left_free(free: frozenset[int], first: int) -> tuple[float, Members, list[int]]:
             """The log weight of these measurements, the Bernoullis that they open, and where."""
-            opening = [j for j in free if fresh[j][1].terms]
+            opening = [j for j in free if new_tracks[j][1].terms]
             place = dict.fromkeys(free, _CLUTTER) | {j: i for i, j in enumerate(opening, first)}
             places = [place.get(j, _TAKEN) for j in range(len(scan))]
-            return sum(fresh[j][0] for j in free), tuple(fresh[j][1] for j in opening), places
+            return (
+                sum(new_tracks[j][0] for j in free),
+                tuple(new_tracks[j][1] for j in opening),
+                places,
+            )
 
         children: list[Hypothesis] = []
+        every = frozenset(range(len(scan)))
         parents, places = [], []
         for parent, (weight, members) in enumerate(self.hypotheses):
-            partial = [(weight, (), frozenset(range(len(scan))))]  # type: list[Any]
+            partial: list[tuple[float, Members, frozenset[int]]] = [(weight, (), every)]
             for member in members:
                 partial = [
-                    (w + gain, (*done, child), free - {j})
+                    (w + factor, (*done, child), free - {j})
                     for w, done, free in partial
-                    for j, (gain, child) in enumerate(outcomes(member), -1)
-                    if gain > -math.inf and (j < 0 or j in free)
+                    for j, (factor, child) in enumerate(outcomes(member), -1)
+                    if factor > -math.inf and (j < 0 or j in free)
                 ]
-                self._require(len(children) + len(partial), most, self.step)
+                self._require_at_most(len(children) + len(partial), most, self.step)
             for w, done, free in partial:
-                gain, new, place = left_free(free, len(done))
-                if w + gain > -math.inf:
-                    children.append((w + gain, done + new))
+                factor, new, place = left_free(free, len(done))
+                if w + factor > -math.inf:
+                    children.append((w + factor, done + new))
                     parents.append(parent)
                     places.append(place)
         if not children:
@@ -154,14 +157,14 @@ class TargetDensity:
         top = max(weight for weight, _ in children)
         rest = log_total(weight - top for weight, _ in children)
         hypotheses = tuple((weight - top - rest, members) for weight, members in children)
-        undetected = after(self.undetected, lambda t: t.missed(sensor))
+        undetected = conditioned(self.undetected, lambda t: t.missed(sensor))
         seen = _mass(self.undetected) - _mass(undetected)
         log_evidence = self.log_evidence + top + rest - seen - sensor.clutter.rate
         density = TargetDensity(self.model, self.step, hypotheses, undetected, log_evidence)
         return density, np.array(parents), np.array(places, int)
 
     @staticmethod
-    def _require(count: int, most: int, step: int) -> None:
+    def _require_at_most(count: int, most: int, step: int) -> None:
         if count > most:
             raise LimitError(
                 f"the filter on sets of targets passes {most:,} hypotheses at step {step}"
@@ -169,19 +172,17 @@ class TargetDensity:
 
     def cardinality(self) -> Floats:
         """The distribution of the number of targets."""
-        by_size: dict[int, list[Any]] = defaultdict(list)
+        by_size: dict[int, list[tuple[float, list[tuple[float, float]]]]] = defaultdict(list)
         chances = cache(lambda member: (math.exp(member.log_absent), member.existence))
         for weight, members in self.hypotheses:
             by_size[len(members)].append((weight, [chances(member) for member in members]))
         total = np.zeros(max(by_size) + 1)
         for size, group in by_size.items():
             polynomial = np.exp([[weight] for weight, _ in group])
-            for absent, present in np.reshape(
-                [c for _, c in group], (len(group), size, 2)
-            ).transpose(1, 2, 0):
-                polynomial = np.pad(polynomial * absent[:, None], [(0, 0), (0, 1)]) + np.pad(
-                    polynomial * present[:, None], [(0, 0), (1, 0)]
-                )
+            table = np.reshape([c for _, c in group], (len(group), size, 2))
+            for absent, present in table.transpose(1, 2, 0):
+                one_more = np.pad(polynomial * present[:, None], [(0, 0), (1, 0)])
+                polynomial = np.pad(polynomial * absent[:, None], [(0, 0), (0, 1)]) + one_more
             total[: size + 1] += polynomial.sum(axis=0)
         return np.convolve(total, poisson_pmf(_mass(self.undetected)))
 
@@ -220,18 +221,18 @@ class TargetDensity:
             return [log_total(w + target.log_density(x) for w, target in terms) for x in listed]
 
         @cache
-        def placed(members: Members, left: frozenset[int]) -> float:
+        def log_rest(members: Members, left: frozenset[int]) -> float:
             if not members:
                 return sum(at(self.undetected)[i] for i in left) - _mass(self.undetected)
             if len(left) > len(members) and not self.undetected:
                 return -math.inf
             first, rest = members[0], members[1:]
-            present = (at(first.terms)[i] + placed(rest, left - {i}) for i in left)
-            return log_total([first.log_absent + placed(rest, left), *present])
+            present = (at(first.terms)[i] + log_rest(rest, left - {i}) for i in left)
+            return log_total([first.log_absent + log_rest(rest, left), *present])
 
         everything = frozenset(range(len(listed)))
         return log_total(
-            weight + placed(members, everything) for weight, members in self.hypotheses
+            weight + log_rest(members, everything) for weight, members in self.hypotheses
         )
 
 

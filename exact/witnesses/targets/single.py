@@ -61,12 +61,14 @@ class GaussianTarget:
             return []
         assert not model.is_finite
         log_likelihood, means, root = kalman.correct(model, self.mean, self.root, scan)
-        gains = (log(model.p_detection) + log_likelihood).tolist()
-        return [(gain, type(self)(mean, root)) for gain, mean in zip(gains, means, strict=True)]
+        factors = (log(model.p_detection) + log_likelihood).tolist()
+        return [
+            (factor, type(self)(mean, root)) for factor, mean in zip(factors, means, strict=True)
+        ]
 
     def log_density(self, state: Floats) -> float:
         """The log density at `state`."""
-        root, white = kalman.narrowed(self.root), state - self.mean
+        root, white = kalman.triangular_root(self.root), state - self.mean
         scale = np.diag(root)
         if (scale <= 1e-12 * np.linalg.norm(root, axis=1)).any():
             raise UnsupportedError("there is no density here: a target's covariance is singular")

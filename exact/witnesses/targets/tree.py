@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import networkx as nx
 
@@ -60,11 +59,9 @@ def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
     tree.add_node(0, step=0, decision="", weight=1.0)
     level: list[tuple[int, float, dict[BirthLabel, Target]]] = [(0, 0.0, {})]
     for step, model in enumerate(scenario.models(), 1):
-        parents, level = level, []
+        parents, level, scans = level, [], scenario.sensor_scans(step)
         for parent, total, targets in parents:
-            for score, decision, after in _children(
-                model, scenario.sensor_scans(step), step, targets
-            ):
+            for score, decision, after in _children(model, scans, step, targets):
                 node = len(tree)
                 tree.add_node(node, step=step, decision=decision)
                 tree.add_edge(parent, node, score=score)
@@ -81,16 +78,15 @@ def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
 
 def _associations(
     scans: Sequence[SensorScan], targets: list[Target]
-) -> Iterator[tuple[list[Any], float, list[Target]]]:
+) -> Iterator[tuple[list[tuple[int, ...]], float, list[Target]]]:
     """Each choice of one association for each scan, its log likelihood, and the posteriors."""
     if not scans:
         yield [], 0.0, targets
         return
-    for theta, gain, after in associations(
-        scans[0].effective_sensor, scans[0].measurements, targets
-    ):
-        for thetas, rest, last in _associations(scans[1:], after):
-            yield [theta, *thetas], gain + rest, last
+    scan, *later = scans
+    for theta, factor, after in associations(scan.effective_sensor, scan.measurements, targets):
+        for thetas, rest, last in _associations(later, after):
+            yield [theta, *thetas], factor + rest, last
 
 
 def _children(
@@ -100,17 +96,14 @@ def _children(
     assert not model.birth.is_poisson
     fates = [[(t.log_death(model), None), t.survived(model)] for t in targets.values()]
     for choice in itertools.product(*fates):
-        motion = sum(gain for gain, _ in choice)
+        motion = sum(factor for factor, _ in choice)
         moved = {label: t for label, (_, t) in zip(targets, choice, strict=True) if t is not None}
         for subset, log_birth in model.birth.possible_subsets() if motion > -math.inf else ():
             present = moved | {(step, c): born(model.birth.components[c - 1]) for c in subset}
-            for thetas, gain, after in _associations(scans, list(present.values())):
+            for thetas, factor, after in _associations(scans, list(present.values())):
                 claims = (",".join(map(str, own)) for own in zip(*thetas, strict=True))
                 decision = " ".join(
                     f"{t}.{c}:{j}" for (t, c), j in zip(present, claims, strict=True)
                 )
-                yield (
-                    float(motion + log_birth + gain),
-                    decision,
-                    dict(zip(present, after, strict=True)),
-                )
+                posteriors = dict(zip(present, after, strict=True))
+                yield float(motion + log_birth + factor), decision, posteriors

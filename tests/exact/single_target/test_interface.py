@@ -67,7 +67,7 @@ def last_step(scenario, name, keeps_the_ended):
     kind = FinitePaths if scenario.is_finite else GaussianPaths
     initial = FILTERS[name].initial(Trajectories(kind, keeps_the_ended, scenario.model.state_size))
     densities, summaries = zip(*filter_steps(initial, scenario), strict=True)
-    return densities[-1].keys() | {"log_evidence": sum(s.log_likelihood for s in summaries)}
+    return densities[-1].answer_keys() | {"log_evidence": sum(s.log_likelihood for s in summaries)}
 
 
 def assert_same_distribution(ours, theirs):
