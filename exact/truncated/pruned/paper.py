@@ -5,7 +5,6 @@ with each subset of births, keeps its ⌈N w⌉ best associations. The N heavies
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.expansion import best_outcomes
 from exact.truncated.pruned.density.tables import left_packed, mapped, require_room, totals
 from exact.truncated.pruned.density.tracks import POISSON
+from exact.truncated.pruned.update.gating import Pairs
 from exact.truncated.pruned.update.local_hypotheses import local_hypotheses
 from exact.truncated.pruned.update.losses import Pruning
 from exact.truncated.pruned.update.posterior_tracks import updated_tracks
@@ -21,45 +21,50 @@ from exact.truncated.pruned.update.ranking import best_children
 from exact.truncated.pruned.update.step import Density, Outcome, Step
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import UnsupportedError
-from settraj.base.logarithms import log_sum
+from settraj.base.lists import log_sums
 
 
 def paper(step: Step) -> Outcome:
     """One sensor's update under the paper's rule."""
     prior, scan = step.prior.tracks, step.scan
-    parents, dead, lost_in_prediction = _predicted(step)
+    parents, survival, lost_in_prediction = _predicted(step)
     # Each parent has decided who exists, so existence leaves the weights of the detections.
-    log_existence = np.log(prior.existence[prior.components.track[scan.pairs.component]])
-    pairs = scan.pairs._replace(log_weight=scan.pairs.log_weight - log_existence)
-    decided = replace(prior, existence=np.ones(len(prior)), ever_existed=np.ones(len(prior)))
-    local = local_hypotheses(decided, pairs, scan.p_detection)
+    component, column, log_weight = scan.pairs
+    log_weight = log_weight - np.log(prior.existence[prior.components.track[component]])
+    ones = np.ones(len(prior))
+    decided = prior.but(existence=ones, ever_existed=ones)
+    local = local_hypotheses(decided, Pairs(component, column, log_weight), scan.p_detection)
     is_forced = scan.log_kappa == -np.inf
     children = best_children(
-        step, parents, local, np.append(0.0, scan.log_kappa)[local.association],
-        forced=is_forced.sum(keepdims=True), signature=0 * local.track,
+        step, parents, local, np.concatenate([[0.0], scan.log_kappa])[local.association],
+        forced=np.array([np.count_nonzero(is_forced)]), signature=0 * local.track,
         limits=Limits(step.cap), quota=_quotas(step, 1, parents.log_weight),
     )  # fmt: skip
 
     # A child holds its local hypotheses, and its parent's dead tracks, numbered after those.
     count, hypotheses = len(local.track), children.clusters
-    dead = mapped(dead.take(children.parent, axis=0), count + np.arange(len(prior)))
-    members = np.hstack([hypotheses.members, dead])
+    outcome, subsets = np.arange(2 * len(prior)), len(step.births.subsets[0])
+    if_dead = np.where(outcome % 2, -1, count + outcome // 2)
+    dead = mapped(survival.take(children.parent // subsets, axis=0), if_dead)
+    members = np.concatenate([hypotheses.members, dead], axis=1)
     holders = totals(members, np.ones(len(members)), count + len(prior))
     holders[POISSON] = 1
     held = holders.nonzero()[0]
     tracks, _ = updated_tracks(step, prior, local, held % count, has_ended=held >= count)
-    members = mapped(members, (holders > 0).cumsum() - 1)
 
     # The dead tracks that every hypothesis holds leave the list, as a finished cluster.
     is_certain = (held >= count) & (holders[held] == len(members))
-    uncertain = np.where(is_certain, -1, np.arange(len(held)))
-    clusters = [replace(hypotheses, members=left_packed(mapped(members, uncertain)))]
+    number = np.full(len(holders), -1)
+    number[held] = np.where(is_certain, -1, np.arange(len(held)))
+    clusters = Clusters(
+        left_packed(mapped(members, number)), hypotheses.log_weight, hypotheses.first
+    )
     if is_certain.any():
-        clusters.append(Clusters.certain(is_certain.nonzero()[0][None]))
+        clusters = Clusters.together([clusters, Clusters.certain(is_certain.nonzero()[0][None])])
     log_evidence = children.log_total + scan.log_kappa[~is_forced].sum()
     _, at_least, about, at_most = (float(share[0]) for share in children.omitted)
     return Outcome(
-        Density(tracks, Clusters.together(clusters)),
+        Density(tracks, clusters),
         is_finished=np.arange(len(clusters)) > 0,
         log_evidence=float(log_evidence) + math.log1p(-lost_in_prediction),
         pruning=Pruning(
@@ -80,7 +85,8 @@ def _quotas(step: Step, multiple: int, log_weight: Floats) -> Ints:
 def _predicted(step: Step) -> tuple[Clusters, Ints, float]:
     """Lemma 1 (prediction), pruned: each best set of survivors, with each subset of births.
 
-    Returns those hypotheses, a table of the dead tracks of each, and the share of the weight lost.
+    Returns those hypotheses, a table of outcomes for each set of survivors, and the share of the
+    weight lost. Outcome 2t is the death of track t, and 2t + 1 is its survival.
     """
     existence, before, birth = step.prior.tracks.existence, step.prior.clusters, step.births.birth
     if birth.is_poisson:
@@ -88,21 +94,24 @@ def _predicted(step: Step) -> tuple[Clusters, Ints, float]:
             f"step {step.number}: the paper's rule takes no Poisson birth; use --pruning joint, or "
             "change birth.kind to multi_bernoulli or mbm01"
         )
-    track, survives = np.indices((len(existence), 2)).reshape(2, -1)
+    track, survives = np.divmod(np.arange(2 * len(existence)), 2)
     probability = np.where(survives, existence[track], 1 - existence[track])
     quota = _quotas(step, 3, before.log_weight)
     problems = Problems(before.members, -before.log_weight, quota, before.first)
     found = best_outcomes(problems, track, probability, Limits(UNLIMITED), step.number)
     survivors = mapped(found.edges, np.where(survives, track, -1))
-    dead = left_packed(mapped(found.edges, np.where(survives, -1, track)))
-    log_kept = float(log_sum(-found.cost))
+    log_kept = float(log_sums(-found.cost, np.array([0, len(survivors)]))[0])
 
     width = survivors.shape[1] + len(step.births)
     require_room(len(survivors) * birth.subset_count() * width, step.number)
-    is_born, log_birth = birth.subset_table()
-    newborn = np.where(is_born, step.first_newborn + np.arange(len(step.births)), -1)
-    each, subset = np.indices((len(survivors), len(newborn))).reshape(2, -1)
-    members = left_packed(np.hstack([survivors.take(each, axis=0), newborn.take(subset, axis=0)]))
-    log_weight = (-found.cost - log_kept)[each] + log_birth[subset]
+    newborn, log_birth = step.births.subsets
+    newborn = mapped(newborn, step.first_newborn + np.arange(len(step.births)))
+    members = np.empty(
+        (len(survivors), len(newborn), survivors.shape[1] + newborn.shape[1]), np.int64
+    )
+    members[..., : survivors.shape[1]] = survivors[:, None]
+    members[..., survivors.shape[1] :] = newborn
+    log_weight = np.add.outer(-found.cost - log_kept, log_birth).ravel()
+    members = left_packed(members.reshape(len(log_weight), -1))
     lost = 0.0 if found.ending[0] == COMPLETE else max(0.0, -math.expm1(log_kept))
-    return Clusters(members, log_weight, np.array([0, len(each)])), dead.take(each, axis=0), lost
+    return Clusters(members, log_weight, np.array([0, len(members)])), found.edges, lost

@@ -1,11 +1,10 @@
 """The recursion on current states that the trajectory filter and the delta-GLMB filter share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtr, chdtrc, chdtri
 
 from exact.association.murty import UNLIMITED
 from exact.truncated.pruned.density.births import BirthComponents
@@ -110,7 +109,7 @@ class PrunedFilter:
             self._births = BirthComponents(model.birth, model.state_size)
         births = self._births
         tracks = self._density.tracks.predicted(model.motion) + births.tracks(number)
-        density = replace(self._density, tracks=tracks)
+        density = self._density._replace(tracks=tracks)
 
         # Births become hypotheses in an update, so even a step of silent sensors needs one.
         every = list(enumerate(sensor_scans_of(self.model, number, scans)))
@@ -150,11 +149,12 @@ class PrunedFilter:
                 f"{gate:g}) or --hypotheses, unless the measurements are impossible under the model"
             ) from None
         # For each target that was detected inside the gate, so many are expected outside it.
-        outside = chdtrc(size, gate) / max(1 - chdtrc(size, gate), 1e-9)
+        outside = chdtrc(size, gate) / max(chdtr(size, gate), 1e-9)
         tracks, clusters = outcome.posterior.tracks, outcome.posterior.clusters
         present = clusters.probability(len(tracks)) * tracks.existence
         detected = present[tracks.recent[:, -1] > first_id].sum()
-        return replace(outcome, pruning=replace(outcome.pruning, gated=float(detected * outside)))
+        pruning = Pruning(**vars(outcome.pruning) | {"gated": float(detected * outside)})
+        return outcome._replace(pruning=pruning)
 
 
 def _without_finished(outcome: Outcome, finished: list[Clusters]) -> Density:
@@ -167,4 +167,4 @@ def _without_finished(outcome: Outcome, finished: list[Clusters]) -> Density:
     is_kept = clusters.owner(len(density.tracks)) >= 0
     is_kept[POISSON] = True
     clusters = clusters.renamed(is_kept.cumsum() - 1)
-    return replace(density, tracks=density.tracks.only(is_kept), clusters=clusters)
+    return density._replace(tracks=density.tracks.only(is_kept), clusters=clusters)

@@ -1,6 +1,5 @@
 """A birth model as tracks and clusters. It is converted once, since most steps share a birth."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.tables import left_packed
 from exact.truncated.pruned.density.tracks import MEMORY, STEP, ActiveTracks, Components
 from exact.truncated.pruned.update.mixtures import first_alike
+from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log
 from settraj.model.births import Birth
 
@@ -52,8 +52,14 @@ class BirthComponents:
     def tracks(self, step: int) -> ActiveTracks:
         """The tracks as born at `step`. Their ids are negative, unlike those of measurements."""
         t, shift = self._at_step_0, step * STEP
-        components = replace(t.components, label=t.components.label + np.array([step, 0]))
-        return replace(t, target=t.target - shift, recent=t.recent - shift, components=components)
+        components = t.components._replace(label=t.components.label + np.array([step, 0]))
+        return t.but(target=t.target - shift, recent=t.recent - shift, components=components)
+
+    @cached_property
+    def subsets(self) -> tuple[Ints, Floats]:
+        """A table of the sets of Bernoulli tracks that can be born together, and each log w_B."""
+        is_born, log_weight = self.birth.subset_table()
+        return left_packed(np.where(is_born, np.arange(len(self)), -1)), log_weight
 
     @cached_property
     def clusters(self) -> Clusters:

@@ -17,7 +17,7 @@ from settraj.base.compiled import compiled
 from settraj.base.lists import list_numbers, log_sums, sorted_lists
 
 
-@dataclass(frozen=True)
+@dataclass
 class Clusters:
     """The hypotheses of all clusters, in one table. A track belongs to only one cluster.
 
@@ -56,7 +56,7 @@ class Clusters:
     def __len__(self) -> int:
         return len(self.first) - 1
 
-    @cached_property
+    @property
     def sizes(self) -> Ints:
         """The number of hypotheses in each cluster."""
         return self.first[1:] - self.first[:-1]
@@ -99,7 +99,7 @@ class Clusters:
     def normalised(self) -> tuple["Clusters", float]:
         """These clusters with weights that sum to 1 in each, and the log of the whole divisor."""
         totals = log_sums(self.log_weight, self.first)
-        scaled = Clusters(self.members, self.log_weight - totals[self.cluster], self.first)
+        scaled = Clusters(self.members, self.log_weight - totals.repeat(self.sizes), self.first)
         return scaled, float(totals.sum())
 
     def joined(self, group: Ints, most: int) -> "Clusters":

@@ -34,7 +34,7 @@ def best_outcomes(
     column, tracks = np.full(len(track), PRIVATE), track.max(initial=0) + 1
     edges, order = packed(tracks, track, column, -log(probability), 0 * track)
     room = MOST_ENTRIES // max(problems.rows.shape[1], 1) + 1
-    found = rank(edges, problems, 0, limits._replace(most=min(limits.most, room)))
+    found = rank(edges, problems, 0, Limits(min(limits.most, room), reach=limits.reach))
     require_room(found.edges.size, step)
     return found._replace(edges=mapped(found.edges, order))
 

@@ -1,12 +1,12 @@
 """The tracks that the pruned filter still updates. All hypotheses share this one table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from exact.single_target.gaussians import Gaussians
 from settraj.base.arrays import Bools, Floats, Ints
-from settraj.base.logarithms import log
 from settraj.model.motions import GaussianMotion
 
 POISSON = 0
@@ -17,11 +17,9 @@ MEMORY = 4
 merged."""
 STEP = 2**16
 """Measurement j of step k has the id `k * STEP + j`, where j counts from 1 through all sensors."""
-_COLUMNS = "existence", "ever_existed", "target", "first_detection", "recent", "node"
 
 
-@dataclass(frozen=True)
-class Components:
+class Components(NamedTuple):
     """The Gaussian components of every track's mixture, with one row for each.
 
     A track has several when its target may have been born at several steps or birth components.
@@ -44,7 +42,7 @@ class Components:
     label: Ints
 
 
-@dataclass(frozen=True)
+@dataclass
 class ActiveTracks:
     """Bernoulli tracks, with one row for each. Probabilities are given a hypothesis that holds it.
 
@@ -87,11 +85,15 @@ class ActiveTracks:
             np.concatenate([mine.log_weight, its.log_weight]),
             np.concatenate([mine.label, its.label]),
         )
-        columns = {
-            name: np.concatenate([getattr(self, name), getattr(other, name)[1:]])
-            for name in _COLUMNS
-        }
-        return ActiveTracks(**columns, components=components)
+        return ActiveTracks(
+            np.concatenate([self.existence, other.existence[1:]]),
+            np.concatenate([self.ever_existed, other.ever_existed[1:]]),
+            np.concatenate([self.target, other.target[1:]]),
+            np.concatenate([self.first_detection, other.first_detection[1:]]),
+            np.concatenate([self.recent, other.recent[1:]]),
+            np.concatenate([self.node, other.node[1:]]),
+            components,
+        )
 
     def only(self, wanted: Bools) -> "ActiveTracks":
         """The tracks whose flag is on, numbered afresh. The Poisson intensity's must be."""
@@ -103,8 +105,12 @@ class ActiveTracks:
             old.log_weight[rows],
             old.label.take(rows, axis=0),
         )
-        columns = {name: getattr(self, name).take(tracks, axis=0) for name in _COLUMNS}
+        columns = {k: v.take(tracks, axis=0) for k, v in vars(self).items() if v is not old}
         return ActiveTracks(**columns, components=components)
+
+    def but(self, **changes: object) -> "ActiveTracks":
+        """A copy with other values of some fields. `dataclasses.replace` would slow each step."""
+        return ActiveTracks(**vars(self) | changes)
 
     def predicted(self, motion: GaussianMotion) -> "ActiveTracks":
         """Lemma 1 (prediction) for the targets that are already there."""
@@ -112,12 +118,12 @@ class ActiveTracks:
         # A track that has ended needs no state. Left in place, it might grow until it overflowed.
         is_present = (self.existence > 0)[old.track, None]
         mean, root = old.gaussians.mean * is_present, old.gaussians.root * is_present[..., None]
-        _, gaussians = Gaussians(mean, root).survived(motion)
-        log_weight = old.log_weight + np.where(old.track == POISSON, log(motion.p_survival), 0.0)
+        log_survival, gaussians = Gaussians(mean, root).survived(motion)
+        log_weight = old.log_weight + np.where(old.track == POISSON, log_survival, 0.0)
         existence = self.existence * motion.p_survival
         existence[POISSON] = 1.0
         components = Components(gaussians, old.track, log_weight, old.label)
-        return replace(self, existence=existence, components=components)
+        return self.but(existence=existence, components=components)
 
     def intensity(self) -> tuple[Ints, Floats]:
         """The label (U, 2) and the expected number (U,) of each component of the Poisson part."""

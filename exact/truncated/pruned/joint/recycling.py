@@ -7,7 +7,6 @@ their number becomes Poisson, so that one birth component may start several trac
 """
 
 import math
-from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -50,8 +49,7 @@ def recycled(
 
     held = np.where(leaves, np.maximum(clusters.probability(len(tracks)), 1e-300), 1.0)
     expected = np.where(leaves, held * tracks.existence, 1.0)
-    components = replace(
-        components,
+    components = components._replace(
         track=np.where(leaves[components.track], POISSON, components.track),
         log_weight=components.log_weight + np.log(expected)[components.track],
     )
@@ -59,7 +57,7 @@ def recycled(
     turn = leaves[track] * ((track - pairs.column) % births)
     pairs = pairs._replace(log_weight=pairs.log_weight + np.log(held)[track] - 1e-12 * turn)
     moved = float(expected[leaves] @ expected[leaves]) / 2
-    return replace(tracks, components=components), clusters.take(stays), pairs, moved
+    return tracks.but(components=components), clusters.take(stays), pairs, moved
 
 
 def _broad(tracks: int, track: Ints, column: Ints, log_weight: Floats) -> Bools:

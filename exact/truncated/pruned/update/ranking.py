@@ -58,7 +58,8 @@ def best_children(
     rows, is_forced = parents.members, log_background == -np.inf
     log_weight = local.log_weight - np.where(is_forced, 0.0, log_background)
     cost = -log_weight
-    if is_forced.any():
+    has_forced = np.count_nonzero(is_forced) + np.count_nonzero(forced) > 0
+    if has_forced:
         # A bonus that exceeds every other difference of costs puts first, in their true order,
         # the children that explain all such measurements.
         largest = np.abs(log_weight[log_weight > -np.inf]).max()
@@ -72,19 +73,19 @@ def best_children(
     require_room(found.edges.size, step.number)
 
     parent, members = found.problem, mapped(found.edges, order)
-    if forced.any():
+    if has_forced:
         is_valid = row_sums(members, is_forced * 1.0) == forced[parents.cluster[parent]]
         parent, members = parent[is_valid], members[is_valid]
-    sizes = np.bincount(parents.cluster[parent], minlength=len(parents))
-    if not sizes.all():
+    # The children come cluster by cluster, so each cluster's start is found by bisection.
+    first = parent.searchsorted(parents.first)
+    if np.count_nonzero(first[1:] == first[:-1]):
         raise NoHypothesis
     log_child = parents.log_weight[parent] + row_sums(members, log_weight)
-    children = Clusters(members, log_child, np.concatenate(([0], sizes.cumsum())))
     omitted = _omitted(
-        problems, found, log_child, children.first, log_sums(log_weight[order], edges.first),
+        problems, found, log_child, first, log_sums(log_weight[order], edges.first),
         step.prior.tracks.components.track, step.scan.log_outside,
     )  # fmt: skip
-    children, log_total = children.normalised()
+    children, log_total = Clusters(members, log_child, first).normalised()
     return Children(children, parent, log_total, omitted)
 
 

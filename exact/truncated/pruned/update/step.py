@@ -1,6 +1,6 @@
 """What a pruning rule is given for one sensor's update, and what it gives back."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from exact.association.murty import UNLIMITED
 from exact.truncated.pruned.density.births import BirthComponents
@@ -16,8 +16,7 @@ class NoHypothesis(Exception):
     """No hypothesis that was kept can explain the scan."""
 
 
-@dataclass(frozen=True)
-class Density:
+class Density(NamedTuple):
     """The filter's density: `clusters` of hypotheses about `tracks`, and their Poisson part.
 
     `is_approximate` turns on, and stays on, when the joint rule first has to give something up.
@@ -28,8 +27,7 @@ class Density:
     is_approximate: bool = False
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """The inputs of one sensor's update.
 
     Attributes
@@ -73,8 +71,7 @@ class Step:
         return len(self.prior.tracks) - len(self.births)
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """The result of one sensor's update.
 
     Attributes
