@@ -9,7 +9,7 @@ Steps = Sequence[Mapping[str, float]]
 """The fields of each step's `Pruning`."""
 
 DECISIVE = 0.2
-"""The cap may have decided a result once it has cost this share of a group's weight, or has lost
+"""The cap may have decided a result once it has cost this share of a cluster's weight, or has lost
 this many right hypotheses for each trajectory found."""
 MOST_NAMED = 10
 _CAUSES = {
@@ -32,7 +32,7 @@ def losses(pruned: Steps) -> list[str]:
     if not lines:
         return ["Pruning lost nothing."]
     return [
-        "Weight lost, summed over steps and groups of tracks; 1 is about one wrong choice:",
+        "Weight lost, summed over steps and clusters of tracks; 1 is about one wrong choice:",
         *lines,
         "A larger --gate loses less outside the gate, and more --hypotheses less of the rest.",
     ]
@@ -47,7 +47,7 @@ def cap_warning(pruned: Steps, trajectories: float) -> str | None:
         return None
     return (
         f"the cap on hypotheses may have decided this result: it dropped a weight of about "
-        f"{lost:.3g} in all, and at step {worst['step']} about {100 * share:.3g}% of one group's; "
+        f"{lost:.3g} in all, and at step {worst['step']} about {100 * share:.3g}% of one cluster's; "
         "raise --hypotheses until the result stops changing"
     )
 
