@@ -58,6 +58,7 @@ class BirthComponents:
     @cached_property
     def subsets(self) -> tuple[Ints, Floats]:
         """A table of the sets of Bernoulli tracks that can be born together, and each log w_B."""
+        assert not self.birth.is_poisson
         is_born, log_weight = self.birth.subset_table()
         return left_packed(np.where(is_born, np.arange(len(self)), -1)), log_weight
 

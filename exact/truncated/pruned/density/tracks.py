@@ -1,7 +1,7 @@
 """The tracks that the pruned filter still updates. All hypotheses share this one table."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class ActiveTracks:
         columns = {k: v.take(tracks, axis=0) for k, v in vars(self).items() if v is not old}
         return ActiveTracks(**columns, components=components)
 
-    def but(self, **changes: object) -> "ActiveTracks":
+    def but(self, **changes: Any) -> "ActiveTracks":
         """A copy with other values of some fields. `dataclasses.replace` would slow each step."""
         return ActiveTracks(**vars(self) | changes)
 
