@@ -1,6 +1,7 @@
 """The recursion on current states that the trajectory filter and the delta-GLMB filter share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,9 @@ class PrunedFilter:
         """Lemma 2 (update) with one sensor's scan. `lost` is what the step's earlier ones lost."""
         size, first_id = scan.sensor.measurement_size, scan.step * STEP + scan.first
         gate = float(self._gate or chdtri(size, DEFAULT_GATE_MISS))
-        gated = GatedScan(prior.tracks, scan.effective_sensor, scan.measurements, gate, scan.step)
+        effective = scan.effective_sensor
+        assert not effective.is_finite
+        gated = GatedScan(prior.tracks, effective, scan.measurements, gate, scan.step)
         step = Step(prior, births, gated, scan.step, sensor, first_id, self._cap, self._history)
         try:
             outcome = self._rule(step)
@@ -153,8 +156,7 @@ class PrunedFilter:
         tracks, clusters = outcome.posterior.tracks, outcome.posterior.clusters
         present = clusters.probability(len(tracks)) * tracks.existence
         detected = present[tracks.recent[:, -1] > first_id].sum()
-        pruning = Pruning(**vars(outcome.pruning) | {"gated": float(detected * outside)})
-        return outcome._replace(pruning=pruning)
+        return outcome._replace(pruning=replace(outcome.pruning, gated=float(detected * outside)))
 
 
 def _without_finished(outcome: Outcome, finished: list[Clusters]) -> Density:
