@@ -72,10 +72,10 @@ class Cardinality:
     def with_births(self, birth: Birth) -> "Cardinality":
         """This number of targets, plus the newborn."""
         form = birth.as_pmbm()
-        members, weights = form.members()
+        flags, weights = form.subset_flags()
         # Only a birth with a single subset has components that are uncertain given the subset.
         is_certain = form.existence == 1
-        sizes = np.bincount(members[:, is_certain].sum(axis=1), weights)
+        sizes = np.bincount(flags[:, is_certain].sum(axis=1), weights)
         bounded = _sum_by_total(log(sizes)[:, None] + self.log_bounded)
         for existence in form.existence[~is_certain & (form.existence > 0)]:
             bounded = _plus_one(bounded, float(log_complement(existence)), float(log(existence)))

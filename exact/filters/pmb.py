@@ -125,8 +125,8 @@ class PMB:
             pmb, owner = self, np.full(len(expected), POISSON)
         else:
             form = birth.as_pmbm()
-            members, weights = form.members()
-            unborn = weights @ (1 - members * form.existence)
+            flags, weights = form.subset_flags()
+            unborn = weights @ (1 - flags * form.existence)
             pmb = replace(self, log_absent=np.append(self.log_absent, log(unborn)))
             owner = len(self) + np.arange(len(expected))
         return pmb._with_terms(owner, log(expected), newborn)._without_zeros()

@@ -64,7 +64,10 @@ class _Estimates:
         return self._engines[method, steps]
 
     def _listing(self, prefix: Scenario, keys: Set[str]) -> Cost:
-        """The cost of listing every global hypothesis."""
+        """The cost of listing every global hypothesis.
+
+        The rates are seconds for an entry of the list, and for counting its targets in a region.
+        """
         if prefix.steps > len(self.counts):
             return _NEVER
         counts, labels = self.counts[: prefix.steps], len(prefix.labels())
@@ -137,7 +140,7 @@ def _fits_without_questions(estimates: _Estimates, methods: Iterable[str]) -> bo
 def _refusal(estimates: _Estimates, costs: dict[str, Cost]) -> str:
     """The message that says why a scenario is too large, and what would fit."""
     scenario, counts = estimates.scenario, estimates.counts
-    limit = f"past the limit of {cost.SECONDS:g} s and {cost.BYTES / 1e9:g} GB"
+    limit = f"past the limit of {cost.MOST_SECONDS:g} s and {cost.MOST_BYTES / 1e9:g} GB"
     if (scenario.queries or scenario.points) and _fits_without_questions(estimates, costs):
         least = min(costs.values(), key=lambda each: each.seconds)
         return (

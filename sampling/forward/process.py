@@ -114,8 +114,8 @@ def _birth_numbers(birth: Birth, rng: Generator, count: int) -> Ints:
     """[draw, component]: how many targets are born."""
     shape = (count, len(birth.components))
     if birth.kind == "mbm01":
-        members, weights = birth.as_pmbm().members()
-        return members.astype(np.int64).take(rng.choice(len(members), count, p=weights), axis=0)
+        flags, weights = birth.as_pmbm().subset_flags()
+        return flags.astype(np.int64).take(rng.choice(len(flags), count, p=weights), axis=0)
     if birth.kind == "multi_bernoulli":
         return (rng.random(shape) < birth.existence).astype(np.int64)
     return rng.poisson(np.minimum(birth.rates, 1e15), shape)

@@ -59,8 +59,10 @@ class GaussianBeliefs:
         root = np.concatenate([moved, *([square_factor(c.cov)] for c in births)])
         if max(np.abs(mean).max(initial=0), np.abs(root).max(initial=0)) > 1e140:
             raise LimitError("a state grows past 1e140; check F and the units of the model")
-        fates = np.tile(log([1 - motion.p_survival, motion.p_survival]), (len(self.mean), 1))
-        return fates, type(self)(mean, root)
+        log_die_survive = np.tile(
+            log([1 - motion.p_survival, motion.p_survival]), (len(self.mean), 1)
+        )
+        return log_die_survive, type(self)(mean, root)
 
     def take(self, rows: Ints) -> Self:
         """The targets at these positions, which may repeat."""
@@ -103,10 +105,12 @@ class FiniteBeliefs:
         """The log probabilities [target, dies or survives], and the survivors, then newborns."""
         assert model.is_finite
         surviving = self.pmf * model.p_survival
-        fates = log(np.column_stack([self.pmf @ (1 - model.p_survival), surviving.sum(axis=1)]))
+        log_die_survive = log(
+            np.column_stack([self.pmf @ (1 - model.p_survival), surviving.sum(axis=1)])
+        )
         newborn = ([component.pmf] for component in model.birth.components)
         moved = _rescaled(surviving @ model.transition)
-        return fates, type(self)(np.concatenate([moved, *newborn]))
+        return log_die_survive, type(self)(np.concatenate([moved, *newborn]))
 
     def take(self, rows: Ints) -> Self:
         """The targets at these positions, which may repeat."""

@@ -50,7 +50,7 @@ def as_linear(sensor_scan: SensorScan, state_size: int) -> LinearScan:
     """The scan of a Gaussian sensor, converted to positions if it measures range and bearing."""
     sensor, scan = sensor_scan.sensor, sensor_scan.measurements
     assert not sensor.is_finite
-    if sensor.is_linear:
+    if sensor.kind != "range_bearing":
         noise = normal.square_root(sensor.R)[None]
         return LinearScan(sensor.H, scan, noise, np.zeros(len(scan)))
     distance, bearing = np.maximum(scan[:, 0], 0.0), scan[:, 1]

@@ -57,23 +57,22 @@ def choose(
     with np.errstate(invalid="ignore", divide="ignore"):
         guided = np.exp(score - score.max(axis=1, keepdims=True))
         guided /= guided.sum(axis=1, keepdims=True)
-        chance = (1 - defensive) * guided + defensive * possible / possible.sum(
-            axis=1, keepdims=True
-        )
+        uniform = defensive * possible / possible.sum(axis=1, keepdims=True)
+        chance = (1 - defensive) * guided + uniform
     chance[~possible.any(axis=1)] = 1.0  # a dead end: any choice has weight 0
     option = pick(chance, rng, rows)
     drawn = option * len(chance) + rows
     return option, log_weight.ravel("F")[drawn] - np.log(chance.ravel("F")[drawn])
 
 
-def rivals(log_detection: Floats, log_floor: Floats) -> Floats:
+def rivals(log_detection: Floats, log_background: Floats) -> Floats:
     """[slot, particle, measurement]: the log weight of its explanations other than that slot.
 
-    They are the targets in later slots, which have yet to choose, and `log_floor`: the clutter,
-    with the newborn if they choose later too.
+    They are the targets in later slots, which have yet to choose, and `log_background`: the
+    clutter, with the newborn if they choose later too.
     """
     result = np.empty_like(log_detection)
-    later = np.broadcast_to(log_floor, log_detection.shape[1:])
+    later = np.broadcast_to(log_background, log_detection.shape[1:])
     for slot in reversed(range(len(log_detection))):
         result[slot] = later
         later = np.logaddexp(later, log_detection[slot])
@@ -95,35 +94,29 @@ def slots_of(owner: Ints, count: int) -> Ints:
 
 
 def associate(
-    log_options: Floats, slots: Ints, log_floor: Floats, rng: Generator, defensive: float
+    log_options: Floats, slots: Ints, log_background: Floats, rng: Generator, defensive: float
 ) -> Associations:
     """Let the targets of each particle choose in turn, each among its row of `log_options`.
 
-    `slots` (slots, particles) gives each target's row, or -1. `log_floor` is the log weight with
-    which something other than these targets explains each measurement.
+    `slots` (slots, particles) gives each target's row, or -1. `log_background` is the log weight
+    with which something other than these targets explains each measurement.
     """
     width = log_options.shape[1]
-    others, padded = width - len(log_floor), np.vstack([log_options, np.full(width, -np.inf)])
+    others, padded = width - len(log_background), np.vstack([log_options, np.full(width, -np.inf)])
     # Particles with the same targets have the same rivals. They share a `group` for as long as
     # they have also made the same choices.
     first, kind = unique_rows(slots.T)
-    competition, group = rivals(padded[:, others:][slots[:, first]], log_floor), kind.copy()
-    chosen, gain = np.zeros_like(slots), np.zeros(slots.shape[1])
-    taken = np.zeros((slots.shape[1], len(log_floor)), bool)
+    competition, group = rivals(padded[:, others:][slots[:, first]], log_background), kind.copy()
+    chosen, log_gain = np.zeros_like(slots), np.zeros(slots.shape[1])
+    taken = np.zeros((slots.shape[1], len(log_background)), bool)
     for slot, targets in enumerate(slots):
         particles = np.flatnonzero(targets >= 0)
         first, rows = unique_codes(group[particles])
         first = particles[first]
-        option, log_ratio = choose(
-            padded[targets[first]],
-            competition[slot, kind[first]],
-            taken[first],
-            rows,
-            rng,
-            defensive,
-        )
+        log_weight, log_rival = padded[targets[first]], competition[slot, kind[first]]
+        option, log_ratio = choose(log_weight, log_rival, taken[first], rows, rng, defensive)
         chosen[slot, particles], group[particles] = option, rows * width + option
-        gain[particles] += log_ratio
+        log_gain[particles] += log_ratio
         claims = np.flatnonzero(option >= others)
         taken[particles[claims], option[claims] - others] = True
-    return Associations(chosen, gain, taken)
+    return Associations(chosen, log_gain, taken)

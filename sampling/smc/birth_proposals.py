@@ -38,7 +38,7 @@ def propose_births(
     if birth.is_poisson:
         return _poisson(birth, observations, log_clutter, taken, rng, defensive)
     expected = log(birth.expected_counts())[:, None, None] + observations[:, None, 1:]
-    competition, gain, born = rivals(expected, log_clutter), np.zeros(len(taken)), []
+    competition, log_gain, born = rivals(expected, log_clutter), np.zeros(len(taken)), []
     # Particles share a `group` while they have the same free measurements and the same births.
     group, node = unique_rows(taken)[1], np.zeros(len(taken), np.int64)
     for component, (chances, children) in enumerate(_decision_tree(birth)):
@@ -46,12 +46,12 @@ def propose_births(
         absent, present = chances[node[first]].T
         options = np.column_stack([absent, present[:, None] + observations[component]])
         option, ratio = choose(options, competition[component], taken[first], rows, rng, defensive)
-        gain, group = gain + ratio, rows * options.shape[1] + option
+        log_gain, group = log_gain + ratio, rows * options.shape[1] + option
         exists, detected = np.flatnonzero(option > 0), np.flatnonzero(option > 1)
         node, taken[detected, option[detected] - 2] = children[2 * node + (option > 0)], True
         born.append(Born(exists, np.full(len(exists), component), option[exists] - 1))
     first, rows = unique_codes(group)
-    return born, gain + np.where(taken[first], 0.0, log_clutter).sum(axis=1)[rows]
+    return born, log_gain + np.where(taken[first], 0.0, log_clutter).sum(axis=1)[rows]
 
 
 def _decision_tree(birth: MBM01Birth | MultiBernoulliBirth) -> Iterator[tuple[Floats, Ints]]:
@@ -65,9 +65,9 @@ def _decision_tree(birth: MBM01Birth | MultiBernoulliBirth) -> Iterator[tuple[Fl
         for existence in birth.existence:
             yield log([[1 - existence, existence]]), np.zeros(2, np.int64)
         return
-    members, weights = birth.as_pmbm().members()
+    flags, weights = birth.as_pmbm().subset_flags()
     node = np.zeros(len(weights), np.int64)
-    for is_member in members.T:
+    for is_member in flags.T:
         branch = 2 * node + is_member
         mass = np.bincount(branch, weights, 2 * node.max() + 2).reshape(-1, 2)
         branches, node = np.unique(branch, return_inverse=True)
@@ -98,12 +98,12 @@ def _poisson(
         np.repeat(index, numbers[numbers > 0]) for index in np.nonzero(numbers)
     )
     born.append(Born(particles, components, np.zeros_like(particles)))
-    gain = np.full(count, proposed.sum() - birth.rates.sum())
-    np.add.at(gain, particles, intensity[components, 0] - np.log(proposed[components]))
+    log_gain = np.full(count, proposed.sum() - birth.rates.sum())
+    np.add.at(log_gain, particles, intensity[components, 0] - np.log(proposed[components]))
     for j, free in enumerate(~taken.T, 1):
         rows = np.flatnonzero(free)
         options = np.array([[log_clutter[j - 1], *intensity[:, j]]])
         option, log_ratio = choose(options, np.empty(0), taken[:1, :0], 0 * rows, rng, defensive)
-        gain[rows] += log_ratio
+        log_gain[rows] += log_ratio
         born.append(Born(rows[option > 0], option[option > 0] - 1, np.full((option > 0).sum(), j)))
-    return born, gain
+    return born, log_gain

@@ -46,13 +46,13 @@ def draw_from_prior(
             draws = replace(draws.take(ancestors), log_weight=log_weight)
         draws = advance(draws, process, step, rng)
         if likelihood is None:
-            gain = np.zeros(len(draws))
+            log_gain = np.zeros(len(draws))
             for sensor, scan in enumerate(scenario.sensor_scans(step)):
                 if not scan.is_silent:
-                    gain += _explain_scan(draws, scan, sensor, process, rng)
+                    log_gain += _explain_scan(draws, scan, sensor, process, rng)
         else:
-            gain = _evaluate(likelihood, draws, step)
-        draws = replace(draws, log_weight=draws.log_weight + gain)
+            log_gain = _evaluate(likelihood, draws, step)
+        draws = replace(draws, log_weight=draws.log_weight + log_gain)
     return draws.rows(np.isfinite(draws.log_weight)[draws.owner])
 
 
@@ -70,9 +70,9 @@ def _explain_scan(
     detected = (log(detection) + process.log_likelihood(step, z, states, sensor) for z in scan)
     options = np.column_stack([log(1 - detection), *detected])
     slots = slots_of(draws.owner[rows], len(draws))
-    chosen, gain, taken = associate(options, slots, log_clutter, rng, defensive=0.02)
+    chosen, log_gain, taken = associate(options, slots, log_clutter, rng, defensive=0.02)
     draws.by_sensor[rows[slots[slots >= 0]], step - 1, sensor] = chosen[slots >= 0]
-    return gain + np.where(taken, 0.0, log_clutter).sum(axis=1) - sensor_scan.clutter_rate
+    return log_gain + np.where(taken, 0.0, log_clutter).sum(axis=1) - sensor_scan.clutter_rate
 
 
 def _evaluate(likelihood: Likelihood, draws: Draws, step: int) -> Floats:

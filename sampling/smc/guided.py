@@ -3,7 +3,8 @@
 A particle is a set of histories, each a birth and an association at each step since. Deaths,
 detections and births are proposed given the new scan, so the weights survive a very precise sensor
 or certain detection. The states are integrated out by Kalman steps, each done once for a history
-however many particles hold it. Whole paths are drawn at the end, given their measurements.
+however many particles hold it. `sampling.paths` draws the states afterwards. Here a radar's scan is
+replaced by a linear stand-in, from `sampling.paths.converted`, and that draw corrects the weights.
 
 Deaths and births are proposed with the scan of the sensor that detects best. The other sensors'
 scans follow, and only associations are proposed for them.
@@ -78,12 +79,11 @@ def draw_histories(
     for step in range(1, scenario.steps + 1):
         for turn, (sensor, scan) in enumerate(_in_order(scenario.sensor_scans(step))):
             if step > 1 or turn:
-                favour = (
-                    _diversity(scenario, alive, log_weight, replicates) if defensive < 1 else None
-                )
-                ancestors, log_weight = resample(
-                    log_weight, replicates, rng, max(defensive, DEFENSIVE_RESAMPLING), favour
-                )
+                diversity = None
+                if defensive < 1:
+                    diversity = _diversity(scenario, alive, log_weight, replicates)
+                share = max(defensive, DEFENSIVE_RESAMPLING)
+                ancestors, log_weight = resample(log_weight, replicates, rng, share, diversity)
             model = None if turn else scenario.model.at(step)
             alive, ended, beliefs, log_weight = _extended(
                 alive.inherited(ancestors), beliefs, log_weight, model, sensor, scan, rng, defensive
@@ -151,23 +151,26 @@ def _extended(
 ) -> tuple[_Targets, _Targets, Beliefs, Floats]:
     """Extend each particle by one sensor's scan, in which each of its targets gets an association.
 
-    `model` is given at a step's first scan, where some targets also die and some are born.
+    `model` is given at a step's first scan, where some targets also die and some are born. It is
+    `None` at the step's other scans.
+
     `beliefs` has the state of each row of `before`. Returns the targets that are then alive, those
     that have just died, the beliefs of the living, and the new log weights.
     """
     known, count = len(before.component), len(log_weight)
-    birth, fates = model.birth if model else NO_BIRTH, np.tile([-np.inf, 0.0], (known, 1))
+    birth = model.birth if model else NO_BIRTH
+    log_die_survive = np.tile([-np.inf, 0.0], (known, 1))
     if model is not None:
-        fates, beliefs = beliefs.predicted(model)
+        log_die_survive, beliefs = beliefs.predicted(model)
     observations, log_clutter = np.zeros((known + len(birth.components), 1)), scan.log_clutter()
     if not scan.is_silent:
         observations = beliefs.log_observations(scan)
     surviving, newborn = observations[:known], observations[known:]
-    fresh = log(birth.expected_counts())[:, None] + newborn[:, 1:]
-    floor = np.logaddexp.reduce(np.vstack([log_clutter, fresh]), axis=0)
-    options = np.column_stack([fates[:, 0], fates[:, 1:] + surviving])
-    chosen, gain, taken = associate(options, before.slots, floor, rng, defensive)
-    born, birth_gain = propose_births(birth, newborn, log_clutter, taken, rng, defensive)
+    log_newborn = log(birth.expected_counts())[:, None] + newborn[:, 1:]
+    log_background = np.logaddexp.reduce(np.vstack([log_clutter, log_newborn]), axis=0)
+    log_options = np.column_stack([log_die_survive[:, 0], log_die_survive[:, 1:] + surviving])
+    chosen, log_gain, taken = associate(log_options, before.slots, log_background, rng, defensive)
+    born, log_birth_gain = propose_births(birth, newborn, log_clutter, taken, rng, defensive)
 
     owner, history = before.held()
     owner = np.concatenate([owner, *(group.particle for group in born)])
@@ -191,4 +194,4 @@ def _extended(
     alive, source, result = regrouped(np.flatnonzero(outcome != ABSENT))
     ended = regrouped(np.flatnonzero(outcome == ABSENT))[0]
     beliefs = beliefs.take(source) if scan.is_silent else beliefs.observed(scan, source, result)
-    return alive, ended, beliefs, log_weight + gain + birth_gain - scan.clutter_rate
+    return alive, ended, beliefs, log_weight + log_gain + log_birth_gain - scan.clutter_rate

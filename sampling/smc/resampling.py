@@ -16,23 +16,21 @@ def resample(
     replicates: int,
     rng: Generator,
     defensive: float = 0.0,
-    favour: Floats | None = None,
+    diversity: Floats | None = None,
 ) -> tuple[Ints, Floats]:
     """Each new particle's ancestor, by systematic resampling, and its new log weight.
 
-    A share `defensive` of the ancestors is drawn in proportion to `favour`, or else evenly, among
-    the particles whose weight is not 0. Each replicate's mean weight stays unbiased for the
+    A share `defensive` of the ancestors is drawn in proportion to `diversity`, or else evenly,
+    among the particles whose weight is not 0. Each replicate's mean weight stays unbiased for the
     evidence.
     """
     table = log_weight.reshape(replicates, -1)
-    unweighted = np.isfinite(table) * (1.0 if favour is None else favour.reshape(table.shape))
+    unweighted = np.isfinite(table) * (1.0 if diversity is None else diversity.reshape(table.shape))
     size = table.shape[1]
     ancestors, weights = np.arange(table.size).reshape(table.shape), table.copy()
     for r in np.flatnonzero(unweighted.any(axis=1)):
-        row = table[r]
-        chance = (1 - defensive) * np.exp(row - log_sum(row)) + defensive * unweighted[
-            r
-        ] / unweighted[r].sum()
+        row, spread = table[r], defensive * unweighted[r] / unweighted[r].sum()
+        chance = (1 - defensive) * np.exp(row - log_sum(row)) + spread
         cumulative = np.cumsum(chance)
         levels = (np.arange(1, size + 1) - rng.random()) / size * cumulative[-1]
         chosen = np.searchsorted(cumulative, levels)

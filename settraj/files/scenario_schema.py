@@ -1,24 +1,18 @@
 """The keys and types of `settraj.scenario/1`, as pydantic models.
 
 They check a file's keys, and give the published JSON Schema. Shapes and values are checked later,
-by the records of `settraj.model`. A class's docstring here is published in the schema.
+by the records of `settraj.model`. A class's docstring here is published in the schema, and so is
+its name. The suffix `Keys` only sets a class apart from another of the same name.
 """
 
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, Strict
+from pydantic import ConfigDict, Field
 
-Number = Annotated[float, Strict()]
-Whole = Annotated[float, Strict(), Field(json_schema_extra={"type": "integer", "minimum": 1})]
+from settraj.files.schema_types import Keys, List, Matrix, Number, T, Whole
+
 Probability = Annotated[Number, Field(json_schema_extra={"minimum": 0, "maximum": 1})]
 Rate = Annotated[Number, Field(json_schema_extra={"minimum": 0})]
-T = TypeVar("T")
-List = Annotated[list[T], Field(fail_fast=True)]
-Matrix = List[List[Number]]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
 class GaussianKeys(Keys):
@@ -213,6 +207,7 @@ class ScenarioFile(Keys):
     format: Literal["settraj.scenario/1"]
     name: str
     model: Annotated[LinearGaussian | Finite | MultiSensor, Field(discriminator="kind")]
+    # One sensor's scans. Those of a multi-sensor model are checked later, by `SensorScans`.
     scans: List[List[List[Number] | Whole]]
     queries: List[Query] | None = None
     points: List[PointKeys] | None = None

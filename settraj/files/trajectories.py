@@ -14,7 +14,7 @@ from settraj.base.errors import within
 from settraj.base.reading import FilePath, decode, read_bytes
 from settraj.files import documents
 from settraj.files.collapsed import depth, each, listed, restore_keys
-from settraj.files.scenario_schema import Keys, List, Number, Whole
+from settraj.files.schema_types import Keys, List, Number, Whole
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from settraj.tables.arrays import read_arrays
 from settraj.tables.delimited import parse_table

@@ -70,7 +70,7 @@ def to_vector(sensor: Sensor, z: Floats) -> Any:
     """A measurement as a detection's `state_vector`."""
     from stonesoup.types.angle import Bearing
 
-    return np.array(z)[:, None] if sensor.is_linear else [[Bearing(z[1])], [float(z[0])]]
+    return [[Bearing(z[1])], [float(z[0])]] if sensor.kind == "range_bearing" else np.c_[z]
 
 
 def from_vector(sensor: GaussianSensor, vector: Any, model: SoupModel) -> Floats:
@@ -79,7 +79,7 @@ def from_vector(sensor: GaussianSensor, vector: Any, model: SoupModel) -> Floats
     `model` is the detection's measurement model, if it has one, which says where a radar faces.
     """
     z = np.ravel(vector).astype(float)
-    if sensor.is_linear:
+    if sensor.kind != "range_bearing":
         return z
     facing = 0.0 if model is None else float(np.ravel(model.rotation_offset)[2])
     return sensor.residual(z[::-1], np.array([0.0, -facing]))
@@ -87,7 +87,7 @@ def from_vector(sensor: GaussianSensor, vector: Any, model: SoupModel) -> Floats
 
 def _same(sensor: GaussianSensor, other: GaussianSensor) -> bool:
     """Whether two sensors of one kind have the same measurement function and noise."""
-    keys = ("H", "R") if sensor.is_linear else ("position", "axes", "R")
+    keys = ("position", "axes", "R") if sensor.kind == "range_bearing" else ("H", "R")
     pairs = ((np.array(getattr(sensor, key)), np.array(getattr(other, key))) for key in keys)
     return all(
         a.shape == b.shape and np.allclose(a, b, 1e-9, 1e-15 * abs(a).max()) for a, b in pairs

@@ -78,8 +78,11 @@ class PMBMBirth(NamedTuple):
     existence: Floats
     subsets: Mapping[tuple[int, ...], float]
 
-    def members(self) -> tuple[Bools, Floats]:
-        """Flags by [subset, component] for the components of each subset, and its weight."""
+    def subset_flags(self) -> tuple[Bools, Floats]:
+        """Flags by [subset, component] for the components of each subset, and its weight.
+
+        Every component has a column. In a birth's `subset_table`, only the possible ones do.
+        """
         flags = np.zeros((len(self.subsets), len(self.rates)), bool)
         for row, subset in zip(flags, self.subsets, strict=True):
             row[np.array(subset, int) - 1] = True
@@ -98,7 +101,7 @@ class _Birth(Record):
     def expected_counts(self) -> Floats:
         """The expected number of targets that each component gives."""
         birth = self.as_pmbm()
-        flags, weights = birth.members()
+        flags, weights = birth.subset_flags()
         return birth.rates + birth.existence * (weights @ flags)
 
 
@@ -141,9 +144,8 @@ class MBM01Birth(_Birth):
 
     def as_pmbm(self) -> PMBMBirth:
         """No Poisson part, and every component of the subset that is drawn exists."""
-        return PMBMBirth(
-            np.zeros(len(self.components)), np.ones(len(self.components)), self.subsets
-        )
+        count = len(self.components)
+        return PMBMBirth(np.zeros(count), np.ones(count), self.subsets)
 
     def select(self, numbers: Sequence[int]) -> "MBM01Birth":
         """The birth of only the components with these numbers, renumbered in that order."""
@@ -284,4 +286,6 @@ class PoissonBirth(_Birth):
 
 
 Birth = MBM01Birth | MultiBernoulliBirth | PoissonBirth
+"""Any kind of birth."""
 NO_BIRTH = MBM01Birth([], [((), 1.0)])
+"""The birth that never gives a target."""

@@ -14,7 +14,7 @@ from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, UnsupportedError, within
 from settraj.files import documents
 from settraj.files.collapsed import each, listed, restore_keys
-from settraj.files.scenario_schema import Keys, List, Matrix, Number, Whole
+from settraj.files.schema_types import Keys, List, Matrix, Number, Whole
 from settraj.model.scenario import Scenario
 from validation.adapters.flat import Component
 from validation.adapters.weights import log_weights, with_zero_weights

@@ -7,7 +7,7 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.base.errors import UnsupportedError
 from settraj.files.documents import plain
-from settraj.files.scenario_schema import Keys, List, Matrix, Number
+from settraj.files.schema_types import Keys, List, Matrix, Number
 from settraj.model.births import Birth
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario

@@ -15,7 +15,7 @@ from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, within
 from settraj.files import documents
 from settraj.files.collapsed import each, listed, restore_keys
-from settraj.files.scenario_schema import Keys, List, Number
+from settraj.files.schema_types import Keys, List, Number
 from settraj.files.trajectories import TrajectoryKeys, trajectories_from_dict, with_axes
 from settraj.model.by_sensor import association_shape
 from settraj.model.scans import SensorScan

@@ -163,9 +163,10 @@ class Runner:
 
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
-    """Raise `_TimeIsUp` in the block after this long.
+    """Raise `_TimeIsUp` in the block after this long, and then every half second.
 
-    That needs the main thread, and a system with alarms. Elsewhere there is no limit.
+    It repeats because a bare `except` or a ctypes callback swallows the one that lands in it.
+    It needs the main thread, and a system with alarms. Elsewhere there is no limit.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not (in_main_thread and hasattr(signal, "setitimer")):
@@ -176,7 +177,7 @@ def _time_limit(seconds: float) -> Iterator[None]:
         raise _TimeIsUp
 
     handler = signal.signal(signal.SIGALRM, interrupt)
-    timer = signal.setitimer(signal.ITIMER_REAL, seconds)
+    timer = signal.setitimer(signal.ITIMER_REAL, seconds, 0.5)
     try:
         yield
     finally:

@@ -10,7 +10,7 @@ from settraj.model.clutter import CellClutter
 from validation.corpus.trait import LABELLED, NEWBORN, Edit, TraitGroup, afterwards, fields, sets
 from validation.corpus.traits_of_time import changes
 from validation.scenarios.drafting import OTHER, Draft, significant
-from validation.scenarios.transforms import mapped, reordered
+from validation.scenarios.transforms import model_with, reordered
 
 NEARLY_ONE = 1 - 1e-7
 
@@ -59,7 +59,7 @@ def _second_is_wider(draft: Draft) -> None:
 def _subsets(weights: dict[tuple[int, ...], float]) -> Edit:
     """An edit that gives an MBM01 birth these subsets and weights."""
     changed = {"birth": lambda birth: MBM01Birth(birth.components, weights)}
-    return afterwards(lambda scenario: scenario.replace(model=mapped(scenario, **changed)))
+    return afterwards(lambda scenario: scenario.replace(model=model_with(scenario, **changed)))
 
 
 def _correlated(cov: Floats, correlation: float) -> Floats:

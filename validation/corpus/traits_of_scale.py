@@ -10,7 +10,7 @@ from settraj.model.clutter import UniformClutter
 from settraj.model.scenario import Scenario
 from validation.corpus.trait import Edit, TraitGroup, afterwards
 from validation.scenarios.drafting import Draft
-from validation.scenarios.transforms import in_other_units, mapped, shifted, with_each_scan
+from validation.scenarios.transforms import in_other_units, model_with, shifted, with_each_scan
 
 
 def _units(state: list[float], measurement: list[float]) -> Callable[[Scenario], Scenario]:
@@ -47,7 +47,7 @@ def _whole_numbers(draft: Draft) -> None:
         return UniformClutter(np.ceil(box.rate), np.floor(box.low), np.ceil(box.high))
 
     def rounded(scenario: Scenario) -> Scenario:
-        model = mapped(scenario, clutter=whole)
+        model = model_with(scenario, clutter=whole)
         return with_each_scan(scenario, lambda scan: np.round(scan.measurements) + 0.0, model=model)
 
     draft.fields |= {key: np.round(draft.fields[key]) + 0.0 for key in "FH"}

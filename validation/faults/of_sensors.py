@@ -34,8 +34,8 @@ def _as(kind: type[RangeBearingSensor], radar: RangeBearingSensor) -> RangeBeari
 
 
 def _radars(change: Callable[[RangeBearingSensor], RangeBearingSensor]) -> Hook:
-    """A hook that changes each range-bearing sensor, and leaves the linear ones alone."""
-    return _sensors(lambda sensor, model, step: sensor if sensor.is_linear else change(sensor))
+    """A hook that changes each range-bearing sensor, and leaves the others alone."""
+    return _sensors(lambda s, model, step: change(s) if s.kind == "range_bearing" else s)
 
 
 def _of_the_first(key: str) -> Hook:
@@ -96,7 +96,7 @@ def _stale(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> Gaussi
         def jacobian(self, states: Floats) -> Floats:
             return super().jacobian(states @ back.T)
 
-    return sensor if sensor.is_linear or step == 1 else _as(Stale, sensor)
+    return sensor if sensor.kind != "range_bearing" or step == 1 else _as(Stale, sensor)
 
 
 def _clutter_over(area: Callable[[UniformClutter, Floats], Floats]) -> Hook:

@@ -45,7 +45,7 @@ class GospaSettings:
             dims = sorted({int(axis) for axes in read for axis in axes})
         if cutoff is None:
             first = model.sensors[0]
-            inverse = np.linalg.pinv(first.H) if first.is_linear else np.eye(2)[:1]
+            inverse = np.eye(2)[:1] if first.kind == "range_bearing" else np.linalg.pinv(first.H)
             variances = np.diag(inverse @ first.R @ inverse.T)
             cutoff = float(f"{10 * np.sqrt(variances.max()):.2g}")
         switch_cost = cutoff / 2 if switch_cost is None else switch_cost

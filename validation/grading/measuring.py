@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from exact.truncated.pruned.joint.rule import DEFAULT_CAP
 from settraj.files.scenario import scenario_to_dict
 from settraj.files.trajectories import trajectories_to_dict
 from validation.campaigns.campaign import Campaign
@@ -90,7 +91,7 @@ def grade_estimates(
     about |= {"estimates_are": kind, "metric": metric}
     return [
         f"The reference is our pruned filter's {kind} estimate, from its heaviest hypothesis of "
-        "300. That is near the best, but no bound: a tracker can beat it.",
+        f"{DEFAULT_CAP}. That is near the best, but no bound: a tracker can beat it.",
         f"GOSPA has cut-off {metric['cutoff']:g} and switch cost {metric['switch_cost']:g}, on "
         f"axes {', '.join(map(str, metric['dims']))}.",
     ]

@@ -156,9 +156,9 @@ def _coordinate(scenario: Scenario) -> str:
     if scenario.is_finite:
         return "state"
     sensors, shown = scenario.model.at(1).sensors, _shown(scenario, 1)
-    if len(sensors) == 1:
-        return "measured coordinate 1" if shown.is_linear else "range"
-    return f"sensor {sensors.index(shown) + 1}, {'coordinate 1' if shown.is_linear else 'range'}"
+    name = "range" if shown.kind == "range_bearing" else "coordinate 1"
+    alone = name if name == "range" else f"measured {name}"
+    return alone if len(sensors) == 1 else f"sensor {sensors.index(shown) + 1}, {name}"
 
 
 def draw_measurements(panel: Axes, scenario: Scenario) -> None:

@@ -66,7 +66,7 @@ def plot_tracks(scenario: Scenario, trajectories: TrajectorySet) -> Figure:
 
 def _placed(scan: SensorScan, measurements: Floats) -> Floats:
     """Rows of the step and the first two coordinates of each measurement. A missing one is NaN."""
-    if not scan.sensor.is_linear:
+    if scan.sensor.kind == "range_bearing":
         turned = measurements[:, 0] * np.exp(1j * measurements[:, 1])
         measurements = scan.sensor.position + np.column_stack([turned.real, turned.imag])
     rows = np.full((len(measurements), 3), np.nan)
@@ -107,7 +107,7 @@ def _draw(axes: list[Axes], scenario: Scenario, sensor: int, trajectories: Traje
 
 def _measured_names(scenario: Scenario, sensor: GaussianSensor) -> list[str]:
     """The label of each measured coordinate. One that is a named axis of the state has its name."""
-    if not sensor.is_linear:
+    if sensor.kind == "range_bearing":
         return ["x", "y"]
     names = state_names(scenario) if "names" in scenario.about else None
     return [

@@ -15,7 +15,7 @@ from settraj.model import normal
 from settraj.model.births import Birth, MultiBernoulliBirth
 from settraj.model.models import GaussianModel
 from settraj.model.scenario import Scenario
-from validation.scenarios.transforms import gaussian_models, mapped
+from validation.scenarios.transforms import gaussian_models, model_with
 
 MODELS = ("linear_gaussian", "finite")
 """The kinds of model that a tracker gets unless it asks for others."""
@@ -62,7 +62,7 @@ def peak_hypotheses(scenario: Scenario) -> int:
     load = 1
     if scenario.has_poisson_birth:
         load = 2 ** sum(scenario.scan_sizes)
-        scenario = scenario.replace(model=mapped(scenario, birth=_as_bernoullis))
+        scenario = scenario.replace(model=model_with(scenario, birth=_as_bernoullis))
     counts = []
     with suppress(ImpossibleMeasurementsError):
         counts += [max(count.predicted, count.updated) for count in count_hypotheses(scenario)]

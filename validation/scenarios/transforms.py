@@ -1,4 +1,8 @@
-"""Changes to a whole scenario. Reordering, shifting and rescaling change no probability."""
+"""Changes to a whole scenario, from which cases are built and failures are diagnosed.
+
+Reordering, shifting and rescaling change no probability. Rescaling does change densities and the
+evidence.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
@@ -29,7 +33,7 @@ def gaussian_sensor(scan: SensorScan) -> GaussianSensor:
     return scan.sensor
 
 
-def mapped(scenario: Scenario, **changes: Callable[[Any], Any]) -> Model:
+def model_with(scenario: Scenario, **changes: Callable[[Any], Any]) -> Model:
     """The model, with a function applied to each named field, in its overrides and sensors too."""
 
     def changed(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,14 +48,14 @@ def mapped(scenario: Scenario, **changes: Callable[[Any], Any]) -> Model:
 
 
 def with_each_scan(
-    scenario: Scenario, change: Callable[[SensorScan], Floats], **fields: object
+    scenario: Scenario, change: Callable[[SensorScan], Floats], **others: object
 ) -> Scenario:
-    """The scenario with each sensor's measurements replaced by `change(scan)`, and new `fields`.
+    """The scenario with each sensor's measurements replaced by `change(scan)`, and `others` too.
 
-    A silent sensor stays silent.
+    `others` are new values for fields of the scenario. A silent sensor stays silent.
     """
     scans = [None if scan.is_silent else change(scan) for scan in scenario.all_sensor_scans]
-    return scenario.with_sensor_scans(scans).replace(**fields)
+    return scenario.with_sensor_scans(scans).replace(**others)
 
 
 def with_empty_scans(scenario: Scenario, steps: int) -> Scenario:
@@ -59,14 +63,12 @@ def with_empty_scans(scenario: Scenario, steps: int) -> Scenario:
     return scenario.with_sensor_scans([[]] * steps * len(scenario.model.sensors))
 
 
-def with_components(change: Callable[[Gaussian], Gaussian]) -> Callable[[Birth], Birth]:
+def on_each_component(change: Callable[[Gaussian], Gaussian]) -> Callable[[Birth], Birth]:
     """The change of a birth that applies `change` to each of its components."""
     return lambda birth: replace(birth, components=tuple(map(change, birth.components)))
 
 
-def _moved_queries_and_points(
-    scenario: Scenario, moved: Callable[[Any], Floats]
-) -> dict[str, object]:
+def _moved_questions(scenario: Scenario, moved: Callable[[Any], Floats]) -> dict[str, object]:
     """The scenario's queries and points, with every corner and state `moved`."""
 
     def visit(old: Visit) -> Visit:
@@ -80,18 +82,24 @@ def _moved_queries_and_points(
 
 def reordered(scenario: Scenario) -> Scenario:
     """Each scan's measurements, and each birth's components, in reverse order."""
-    model = mapped(scenario, birth=lambda birth: birth.select(range(len(birth.components), 0, -1)))
+    model = model_with(
+        scenario, birth=lambda birth: birth.select(range(len(birth.components), 0, -1))
+    )
     return with_each_scan(scenario, lambda scan: scan.measurements[::-1], model=model)
 
 
 def with_one_outside(scenario: Scenario, side: int = 1) -> Scenario:
-    """The last measurement, moved just past the low (0) or high (1) edge of its clutter box."""
+    """The last measurement, moved just past an edge of its clutter box.
+
+    `side` 0 is the low edge of the first axis, and 1 is the high edge of the last. For a radar,
+    both are edges of the range.
+    """
     last = [scan for scan in scenario.all_sensor_scans if scan.size][-1:]
 
     def moved(scan: SensorScan) -> Floats:
         z, sensor = scan.measurements.copy(), gaussian_sensor(scan)
         if scan in last:
-            axis = -side if sensor.is_linear else 0
+            axis = 0 if sensor.kind == "range_bearing" else -side
             edge = (sensor.clutter.low, sensor.clutter.high)[side][axis]
             z[-1, axis] = float(f"{edge + (side - 0.5) * 0.1 * sensor.R[axis, axis] ** 0.5:.10g}")
         return z
@@ -107,7 +115,7 @@ def shifted(scenario: Scenario, offset: Floats) -> Scenario:
 
     def shift(sensor: GaussianSensor) -> Floats:
         """How far its measurements move. A radar moves with the targets, so its own do not."""
-        return sensor.H @ offset if sensor.is_linear else np.zeros(2)
+        return np.zeros(2) if sensor.kind == "range_bearing" else sensor.H @ offset
 
     def box(clutter: UniformClutter, sensor: GaussianSensor) -> UniformClutter:
         return replace(clutter, low=clutter.low + shift(sensor), high=clutter.high + shift(sensor))
@@ -123,32 +131,35 @@ def shifted(scenario: Scenario, offset: Floats) -> Scenario:
     first, *later = (model.sensors[0] for model in models)
     if not scenario.model.is_multi_sensor and any((shift(s) != shift(first)).any() for s in later):
         raise InputError("offset: this model's clutter would not move with it")
-    model = mapped(
+    model = model_with(
         scenario,
-        birth=with_components(lambda c: Gaussian(c.mean + offset, c.cov)),
+        birth=on_each_component(lambda c: Gaussian(c.mean + offset, c.cov)),
         sensors=lambda sensors: list(map(moved, sensors)),
         clutter=lambda clutter: box(clutter, first),
     )
-    fields = _moved_queries_and_points(scenario, lambda state: state + offset) | {"model": model}
-    return with_each_scan(scenario, lambda s: s.measurements + shift(gaussian_sensor(s)), **fields)
+    others = _moved_questions(scenario, lambda state: state + offset) | {"model": model}
+    return with_each_scan(scenario, lambda s: s.measurements + shift(gaussian_sensor(s)), **others)
 
 
 def in_other_units(scenario: Scenario, state: Floats, measurement: Floats) -> Scenario:
-    """Each axis of the state and of the measurement multiplied by its own positive factor."""
+    """Each axis of the state and of the measurement multiplied by its own positive factor.
+
+    The factors in `measurement` are repeated or cut to the size of each sensor's measurements.
+    """
 
     def unit(like: Floats) -> Floats:
         return np.resize(measurement, len(like))
 
     if not scenario.model.is_linear:
         raise InputError("measurement: a bearing is in radians, whatever the other units")
-    model = mapped(
+    model = model_with(
         scenario,
         F=lambda F: state[:, None] * F / state,
         Q=lambda Q: np.outer(state, state) * Q,
         H=lambda H: unit(H)[:, None] * H / state,
         R=lambda R: np.outer(unit(R), unit(R)) * R,
         clutter=lambda c: UniformClutter(c.rate, unit(c.low) * c.low, unit(c.low) * c.high),
-        birth=with_components(lambda c: Gaussian(state * c.mean, np.outer(state, state) * c.cov)),
+        birth=on_each_component(lambda c: Gaussian(state * c.mean, np.outer(state, state) * c.cov)),
     )
-    fields = _moved_queries_and_points(scenario, lambda x: state * x) | {"model": model}
-    return with_each_scan(scenario, lambda s: unit(gaussian_sensor(s).R) * s.measurements, **fields)
+    others = _moved_questions(scenario, lambda x: state * x) | {"model": model}
+    return with_each_scan(scenario, lambda s: unit(gaussian_sensor(s).R) * s.measurements, **others)

@@ -27,13 +27,13 @@ def bytes_needed(hypotheses: float, labels: int) -> float:
 
 def _capacity(labels: int) -> int:
     """The most hypotheses with this many labels that the memory allows."""
-    return int(cost.BYTES / bytes_needed(1, labels))
+    return int(cost.MOST_BYTES / bytes_needed(1, labels))
 
 
 def _too_many(labels: int) -> LimitError:
     return LimitError(
         f"more than {_capacity(labels):.2g} global hypotheses, past the limit of "
-        f"{cost.BYTES / 1e9:g} GB for enumeration; use --method sum-product or fewer steps"
+        f"{cost.MOST_BYTES / 1e9:g} GB for enumeration; use --method sum-product or fewer steps"
     )
 
 

@@ -59,8 +59,8 @@ def count_hypotheses(scenario: Scenario) -> Iterator[StepCount]:
 def _births(birth: Birth) -> list[int]:
     """The number of possible sets of newborn labels of each size, for a birth with labels."""
     form = birth.as_pmbm()
-    members, weights = form.members()
-    certain = np.bincount(members[weights > 0][:, form.existence == 1].sum(axis=1)).tolist()
+    flags, weights = form.subset_flags()
+    certain = np.bincount(flags[weights > 0][:, form.existence == 1].sum(axis=1)).tolist()
     free = int(((form.existence > 0) & (form.existence < 1)).sum())
     if free > 1000:
         return [LARGEST + 1]

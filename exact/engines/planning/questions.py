@@ -17,6 +17,7 @@ def question_cost(scenario: Scenario, keys: Set[str], steps: Sequence[TableSize]
     """`steps` holds the size of the table at each step. Quadrature is counted at its full budget.
 
     Questions are answered one after another, so their times add up and their memory does not.
+    Each small factor is a rate, as in `cost`: the seconds for one of the items that it multiplies.
     """
     queries = scenario.queries if keys & REGION_KEYS else ()
     points = scenario.points if "target_intensity" in keys else ()
@@ -32,19 +33,19 @@ def question_cost(scenario: Scenario, keys: Set[str], steps: Sequence[TableSize]
         """The cost of one question on d coordinates of the tracks present at `first`..`last`."""
         asked = (start <= first) & (last <= end)
         count, numbers = tracks @ asked, (tracks * size) @ asked
-        seconds = 2e-6 * len(blocks) + 2e-8 * tracks.sum()
+        seconds = 2e-6 * len(blocks) + 2e-8 * tracks.sum()  # finding the tracks
         if scenario.is_finite:  # a backward pass along each path
             passes = (size @ asked) * 2e-5 + numbers * n * 5e-8
             return Cost(seconds + passes + 2e-5 * size @ asked / n, 64 * count * n)
         root_numbers = d * (roots * size) @ asked
-        seconds += 1e-4 * asked.sum() + root_numbers * (1e-8 + d * 5e-10)
-        held = 16 * root_numbers
+        seconds += 1e-4 * asked.sum() + root_numbers * (1e-8 + d * 5e-10)  # covariances
+        memory = 16 * root_numbers
         if is_point:  # a triangular solve for each track
             seconds += 2e-5 * n * asked.sum() + count * n * (4e-8 + n * 6e-9)
-            return Cost(seconds, 2 * held + 8 * count * n * (n + 4) + 8 * numbers)
-        seconds += 2e-3 + d * (3e-4 + count * 1e-6)
-        held += box_bytes(count, roots @ asked, d)
-        return Cost(seconds + quadrature_seconds(count, d), held)
+            return Cost(seconds, 2 * memory + 8 * count * n * (n + 4) + 8 * numbers)
+        seconds += 2e-3 + d * (3e-4 + count * 1e-6)  # bounds that need no quadrature
+        memory += box_bytes(count, roots @ asked, d)
+        return Cost(seconds + quadrature_seconds(count, d), memory)
 
     costs = [cost(point.step, point.step, n, True) for point in points]
     for query in queries:

@@ -16,7 +16,8 @@ def capped(count: float) -> float:
 class BlockSize(NamedTuple):
     """The number of `tracks` from `start` to `end`, and of the distinct `roots` that they share.
 
-    An update first makes `candidates` tracks, and then drops those of weight zero.
+    A root is the square root of a trajectory's covariance. An update first makes `candidates`
+    tracks, and then drops those of weight zero.
     """
 
     start: int
@@ -53,8 +54,8 @@ def table_sizes(scenario: Scenario) -> Iterator[TableSize]:
                 before, (missed, *detected) = live[start].total(), each.by_outcome
                 candidates = max(candidates, before * len(each.by_outcome))
                 live[start] = each.updated(live[start])
-                fresh = roots[start] if each.scan.sensor.is_linear else before
-                roots[start] = roots[start] * bool(missed) + fresh * any(detected)
+                detected_roots = roots[start] if each.scan.sensor.is_linear else before
+                roots[start] = roots[start] * bool(missed) + detected_roots * any(detected)
             sizes = live[start].total(), min(roots[start], candidates), candidates
             table_size.live.append(BlockSize(start, step, *map(capped, sizes)))
             if not live[start]:

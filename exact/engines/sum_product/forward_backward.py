@@ -57,10 +57,10 @@ class ForwardBackward:
         self.arithmetic: Arithmetic = "scaled" if work >= SCALED_FROM else "log"
         self.forward = self._forward(self.factors, self.arithmetic)
         if self.arithmetic == "scaled" and not self.forward[-1][0] > self._bound() - HEADROOM:
-            if work * passes * LOG_SECONDS > cost.SECONDS:
+            if work * passes * LOG_SECONDS > cost.MOST_SECONDS:
                 raise LimitError(
                     "the weights span too wide a range for scaled tables, and logarithms would "
-                    f"pass the limit of {cost.SECONDS:g} s; use fewer steps, or --only"
+                    f"pass the limit of {cost.MOST_SECONDS:g} s; use fewer steps, or --only"
                 )
             self.arithmetic = "log"
             self.forward = self._forward(self.factors, self.arithmetic)
@@ -182,8 +182,8 @@ class ForwardBackward:
         entries = max(len(self.forward[i + 1]) * size for size, i in enumerate(counting, 2))
         if not cost.Cost(seconds, entries * COUNTED_ENTRY_BYTES).fits:
             raise LimitError(
-                f"the distribution of this count is past the limit of {cost.SECONDS:g} s and "
-                f"{cost.BYTES / 1e9:g} GB; use fewer steps or measurements"
+                f"the distribution of this count is past the limit of {cost.MOST_SECONDS:g} s and "
+                f"{cost.MOST_BYTES / 1e9:g} GB; use fewer steps or measurements"
             )
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Ints]]:

@@ -127,6 +127,7 @@ class _Refinement:
     def _refine(self, rows: Ints) -> None:
         """Take each of `rows` to its next rule, on only those of its axes whose bounds matter."""
         d = self.events.low.shape[1]
+        # Seconds for a round, for ranking every track, and for standardising these boxes.
         self.budget.spend(5e-4 + len(self.weight) * 1e-7 + len(rows) * d * (2e-7 + d * 3e-8))
         boxes = self.events.standardised(rows)
         outside = 1 - interval(boxes.a, boxes.b)
@@ -143,11 +144,11 @@ class _Refinement:
         """
         d = boxes.dimensions
         if d <= CLOSED_FORM:
-            self.budget.spend(3e-4 + 2e-6 * len(rows))
+            self.budget.spend(3e-4 + 2e-6 * len(rows))  # seconds for the call, and for each box
             self._offer(rows, closed_form(boxes), dropped)
             self.final[rows] = True
             return
-        self.budget.spend(len(rows) * (d * 1e-6 + d**3 * 1e-9))
+        self.budget.spend(len(rows) * (d * 1e-6 + d**3 * 1e-9))  # seconds for the eigenvalues
         singular = np.linalg.eigvalsh(boxes.r)[:, 0] < 1e-7
         # Near a singular matrix, conditioning once loses half the digits, and twice loses them all.
         smooth = self._suits_plackett(rows, d) & ~(singular & (d > SINGLE_INTEGRAL))

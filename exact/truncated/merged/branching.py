@@ -129,6 +129,7 @@ class Branching:
     def _search(self, log_totals: Floats, log_threshold: float, room: float) -> Children:
         """One compiled search, with these guesses of the totals, for at most `room` children."""
         size = 2 * len(self.table.association) + len(self.births)
+        # The fixed cost of a search, its counters, and each pair of a parent and a birth subset.
         self.budget.spend(1e-4 + 1e-8 * size + 2e-8 * len(self.parents) * len(self.births))
         counters = self.rng.random(size) if self.rng else np.full(size, -np.inf)
         weights, starts = np.empty(int(room)), np.zeros(int(room) + 1, np.int32)
@@ -152,7 +153,7 @@ class Branching:
         self.budget.spend(min(tally[search.WORK] * _OPERATION_SECONDS, self.budget.left))
         if status == search.OUT_OF_WORK:
             raise ExhaustedError
-        self.budget.spend(count * _CHILD_SECONDS + starts[count] * 2e-8)
+        self.budget.spend(count * _CHILD_SECONDS + starts[count] * 2e-8)  # and for their tracks
         found = UnlabelledHypotheses(weights[:count], starts[: count + 1], members[: starts[count]])
         shares = found.log_products(self.table.log_backward)
         return Children(

@@ -1,4 +1,7 @@
-"""Work in nominal seconds, from counts and fixed rates, so that no clock changes a result."""
+"""Work in nominal seconds, from counts and fixed rates, so that no clock changes a result.
+
+Each caller of `spend` multiplies its counts by rough seconds for one item on one core.
+"""
 
 from dataclasses import dataclass
 

@@ -64,7 +64,7 @@ class Pass:
 
     def advance(self, step: SensorStep, layer: Layer, messages: Floats) -> None:
         """Take in one scan. `messages[node, criterion]` is the log backward message after it."""
-        self.budget.spend(2e-3)
+        self.budget.spend(2e-3)  # the fixed cost of a step
         if self.genealogy.generations:
             self._predict(step)
         self._update(step, layer, messages)
@@ -119,9 +119,9 @@ class Pass:
         causes = log_intensity[:, None] + log_factors[:, 1:]
         background = step.log_intensity(causes)
         log_factors[:, 1:] -= background
-        child, log_clutter = layer.child[sources.node], step.log_clutter - background
+        next_node, log_clutter = layer.next_node[sources.node], step.log_clutter - background
         table = list_local_hypotheses(
-            existence, self._log_rates, log_factors, log_clutter, messages, child
+            existence, self._log_rates, log_factors, log_clutter, messages, next_node
         )
 
         children = self._children(step, table, len(existence))
@@ -129,6 +129,7 @@ class Pass:
         self.log_evidence -= float(step.sensor.p_detection) * self._undetected_mass
         importance = self._keep(children, len(table.source))
         source, association = table.source[self._held], table.association[self._held]
+        # Each updated track costs in proportion to the numbers in its mean and root.
         self.budget.spend_on_table(len(source) * (self.state_size + 2) ** 2, 1e-7)
         self._tracks = sources.updated(step, layer, update, source, association)
         self.genealogy.generations.append(
@@ -182,7 +183,7 @@ class Pass:
         first = len(self._tracks)
         poisson = range(listed - first, len(table.log_total) - first)
         subsets = {(*rows, *poisson): weight for rows, weight in step.births.subsets.items()}
-        self.budget.spend(2e-7 * sum(len(rows) + 5 for rows in subsets))
+        self.budget.spend(2e-7 * sum(len(rows) + 5 for rows in subsets))  # listing births
         births = UnlabelledHypotheses.of(subsets, first)
         branching = Branching(
             self._hypotheses, births, table, self.log_margins, self.rng, self.budget

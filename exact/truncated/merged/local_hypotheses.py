@@ -18,10 +18,10 @@ ABSENT = -1
 
 
 class LocalHypothesisTable(NamedTuple):
-    """E local hypotheses in R rows, scored by the C criteria of `branching`, for M measurements.
+    """E local hypotheses in R rows, for M measurements, scored by C criteria.
 
-    A detection's weight is divided by its measurement's predicted intensity, and so is the clutter
-    intensity. That scales every child alike, and keeps the search's bounds tight.
+    A criterion is one way to judge which children to keep. The first goes by the weight so far, and
+    each of the others multiplies that by one estimate of the backward messages: see `branching`.
     """
 
     starts: Ints
@@ -39,7 +39,7 @@ class LocalHypothesisTable(NamedTuple):
     log_share: Floats
     """(E, C): each entry's log share of that sum."""
     detection_share: Floats
-    """(R, 1 + M): the largest share that a row gives to each measurement, by any criterion."""
+    """(R, 1 + M): an upper bound, over the criteria, on a row's share for each measurement."""
     log_clutter: Floats
     """(1 + M,): log κ of each measurement, after a 0 that lets `association` index it."""
 
@@ -50,14 +50,17 @@ def list_local_hypotheses(
     log_factors: Floats,
     log_clutter: Floats,
     messages: Floats,
-    child: Ints,
+    next_node: Ints,
 ) -> LocalHypothesisTable:
     """The table for tracks with these probabilities of `existence`, and these Poisson components.
 
-    The sources are the tracks, and then the components, whose expected numbers are `log_rates`.
-    `log_factors[source, association]` is the factor of a miss or a detection, given a target.
-    `child[source, association]` is the look-ahead filter's node for the track that results, and
+    The sources are the tracks, and then the components, with log expected numbers `log_rates`.
+    `log_factors[source, association]` is the log factor of a miss or a detection, given a target.
+    `next_node[source, association]` is the look-ahead filter's node for the track that results, and
     `messages[node]` holds its log backward message by each criterion.
+
+    The detections' factors and the clutter must already be divided by each measurement's predicted
+    intensity. That scales every child alike, and keeps the search's bounds tight.
     """
     tracks, width = len(existence), log_factors.shape[1]
     weights = np.column_stack([log(1 - existence), log(existence)[:, None] + log_factors[:tracks]])
@@ -74,22 +77,13 @@ def list_local_hypotheses(
         log_weight = np.append(log_weight, weights[measurement, column])
 
     starts = np.append(np.flatnonzero(association == ABSENT), len(row))
-    log_backward = messages[child[source, association]].astype(float)
+    log_backward = messages[next_node[source, association]].astype(float)
     log_backward[association == ABSENT] = 0.0
     scores = log_weight[:, None] + log_backward
     log_total = np.logaddexp.reduceat(scores, starts[:-1])
     log_share = scores - np.where(np.isfinite(log_total), log_total, 0.0)[row]
     detection_share, seen = np.zeros((len(log_total), width)), association > 0
     np.add.at(detection_share, (row[seen], association[seen]), np.exp(log_share[seen].max(axis=1)))
-    clutter = np.append(0.0, log_clutter)
-    return LocalHypothesisTable(
-        starts,
-        source,
-        association,
-        log_weight,
-        log_backward,
-        log_total,
-        log_share,
-        detection_share,
-        clutter,
-    )
+    entries = starts, source, association, log_weight, log_backward
+    shares = log_total, log_share, detection_share
+    return LocalHypothesisTable(*entries, *shares, np.append(0.0, log_clutter))

@@ -39,7 +39,7 @@ class Layer:
 
     first_born: int
     """The number of the first node that is a birth. The survivors come before it."""
-    child: Ints
+    next_node: Ints
     """(nodes + 1, 1 + M): the next step's node after a miss or each detection, or `LOST`.
 
     The last row is that of `LOST` itself.
@@ -51,7 +51,7 @@ class Layer:
     log_weight: Floats
     """For each such edge, the log factor of that miss or detection."""
     log_background: Floats
-    """(M,): the PHD filter's predicted intensity of each measurement, clutter included."""
+    """(M,): the log of the PHD filter's intensity at each measurement, clutter included."""
 
 
 def _worth_keeping(weight: Floats, last: Ints, most: int) -> Ints:
@@ -71,7 +71,7 @@ def _layers(steps: list[SensorStep], most: int, budget: Budget) -> list[Layer]:
     nodes = Gaussians.none(steps[0].state_size)
     weight, last, layers = np.zeros(0), np.zeros(0, int), []
     for step, following in zip(steps, [*steps[1:], steps[-1]], strict=True):
-        budget.spend(5e-4)
+        budget.spend(5e-4)  # the fixed cost of a step
         first_born, expected = len(weight), step.births.expected
         weight = np.append(weight + log(step.motion.p_survival), log(expected))
         last = np.append(last, np.full(len(expected), UNDETECTED))
@@ -94,10 +94,10 @@ def _layers(steps: list[SensorStep], most: int, budget: Budget) -> list[Layer]:
         terms, weight = weight, np.full(len(last), -np.inf)
         np.logaddexp.at(weight, found.merged_into, terms)
 
-        child = np.full((len(log_factors) + 1, log_factors.shape[1]), LOST, np.int32)
-        child[parent, association] = found.merged_into
+        next_node = np.full((len(log_factors) + 1, log_factors.shape[1]), LOST, np.int32)
+        next_node[parent, association] = found.merged_into
         layers.append(
-            Layer(first_born, child, parent, association, log_factors.ravel()[kept], background)
+            Layer(first_born, next_node, parent, association, log_factors.ravel()[kept], background)
         )
     return layers
 
@@ -125,21 +125,21 @@ class LookAhead:
         for the rest: the highest, with each branch at its own peak, and the one that reaches the
         last scan.
         """
-        ahead = np.zeros((self.layers[-1].child.max() + 2, _WINDOW + 2))
+        ahead = np.zeros((self.layers[-1].next_node.max() + 2, _WINDOW + 2))
         messages = []
         for step, layer, background in zip(
             self.steps[::-1], self.layers[::-1], log_backgrounds[::-1], strict=True
         ):
-            self.budget.spend(2e-4 + 1e-6 * len(layer.parent))
+            self.budget.spend(2e-4 + 1e-6 * len(layer.parent))  # a step, and each edge
             summary = ahead.max(axis=1), ahead[:, -1], ahead.min(axis=1)
             messages.append(
                 np.clip(np.column_stack(summary), -_LARGEST, _LARGEST).astype(np.float32)
             )
-            sums = log(1 - step.sensor.p_detection) + ahead[layer.child[:, 0]]
+            sums = log(1 - step.sensor.p_detection) + ahead[layer.next_node[:, 0]]
             seen = layer.association > 0
             parent, association = layer.parent[seen], layer.association[seen]
             log_factors = layer.log_weight[seen] - background[association - 1]
-            terms = log_factors[:, None] + ahead[layer.child[parent, association]]
+            terms = log_factors[:, None] + ahead[layer.next_node[parent, association]]
             np.logaddexp.at(sums, parent, terms)
             dies, survives = log(1 - step.motion.p_survival), log(step.motion.p_survival)
             sums = np.logaddexp(dies, survives + sums[[*range(layer.first_born), LOST]])

@@ -99,8 +99,8 @@ class SensorStep:
     def update(self, tracks: Gaussians, budget: Budget) -> tuple[KalmanUpdate, Floats]:
         """The Kalman update, and the log factors (T, 1 + M) of a miss and of each detection."""
         m, n = self.sensor.measurement_size, self.state_size
-        budget.spend_on_table(len(tracks) * self.numbers_per_track, 3e-8)
-        budget.spend(len(tracks) * (m + n) ** 2 * n * 3e-9)
+        budget.spend_on_table(len(tracks) * self.numbers_per_track, 3e-8)  # the likelihoods
+        budget.spend(len(tracks) * (m + n) ** 2 * n * 3e-9)  # the factorisations
         update = KalmanUpdate(tracks, self.sensor)
         return update, update.log_factors(self.scan)
 

@@ -63,6 +63,6 @@ class CurrentTracks:
         return CurrentTracks(
             update.posteriors(step.scan, rows, association),
             np.where(association > 0, detection, self.last_detection[rows]),
-            layer.child[self.node[rows], association],
+            layer.next_node[self.node[rows], association],
             self.label[rows],
         )

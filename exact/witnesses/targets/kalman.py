@@ -59,7 +59,7 @@ class Corrected(NamedTuple):
     """Gaussians given each of the M measurements of a scan. One root serves all M."""
 
     log_likelihood: Floats
-    """(..., M)"""
+    """(..., M): the log density of each measurement."""
     mean: Floats
     """(..., M, n)"""
     root: Floats

@@ -25,7 +25,7 @@ def labelled_births():
 def test_a_birth_with_labels_is_the_same_in_each_form(birth):
     weight = {subset: math.exp(birth.log_weight(subset)) for subset in SUBSETS}
     form = birth.as_pmbm()
-    members, weights = form.members()
+    members, weights = form.subset_flags()
     chances = members * form.existence
     for subset in SUBSETS:
         born = np.isin([1, 2, 3], subset)

@@ -10,7 +10,7 @@ from validation.faults.catalogue import FAULTS
 from validation.faults.of_sensors import SENSOR_FAULTS
 from validation.judging.oracles import Oracle
 from validation.scenarios.scope import Scope
-from validation.scenarios.transforms import mapped
+from validation.scenarios.transforms import model_with
 
 SEVERAL = st.Support(["multi_sensor"], ["multi_bernoulli"])
 EXTENDED = Oracle(linearise="extended")
@@ -60,7 +60,7 @@ def test_a_bearing_from_north_is_right_once_the_bearings_are_converted(cases):
         else scan.sensor.residual(scan.scan * [1, -1], [0, -1.5707963267948966])
         for scan in scenario.all_sensor_scans
     ]  # fmt: skip
-    uncorrelated = mapped(scenario, R=lambda R: R * np.eye(len(R)))
+    uncorrelated = model_with(scenario, R=lambda R: R * np.eye(len(R)))
     scenario = scenario.replace(model=uncorrelated)
     north = FAULTS["bearing-from-north"].solve(
         scenario.with_sensor_scans(turned), ["filtered"], EXTENDED

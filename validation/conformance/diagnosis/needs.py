@@ -18,9 +18,9 @@ from validation.scenarios.support import birth_kind
 from validation.scenarios.transforms import (
     gaussian_sensor,
     in_other_units,
-    mapped,
+    model_with,
+    on_each_component,
     shifted,
-    with_components,
     with_each_scan,
 )
 
@@ -42,7 +42,7 @@ class Need:
 
 def _with(**changes: Callable[[Any], Any]) -> Change:
     """The change that applies a function to each named field of the model."""
-    return lambda scenario: scenario.replace(model=mapped(scenario, **changes))
+    return lambda scenario: scenario.replace(model=model_with(scenario, **changes))
 
 
 def _certain(key: str) -> tuple[Change, ...]:
@@ -59,7 +59,7 @@ def _diagonal(cov: Floats) -> Floats:
     return np.diag(np.diag(cov))
 
 
-_diagonal_birth = with_components(lambda c: Gaussian(c.mean, _diagonal(c.cov)))
+_diagonal_birth = on_each_component(lambda c: Gaussian(c.mean, _diagonal(c.cov)))
 
 
 def _only_first_births(scenario: Scenario) -> Scenario:
@@ -112,7 +112,7 @@ def _inexact(scenario: Scenario) -> Scenario:
         return Gaussian(nudged(c.mean, np.sqrt(np.diag(c.cov)) + 1e-9), 1.0003 * c.cov)
 
     changes = dict.fromkeys("QHRF", lambda matrix: 1.0000003 * matrix)
-    model = mapped(scenario, birth=with_components(component), **changes)
+    model = model_with(scenario, birth=on_each_component(component), **changes)
     return with_each_scan(scenario, measurements, model=model)
 
 
@@ -123,7 +123,7 @@ def _only_first_measurements(scenario: Scenario) -> Scenario:
 def _only_the_first_sensor(scenario: Scenario) -> Scenario:
     if len(scenario.model.sensors) == 1:
         return scenario
-    model = mapped(scenario, sensors=lambda sensors: sensors[:1])
+    model = model_with(scenario, sensors=lambda sensors: sensors[:1])
     return scenario.replace(model=model, scans=[scans[:1] for scans in scenario.scans])
 
 

@@ -69,7 +69,7 @@ class BirthComponents:
         A multi-Bernoulli birth gives each track a cluster of its own. An MBM01 birth gives one
         cluster, with a hypothesis for each subset.
         """
-        flags, weights = self.birth.as_pmbm().members()
+        flags, weights = self.birth.as_pmbm().subset_flags()
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if len(order) == 1:
             return Clusters.certain(np.arange(len(self))[:, None])

@@ -62,7 +62,7 @@ def test_queries_and_points_are_counted_before_any_work(no_work):
         st.solve(wide.replace(points=points), only="target_intensity")
 
 
-@pytest.mark.parametrize(("owner", "name"), [(limits, "WORK_BYTES"), (cost, "BYTES")])
+@pytest.mark.parametrize(("owner", "name"), [(limits, "WORK_BYTES"), (cost, "MOST_BYTES")])
 def test_a_later_question_to_a_posterior_is_held_to_the_limit(monkeypatch, owner, name):
     posterior = st.exact_posterior(case("crossing"), "sum-product")
     monkeypatch.setattr(owner, name, 100)
