@@ -53,9 +53,9 @@ def best_assignments(cost: ArrayLike, count: int) -> tuple[Ints, Floats]:
         raise InputError("cost: NaN and minus infinity are not allowed")
     count = validate.whole(count, "count", 0, 10**8)
     row, column = np.indices(matrix.shape).reshape(2, -1)
-    edges, _ = packed(len(matrix), row, column, matrix.flatten(), 0 * row)
+    edges, _ = packed(len(matrix), row, column, matrix.flatten(), np.zeros_like(row))
     problem = Problems(
         np.arange(len(matrix))[None], np.zeros(1), np.array([UNLIMITED]), np.arange(2)
     )
-    ranking = rank(edges, problem, matrix.shape[1], Limits(count))
+    ranking = rank(edges, problem, matrix.shape[1], Limits(count), np.array([np.inf]))
     return edges.column[ranking.edges], ranking.cost

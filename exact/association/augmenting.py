@@ -16,6 +16,7 @@ from settraj.base.compiled import compiled_helper
 
 PRIVATE = -1
 _FREE, NOBODY = -2, -1
+_FROM_ROW, _BY_EDGE, _IS_FINAL = range(3)
 PROBLEM, FIRST, BANNED, MORE_BANS = range(4)
 """The columns of `nodes`, which has a row for each subproblem: the problem that it restricts, its
 first row that is not fixed, an edge that it forbids, and the node that forbids more, or -1."""
@@ -53,11 +54,11 @@ def _is_banned(nodes: Ints, node: int, e: int) -> bool:
 
 
 @compiled_helper
-def set_owners(edges: Edges, owner: Ints, taken: Ints, size: int, held: bool) -> None:
+def set_owners(edges: Edges, owner: Ints, taken: Ints, size: int, mark: bool) -> None:
     """Mark the columns that a solution takes with their rows, or clear those marks."""
     for i in range(size):
         if edges.column[taken[i]] != PRIVATE:
-            owner[edges.column[taken[i]]] = i if held else NOBODY
+            owner[edges.column[taken[i]]] = i if mark else NOBODY
 
 
 @compiled_helper
@@ -81,14 +82,14 @@ def augment(
     first, free = (0 if is_new else start), len(distance) - 1
     set_owners(edges, owner, taken, size, True)
     for j in range(first, size):
-        distance[j], way[2, j] = np.inf, 0
-    distance[free], way[2, free] = np.inf, 0
+        distance[j], way[_IS_FINAL, j] = np.inf, 0
+    distance[free], way[_IS_FINAL, free] = np.inf, 0
     i, goal, reached = start, (free if is_new else start), 0.0
     while True:
         if i == free:
             for j in range(first, size):
-                if not way[2, j] and reached - dual[j] < distance[j]:
-                    distance[j], way[0, j] = reached - dual[j], _FREE
+                if not way[_IS_FINAL, j] and reached - dual[j] < distance[j]:
+                    distance[j], way[_FROM_ROW, j] = reached - dual[j], _FREE
         else:
             base = reached if i == size else reached - edges.cost[taken[i]] + dual[i]
             for e in range(edges.first[rows[i]], edges.first[rows[i] + 1]):
@@ -98,29 +99,29 @@ def augment(
                 j, length = (
                     (free, base + edges.cost[e]) if j < 0 else (j, base + edges.cost[e] - dual[j])
                 )
-                if not way[2, j] and length < distance[j]:
-                    distance[j], way[0, j], way[1, j] = length, i, e
+                if not way[_IS_FINAL, j] and length < distance[j]:
+                    distance[j], way[_FROM_ROW, j], way[_BY_EDGE, j] = length, i, e
                 if j == free:  # dearer edges cannot beat going through a free column
                     break
-        i, reached = free, np.inf if way[2, free] else distance[free]
+        i, reached = free, np.inf if way[_IS_FINAL, free] else distance[free]
         for j in range(first, size):
-            if not way[2, j] and distance[j] < reached:
+            if not way[_IS_FINAL, j] and distance[j] < reached:
                 i, reached = j, distance[j]
         if reached == np.inf or i == goal:
             break
-        way[2, i] = 1
+        way[_IS_FINAL, i] = 1
     set_owners(edges, owner, taken, size, False)
     if reached == np.inf:
         return False
-    shift = distance[free] - reached if way[2, free] else 0.0
+    shift = distance[free] - reached if way[_IS_FINAL, free] else 0.0
     for j in range(first, size):
-        dual[j] += (distance[j] - reached if way[2, j] else 0.0) - shift
+        dual[j] += (distance[j] - reached if way[_IS_FINAL, j] else 0.0) - shift
     j, carried = goal, (0.0 if is_new else dual[goal])
     while True:
-        if way[0, j] == _FREE:
+        if way[_FROM_ROW, j] == _FREE:
             j, carried = free, 0.0
-        i = way[0, j]
-        taken[i], dual[i], carried = way[1, j], carried, dual[i]
+        i = way[_FROM_ROW, j]
+        taken[i], dual[i], carried = way[_BY_EDGE, j], carried, dual[i]
         if i == start:
             return True
         j = i

@@ -28,7 +28,7 @@ from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 
 UNLIMITED = 2**62
-COMPLETE, CAPPED, NEGLIGIBLE = range(3)
+COMPLETE, CAPPED, TOO_COSTLY = range(3)
 """Why a list of solutions ended: none was left, a limit on their number, or one on their cost."""
 _SOLVED, _ROOT = -2, -1
 
@@ -50,20 +50,21 @@ class Limits(NamedTuple):
     """Where a ranked list ends.
 
     It has at most `most` solutions, with at most `distinct` different sums of their edges'
-    signatures, and none that costs more than `reach` above the first.
+    signatures, and none that costs more than `cost_gap` above the first.
     """
 
     most: int
     distinct: int = UNLIMITED
-    reach: float = math.inf
+    cost_gap: float = math.inf
 
 
 class Ranking(NamedTuple):
     """Each solution's `problem`, `edges` and `cost`, group by group and cheapest first.
 
     For each group: the `ending` of its list, and two weights exp(-cost) of what was left out, as
-    multiples of its best solution's. `omitted` adds up the solutions that were found and not
-    listed. `waiting` is an estimate that also counts the subproblems that were never solved.
+    multiples of its best solution's. `omitted` is a lower bound: the solutions that were still in
+    the queue at the end. `omitted_estimate` also counts those that a quota refused, and the
+    subproblems that were never solved.
     """
 
     problem: Ints
@@ -71,24 +72,33 @@ class Ranking(NamedTuple):
     cost: Floats
     ending: Ints
     omitted: Floats
-    waiting: Floats
+    omitted_estimate: Floats
 
 
 @compiled
-def rank(edges: Edges, problems: Problems, columns: int, limits: Limits) -> Ranking:
+def rank(
+    edges: Edges, problems: Problems, columns: int, limits: Limits, ceiling: Floats
+) -> Ranking:
     """The cheapest solutions of each group of `problems`, whose `edges` name that many `columns`.
+
+    A solution that costs more than its group's `ceiling` is impossible: neither listed nor omitted.
 
     The queue holds (cost, task, number). The task `_ROOT` is to solve the problem of that number,
     and `_SOLVED` is to list the solution in that row of `nodes`. A task i from 0 up is to solve
     that node's subproblem in which the rows before i stay and row i must move.
     """
-    most, distinct, reach = limits
+    most, distinct, cost_gap = limits
     width, groups = problems.rows.shape[1], len(problems.first) - 1
     sizes, left = np.zeros(len(problems.rows), np.int64), problems.quota.copy()
     nodes, taken = np.empty((256, 4), np.int64), np.empty((256, width), np.int64)
     dual, owner = np.empty((256, width)), np.full(columns, NOBODY)
     distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)
-    ending, omitted, waiting = np.zeros(groups, np.int64), np.zeros(groups), np.zeros(groups)
+    ending, omitted, omitted_estimate = (
+        np.zeros(groups, np.int64),
+        np.zeros(groups),
+        np.zeros(groups),
+    )
+    # These start empty, but in a form that gives Numba their types.
     queue = [(0.0, 0, 0) for _ in range(0)]
     found, costs = [0 for _ in range(0)], [0.0 for _ in range(0)]
     seen, count = set(found), len(found)
@@ -103,16 +113,16 @@ def rank(edges: Edges, problems: Problems, columns: int, limits: Limits) -> Rank
             if bound < np.inf:
                 heapq.heappush(queue, (bound, _ROOT, p))
         listed, best = 0, np.inf
-        while len(queue):
-            if queue[0][0] > best + reach:
-                ending[group] = NEGLIGIBLE
+        while len(queue) and queue[0][0] <= ceiling[group]:
+            if queue[0][0] > best + cost_gap:
+                ending[group] = TOO_COSTLY
                 break
             cost, task, node = heapq.heappop(queue)
             p = node if task == _ROOT else nodes[node, PROBLEM]
             rows, size = problems.rows[p], sizes[p]
             if left[p] == 0:
                 ending[group] = CAPPED
-                waiting[group] += math.exp(best - cost)
+                omitted_estimate[group] += math.exp(best - cost)
             elif task == _SOLVED:
                 signature = 0
                 for i in range(size):
@@ -154,8 +164,9 @@ def rank(edges: Edges, problems: Problems, columns: int, limits: Limits) -> Rank
                     heapq.heappush(queue, (cost, _SOLVED, count))
                     count += 1
         for cost, task, _ in queue:
-            waiting[group] += math.exp(best - cost)
-            omitted[group] += math.exp(best - cost) if task == _SOLVED else 0.0
+            weight = math.exp(best - cost) if cost <= ceiling[group] else 0.0
+            omitted_estimate[group] += weight
+            omitted[group] += weight if task == _SOLVED else 0.0
         queue.clear()
         seen.clear()
     problem, solution = np.empty(len(found), np.int64), np.empty((len(found), width), np.int64)
@@ -163,7 +174,7 @@ def rank(edges: Edges, problems: Problems, columns: int, limits: Limits) -> Rank
         problem[s] = nodes[node, PROBLEM]
         for i in range(width):
             solution[s, i] = taken[node, i]
-    return Ranking(problem, solution, np.array(costs), ending, omitted, waiting)
+    return Ranking(problem, solution, np.array(costs), ending, omitted, omitted_estimate)
 
 
 @compiled

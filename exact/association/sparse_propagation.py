@@ -1,7 +1,8 @@
-"""Loopy belief propagation (Williams and Lau, 2014) on a list of gated pairs, to three digits.
+"""Loopy belief propagation (Williams and Lau, 2014) on a list of gated pairs.
 
 `propagation` solves a dense matrix to the last digit. Here the time is in proportion to the pairs,
-so that thousands of targets can be sorted into groups that hardly compete, at every scan.
+so that thousands of targets can be sorted into groups that hardly compete, at every scan. It stops
+when the messages change by less than 0.1%, or after 40 rounds.
 
 A target is missed or takes one column, and a column is free or is taken by one target. Several
 pairs may name the same target and column. Their sum is called a claim.
@@ -17,13 +18,13 @@ from settraj.base.compiled import compiled, compiled_helper
 from settraj.base.lists import distinct
 
 
-class Beliefs(NamedTuple):
+class Marginals(NamedTuple):
     """The result of belief propagation.
 
     Attributes
     ----------
     log_free, log_unit
-        For each column, its weight when free, and the unit in which its messages are given.
+        For each column, the logs of its weight when free and of the unit of its messages.
     p_missed
         For each target, the probability that it takes no column.
     target, column, message, probability
@@ -31,7 +32,7 @@ class Beliefs(NamedTuple):
         that it comes true.
     claim
         For each pair, its claim.
-    likeliest
+    best_claim
         For each column, its likeliest claim, or -1 if it has none.
     """
 
@@ -43,14 +44,14 @@ class Beliefs(NamedTuple):
     message: Floats
     probability: Floats
     claim: Ints
-    likeliest: Ints
+    best_claim: Ints
 
 
 @compiled
 def propagate(
     target: Ints, column: Ints, log_weight: Floats, missed: Floats, log_free: Floats
-) -> Beliefs:
-    """The beliefs about pairs of a `target` and a `column`, each with a `log_weight`.
+) -> Marginals:
+    """The marginals of pairs of a `target` and a `column`, each with a `log_weight`.
 
     `missed` is each target's weight if it takes no column, and `log_free` each free column's.
     """
@@ -68,15 +69,15 @@ def propagate(
     target, column = target[first_pair], column[first_pair]
 
     message, reply = _messages(target, column, weight, missed, free)
-    total, probability, likeliest = missed.copy(), np.empty(len(weight)), np.full(len(free), -1)
+    total, probability, best_claim = missed.copy(), np.empty(len(weight)), np.full(len(free), -1)
     for c, t in enumerate(target):
         total[t] += weight[c] * reply[c]
     for c, j in enumerate(column):
         probability[c] = weight[c] * reply[c] / total[target[c]]
-        if likeliest[j] < 0 or probability[c] > probability[likeliest[j]]:
-            likeliest[j] = c
-    return Beliefs(
-        log_free, log_unit, missed / total, target, column, message, probability, claim, likeliest
+        if best_claim[j] < 0 or probability[c] > probability[best_claim[j]]:
+            best_claim[j] = c
+    return Marginals(
+        log_free, log_unit, missed / total, target, column, message, probability, claim, best_claim
     )
 
 
@@ -106,22 +107,24 @@ def _messages(
 
 
 @compiled
-def competition(beliefs: Beliefs, group: Ints, groups: int) -> tuple[Floats, Ints, Ints, Floats]:
+def competition(
+    marginals: Marginals, group: Ints, groups: int
+) -> tuple[Floats, Ints, Ints, Floats]:
     """How uncertain each of that many `groups` of targets is, and which groups compete.
 
     Returns the entropy of each group's associations, and then a link for each claim that is not
     its column's likeliest: the two claims' groups, and the product of their probabilities.
     """
-    entropy, probability, size = np.zeros(groups), beliefs.probability, len(beliefs.target)
+    entropy, probability, size = np.zeros(groups), marginals.probability, len(marginals.target)
     for t, g in enumerate(group):
-        entropy[g] += _entropy(beliefs.p_missed[t])
+        entropy[g] += _entropy(marginals.p_missed[t])
     one, other, strength = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
     count = 0
-    for c, t in enumerate(beliefs.target):
+    for c, t in enumerate(marginals.target):
         entropy[group[t]] += _entropy(probability[c])
-        best = beliefs.likeliest[beliefs.column[c]]
+        best = marginals.best_claim[marginals.column[c]]
         if c != best:
-            one[count], other[count] = group[beliefs.target[best]], group[t]
+            one[count], other[count] = group[marginals.target[best]], group[t]
             strength[count], count = probability[best] * probability[c], count + 1
     return entropy, one[:count], other[:count], strength[:count]
 
@@ -139,9 +142,10 @@ class Backgrounds(NamedTuple):
     Attributes
     ----------
     log_of_pair
-        For each pair, the background of its column to its group.
-    likeliest, log_of_column
-        For each column, the group of its likeliest claim or -1, and its background to that group.
+        For each pair, the log background of its column to its group.
+    host, log_of_column
+        For each column, the group of its likeliest claim or -1, and its log background to that
+        group.
     forced
         For each group, how many columns have a background of 0, so that it must take them.
     log_evidence
@@ -151,39 +155,46 @@ class Backgrounds(NamedTuple):
     """
 
     log_of_pair: Floats
-    likeliest: Ints
+    host: Ints
     log_of_column: Floats
     forced: Ints
     log_evidence: float
 
 
 @compiled
-def backgrounds(beliefs: Beliefs, group: Ints, groups: int) -> Backgrounds:
+def backgrounds(marginals: Marginals, group: Ints, groups: int) -> Backgrounds:
     """The backgrounds of the columns to that many `groups`, given each target's `group`."""
-    log_free, log_unit, claimant = beliefs.log_free, beliefs.log_unit, group[beliefs.target]
-    first, bid = distinct(claimant, beliefs.column)  # a bid is all of a group's claims on a column
+    log_free, log_unit, claimant = marginals.log_free, marginals.log_unit, group[marginals.target]
+    first, bid = distinct(
+        claimant, marginals.column
+    )  # a bid is all of a group's claims on a column
     own, total, bids = np.zeros(len(first)), np.zeros(len(log_free)), np.zeros(len(log_free))
     for c, b in enumerate(bid):
-        own[b] += beliefs.message[c]
+        own[b] += marginals.message[c]
+    # The rivals before and after each bid are added up. Subtracting a certain bid would erase them.
+    rivals, later = np.empty(len(first)), np.zeros(len(log_free))
     for b, c in enumerate(first):
-        total[beliefs.column[c]] += own[b]
-        bids[beliefs.column[c]] += 1
+        j = marginals.column[c]
+        rivals[b], total[j], bids[j] = total[j], total[j] + own[b], bids[j] + 1
+    for b in range(len(first) - 1, -1, -1):
+        j = marginals.column[first[b]]
+        rivals[b], later[j] = rivals[b] + later[j], later[j] + own[b]
     others, forced, log_evidence = np.empty(len(first)), np.zeros(groups, np.int64), 0.0
     for b, c in enumerate(first):
-        j = beliefs.column[c]
-        others[b] = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j] - own[b]))
+        j = marginals.column[c]
+        others[b] = np.logaddexp(log_free[j], log_unit[j] + np.log(rivals[b]))
         if others[b] == -np.inf:
             forced[claimant[c]] += 1
         else:
             log_evidence += others[b]
-    likeliest, log_of_column = beliefs.likeliest.copy(), log_free.copy()
-    for j, c in enumerate(beliefs.likeliest):
+    host, log_of_column = marginals.best_claim.copy(), log_free.copy()
+    for j, c in enumerate(marginals.best_claim):
         if bids[j] != 1:
             log_all = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j]))
             log_evidence -= (bids[j] - 1) * log_all
         if c >= 0:
-            likeliest[j], log_of_column[j] = claimant[c], others[bid[c]]
-    log_of_pair = np.empty(len(beliefs.claim))
-    for p, c in enumerate(beliefs.claim):
+            host[j], log_of_column[j] = claimant[c], others[bid[c]]
+    log_of_pair = np.empty(len(marginals.claim))
+    for p, c in enumerate(marginals.claim):
         log_of_pair[p] = others[bid[c]]
-    return Backgrounds(log_of_pair, likeliest, log_of_column, forced, log_evidence)
+    return Backgrounds(log_of_pair, host, log_of_column, forced, log_evidence)

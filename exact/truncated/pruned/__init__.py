@@ -1,6 +1,9 @@
 """The pruned trajectory filter, for runs that are too long or too crowded to solve exactly.
 
-It runs the paper's recursion, Lemma 1 and Lemma 2, and keeps only the heaviest hypotheses. Weights
+The paper is García-Fernández, Svensson and Morelande's "Multiple target tracking based on sets of
+trajectories".
+
+The filter runs its recursion, Lemma 1 and Lemma 2, and keeps only the heaviest hypotheses. Weights
 depend on current states alone, so the filter carries one Gaussian of the current state where the
 paper has one of a trajectory. It writes each association into a history, and smooths a trajectory
 only when one is asked for.

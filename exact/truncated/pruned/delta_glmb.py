@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from exact.truncated.pruned.density.expansion import BernoulliMixture
+from exact.truncated.pruned.joint.rule import DEFAULT_CAP
 from exact.truncated.pruned.recursion import PrunedFilter
+from exact.truncated.pruned.update.step import Density
 from settraj.base.arrays import Floats, Ints
 from settraj.model.models import Model
 from settraj.model.trajectories import Trajectory, TrajectorySet
@@ -54,7 +56,7 @@ class DeltaGLMBFilter(PrunedFilter):
     def __init__(
         self,
         model: Model,
-        hypotheses: int | None = 300,
+        hypotheses: int | None = DEFAULT_CAP,
         gate: float | None = None,
         pruning: str = "joint",
         seed: int = 0,
@@ -66,26 +68,25 @@ class DeltaGLMBFilter(PrunedFilter):
         self._states: dict[int, dict[int, Floats]] = defaultdict(dict)
         self._labels: dict[int, list[int]] = {}
 
-    def _advance(self, scans: Any) -> None:
-        super()._advance(scans)
-        tracks, components = self._density.tracks, self._density.tracks.components
-        for c in self._best_components().tolist():
+    def _record(self, step: int, posterior: Density, scans: Any) -> None:
+        tracks, components = posterior.tracks, posterior.tracks.components
+        for c in self._best_components(step, posterior).tolist():
             target = int(tracks.target[components.track[c]])
             self._labels[target] = components.label[c].tolist()
-            self._states[target][self.step] = components.gaussians.mean[c].copy()
+            self._states[target][step] = components.gaussians.mean[c].copy()
 
-    def _best_components(self) -> Ints:
+    def _best_components(self, step: int, posterior: Density) -> Ints:
         """The Gaussian of each target in the heaviest hypothesis. Ties are drawn at random."""
-        existence, components = self._density.tracks.existence, self._density.tracks.components
+        existence, components = posterior.tracks.existence, posterior.tracks.components
         # A track's outcomes are to be present as one of its components, or to be absent.
         present = existence[components.track] * np.exp(components.log_weight)
         tied = BernoulliMixture(
-            self._density.clusters,
+            posterior.clusters,
             track=np.append(components.track, np.arange(len(existence))),
             probability=np.append(present, 1 - existence),
-            name=np.append(np.arange(len(present)), np.full(len(existence), -1)),
-            step=self.step,
-        ).expanded(self._cap, reach=TIE)
+            outcome_id=np.append(np.arange(len(present)), np.full(len(existence), -1)),
+            step=step,
+        ).expanded(self._cap, cost_gap=TIE)
         best = tied.members[tied.first[:-1] + self._rng.integers(tied.sizes)]
         return best[best >= 0]
 

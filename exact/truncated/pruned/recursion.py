@@ -12,12 +12,12 @@ from exact.truncated.pruned.density.births import BirthComponents
 from exact.truncated.pruned.density.clusters import NOTHING, Clusters
 from exact.truncated.pruned.density.expansion import BernoulliMixture
 from exact.truncated.pruned.density.history import History, Lifespans
-from exact.truncated.pruned.density.tracks import POISSON, STEP
-from exact.truncated.pruned.joint.rule import joint
-from exact.truncated.pruned.paper import paper
+from exact.truncated.pruned.density.tracks import IDS_PER_STEP, POISSON
+from exact.truncated.pruned.joint.rule import DEFAULT_CAP, joint_update
+from exact.truncated.pruned.paper import paper_update
 from exact.truncated.pruned.update.gating import GatedScan
 from exact.truncated.pruned.update.losses import Pruning, over_sensors
-from exact.truncated.pruned.update.step import Density, NoHypothesis, Outcome, Step
+from exact.truncated.pruned.update.step import Density, NoHypothesis, SensorUpdate, UpdateResult
 from settraj.base import validate
 from settraj.base.arrays import Floats
 from settraj.base.errors import (
@@ -32,7 +32,7 @@ from settraj.model.linearised import linearised_model, require_closed_form
 from settraj.model.models import GaussianModel, Model
 from settraj.model.scans import SensorScan
 
-RULES = {"joint": joint, "paper": paper}
+RULES = {"joint": joint_update, "paper": paper_update}
 DEFAULT_GATE_MISS = 1e-5
 """The default gate loses this share of a target's measurements."""
 
@@ -47,7 +47,7 @@ class PrunedFilter:
     def __init__(
         self,
         model: Model,
-        hypotheses: int | None = 300,
+        hypotheses: int | None = DEFAULT_CAP,
         gate: float | None = None,
         pruning: str = "joint",
         linearise: str | None = None,
@@ -97,11 +97,12 @@ class PrunedFilter:
         """The whole run's hypotheses, and their tracks' lifespans, which they name by row."""
         active = self._density.clusters.renamed(self._density.tracks.node)
         clusters = Clusters.together([active, *self._finished])
-        is_held = clusters.owner(len(self._history)) >= 0
+        is_held = clusters.cluster_of_track(len(self._history)) >= 0
         spans = self._history.lifespans(is_held.nonzero()[0], np.array(self._p_survival))
-        name = np.where(spans.end >= 0, np.arange(len(spans.end)), -1)
+        outcome_id = np.where(spans.end >= 0, np.arange(len(spans.end)), -1)
         clusters = clusters.renamed(is_held.cumsum() - 1)
-        return BernoulliMixture(clusters, spans.track, spans.probability, name, self.step), spans
+        mixture = BernoulliMixture(clusters, spans.track, spans.probability, outcome_id, self.step)
+        return mixture, spans
 
     def _advance(self, scans: Any) -> None:
         """`update`, for scans that have already been checked."""
@@ -117,35 +118,41 @@ class PrunedFilter:
         reporting = [(sensor, scan) for sensor, scan in every if not scan.is_silent] or every[:1]
         log_evidence, lost, finished = 0.0, list[Pruning](), list[Clusters]()
         for sensor, scan in reporting:
-            outcome = self._updated(density, births, sensor, scan, lost)
-            density, births = _without_finished(outcome, finished), self._no_births
-            log_evidence += outcome.log_evidence - scan.clutter_rate
-            lost.append(outcome.pruning)
+            result = self._updated(density, births, sensor, scan, lost)
+            density, births = _without_finished(result, finished), self._no_births
+            log_evidence += result.log_evidence - scan.clutter_rate
+            lost.append(result.loss)
 
+        self._record(number, density, scans)
         self.step, self._density = number, density
         self.log_evidence += log_evidence
         self.pruned.append(over_sensors(lost))
         self._finished += finished
         self._p_survival.append(model.motion.p_survival)
 
+    def _record(self, step: int, posterior: Density, scans: Any) -> None:
+        """Keep what a subclass's estimator needs. If this raises, the step is not taken."""
+
     def _updated(
         self, prior: Density, births: BirthComponents, sensor: int, scan: SensorScan,
         lost: Sequence[Pruning],
-    ) -> Outcome:  # fmt: skip
+    ) -> UpdateResult:  # fmt: skip
         """Lemma 2 (update) with one sensor's scan. `lost` is what the step's earlier ones lost."""
-        size, first_id = scan.sensor.measurement_size, scan.step * STEP + scan.first
+        size, first_id = scan.sensor.measurement_size, scan.step * IDS_PER_STEP + scan.first
         gate = float(self._gate or chdtri(size, DEFAULT_GATE_MISS))
         effective = scan.effective_sensor
         assert not effective.is_finite
         gated = GatedScan(prior.tracks, effective, scan.measurements, gate, scan.step)
-        step = Step(prior, births, gated, scan.step, sensor, first_id, self._cap, self._history)
+        update = SensorUpdate(
+            prior, births, gated, scan.step, sensor, first_id, self._cap, self._history
+        )
         try:
-            outcome = self._rule(step)
+            result = self._rule(update)
         except NoHypothesis:
             is_lossless = (gated.log_outside == -np.inf).all() and all(
                 p.at_most == p.in_prediction == p.gated == 0 for p in [*self.pruned, *lost]
             )
-            if is_lossless and self._rule is joint:
+            if is_lossless and self._rule is joint_update:
                 raise ImpossibleMeasurementsError(scan.step) from None
             raise LimitError(
                 f"step {scan.step}: pruning left no possible hypothesis; raise --gate (now "
@@ -153,20 +160,20 @@ class PrunedFilter:
             ) from None
         # For each target that was detected inside the gate, so many are expected outside it.
         outside = chdtrc(size, gate) / max(chdtr(size, gate), 1e-9)
-        tracks, clusters = outcome.posterior.tracks, outcome.posterior.clusters
+        tracks, clusters = result.posterior.tracks, result.posterior.clusters
         present = clusters.probability(len(tracks)) * tracks.existence
         detected = present[tracks.recent[:, -1] > first_id].sum()
-        return outcome._replace(pruning=replace(outcome.pruning, gated=float(detected * outside)))
+        return result._replace(loss=replace(result.loss, gated=float(detected * outside)))
 
 
-def _without_finished(outcome: Outcome, finished: list[Clusters]) -> Density:
+def _without_finished(result: UpdateResult, finished: list[Clusters]) -> Density:
     """The posterior, less its finished clusters and their tracks, which go to that list."""
-    density, is_finished = outcome.posterior, outcome.is_finished
+    density, is_finished = result.posterior, result.is_finished
     if not is_finished.any():
         return density
     finished.append(density.clusters.take(is_finished).renamed(density.tracks.node))
     clusters = density.clusters.take(~is_finished)
-    is_kept = clusters.owner(len(density.tracks)) >= 0
+    is_kept = clusters.cluster_of_track(len(density.tracks)) >= 0
     is_kept[POISSON] = True
     clusters = clusters.renamed(is_kept.cumsum() - 1)
     return density._replace(tracks=density.tracks.only(is_kept), clusters=clusters)

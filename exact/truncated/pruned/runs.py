@@ -5,6 +5,7 @@ from typing import Any
 
 from exact.engines.readout.summary import summarise
 from exact.truncated.pruned.delta_glmb import DeltaGLMBFilter
+from exact.truncated.pruned.joint.rule import DEFAULT_CAP
 from exact.truncated.pruned.trajectory_filter import TrajectoryFilter
 from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.progress import Progress, silent
@@ -16,7 +17,7 @@ MOST_PAIRED_MEASUREMENTS = 3000
 
 def track(
     scenario: Scenario,
-    hypotheses: int | None = 300,
+    hypotheses: int | None = DEFAULT_CAP,
     gate: float | None = None,
     window: int | None = None,
     pruning: str = "joint",
@@ -56,7 +57,7 @@ def track(
     LimitError
         If pruning leaves no possible hypothesis, or there are too many to hold.
     ImpossibleMeasurementsError
-        If nothing was pruned, and the scans are impossible under the model.
+        Under the joint rule, if nothing was pruned or gated, and the scans are impossible.
 
     Examples
     --------
@@ -76,7 +77,7 @@ def track(
 
 def track_glmb(
     scenario: Scenario,
-    hypotheses: int | None = 300,
+    hypotheses: int | None = DEFAULT_CAP,
     gate: float | None = None,
     pruning: str = "joint",
     seed: int = 0,
@@ -116,7 +117,7 @@ def track_glmb(
     LimitError
         If pruning leaves no possible hypothesis, or there are too many to hold.
     ImpossibleMeasurementsError
-        If nothing was pruned, and the scans are impossible under the model.
+        Under the joint rule, if nothing was pruned or gated, and the scans are impossible.
 
     Examples
     --------
@@ -134,7 +135,7 @@ def track_glmb(
 
 def track_answers(
     scenario: Scenario,
-    hypotheses: int | None = 300,
+    hypotheses: int | None = DEFAULT_CAP,
     gate: float | None = None,
     window: int | None = None,
     pruning: str = "joint",
@@ -177,7 +178,7 @@ def track_answers(
     LimitError
         If pruning leaves no possible hypothesis, or there are too many to hold.
     ImpossibleMeasurementsError
-        If nothing was pruned, and the scans are impossible under the model.
+        Under the joint rule, if nothing was pruned or gated, and the scans are impossible.
 
     Examples
     --------

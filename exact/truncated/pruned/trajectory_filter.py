@@ -7,11 +7,13 @@ import numpy as np
 
 from exact.tracks.table import Block, TrackTable
 from exact.truncated.pruned.density.history import AssociationHistory
+from exact.truncated.pruned.joint.rule import DEFAULT_CAP
 from exact.truncated.pruned.readout.double_claims import without_double_claims
 from exact.truncated.pruned.readout.filtered import filtered_step
 from exact.truncated.pruned.readout.posterior import FactoredPosterior
 from exact.truncated.pruned.readout.smoothing import Smoother
 from exact.truncated.pruned.recursion import PrunedFilter
+from exact.truncated.pruned.update.step import Density
 from settraj.answers.keys import FilteredStep
 from settraj.base import limits, validate
 from settraj.base.arrays import Floats, Ints
@@ -32,7 +34,7 @@ def _window(window: int | None) -> int:
 class TrajectoryFilter(PrunedFilter):
     """The pruned filter on sets of trajectories. Call `update` with each scan in turn.
 
-    Tracks that do not compete are kept in separate clusters, so the time of a step grows with the
+    Tracks that do not compete are kept in separate clusters, so the time of `update` grows with the
     number of targets and not with the length of the run. With no cap and no gate it is exact.
 
     Parameters
@@ -64,7 +66,7 @@ class TrajectoryFilter(PrunedFilter):
     def __init__(
         self,
         model: Model,
-        hypotheses: int | None = 300,
+        hypotheses: int | None = DEFAULT_CAP,
         gate: float | None = None,
         window: int | None = None,
         pruning: str = "joint",
@@ -76,10 +78,9 @@ class TrajectoryFilter(PrunedFilter):
         self._scans: list[Any] = []
         self._intensities: list[tuple[Ints, Floats]] = []
 
-    def _advance(self, scans: Any) -> None:
-        super()._advance(scans)
+    def _record(self, step: int, posterior: Density, scans: Any) -> None:
         self._scans.append(scans)
-        self._intensities.append(self._density.tracks.intensity())
+        self._intensities.append(posterior.tracks.intensity())
 
     def estimate(self, window: int | None = None) -> TrajectorySet:
         """The trajectories of the heaviest global hypothesis, each at its posterior mean.
@@ -93,7 +94,7 @@ class TrajectoryFilter(PrunedFilter):
         mixture, spans = self._trajectory_mixture()
         best = mixture.expanded(1).members
         rows = best[best >= 0]
-        histories = self._history.association_histories(spans.birth[rows], spans.end[rows])
+        histories = self._history.association_histories(spans.label_row[rows], spans.end[rows])
         histories = sorted(without_double_claims(histories, self.model))
         smoother = Smoother(histories, self.model, self._scans, lag)
         return TrajectorySet(
@@ -102,9 +103,13 @@ class TrajectoryFilter(PrunedFilter):
         )
 
     def filtered(self) -> FilteredStep:
-        """The latest step's entry of `filtered` answers. It smooths nothing, so it is quick."""
+        """The latest step's entry of `filtered` answers. It smooths nothing.
+
+        It lists every label so far, so its time grows with the length of the run.
+        """
         if not self.step:
             raise InputError("filtered: call update first")
+        # Only the last scan is read. The empty ones give the step and the labels their numbers.
         empty = step_scans(self.model, [()] * len(self.model.sensors))
         scenario = Scenario("", self.model, [empty] * (self.step - 1) + self._scans[-1:])
         return filtered_step(self._density, self._history, scenario, self.log_evidence)
@@ -113,7 +118,7 @@ class TrajectoryFilter(PrunedFilter):
         """The pruned multitrajectory density, with the methods of the exact one."""
         mixture, spans = self._trajectory_mixture()
         is_target, sensors = spans.end >= 0, len(self.model.sensors)
-        seen = self._history.association_histories(spans.birth[is_target], spans.end[is_target])
+        seen = self._history.association_histories(spans.label_row[is_target], spans.end[is_target])
         unseen, expected = self._undetected_trajectories()
         histories = seen + unseen
         size = sum((len(h.associations) // sensors * self.model.state_size) ** 2 for h in histories)
@@ -130,7 +135,7 @@ class TrajectoryFilter(PrunedFilter):
         return FactoredPosterior(
             Scenario("", self.model, self._scans),
             TrackTable(self.step, blocks, sensors),
-            replace(mixture, name=np.where(is_target, is_target.cumsum() - 1, -1)),
+            replace(mixture, outcome_id=np.where(is_target, is_target.cumsum() - 1, -1)),
             np.array(expected),
             self.log_evidence,
             self._cap,

@@ -3,5 +3,5 @@
 `tracks` has the Bernoulli tracks and the Poisson intensity, and `clusters` has the hypotheses about
 them, in the integer `tables` that its compiled loops work on. `births` puts a birth model in that
 form. `history` records each track's past. `expansion` turns hypotheses about Bernoulli tracks into
-the paper's hypotheses, in which each target surely exists.
+the paper's hypotheses, in which each target surely exists. `mixtures` reduces a track's Gaussians.
 """

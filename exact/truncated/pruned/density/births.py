@@ -6,9 +6,14 @@ import numpy as np
 
 from exact.single_target.gaussians import Gaussians
 from exact.truncated.pruned.density.clusters import Clusters
+from exact.truncated.pruned.density.mixtures import first_alike
 from exact.truncated.pruned.density.tables import left_packed
-from exact.truncated.pruned.density.tracks import MEMORY, STEP, ActiveTracks, Components
-from exact.truncated.pruned.update.mixtures import first_alike
+from exact.truncated.pruned.density.tracks import (
+    IDS_PER_STEP,
+    RECENT_DETECTIONS,
+    ActiveTracks,
+    Components,
+)
 from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log
 from settraj.model.births import Birth
@@ -31,7 +36,7 @@ class BirthComponents:
             gaussians,
             track=is_bernoulli * is_bernoulli.cumsum(),
             log_weight=log(np.where(is_bernoulli, 1.0, pmbm.rates[rows])),
-            label=np.column_stack([0 * rows, rows + 1]),
+            label=np.column_stack([np.zeros_like(rows), rows + 1]),
         )
         existence = np.append(1.0, pmbm.existence[self._bernoullis])
         # Births with alike densities get one id, so that hypotheses which swap them are merged.
@@ -41,7 +46,7 @@ class BirthComponents:
             ever_existed=existence,
             target=-np.arange(len(existence)),
             first_detection=np.zeros(len(existence), np.int64),
-            recent=-density[:, None].repeat(MEMORY, axis=1),
+            recent=-density[:, None].repeat(RECENT_DETECTIONS, axis=1),
             node=np.full(len(existence), -1),
             components=components,
         )
@@ -51,7 +56,7 @@ class BirthComponents:
 
     def tracks(self, step: int) -> ActiveTracks:
         """The tracks as born at `step`. Their ids are negative, unlike those of measurements."""
-        t, shift = self._at_step_0, step * STEP
+        t, shift = self._at_step_0, step * IDS_PER_STEP
         components = t.components._replace(label=t.components.label + np.array([step, 0]))
         return t.but(target=t.target - shift, recent=t.recent - shift, components=components)
 

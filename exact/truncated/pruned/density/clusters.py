@@ -26,9 +26,10 @@ class Clusters:
     members
         A row for each hypothesis: the numbers of the tracks that it holds, padded with -1.
     log_weight
-        The weight of each hypothesis within its cluster.
+        The log weight of each hypothesis within its cluster.
     first
-        Cluster c has the rows from `first[c]` to `first[c + 1]`, heaviest first.
+        Cluster c has the rows from `first[c]` to `first[c + 1]`. `joined` and `product` need them
+        heaviest first.
     """
 
     members: Ints
@@ -79,13 +80,16 @@ class Clusters:
         """For each track below the number `tracks`, the weight of the hypotheses that hold it."""
         return totals(self.members, self.weights, tracks)
 
-    def owner(self, tracks: int) -> Ints:
+    def cluster_of_track(self, tracks: int) -> Ints:
         """For each track below the number `tracks`, its cluster, or -1 if it is in none."""
         return owners(self.members, self.first, tracks)
 
     def holding(self, flags: Bools) -> Bools:
         """Whether each cluster has a track whose flag is on."""
-        return np.bincount(self.owner(len(flags))[flags] + 1, minlength=len(self) + 1)[1:] > 0
+        return (
+            np.bincount(self.cluster_of_track(len(flags))[flags] + 1, minlength=len(self) + 1)[1:]
+            > 0
+        )
 
     def take(self, wanted: Bools) -> "Clusters":
         """The clusters whose flag is on."""
@@ -98,16 +102,16 @@ class Clusters:
 
     def normalised(self) -> tuple["Clusters", float]:
         """These clusters with weights that sum to 1 in each, and the log of the whole divisor."""
-        totals = log_sums(self.log_weight, self.first)
-        scaled = Clusters(self.members, self.log_weight - totals.repeat(self.sizes), self.first)
-        return scaled, float(totals.sum())
+        log_total = log_sums(self.log_weight, self.first)
+        scaled = Clusters(self.members, self.log_weight - log_total.repeat(self.sizes), self.first)
+        return scaled, float(log_total.sum())
 
     def joined(self, group: Ints, most: int) -> "Clusters":
         """Multiply together the clusters that have the same number in `group`.
 
         Each product keeps its `most` heaviest hypotheses. Their weights are not renormalised.
         """
-        order, starts = sorted_lists(group, self.sizes * 1.0, group.max() + 1)
+        order, starts = sorted_lists(group, self.sizes.astype(float), group.max() + 1)
         return Clusters(*_products(self.members, self.log_weight, self.first, order, starts, most))
 
     def product(self, most: int) -> "Clusters":
@@ -137,36 +141,37 @@ def _products(
     the link before it, one more hypothesis, and the total log weight. A heap visits the pairs of
     a link and a hypothesis heaviest first, so only the pairs that are kept cost any time.
     """
+    # The empty lists are written in a form that gives Numba their types.
     links, results = [(-1, -1, 0.0)], [0 for _ in range(0)]
     queue, offsets = [(0.0, 0, 0) for _ in range(0)], np.zeros(len(starts), np.int64)
     for g in range(len(starts) - 1):
         low, high = 0, 1
-        for f in order[starts[g] : starts[g + 1]]:
-            best, fresh = links[low][2] + log_weight[first[f]], len(links)
-            heapq.heappush(queue, (-best, low, first[f]))
+        for cluster in order[starts[g] : starts[g + 1]]:
+            best, fresh = links[low][2] + log_weight[first[cluster]], len(links)
+            heapq.heappush(queue, (-best, low, first[cluster]))
             while len(queue) and len(links) - fresh < most:
                 cost, link, h = heapq.heappop(queue)
                 links.append((link, h, -cost))
-                if h + 1 < first[f + 1]:
+                if h + 1 < first[cluster + 1]:
                     heapq.heappush(queue, (-links[link][2] - log_weight[h + 1], link, h + 1))
-                if h == first[f] and link + 1 < high:
+                if h == first[cluster] and link + 1 < high:
                     heapq.heappush(queue, (-links[link + 1][2] - log_weight[h], link + 1, h))
             queue.clear()
             low, high = fresh, len(links)
         for link in range(low, high):
             results.append(link)
         offsets[g + 1] = len(results)
-    held = np.zeros(len(links), np.int64)
+    width = np.zeros(len(links), np.int64)
     for link in range(1, len(links)):
-        held[link] = held[links[link][0]]
+        width[link] = width[links[link][0]]
         for track in members[links[link][1]]:
-            held[link] += track >= 0
-    joint, weights = np.full((len(results), held.max()), -1), np.empty(len(results))
+            width[link] += track >= 0
+    joint, weights = np.full((len(results), width.max()), -1), np.empty(len(results))
     for r, link in enumerate(results):
         weights[r] = links[link][2]
         while link:
             link, h, _ = links[link]
             for c in range(members.shape[1]):
                 if members[h, c] >= 0:
-                    joint[r, held[link] + c] = members[h, c]
+                    joint[r, width[link] + c] = members[h, c]
     return joint, weights, offsets

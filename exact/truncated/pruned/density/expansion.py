@@ -32,9 +32,10 @@ def best_outcomes(
     Each outcome has a `track` and a `probability`. The `edges` of the result are outcomes.
     """
     column, tracks = np.full(len(track), PRIVATE), track.max(initial=0) + 1
-    edges, order = packed(tracks, track, column, -log(probability), 0 * track)
-    room = MOST_ENTRIES // max(problems.rows.shape[1], 1) + 1
-    found = rank(edges, problems, 0, Limits(min(limits.most, room), reach=limits.reach))
+    edges, order = packed(tracks, track, column, -log(probability), np.zeros_like(track))
+    most_listed = MOST_ENTRIES // max(problems.rows.shape[1], 1) + 1
+    limits = limits._replace(most=min(limits.most, most_listed))
+    found = rank(edges, problems, 0, limits, np.full(len(problems.first) - 1, np.inf))
     require_room(found.edges.size, step)
     return found._replace(edges=mapped(found.edges, order))
 
@@ -49,7 +50,7 @@ class BernoulliMixture:
         The hypotheses.
     track, probability
         For each outcome, its track and its probability given the track.
-    name
+    outcome_id
         What the caller calls each outcome: a number from 0, or -1 if it is that of no target.
     step
         The latest step, for error messages.
@@ -58,23 +59,23 @@ class BernoulliMixture:
     clusters: Clusters
     track: Ints
     probability: Floats
-    name: Ints
+    outcome_id: Ints
     step: int
 
-    def expanded(self, most: int, reach: float = np.inf) -> Clusters:
-        """The `most` heaviest MBM01 hypotheses of each cluster, with names as their members.
+    def expanded(self, most: int, cost_gap: float = np.inf) -> Clusters:
+        """The `most` heaviest MBM01 hypotheses of each cluster, with outcome ids as their members.
 
-        None has a log weight more than `reach` below its cluster's best.
+        None has a log weight more than `cost_gap` below its cluster's best.
         """
         before = self.clusters
         # Rounding keeps tied hypotheses in their order, whatever their last digits are.
         cost, quota = -before.log_weight.round(11), np.full(len(before.members), UNLIMITED)
         problems = Problems(before.members, cost, quota, before.first)
-        limits = Limits(most, reach=reach)
+        limits = Limits(most, cost_gap=cost_gap)
         found = best_outcomes(problems, self.track, self.probability, limits, self.step)
         log_weight = before.log_weight[found.problem] + row_sums(found.edges, log(self.probability))
         first = before.cluster[found.problem].searchsorted(np.arange(len(before) + 1))
-        return Clusters(left_packed(mapped(found.edges, self.name)), log_weight, first)
+        return Clusters(left_packed(mapped(found.edges, self.outcome_id)), log_weight, first)
 
     def heaviest(self, most: int, *, with_members: bool = True) -> Clusters:
         """The `most` heaviest global MBM01 hypotheses, as one cluster. They are not scaled up."""

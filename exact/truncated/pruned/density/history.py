@@ -34,7 +34,7 @@ class Lifespans(NamedTuple):
     ----------
     track
         The track, as a position in the list that was asked about.
-    birth
+    label_row
         A row of the history that has the trajectory's label.
     end
         The node of its last step, or -1 for the alternative that there never was a target.
@@ -43,7 +43,7 @@ class Lifespans(NamedTuple):
     """
 
     track: Ints
-    birth: Ints
+    label_row: Ints
     end: Ints
     probability: Floats
 
@@ -96,9 +96,9 @@ class History:
         """
         return _lifespans(self._nodes, self._weights, nodes, p_survival, self._sensors)
 
-    def association_histories(self, births: Ints, ends: Ints) -> list[AssociationHistory]:
-        """The trajectories that have those entries of `Lifespans.birth` and `Lifespans.end`."""
-        start, component = self._nodes[births, _START:_ROWS].T.astype(np.int64)
+    def association_histories(self, label_rows: Ints, ends: Ints) -> list[AssociationHistory]:
+        """The trajectories that have those entries of `Lifespans.label_row` and `Lifespans.end`."""
+        start, component = self._nodes[label_rows, _START:_ROWS].T.astype(np.int64)
         next_scan = (self._nodes[ends, _SCAN] // self._sensors + 1) * self._sensors
         stops = (next_scan - (start - 1) * self._sensors).cumsum()
         flat = _walk(self._nodes, ends, stops - next_scan, stops.max(initial=0)).tolist()
@@ -136,16 +136,16 @@ def _lifespans(
 ) -> Lifespans:
     """Walk back from each track's last node, a step at a time, until its target surely existed.
 
-    If it had existence r at a step and is absent at the next, then it was present at the first
-    with probability r (1 - p_S) / (1 - r p_S). Later scans say no more about that.
+    Given that it is absent at step k + 1, it was present at k with probability
+    r (1 - p_S) / (1 - r p_S), where r was its existence at k. Later scans say no more about that.
     """
     found = [(0, 0, 0, 0.0) for _ in range(0)]
     for track, last in enumerate(lasts):
         node, present, absent = last, weights[last, _EXISTENCE], 1.0
         while node >= 0 and absent > 0:
-            for birth in range(last, last + nodes[last, _ROWS]):
+            for row in range(last, last + nodes[last, _ROWS]):
                 if present > 0:
-                    found.append((track, birth, node, absent * present * weights[birth, _SHARE]))
+                    found.append((track, row, node, absent * present * weights[row, _SHARE]))
             absent, steps_before = absent * (1 - present), nodes[node, _SCAN] // sensors
             while node >= 0 and nodes[node, _SCAN] // sensors == steps_before:
                 node = nodes[node, _BEFORE]

@@ -74,9 +74,9 @@ def mapped(table: Ints, values: Ints) -> Ints:
 def owners(table: Ints, first: Ints, size: int) -> Ints:
     """For each number below `size`, the cluster that holds it, or -1. Clusters start at `first`."""
     owner = np.full(size, -1)
-    for f in range(len(first) - 1):
-        for h in range(first[f], first[f + 1]):
+    for cluster in range(len(first) - 1):
+        for h in range(first[cluster], first[cluster + 1]):
             for c in range(table.shape[1]):
                 if table[h, c] >= 0:
-                    owner[table[h, c]] = f
+                    owner[table[h, c]] = cluster
     return owner

@@ -12,11 +12,12 @@ from settraj.model.motions import GaussianMotion
 POISSON = 0
 """Track 0 is not a target but the Poisson intensity of undetected targets, and no hypothesis holds
 it. Its `existence` is always 1, and the weights of its components are expected numbers."""
-MEMORY = 4
+RECENT_DETECTIONS = 4
 """How many of its latest detections a track keeps in `recent`. Hypotheses that agree on these are
 merged."""
-STEP = 2**16
-"""Measurement j of step k has the id `k * STEP + j`, where j counts from 1 through all sensors."""
+IDS_PER_STEP = 2**16
+"""Measurement j of step k has the id `k * IDS_PER_STEP + j`, where j counts from 1 through all
+sensors."""
 
 
 class Components(NamedTuple):
@@ -31,7 +32,7 @@ class Components(NamedTuple):
     track
         The track that the component belongs to.
     log_weight
-        Its weight in that track's mixture.
+        Its log weight in that track's mixture.
     label
         (C, 2): the step of its birth, and the number of its birth component.
     """
@@ -57,8 +58,8 @@ class ActiveTracks:
     first_detection
         The id of the track's first measurement, or 0 if it has none.
     recent
-        (T, `MEMORY`): the ids of its latest measurements, oldest first. While it has had fewer, the
-        rest is 0, or a negative id of its birth density if it comes from a Bernoulli birth.
+        (T, `RECENT_DETECTIONS`): the ids of its latest measurements, oldest first. While it has had
+        fewer, the rest is 0, or a negative id of its birth density if that is Bernoulli.
     node
         Its latest entry in the `History`, or -1.
     components

@@ -7,7 +7,7 @@ import numpy as np
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 
-SLACK = 2.0
+ENTROPY_SLACK = 2.0
 """Connected items stay together while their entropies add up to no more than this times the log of
 the cap. The sum overstates the entropy of dependent items, and a full list loses less than a cut
 through it would. On small problems this halves the error."""
@@ -30,12 +30,12 @@ def grouped(entropy: Floats, links: Links, weakest: float, cap: int) -> Ints:
     """
     order = (links.strength >= weakest).nonzero()[0]
     order = order[np.argsort(-links.strength[order], kind="stable")]
-    one, other, room = links.one[order], links.other[order], np.log(cap) if weakest else np.inf
+    one, other, log_cap = links.one[order], links.other[order], np.log(cap) if weakest else np.inf
     group = _kruskal(entropy.copy(), one, other, np.full(len(one), np.inf))
-    is_too_large = np.bincount(group, entropy) > SLACK * room
+    is_too_large = np.bincount(group, entropy) > ENTROPY_SLACK * log_cap
     if not is_too_large.any():
         return group
-    return _kruskal(entropy.copy(), one, other, np.where(is_too_large[group[one]], room, np.inf))
+    return _kruskal(entropy.copy(), one, other, np.where(is_too_large[group[one]], log_cap, np.inf))
 
 
 @compiled

@@ -16,7 +16,7 @@ from exact.truncated.pruned.density.tables import MOST_ENTRIES, require_room
 from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
 from exact.truncated.pruned.joint.grouping import Links, grouped
 from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.update.step import NoHypothesis, Step
+from exact.truncated.pruned.update.step import NoHypothesis, SensorUpdate
 from settraj.base.arrays import Floats, Ints
 from settraj.base.lists import distinct
 
@@ -32,12 +32,13 @@ class AssociationProblem:
     unlisted
         For each, the share of its weight that its list of parents leaves out.
     log_background
-        For each local hypothesis, the intensity of its measurement's other causes: clutter, new
-        targets and other clusters. For a miss it is 1.
+        For each local hypothesis, the log intensity of its measurement's other causes: clutter,
+        new targets and other clusters. For a miss it is 0.
     forced
         For each cluster, how many measurements have no other cause.
     host
-        For each measurement, the cluster that is likeliest to take it, or -1 if none can.
+        For each measurement, the cluster that is likeliest to take it, or -1 if none can. The
+        new track that the measurement may start goes into that cluster.
     log_evidence
         What the scan's log evidence has besides the log of each cluster's total weight.
     separated
@@ -54,33 +55,38 @@ class AssociationProblem:
 
 
 def association_problem(
-    step: Step, tracks: ActiveTracks, clusters: Clusters, local: LocalHypotheses, weakest: float
+    update: SensorUpdate,
+    tracks: ActiveTracks,
+    clusters: Clusters,
+    local: LocalHypotheses,
+    weakest: float,
 ) -> AssociationProblem:
     """Join the `clusters` that compete for the measurements of the `local` hypotheses.
 
-    Two compete if the product of their probabilities of taking one measurement reaches `weakest`.
+    A cluster is linked to a measurement's likeliest claimant if the product of their probabilities
+    of taking it reaches `weakest`, which is 0 until the run is approximate.
     """
     is_detection = local.association > 0
     new = (is_detection & (local.track == POISSON)).nonzero()[0]
     old = (is_detection & (local.track != POISSON)).nonzero()[0]
-    log_free, new_column = step.scan.log_kappa.copy(), local.association[new] - 1
+    log_free, new_column = update.scan.log_kappa.copy(), local.association[new] - 1
     log_free[new_column] = np.logaddexp(log_free[new_column], local.log_weight[new])
 
     # To belief propagation each target is one Bernoulli, which mixes all its tracks.
     first_track, target = distinct(tracks.target, tracks.target)
-    held = clusters.probability(len(tracks))
+    p_held = clusters.probability(len(tracks))
     track, column = local.track[old], local.association[old] - 1
-    missed = 1 - np.bincount(target, held * tracks.existence * step.scan.p_detection)
-    log_pair = local.log_weight[old] + np.log(np.maximum(held[track], 1e-300))
-    beliefs = propagate(target[track], column, log_pair, missed, log_free)
+    missed = 1 - np.bincount(target, p_held * tracks.existence * update.scan.p_detection)
+    log_pair = local.log_weight[old] + np.log(np.maximum(p_held[track], 1e-300))
+    marginals = propagate(target[track], column, log_pair, missed, log_free)
 
-    owner = clusters.owner(len(tracks))
-    cluster = np.maximum(owner[first_track], 0)
-    entropy, one, other, strength = competition(beliefs, cluster, len(clusters))
+    cluster_of_track = clusters.cluster_of_track(len(tracks))
+    cluster = np.maximum(cluster_of_track[first_track], 0)
+    entropy, one, other, strength = competition(marginals, cluster, len(clusters))
     entropy += np.bincount(clusters.cluster, -clusters.weights * clusters.log_weight)
-    group = grouped(entropy, Links(one, other, strength), weakest, step.cap)
-    parents, unlisted = _joined(step, clusters, group, owner)
-    outside = backgrounds(beliefs, group[cluster], len(parents))
+    group = grouped(entropy, Links(one, other, strength), weakest, update.cap)
+    parents, unlisted = _joined(update, clusters, group, cluster_of_track)
+    outside = backgrounds(marginals, group[cluster], len(parents))
     if outside.log_evidence == -np.inf:
         raise NoHypothesis
 
@@ -89,23 +95,25 @@ def association_problem(
     log_background[new] = outside.log_of_column[new_column]
     separated = float(strength[group[one] != group[other]].sum())
     return AssociationProblem(
-        parents, unlisted, log_background, outside.forced, outside.likeliest, outside.log_evidence,
+        parents, unlisted, log_background, outside.forced, outside.host, outside.log_evidence,
         separated,
     )  # fmt: skip
 
 
-def _joined(step: Step, clusters: Clusters, group: Ints, owner: Ints) -> tuple[Clusters, Floats]:
+def _joined(
+    update: SensorUpdate, clusters: Clusters, group: Ints, cluster_of_track: Ints
+) -> tuple[Clusters, Floats]:
     """The product of each `group` of clusters, and the share of its weight that is left out.
 
-    `owner` is the cluster of each track, from which the size of the table is foreseen.
+    `cluster_of_track` is the cluster of each track, from which the size of the table is foreseen.
     """
-    most = max(step.cap, int(clusters.sizes.max()))
+    most = max(update.cap, int(clusters.sizes.max()))
     log_sizes = np.bincount(group, np.log(clusters.sizes))
     rows = np.exp(np.minimum(log_sizes, math.log(most))).sum()
-    if rows * len(owner) > MOST_ENTRIES:  # otherwise there is surely room
-        tracks = np.bincount(group[owner[owner >= 0]], minlength=1).max()
+    if rows * len(cluster_of_track) > MOST_ENTRIES:  # otherwise there is surely room
+        tracks = np.bincount(group[cluster_of_track[cluster_of_track >= 0]], minlength=1).max()
         width = min(tracks, np.bincount(group).max() * clusters.members.shape[1])
-        require_room(rows * width, step.number)
+        require_room(rows * width, update.step)
     parents = clusters.joined(group, most)
     is_short = np.log(parents.sizes + 0.5) < log_sizes
     unlisted = np.where(is_short, 1 - np.bincount(parents.cluster, parents.weights), 0.0)

@@ -17,7 +17,7 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import distinct, hashed, list_numbers, mixed, sorted_lists
 
-FAINT = 0.01
+FAINT_EXISTENCE = 0.01
 """Hypotheses are merged even if they differ in tracks whose existence is below this. On small
 problems that saves a quarter of the error."""
 
@@ -27,14 +27,14 @@ def signatures(recent: Ints, local: LocalHypotheses, first_id: int) -> Ints:
     """For each local hypothesis, a hash of the latest detections that its track will then have.
 
     `recent` and `first_id` are those of the prior tracks and of the step. Two hypotheses agree on
-    the present if their signatures have the same sum. A track whose existence falls below `FAINT`
-    gets 0, and so counts as no track at all.
+    the present if their signatures have the same sum. A track whose existence falls below
+    `FAINT_EXISTENCE` gets 0, and so counts as no track at all.
     """
     signature = np.zeros(len(local.track), np.int64)
     for h, t in enumerate(local.track):
         if local.association[h] > 0:
             signature[h] = mixed(hashed(recent[t, 1:]) + first_id + local.association[h])
-        elif local.existence[h] >= FAINT:
+        elif local.existence[h] >= FAINT_EXISTENCE:
             signature[h] = hashed(recent[t])
     return signature
 

@@ -31,7 +31,7 @@ def with_new_tracks(
     share = np.exp(np.minimum(local.log_weight[new] - log_background[new], 0.0))
     existence[new] = ever_existed[new] = share
     cluster = host[local.association[new] - 1]
-    order, first = sorted_lists(cluster + 1, 0 * share, len(children) + 1)
+    order, first = sorted_lists(cluster + 1, np.zeros_like(share), len(children) + 1)
     members = _added(
         children.members, children.cluster, new[order], first[1:], local.association, len(host)
     )

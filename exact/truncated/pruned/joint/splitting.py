@@ -40,15 +40,15 @@ def _by_part(members: Ints, first: Ints, part: Ints) -> tuple[Ints, Ints, Ints, 
     copy, and for each row a hash that is equal for equal sets of tracks.
     """
     whole, size = np.full(len(part), -1), 0
-    for track, f in enumerate(owners(members, first, len(part))):
-        if f >= 0 and whole[part[track]] < 0:
-            whole[part[track]], size = f, size + first[f + 1] - first[f]
+    for track, source in enumerate(owners(members, first, len(part))):
+        if source >= 0 and whole[part[track]] < 0:
+            whole[part[track]], size = source, size + first[source + 1] - first[source]
     own, hypothesis = np.full((size, members.shape[1]), -1), np.empty(size, np.int64)
     starts, key, count, entry = np.zeros(len(part) + 1, np.int64), np.zeros(size, np.int64), 0, 0
-    for number, f in enumerate(whole):
-        if f < 0:
+    for number, source in enumerate(whole):
+        if source < 0:
             continue
-        for h in range(first[f], first[f + 1]):
+        for h in range(first[source], first[source + 1]):
             for c in range(members.shape[1]):
                 if members[h, c] >= 0 and part[members[h, c]] == number:
                     own[entry, c] = members[h, c]
@@ -73,17 +73,17 @@ def _dependence(
     found, deviant = np.empty(targets, np.int64), np.empty(targets, np.int64)
     usual, here = np.full(targets, -1), np.full(targets, -1)
     one, other, strength = [0 for _ in range(0)], [0 for _ in range(0)], [0.0 for _ in range(0)]
-    for f in range(len(first) - 1):
+    for source in range(len(first) - 1):
         count = 0
-        for h in range(first[f], first[f + 1]):
+        for h in range(first[source], first[source + 1]):
             for track in members[h]:
                 if track >= 0 and local[target[track]] < 0:
                     local[target[track]], found[count] = count, target[track]
-                    usual[count], count = (track if h == first[f] else -1), count + 1
+                    usual[count], count = (track if h == first[source] else -1), count + 1
         if count < 2:
             continue
         both = np.zeros((count, count))
-        for h in range(first[f] + 1, first[f + 1]):
+        for h in range(first[source] + 1, first[source + 1]):
             for track in members[h]:
                 if track >= 0:
                     here[local[target[track]]] = track

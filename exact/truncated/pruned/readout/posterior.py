@@ -97,8 +97,8 @@ class FactoredPosterior(EnumeratedPosterior):
         self._first_unseen = len(tracks) - len(unseen)
         # Each trajectory that is not Poisson is one outcome of a Bernoulli.
         self._bernoullis = int(factors.track.max(initial=-1)) + 1
-        self._bernoulli = factors.track[factors.name >= 0]
-        self._given_bernoulli = factors.probability[factors.name >= 0]
+        self._bernoulli = factors.track[factors.outcome_id >= 0]
+        self._given_bernoulli = factors.probability[factors.outcome_id >= 0]
 
     @cached_property
     def _hypotheses(self) -> Hypotheses:  # type: ignore[override]
@@ -124,7 +124,7 @@ class FactoredPosterior(EnumeratedPosterior):
         counts = []
         for mark in marks:
             seen, unseen = np.split(mark.astype(float), [self._first_unseen])
-            by_outcome = np.append(seen, 0.0)[self._mixture.name]
+            by_outcome = np.append(seen, 0.0)[self._mixture.outcome_id]
             marked, unmarked = (
                 np.bincount(self._mixture.track, self._mixture.probability * share)
                 for share in (by_outcome, 1 - by_outcome)
@@ -134,7 +134,7 @@ class FactoredPosterior(EnumeratedPosterior):
         return counts
 
     def _clutter_probability(self, steps: Sequence[int]) -> list[Floats]:
-        cluster = self._mixture.clusters.owner(self._bernoullis)[self._bernoulli]
+        cluster = self._mixture.clusters.cluster_of_track(self._bernoullis)[self._bernoulli]
         claims = (self._tracks.associations_at(k)[: self._first_unseen] for k in steps)
         return [
             unclaimed(cluster, self._probability, own, self.scenario.sensor_scans(k))
@@ -153,8 +153,10 @@ class FactoredPosterior(EnumeratedPosterior):
             chances = clusters.weights[span] / clusters.weights[span].sum()
             members = clusters.members[span][rng.choice(len(chances), count, p=chances)]
             draw, bernoulli = np.nonzero(members >= 0)[0], members[members >= 0]
-            name = mixture.name[cumulative.searchsorted(bernoulli + rng.random(len(draw)))]
-            drawn.append((draw[name >= 0], name[name >= 0]))
+            outcome_id = mixture.outcome_id[
+                cumulative.searchsorted(bernoulli + rng.random(len(draw)))
+            ]
+            drawn.append((draw[outcome_id >= 0], outcome_id[outcome_id >= 0]))
         owners, tracks = map(np.concatenate, zip(*drawn, strict=True))
         return owners, tracks
 

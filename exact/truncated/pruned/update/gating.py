@@ -24,7 +24,8 @@ FEW_PAIRS = 100_000
 class Pairs(NamedTuple):
     """Possible detections: a Gaussian `component`, and the `column` of a measurement, from 0.
 
-    The weight is r w p_D N(z; ẑ, S), for a component of weight w in a track of existence r.
+    `log_weight` is the log of r w p_D N(z; ẑ, S), for a component of weight w in a track of
+    existence r.
     """
 
     component: Ints
@@ -42,13 +43,14 @@ class GatedScan:
     kalman
         The Kalman update of every component, which is ready to give posteriors.
     log_kappa
-        The clutter intensity κ(z) at each measurement.
+        The log of the clutter intensity κ(z) at each measurement.
     pairs
         The detections inside the gate.
     log_peak
-        For each component, the weight of a pair at distance 0.
+        For each component, the log weight of a pair at distance 0.
     log_outside
-        For each component, an upper bound on Σ weight / κ(z) over its pairs outside the gate.
+        For each component, the log of an upper bound on Σ weight / κ(z) over its pairs outside the
+        gate. A κ of 0 counts as 1.
     """
 
     def __init__(
@@ -64,31 +66,34 @@ class GatedScan:
 
         # A new target may be the only way to explain a measurement that cannot be clutter.
         is_ungated = (components.track == POISSON) & (self.log_kappa == -np.inf).any()
-        reach = np.where(is_ungated, np.inf, gate + MARGIN)
+        search_distance = np.where(is_ungated, np.inf, gate + MARGIN)
         is_angle = np.zeros(sensor.measurement_size, bool)
         is_angle[list(sensor.angles)] = True
         rows = (self.log_peak > -np.inf).nonzero()[0]
         if len(rows) * len(scan) <= FEW_PAIRS:
-            nearby = _Candidates(rows, 0 * rows, 0 * rows + len(scan), np.arange(len(scan)))
+            first = np.zeros(len(rows), np.int64)
+            nearby = _Candidates(rows, first, first + len(scan), np.arange(len(scan)))
         else:
-            nearby = self._from_tree(rows, reach[rows], np.sqrt(np.diag(sensor.R)), is_angle, step)
+            nearby = self._from_tree(
+                rows, search_distance[rows], np.sqrt(np.diag(sensor.R)), is_angle, step
+            )
         self.pairs, self.log_outside = _gated(
             nearby, kalman.expected, kalman.spread, is_angle, scan,
-            gate, reach, self.log_peak, self.log_kappa,
+            gate, search_distance, self.log_peak, self.log_kappa,
         )  # fmt: skip
 
     def _from_tree(
-        self, rows: Ints, reach: Floats, unit: Floats, is_angle: Bools, step: int
+        self, rows: Ints, search_distance: Floats, unit: Floats, is_angle: Bools, step: int
     ) -> "_Candidates":
         """The measurements in a box round each of the components `rows`, found by a k-d tree.
 
-        The box holds every point within the squared distance `reach`. Each axis is measured in
+        The box holds every point within the squared `search_distance`. Each axis is measured in
         its own `unit`, so that a cube fits.
         """
         from scipy.spatial import cKDTree
 
         spread = self.kalman.spread[rows] / unit[:, None]
-        radius = np.sqrt(reach * np.einsum("tij,tij->ti", spread, spread).max(axis=1))
+        radius = np.sqrt(search_distance * np.einsum("tij,tij->ti", spread, spread).max(axis=1))
         points, centres = self.measurements / unit, self.kalman.expected[rows] / unit
         period = 2 * np.pi / unit * is_angle  # the tree wraps on the axes whose period is not 0
         for _ in range(2):  # a tiny negative number first rounds up to the period itself
@@ -119,13 +124,13 @@ class _Candidates(NamedTuple):
 @compiled
 def _gated(
     candidates: _Candidates, expected: Floats, spread: Floats, is_angle: Bools, scan: Floats,
-    gate: float, reach: Floats, log_peak: Floats, log_kappa: Floats,
+    gate: float, search_distance: Floats, log_peak: Floats, log_kappa: Floats,
 ) -> tuple[Pairs, Floats]:  # fmt: skip
     """The `pairs` and `log_outside` of a `GatedScan`.
 
     `expected` and `spread` are each component's predicted measurement and the triangular root of
-    its covariance. Measurements past a component's `reach`, a squared distance, may be skipped.
-    An infinite reach also lets in every measurement that cannot be clutter, however far it is.
+    its covariance. Measurements past a component's squared `search_distance` may be skipped.
+    An infinite one also lets in every measurement that cannot be clutter, however far it is.
     """
     rows, first, end, columns = candidates
     size, count, least_kappa = 0, 0, np.inf
@@ -138,7 +143,7 @@ def _gated(
     white, close = np.empty(scan.shape[1]), np.empty(len(scan) + 1, np.int64)
     for i, c in enumerate(rows):
         # The first axis alone rules out most measurements, in a loop that has no branch.
-        radius = np.inf if is_angle[0] else math.sqrt(reach[c]) * abs(spread[c, 0, 0])
+        radius = np.inf if is_angle[0] else math.sqrt(search_distance[c]) * abs(spread[c, 0, 0])
         centre, found = expected[c, 0], 0
         for k in range(first[i], end[i]):
             close[found] = columns[k]
@@ -154,7 +159,7 @@ def _gated(
                     residual -= spread[c, axis, earlier] * white[earlier]
                 white[axis] = residual / spread[c, axis, axis]
                 distance += white[axis] * white[axis]
-            if distance <= gate or (reach[c] == np.inf and log_kappa[j] == -np.inf):
+            if distance <= gate or (search_distance[c] == np.inf and log_kappa[j] == -np.inf):
                 component[count], column[count] = c, j
                 log_weight[count], count = log_peak[c] - distance / 2, count + 1
             elif distance < gate + MARGIN:

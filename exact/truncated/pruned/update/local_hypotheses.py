@@ -28,13 +28,14 @@ class LocalHypotheses(NamedTuple):
     association
         Its measurement, from 1, or 0 for a miss.
     log_weight
-        1 - r p_D for a miss, and r p_D ⟨l(z|·), p⟩ for a detection, where r is the existence.
+        The log of 1 - r p_D for a miss, and of r p_D ⟨l(z|·), p⟩ for a detection, where r is the
+        existence.
     existence, ever_existed
         Those probabilities of the track after the update.
     first
         Row h has the terms from `first[h]` to `first[h + 1]` in its mixture, heaviest first.
     component, log_share
-        For each term, the prior component that it updates, and its weight in the new mixture.
+        For each term, the prior component that it updates, and its log weight in the new mixture.
     """
 
     track: Ints
@@ -55,17 +56,17 @@ def local_hypotheses(tracks: ActiveTracks, pairs: Pairs, p_detection: float) -> 
 
 @compiled
 def _listed(
-    prior: Floats, prior_ever: Floats, owner: Ints, prior_share: Floats, pairs: Pairs,
+    prior: Floats, prior_ever: Floats, track_of: Ints, prior_share: Floats, pairs: Pairs,
     p_detection: float,
 ) -> LocalHypotheses:  # fmt: skip
-    """The loop of `local_hypotheses`. Each prior component has an `owner` and a log share."""
-    tracks, components, terms = len(prior), len(owner), len(owner) + len(pairs.column)
+    """The loop of `local_hypotheses`. `track_of` and `prior_share` describe each component."""
+    tracks, components, terms = len(prior), len(track_of), len(track_of) + len(pairs.column)
     component, row, cost = np.arange(terms), np.empty(terms, np.int64), np.empty(terms)
-    for c, t in enumerate(owner):
+    for c, t in enumerate(track_of):
         row[c], cost[c] = t, -prior_share[c]
     for p, c in enumerate(pairs.component):
         term = components + p
-        component[term], row[term], cost[term] = c, owner[c], -pairs.log_weight[p]
+        component[term], row[term], cost[term] = c, track_of[c], -pairs.log_weight[p]
     first_pair, detection = distinct(row[components:], pairs.column)
     for p, d in enumerate(detection):
         row[components + p] = tracks + d
@@ -85,7 +86,10 @@ def _listed(
     track, association = np.arange(size), np.zeros(size, np.int64)
     existence, ever_existed = np.ones(size), np.ones(size)
     for d, p in enumerate(first_pair):
-        track[tracks + d], association[tracks + d] = owner[pairs.component[p]], pairs.column[p] + 1
+        track[tracks + d], association[tracks + d] = (
+            track_of[pairs.component[p]],
+            pairs.column[p] + 1,
+        )
     log_weight[POISSON] = 0.0
     for t in range(POISSON + 1, tracks):
         missed = 1 - prior[t] * p_detection

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.association.murty import CAPPED, NEGLIGIBLE
+from exact.association.murty import CAPPED, TOO_COSTLY
 from settraj.base.arrays import Floats, Ints
 
 
@@ -41,9 +41,10 @@ class Pruning:
     gated
         The expected number of targets whose measurement fell outside the gate.
     merged
-        The weight given to a hypothesis that has the same present and another past.
+        The weight given to a hypothesis that has the same present and another past, or to another
+        Gaussian of the same mixture.
     separated
-        The weight moved by treating weakly tied targets as independent.
+        The weight moved by treating weakly tied targets as independent, and by recycling births.
     """
 
     step: int
@@ -65,10 +66,10 @@ def over_sensors(updates: Sequence[Pruning]) -> Pruning:
     if len(updates) == 1:
         return updates[0]
     summed = ("at_most", "in_prediction", "capped", "negligible", "gated", "merged", "separated")
-    totals = {key: sum(getattr(each, key) for each in updates) for key in summed}
-    totals |= {key: min(totals[key], 1.0) for key in ("at_most", "in_prediction")}
-    totals |= {key: max(getattr(each, key) for each in updates) for key in ("at_least", "worst")}
-    return replace(updates[-1], **totals)
+    combined = {key: sum(getattr(each, key) for each in updates) for key in summed}
+    combined |= {key: min(combined[key], 1.0) for key in ("at_most", "in_prediction")}
+    combined |= {key: max(getattr(each, key) for each in updates) for key in ("at_least", "worst")}
+    return replace(updates[-1], **combined)
 
 
 class Omitted(NamedTuple):
@@ -77,23 +78,24 @@ class Omitted(NamedTuple):
     Attributes
     ----------
     ending
-        Why the list ended: `COMPLETE`, `CAPPED` or `NEGLIGIBLE`.
-    at_least, about, at_most
+        Why the list ended: `COMPLETE`, `CAPPED` or `TOO_COSTLY`.
+    at_least, estimate, at_most
         A lower bound, an estimate and an upper bound of the share of the weight that is missing.
     """
 
     ending: Ints
     at_least: Floats
-    about: Floats
+    estimate: Floats
     at_most: Floats
 
 
 def dropped_from_clusters(step: int, omitted: Omitted, unlisted: Floats) -> Pruning:
     """What all clusters together lost from their lists of children, and as `unlisted` parents."""
-    capped = np.minimum(omitted.about * (omitted.ending == CAPPED) + unlisted, 1.0)
+    capped = np.minimum(omitted.estimate * (omitted.ending == CAPPED) + unlisted, 1.0)
     at_least = 1 - (1 - omitted.at_least).prod()
     at_most = 1 - np.maximum(1 - omitted.at_most - unlisted, 0.0).prod()
     return Pruning(
-        step, 1, float(at_least), float(at_most), 0.0, 1, float(capped.sum()), float(capped.max()),
-        negligible=float(omitted.about @ (omitted.ending == NEGLIGIBLE)),
+        step, hypotheses=1, at_least=float(at_least), at_most=float(at_most), in_prediction=0.0,
+        capped=float(capped.sum()), worst=float(capped.max()),
+        negligible=float(omitted.estimate @ (omitted.ending == TOO_COSTLY)),
     )  # fmt: skip

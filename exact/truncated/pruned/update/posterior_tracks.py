@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from exact.truncated.pruned.density.mixtures import reduced
 from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks, Components
 from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
-from exact.truncated.pruned.update.mixtures import reduced
-from exact.truncated.pruned.update.step import Step
+from exact.truncated.pruned.update.step import SensorUpdate
 from settraj.base.arrays import Bools, Floats, Ints
 
 
 def updated_tracks(
-    step: Step, prior: ActiveTracks, local: LocalHypotheses, chosen: Ints,
+    update: SensorUpdate, prior: ActiveTracks, local: LocalHypotheses, chosen: Ints,
     has_ended: Bools, floor: float = 0.0,
 ) -> tuple[ActiveTracks, Floats]:  # fmt: skip
     """A track for each of the `chosen` local hypotheses, recorded in the step's history.
@@ -20,14 +20,16 @@ def updated_tracks(
     0 the mixtures are reduced, and the second result is the share of each that this moved.
     """
     old, source, association = prior.components, local.track[chosen], local.association[chosen]
-    owner, component, log_weight, moved = reduced(
+    track, component, log_weight, moved = reduced(
         chosen, local.first, local.component, local.log_share,
         old.gaussians.mean, old.gaussians.root, old.label[:, 0].copy(), floor,
     )  # fmt: skip
-    gaussians = step.scan.kalman.posteriors(step.scan.measurements, component, association[owner])
+    gaussians = update.scan.kalman.posteriors(
+        update.scan.measurements, component, association[track]
+    )
 
     seen = association.nonzero()[0]
-    detection = np.where(association > 0, step.first_id + association, 0)
+    detection = np.where(association > 0, update.first_id + association, 0)
     recent, first_detection = prior.recent.take(source, axis=0), prior.first_detection[source]
     recent[seen, :-1], recent[seen, -1] = recent[seen, 1:], detection[seen]
     tracks = ActiveTracks(
@@ -37,7 +39,7 @@ def updated_tracks(
         first_detection=np.where(first_detection > 0, first_detection, detection),
         recent=recent,
         node=prior.node[source],
-        components=Components(gaussians, owner, log_weight, old.label.take(component, axis=0)),
+        components=Components(gaussians, track, log_weight, old.label.take(component, axis=0)),
     )
-    step.history.extend(tracks, association, step.number, step.sensor, ~has_ended)
+    update.history.extend(tracks, association, update.step, update.sensor, ~has_ended)
     return tracks, moved

@@ -16,7 +16,7 @@ from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.tables import MOST_ENTRIES, mapped, require_room, row_sums
 from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from exact.truncated.pruned.update.losses import Omitted
-from exact.truncated.pruned.update.step import NoHypothesis, Step
+from exact.truncated.pruned.update.step import NoHypothesis, SensorUpdate
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.lists import log_sums
@@ -44,7 +44,7 @@ class Children(NamedTuple):
 
 
 def best_children(
-    step: Step, parents: Clusters, local: LocalHypotheses, log_background: Floats,
+    update: SensorUpdate, parents: Clusters, local: LocalHypotheses, log_background: Floats,
     forced: Ints, signature: Ints, limits: Limits, quota: Ints | None = None,
 ) -> Children:  # fmt: skip
     """Rank the children of all the `parents` of a cluster together, until `limits` end its list.
@@ -57,25 +57,23 @@ def best_children(
     """
     rows, is_forced = parents.members, log_background == -np.inf
     log_weight = local.log_weight - np.where(is_forced, 0.0, log_background)
-    cost = -log_weight
-    has_forced = np.count_nonzero(is_forced) + np.count_nonzero(forced) > 0
-    if has_forced:
-        # A bonus that exceeds every other difference of costs puts first, in their true order,
-        # the children that explain all such measurements.
-        largest = np.abs(log_weight[log_weight > -np.inf]).max()
-        cost -= is_forced * (1 + np.ptp(parents.log_weight) + 2 * rows.shape[1] * largest)
-    tracks, column = len(step.prior.tracks), np.maximum(local.association - 1, PRIVATE)
+    cost, ceiling = -log_weight, np.full(len(parents), np.inf)
+    if np.count_nonzero(is_forced) + np.count_nonzero(forced):
+        # Each such measurement earns a bonus that exceeds every other difference of costs, so only
+        # the children that explain them all stay under the ceiling. Its margin is for rounding.
+        largest = rows.shape[1] * np.abs(log_weight[log_weight > -np.inf]).max()
+        bonus = 1 + np.ptp(parents.log_weight) + 2 * largest
+        cost -= is_forced * bonus
+        ceiling = largest - parents.log_weight.min() + 0.5 - (forced - 1e-12) * bonus
+    tracks, column = len(update.prior.tracks), np.maximum(local.association - 1, PRIVATE)
     edges, order = packed(tracks, local.track, column, cost, signature)
     quota = np.full(len(rows), limits.most) if quota is None else quota
     problems = Problems(rows, -parents.log_weight, quota, parents.first)
     limits = limits._replace(most=min(limits.most, MOST_ENTRIES // max(rows.shape[1], 1) + 1))
-    found = rank(edges, problems, len(step.scan.measurements), limits)
-    require_room(found.edges.size, step.number)
+    found = rank(edges, problems, len(update.scan.measurements), limits, ceiling)
+    require_room(found.edges.size, update.step)
 
     parent, members = found.problem, mapped(found.edges, order)
-    if has_forced:
-        is_valid = row_sums(members, is_forced * 1.0) == forced[parents.cluster[parent]]
-        parent, members = parent[is_valid], members[is_valid]
     # The children come cluster by cluster, so each cluster's start is found by bisection.
     first = parent.searchsorted(parents.first)
     if np.count_nonzero(first[1:] == first[:-1]):
@@ -83,7 +81,7 @@ def best_children(
     log_child = parents.log_weight[parent] + row_sums(members, log_weight)
     omitted = _omitted(
         problems, found, log_child, first, log_sums(log_weight[order], edges.first),
-        step.prior.tracks.components.track, step.scan.log_outside,
+        update.prior.tracks.components.track, update.scan.log_outside,
     )  # fmt: skip
     children, log_total = Clusters(members, log_child, first).normalised()
     return Children(children, parent, log_total, omitted)
@@ -105,12 +103,13 @@ def _omitted(
         ungated[t] = np.logaddexp(ungated[t], log_outside[c])
     bound = log_sums(row_sums(parents.rows, ungated) - parents.base, parents.first)
     gated_bound = log_sums(row_sums(parents.rows, log_inside) - parents.base, parents.first)
-    at_least, about, at_most = np.empty(len(bound)), np.empty(len(bound)), np.empty(len(bound))
+    at_least, estimate, at_most = np.empty(len(bound)), np.empty(len(bound)), np.empty(len(bound))
     for c, kept in enumerate(log_sums(log_child, first_child)):
+        # A complete list loses only what the gate cut.
         counted = gated_bound[c] if found.ending[c] == COMPLETE else kept
         log_lost = bound[c] + np.log(-math.expm1(min(counted - bound[c], 0.0)))
-        listed = math.exp(kept - log_child[first_child[c]])
+        listed, missing = math.exp(kept - log_child[first_child[c]]), found.omitted_estimate[c]
         at_least[c] = found.omitted[c] / (found.omitted[c] + listed)
         at_most[c] = max(1 / (1 + math.exp(kept - log_lost)), at_least[c])
-        about[c] = min(found.waiting[c] / (found.waiting[c] + listed), at_most[c])
-    return Omitted(found.ending, at_least, about, at_most)
+        estimate[c] = min(missing / (missing + listed), at_most[c])
+    return Omitted(found.ending, at_least, estimate, at_most)

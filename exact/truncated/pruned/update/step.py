@@ -19,7 +19,8 @@ class NoHypothesis(Exception):
 class Density(NamedTuple):
     """The filter's density: `clusters` of hypotheses about `tracks`, and their Poisson part.
 
-    `is_approximate` turns on, and stays on, when the joint rule first has to give something up.
+    `is_approximate` turns on for good once a list of the joint rule fills, or a scan is large.
+    Its thresholds apply from then. Recycling and merging can move weight before that.
     """
 
     tracks: ActiveTracks
@@ -27,7 +28,7 @@ class Density(NamedTuple):
     is_approximate: bool = False
 
 
-class Step(NamedTuple):
+class SensorUpdate(NamedTuple):
     """The inputs of one sensor's update.
 
     Attributes
@@ -39,7 +40,7 @@ class Step(NamedTuple):
         The step's births for its first sensor, and none for the others.
     scan
         The sensor's scan, gated against the prior.
-    number
+    step
         The step, from 1.
     sensor
         The sensor, from 0.
@@ -54,7 +55,7 @@ class Step(NamedTuple):
     prior: Density
     births: BirthComponents
     scan: GatedScan
-    number: int
+    step: int
     sensor: int
     first_id: int
     cap: int
@@ -71,7 +72,7 @@ class Step(NamedTuple):
         return len(self.prior.tracks) - len(self.births)
 
 
-class Outcome(NamedTuple):
+class UpdateResult(NamedTuple):
     """The result of one sensor's update.
 
     Attributes
@@ -82,11 +83,11 @@ class Outcome(NamedTuple):
         For each of its clusters, whether all its tracks have ended, so that no scan can change it.
     log_evidence
         The log density of the scan given those before, without the factor exp(-clutter rate).
-    pruning
+    loss
         What was lost.
     """
 
     posterior: Density
     is_finished: Bools
     log_evidence: float
-    pruning: Pruning
+    loss: Pruning

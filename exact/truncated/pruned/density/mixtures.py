@@ -11,7 +11,7 @@ import numpy as np
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled, compiled_helper
 
-ALIKE = 0.3
+ALIKE_TOLERANCE = 0.3
 """Two Gaussians are alike if on every axis their means differ by at most this many standard
 deviations, and their variances by at most this share."""
 
@@ -23,8 +23,8 @@ def _is_alike(mean: Floats, root: Floats, one: int, other: int) -> bool:
         for j in range(mean.shape[1]):
             variance += root[one, i, j] ** 2
             its_variance += root[other, i, j] ** 2
-        is_near = abs(mean[one, i] - mean[other, i]) <= ALIKE * math.sqrt(variance)
-        if not is_near or abs(variance - its_variance) > ALIKE * variance:
+        is_near = abs(mean[one, i] - mean[other, i]) <= ALIKE_TOLERANCE * math.sqrt(variance)
+        if not is_near or abs(variance - its_variance) > ALIKE_TOLERANCE * variance:
             return False
     return True
 
@@ -32,12 +32,12 @@ def _is_alike(mean: Floats, root: Floats, one: int, other: int) -> bool:
 @compiled
 def first_alike(mean: Floats, root: Floats) -> Ints:
     """Sort Gaussians into classes that are alike, and give each the index of its class's first."""
-    first = np.arange(len(mean))
+    leader = np.arange(len(mean))
     for i in range(len(mean)):
         for j in range(i):
-            if first[i] == i and first[j] == j and _is_alike(mean, root, j, i):
-                first[i] = j
-    return first
+            if leader[i] == i and leader[j] == j and _is_alike(mean, root, j, i):
+                leader[i] = j
+    return leader
 
 
 @compiled
@@ -59,7 +59,7 @@ def reduced(
     size, count = 0, 0
     for m in chosen:
         size += first[m + 1] - first[m]
-    owner, kept = np.empty(size, np.int64), np.empty(size, np.int64)
+    mixture, kept = np.empty(size, np.int64), np.empty(size, np.int64)
     total, moved = np.empty(size), np.zeros(len(chosen))
     for position, m in enumerate(chosen):
         heaviest = count
@@ -76,6 +76,6 @@ def reduced(
                 total[into] = np.logaddexp(total[into], log_weight[term])
                 moved[position] += math.exp(log_weight[term])
             elif log_weight[term] > -np.inf:
-                owner[count], kept[count], total[count] = position, c, log_weight[term]
+                mixture[count], kept[count], total[count] = position, c, log_weight[term]
                 count += 1
-    return owner[:count], kept[:count], total[:count], moved
+    return mixture[:count], kept[:count], total[:count], moved
