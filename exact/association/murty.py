@@ -93,11 +93,8 @@ def rank(
     nodes, taken = np.empty((256, 4), np.int64), np.empty((256, width), np.int64)
     dual, owner = np.empty((256, width)), np.full(columns, NOBODY)
     distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)
-    ending, omitted, omitted_estimate = (
-        np.zeros(groups, np.int64),
-        np.zeros(groups),
-        np.zeros(groups),
-    )
+    ending = np.zeros(groups, np.int64)
+    omitted, omitted_estimate = np.zeros(groups), np.zeros(groups)
     # These start empty, but in a form that gives Numba their types.
     queue = [(0.0, 0, 0) for _ in range(0)]
     found, costs = [0 for _ in range(0)], [0.0 for _ in range(0)]

@@ -165,9 +165,8 @@ class Backgrounds(NamedTuple):
 def backgrounds(marginals: Marginals, group: Ints, groups: int) -> Backgrounds:
     """The backgrounds of the columns to that many `groups`, given each target's `group`."""
     log_free, log_unit, claimant = marginals.log_free, marginals.log_unit, group[marginals.target]
-    first, bid = distinct(
-        claimant, marginals.column
-    )  # a bid is all of a group's claims on a column
+    # A bid is all of a group's claims on a column.
+    first, bid = distinct(claimant, marginals.column)
     own, total, bids = np.zeros(len(first)), np.zeros(len(log_free)), np.zeros(len(log_free))
     for c, b in enumerate(bid):
         own[b] += marginals.message[c]

@@ -47,8 +47,8 @@ def cap_warning(pruned: Steps, trajectories: float) -> str | None:
         return None
     return (
         f"the cap on hypotheses may have decided this result: it dropped a weight of about "
-        f"{lost:.3g} in all, and at step {worst['step']} about {100 * share:.3g}% of one cluster's; "
-        "raise --hypotheses until the result stops changing"
+        f"{lost:.3g} in all, and at step {worst['step']} about {100 * share:.3g}% of one cluster's;"
+        " raise --hypotheses until the result stops changing"
     )
 
 

@@ -89,11 +89,8 @@ def _predicted(update: SensorUpdate) -> tuple[Clusters, Ints, float]:
     Returns those hypotheses, a table of outcomes for each set of survivors, and the share of the
     weight lost. Outcome 2t is the death of track t, and 2t + 1 is its survival.
     """
-    existence, before, birth = (
-        update.prior.tracks.existence,
-        update.prior.clusters,
-        update.births.birth,
-    )
+    existence, before = update.prior.tracks.existence, update.prior.clusters
+    birth = update.births.birth
     if birth.is_poisson:
         raise UnsupportedError(
             f"step {update.step}: the paper's rule takes no Poisson birth; use --pruning joint, or "

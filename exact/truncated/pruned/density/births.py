@@ -8,12 +8,7 @@ from exact.single_target.gaussians import Gaussians
 from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.mixtures import first_alike
 from exact.truncated.pruned.density.tables import left_packed
-from exact.truncated.pruned.density.tracks import (
-    IDS_PER_STEP,
-    RECENT_DETECTIONS,
-    ActiveTracks,
-    Components,
-)
+from exact.truncated.pruned.density.tracks import IDS_PER_STEP, RECENT_IDS, ActiveTracks, Components
 from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log
 from settraj.model.births import Birth
@@ -46,7 +41,7 @@ class BirthComponents:
             ever_existed=existence,
             target=-np.arange(len(existence)),
             first_detection=np.zeros(len(existence), np.int64),
-            recent=-density[:, None].repeat(RECENT_DETECTIONS, axis=1),
+            recent=-density[:, None].repeat(RECENT_IDS, axis=1),
             node=np.full(len(existence), -1),
             components=components,
         )

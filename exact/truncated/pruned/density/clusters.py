@@ -86,10 +86,8 @@ class Clusters:
 
     def holding(self, flags: Bools) -> Bools:
         """Whether each cluster has a track whose flag is on."""
-        return (
-            np.bincount(self.cluster_of_track(len(flags))[flags] + 1, minlength=len(self) + 1)[1:]
-            > 0
-        )
+        cluster = self.cluster_of_track(len(flags))[flags]
+        return np.bincount(cluster + 1, minlength=len(self) + 1)[1:] > 0
 
     def take(self, wanted: Bools) -> "Clusters":
         """The clusters whose flag is on."""

@@ -12,7 +12,7 @@ from settraj.model.motions import GaussianMotion
 POISSON = 0
 """Track 0 is not a target but the Poisson intensity of undetected targets, and no hypothesis holds
 it. Its `existence` is always 1, and the weights of its components are expected numbers."""
-RECENT_DETECTIONS = 4
+RECENT_IDS = 4
 """How many of its latest detections a track keeps in `recent`. Hypotheses that agree on these are
 merged."""
 IDS_PER_STEP = 2**16
@@ -58,7 +58,7 @@ class ActiveTracks:
     first_detection
         The id of the track's first measurement, or 0 if it has none.
     recent
-        (T, `RECENT_DETECTIONS`): the ids of its latest measurements, oldest first. While it has had
+        (T, `RECENT_IDS`): the ids of its latest measurements, oldest first. While it has had
         fewer, the rest is 0, or a negative id of its birth density if that is Bernoulli.
     node
         Its latest entry in the `History`, or -1.

@@ -65,21 +65,16 @@ def joint_update(update: SensorUpdate) -> UpdateResult:
     prior, scan, most_listed = update.prior.tracks, update.scan, max(update.cap, DEFAULT_CAP)
     newborn = update.births.clusters.renamed(update.first_newborn + np.arange(len(update.births)))
     clusters = Clusters.together([NOTHING, update.prior.clusters, newborn])
-    is_approximate, most_ranked = (
-        update.prior.is_approximate,
-        min(RANKED_PER_KEPT * most_listed, UNLIMITED),
-    )
-    pairs, recycling = scan.pairs, 0.0
+    is_approximate = update.prior.is_approximate
+    most_ranked = min(RANKED_PER_KEPT * most_listed, UNLIMITED)
+    pairs, moved = scan.pairs, 0.0
     if update.is_capped:
         labellings = most_listed if is_approximate else most_ranked
-        prior, clusters, pairs, recycling = recycled(
-            prior, clusters, pairs, most_listed, labellings
-        )
+        prior, clusters, pairs, moved = recycled(prior, clusters, pairs, most_listed, labellings)
     local = local_hypotheses(prior, pairs, scan.p_detection)
     is_approximate |= len(local.track) > most_listed
-    least, weakest = (
-        (_least_weight(update), _weakest_link(update)) if is_approximate else (0.0, 0.0)
-    )
+    least = _least_weight(update) if is_approximate else 0.0
+    weakest = _weakest_link(update) if is_approximate else 0.0
 
     problem = association_problem(update, prior, clusters, local, weakest)
     signature = signatures(prior.recent, local, update.first_id)
@@ -100,7 +95,7 @@ def joint_update(update: SensorUpdate) -> UpdateResult:
     log_evidence -= scan.p_detection * np.exp(prior.components.log_weight[is_poisson]).sum()
 
     gated_births = float(np.exp(np.minimum(scan.log_outside[is_poisson], 0)).sum())
-    separated, merging = splitting + problem.separated + recycling, merging + reducing
+    separated, merging = splitting + problem.separated + moved, merging + reducing
     dropped = dropped_from_clusters(update.step, children.omitted, problem.unlisted)
     loss = replace(
         dropped,

@@ -153,10 +153,8 @@ class FactoredPosterior(EnumeratedPosterior):
             chances = clusters.weights[span] / clusters.weights[span].sum()
             members = clusters.members[span][rng.choice(len(chances), count, p=chances)]
             draw, bernoulli = np.nonzero(members >= 0)[0], members[members >= 0]
-            outcome_id = mixture.outcome_id[
-                cumulative.searchsorted(bernoulli + rng.random(len(draw)))
-            ]
-            drawn.append((draw[outcome_id >= 0], outcome_id[outcome_id >= 0]))
+            ids = mixture.outcome_id[cumulative.searchsorted(bernoulli + rng.random(len(draw)))]
+            drawn.append((draw[ids >= 0], ids[ids >= 0]))
         owners, tracks = map(np.concatenate, zip(*drawn, strict=True))
         return owners, tracks
 

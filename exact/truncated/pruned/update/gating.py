@@ -74,9 +74,8 @@ class GatedScan:
             first = np.zeros(len(rows), np.int64)
             nearby = _Candidates(rows, first, first + len(scan), np.arange(len(scan)))
         else:
-            nearby = self._from_tree(
-                rows, search_distance[rows], np.sqrt(np.diag(sensor.R)), is_angle, step
-            )
+            unit = np.sqrt(np.diag(sensor.R))
+            nearby = self._from_tree(rows, search_distance[rows], unit, is_angle, step)
         self.pairs, self.log_outside = _gated(
             nearby, kalman.expected, kalman.spread, is_angle, scan,
             gate, search_distance, self.log_peak, self.log_kappa,

@@ -86,10 +86,8 @@ def _listed(
     track, association = np.arange(size), np.zeros(size, np.int64)
     existence, ever_existed = np.ones(size), np.ones(size)
     for d, p in enumerate(first_pair):
-        track[tracks + d], association[tracks + d] = (
-            track_of[pairs.component[p]],
-            pairs.column[p] + 1,
-        )
+        track[tracks + d] = track_of[pairs.component[p]]
+        association[tracks + d] = pairs.column[p] + 1
     log_weight[POISSON] = 0.0
     for t in range(POISSON + 1, tracks):
         missed = 1 - prior[t] * p_detection

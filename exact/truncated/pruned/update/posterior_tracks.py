@@ -24,9 +24,8 @@ def updated_tracks(
         chosen, local.first, local.component, local.log_share,
         old.gaussians.mean, old.gaussians.root, old.label[:, 0].copy(), floor,
     )  # fmt: skip
-    gaussians = update.scan.kalman.posteriors(
-        update.scan.measurements, component, association[track]
-    )
+    scan = update.scan
+    gaussians = scan.kalman.posteriors(scan.measurements, component, association[track])
 
     seen = association.nonzero()[0]
     detection = np.where(association > 0, update.first_id + association, 0)
