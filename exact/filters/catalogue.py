@@ -49,7 +49,7 @@ class Filter:
         if self.family == "cphd":
             return IIDCluster(empty, Cardinality(np.zeros(1)))
         if self.family == "pmbm":
-            return PMBM(empty, np.zeros((1, 0), int), np.zeros(1))
+            return PMBM(empty, np.zeros((1, 0), int), np.zeros(1), self.merges)
         marginals = loopy_marginals if self.loopy else exact_marginals
         return IndependentTracks(empty, marginals, self.merges)
 

@@ -12,10 +12,12 @@ import numpy as np
 
 from exact.association.marginals import Marginals
 from exact.filters.cardinality import Cardinality
-from exact.filters.pmb import PMB, POISSON
+from exact.filters.pmb import PMB
+from settraj.answers.density import POISSON
 from settraj.base.arrays import Floats
 from settraj.base.logarithms import log_sum
-from settraj.model.models import Model
+from settraj.model.births import Birth
+from settraj.model.motions import Motion
 from settraj.model.poisson import poisson_pmf
 from settraj.model.sensors import Sensor
 
@@ -31,6 +33,16 @@ class ScanSummary(NamedTuple):
     """(tracks, 1 + M): that each earlier track is present and is missed, or causes each."""
 
 
+class Transition(Protocol):
+    """The part of one step's model that a prediction needs."""
+
+    @property
+    def motion(self) -> Motion: ...
+
+    @property
+    def birth(self) -> Birth: ...
+
+
 class FilterDensity(Protocol):
     """The multitarget density that a filter holds between its steps."""
 
@@ -38,7 +50,7 @@ class FilterDensity(Protocol):
     def pmb(self) -> PMB:
         """Its Bernoullis and its Poisson part."""
 
-    def predict(self, model: Model) -> Self:
+    def predict(self, model: Transition) -> Self:
         """The density after the motion and the births of `model`, which is one step's."""
 
     def update(self, sensor: Sensor, scan: Floats) -> tuple[Self, ScanSummary] | None:
@@ -54,7 +66,7 @@ class PoissonProcess:
 
     pmb: PMB
 
-    def predict(self, model: Model) -> "PoissonProcess":
+    def predict(self, model: Transition) -> "PoissonProcess":
         survivors = self.pmb.predicted(model.motion).pmb
         return PoissonProcess(survivors.with_births(model.birth).as_poisson())
 
@@ -77,7 +89,7 @@ class IIDCluster:
     pmb: PMB
     cardinality: Cardinality
 
-    def predict(self, model: Model) -> "IIDCluster":
+    def predict(self, model: Transition) -> "IIDCluster":
         survivors, *fates = self.pmb.predicted(model.motion)
         log_survival, log_death = map(self.pmb.log_poisson_average, fates)
         cardinality = self.cardinality.thinned(log_survival, log_death).with_births(model.birth)
@@ -120,7 +132,7 @@ class IndependentTracks:
     marginals: Callable[[Floats, Floats], Marginals | None]
     merges: bool
 
-    def predict(self, model: Model) -> "IndependentTracks":
+    def predict(self, model: Transition) -> "IndependentTracks":
         return replace(self, pmb=self.pmb.predicted(model.motion).pmb.with_births(model.birth))
 
     def update(

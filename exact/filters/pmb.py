@@ -11,15 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exact.single_target.density import MixtureDensities
+from settraj.answers.density import POISSON
 from settraj.answers.intensity import intensity_keys
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.logarithms import log, log_shares, log_sum
 from settraj.model.births import Birth
 from settraj.model.motions import Motion
 from settraj.model.sensors import Sensor
-
-POISSON = -1
-"""The owner of the Poisson part's terms. As an index, it is one past the last Bernoulli."""
 
 
 @dataclass(frozen=True)
@@ -149,7 +147,9 @@ class PMB:
         owner[undetected] = np.append(POISSON, continued + np.arange(len(scan)))
         log_absent = np.full(continued + len(scan), -np.inf)
         log_absent[:continued:width], log_absent[continued:] = self.log_absent, log_clutter - unit
-        total, pmb = PMB(log_absent, owner.ravel(), log_weight.ravel(), posteriors)._normalised()
+        possible = np.flatnonzero(log_weight > -np.inf)
+        terms = owner.ravel()[possible], log_weight.ravel()[possible], posteriors.take(possible)
+        total, pmb = PMB(log_absent, *terms)._normalised()
 
         log_missed = log_factor[:, 0]
         return LocalHypotheses(

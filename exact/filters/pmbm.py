@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 
 from exact.association.listing import list_associations
-from exact.filters.families import ScanSummary
+from exact.filters.families import ScanSummary, Transition
 from exact.filters.pmb import PMB
+from settraj.answers.density import NONE
 from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log, log_sum, normalised
-from settraj.model.models import Model
+from settraj.model.births import MultiBernoulliBirth
 from settraj.model.poisson import poisson_pmf
 from settraj.model.sensors import Sensor
-
-NONE = -1
-"""In place of a Bernoulli, for a track that holds no target under a hypothesis."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class PMBM:
     """(hypotheses, tracks): each track's Bernoulli in `pmb`, or `NONE`."""
     log_weight: Floats
     """(hypotheses,): the log weight of each global hypothesis."""
+    merges: bool = True
+    """Whether a track that opens as a mixture is merged. If not, the filter is exact."""
 
     def _compacted(self) -> "PMBM":
         """Without the Bernoullis that hold no target or are in no hypothesis, nor empty tracks."""
@@ -38,12 +38,21 @@ class PMBM:
         used[self.members] = True
         number, pmb = self.pmb.select(used[:-1] & (self.pmb.log_masses()[:-1] > -np.inf))
         members = np.append(number, NONE).astype(np.int32)[self.members]
-        return PMBM(pmb, members[:, (members != NONE).any(axis=0)], self.log_weight)
+        return replace(self, pmb=pmb, members=members[:, (members != NONE).any(axis=0)])
 
-    def predict(self, model: Model) -> "PMBM":
-        pmb = self.pmb.predicted(model.motion).pmb.with_births(model.birth)
-        born = np.tile(np.arange(len(self.pmb), len(pmb)), (len(self.members), 1))
-        return PMBM(pmb, np.hstack([self.members, born]), self.log_weight)._compacted()
+    def predict(self, model: Transition) -> "PMBM":
+        """Each hypothesis has one child for each subset of components that may be born."""
+        birth, form = model.birth, model.birth.as_pmbm()
+        if not birth.is_poisson:
+            birth = MultiBernoulliBirth(birth.components, form.existence)
+        pmb = self.pmb.predicted(model.motion).pmb.with_births(birth)
+        flags, weight = form.subset_flags()
+        newborn = np.arange(len(self.pmb), len(pmb))
+        born = np.where(flags[weight > 0, : len(newborn)], newborn, NONE)
+        parents = self.members.repeat(len(born), axis=0)
+        members = np.hstack([parents, np.tile(born, (len(self.members), 1))])
+        log_weight = np.add.outer(self.log_weight, np.log(weight[weight > 0])).ravel()
+        return PMBM(pmb, members, log_weight, self.merges)._compacted()
 
     def update(self, sensor: Sensor, scan: Floats) -> tuple["PMBM", ScanSummary] | None:
         """Only a track that opens from the Poisson part is a mixture, so only it is merged."""
@@ -60,10 +69,10 @@ class PMBM:
             return None
         new = np.where(free, local.log_track.size + np.arange(len(scan), dtype=np.int32), NONE)
         members = np.hstack([old, new])[possible]
-        exact = PMBM(local.pmb, members, normalised(log_weight[possible]))._compacted()
+        exact = PMBM(local.pmb, members, normalised(log_weight[possible]), self.merges)._compacted()
         clutter = np.exp(exact.log_weight) @ free[possible] * local.clutter_probability()
         summary = ScanSummary(local.log_likelihood(float(log_sum(log_weight))), clutter)
-        return replace(exact, pmb=exact.pmb.merged()), summary
+        return replace(exact, pmb=exact.pmb.merged()) if self.merges else exact, summary
 
     def answer_keys(self) -> dict[str, Any]:
         existence, undetected = self.pmb.masses()

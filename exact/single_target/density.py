@@ -11,12 +11,21 @@ survival and detection stay inside, and may differ from one density to the next.
 """
 
 from collections.abc import Sequence
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 from settraj.base.arrays import Floats, Ints
 from settraj.model.births import Component
 from settraj.model.motions import Motion
 from settraj.model.sensors import Sensor
+
+D = TypeVar("D", covariant=True)
+
+
+class Selectable(Protocol[D]):
+    """Densities that need not be computed until some of them are taken. A batch is one too."""
+
+    def take(self, rows: Ints) -> D:
+        """The densities at those positions."""
 
 
 class Densities(Protocol):
@@ -34,7 +43,7 @@ class Densities(Protocol):
         What remains is the trajectory that has ended, or `None` if the dead are forgotten.
         """
 
-    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Self]:
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable[Self]]:
         """The log factor (T, 1 + M) of a miss and of each of M detections, and the posteriors.
 
         A miss has the factor ⟨1 - p_D, p⟩, and measurement z has ⟨p_D l(z|·), p⟩. The T (1 + M)
@@ -57,6 +66,9 @@ class MixtureDensities(Densities, Protocol):
         That is one, unless its terms lie in different spaces, as trajectories of different lengths
         do. The result has the log weight and the group of each density that is left.
         """
+
+    def squared_distances(self, sensor: Sensor, scan: Floats) -> Floats:
+        """(T, M): the squared Mahalanobis distance of each measurement, by which filters gate."""
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean (T, n) and covariance (T, n, n) of each density's current state."""

@@ -12,7 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exact.single_target.square_roots import propagated, square_root, summed
+from exact.single_target.density import Selectable
+from exact.single_target.square_roots import propagated, square_root, square_roots, summed
+from settraj.answers.density import Moments
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
@@ -36,6 +38,11 @@ class Gaussians:
     def none(state_size: int) -> "Gaussians":
         """The empty batch, with which a filter starts."""
         return Gaussians(np.zeros((0, state_size)), np.zeros((0, state_size, state_size)))
+
+    @staticmethod
+    def of(moments: Moments) -> "Gaussians":
+        """The densities with these means and covariances."""
+        return Gaussians(moments.mean, square_roots(moments.cov))
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -69,12 +76,16 @@ class Gaussians:
     def died(self, motion: Motion) -> tuple[Floats, None]:
         return np.full(len(self), log_complement(motion.p_survival)), None
 
-    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, "Gaussians"]:
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable["Gaussians"]]:
         if not len(scan):  # a miss needs no linearisation, which may not exist
             return np.full((len(self), 1), log_complement(sensor.p_detection)), self
         update = KalmanUpdate(self, sensor)
-        log_factor = update.log_factors(scan)
-        return log_factor, update.posteriors(scan, *np.indices(log_factor.shape).reshape(2, -1))
+        return update.log_factors(scan), _Posteriors(update, scan)
+
+    def squared_distances(self, sensor: Sensor, scan: Floats) -> Floats:
+        if not len(scan):
+            return np.zeros((len(self), 0))
+        return KalmanUpdate(self, sensor).squared_distances(scan)
 
     def merged(self, log_weight: Floats, group: Ints) -> tuple[Floats, Ints, "Gaussians"]:
         groups, cluster, sizes = np.unique(group, return_inverse=True, return_counts=True)
@@ -148,15 +159,19 @@ class KalmanUpdate:
         shift = np.einsum("tij,tj->ti", turned[..., :m], whitened)
         return Gaussians(prior.mean + shift, np.ascontiguousarray(turned[..., m:]))
 
-    def log_factors(self, scan: Floats) -> Floats:
-        """(T, 1 + M): log(1 - p_D) for a miss, then log p_D N(z; ẑ, S) for each z of `scan`."""
+    def squared_distances(self, scan: Floats) -> Floats:
+        """(T, M): the squared Mahalanobis distance of each measurement from each density."""
         white = self.whitened(np.arange(len(self.prior))[:, None], scan)
         if not np.abs(white).max(initial=0) <= limits.DERIVED:
             raise LimitError("a measurement lies more than 1e140 standard deviations from a track")
+        return np.einsum("tjm,tjm->tj", white, white)
+
+    def log_factors(self, scan: Floats) -> Floats:
+        """(T, 1 + M): log(1 - p_D) for a miss, then log p_D N(z; ẑ, S) for each z of `scan`."""
         log_factor = np.empty((len(self.prior), 1 + len(scan)))
         log_factor[:, 0] = log_complement(self.sensor.p_detection)
         log_peak = log(self.sensor.p_detection) + self.log_peak()
-        log_factor[:, 1:] = log_peak[:, None] - np.einsum("tjm,tjm->tj", white, white) / 2
+        log_factor[:, 1:] = log_peak[:, None] - self.squared_distances(scan) / 2
         return log_factor
 
     def posteriors(self, scan: Floats, rows: Ints, association: Ints) -> Gaussians:
@@ -166,3 +181,14 @@ class KalmanUpdate:
         detected = self.detected(rows[seen], white)
         result.mean[seen], result.root[seen] = detected.mean, detected.root
         return result
+
+
+@dataclass(frozen=True)
+class _Posteriors:
+    """Each density given a miss and then each measurement. Only those that are taken are made."""
+
+    update: KalmanUpdate
+    scan: Floats
+
+    def take(self, rows: Ints) -> Gaussians:
+        return self.update.posteriors(self.scan, *np.divmod(rows, 1 + len(self.scan)))

@@ -26,6 +26,21 @@ def _square_root(cov: bytes, size: int) -> Floats:
     return np.pad(root, [(0, 0), (0, size - root.shape[1])])
 
 
+def square_roots(covs: Floats) -> Floats:
+    """A root of each of the covariances (T, n, n) that a tracker printed.
+
+    Rounding may have left them slightly asymmetric or indefinite, and that much is removed.
+    """
+    covs = (covs + covs.mT) / 2
+    try:
+        return np.linalg.cholesky(covs)
+    except np.linalg.LinAlgError:
+        scale = np.sqrt(np.abs(covs.diagonal(0, 1, 2)))[:, :, None]
+        unit = np.where(scale > 0, scale, 1.0)
+        values, vectors = np.linalg.eigh(covs / unit / unit.mT)
+        return scale * vectors * np.sqrt(np.maximum(values, 0))[:, None]
+
+
 def propagated(
     root: Floats, matrix: Floats, noise_cov: Floats, with_rotation: bool = False
 ) -> tuple[Floats, Floats]:
