@@ -1,200 +1,262 @@
-"""`settraj.density/1`: what a filter holds after each scan, from which its answers are derived."""
+"""Between the keys of one density in `settraj.density/1` and the `Density` record."""
 
-import math
-from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, Literal
+from dataclasses import replace
+from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
-from settraj.answers.intensity import intensity_keys
-from settraj.answers.keys import NEGLIGIBLE, Answers
+from settraj.answers.density import NONE, POISSON, Density, Moments
 from settraj.base import validate
-from settraj.base.arrays import Floats
-from settraj.base.errors import InputError, UnsupportedError, within
-from settraj.files import documents
-from settraj.files.collapsed import each, listed, restore_keys
-from settraj.files.schema_types import Keys, List, Matrix, Number, Whole
-from settraj.model.scenario import Scenario
-from validation.adapters.flat import Component
-from validation.adapters.weights import log_weights, with_zero_weights
+from settraj.base.arrays import Floats, Ints
+from settraj.base.errors import InputError
+from settraj.files.documents import plain
+from validation.adapters.fields import Objects, as_list, stacked
+from validation.adapters.weights import is_log_of_zero
 
 FORMAT = "settraj.density/1"
-Term = tuple[float, Floats, Floats]
-"""One weighted Gaussian: its weight, mean and covariance."""
+PARTS = ("mixture", "bernoullis", "hypotheses", "tracks")
+"""The keys that hold Gaussians."""
+_OTHER_KEYS = ("log_evidence", "clutter_probability", "predicted", "updated", "births", "model")
+_LABEL = ("birth_step", "component")
+_ABSENT = {"existence": 0.0}
 
 
-class BernoulliKeys(Keys):
-    """A possible target, whose density is one Gaussian or a `mixture`. It may have a label."""
+def density_from_dict(
+    keys: Mapping[str, Any], state_size: int | None, strict: bool = False
+) -> Density:
+    """The density that an entry holds, or its `predicted` or `updated`, in the order given.
 
-    existence: Number
-    mean: List[Number] | None = None
-    cov: Matrix | None = None
-    mixture: List[Component] | None = None
-    birth_step: Whole | None = None
-    component: Whole | None = None
-
-
-class HypothesisKeys(Keys):
-    bernoullis: List[BernoulliKeys]
-    weight: Number | None = None
-    log_weight: Number | None = None
-
-
-class DensityStep(Keys):
-    """`mixture` is a Poisson intensity, unless `cardinality` gives its targets another count.
-
-    `bernoullis`, or weighted `hypotheses` of them, are further targets, independent of those.
+    A malformed one raises an `InputError`. Numbers that no density has, such as NaN or a negative
+    weight, do so only if `strict`. Otherwise they are kept, for `validity.defect` to name.
     """
-
-    mixture: List[Component] | None = None
-    cardinality: List[Number] | None = None
-    bernoullis: List[BernoulliKeys] | None = None
-    hypotheses: List[HypothesisKeys] | None = None
-    log_evidence: Number | None = None
-    clutter_probability: List[Number] | None = None
-
-
-class DensityFile(Keys):
-    """A filter's multitarget density after each scan."""
-
-    format: Literal["settraj.density/1"] = "settraj.density/1"
-    steps: List[DensityStep]
-    about: dict[str, Any] | None = None
-
-
-def _vector(value: Any) -> Any:
-    """A mean, which many filters hold as a matrix of one column."""
-    return [x[0] if isinstance(x, list) and len(x) == 1 else x for x in listed(value)]
-
-
-def _blanked_if_zero(items: Any, share: str, **blank: Any) -> list[Any]:
-    """The items, with the fields in `blank` reset in each whose key `share` is 0.
-
-    What has no weight may hold anything, as it often does after a filter's 0 / 0.
-    """
-    return [x | blank if isinstance(x, dict) and x.get(share) == 0 else x for x in listed(items)]
-
-
-def _restored(document: Any, n: int) -> Any:
-    """The document with the axes of length 1 put back, which MATLAB drops. States have size `n`."""
-
-    def gaussians(value: Any) -> Any:
-        return _blanked_if_zero(each(mean=_vector, cov=(n, n))(value), "weight", mean=[], cov=[])
-
-    def bernoullis(value: Any) -> Any:
-        restored = each(mean=_vector, cov=(n, n), mixture=gaussians)(value)
-        return _blanked_if_zero(restored, "existence", mean=None, cov=None, mixture=None)
-
-    def hypotheses(value: Any) -> Any:
-        return with_zero_weights(each(bernoullis=bernoullis)(value))
-
-    parts = {"mixture": gaussians, "bernoullis": bernoullis, "hypotheses": hypotheses}
-    steps = each(**parts, cardinality=listed, clutter_probability=listed)
-    return restore_keys(documents.plain(document), steps=steps)
+    if not isinstance(keys, Mapping):
+        raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
+    Objects([keys], lambda _: "").keys((*PARTS, "cardinality", *_OTHER_KEYS))
+    bernoullis, members, log_weight = _hypotheses(keys, strict)
+    used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL))
+    existence = bernoullis.numbers("existence")
+    for i in np.flatnonzero(strict & ~((existence >= 0) & (existence <= 1 + 1e-9))):
+        raise InputError(f"{bernoullis.place(i)}existence: must be from 0 to 1, got {existence[i]}")
+    listed, owner = _gaussians(keys.get("mixture"), bernoullis, existence)
+    listed.keys(("weight", "mean", "cov"))
+    weight = listed.numbers("weight")
+    if strict:
+        listed.require("weight", weight, non_negative=True)
+    is_blank = (weight == 0) | (np.append(existence, 1.0)[owner] == 0)
+    gaussians = _moments(listed, is_blank, state_size, strict)
+    total = np.bincount(1 + owner, weight, 1 + len(existence))[1:]
+    for i in np.flatnonzero(strict & (total == 0)):
+        place = bernoullis.place(i)
+        raise InputError(f"{place}mixture: has no weight, though the existence is above 0")
+    weight = weight / np.append(np.where((total > 0) & (total < np.inf), total, 1.0), 1.0)[owner]
+    density = Density(
+        gaussians,
+        weight,
+        owner,
+        existence,
+        members,
+        log_weight,
+        _labels(bernoullis, existence) if used.intersection(_LABEL) else None,
+        _cardinality(keys.get("cardinality")),
+        total if (np.abs(total - 1) > 1e-9).any() else None,
+    )
+    return _stored_once(density) if len(members) > 1 and not _has_table(keys) else density
 
 
-def _term(weight: float, keys: Component | BernoulliKeys, n: int) -> list[Term]:
-    """The Gaussian of `keys` with this weight, in a list that is empty if the weight is 0."""
-    if not validate.non_negative(weight, "weight", ()):
-        return []
-    mean, cov = keys.mean or [], keys.cov or []
-    return [(weight, validate.finite(mean, "mean", (n,)), validate.finite(cov, "cov", (n, n)))]
+def _has_table(keys: Mapping[str, Any]) -> bool:
+    return keys.get("tracks") is not None
 
 
-def _mixture(components: list[Component], n: int) -> list[Term]:
-    terms = []
-    for position, component in enumerate(components, 1):
-        with within(f"mixture[{position}]"):
-            terms += _term(component.weight, component, n)
-    return terms
+def _cardinality(value: Any) -> Floats | None:
+    if value is None:
+        return None
+    return stacked(as_list(value), (), lambda i: f"cardinality[{i + 1}]")
 
 
-def _bernoulli(keys: BernoulliKeys, n: int) -> list[Term]:
-    """A Bernoulli's weighted Gaussians, whose weights sum to its existence."""
-    if not 0 <= keys.existence <= 1 + 1e-9:
-        raise InputError(f"existence: must be from 0 to 1, got {keys.existence}")
-    if not keys.existence:
-        return []
-    if (keys.mixture is None) == (keys.mean is None or keys.cov is None):
-        raise InputError("mixture: give either a mixture, or a mean and a cov")
-    if keys.mixture is None:
-        return _term(keys.existence, keys, n)
-    terms = _mixture(keys.mixture, n)
-    if not (total := sum(term[0] for term in terms)):
-        raise InputError("mixture: has no weight, though the existence is above 0")
-    return [(keys.existence * (weight / total), mean, cov) for weight, mean, cov in terms]
+def _hypotheses(keys: Mapping[str, Any], strict: bool) -> tuple[Objects, Ints, Floats]:
+    """Every Bernoulli that is listed, those of each hypothesis, and the hypotheses' log weights."""
+    key = "tracks" if _has_table(keys) else "bernoullis"
+    table = Objects.under(key, keys.get(key))
+    if keys.get("bernoullis") is not None:
+        if _has_table(keys):
+            raise InputError("bernoullis: give either these or a table of tracks")
+        if keys.get("hypotheses") is not None:
+            raise InputError("bernoullis: put them inside each of the hypotheses")
+    if keys.get("hypotheses") is None:
+        return table, np.arange(len(table.items))[None], np.zeros(1)
+    hypotheses = Objects.under("hypotheses", keys["hypotheses"])
+    used = hypotheses.keys(("weight", "log_weight", "bernoullis", "tracks"))
+    if "tracks" in used and not _has_table(keys):
+        raise InputError("tracks: is missing, though the hypotheses have numbers of tracks")
+    if "bernoullis" in used and _has_table(keys):
+        raise InputError("hypotheses: beside a table of tracks, each has tracks and no bernoullis")
+    log_weight = _log_weights(hypotheses, strict)
+    lists = [as_list(value) for value in hypotheses.values(key)]
+    lists = [[] if w == -np.inf else x for x, w in zip(lists, log_weight.tolist(), strict=True)]
+    lengths = np.array([len(x) for x in lists])
+    is_listed = np.arange(lengths.max()) < lengths[:, None]
+    rows, columns = np.nonzero(is_listed)
+    members, items = np.full(is_listed.shape, NONE), list(chain.from_iterable(lists))
+
+    def name(i: int) -> str:
+        return f"hypotheses[{rows[i] + 1}].{key}[{columns[i] + 1}]"
+
+    if not _has_table(keys):
+        members[is_listed] = np.arange(len(items))
+        return Objects(items, lambda i: name(i) + "."), members, log_weight
+    numbers = stacked(items, (), name)
+    for i in np.flatnonzero(np.clip(np.round(numbers), 0, len(table.items)) != numbers):
+        validate.whole(plain(items[i]), name(i), 0, len(table.items))
+    members[is_listed] = numbers - 1
+    if strict:  # a track that no hypothesis holds has no weight, and may hold anything
+        held = set(members.ravel().tolist())
+        table = replace(
+            table, items=[x if i in held else _ABSENT for i, x in enumerate(table.items)]
+        )
+    return table, members, log_weight
 
 
-def _moments(terms: list[Term], n: int) -> dict[str, Any]:
-    """The count and the moments of an intensity that is the sum of these Gaussians."""
-    nothing = 0.0, np.zeros(n), np.zeros((n, n))  # gives the arrays their shape if there are none
-    return intensity_keys(*map(np.array, zip(*terms, nothing, strict=True)))
+def _log_weights(hypotheses: Objects, strict: bool) -> Floats:
+    """The normalised log weights. One is NaN if it was negative, and all are if none is above 0."""
+    items = hypotheses.items
+    if not items:
+        raise InputError("hypotheses: there are too few with any weight")
+    kinds = [key for key in ("weight", "log_weight") if any(key in x for x in items)]
+    kinds = [key for key in kinds if any(x.get(key) is not None for x in items)] or kinds[:1]
+    if len(kinds) != 1 or not all(kinds[0] in x for x in items):
+        raise InputError("hypotheses: give every one a weight, or every one a log_weight")
+    if kinds == ["weight"]:
+        weight = hypotheses.numbers("weight")
+        if strict:
+            hypotheses.require("weight", weight, non_negative=True)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(weight)
+    else:
+        values = [-np.inf if is_log_of_zero(x) else x for x in hypotheses.values("log_weight")]
+        logs = stacked(values, (), lambda i: hypotheses.place(i) + "log_weight")
+        if strict:
+            hypotheses.require("log_weight", np.where(logs == -np.inf, 0, logs))
+    if len(finite := logs[np.isfinite(logs)]):
+        return logs - finite.max() - np.log(np.exp(finite - finite.max()).sum())
+    if strict:
+        raise InputError("hypotheses: there are too few with any weight")
+    return np.full(len(logs), np.nan)
 
 
-def _poisson(mean: float) -> Floats:
-    """The Poisson distribution of counts, as far as its tail matters."""
-    if mean > 1e6:
-        raise InputError(f"mixture: its weights sum to {mean:.3g} targets")
-    counts = np.arange(int(mean + 9 * mean**0.5 + 20) if mean else 1)
-    log_factorials = np.array([math.lgamma(count + 1) for count in counts])
-    return np.exp(counts * math.log(mean or 1.0) - mean - log_factorials)
+def _gaussians(mixture: Any, bernoullis: Objects, existence: Floats) -> tuple[Objects, Ints]:
+    """The Gaussians of the `mixture` and then those of the Bernoullis, with the owner of each."""
+    lists = [as_list(mixture)]
+    for i, (item, r) in enumerate(zip(bernoullis.items, existence.tolist(), strict=True)):
+        mean, cov, own = item.get("mean"), item.get("cov"), item.get("mixture")
+        if r == 0 or (own is None and "mean" in item and "cov" in item):
+            lists.append([{"weight": 1.0, "mean": mean, "cov": cov}])
+        elif own is not None and (mean is None or cov is None):
+            lists.append(as_list(own))
+        else:
+            place = bernoullis.place(i)
+            raise InputError(f"{place}mixture: give either a mixture, or a mean and a cov")
+    owner = np.arange(POISSON, len(existence)).repeat([len(x) for x in lists])
+
+    def place(row: int) -> str:
+        position = f"mixture[{row + 1 - np.searchsorted(owner, owner[row])}]."
+        if (i := int(owner[row])) == POISSON:
+            return position
+        return bernoullis.place(i) + position * (bernoullis.items[i].get("mixture") is not None)
+
+    return Objects(list(chain.from_iterable(lists)), place), owner
 
 
-def _hypotheses(step: DensityStep) -> list[tuple[str, float, list[BernoulliKeys]]]:
-    """Each hypothesis's place in the file, its normalised weight, and its Bernoullis."""
-    if step.hypotheses is None:
-        return [("", 1.0, step.bernoullis or [])]
-    if step.bernoullis is not None:
-        raise InputError("bernoullis: put them inside each of the hypotheses")
-    logs = log_weights(step.hypotheses, "hypotheses")
-    weights = np.exp(logs - logs.max())
-    pairs = enumerate(zip(weights / weights.sum(), step.hypotheses, strict=True), 1)
-    return [(f"hypotheses[{i}].", w, item.bernoullis) for i, (w, item) in pairs if w]
+def _moments(listed: Objects, is_blank: Any, size: int | None, strict: bool) -> Moments:
+    """The means and covariances, which are zeros for the Gaussians that have no weight."""
+    rows = np.flatnonzero(~is_blank)
+    used = Objects([listed.items[i] for i in rows.tolist()], lambda i: listed.place(int(rows[i])))
+    if size is None:
+        size = max((len(as_list(item.get("mean"))) for item in used.items[:10]), default=0) or 1
+    arrays = []
+    for key, shape in (("mean", (size,)), ("cov", (size, size))):
+        arrays.append(np.zeros((len(is_blank), *shape)))
+        arrays[-1][rows] = used.numbers(key, shape)
+        if strict:
+            listed.require(key, arrays[-1])
+    return Moments(*arrays)
 
 
-def _step(step: DensityStep, n: int) -> dict[str, Any]:
-    """One entry of the answers' `filtered`, from the density after that step."""
-    given = {"log_evidence": step.log_evidence, "clutter_probability": step.clutter_probability}
-    if step.mixture is None and step.bernoullis is None and step.hypotheses is None:
-        return given | {"target_cardinality": step.cardinality}
-    terms, labels = _mixture(step.mixture or [], n), defaultdict[Any, list[Term]](list)
-    others = _poisson(sum(t[0] for t in terms)) if step.cardinality is None else step.cardinality
-    hypotheses = _hypotheses(step)
-    counts = np.zeros(1 + max(len(members) for _, _, members in hypotheses))
-    for place, weight, members in hypotheses:
-        count = np.array([weight])
-        for position, member in enumerate(members, 1):
-            with within(f"{place}bernoullis[{position}]"):
-                own = [(weight * w, mean, cov) for w, mean, cov in _bernoulli(member, n)]
-            labels[member.birth_step, member.component] += own
-            count = np.convolve(count, [1 - member.existence, member.existence])
-        counts[: len(count)] += count
-    keys = _moments([*terms, *(term for own in labels.values() for term in own)], n)
-    # Raw sums would only say the same again, with fewer digits.
-    del keys["target_state_sum"], keys["target_second_moment"]
-    keys["target_cardinality"] = np.convolve(counts, list(others) or [0.0]).tolist()
-    if not terms and step.mixture is None and all(None not in name for name in labels):
-        keys["labels"] = [_label(name, _moments(own, n)) for name, own in labels.items()]
-    return given | keys
+def _labels(bernoullis: Objects, existence: Floats) -> Ints | None:
+    """Each Bernoulli's birth step and component, with a zero for one that it does not give."""
+    label = np.zeros((len(existence), 2), int)
+    for column, key in enumerate(_LABEL):
+        given = [item.get(key) for item in bernoullis.items]
+        rows = [i for i, x in enumerate(given) if x is not None and as_list(x)]
+
+        def name(i: int, rows: list[int] = rows, key: str = key) -> str:
+            return bernoullis.place(rows[i]) + key
+
+        numbers = stacked([given[i] for i in rows], (), name)
+        is_bad = np.clip(np.round(numbers), 1, 2**53) != numbers
+        for i in np.flatnonzero(is_bad & (existence[rows] != 0)):
+            validate.whole(plain(given[rows[i]]), name(i))
+            raise InputError(f"{name(i)}: is too large")
+        label[rows, column] = np.where(is_bad, 0, numbers)
+    return label if label.any() else None
 
 
-def _label(name: tuple[float, float], keys: dict[str, Any]) -> dict[str, Any]:
-    """One entry of `labels`, from its (birth step, component) and the moments of its intensity."""
-    label = {"birth_step": name[0], "component": name[1], "existence": keys["target_count"]}
-    moments = {"mean": keys["target_mean"], "cov": keys["target_cov"]}
-    return label | (moments if label["existence"] > NEGLIGIBLE else {})
+def _stored_once(density: Density) -> Density:
+    """The same density, in which the hypotheses share their equal Bernoullis."""
+    count, gaussians = len(density.existence), density.gaussians
+    cov = gaussians.cov.reshape(len(gaussians), gaussians.mean.shape[1] ** 2)
+    rows = np.column_stack([density.weight, gaussians.mean, cov])
+    content = rows.tobytes()
+    ends = np.searchsorted(density.owner, np.arange(count + 1)) * 8 * rows.shape[1]
+    parts = [density.existence.tolist(), [content[a:b] for a, b in pairwise(ends.tolist())]]
+    parts += [] if density.label is None else density.label.T.tolist()
+    parts += [] if density.mixture_sum is None else [density.mixture_sum.tolist()]
+    seen: dict[tuple[object, ...], int] = {}
+    first = [seen.setdefault(key, i) for i, key in enumerate(zip(*parts, strict=True))]
+    kept, number = np.unique(np.array(first, int), return_inverse=True)
+    number = np.append(number, NONE)
+    is_kept = np.append(np.isin(np.arange(count), kept), True)
+    density = density.with_gaussians(np.flatnonzero(is_kept[density.owner]))
+    return replace(
+        density,
+        owner=number[density.owner],
+        existence=density.existence[kept],
+        members=number[density.members],
+        label=None if density.label is None else density.label[kept],
+        mixture_sum=None if density.mixture_sum is None else density.mixture_sum[kept],
+    )
 
 
-def read_density(document: Mapping[str, Any], scenario: Scenario) -> Answers:
-    """The `filtered` answers of a `settraj.density/1` document."""
-    if scenario.is_finite:
-        raise UnsupportedError(f"{FORMAT} holds Gaussians; give a finite model's answers instead")
-    n, steps = scenario.model.state_size, []
-    parsed = documents.validated(DensityFile, _restored(document, n))
-    for position, step in enumerate(parsed.steps, 1):
-        with within(f"steps[{position}]"):
-            steps.append(_step(step, n))
-    if not (all("labels" in step for step in steps) and any(step["labels"] for step in steps)):
-        steps = [{**step, "labels": None} for step in steps]
-    return documents.validated(Answers, {"filtered": steps})
+def density_to_dict(density: Density) -> dict[str, Any]:
+    """The keys that `density_from_dict` reads back. Hypotheses point into a table of `tracks`."""
+    count, gaussians = len(density.existence), density.gaussians
+    sums = np.ones(count) if density.mixture_sum is None else density.mixture_sum
+    weight = (
+        density.weight
+        * np.append(np.where((sums > 0) & (sums < np.inf), sums, 1), 1)[density.owner]
+    )
+    mixtures: list[list[dict[str, Any]]] = [[] for _ in range(count + 1)]
+    columns = (x.tolist() for x in (density.owner, weight, gaussians.mean, gaussians.cov))
+    for owner, w, mean, cov in zip(*columns, strict=True):
+        mixtures[owner].append({"weight": w, "mean": mean, "cov": cov})
+    labels = np.zeros((count, 2), int) if density.label is None else density.label
+    tracks = [
+        {key: x for key, x in zip(_LABEL, label, strict=True) if x}
+        | {"existence": r, "mixture": mixture}
+        for label, r, mixture in zip(
+            labels.tolist(), density.existence.tolist(), mixtures[:-1], strict=True
+        )
+    ]
+    keys: dict[str, Any] = {"mixture": mixtures[POISSON]} if mixtures[POISSON] or not count else {}
+    if density.cardinality is not None:
+        keys["cardinality"] = density.cardinality.tolist()
+    if density.members.tolist() == [list(range(count))] and density.log_weight[0] == 0:
+        return keys | ({"bernoullis": tracks} if count else {})
+    # JSON has no -inf, and a weight may be too small for a double.
+    logs = ["-inf" if x == -np.inf else x for x in density.log_weight.tolist()]
+    pairs = zip(logs, (density.members + 1).tolist(), strict=True)
+    return keys | {
+        "tracks": tracks,
+        "hypotheses": [{"log_weight": w, "tracks": x} for w, x in pairs],
+    }

@@ -63,7 +63,7 @@ def read_output(output: Any, scenario: Scenario) -> TrackerOutput:
 
             return TrackerOutput(*read_listed(output, scenario))
         if "steps" in output or output.get("format") == "settraj.density/1":
-            from validation.adapters.density import read_density
+            from validation.adapters.density_answers import read_density
 
             return TrackerOutput(read_density(output, scenario))
     elif isinstance(output, list | tuple) and {type(item) for item in output} == {TrajectorySet}:

@@ -11,16 +11,20 @@ from settraj.base.errors import InputError
 from settraj.base.logarithms import log
 
 
+def is_log_of_zero(value: object) -> bool:
+    """Whether a `log_weight` is null or a text such as "-Inf", as programs print -inf in JSON."""
+    if isinstance(value, str):
+        return value.strip().lower() in ("-inf", "-infinity", "-1.#inf")
+    return value is None
+
+
 def with_zero_weights(items: list[Any]) -> list[Any]:
     """The items, in which a `log_weight` of null or of a text such as "-Inf" is now -inf."""
-
-    def is_zero(value: Any) -> bool:
-        return value is None or str(value).strip().lower() in ("-inf", "-infinity", "-1.#inf")
-
     weighed = [item for item in items if isinstance(item, dict) and "log_weight" in item]
     if any(item["log_weight"] is not None for item in weighed):
         for item in weighed:
-            item["log_weight"] = -math.inf if is_zero(item["log_weight"]) else item["log_weight"]
+            if is_log_of_zero(item["log_weight"]):
+                item["log_weight"] = -math.inf
     return items
 
 

@@ -28,6 +28,9 @@ def defect(density: Density, rounding: Rounding) -> Defect | None:
     is_held, r = density.p_held > 0, density.existence
     if len(rows := np.flatnonzero(is_held & ~((r >= -slack) & (r <= 1 + slack)))):
         return Defect("existence", density.bernoulli_name(rows[0]), f"is {_text(r[rows[0]])}")
+    sums = density.mixture_sum
+    if sums is not None and len(rows := np.flatnonzero(is_held & (r > slack) & (sums == 0))):
+        return Defect("mixture", density.bernoulli_name(rows[0]), "has no weight")
     counts = density.cardinality
     if counts is not None and len(
         rows := np.flatnonzero(~((counts >= -slack) & (counts < np.inf)))

@@ -1,0 +1,123 @@
+"""Reading one key of thousands of JSON objects at once, and naming the object that is at fault.
+
+Axes of length 1 may be missing, as MATLAB drops them, or extra, as in a mean that is a column.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from settraj.answers.keys import suggestion
+from settraj.base import validate
+from settraj.base.arrays import Floats
+from settraj.base.errors import InputError
+from settraj.files.collapsed import restore
+from settraj.files.documents import plain
+
+Shape = tuple[int, ...]
+
+
+def as_list(value: Any) -> list[Any]:
+    """The items of a list, tuple or array. Null has none, and anything else is one item."""
+    if isinstance(value, list):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.ravel().tolist()
+    return [] if value is None else list(value) if isinstance(value, tuple) else [value]
+
+
+@dataclass(frozen=True)
+class Objects:
+    """JSON objects of one kind. `place(i)` is what stands before a key of item i in an error."""
+
+    items: list[Any]
+    place: Callable[[int], str]
+
+    @classmethod
+    def under(cls, key: str, value: Any) -> "Objects":
+        """The objects that one key lists."""
+        return cls(as_list(value), lambda i: f"{key}[{i + 1}].")
+
+    def keys(self, known: Collection[str]) -> set[str]:
+        """The keys that any item has. Raises unless each is an object with only `known` keys."""
+        if set(map(type, self.items)) - {dict}:
+            for i, item in enumerate(self.items):
+                if not isinstance(item, Mapping):
+                    raise InputError(f"{self.place(i)[:-1]}: expected an object, got {item!r:.60}")
+        used: set[str] = set().union(*self.items)
+        for key in sorted(map(str, used.difference(known))):
+            i = next(i for i, item in enumerate(self.items) if key in map(str, item))
+            hint = suggestion(key, list(known))
+            raise InputError(f"{self.place(i)}{key:.80}: unknown key{hint * ('mean ' in hint)}")
+        return used
+
+    def values(self, key: str) -> list[Any]:
+        """What each item has under `key`, which none may lack."""
+        try:
+            return [item[key] for item in self.items]
+        except KeyError:
+            i = next(i for i, item in enumerate(self.items) if key not in item)
+            raise InputError(f"{self.place(i)}{key}: is missing") from None
+
+    def numbers(self, key: str, shape: Shape = ()) -> Floats:
+        """The numbers under `key`, in an array with one more axis than `shape`. Null is NaN."""
+        return stacked(self.values(key), shape, lambda i: self.place(i) + key)
+
+    def require(self, key: str, values: Floats, non_negative: bool = False) -> None:
+        """Raise if one of the `values` of `key` is not finite, or is negative and may not be."""
+        check = validate.non_negative if non_negative else validate.finite
+        try:
+            check(values, key, values.shape)
+        except ValueError:
+            for i, value in enumerate(values):
+                check(value, self.place(i) + key, value.shape)
+
+
+def stacked(values: list[Any], shape: Shape, name: Callable[[int], str]) -> Floats:
+    """The `values` in one array. Each must be numbers of that `shape`, or an error has its name."""
+    try:
+        array = np.array(values)
+    except ValueError:
+        array = np.array(None)
+    fits = array.dtype.kind in "fiu" and _long_axes(array.shape[1:]) == _long_axes(shape)
+    if not fits or _has_booleans(values, array.ndim):
+        array = np.array([_restored(value, shape, name(i)) for i, value in enumerate(values)])
+    return array.astype(float, copy=False).reshape(len(values), *shape)
+
+
+def _long_axes(shape: Shape) -> list[int]:
+    return [size for size in shape if size != 1]
+
+
+def _has_booleans(values: Any, axes: int) -> bool:
+    """Whether these lists hold true or false, which NumPy would take for numbers."""
+    if values and isinstance(values[0], np.ndarray):
+        return False
+    for _ in range(axes - 1):
+        values = chain.from_iterable(values)
+    return bool in set(map(type, values))
+
+
+def _restored(value: Any, shape: Shape, name: str) -> Floats:
+    """One value with the axes of `shape`."""
+
+    def numbers(part: Any, depth: int) -> Any:
+        if isinstance(part, list) and depth < 4:
+            return [numbers(x, depth + 1) for x in part]
+        if part is None or type(part) in (int, float):
+            return np.nan if part is None else part
+        raise InputError(f"{name}: expected a number, got {part!r:.60}")
+
+    if value is None:
+        return np.full(shape, np.nan)
+    value = numbers(plain(value), 0)
+    try:
+        array = np.array(value, float)
+        if _long_axes(array.shape) == _long_axes(shape):
+            return array.reshape(shape)
+    except (ValueError, OverflowError):
+        pass
+    return validate.shaped(restore(value, *shape), name, shape)
