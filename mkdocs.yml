@@ -115,6 +115,7 @@ nav:
           - reference/filters.md
           - reference/limits.md
       - Judging a tracker:
+          - reference/logs.md
           - reference/adapters.md
           - reference/suite.md
           - reference/diagnosis.md

@@ -90,6 +90,7 @@ from settraj.tables.scans import load_scans as load_scans
 from settraj.tables.scans import read_scans as read_scans
 from settraj.tables.states import Tracks as Tracks
 from validation.adapters.flat import scenario_to_flat as scenario_to_flat
+from validation.adapters.loggers import write_logger as write_logger
 from validation.adapters.starter import write_adapter as write_adapter
 from validation.campaigns.campaign import Campaign as Campaign
 from validation.conformance.checking import assert_correct as assert_correct

@@ -12,15 +12,29 @@ from settraj.cli.options import OUTPUT
 def command(
     language: Annotated[str, argument("LANGUAGE", "python or matlab.")],
     filter: options.Filter = "bayes",
+    log: Annotated[
+        bool, flag("--log", OUTPUT, "Write a logger for audit, to call from your own script.")
+    ] = False,
     out: Annotated[str, flag("--out DIR", OUTPUT, "The folder to write into.")] = ".",
     force: options.Force = False,
 ) -> None:
-    """Write a starter script that connects your filter to conform."""
-    commands = settraj.write_adapter(out, language.lower(), filter, overwrite=force)
-    suffix = "py" if len(commands) == 1 else "m"
+    """Write a logger for audit, or a starter script that connects your filter to conform."""
     where = "here" if out == "." else f"in {out}"
-    say(f"Wrote adapter.{suffix} and settraj_serve.{suffix} {where}. Fill in the first, and run:")
-    for line in commands:
-        say(f"  {line}")
+    suffix = "py" if language.lower() == "python" else "m"
+    if log:
+        lines = settraj.write_logger(out, language.lower(), filter, overwrite=force)
+        say(
+            f"Wrote settraj_log.{suffix} {where}. Add these lines to your script, in its own names:"
+        )
+        for line in lines:
+            say(f"  {line}")
+        say("Give the logger your gate, prune, merge and cap too. Run the script, and then:")
+        say("  settraj audit run.log.json")
+    else:
+        commands = settraj.write_adapter(out, language.lower(), filter, overwrite=force)
+        names = f"adapter.{suffix} and settraj_serve.{suffix}"
+        say(f"Wrote {names} {where}. Fill in the first, and run:")
+        for line in commands:
+            say(f"  {line}")
     if suffix == "m":
         say("The helper is written for both, but tested only in Octave.")

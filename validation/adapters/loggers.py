@@ -1,0 +1,80 @@
+"""Writing a logger, with which a user's script records its filter's run for `audit`."""
+
+from pathlib import Path
+
+from exact.filters.catalogue import named
+from settraj.base.errors import InputError
+from settraj.base.reading import FilePath
+from settraj.files.atomic import write_files
+
+_LOGGERS = Path(__file__).with_name("starters")
+_PYTHON = """from settraj_log import Log
+log = Log("run.log.json", filter="{filter}", F=F, Q=Q, p_survival=pS, H=H, R=R, p_detection=pD,
+          clutter_density=kappa, birth_kind="{birth}", births=(wb, mb, Pb))
+# At each step; means and measurements are rows, and indices count from 0:
+log.predicted({held})  # after prediction and birth
+log.updated({held})  # before pruning and merging
+log.step(scan, {held})"""
+_MATLAB = """logger = settraj_log('run.log.json', 'filter', '{filter}', 'F', F, 'Q', Q, ...
+    'p_survival', pS, 'H', H, 'R', R, 'p_detection', pD, 'clutter_density', kappa, ...
+    'birth_kind', '{birth}', 'births', {{wb, mb, Pb}});
+% At each step; means and measurements are columns, and indices count from 1:
+logger.predicted({held}); % after prediction and birth
+logger.updated({held}); % before pruning and merging
+logger.step(Z, {held});"""
+_HELD = {
+    "phd": {"mixture": "(w, m, P)"},
+    "cphd": {"mixture": "(w, m, P)", "cardinality": "cardinality"},
+    "lmb": {"bernoullis": "tracks"},
+    "pmb": {"mixture": "(w, m, P)", "bernoullis": "tracks"},
+    "pmbm": {"mixture": "(w, m, P)", "tracks": "tracks", "hypotheses": "(weights, rows)"},
+}
+"""For each family of filters: the keys of its density, and an example of each one's value."""
+
+
+def write_logger(
+    folder: FilePath, language: str = "python", filter: str = "bayes", *, overwrite: bool = False
+) -> list[str]:
+    """Write a logger, with which a script records its filter's run for `audit`.
+
+    The logger needs nothing of settraj.
+
+    Parameters
+    ----------
+    folder
+        Where to write `settraj_log.py` or `settraj_log.m`.
+    language
+        "python", or "matlab", which also runs in Octave.
+    filter
+        The kind of filter, as on `solve`. It decides only which lines are returned.
+    overwrite
+        Whether to replace a file that exists.
+
+    Returns
+    -------
+    list[str]
+        The lines to add to the script, with the script's own names for the values.
+
+    Raises
+    ------
+    InputError
+        If the language or the filter is unknown, or the file cannot be written.
+
+    Examples
+    --------
+    >>> st.write_logger("my-filter", filter="phd")[-1]
+    'log.step(scan, mixture=(w, m, P))'
+    """
+    family = "pmbm" if filter == "bayes" else named(filter).family
+    if language == "python":
+        name, source, lines = "settraj_log.py", "settraj_log.py.txt", _PYTHON
+        held = ", ".join(f"{key}={value}" for key, value in _HELD[family].items())
+    elif language in ("matlab", "octave"):
+        name, source, lines = "settraj_log.m", "settraj_log.m", _MATLAB
+        held = ", ".join(f"'{key}', {value}" for key, value in _HELD[family].items())
+        held = held.replace("(", "{").replace(")", "}")
+    else:
+        raise InputError(f"language: expected python or matlab, got {language!r}")
+    write_files({Path(folder, name): (_LOGGERS / source).read_bytes()}, overwrite=overwrite)
+    birth = "multi_bernoulli" if family == "lmb" else "poisson"
+    return lines.format(filter=filter, birth=birth, held=held).splitlines()
