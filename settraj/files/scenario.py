@@ -326,6 +326,8 @@ def _document(value: Any, key: str = "") -> Any:
     if isinstance(value, Visit) and value.low is not None:
         for name in ("low", "high"):
             keys[name] = [None if math.isinf(bound) else bound for bound in keys[name]]
+    if isinstance(value, UniformClutter) and not value.everywhere:
+        del keys["everywhere"]
     return {name: item for name, item in keys.items() if item is not None}
 
 

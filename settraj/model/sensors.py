@@ -80,10 +80,16 @@ class _GaussianSensor(Record):
                 check_bearing(checked[j, axis], f"{key}[{j + 1}]")
         return checked
 
+    def with_clutter(self, clutter: UniformClutter) -> Self:
+        """The same sensor with other clutter, which is not checked against it."""
+        changed = copy.copy(self)
+        changed._set(clutter=clutter)
+        return changed
+
     def switched_off(self) -> Self:
         """The same sensor with no detections and no clutter, whose empty scan tells nothing."""
-        off = copy.copy(self)
-        off._set(p_detection=0.0, clutter=UniformClutter(0.0, self.clutter.low, self.clutter.high))
+        off = self.with_clutter(UniformClutter(0.0, self.clutter.low, self.clutter.high))
+        off._set(p_detection=0.0)
         return off
 
 
