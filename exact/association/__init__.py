@@ -8,6 +8,9 @@ An association's weight is the product of its choices.
 `subsets` gives the exact marginal probabilities, and `propagation` approximates them by belief
 propagation. `listing` lists every association.
 
+`clusters` gives the same marginals for hundreds of tracks. It drops `weak_links` from their
+`graph`, and sums each cluster along a `frontier`, or leaves it to `settling` messages.
+
 The rest take only the pairs that a gate let through, as a sparse matrix. `sparse_propagation` is
 belief propagation on those. `murty` ranks the best few associations by `augmenting` paths, and
 `assignment` is its form for a dense matrix of costs. No module here knows what a track is.
