@@ -24,7 +24,7 @@ def command(
     if log:
         lines = settraj.write_logger(out, language.lower(), filter, overwrite=force)
         say(
-            f"Wrote settraj_log.{suffix} {where}. Add these lines to your script, in its own names:"
+            f"Wrote settraj_log.{suffix} {where}. Add lines like these to your script:"
         )
         for line in lines:
             say(f"  {line}")
