@@ -33,16 +33,22 @@ def read_bytes(path: FilePath, most: int = limits.FILE_BYTES) -> bytes:
     return content
 
 
+def encoding_of(content: bytes) -> str | None:
+    """The encoding that the start of a text shows, by its mark or by its zero bytes."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:200]:
+        little = content[1:200:2].count(0) >= content[:200:2].count(0)
+        encoding = "utf-16-le" if little else "utf-16-be"
+    return encoding
+
+
 def decode(content: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32, marked or not; anything else is read as Windows-1252.
 
     Digits and punctuation are the same in every Windows code page, so the last guess can
     change a name but never a number.
     """
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
-        little = content[1:200:2].count(0) >= content[:200:2].count(0)
-        encoding = "utf-16-le" if little else "utf-16-be"
+    encoding = encoding_of(content)
     try:
         return content.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:

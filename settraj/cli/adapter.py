@@ -23,9 +23,7 @@ def command(
     suffix = "py" if language.lower() == "python" else "m"
     if log:
         lines = settraj.write_logger(out, language.lower(), filter, overwrite=force)
-        say(
-            f"Wrote settraj_log.{suffix} {where}. Add lines like these to your script:"
-        )
+        say(f"Wrote settraj_log.{suffix} {where}. Add lines like these to your script:")
         for line in lines:
             say(f"  {line}")
         say("Give the logger your gate, prune, merge and cap too. Run the script, and then:")

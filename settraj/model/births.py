@@ -200,8 +200,8 @@ class MultiBernoulliBirth(_Birth):
     def __init__(self, components: Iterable[Component], existence: ArrayLike) -> None:
         listed = _components(components)
         values = validate.shaped(existence, "existence", (len(listed),))
-        for position, value in enumerate(values, 1):
-            validate.probabilities(value, f"components[{position}].existence", ())
+        for row in np.flatnonzero(~((values >= 0) & (values <= 1))):
+            validate.probabilities(values[row], f"components[{row + 1}].existence", ())
         self._set(components=listed, existence=values)
 
     def as_pmbm(self) -> PMBMBirth:
@@ -267,8 +267,8 @@ class PoissonBirth(_Birth):
     def __init__(self, components: Iterable[Component], rates: ArrayLike) -> None:
         listed = _components(components)
         values = validate.shaped(rates, "rates", (len(listed),))
-        for position, value in enumerate(values, 1):
-            validate.non_negative(value, f"components[{position}].rate", ())
+        for row in np.flatnonzero(~((values >= 0) & (values <= limits.MAGNITUDE))):
+            validate.non_negative(values[row], f"components[{row + 1}].rate", ())
         self._set(components=listed, rates=values)
 
     def as_pmbm(self) -> PMBMBirth:

@@ -12,6 +12,8 @@ from settraj.model.births import Birth
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 
+FORMAT = "settraj.flat/1"
+
 
 class Component(Keys):
     """One weighted Gaussian."""
@@ -65,7 +67,8 @@ def _birth(birth: Birth) -> dict[str, Any]:
     }
 
 
-def _step(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
+def step_keys(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
+    """One step of the flat form, from the model in force."""
     box = model.clutter
     return {
         **{key: getattr(model, key) for key in ("F", "Q", "p_survival")},
@@ -107,5 +110,5 @@ def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
     model = scenario.model
     if model.kind != "linear_gaussian":
         raise UnsupportedError("the flat form holds only linear-Gaussian models")
-    steps = [_step(model.at(k), scan) for k, scan in enumerate(scenario.scans, 1)]
-    return plain({"format": "settraj.flat/1", "name": scenario.name, "steps": steps})
+    steps = [step_keys(model.at(k), scan) for k, scan in enumerate(scenario.scans, 1)]
+    return plain({"format": FORMAT, "name": scenario.name, "steps": steps})

@@ -1,0 +1,322 @@
+"""A filter's log: its density at each stage of each step, read one step at a time."""
+
+import gc
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from settraj.answers.density import Density
+from settraj.base import validate
+from settraj.base.errors import InputError, UnsupportedError, within
+from settraj.base.reading import FilePath
+from settraj.files.atomic import write_files
+from settraj.files.bundled import bundled_names, bundled_scenario
+from settraj.files.documents import json_bytes, plain, require_format
+from settraj.files.scenario import read_scenario, scenario_from_dict, scenario_to_dict
+from settraj.model.linearised import check_linearise, linearised, require_closed_form
+from settraj.model.scenario import Scenario
+from validation.adapters import flat
+from validation.adapters.density import FORMAT, PARTS, density_from_dict
+from validation.adapters.fields import Objects, as_list
+from validation.adapters.step_models import FlatSteps, StepModel, logged_birth
+from validation.adapters.streamed import StreamedDocument
+
+__all__ = ["Entry", "Log", "StepModel"]
+
+Source = FilePath | Mapping[str, Any]
+_NUMBERS = ("gate", "prune", "prune_existence", "prune_hypotheses", "merge", "association_error")
+_SETTINGS = {
+    **dict.fromkeys(("filter", "truncation", "linearise"), str),
+    **dict.fromkeys((*_NUMBERS, "clamp"), float),
+    **dict.fromkeys(("cap", "largest_count"), int),
+    **dict.fromkeys(("recycle", "clutter_everywhere"), bool),
+    "skip": tuple,
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One step of a log. A stage that was not logged is `None`."""
+
+    step: int
+    model: StepModel
+    predicted: Density | None
+    updated: Density | None
+    final: Density
+
+
+class _Document:
+    """A document with `steps`, in a file or in memory."""
+
+    def __init__(self, source: Source, name: str) -> None:
+        self.steps: StreamedDocument | list[Any]
+        if isinstance(source, Mapping):
+            self.name, self.is_cut_short, self.has_steps = name, False, "steps" in source
+            self.keys = {key: value for key, value in source.items() if key != "steps"}
+            self.steps = as_list(source.get("steps"))
+        elif isinstance(source, str | os.PathLike):
+            self.name = os.fspath(source)
+            with self.naming():
+                self.steps = streamed = StreamedDocument(source)
+            self.keys, self.has_steps = streamed.keys, streamed.has_steps
+            self.is_cut_short = streamed.is_cut_short
+        else:
+            raise InputError(f"{name}: expected a path or a dict, got {source!r:.60}")
+
+    def naming(self, step: int | None = None) -> AbstractContextManager[None]:
+        """Puts the document's name, and the step, in front of an error."""
+        return within(self.name if step is None else f"{self.name}: step {step}", ": ")
+
+
+class Log:
+    """A log with its model: that of the `scenario`, or without one, each entry's own `model`.
+
+    Iterating gives the entries, any number of times, and holds only one of them.
+    """
+
+    def __init__(
+        self, log: Source, scenario: Scenario | Source | None, linearise: str | None = None
+    ) -> None:
+        given = _scenario(scenario)
+        self.scenario = given if isinstance(given, Scenario) else None
+        """The scenario, unless it is in the flat form or in the log."""
+        self._flat = given if isinstance(given, _Document) else None
+        self._log = document = _Document(log, "log")
+        with document.naming():
+            require_format(document.keys, FORMAT, optional=True)
+            known = ("format", "about", "settings", "initial", "first_step")
+            if not len(document.steps):
+                cut = "the file is cut short, and has no whole entry"
+                raise InputError(f"steps: {cut if document.is_cut_short else 'there are none'}")
+            Objects([document.keys], lambda _: "").keys(known)
+            self.settings = _settings(_given(document.keys, "settings"))
+            """The `filter` and the flags that the logger recorded, by their Python names."""
+            first = _given(document.keys, "first_step")
+            self.first_step = 1 if first is None else validate.whole(first, "first_step")
+        self.last_step = self.first_step + len(document.steps) - 1
+        """The step of the last whole entry."""
+        self.steps = self.scenario.steps if self.scenario else self._flat and len(self._flat.steps)
+        """How many steps the scenario has, if one was given."""
+        if self.steps is not None and self.last_step > self.steps:
+            raise InputError(
+                f"{document.name}: goes on to step {self.last_step}, but the scenario has "
+                f"{self.steps} steps; is it of another run?"
+            )
+        self._solvable = _solvable(self.scenario, linearise or self.settings.get("linearise"))
+        self.state_size = self._state_size()
+        with document.naming():
+            initial = self._density(document.keys, "initial")
+        self.initial = initial or Density.empty(self.state_size)
+        """The density before the first entry."""
+        self.fraction_read = 0.0
+        self.cut_short = self._cut_short()
+        """A sentence, if the log stops before its own end or the scenario's."""
+
+    def _state_size(self) -> int:
+        if self.scenario:
+            return self.scenario.model.state_size
+        step, _, models = next(self._raw_entries())
+        return len(self._flat_model(step, models).motion.F)  # type: ignore[union-attr]
+
+    def _cut_short(self) -> str | None:
+        if self._log.is_cut_short:
+            return f"The file is cut short after step {self.last_step}."
+        if self.last_step < (self.steps or 0) and "first_step" not in self._log.keys:
+            return f"The log ends at step {self.last_step} of the scenario's {self.steps}."
+        return None
+
+    def __iter__(self) -> Iterator[Entry]:
+        entries = self._raw_entries()
+        for position in range(1, len(self._log.steps) + 1):
+            with _no_collection():
+                step, keys, models = next(entries)
+                entry = self._entry(step, keys, models)
+                keys.clear()
+            self.fraction_read = position / len(self._log.steps)
+            yield entry
+
+    def _raw_entries(self) -> Iterator[tuple[int, dict[str, Any], FlatSteps]]:
+        """Each step, a copy of its entry's keys, and the flat form as far as that step."""
+        models = FlatSteps()
+        for step in range(1 if self._flat else self.first_step, self.last_step + 1):
+            if self._flat:
+                with self._flat.naming(step):
+                    models.advance(self._flat.steps[step - 1])
+            if step < self.first_step:
+                continue
+            with self._log.naming(step):
+                keys = self._log.steps[step - self.first_step]
+                if not isinstance(keys, Mapping):
+                    raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
+                keys = dict(keys)
+                if self.steps is None:
+                    if _given(keys, "model") is None:
+                        raise InputError("model: is missing; give a scenario before the log")
+                    with within("model"):
+                        models.advance(keys["model"])
+            yield step, keys, models
+
+    def _flat_model(self, step: int, models: FlatSteps) -> StepModel:
+        key = nullcontext() if self._flat else within("model")
+        with (self._flat or self._log).naming(step), key:
+            return models.model(step)
+
+    def _entry(self, step: int, keys: dict[str, Any], models: FlatSteps) -> Entry:
+        if scenario := self._solvable:
+            at = scenario.model.at(step)
+            model = StepModel(at.motion, at.birth, False, scenario.sensor_scans(step))
+        else:
+            model = self._flat_model(step, models)
+        with self._log.naming(step):
+            if self.steps is not None:
+                _require_same_scan(keys.get("model"), model)
+            if keys.get("births") is not None:
+                is_poisson = model.birth.is_poisson
+                if scenario and not is_poisson and not model.birth.components:
+                    is_poisson = scenario.has_poisson_birth
+                birth = logged_birth(keys["births"], self.state_size, model.birth, is_poisson)
+                model = replace(model, birth=birth, births_are_logged=True)
+            predicted, updated = self._density(keys, "predicted"), self._density(keys, "updated")
+            return Entry(step, model, predicted, updated, density_from_dict(keys, self.state_size))
+
+    def _density(self, keys: Mapping[str, Any], key: str) -> Density | None:
+        if (value := _given(keys, key)) is None:
+            return None
+        if not isinstance(value, Mapping):
+            raise InputError(f"{key}: expected an object that holds a density, got {value!r:.60}")
+        with within(key):
+            return density_from_dict(value, self.state_size)
+
+    def write_case(self, folder: FilePath, first: int, last: int, overwrite: bool) -> list[str]:
+        """Save the steps from `first` to `last` as a log of their own, with the numbers as logged.
+
+        Returns the paths that `settraj audit` takes: the log, after a scenario if the flat form
+        cannot hold the model.
+        """
+        scenario, entries = self.scenario, []
+        is_flat = scenario is None or scenario.model.kind == "linear_gaussian"
+        initial = _given(self._log.keys, "initial")
+        with _no_collection():
+            for step, keys, models in self._raw_entries():
+                keys.pop("model", None)
+                if step < first:
+                    initial = {key: keys[key] for key in (*PARTS, "cardinality") if key in keys}
+                elif scenario is None:
+                    entries.append({"model": models.keys} | keys)
+                elif is_flat:
+                    model = flat.step_keys(scenario.model.at(step), scenario.scans[step - 1])
+                    if not model["births"] and scenario.has_poisson_birth:
+                        model["birth_kind"] = "poisson"
+                    entries.append({"model": model} | keys)
+                else:
+                    entries.append(keys)
+                if step >= last:
+                    break
+        case = {"format": FORMAT, "settings": self.settings, "first_step": first}
+        text = json.dumps(plain(case | {"initial": initial, "steps": entries}))
+        name = f"step-{last}"
+        files = {Path(folder, f"{name}.log.json"): text.encode() + b"\n"}
+        if scenario and not is_flat:
+            silent = [[None] * len(scenario.model.sensors)] * (first - 1)
+            alone = scenario.with_scans([*silent, *scenario.scans[first - 1 : last]])
+            content = json_bytes(scenario_to_dict(alone))
+            files = {Path(folder, f"{name}.scenario.json"): content} | files
+        write_files(files, overwrite=overwrite)
+        return [str(path) for path in files]
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Parsing makes many lists and no cycles, and looking for those would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _given(keys: Mapping[str, Any], key: str) -> Any:
+    """A key's value, or `None` if it is absent. MATLAB writes an unset field as an empty list."""
+    value = keys.get(key)
+    return None if isinstance(value, list | tuple) and not value else value
+
+
+def _scenario(source: Scenario | Source | None) -> Scenario | _Document | None:
+    """The scenario, which is a document if it is in the flat form."""
+    if source is None or isinstance(source, Scenario):
+        return source
+    if isinstance(source, str) and not os.path.lexists(source) and source in bundled_names():
+        return bundled_scenario(source)
+    document = _Document(source, "scenario")
+    if not document.has_steps:
+        if isinstance(source, Mapping):
+            return scenario_from_dict(source)
+        return scenario_from_dict(document.keys) if source == "-" else read_scenario(source)
+    with document.naming():
+        if document.keys.get("format") == FORMAT:
+            raise InputError("is a log; give the scenario first, and then the log")
+        require_format(document.keys, flat.FORMAT, optional=True)
+        if document.is_cut_short:
+            raise InputError("is not valid JSON: the file is cut short")
+    return document
+
+
+def _solvable(scenario: Scenario | None, linearise: str | None) -> Scenario | None:
+    """The scenario as the filter sees it, once each of its steps is known to be a Kalman step."""
+    check_linearise(linearise)
+    if scenario is None:
+        return None
+    if not scenario.model.is_gaussian:
+        raise UnsupportedError(
+            "a log holds Gaussians, and this model has none; use check on its answers"
+        )
+    scenario = linearised(scenario, linearise) if linearise else scenario
+    require_closed_form(scenario.model)
+    return scenario
+
+
+def _require_same_scan(logged: Any, model: StepModel) -> None:
+    """Refuse an entry that records other measurements than the scenario's, in whatever order."""
+    if not isinstance(logged, Mapping) or logged.get("scan") is None or len(model.scans) > 1:
+        return
+    try:
+        own = np.sort(np.array(logged["scan"], float), axis=None)
+    except (TypeError, ValueError):
+        raise InputError("model.scan: expected only numbers, in equal rows") from None
+    given = np.sort(model.scans[0].measurements, axis=None)
+    if len(own) != len(given) or (np.abs(own - given) > 0.01 * np.abs(given).max(initial=0)).any():
+        raise InputError(
+            "model.scan: is not the scenario's scan; if the log is of another run, give it alone"
+        )
+
+
+def _settings(given: Any) -> dict[str, Any]:
+    """The settings as Python's types. One that is null, or an infinite cap, is left out."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"settings: expected an object, got {given!r:.60}")
+    Objects([given], lambda _: "settings.").keys(tuple(_SETTINGS))
+    settings: dict[str, Any] = {}
+    for key, value in plain(given).items():
+        kind, name = _SETTINGS[key], f"settings.{key}"
+        if value is None or value in ([], "") or (kind is int and value == np.inf):
+            continue
+        if kind is int:
+            settings[key] = validate.whole(value, name, 0)
+        elif kind is tuple and all(isinstance(x, str) for x in as_list(value)):
+            settings[key] = tuple(y.strip() for x in as_list(value) for y in x.split(","))
+        elif isinstance(value, str if kind in (str, tuple) else int | float):
+            settings[key] = kind(value)
+        else:
+            wanted = {float: "a number", bool: "true or false"}.get(kind, "text")
+            raise InputError(f"{name}: expected {wanted}, got {value!r:.60}")
+    return settings
