@@ -71,7 +71,9 @@ def enlarged(model: Any, times: int) -> Any:
     box = model.clutter
     return dataclasses.replace(
         model,
-        clutter=st.UniformClutter(box.rate * times, box.low * side, box.high * side),
+        clutter=st.UniformClutter(
+            box.rate * times, box.low * side, box.high * side, box.everywhere
+        ),
         birth=births(model.birth),
         overrides=[st.Override([1], birth=births(model.at(1).birth))],
     )

@@ -48,7 +48,7 @@ def exact_posterior():
     )
     box = scenario.model.clutter
     for cell in np.ndindex(mass.shape):
-        clutter = st.UniformClutter(rate[cell], box.low, box.high)
+        clutter = st.UniformClutter(rate[cell], box.low, box.high, box.everywhere)
         model = dataclasses.replace(scenario.model, p_detection=p[cell], clutter=clutter)
         answers = st.solve(scenario.replace(model=model), "sum-product", only="log_evidence")
         mass[cell] *= np.exp(answers.log_evidence)

@@ -12,6 +12,7 @@ n = size(model.F, 1);
 m = size(model.R, 1);
 H = reshape(model.H, m, n);
 box = model.clutter;
+everywhere = isfield(box, 'everywhere') && box.everywhere;
 
 % A target holds its existence r, mean x and covariance P.
 births = struct('r', {}, 'x', {}, 'P', {});
@@ -25,7 +26,7 @@ scans = as_scans(scenario.scans, m);
 filtered = cell(1, numel(scans));
 for k = 1:numel(scans)
     Z = scans{k};
-    inside = all(Z >= box.low(:) & Z <= box.high(:), 1);
+    inside = everywhere | all(Z >= box.low(:) & Z <= box.high(:), 1);
     log_kappa = log(inside * box.rate / prod(box.high - box.low));
     children = {};
     weights = [];

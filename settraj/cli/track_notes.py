@@ -66,10 +66,10 @@ def box_warning(
     widened = None  # the sensor of the first such measurement, and its dimension
     count, several = len(scenario.model.sensors), scenario.model.is_multi_sensor
     for number, scan in enumerate(scenario.all_sensor_scans):
-        if scan.sensor.is_finite or not scan.clutter_rate:
+        if scan.sensor.is_finite:
             continue
         box, step, sensor = scan.sensor.clutter, scan.step, number % count
-        for j in np.flatnonzero(scan.log_clutter() == -np.inf):
+        for j in scan.outside_clutter():
             key, z = f"scans[{step}]" + f"[{sensor + 1}]" * several, scan.measurements[j]
             name = f"line {rows[step - 1][scan.first + j]}" if rows else f"{key}[{j + 1}]"
             places.append(f"{name} (step {step}, at {z.tolist()})")
@@ -86,4 +86,5 @@ def box_warning(
         f"{table + ': ' if table else ''}a measurement outside the clutter box cannot be clutter, "
         f"so it must be a target, which can break a real track: {', '.join(places[:MOST_NAMED])}"
         f"{more}; {fix} {'clutter' if several else 'model.clutter'} to low {low} and high {high}"
+        ', or give it "everywhere": true'
     )

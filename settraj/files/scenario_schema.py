@@ -7,7 +7,7 @@ its name. The suffix `Keys` only sets a class apart from another of the same nam
 
 from typing import Annotated, Any, Generic, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, StrictBool
 
 from settraj.files.schema_types import Keys, List, Matrix, Number, T, Whole
 
@@ -76,6 +76,7 @@ class BoxClutter(Keys):
     rate: Rate
     low: List[Number] | None = None
     high: List[Number] | None = None
+    everywhere: StrictBool = False
 
 
 class CellsClutter(Keys):

@@ -68,6 +68,12 @@ class SensorScan:
         """log κ(z) for each of its measurements."""
         return self.effective_sensor.clutter.log_intensity(self.measurements)
 
+    def outside_clutter(self) -> Ints:
+        """The positions, from 0, of the measurements outside the box that confines its clutter."""
+        if self.sensor.is_finite or not self.clutter_rate:
+            return np.empty(0, dtype=np.int64)
+        return np.flatnonzero(self.log_clutter() == -np.inf)
+
 
 Look = SensorScan
 """An older name for `SensorScan`."""

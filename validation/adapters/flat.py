@@ -75,7 +75,7 @@ def step_keys(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
         **_birth(model.birth),
         **{key: getattr(model, key) for key in ("H", "R", "p_detection")},
         "clutter_rate": box.rate,
-        "clutter_density": np.exp(box.log_intensity(box.low[None]))[0],
+        "clutter_density": np.exp(box.log_density),
         "clutter_intensity": np.exp(box.log_intensity(scan)),
         "scan": scan,
     }

@@ -1,6 +1,7 @@
 """Traits of the numbers themselves: their units, their origin, and how they are written."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def _whole_numbers(draft: Draft) -> None:
         return root @ root.T + np.eye(size)
 
     def whole(box: UniformClutter) -> UniformClutter:
-        return UniformClutter(np.ceil(box.rate), np.floor(box.low), np.ceil(box.high))
+        return replace(box, rate=np.ceil(box.rate), low=np.floor(box.low), high=np.ceil(box.high))
 
     def rounded(scenario: Scenario) -> Scenario:
         model = model_with(scenario, clutter=whole)

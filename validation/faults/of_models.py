@@ -135,7 +135,7 @@ def open_box(model: SensorView) -> Changes:
     """The clutter box without its edges."""
     box = model.clutter
     inner = np.nextafter(box.low, np.inf), np.nextafter(box.high, -np.inf)
-    return {"clutter": UniformClutter(box.rate, *inner)}
+    return {"clutter": UniformClutter(box.rate, *inner, box.everywhere)}
 
 
 def empty_scans_skipped(scenario: Scenario, step: int) -> Changes:

@@ -202,6 +202,7 @@ def grade(
             flags += _changed(switch_cost=switch_cost, dims=dims and ",".join(map(str, dims)))
         folder = save_to if truth is None else None
         notes += save_worst(worst, made[worst["run"] - 1], runner, flags, folder)
+    notes += _outside_the_box(made, about)
     if threshold is not None:
         checks.append(_against(threshold, key, about))
         notes.append(f"Threshold: {checks[-1].detail}.")
@@ -239,6 +240,21 @@ def _unanswered(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[
             verdict: Verdict = "fail" if status in ("crashed", "unreadable") else "inconclusive"
             checks.append(Check(status, verdict, detail=first.response.message))
     return notes, checks
+
+
+def _outside_the_box(made: Sequence[TrackerRun], about: dict[str, Any]) -> list[str]:
+    """Count the measurements outside the clutter box into `about`, and warn of any."""
+    counts = [sum(len(s.outside_clutter()) for s in run.scenario.all_sensor_scans) for run in made]
+    total, runs = sum(counts), sum(count > 0 for count in counts)
+    about["outside_clutter_box"] = {"measurements": total, "runs": runs}
+    if not total:
+        return []
+    return [
+        f"{total} measurement{'s' * (total > 1)} in {runs} of {len(made)} runs fell outside the "
+        "clutter box, where the model allows no clutter. A filter that takes one clutter density "
+        "for all measurements is graded badly for that. If yours does, set "
+        '"everywhere": true in the model\'s clutter, and grade it again.'
+    ]
 
 
 def _overall(key: str, about: dict[str, Any]) -> Mean:

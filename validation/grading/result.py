@@ -27,6 +27,8 @@ class Grade(Report):
     - "family": the distance of that answer from the Bayes posterior.
     - "estimates": the GOSPA of the tracker's trajectories, beside ours.
     - "calibration": how often a count that it calls likely is the true one.
+    - "outside_clutter_box": how many measurements, in how many runs, fell outside the box of
+      clutter that is not `everywhere`.
     """
 
     def summary(self) -> str:

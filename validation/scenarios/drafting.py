@@ -247,7 +247,9 @@ class Draft:
         if key == "clutter":
             room = (usual.high - usual.low) * self.uniform(0.1, 0.6, (2, self.m))
             low, high = significant([usual.low - room[0], usual.high + room[1]], 12)
-            return UniformClutter(significant(usual.rate * self.uniform(0.1, 0.5)), low, high)
+            return replace(
+                usual, rate=significant(usual.rate * self.uniform(0.1, 0.5)), low=low, high=high
+            )
         if key == "sensors":
             chances = self.uniform(0.3, 0.95, len(usual))
             pairs = zip(usual, chances, strict=True)
@@ -316,15 +318,14 @@ class Draft:
             for i, (sensor, own) in enumerate(zip(group.further, by_sensor, strict=True)):
                 rate, box = sensor.clutter.rate, self._clutter_box(own, sensor.measurement_size)
                 group.further[i] = replace(sensor, clutter=UniformClutter(rate, *box))
-        if self.like is not None:
-            low, high = self.fields["clutter"].low, self.fields["clutter"].high
-        else:
-            low, high = self._clutter_box(scans, self.m)
+        if self.like is None:
+            self.fields["clutter"] = UniformClutter(0, *self._clutter_box(scans, self.m))
+        usual = self.fields["clutter"]
         rate = self.clutter_rate
         if self.clutter_density is not None:
             per_unit = np.sqrt(np.diag(self.fields["R"])).prod() if self.like else 1.0
-            rate = significant(self.clutter_density * np.prod(high - low) / per_unit)
-        self.fields["clutter"] = UniformClutter(rate, low, high)
+            rate = significant(self.clutter_density * np.prod(usual.high - usual.low) / per_unit)
+        self.fields["clutter"] = replace(usual, rate=rate)
 
     def _draw_others(self) -> None:
         """Replace each `OTHER` by a value. That of the clutter must wait for the box."""

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from settraj.base.arrays import Floats
-from settraj.model.clutter import UniformClutter
 from settraj.model.models import GaussianModel, LinearGaussianModel, MultiSensorModel, Override
 from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor
 
@@ -37,7 +36,7 @@ class Radar:
         if self.sector:
             low[1], high[1] = np.clip(np.add(self.bearing, self.sector), -np.pi, np.pi)
         noise = np.round(np.outer(unit, unit) * linear.R, 14)
-        clutter = UniformClutter(box.rate, low, high)
+        clutter = replace(box, low=low, high=high)
         return RangeBearingSensor(position.round(6), self.axes, noise, linear.p_detection, clutter)
 
 

@@ -158,7 +158,7 @@ def in_other_units(scenario: Scenario, state: Floats, measurement: Floats) -> Sc
         Q=lambda Q: np.outer(state, state) * Q,
         H=lambda H: unit(H)[:, None] * H / state,
         R=lambda R: np.outer(unit(R), unit(R)) * R,
-        clutter=lambda c: UniformClutter(c.rate, unit(c.low) * c.low, unit(c.low) * c.high),
+        clutter=lambda c: replace(c, low=unit(c.low) * c.low, high=unit(c.low) * c.high),
         birth=on_each_component(lambda c: Gaussian(state * c.mean, np.outer(state, state) * c.cov)),
     )
     others = _moved_questions(scenario, lambda x: state * x) | {"model": model}

@@ -113,7 +113,8 @@ class _Sensor:
         if self.finite:
             return _numbers(clutter["intensity"])[z]
         low, high = _numbers(clutter["low"]), _numbers(clutter["high"])
-        return self.clutter_rate() / math.prod(high - low) * (all(low <= z) and all(z <= high))
+        possible = clutter.get("everywhere") or (all(low <= z) and all(z <= high))
+        return self.clutter_rate() / math.prod(high - low) * possible
 
 
 class _Model:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import settraj as st
-from tests.support import case, expected
+from tests.support import case, expected, with_model
 
 # In one process, PyMC is imported once and PyTensor compiles each operation once.
 pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.xdist_group("pymc")]
@@ -41,3 +41,12 @@ def test_verify_passes_with_it_on_a_finite_model():
 def test_poisson_birth_is_refused():
     with pytest.raises(st.UnsupportedError, match="Poisson"):
         st.sample(case("poisson-2d"), "pymc")
+
+
+def test_clutter_everywhere_differs_from_a_larger_box_only_by_the_evidences_factor():
+    scenario = case("crossing").up_to(1)
+    narrow = with_model(scenario, clutter=st.UniformClutter(0.14, [5], [7], everywhere=True))
+    ours, theirs = st.pymc_model(narrow), st.pymc_model(scenario)
+    point = theirs.initial_point()
+    point["associations"] = 0 * point["associations"]
+    assert ours.compile_logp()(point) - theirs.compile_logp()(point) == pytest.approx(1.26)
