@@ -23,6 +23,7 @@ from typer.testing import CliRunner
 
 import settraj as st
 from settraj.cli import build_app
+from validation.adapters.logs import Log
 
 HERE = Path(__file__).resolve().parent
 STORED = HERE / "stored"
@@ -213,6 +214,10 @@ def test_every_stored_file_opens(path):
             assert st.check(st.read_scenario(scenario), path).checks
         case "density.json":
             assert st.check(st.read_scenario(scenario), path, filter="phd").verdict == "pass"
+        case "log.json" | "log.mat":
+            counts = [entry.final.weight.sum() for entry in Log(path, None)]
+            exact = st.solve(st.read_scenario(scenario), filter="phd").filtered
+            assert counts == pytest.approx([step.target_count for step in exact])
         case "flat.json":  # adapters read it, so its keys must stay
             flat = st.scenario_to_flat(st.read_scenario(scenario))
             for then, now in zip(json.loads(path.read_text())["steps"], flat["steps"], strict=True):

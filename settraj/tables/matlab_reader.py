@@ -15,12 +15,14 @@ import numpy as np
 
 
 def _from_scipy(value: Any) -> Any:
-    """A value of `loadmat` as an array, a dict for a struct, a list for cells, or else `None`."""
+    """A value of `loadmat` as an array, a text, a dict for a struct, a list for cells or `None`."""
     if type(value) is not np.ndarray:
         return None
     if value.dtype.kind in "iuf":
         return value
-    if value.size != max(value.shape, default=0):
+    if value.dtype.kind == "U":
+        return "".join(value.flat)
+    if value.size not in (0, max(value.shape, default=0)):
         return None
     if value.dtype.names:
         items = [{name: _from_scipy(x[name]) for name in value.dtype.names} for x in value.flat]
@@ -32,11 +34,12 @@ class _Hdf5:
     """Reads a version 7.3 file, which is HDF5 with reversed axes and cells kept as references.
 
     `read` gives an array, a dict for a struct, a list for cells, or else `None`. It exits the
-    program once it has read more than `most` numbers.
+    program once it has read more than `most` numbers. With `everything`, it also reads texts and
+    logicals, and tells an empty struct or cell array from an empty array of numbers.
     """
 
-    def __init__(self, file: Any, most: int) -> None:
-        self.file, self.room = file, most
+    def __init__(self, file: Any, most: int, everything: bool) -> None:
+        self.file, self.room, self.everything = file, most, everything
 
     def read(self, node: Any) -> Any:
         import h5py
@@ -58,7 +61,7 @@ class _Hdf5:
                 return [dict(zip(fields, row, strict=True)) for row in rows]
             return fields
         if node.attrs.get("MATLAB_empty", 0):
-            return np.empty((0, 0))
+            return [] if self.everything and kind in ("struct", "cell") else np.empty((0, 0))
         self.room -= node.size
         if self.room < 0:
             sys.exit(3)
@@ -67,7 +70,10 @@ class _Hdf5:
         if h5py.check_ref_dtype(node.dtype):
             is_list = node.size == max(node.shape)
             return [self.read(self.file[cell]) for cell in node[()].flat] if is_list else None
+        if self.everything and kind == "char":
+            return "".join(map(chr, node[()].flat))
         numeric = kind in ("double", "single") or "int" in kind
+        numeric |= self.everything and kind == "logical"
         return node[()].T if numeric and node.dtype.kind in "iuf" else None
 
 
@@ -85,19 +91,21 @@ def _named(value: Any, name: str) -> Iterator[tuple[str, Any]]:
             yield from _named([item.get(field) for item in value], f"{name}.{field}")
 
 
-def main() -> None:
-    content = sys.stdin.buffer.read()
+def variables_in(content: bytes, most: int, everything: bool = False) -> Any:
+    """The variables of a .mat file of any version, by name. The arguments are `_Hdf5`'s."""
     if content[512:516] == b"\x89HDF":
         import h5py
 
         file = h5py.File(io.BytesIO(content))
-        variables = _Hdf5(file, int(sys.argv[1])).read(file)
-    else:
-        import scipy.io
+        return _Hdf5(file, most, everything).read(file)
+    import scipy.io
 
-        loaded = scipy.io.loadmat(io.BytesIO(content))
-        variables = {name: _from_scipy(x) for name, x in loaded.items() if name[:2] != "__"}
-    found = dict(_named(variables, ""))
+    loaded = scipy.io.loadmat(io.BytesIO(content))
+    return {name: _from_scipy(x) for name, x in loaded.items() if name[:2] != "__"}
+
+
+def main() -> None:
+    found = dict(_named(variables_in(sys.stdin.buffer.read(), int(sys.argv[1])), ""))
     lengths = {name: len(x) if isinstance(x, list) else None for name, x in found.items()}
     stream = io.BytesIO()
     for value in found.values():

@@ -20,6 +20,7 @@ from pydantic_core import from_json
 
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath, decode, encoding_of
+from validation.adapters.mat_logs import as_json
 
 _WINDOW = 2**18
 """The most bytes that are searched at once, few enough to stay in the processor's cache."""
@@ -169,12 +170,17 @@ def _reading() -> Iterator[None]:
 
 
 def _opened(path: FilePath) -> IO[bytes]:
-    """The document as a file of UTF-8 in which one can seek. Any other is first copied to one."""
+    """The document as UTF-8 JSON, in a file in which one can seek. Any other is copied to one."""
     file: IO[bytes] = open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")  # noqa: SIM115
     if not file.seekable():
         file = _copied(file)
     start = file.read(520)
     file.seek(0)
+    if start.startswith(b"MATLAB"):
+        return as_json(file)
+    if start.startswith((b"# Created by Octave", b"Octave-1-", b"\x89HDF")):
+        file.close()
+        raise InputError("is not a .mat file; in Octave, write one with save -v7")
     encoding = encoding_of(start)
     if encoding == "utf-8-sig":
         file.seek(3)

@@ -1,0 +1,467 @@
+classdef settraj_log < handle
+% Logs what a multi-target filter holds at each step, for `settraj audit`. For MATLAB and Octave.
+%
+%   logger = settraj_log('run.log.json', 'filter', 'phd', 'F', F, 'Q', Q, 'p_survival', pS, ...
+%       'H', H, 'R', R, 'p_detection', pD, 'clutter_density', kappa, ...
+%       'birth_kind', 'poisson', 'births', {wb, mb, Pb}, 'prune', 1e-5);
+%   logger.predicted('mixture', {w, m, P});   % at each step, after prediction and birth
+%   logger.updated('mixture', {w, m, P});     % before pruning and merging
+%   logger.step(Z, 'mixture', {w, m, P});     % at its end
+%
+% Means and measurements are columns. Indices and labels count from 1, and 0 is no track. The page
+% "Logs" of settraj's manual lists all that the calls take.
+
+properties (Access = private)
+    file
+    model
+    written = struct();
+    overrides = struct();
+    entry = {};
+    steps = 0;
+end
+
+methods
+    function self = settraj_log(file, varargin)
+        names = {'filter', 'gate', 'prune', 'prune_existence', 'prune_hypotheses', 'cap', ...
+                 'merge', 'truncation', 'association_error', 'clamp', 'recycle', ...
+                 'largest_count', 'clutter_everywhere', 'skip'};
+        keys = named(varargin, [names, model_keys(), {'initial'}]);
+        self.file = char(file);
+        if isempty(regexp(self.file, '^([\\/~]|[A-Za-z]:)', 'once'))
+            self.file = fullfile(pwd(), self.file);
+        end
+        self.model = model_in(keys);
+        settings = {};
+        for name = names(isfield(keys, names))
+            settings{end + 1} = pair(name{1}, setting(keys.(name{1})));
+        end
+        head = {pair('format', '"settraj.density/1"'), pair('settings', object(settings))};
+        if isfield(keys, 'initial')
+            head{end + 1} = pair('initial', object(density(named(keys.initial, density_keys()))));
+        end
+        append_to(self.file, 'w', ['{', strjoin(head, ','), ',"steps":[']);
+    end
+
+    function predicted(self, varargin)
+        % Record the density after prediction and birth.
+        self.entry = {pair('predicted', object(self.take(varargin)))};
+    end
+
+    function updated(self, varargin)
+        % Record the density after the update, before any pruning, merging or capping.
+        parts = self.take(varargin);
+        self.entry{end + 1} = pair('updated', object(parts));
+    end
+
+    function step(self, varargin)
+        % Record the scan and the density that goes into the next step, and write the entry.
+        has_scan = mod(numel(varargin), 2);
+        final = self.take(varargin(1 + has_scan:end));
+        parts = [self.entry, final];
+        own = self.overrides;
+        self.entry = {};
+        self.overrides = struct();
+        if isfield(own, 'births')
+            parts = [{pair('births', own.births)}, parts];
+            own = rmfield(own, 'births');
+        end
+        keys = self.model;
+        if any(isfield(own, {'clutter_density', 'clutter_intensity'}))
+            others = {'clutter_density', 'clutter_intensity', 'clutter_low', 'clutter_high'};
+            keys = rmfield(keys, others(isfield(keys, others)));
+        end
+        keys = joined(keys, own);
+        if ~isempty(fieldnames(keys))
+            if ~has_scan
+                error('step needs the scan, which is [] if it has no measurements');
+            end
+            parts = [{pair('model', self.changes(keys, varargin{1}))}, parts];
+        end
+        append_to(self.file, 'r+', [repmat(',', 1, self.steps > 0), char(10), object(parts)]);
+        self.steps = self.steps + 1;
+    end
+end
+
+methods (Access = private)
+    function parts = take(self, list)
+        % The density in a call's keys. Those of the model are kept for this step.
+        keys = named(list, [density_keys(), model_keys()]);
+        self.overrides = joined(self.overrides, model_in(keys));
+        parts = density(keys);
+    end
+
+    function text = changes(self, keys, scan)
+        % An entry's model: the scan, and each key that differs from the step before.
+        known = joined(self.written, keys);
+        needed = {'F', 'Q', 'p_survival', 'birth_kind', 'H', 'R', 'p_detection'};
+        if ~all(isfield(known, needed))
+            error('the log''s model needs %s', strjoin(needed(~isfield(known, needed)), ', '));
+        end
+        m = size(known.R, 1);
+        if iscell(scan)
+            scan = side_by_side(scan);
+        end
+        if ~isempty(scan) && size(scan, 1) ~= m && ~(isvector(scan) && any(m == [1, numel(scan)]))
+            error('the scan is %d by %d, but needs a column of %d for each measurement', ...
+                  size(scan, 1), size(scan, 2), m);
+        end
+        scan = reshape(numbers(scan), m, []);
+        count = size(scan, 2);
+        parts = {pair('scan', matrix(scan'))};
+        if isfield(keys, 'clutter_intensity')
+            if ~any(numel(keys.clutter_intensity) == [1, count])
+                error('clutter_intensity needs one number for each measurement');
+            end
+            each = keys.clutter_intensity(:) .* ones(count, 1);
+            parts{2} = pair('clutter_intensity', vector(each));
+        elseif all(isfield(keys, {'clutter_low', 'clutter_high'})) && isfield(known, 'clutter_rate')
+            low = keys.clutter_low(:);
+            high = keys.clutter_high(:);
+            keys.clutter_density = known.clutter_rate / prod((high - low) .* ones(m, 1));
+            is_inside = all(scan >= low & scan <= high, 1);
+            parts{2} = pair('clutter_intensity', vector(keys.clutter_density * is_inside));
+        elseif ~isfield(known, 'clutter_density')
+            error(['the log''s model needs clutter_density; or clutter_rate, clutter_low and ', ...
+                   'clutter_high; or clutter_intensity at each step']);
+        end
+        for name = setdiff(fieldnames(keys)', {'clutter_intensity', 'clutter_low', 'clutter_high'})
+            key = name{1};
+            value = keys.(key);
+            if isfield(self.written, key) && isequal(self.written.(key), value)
+                continue
+            end
+            self.written.(key) = value;
+            if any(strcmp(key, {'F', 'Q', 'H', 'R'}))
+                value = matrix(value);
+            elseif ~ischar(value)
+                value = number(value);
+            end
+            parts{end + 1} = pair(key, value);
+        end
+        text = object(parts);
+    end
+end
+end
+
+function names = model_keys()
+names = {'F', 'Q', 'p_survival', 'birth_kind', 'births', 'birth_subsets', 'H', 'R', ...
+         'p_detection', 'clutter_density', 'clutter_intensity', 'clutter_rate', 'clutter_low', ...
+         'clutter_high'};
+end
+
+function names = density_keys()
+names = {'mixture', 'cardinality', 'bernoullis', 'hypotheses', 'tracks', 'local_hypotheses', ...
+         'log_weights'};
+end
+
+function append_to(name, mode, text)
+% Writes text where the list of steps ends, and closes the list again.
+ending = sprintf('\n]}\n');
+[file, problem] = fopen(name, mode);
+if file < 0
+    error('cannot write %s: %s', name, problem);
+end
+if strcmp(mode, 'r+')
+    fseek(file, -numel(ending), 'eof');
+end
+fwrite(file, [strrep(text, 'Inf', 'Infinity'), ending]);
+fclose(file);
+end
+
+function keys = named(list, known)
+% A struct of a list of names and values.
+if mod(numel(list), 2)
+    error('expected names and values, in pairs');
+end
+keys = struct();
+for i = 1:2:numel(list)
+    if ~(ischar(list{i}) || isstring(list{i}))
+        error('expected names and values, in pairs');
+    elseif ~any(strcmp(list{i}, known))
+        error('unknown key %s; this call takes %s', char(list{i}), strjoin(known, ', '));
+    end
+    keys.(char(list{i})) = list{i + 1};
+end
+end
+
+function keys = joined(keys, others)
+for name = fieldnames(others)'
+    keys.(name{1}) = others.(name{1});
+end
+end
+
+function model = model_in(keys)
+% Those keys that belong to the model, as numbers or as JSON.
+model = struct();
+names = model_keys();
+for name = names(isfield(keys, names))
+    value = keys.(name{1});
+    switch name{1}
+        case 'births'
+            value = mixture(value);
+        case 'birth_kind'
+            value = setting(value);
+        case 'birth_subsets'
+            subset = @(s) object({pair('components', vector(s.components)), ...
+                                  pair('weight', number(s.weight))});
+            value = list_of(cellfun(subset, items_of(value), 'UniformOutput', false));
+        otherwise
+            value = numbers(value);
+    end
+    model.(name{1}) = value;
+end
+end
+
+function parts = density(keys)
+% The keys of a density, as JSON.
+if ~any(isfield(keys, {'mixture', 'bernoullis', 'hypotheses'}))
+    error('give what the filter holds: a mixture, bernoullis or hypotheses');
+end
+parts = {};
+if isfield(keys, 'mixture')
+    parts{end + 1} = pair('mixture', mixture(keys.mixture));
+end
+if isfield(keys, 'cardinality')
+    parts{end + 1} = pair('cardinality', vector(keys.cardinality));
+end
+if isfield(keys, 'bernoullis')
+    parts{end + 1} = pair('bernoullis', list_of(bernoullis(keys.bernoullis, false)));
+end
+if isfield(keys, 'hypotheses')
+    parts = [parts, hypotheses(keys)];
+elseif any(isfield(keys, {'tracks', 'local_hypotheses'}))
+    error('a table of tracks needs hypotheses; without them, give bernoullis');
+end
+end
+
+function parts = hypotheses(keys)
+key = 'weight';
+if isfield(keys, 'log_weights') && isequal(keys.log_weights, true)
+    key = 'log_weight';
+elseif isfield(keys, 'log_weights') && ~isequal(keys.log_weights, false)
+    error('log_weights is true or false; the weights go in the hypotheses');
+end
+if is_parallel(keys.hypotheses)
+    [weights, members] = keys.hypotheses{:};
+else
+    items = items_of(keys.hypotheses);
+    if ~isempty(items) && isfield(items{1}, 'log_weight')
+        key = 'log_weight';
+    end
+    weights = cellfun(@(h) field(h, {key, 'w'}), items);
+    members = cellfun(@(h) field(h, {'bernoullis', 'tracks'}), items, 'UniformOutput', false);
+end
+if ~iscell(members) && (isempty(members) || isscalar(weights))
+    members = repmat({members}, size(weights));
+elseif ~iscell(members)
+    members = num2cell(members, 2);
+end
+if numel(members) ~= numel(weights)
+    error('there are %d weights for %d hypotheses, which are rows', numel(weights), numel(members));
+end
+parts = {};
+if isfield(keys, 'local_hypotheses')
+    groups = items_of(keys.local_hypotheses);
+    groups = cellfun(@(group) bernoullis(group, false), groups, 'UniformOutput', false);
+    sizes = cellfun(@numel, groups);
+    starts = cumsum(sizes) - sizes;
+    parts = {pair('tracks', list_of([{}, groups{:}]))};
+elseif isfield(keys, 'tracks')
+    tracks = bernoullis(keys.tracks, true);
+    sizes = numel(tracks);
+    starts = 0;
+    parts = {pair('tracks', list_of(tracks))};
+end
+texts = cell(1, numel(weights));
+for h = 1:numel(weights)
+    if isempty(parts)
+        held = pair('bernoullis', list_of(bernoullis(members{h}, false)));
+    else
+        row = reshape(double(members{h}), 1, []);
+        if isfield(keys, 'local_hypotheses') && numel(row) ~= numel(sizes)
+            error('hypothesis %d has %d indices for %d tracks', h, numel(row), numel(sizes));
+        elseif any(row < 0 | row > sizes)
+            error('hypothesis %d points outside the tracks: count from 1, with 0 for none', h);
+        end
+        held = pair('tracks', vector((row + starts) .* (row > 0)));
+    end
+    texts{h} = ['{"', key, '":', number(weights(h)), ',', held, '}'];
+end
+parts{end + 1} = pair('hypotheses', list_of(texts));
+end
+
+function texts = bernoullis(value, may_be_certain)
+% The JSON of each Bernoulli.
+if is_parallel(value)
+    [r, m, P] = stacked(value{1:3});
+    items = struct('r', num2cell(r), 'm', num2cell(m, 1), 'P', reshape(num2cell(P, [1, 2]), 1, []));
+    if numel(value) > 3 && ~isempty(r)
+        if numel(value{4}) ~= 2 * numel(r) || ~(size(value{4}, 1) == 2 || isscalar(r))
+            error('labels are 2 by N: a birth step and a birth component in each column');
+        end
+        labels = num2cell(reshape(value{4}, 2, []), 1);
+        [items.label] = labels{:};
+    end
+    value = items;
+end
+items = items_of(value);
+texts = cell(1, numel(items));
+for i = 1:numel(items)
+    item = items{i};
+    r = 1;
+    if ~may_be_certain || any(isfield(item, {'existence', 'r'}))
+        r = field(item, {'existence', 'r'});
+    end
+    weight = field(item, {'weight', 'w'}, 1);
+    held = field(item, {'mixture'}, []);
+    if isempty(held) && r ~= 0
+        if isscalar(weight)
+            weight = 1; % beside one Gaussian, a weight may be a local hypothesis's
+        end
+        held = {weight, field(item, {'mean', 'm', 'x'}), field(item, {'cov', 'P'})};
+    end
+    label = [field(item, {'birth_step'}, []), field(item, {'component'}, [])];
+    label = field(item, {'label', 'l'}, label);
+    tail = '}';
+    if numel(label) == 2
+        tail = sprintf(',"birth_step":%d,"component":%d}', label);
+    elseif ~isempty(label)
+        error('a label is a birth step and a birth component');
+    end
+    texts{i} = ['{"existence":', number(r), ',"mixture":', mixture(held), tail];
+end
+end
+
+function text = mixture(value)
+if isstruct(value) && isscalar(value)
+    value = gaussian_in(value);
+elseif ~is_parallel(value)
+    items = cellfun(@gaussian_in, items_of(value), 'UniformOutput', false);
+    items = vertcat(cell(0, 3), items{:});
+    value = {[items{:, 1}], items(:, 2), items(:, 3)};
+end
+[w, m, P] = stacked(value{:});
+n = size(m, 1);
+row = ['[', repmat('%.17g,', 1, n - 1), '%.17g]'];
+form = ['{"weight":%.17g,"mean":', row, ',"cov":[', repmat([row, ','], 1, n - 1), row, ']},'];
+text = repeated(form, [w; m; reshape(permute(P, [2, 1, 3]), n * n, [])]);
+end
+
+function triple = gaussian_in(item)
+triple = item;
+if ~iscell(item)
+    triple = {field(item, {'weight', 'w'}), field(item, {'mean', 'm', 'x'}), ...
+              field(item, {'cov', 'P'})};
+end
+end
+
+function [w, m, P] = stacked(w, m, P)
+% Weights as 1 by N, means as n by N, and covariances as n by n by N.
+w = reshape(numbers(w), 1, []);
+count = numel(w);
+if count == 0
+    m = zeros(1, 0);
+    P = zeros(1, 1, 0);
+    return
+end
+if iscell(m)
+    m = side_by_side(m);
+end
+if iscell(P)
+    P = cat(3, P{:});
+end
+n = numel(m) / count;
+if numel(P) ~= n * n * count || (n > 1 && (size(P, 1) ~= n || (count > 1 && size(m, 1) ~= n)))
+    error('%d weights need means that are n by %d, and covariances n by n by %d; got %s and %s', ...
+          count, count, count, mat2str(size(m)), mat2str(size(P)));
+end
+m = reshape(numbers(m), n, count);
+P = reshape(numbers(P), n, n, count);
+end
+
+function columns = side_by_side(cells)
+columns = cellfun(@(x) x(:), cells, 'UniformOutput', false);
+columns = [columns{:}];
+end
+
+function yes = is_parallel(value)
+yes = iscell(value) && numel(value) > 1 && isnumeric(value{1});
+end
+
+function items = items_of(value)
+% A row of cells, from cells or from an array of structs or objects.
+if ~iscell(value)
+    value = num2cell(value);
+end
+items = reshape(value, 1, []);
+end
+
+function value = field(item, names, otherwise_this)
+% A field of a struct or an object, by any of its usual names.
+for i = 1:numel(names)
+    if isfield(item, names{i}) || (isobject(item) && isprop(item, names{i}))
+        value = item.(names{i});
+        return
+    end
+end
+if nargin < 3
+    error('expected a struct with a field called %s', strjoin(names, ' or '));
+end
+value = otherwise_this;
+end
+
+function value = numbers(value)
+if ~(isnumeric(value) || islogical(value)) || ~isreal(value)
+    error('expected real numbers, got a complex number or a %s', class(value));
+end
+value = full(double(value));
+end
+
+function text = number(value)
+if ~isscalar(value)
+    error('expected one number, got %d', numel(value));
+end
+text = sprintf('%.17g', numbers(value));
+end
+
+function text = repeated(form, values)
+% A JSON list, in which the form is filled in with each column of the values.
+text = '[]';
+if ~isempty(values)
+    text = ['[', sprintf(form, values)];
+    text(end) = ']';
+end
+end
+
+function text = vector(values)
+text = repeated('%.17g,', numbers(values));
+end
+
+function text = matrix(values)
+text = repeated(['[', repmat('%.17g,', 1, size(values, 2) - 1), '%.17g],'], values');
+end
+
+function text = setting(value)
+if iscell(value) || isstring(value)
+    value = strjoin(cellstr(value), ',');
+end
+if ischar(value)
+    text = ['"', value, '"'];
+elseif isempty(value)
+    text = 'null';
+else
+    text = number(value);
+end
+end
+
+function text = pair(key, value)
+text = ['"', key, '":', value];
+end
+
+function text = object(parts)
+text = ['{', strjoin(parts, ','), '}'];
+end
+
+function text = list_of(parts)
+text = ['[', strjoin(parts, ','), ']'];
+end
