@@ -10,6 +10,11 @@ from settraj.cli.table_flags import ScansLayout
 from settraj.cli.verdicts import conclude, interval, write_page
 
 
+def _allowed(check: "settraj.Check") -> str:
+    """The error that a check allows. What is wrong with a density is said below the table."""
+    return "" if check.name == "filtered.density" and not check.interval else interval(check)
+
+
 def command(
     scenario: options.ScenarioPath,
     answers: Annotated[
@@ -19,6 +24,7 @@ def command(
     linearise: options.Linearise = None,
     accuracy: options.Accuracy = None,
     tolerance: options.Tolerance = 1e-6,
+    moments: options.Moments = False,
     report: options.ReportPath = None,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -32,13 +38,22 @@ def command(
     loaded = options.load_scenario(scenario, scans, layout, as_json)
     options.refuse_overwriting(force, report)
     result = settraj.check(
-        loaded, answers, tolerance, filter=filter, linearise=linearise, accuracy=accuracy
+        loaded,
+        answers,
+        tolerance,
+        filter=filter,
+        linearise=linearise,
+        accuracy=accuracy,
+        moments=moments,
     )
     write_page(result, report, force)
     if result.checks and not as_json:
         print_table(
             "The worst number of each key at each step",
             ("quantity", "exact", "tracker", "allowed", "verdict"),
-            [(c.quantity, c.exact, c.estimate, interval(c), c.verdict) for c in result.checks],
+            [
+                (c.quantity, c.exact, c.extra.get("moved", c.estimate), _allowed(c), c.verdict)
+                for c in result.checks
+            ],
         )
     conclude(result, as_json)

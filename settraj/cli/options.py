@@ -46,6 +46,14 @@ Tolerance = Annotated[
         "posterior's spread.",
     ),
 ]
+Moments = Annotated[
+    bool,
+    flag(
+        "--moments",
+        REFERENCE,
+        "Compare a density only by its count, mean and covariance, and not Gaussian by Gaussian.",
+    ),
+]
 Workers = Annotated[
     int | None,
     flag("--workers N", PARALLEL, "The number of processes; by default, one per core.", min=1),

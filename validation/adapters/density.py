@@ -9,7 +9,7 @@ import numpy as np
 
 from settraj.answers.density import NONE, POISSON, Density, Moments
 from settraj.base import validate
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
 from validation.adapters.fields import Objects, as_list, stacked
@@ -93,6 +93,8 @@ def _hypotheses(keys: Mapping[str, Any], strict: bool) -> tuple[Objects, Ints, F
     if "bernoullis" in used and _has_table(keys):
         raise InputError("hypotheses: beside a table of tracks, each has tracks and no bernoullis")
     log_weight = _log_weights(hypotheses, strict)
+    for i in (i for i, value in enumerate(hypotheses.values(key)) if strict and value is None):
+        raise InputError(f"{hypotheses.place(i)}{key}: wrong shape: expected a list, got null")
     lists = [as_list(value) for value in hypotheses.values(key)]
     lists = [[] if w == -np.inf else x for x, w in zip(lists, log_weight.tolist(), strict=True)]
     lengths = np.array([len(x) for x in lists])
@@ -168,7 +170,7 @@ def _gaussians(mixture: Any, bernoullis: Objects, existence: Floats) -> tuple[Ob
     return Objects(list(chain.from_iterable(lists)), place), owner
 
 
-def _moments(listed: Objects, is_blank: Any, size: int | None, strict: bool) -> Moments:
+def _moments(listed: Objects, is_blank: Bools, size: int | None, strict: bool) -> Moments:
     """The means and covariances, which are zeros for the Gaussians that have no weight."""
     rows = np.flatnonzero(~is_blank)
     used = Objects([listed.items[i] for i in rows.tolist()], lambda i: listed.place(int(rows[i])))
@@ -253,8 +255,8 @@ def density_to_dict(density: Density) -> dict[str, Any]:
         keys["cardinality"] = density.cardinality.tolist()
     if density.members.tolist() == [list(range(count))] and density.log_weight[0] == 0:
         return keys | ({"bernoullis": tracks} if count else {})
-    # JSON has no -inf, and a weight may be too small for a double.
-    logs = ["-inf" if x == -np.inf else x for x in density.log_weight.tolist()]
+    # A weight may be too small for a double. JSON has no -inf, so null stands for it.
+    logs = [None if x == -np.inf else x for x in density.log_weight.tolist()]
     pairs = zip(logs, (density.members + 1).tolist(), strict=True)
     return keys | {
         "tracks": tracks,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from settraj.answers.density import Density
 from settraj.answers.keys import Answers
 from settraj.base.errors import InputError
 from settraj.base.reading import decode
@@ -27,6 +28,8 @@ class TrackerOutput:
 
     answers: Answers
     listed: ListedPaths | None = None
+    densities: tuple[Density | None, ...] = ()
+    """Its density after each step, if it printed those."""
 
 
 def parse_output(content: bytes) -> Any:
@@ -63,9 +66,10 @@ def read_output(output: Any, scenario: Scenario) -> TrackerOutput:
 
             return TrackerOutput(*read_listed(output, scenario))
         if "steps" in output or output.get("format") == "settraj.density/1":
-            from validation.adapters.density_answers import read_density
+            from validation.adapters.density_file import read_densities
 
-            return TrackerOutput(read_density(output, scenario))
+            answers, densities = read_densities(output, scenario)
+            return TrackerOutput(answers, densities=densities)
     elif isinstance(output, list | tuple) and {type(item) for item in output} == {TrajectorySet}:
         from validation.adapters.listed import answers_of_sets
 

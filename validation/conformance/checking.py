@@ -12,11 +12,23 @@ from settraj.base.errors import LimitError, UnsupportedError, within
 from settraj.base.reading import read_bytes
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
-from validation.judging.comparison import check_tolerance, comparison, describe, too_loose
+from validation.conformance.densities import PrintedDensities, is_density
+from validation.conformance.diagnosis.observations import Observation, without_keys
+from validation.judging.comparison import (
+    check_tolerance,
+    comparison,
+    describe,
+    keys_with_numbers,
+    too_loose,
+    with_checks,
+)
 from validation.judging.oracles import Oracle
 from validation.judging.paths import path_checks
 from validation.judging.tracks import Tails, exact_paths
 from validation.judging.verdicts import TOLERANCE, Check, Report
+
+_REPEATS = ("First difference", "In the density", "Not a pass")
+"""How the notes begin that say again what a check says."""
 
 
 def reference_for(scenario: Scenario, given: TrackerOutput, oracle: Oracle) -> Answers:
@@ -40,12 +52,53 @@ def judge_output(
     tolerance: float,
     runs: int = 1,
     further: Iterable[Check] = (),
-) -> Report:
-    """Compare a tracker's output with the `reference`, and its paths with the exact tracks.
+    moments: bool = False,
+) -> tuple[Report, Observation]:
+    """Judge a tracker's output, and keep what a diagnosis needs of it.
 
     `runs` comparisons share one budget of false alarms. `further` checks are added to the report.
+    With `moments`, or a merged reference, a density need only be valid and have the right moments.
     """
-    further = list(further)
+    if given.densities and "filtered.labels" not in keys_with_numbers(reference):
+        given = replace(given, answers=without_keys(given.answers, "labels"))
+    report = _judge_answers(scenario, reference, given, oracle, tolerance, runs, list(further))
+    failed = report.verdict == "fail"
+    seen = Observation(scenario, given.answers, reference, failed, oracle, tolerance)
+    if not given.densities:
+        return report, seen
+    allowed = tolerance + Scales(reference).position_rounding
+    printed = PrintedDensities(scenario, given.densities, allowed)
+    if is_whole := not moments and oracle.accuracy is None:
+        checks = printed.checks(oracle, (report.checks[0].step or 1) if failed else None)
+        differs = any(check.verdict == "fail" for check in checks)
+        seen = replace(seen, densities=printed, densities_failed=differs)
+    else:
+        checks = printed.defects()
+    notes = printed.notes("filtered.labels" in keys_with_numbers(given.answers), is_whole)
+    report = replace(report, about={**report.about, "remarks": notes})
+    report = with_checks(report, checks, [])
+    return replace(report, notes=(*report.notes, *density_notes(report), *notes)), seen
+
+
+def density_notes(report: Report) -> list[str]:
+    """A sentence on the first density that did not pass, unless it is the first difference."""
+    first = [c for c in report.checks if is_density(c) and c.verdict != "pass"][:1]
+    if report.verdict == "inconclusive":
+        return [f"Not a pass: {describe(check)}" for check in first]
+    later = [c for c in first if c.verdict == "fail" and c is not report.checks[0]]
+    return [f"In the density at step {check.step}, {check.detail}." for check in later]
+
+
+def _judge_answers(
+    scenario: Scenario,
+    reference: Answers,
+    given: TrackerOutput,
+    oracle: Oracle,
+    tolerance: float,
+    runs: int,
+    further: list[Check],
+) -> Report:
+    """Compare a tracker's answers with the `reference`, and its paths with the exact tracks."""
     if reference.accuracy:
         further += too_loose(tolerance + reference.accuracy)
     if not oracle.is_exact_bayes:
@@ -64,6 +117,7 @@ def check(
     filter: str = "bayes",
     linearise: str | None = None,
     accuracy: float | None = None,
+    moments: bool = False,
 ) -> Report:
     """Judge a tracker's output for one scenario against the exact answers.
 
@@ -86,7 +140,10 @@ def check(
         "extended" for a tracker that uses the extended Kalman step.
     accuracy
         Lets the reference be merged to this accuracy, for a run that is too long to solve exactly.
-        It is added to the tolerance.
+        It is added to the tolerance, and a density is then compared by its moments.
+    moments
+        Compares a density only by its distribution of the count, its mean and its covariance, and
+        those of each label. By default every Gaussian, track and hypothesis must be right.
 
     Returns
     -------
@@ -117,24 +174,23 @@ def check(
     else:
         given = read_output(output, scenario)
     reference = reference_for(scenario, given, oracle)
-    report = judge_output(scenario, reference, given, oracle, tolerance, 1, too_loose(tolerance))
+    loose = too_loose(tolerance)
+    report, seen = judge_output(scenario, reference, given, oracle, tolerance, 1, loose, moments)
     if report.verdict != "fail":
         return report
-    hints = _hints(scenario, given.answers, reference, oracle, tolerance)
-    return replace(report, notes=(*report.notes, *hints))
+    return replace(report, notes=(*report.notes, *_hints(seen)))
 
 
-def _hints(
-    scenario: Scenario, answers: Answers, reference: Answers, oracle: Oracle, tolerance: float
-) -> list[str]:
+def _hints(seen: Observation) -> list[str]:
     """A note on a failure, if it looks like rounding or like another filter's right answer."""
     from validation.conformance.diagnosis import known, precision
-    from validation.conformance.diagnosis.observations import Observation
 
-    seen = Observation(scenario, answers, reference, True, oracle, tolerance)
+    if not seen.failed:  # the moments are right, and only a density is not
+        filters = known.other_filters([seen])
+        return [known.other_filter_note(filters)] if filters else []
     if note := precision.rounding_in_print(seen):
         return [note]
-    if seen.largest_error > 10 * tolerance and (filters := known.other_filters([seen])):
+    if seen.largest_error > 10 * seen.tolerance and (filters := known.other_filters([seen])):
         return [known.other_filter_note(filters)]
     return [note] if (note := precision.single_precision([seen])) else []
 
@@ -147,6 +203,7 @@ def assert_correct(
     filter: str = "bayes",
     linearise: str | None = None,
     accuracy: float | None = None,
+    moments: bool = False,
 ) -> None:
     """Assert that `check` passes, for use in a test.
 
@@ -164,6 +221,8 @@ def assert_correct(
         "extended" for a tracker that uses the extended Kalman step.
     accuracy
         Lets the reference be merged to this accuracy, which is added to the tolerance.
+    moments
+        Compares a density only by its moments, as on `check`.
 
     Raises
     ------
@@ -178,10 +237,16 @@ def assert_correct(
     """
     __tracebackhide__ = True
     report = check(
-        scenario, output, tolerance, filter=filter, linearise=linearise, accuracy=accuracy
+        scenario,
+        output,
+        tolerance,
+        filter=filter,
+        linearise=linearise,
+        accuracy=accuracy,
+        moments=moments,
     )
     if not report:
         lines = [describe(row) for row in report.checks if row.verdict != "pass"]
         shown = [*lines[:8], *[f"and {len(lines) - 8} more"] * (len(lines) > 8)]
-        shown += [note for note in report.notes if not note.startswith("First difference")]
+        shown += [note for note in report.notes if not note.startswith(_REPEATS)]
         raise AssertionError("\n  ".join([f"{scenario.name}: {report.summary()}", *shown]))

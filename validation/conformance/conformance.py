@@ -108,6 +108,15 @@ def _skips(skipped: Sequence[CaseResult], cases: int) -> tuple[list[str], list[C
     return notes, [Check("skipped", "inconclusive", quantity="skipped cases", detail=detail)]
 
 
+def _remarks(judged: Sequence[CaseResult]) -> list[str]:
+    """The first of each kind of remark on the tracker's densities, with its case."""
+    found: dict[str, str] = {}
+    for result in judged:
+        for remark in result.report.about.get("remarks", ()):
+            found.setdefault(remark.split()[0], f"On {result.case.scenario.name}: {remark}")
+    return list(found.values())
+
+
 def _untested(harness: Harness, judged: Sequence[CaseResult], about: dict[str, Any]) -> list[str]:
     """Put what the run could not have seen into `about`, and return the notes that say so."""
     seen = [r.seen for r in judged if r.seen and r.check.verdict != "inconclusive"]
@@ -145,6 +154,7 @@ def conform(
     vary: Iterable[str] | str = (),
     flat: bool = False,
     batch: bool = False,
+    moments: bool = False,
 ) -> Conformance:
     """Run a tracker on a suite of generated cases, judge its answers, and explain its failures.
 
@@ -189,6 +199,8 @@ def conform(
         Whether to give the tracker the form of `scenario_to_flat` in place of the scenario.
     batch
         Whether to start the command once for all cases, as an adapter from `write_adapter` allows.
+    moments
+        Compares a density only by its moments, as on `check`.
 
     Returns
     -------
@@ -218,12 +230,12 @@ def conform(
         for case in cases:
             scope.oracle.require_possible(case.scenario)
     with runner:
-        harness = Harness(runner, scope, tolerance, len(cases))
+        harness = Harness(runner, scope, tolerance, len(cases), moments)
         results, stop = _run(harness, cases, progress)
         judged = [result for result in results if not result.skipped]
         failed = tuple(result for result in judged if result.failed)
         seen = [r.seen for r in judged if r.seen and ("large" not in r.seen.features or r.failed)]
-        filters = other_filters(seen) if any(one.failed for one in seen) else []
+        filters = other_filters(seen) if any(one.is_wrong for one in seen) else []
         investigation = Investigation(harness, judged, shrinking, progress)
         causes = [FailureGroup(failed, failed[0])] if filters else investigation.causes()
 
@@ -236,6 +248,7 @@ def conform(
         "tolerance": tolerance,
         "filter": filter,
         "accuracy": accuracy,
+        "moments": moments,
         "cases": len(cases),
         "judged": len(judged),
         "versions": versions(),
@@ -243,6 +256,7 @@ def conform(
     }
     unresolved = {key for result in judged for key in result.report.about.get("unresolved", ())}
     notes += [f"On some cases {unresolved_note(key)}" for key in sorted(unresolved) if not failed]
+    notes += _remarks(judged)
     if scenarios is None:
         lines = _untested(harness, judged, about)
         notes += [] if failed else lines
@@ -254,6 +268,8 @@ def conform(
     documents = [summary.as_json(cause) for cause in causes]
     for number, (cause, document) in enumerate(zip(causes, documents, strict=True), 1):
         notes += [f"Cause {number}, in {len(cause.failed)} of the cases:"] * (len(causes) > 1)
+        if filters and all(result.only_density_failed for result in failed):
+            notes.append(f"On {failed[0].case.scenario.name}: {failed[0].check.detail}")
         notes += [other_filter_note(filters)] if filters else summary.notes_on(cause, scope)
         if save_to is not None and not filters:
             document |= summary.save(cause, Path(save_to), harness, notes)

@@ -9,6 +9,7 @@ from settraj.base.errors import LimitError, SettrajError
 from settraj.model.scenario import Scenario
 from validation.adapters.running import Runner, TrackerResponse
 from validation.conformance.checking import judge_output, reference_for
+from validation.conformance.densities import is_density
 from validation.conformance.diagnosis.observations import Observation
 from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import describe
@@ -50,9 +51,19 @@ class CaseResult:
         return re.sub(r"\S*settraj-\S+|[-+]?\d[\d.e+-]*", "#", self.response.message)[-120:]
 
     @cached_property
+    def wrong_answers(self) -> list[Check]:
+        """The failed checks, but for those of whole densities."""
+        return [c for c in self.report.checks if c.verdict == "fail" and not is_density(c)]
+
+    @property
+    def only_density_failed(self) -> bool:
+        """Whether the moments are right and a density is not."""
+        return self.failed and self.seen is not None and not self.seen.failed
+
+    @cached_property
     def excess(self) -> float:
-        """How many times its allowed error the worst number is off."""
-        checks = [check for check in self.report.checks if check.verdict == "fail"]
+        """How many times its allowed error the worst number is off, or else the density."""
+        checks = self.wrong_answers or [c for c in self.report.checks if c.verdict == "fail"]
         return max((check.closeness[1] for check in checks), default=math.inf)
 
     @property
@@ -66,13 +77,15 @@ class Harness:
     """A tracker, with the scope of the scenarios that it may be given, and how to judge them.
 
     `runs` is the number of cases that share one budget of false alarms. `answered_features` gathers
-    the features of the cases that the tracker has answered so far.
+    the features of the cases that the tracker has answered so far. With `moments`, a density is
+    compared by its moments alone.
     """
 
     runner: Runner
     scope: Scope
     tolerance: float
     runs: int
+    moments: bool = False
     answered_features: set[str] = field(default_factory=set)
 
     def run(self, case: SuiteCase) -> CaseResult:
@@ -92,14 +105,18 @@ class Harness:
             if not case.traits:  # the user's own scenario, which must not be skipped in silence
                 raise
             return skip(case, "too large for exact answers on these keys")
-        report = judge_output(scenario, reference, response.output, oracle, tolerance, self.runs)
+        report, seen = judge_output(
+            scenario, reference, response.output, oracle, tolerance, self.runs, (), self.moments
+        )
+        doubts = [check for check in report.checks if check.verdict != "pass"]
+        if case.traits and report.verdict == "inconclusive" and all(map(is_density, doubts)):
+            return skip(case, "too large for the exact density to be listed")
         if not report.checks and report.about["unresolved"]:
             return skip(case, "no key that was given can be resolved at this origin")
         check = Check("", report.verdict, detail="nothing was compared")
         if report.checks:
             check = replace(report.checks[0], detail=None if report else describe(report.checks[0]))
-        answers, failed = response.output.answers, check.verdict == "fail"
-        seen = Observation(scenario, answers, reference, failed, oracle, tolerance, case.traits)
+        seen = replace(seen, traits=case.traits)
         self.answered_features |= seen.features
         return replace(_result(case, response, check), report=report, seen=seen)
 

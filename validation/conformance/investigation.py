@@ -73,7 +73,8 @@ def _clearest_first(result: CaseResult) -> tuple[object, ...]:
     unusual = bool(traits) and not result.case.is_ordinary
     large = result.seen is not None and "large" in result.seen.features
     obstacles = result.seen is None, not result.failed_clearly, large, len(traits) > 1, unusual
-    return obstacles, size_of(result.case.scenario)
+    # Wrong moments can be set beside those of known faults, and a wrong density alone cannot.
+    return obstacles[0], result.only_density_failed, obstacles, size_of(result.case.scenario)
 
 
 def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
@@ -125,10 +126,15 @@ class Investigation:
 
         def passes(scenario: Scenario) -> bool | None:
             result = time.monotonic() < deadline and self.harness.experiment(scenario, smallest)
+            if result and result.only_density_failed and not smallest.only_density_failed:
+                return True
             return {"pass": True, "fail": False}.get(result.check.verdict) if result else None
 
         needed = tuple(needs(smallest.case.scenario, passes))
         cause = FailureGroup(tuple(group), smallest, needs=needed)
+        if smallest.only_density_failed:  # its check says what was seen, and no part is guessed
+            merged = any(check.extra.get("merged") for check in smallest.report.checks)
+            return replace(cause, parts=("pruning",) * merged)
         if first.seen and smallest.seen:
             cause = self._explained(cause, first.seen, smallest.seen, left)
         traits = distinguishing_traits(cause.failed, self.judged)
@@ -146,7 +152,9 @@ class Investigation:
             if (result := self.harness.experiment(scenario, first)) is None:
                 return None
             self.progress("shrinking", next(runs), MOST_TRIALS + 1)
-            if result.failed and result.symptom == first.symptom and result.excess >= least_excess:
+            alike = result.symptom == first.symptom
+            alike &= result.only_density_failed == first.only_density_failed
+            if result.failed and alike and result.excess >= least_excess:
                 results.append(result)
             return results[-1] is result
 
@@ -177,7 +185,7 @@ class Investigation:
             draft = Draft(rng, shape, birth_kind(scenario), scope.like, scope.vary)
             draft.fields |= {"p_survival": 1.0} if scope.immortal else {}
             result = self.harness.experiment(draft.scenario(), first)
-            yield from [result.seen] if result and result.seen and result.failed else []
+            yield from [result.seen] if result and result.seen and result.seen.failed else []
 
     def _explained(
         self, cause: FailureGroup, first: Observation, smallest: Observation, left: list[CaseResult]
@@ -200,7 +208,8 @@ class Investigation:
             cause = replace(cause, failed=tuple(group), faults=tuple(f for f in faults if f.name))
             if not cause.faults:
                 return replace(cause, as_if=tuple(AsIf(f.description, f.part) for f in faults))
-        wrong = [t.seen for t in cause.failed if t.seen] + [s for s in further[:2] if s.failed]
+        wrong = [t.seen for t in cause.failed if t.seen and t.seen.failed]
+        wrong += [seen for seen in further[:2] if seen.failed]
         plain = [seen for seen in wrong if not seen.features & {"large", "badly-scaled"}]
         printed = not cause.faults and all(map(rounding_in_print, wrong[:4]))
         if note := printed and rounding_in_print(first):

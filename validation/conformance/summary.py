@@ -6,6 +6,7 @@ from typing import Any
 
 from settraj.base.errors import InputError
 from settraj.files.scenario import scenario_to_dict, write_scenario
+from validation.conformance.checking import density_notes
 from validation.conformance.diagnosis.parts import PARTS
 from validation.conformance.harness import Harness
 from validation.conformance.investigation import FailureGroup
@@ -26,6 +27,7 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
         f"{which} failure, from {cause.failed[0].case.scenario.name}: steps {scenario.steps}, "
         f"measurements {sum(scenario.scan_sizes)}. {cause.smallest.check.detail}"
     ]
+    notes += density_notes(cause.smallest.report)
     if cause.traits:
         says = list(dict.fromkeys(trait.says for trait in cause.traits))
         notes.append(f"Ordinary cases pass, or nearly. It fails on those with: {_listed(says, 5)}.")
@@ -44,7 +46,11 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
     notes += [f"Likely fault ({f.kind}): {f.description} [{f.name}]." for f in faults]
     notes += ["These cases and keys cannot tell those faults apart."] * (len(faults) > 1)
     notes += [cause.precision] if cause.precision else []
-    if cause.parts and cause.smallest.seen and not (faults or cause.as_if or cause.precision):
+    if (
+        cause.parts
+        and cause.smallest.wrong_answers
+        and not (faults or cause.as_if or cause.precision)
+    ):
         notes.append("The tracker's numbers match none of the known faults.")
     if cause.parts:
         parts = "; then at ".join(f"{part} ({PARTS[part]})" for part in cause.parts)
@@ -88,6 +94,7 @@ def save(cause: FailureGroup, folder: Path, harness: Harness, notes: list[str]) 
         return {"path": str(path)}
     flags = harness.scope.oracle.flags()
     flags += ["--tolerance", f"{harness.tolerance:g}"] * (harness.tolerance != TOLERANCE)
+    flags += ["--moments"] * harness.moments
     repeat = " ".join(["settraj conform --case", shlex.quote(str(path)), *flags, *words])
     notes.append(f"Repeat it with: {repeat}")
     return {"path": str(path), "repeat": repeat}

@@ -18,7 +18,7 @@ from settraj.files.documents import json_bytes, read_json
 from settraj.files.scenario import scenario_to_dict
 from settraj.files.scenario_schema import ScenarioFile
 from settraj.files.trajectories import TrajectoriesFile
-from validation.adapters.density_answers import DensityFile
+from validation.adapters.density_schema import DensityFile
 from validation.adapters.flat import FlatFile, scenario_to_flat
 from validation.adapters.listed import DrawsFile, HypothesesFile
 from validation.corpus.cases import Case, generate

@@ -98,6 +98,14 @@ def comparison(
     return Report(tuple(checks), tuple(notes), about)
 
 
+def with_checks(report: Report, further: Iterable[Check], notes: Iterable[str]) -> Report:
+    """A report of `comparison`, with `further` checks in their places, and more `notes`."""
+    checks = sorted((*report.checks, *further), key=_earliest_first)
+    kept = [note for note in report.notes if not note.startswith("First difference")]
+    first = [f"First difference: {describe(c)}" for c in checks[:1] if c.verdict == "fail"]
+    return Report(tuple(checks), (*kept, *first, *notes), report.about)
+
+
 def differs(reference: Answers, answers: Answers, tolerance: float) -> bool:
     """Whether `compare` would fail, found without judging more numbers than it takes.
 
@@ -181,13 +189,14 @@ def _missing_steps(answers: Answers) -> Iterator[Mismatch]:
 
 def _unjudged(reference: Answers, answers: Answers) -> Iterator[Check]:
     """An inconclusive check for each key that the tracker gave and the reference lacks."""
-    known = _keys_with_numbers(reference) | {*reference.given()}
-    for name in sorted(_keys_with_numbers(answers) - known):
+    known = keys_with_numbers(reference) | {*reference.given()}
+    for name in sorted(keys_with_numbers(answers) - known):
         detail = "there is no exact value for this key here; leave it out"
         yield Check(name, "inconclusive", quantity=name, detail=detail)
 
 
-def _keys_with_numbers(answers: Answers) -> set[str]:
+def keys_with_numbers(answers: Answers) -> set[str]:
+    """The keys that the answers give, those inside `filtered` as "filtered.target_mean"."""
     steps = answers.filtered or ()
     keys = {key for key in answers.given() if getattr(answers, key) not in ((), {})}
     inner = {key for step in steps for key, value in step if value is not None}

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 
+import jsonschema
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, poisson
@@ -11,6 +12,7 @@ from scipy.stats import multivariate_normal, poisson
 import settraj as st
 from settraj.files.documents import plain
 from tests.support import case
+from validation.adapters.density import density_from_dict, density_to_dict
 
 NAN = math.nan
 
@@ -118,7 +120,8 @@ def test_a_density_passes_as_its_own_filter_only(name, held, family, right, wron
     scenario = first_scan(name)
     document = density(held(scenario, family))
     for form in (document, collapsed(document)):
-        assert st.check(scenario, form, 1e-9, filter=right).verdict == "pass"
+        merges = right.endswith("gaussian")  # and these densities do not
+        assert st.check(scenario, form, 1e-9, filter=right, moments=merges).verdict == "pass"
     assert st.check(scenario, document, 1e-9, filter=wrong).verdict == "fail"
 
 
@@ -170,6 +173,15 @@ MOMENTS = {"mean": [0, 0, 0, 0], "cov": np.eye(4)}
         ({"mixture": [{"weight": 1, **MOMENTS, "mean": [0, 0]}]}, r"mixture\[1\].mean"),
         ({"mixture": [{"weight": 1, **MOMENTS, "cov": [[NAN] * 4] * 4}]}, "cov: NaN"),
         ({"mixture": [{"weight": "1", **MOMENTS}]}, "weight"),
+        ({"mixture": [{"weight": True, **MOMENTS}]}, "weight: expected a number"),
+        ({"mixture": [{"weight": 1, **MOMENTS, "mean": [0, 0, 0.5, True]}]}, "expected a number"),
+        ({"mixture": [{"weight": 1, "mean": [0] * 4}]}, r"mixture\[1\].cov: is missing"),
+        ({"mixture": [{"weight": 1, **MOMENTS, "covs": 1}]}, "covs: unknown key"),
+        ({"bernoullis": [{"existence": 1, **MOMENTS, "component": 0}]}, "count from 1"),
+        ({"tracks": [], "hypotheses": [{"weight": 1, "tracks": [1]}]}, r"tracks\[1\]: must be in"),
+        ({"hypotheses": [{"weight": 1, "tracks": [1]}]}, "tracks: is missing"),
+        ({"hypotheses": [{"weight": 1, "bernoullis": None}]}, "expected a list"),
+        ({"hypotheses": [{"weight": -1, "bernoullis": []}]}, "must not be negative"),
         ({"mixture": 3}, "mixture"),
         ({"mixtures": []}, "mixtures: unknown key"),
         ({"bernoullis": [{"existence": 1.2, **MOMENTS}]}, "existence: must be from 0 to 1"),
@@ -189,3 +201,41 @@ def test_bad_input_is_refused_by_name(step, words):
 def test_a_finite_model_has_no_such_density():
     with pytest.raises(st.UnsupportedError, match="holds Gaussians"):
         st.check(case("finite-poisson"), density({"mixture": []}))
+
+
+def test_a_table_of_tracks_says_the_same_as_hypotheses_that_spell_them_out():
+    scenario = first_scan("multi-bernoulli-2d")
+    step = of_bernoulli_birth(scenario, "mbm")
+    held = density_from_dict(step, None)
+    assert len(held.existence) == held.members.shape[1] * (1 + len(scenario.scans[0]))
+    table = density_to_dict(held)
+    for hypothesis in table["hypotheses"]:
+        hypothesis["tracks"].insert(1, 0)
+    table["tracks"].append({"existence": 0.5, "mean": [0] * 4, "cov": -np.eye(4)})  # held by none
+    for form in (density(table), collapsed(density(table))):
+        assert st.check(scenario, form, 1e-9).verdict == "pass"
+
+
+def test_numbers_that_no_density_has_are_kept_for_an_audit_to_name():
+    blank, bad = {"weight": 0, "mean": "?"}, {"weight": -1, "mean": [None], "cov": math.inf}
+    hypotheses = [{"weight": w, "tracks": 1} for w in (1, -1, 0)]
+    track = {"existence": 1.5, "mixture": {"weight": 4, "mean": 2, "cov": 3}}
+    held = density_from_dict(
+        {"mixture": [blank, bad], "tracks": track, "hypotheses": hypotheses}, 1
+    )
+    np.testing.assert_equal(held.weight, [0, -1, 1])
+    np.testing.assert_equal(held.gaussians.mean.ravel(), [0, NAN, 2])
+    np.testing.assert_equal(held.log_weight, [0, NAN, -math.inf])
+    assert (held.existence.tolist(), held.mixture_sum.tolist()) == ([1.5], [4])
+
+
+def test_a_log_is_checked_on_its_entries_own_keys_if_it_starts_at_step_one():
+    scenario = first_scan("poisson-2d")
+    step, empty = of_poisson_birth(scenario, "phd"), {"mixture": []}
+    step |= {"predicted": empty, "updated": empty, "births": [], "model": {"scan": []}}
+    log = density(step) | {"settings": {"gate": 9}, "first_step": 1}
+    jsonschema.validate(log | {"initial": empty}, st.json_schemas()["density"])
+    assert st.check(scenario, log, filter="phd").verdict == "pass"
+    for key, value in (("initial", empty), ("first_step", 2)):
+        with pytest.raises(st.InputError, match=f"{key}: .*audit takes"):
+            st.check(scenario, log | {key: value}, filter="phd")

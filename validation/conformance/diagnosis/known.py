@@ -13,30 +13,33 @@ MOST_OBSERVATIONS = 50
 
 
 def other_filters(observations: Sequence[Observation]) -> list[str]:
-    """The other filters whose exact answers are the tracker's, on every case that they can take.
+    """The other filters whose answers and densities are the tracker's, on every case they take.
 
     A filter must also account for over half of the failures.
     """
-    ordered = sorted(observations, key=lambda seen: not seen.failed)[:MOST_OBSERVATIONS]
+    ordered = sorted(observations, key=lambda seen: not seen.is_wrong)[:MOST_OBSERVATIONS]
 
     def agreements(name: str) -> Iterator[tuple[Observation, bool]]:
         for seen in ordered:
             try:
-                exact = replace(oracle, filter=name).solve(seen.scenario, seen.reference.given())
+                other = replace(oracle, filter=name)
+                exact = other.solve(seen.scenario, seen.reference.given())
+                agrees = seen.agrees_with(exact)
+                agrees = agrees and (seen.densities is None or seen.densities.are_those_of(other))
             except SettrajError:
                 continue
             # A filter that lacks a key explains no error in that key.
             wrong = {key for key, e in seen.own_errors.items() if not abs(e) <= 3 * seen.tolerance}
             explains = not wrong or not wrong.isdisjoint(seen.errors(exact))
-            yield seen, explains and seen.agrees_with(exact)
+            yield seen, explains and agrees
 
     def fits(name: str) -> bool:
         explained = 0
         for seen, agrees in agreements(name):
             if not agrees:
                 return False
-            explained += seen.failed
-        return 2 * explained > sum(seen.failed for seen in ordered)
+            explained += seen.is_wrong
+        return 2 * explained > sum(seen.is_wrong for seen in ordered)
 
     oracle, own = ordered[0].oracle, ordered[0].oracle.filter
     if oracle.accuracy or not all(seen.answers.filtered for seen in ordered):

@@ -11,6 +11,7 @@ from settraj.answers.keys import Answers
 from settraj.answers.scales import Scales
 from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
+from validation.conformance.densities import PrintedDensities
 from validation.corpus.cases import faulty_answers
 from validation.corpus.trait import Trait
 from validation.faults.planting import NUMBERED_KEYS, Fault
@@ -18,6 +19,15 @@ from validation.judging.comparison import differs
 from validation.judging.oracles import Oracle
 from validation.judging.verdicts import TOLERANCE
 from validation.scenarios.support import features
+
+
+def without_keys(answers: Answers, *keys: str) -> Answers:
+    """The answers without these keys, under `filtered` either."""
+    steps = answers.filtered and tuple(
+        step.model_copy(update={key: None for key in keys if hasattr(step, key)})
+        for step in answers.filtered
+    )
+    return answers.model_copy(update={"filtered": steps, **dict.fromkeys(keys)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,14 @@ class Observation:
     oracle: Oracle
     tolerance: float
     traits: tuple[Trait, ...] = ()
+    densities: PrintedDensities | None = None
+    """The tracker's densities, if they were compared whole. `failed` is about its answers alone."""
+    densities_failed: bool = False
+
+    @property
+    def is_wrong(self) -> bool:
+        """Whether the answers or the densities failed."""
+        return self.failed or self.densities_failed
 
     @cached_property
     def features(self) -> set[str]:
@@ -50,12 +68,7 @@ class Observation:
 
     def without(self, *keys: str) -> "Observation":
         """As if the tracker had not given these keys, under `filtered` either."""
-        steps = self.answers.filtered and tuple(
-            step.model_copy(update={key: None for key in keys if hasattr(step, key)})
-            for step in self.answers.filtered
-        )
-        answers = self.answers.model_copy(update={"filtered": steps, **dict.fromkeys(keys)})
-        return replace(self, answers=answers)
+        return replace(self, answers=without_keys(self.answers, *keys))
 
     def under(self, fault: Fault) -> Answers | None:
         """What a tracker with that fault would answer, where that can be worked out."""

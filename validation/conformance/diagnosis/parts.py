@@ -41,7 +41,7 @@ _MOMENTS = {"mean", "covariance"}
 def _families(result: CaseResult, verdict: str, step: int | None = None) -> set[str]:
     """The quantities that have this verdict, at one step or at any."""
     rows = (c for c in result.report.checks if c.verdict == verdict and step in (None, c.step))
-    keys = {row.name.removeprefix("filtered.") for row in rows} - {"labels"}
+    keys = {row.name.removeprefix("filtered.") for row in rows} - {"labels", "density"}
     return {_FAMILIES.get(key, key) for key in keys}
 
 
@@ -89,7 +89,10 @@ def _by_traits(traits: Sequence[Trait]) -> list[str]:
 
 def _by_smallest(smallest: CaseResult, needed: set[str]) -> list[str]:
     """The parts that the smallest failure still exercises, given which answers fail first."""
-    scans, step = smallest.case.scenario.scan_sizes, smallest.check.step
+    scans, step = (
+        smallest.case.scenario.scan_sizes,
+        (smallest.wrong_answers or [smallest.check])[0].step,
+    )
     wrong, right = _families(smallest, "fail", step), _families(smallest, "pass", step)
     only_states = wrong <= _MOMENTS and right - _MOMENTS
     if len(scans) > 2 + any(scans) or sum(scans) > 4:  # every equation is in play before that

@@ -1,0 +1,73 @@
+"""Single-target densities that remember which birth each came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from exact.single_target.density import MixtureDensities, Selectable
+from settraj.base.arrays import Floats, Ints
+from settraj.model.births import Component
+from settraj.model.motions import Motion
+from settraj.model.sensors import Sensor
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A batch of `densities`, each with its label. The methods are those of `MixtureDensities`."""
+
+    densities: MixtureDensities
+    label: Ints
+    """(T, 2): each one's birth step and birth component, from 1."""
+    step: int = 0
+    """The step of the latest births. A filter asks for births once at every step."""
+
+    def __add__(self, other: "Labelled") -> "Labelled":
+        label = np.concatenate([self.label, other.label])
+        return Labelled(self.densities + other.densities, label, max(self.step, other.step))
+
+    def take(self, rows: Ints) -> "Labelled":
+        return Labelled(self.densities.take(rows), self.label[rows], self.step)
+
+    def born(self, components: Sequence[Component]) -> "Labelled":
+        number = np.arange(1, len(components) + 1)
+        label = np.column_stack([np.full(len(number), self.step + 1), number])
+        return Labelled(self.densities.born(components), label, self.step + 1)
+
+    def survived(self, motion: Motion) -> tuple[Floats, "Labelled"]:
+        log_survival, survivors = self.densities.survived(motion)
+        return log_survival, Labelled(survivors, self.label, self.step)
+
+    def died(self, motion: Motion) -> tuple[Floats, "Labelled | None"]:
+        log_death, ended = self.densities.died(motion)
+        return log_death, None if ended is None else Labelled(ended, self.label, self.step)
+
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable["Labelled"]]:
+        log_factor, posteriors = self.densities.updated(sensor, scan)
+        return log_factor, _Posteriors(posteriors, self, 1 + len(scan))
+
+    def squared_distances(self, sensor: Sensor, scan: Floats) -> Floats:
+        return self.densities.squared_distances(sensor, scan)
+
+    def merged(self, log_weight: Floats, group: Ints) -> tuple[Floats, Ints, "Labelled"]:
+        """A merged density has the label of its group's first member."""
+        groups, first = np.unique(group, return_index=True)
+        log_weight, group, densities = self.densities.merged(log_weight, group)
+        label = self.label[first[np.searchsorted(groups, group)]]
+        return log_weight, group, Labelled(densities, label, self.step)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        return self.densities.moments()
+
+
+@dataclass(frozen=True)
+class _Posteriors:
+    """The `width` posteriors of each density of the `prior`, which keep its label."""
+
+    posteriors: Selectable[MixtureDensities]
+    prior: Labelled
+    width: int
+
+    def take(self, rows: Ints) -> Labelled:
+        label = self.prior.label[rows // self.width]
+        return Labelled(self.posteriors.take(rows), label, self.prior.step)

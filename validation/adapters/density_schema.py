@@ -1,0 +1,63 @@
+"""The published schema of `settraj.density/1`. `density` reads its Gaussians, which is faster."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from settraj.files.schema_types import Keys, List, Matrix, Number, Whole
+from validation.adapters.flat import Component
+
+
+class BernoulliKeys(Keys):
+    """A possible target, whose density is one Gaussian or a `mixture`. It may have a label."""
+
+    existence: Number
+    mean: List[Number] | None = None
+    cov: Matrix | None = None
+    mixture: List[Component] | None = None
+    birth_step: Whole | None = None
+    component: Whole | None = None
+
+
+class HypothesisKeys(Keys):
+    """Its `bernoullis`, or else their numbers in the density's `tracks`, where 0 is none."""
+
+    bernoullis: List[BernoulliKeys] | None = None
+    tracks: List[Annotated[int, Field(ge=0)]] | None = None
+    weight: Number | None = None
+    log_weight: Number | None = None
+
+
+class DensityKeys(Keys):
+    """`mixture` is a Poisson intensity, unless `cardinality` gives its targets another count.
+
+    `bernoullis`, or weighted `hypotheses` of them, are further targets, independent of those.
+    """
+
+    mixture: List[Component] | None = None
+    cardinality: List[Number] | None = None
+    bernoullis: List[BernoulliKeys] | None = None
+    tracks: List[BernoulliKeys] | None = None
+    hypotheses: List[HypothesisKeys] | None = None
+
+
+class DensityStep(DensityKeys):
+    """What the filter carries into the next step. Only `audit` reads the last four keys."""
+
+    log_evidence: Number | None = None
+    clutter_probability: List[Number] | None = None
+    predicted: DensityKeys | None = None
+    updated: DensityKeys | None = None
+    births: List[Component] | None = None
+    model: dict[str, Any] | None = None
+
+
+class DensityFile(Keys):
+    """A filter's multitarget density after each scan. Only `audit` reads the last three keys."""
+
+    format: Literal["settraj.density/1"] = "settraj.density/1"
+    steps: List[DensityStep]
+    about: dict[str, Any] | None = None
+    settings: dict[str, Any] | None = None
+    initial: DensityKeys | None = None
+    first_step: Whole | None = None
