@@ -14,18 +14,29 @@ from settraj.cli.table_flags import Layout
 
 _MEANINGS = {
     "noise": "standard deviation of a measurement",
+    "diffusion": "standard deviation of a random walk's move in one {unit}",
     "process_noise": "standard deviation of the change of velocity in one {unit}",
     "speed": "standard deviation of a new target's velocity, per {unit}",
     "p_detection": "probability of detection",
+    "p_redetection": "probability of detection after a miss",
     "p_survival": "probability of surviving a usual step",
     "clutter": "false detections in a scan",
     "births": "new targets in a usual step",
     "at_start": "targets in the first scan",
+    "birth_centre": "mean position of a new target",
+    "birth_spread": "its standard deviation",
+    "min_detections": "the fewest detections of a track that is reported",
+}
+_MOTIONS = {
+    "constant-velocity": "constant velocity",
+    "random-walk": "a random walk, so every velocity is 0",
+    "both": "constant velocity plus a random walk",
 }
 _SET = (
     "Replace an estimate, as in p_detection=0.8, or noise=2,3 for two axes. May be repeated. The "
     f"names are {', '.join(_MEANINGS)}."
 )
+_MOTION = "constant-velocity, random-walk, or both. By default the evidence chooses."
 _OUT = "The scenario file to write. For NAME.csv it is NAME.scenario.json, unless --json is given."
 
 
@@ -37,6 +48,7 @@ def command(
         ),
     ],
     changes: Annotated[list[str] | None, flag("--set NAME=X", "The model", _SET)] = None,
+    motion: Annotated[str | None, flag("--motion KIND", "The model", _MOTION)] = None,
     out: Annotated[str | None, flag("--out FILE", OUTPUT, _OUT)] = None,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -46,7 +58,7 @@ def command(
     ] = None,
     layout: Layout = None,
 ) -> None:
-    """Estimate a constant-velocity model from a table of detections.
+    """Estimate a model of motion and detection from a table of detections.
 
     It writes a scenario with that model and those detections, which `settraj track` takes.
     """
@@ -56,7 +68,12 @@ def command(
     given = dict(map(_change, changes or ()))
     with progress_bars() as progress:
         scenario = settraj.fit(
-            detections, layout, parameters=given, min_confidence=min_confidence, progress=progress
+            detections,
+            layout,
+            parameters=given,
+            motion=motion,
+            min_confidence=min_confidence,
+            progress=progress,
         )
     if out is not None:
         settraj.write_scenario(scenario, out, overwrite=force)
@@ -91,7 +108,13 @@ def _show(scenario: "settraj.Scenario", detections: str, out: str) -> None:
     print_table(
         f"Estimated from {fitted['steps']} scans (tracks found: {fitted['tracks']})",
         ("parameter", "value", "meaning"),
-        [(name, shown(fitted[name]), text.format(unit=unit)) for name, text in _MEANINGS.items()],
+        [
+            (name, shown(fitted[name]), text.format(unit=unit))
+            for name, text in _MEANINGS.items()
+            if fitted[name] is not None and fitted[name] != [0] * len(axes)
+        ],
     )
+    for line in (f"The motion is {_MOTIONS[fitted['motion']]}.", *fitted["notes"]):
+        say(line)
     say(f"Wrote {out}. Change a parameter with --set NAME=X, or edit the file.")
     say(f"Next: settraj track {shlex.quote(out)} --format csv")

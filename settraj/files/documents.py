@@ -52,8 +52,8 @@ def parse_json(text: str) -> Any:
         raise LimitError("holds a number with too many digits") from None
 
 
-def read_json(path: FilePath) -> Any:
-    return parse_json(decode(read_bytes(path)))
+def read_json(path: FilePath, most: int = limits.FILE_BYTES) -> Any:
+    return parse_json(decode(read_bytes(path, most)))
 
 
 def plain(value: Any) -> Any:

@@ -60,7 +60,7 @@ def read_scenario(path: FilePath) -> Scenario:
     'crossing'
     """
     with within(os.fspath(path), ": "):
-        return _scenario(documents.read_json(path))
+        return _scenario(documents.read_json(path, limits.SCENARIO_BYTES))
 
 
 def scenario_from_dict(document: Mapping[str, Any]) -> Scenario:

@@ -1,5 +1,7 @@
-"""`fit`: a scenario whose constant-velocity model is estimated from a table of detections.
+"""`fit`: a scenario whose model is estimated from a table of detections.
 
-`timing` turns the rows into scans, `guessing` proposes initial `parameters`, `learning` estimates
-them from tracks, and `fitting` alternates tracking and estimating.
+`timing` turns the rows into scans, and `guessing` proposes initial `parameters`. `search` improves
+them by expectation maximisation: the tracker gives `links` between detections, from which `motion`
+estimates how targets move, and `counts` how they appear, vanish and are detected. `fitting` is the
+way in.
 """

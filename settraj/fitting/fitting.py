@@ -1,40 +1,27 @@
-"""`fit`: guess the parameters, track with them, re-estimate them from the tracks, and repeat."""
+"""`fit`: from a table of detections to a scenario with an estimated model."""
 
 import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exact.truncated.pruned.runs import track
+from settraj.base import limits
 from settraj.base.errors import InputError, within
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
-from settraj.fitting.guessing import initial_guesses
-from settraj.fitting.learning import FEWEST, reestimate
-from settraj.fitting.parameters import Extent, Parameters, checked_changes
+from settraj.fitting.parameters import MOTIONS, Extent, checked_changes
+from settraj.fitting.search import estimated
 from settraj.fitting.timing import Timeline, build_timeline
 from settraj.model.scenario import Scenario
-from settraj.model.trajectories import TrajectorySet
 from settraj.tables.detections import read_detections
 from settraj.tables.layout import TableLayout
 
-GUESSING, LEARNING = (25, 3000), (200, 12_000)
-"""The most steps and detections for comparing the initial guesses, and for refining the best."""
-ROUNDS, HYPOTHESES = 8, 60
-"""The most rounds of tracking and re-estimating, and the tracker's cap on hypotheses in each."""
-
-
-class _Trial(NamedTuple):
-    """One run of the tracker: the log evidence under `parameters`, and the estimated tracks."""
-
-    log_evidence: float
-    parameters: Parameters
-    tracks: TrajectorySet
+FEWEST = 3
+"""A track is counted if it has this many detections: constant velocity can join any two points."""
 
 
 def fit(
@@ -42,14 +29,16 @@ def fit(
     layout: TableLayout | None = None,
     *,
     parameters: Mapping[str, ArrayLike] | None = None,
+    motion: str | None = None,
     min_confidence: float | None = None,
     progress: Progress = silent,
     figures: Mapping[str, ArrayLike] | None = None,
 ) -> Scenario:
     """Estimate a model from a table of detections, and return it with them as a scenario.
 
-    The model has constant velocity on each axis, uniform clutter, and Poisson birth from one broad
-    Gaussian. Scans may come at uneven times.
+    The model has constant velocity or a random walk, uniform clutter, and Poisson birth from one
+    Gaussian. Scans may come at uneven times. The parameters are those of maximum likelihood, unless
+    a test shows that the data do not fit the model.
 
     Parameters
     ----------
@@ -59,11 +48,15 @@ def fit(
     layout
         How to read the table, where that is ambiguous.
     parameters
-        Values that replace estimates, by name. `noise`, `process_noise` (or `drift`) and `speed`
-        are standard deviations: of a measurement, of the change of velocity in one unit of time,
-        and of a new target's velocity. Each takes one number, or one for each axis. The others
-        are `p_detection`, `p_survival`, and the expected numbers of `clutter` in a scan, `births`
-        in a step and targets `at_start`.
+        Values that replace estimates, by name. `noise`, `diffusion`, `process_noise` (or `drift`)
+        and `speed` are standard deviations: of a measurement, of a random walk's move and of the
+        change of velocity in one unit of time, and of a new target's velocity. They, `birth_centre`
+        and `birth_spread` take one number, or one for each axis. The others are `p_detection`,
+        `p_redetection` after a miss, `p_survival`, and the expected numbers of `clutter` in a scan,
+        `births` in a step and targets `at_start`, and the `min_detections` of a track.
+    motion
+        "constant-velocity", "random-walk", or "both" for their sum. By default the evidence
+        chooses, unless `parameters` names a scale of one of them.
     min_confidence
         Detections whose confidence is below this are left out.
     progress
@@ -74,7 +67,8 @@ def fit(
     Returns
     -------
     Scenario
-        Its `about["fit"]` holds the parameters, with the process noise under `"drift"`.
+        Its `about["fit"]` holds the parameters, with the process noise under `"drift"`, the
+        `"motion"`, and `"notes"` on where the data do not fit the model.
         `about["names"]` names the state's axes, and `about["times"]` has each scan's time.
 
     Raises
@@ -91,6 +85,8 @@ def fit(
     >>> scenario.steps, scenario.about["names"]  # doctest: +SKIP
     (6, ['x', 'vx'])
     """
+    if motion is not None and motion not in MOTIONS:
+        raise InputError(f"--motion: expected one of {', '.join(MOTIONS)}, got {motion!r}")
     layout = layout or TableLayout()
     found = read_detections(path, layout)
     changes = checked_changes({**(figures or {}), **(parameters or {})}, len(found.names))
@@ -104,9 +100,14 @@ def fit(
             raise InputError("fitting a motion needs detections at two times or more")
         timeline = build_timeline(found, layout, wanted)
         extent = Extent.of(found.coordinates[wanted])
-        sample = timeline.busiest_part(*LEARNING)
-        estimates, tracks = _estimated(sample, extent, progress)
-        chosen = replace(estimates, **changes)
+        _require_readable(timeline, len(found.names))
+        estimate = estimated(timeline, extent, motion or _implied_motion(changes), progress)
+        chosen, tracks = replace(estimate.parameters, **changes), estimate.links.tracks(FEWEST)
+        if not tracks:
+            warnings.warn(
+                f"no track of {FEWEST} detections was found, so the parameters are only a guess",
+                stacklevel=2,
+            )
         if timeline.is_ragged:
             warnings.warn(
                 "nearly every detection has a time of its own, so each is a scan; if they belong "
@@ -120,62 +121,29 @@ def fit(
                 **chosen.to_dict(),
                 "step_lengths": [float(timeline.lengths.min()), float(timeline.lengths.max())],
                 "time_unit": timeline.unit,
-                "steps": len(sample.scans),
+                "steps": estimate.steps,
                 "tracks": tracks,
+                "notes": estimate.notes,
             },
             "names": [name for axis in found.names for name in (axis, f"v{axis}")],
             "times": timeline.times.tolist(),
         }
-        model = chosen.model(extent, timeline.lengths, first)
+        model = chosen.model(estimate.extent, timeline.lengths, first)
         return Scenario(Path(path).stem, model, timeline.scans, about=about)
 
 
-def _estimated(timeline: Timeline, extent: Extent, progress: Progress) -> tuple[Parameters, int]:
-    """The estimated parameters, and the number of tracks from which they come.
+def _implied_motion(changes: Mapping[str, object]) -> str | None:
+    """The simplest motion that has every scale of motion among the `changes`, if there are any."""
+    given = set(changes) & set(MOTIONS["both"])
+    return next(name for name in MOTIONS if given <= set(MOTIONS[name])) if given else None
 
-    There are three stages. Each initial guess is improved once on a short part of the data, and the
-    one with the highest evidence is kept. Tracking and re-estimating then alternate until the log
-    evidence gains less than 1. Last, the parameters are widened to tolerate outliers and runs of
-    missed detections.
+
+def _require_readable(timeline: Timeline, axes: int) -> None:
+    """Refuse a table whose scenario file might be too large to read again.
+
+    Each distinct length of a step has three matrices of the state's size, and a mean.
     """
-
-    def track_with(parameters: Parameters, on: Timeline = timeline) -> _Trial:
-        scenario = Scenario("", parameters.model(extent, on.lengths), on.scans)
-        tracker = track(scenario, HYPOTHESES)
-        return _Trial(tracker.log_evidence, parameters, tracker.estimate())
-
-    if sum(len(scan) > 0 for scan in timeline.scans) < 2:
-        raise InputError(
-            "the frames with detections are too far apart to follow anything between them"
-        )
-    short, guesses, trials = timeline.busiest_part(*GUESSING), initial_guesses(timeline, extent), []
-    for guess in guesses:
-        improved = reestimate(track_with(guess, short).tracks, short, extent, guess)
-        trials.append(track_with(improved, short))
-        progress("guessing the scales", len(trials), len(guesses))
-    guess = max(trials, key=lambda trial: trial.log_evidence).parameters
-
-    best = track_with(guess)
-    for done in range(1, ROUNDS + 1):
-        trial = track_with(reestimate(best.tracks, timeline, extent, guess))
-        gain = trial.log_evidence - best.log_evidence
-        best = trial if gain > 0 else best
-        progress("learning the parameters", done, ROUNDS)
-        if gain < 1:
-            break
-    # The likeliest parameters break a track at each outlier and long gap, which hides how common
-    # those are. So track again with more noise, and again with a lower p_D, to measure them.
-    likeliest = best.parameters
-    noisier = track_with(replace(likeliest, noise=2 * likeliest.noise)).tracks
-    fainter = track_with(replace(likeliest, p_detection=likeliest.p_detection * 2 / 3)).tracks
-    parameters = reestimate(fainter, timeline, extent, likeliest, tolerant=True)
-    # The noisier run gives only the measurement noise: its wrong links would pass for manoeuvres.
-    noise = reestimate(noisier, timeline, extent, likeliest, tolerant=True).noise
-    progress("learning the parameters", ROUNDS, ROUNDS)
-    tracks = sum(np.count_nonzero(t.associations or ()) >= FEWEST for t in fainter)
-    if not tracks:
-        warnings.warn(
-            f"no track of {FEWEST} detections was found, so the parameters are only a guess",
-            stacklevel=3,
-        )
-    return replace(parameters, noise=np.maximum(parameters.noise, noise)), int(tracks)
+    matrices = len(np.unique(timeline.lengths)) * (12 * axes**2 + 2 * axes + 8)
+    numbers = axes * sum(map(len, timeline.scans)) + 2 * len(timeline.scans) + matrices
+    most = limits.SCENARIO_BYTES // 32  # no number takes more bytes, with its punctuation
+    limits.require_at_most(numbers, most, "the scenario", "numbers")

@@ -6,33 +6,42 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from settraj.base.arrays import Floats
-from settraj.fitting.parameters import Extent, Parameters
+from settraj.fitting.parameters import BIRTH_WIDTH, Extent, Parameters
 from settraj.fitting.timing import Timeline
 
-MOVE_RATIOS, NOISE_RATIOS = (2.0, 0.5, 0.12, 0.03), (0.6, 0.15)
-"""A target's guessed move in one step, as a multiple of the distance between nearest neighbours;
-and the guessed measurement noise, as a multiple of that move. Most moves are guessed below 1,
-since clutter makes neighbours seem further apart than targets move."""
+MOVE_RATIOS = (2.0, 0.5, 0.12, 0.03)
+"""A target's guessed move in one step, as a multiple of the distance between nearest neighbours.
+Most are below 1, since clutter makes neighbours seem further apart than targets move."""
+NOISE_RATIOS = {"constant-velocity": 0.15, "random-walk": 0.5}
+"""For each motion that is guessed, the measurement noise as a multiple of that move."""
 
 
-def initial_guesses(timeline: Timeline, extent: Extent) -> list[Parameters]:
-    """A guess for each pair of ratios. One of them should be near enough to find some tracks."""
+def initial_guesses(timeline: Timeline, extent: Extent) -> list[tuple[str, Parameters]]:
+    """A guess for each move and motion. One of them should be near enough to find some tracks.
+
+    Each also has a scale for the parameters of the other motions, to serve as a weak prior.
+    """
     length = float(np.median(timeline.lengths))
     count = float(np.mean([len(scan) for scan in timeline.scans]))
     distance = _neighbour_distance(timeline, extent)
-    return [
-        Parameters(
-            noise=np.maximum(noise * move * distance, extent.resolution / np.sqrt(12)),
-            process_noise=noise * move * distance / 3 / length**1.5,
-            speed=move * distance / length,
-            p_detection=0.85,
+
+    def guess(move: Floats, noise: float) -> Parameters:
+        return Parameters(
+            noise=np.maximum(noise * move, extent.resolution / np.sqrt(12)),
+            diffusion=move / length**0.5,
+            process_noise=noise * move / 3 / length**1.5,
+            speed=move / length,
+            p_detection=0.8,
             p_survival=0.97,
             clutter=count / 3,
             births=count / 50,
             at_start=max(len(timeline.scans[0]), 1) * 2 / 3,
+            birth_centre=extent.centre,
+            birth_spread=BIRTH_WIDTH * extent.spread,
         )
-        for move, noise in itertools.product(MOVE_RATIOS, NOISE_RATIOS)
-    ]
+
+    ratios = itertools.product(MOVE_RATIOS, NOISE_RATIOS.items())
+    return [(motion, guess(move * distance, noise)) for move, (motion, noise) in ratios]
 
 
 def _neighbour_distance(timeline: Timeline, extent: Extent) -> Floats:

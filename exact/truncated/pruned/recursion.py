@@ -51,6 +51,7 @@ class PrunedFilter:
         gate: float | None = None,
         pruning: str = "joint",
         linearise: str | None = None,
+        p_redetection: float | None = None,
     ) -> None:
         if not model.is_gaussian:
             raise UnsupportedError(
@@ -62,7 +63,10 @@ class PrunedFilter:
             raise InputError(f"pruning: expected one of {', '.join(RULES)}, got {pruning!r}")
         if gate is not None and not gate > 0:
             raise InputError(f"gate: must be above 0, got {gate}")
+        if p_redetection is not None:
+            p_redetection = float(validate.probabilities(p_redetection, "p_redetection", ()))
         self.model: GaussianModel = model
+        self._p_redetection = p_redetection
         self.step, self.log_evidence = 0, 0.0
         self.pruned: list[Pruning] = []
         cap = UNLIMITED if hypotheses is None else validate.whole(hypotheses, "hypotheses")
@@ -93,10 +97,14 @@ class PrunedFilter:
         mixture, _ = self._trajectory_mixture()
         return mixture.heaviest(self._cap, with_members=False).normalised()[0].weights
 
+    def _all_clusters(self) -> Clusters:
+        """The clusters of the whole run, which name each track by its last node in the history."""
+        active = self._density.clusters.renamed(self._density.tracks.node)
+        return Clusters.together([active, *self._finished])
+
     def _trajectory_mixture(self) -> tuple[BernoulliMixture, Lifespans]:
         """The whole run's hypotheses, and their tracks' lifespans, which they name by row."""
-        active = self._density.clusters.renamed(self._density.tracks.node)
-        clusters = Clusters.together([active, *self._finished])
+        clusters = self._all_clusters()
         is_held = clusters.cluster_of_track(len(self._history)) >= 0
         spans = self._history.lifespans(is_held.nonzero()[0], np.array(self._p_survival))
         outcome_id = np.where(spans.end >= 0, np.arange(len(spans.end)), -1)
@@ -142,7 +150,9 @@ class PrunedFilter:
         gate = float(self._gate or chdtri(size, DEFAULT_GATE_MISS))
         effective = scan.effective_sensor
         assert not effective.is_finite
-        gated = GatedScan(prior.tracks, effective, scan.measurements, gate, scan.step)
+        gated = GatedScan(
+            prior.tracks, effective, scan.measurements, gate, scan.step, self._p_redetection
+        )
         update = SensorUpdate(
             prior, births, gated, scan.step, sensor, first_id, self._cap, self._history
         )

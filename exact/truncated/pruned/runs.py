@@ -1,5 +1,6 @@
 """The functions that run a pruned filter over a whole scenario."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -30,7 +31,8 @@ def track(
     Parameters
     ----------
     scenario
-        The scans, and a `LinearGaussianModel` or a `MultiSensorModel`.
+        The scans, and a `LinearGaussianModel` or a `MultiSensorModel`. The `p_redetection` and
+        `min_detections` that `fit` leaves in `about["fit"]` are passed to the `TrajectoryFilter`.
     hypotheses
         The most hypotheses that a cluster of competing tracks keeps. `None` keeps all.
     gate
@@ -66,8 +68,11 @@ def track(
     [(1, 3), (1, 3)]
     """
     scenario.require_scans()
+    fitted = scenario.about.get("fit")
+    found = fitted if isinstance(fitted, Mapping) else {}
+    settings = {key: found[key] for key in ("p_redetection", "min_detections") if key in found}
     tracker = TrajectoryFilter(
-        scenario.model, hypotheses, gate, window, pruning, linearise=linearise
+        scenario.model, hypotheses, gate, window, pruning, linearise=linearise, **settings
     )
     for scan in scenario.scans:
         tracker._advance(scan)

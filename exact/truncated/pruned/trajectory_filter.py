@@ -52,6 +52,11 @@ class TrajectoryFilter(PrunedFilter):
         "joint", or "paper" for the paper's rule on one list of global hypotheses.
     linearise
         "extended" for the extended Kalman step, which a nonlinear sensor needs.
+    p_redetection
+        For misses that come in runs: the probability of detecting a target that has been seen, but
+        was missed at the last step. By default it is the model's probability of detection.
+    min_detections
+        For false detections that persist: `estimate` leaves out trajectories with fewer.
 
     Attributes
     ----------
@@ -72,9 +77,12 @@ class TrajectoryFilter(PrunedFilter):
         pruning: str = "joint",
         *,
         linearise: str | None = None,
+        p_redetection: float | None = None,
+        min_detections: int = 0,
     ) -> None:
-        super().__init__(model, hypotheses, gate, pruning, linearise)
+        super().__init__(model, hypotheses, gate, pruning, linearise, p_redetection)
         self.window = _window(window)
+        self._min_detections = validate.whole(min_detections, "min_detections", 0)
         self._scans: list[Any] = []
         self._intensities: list[tuple[Ints, Floats]] = []
 
@@ -95,7 +103,11 @@ class TrajectoryFilter(PrunedFilter):
         best = mixture.expanded(1).members
         rows = best[best >= 0]
         histories = self._history.association_histories(spans.label_row[rows], spans.end[rows])
-        histories = sorted(without_double_claims(histories, self.model))
+        histories = sorted(
+            history
+            for history in without_double_claims(histories, self.model)
+            if np.count_nonzero(history.associations) >= self._min_detections
+        )
         smoother = Smoother(histories, self.model, self._scans, lag)
         return TrajectorySet(
             Trajectory._drawn(start, smoother.means(i), component, associations_of(self.model, own))
@@ -152,3 +164,17 @@ class TrajectoryFilter(PrunedFilter):
                     histories.append(AssociationHistory(start, component, misses))
                 expected += (ends_here * present).tolist()
         return histories, expected
+
+
+def weighted_histories(
+    tracker: TrajectoryFilter, draws: int
+) -> tuple[list[AssociationHistory], Floats]:
+    """The tracks that the posterior holds, each with its probability in whole 1 / `draws`.
+
+    The rounding is systematic resampling, which keeps the totals and leaves out most unlikely
+    tracks. A history's start and end are any that hold all its detections.
+    """
+    probability = tracker._all_clusters().probability(len(tracker._history))
+    counts = np.diff(np.round(draws * probability.cumsum()), prepend=0)
+    nodes = counts.nonzero()[0]
+    return tracker._history.association_histories(nodes, nodes), counts[nodes] / draws

@@ -92,7 +92,8 @@ def joint_update(update: SensorUpdate) -> UpdateResult:
     is_finished = ~clusters.holding(tracks.existence > 0)
     is_poisson = prior.components.track == POISSON
     log_evidence = children.log_total + problem.log_evidence
-    log_evidence -= scan.p_detection * np.exp(prior.components.log_weight[is_poisson]).sum()
+    undetected = np.exp(prior.components.log_weight[is_poisson]).sum()
+    log_evidence -= scan.p_detection[POISSON] * undetected
 
     gated_births = float(np.exp(np.minimum(scan.log_outside[is_poisson], 0)).sum())
     separated, merging = splitting + problem.separated + moved, merging + reducing

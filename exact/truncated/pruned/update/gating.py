@@ -8,7 +8,7 @@ import numpy as np
 
 from exact.single_target.gaussians import KalmanUpdate
 from exact.truncated.pruned.density.tables import MOST_ENTRIES
-from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
+from exact.truncated.pruned.density.tracks import IDS_PER_STEP, POISSON, ActiveTracks
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.compiled import compiled
 from settraj.base.errors import LimitError
@@ -36,10 +36,13 @@ class Pairs(NamedTuple):
 class GatedScan:
     """One sensor's `scan`, set against the predicted `tracks`.
 
-    `gate` is the largest squared Mahalanobis distance of a detection. `step` is for error messages.
+    `gate` is the largest squared Mahalanobis distance of a detection. `step` is the scan's. A
+    track that has been detected, but not at the step before, has `p_redetection` as its p_D.
 
     Attributes
     ----------
+    p_detection
+        The probability of detection of each track.
     kalman
         The Kalman update of every component, which is ready to give posteriors.
     log_kappa
@@ -54,14 +57,18 @@ class GatedScan:
     """
 
     def __init__(
-        self, tracks: ActiveTracks, sensor: GaussianSensor, scan: Floats, gate: float, step: int
-    ) -> None:
+        self, tracks: ActiveTracks, sensor: GaussianSensor, scan: Floats, gate: float, step: int,
+        p_redetection: float | None = None,
+    ) -> None:  # fmt: skip
         components = tracks.components
         existence = tracks.existence[components.track]
-        self.measurements, self.p_detection = scan, sensor.p_detection
+        self.measurements, self.p_detection = scan, np.full(len(tracks), sensor.p_detection)
+        if p_redetection is not None:
+            latest = tracks.recent[:, -1]
+            self.p_detection[(latest > 0) & (latest // IDS_PER_STEP < step - 1)] = p_redetection
         self.log_kappa = sensor.clutter.log_intensity(scan)
         self.kalman = kalman = KalmanUpdate(components.gaussians, sensor, existence > 0)
-        self.log_peak = log(existence * sensor.p_detection) + kalman.log_peak()
+        self.log_peak = log(existence * self.p_detection[components.track]) + kalman.log_peak()
         self.log_peak += components.log_weight
 
         # A new target may be the only way to explain a measurement that cannot be clutter.

@@ -48,7 +48,7 @@ class LocalHypotheses(NamedTuple):
     log_share: Floats
 
 
-def local_hypotheses(tracks: ActiveTracks, pairs: Pairs, p_detection: float) -> LocalHypotheses:
+def local_hypotheses(tracks: ActiveTracks, pairs: Pairs, p_detection: Floats) -> LocalHypotheses:
     """The miss of every track, and its detection at each measurement that `pairs` gives it."""
     mixtures = tracks.components.track, tracks.components.log_weight
     return _listed(tracks.existence, tracks.ever_existed, *mixtures, pairs, p_detection)
@@ -57,7 +57,7 @@ def local_hypotheses(tracks: ActiveTracks, pairs: Pairs, p_detection: float) -> 
 @compiled
 def _listed(
     prior: Floats, prior_ever: Floats, track_of: Ints, prior_share: Floats, pairs: Pairs,
-    p_detection: float,
+    p_detection: Floats,
 ) -> LocalHypotheses:  # fmt: skip
     """The loop of `local_hypotheses`. `track_of` and `prior_share` describe each component."""
     tracks, components, terms = len(prior), len(track_of), len(track_of) + len(pairs.column)
@@ -79,7 +79,7 @@ def _listed(
     log_weight = log_sums(log_share, first)
     for i, term in enumerate(order):
         if row[term] == POISSON:
-            log_share[i] += np.log(1 - p_detection)
+            log_share[i] += np.log(1 - p_detection[POISSON])
         else:
             log_share[i] -= log_weight[row[term]]
 
@@ -90,10 +90,10 @@ def _listed(
         association[tracks + d] = pairs.column[p] + 1
     log_weight[POISSON] = 0.0
     for t in range(POISSON + 1, tracks):
-        missed = 1 - prior[t] * p_detection
+        missed = 1 - prior[t] * p_detection[t]
         log_weight[t] = math.log(missed) if missed > 0 else -np.inf
-        existence[t] = min(prior[t] * (1 - p_detection) / max(missed, 1e-300), 1.0)
-        ever_existed[t] = (prior_ever[t] - prior[t] * p_detection) / max(missed, 1e-300)
+        existence[t] = min(prior[t] * (1 - p_detection[t]) / max(missed, 1e-300), 1.0)
+        ever_existed[t] = (prior_ever[t] - prior[t] * p_detection[t]) / max(missed, 1e-300)
     return LocalHypotheses(
         track, association, log_weight, existence, ever_existed, first, source, log_share
     )

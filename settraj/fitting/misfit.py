@@ -1,0 +1,66 @@
+"""Tests of the ways in which real detections depart from the model. Each is at a given `level`."""
+
+import numpy as np
+from scipy.special import chdtri, ndtri, xlogy
+
+from settraj.base.arrays import Floats
+from settraj.fitting.links import Links
+from settraj.fitting.motion import Innovations
+
+MOST_FALSE = 10
+"""The most detections that a false track is taken to have."""
+
+
+def needed_gain(parameters: int, level: float) -> float:
+    """The gain in log likelihood at which a likelihood-ratio test accepts so many more."""
+    return float(chdtri(parameters, level)) / 2
+
+
+def has_runs(links: Links, level: float) -> bool:
+    """Whether a miss is likelier after a miss than after a detection."""
+    misses, weight = links.misses()
+    gaps, total = weight @ (misses > 0), weight @ misses
+    return _gain(total - gaps, total, gaps, weight.sum()) > needed_gain(1, level)
+
+
+def fewest_detections(links: Links, steps: int, level: float) -> int:
+    """The number of detections below which a track is more likely false than a target's, or 1.
+
+    In the model a track is as likely to end after any of its detections. False detections that
+    last for a few scans make young tracks end more often. The age is found at which the two rates
+    differ most. Tracks below it are mostly false if they end more than twice as often.
+    """
+    sizes, gains = np.diff(links.first), {1: needed_gain(1, level)}
+    is_open = links.scan[links.first[1:] - 1] == steps - 1
+    ended, chances = links.weight * ~is_open, sizes - 1 - is_open
+    for fewest in range(3, MOST_FALSE + 2):
+        young = ended @ (sizes < fewest), links.weight @ np.minimum(chances, fewest - 2)
+        old = ended.sum() - young[0], links.weight @ chances - young[1]
+        if young[0] * old[1] > 2 * old[0] * young[1]:
+            gains[fewest] = _gain(*young, *old)
+    return max(gains, key=gains.__getitem__)
+
+
+def tail_factors(errors: Innovations, level: float) -> Floats:
+    """On each axis, how much wider a normal density must be to suit the errors' tails, or 1.
+
+    Its variance is then E[e⁴] / 3 E[e²]: if each error has a variance of its own, their mean when
+    each is weighted by its size. The sample kurtosis is skewed, so the test is on its logarithm.
+    """
+    excess = np.maximum(errors.kurtosis / 3, 1.0)
+    standard_error = np.sqrt(24 / max(errors.count, 1)) / 3
+    is_heavy = np.log(excess) > -ndtri(level / len(excess)) * standard_error
+    return np.where(is_heavy, np.sqrt(excess), 1.0)
+
+
+def _gain(events: float, trials: float, other_events: float, other_trials: float) -> float:
+    """The log likelihood ratio for the first binomial's probability being above the other's."""
+
+    def likeliest(k: float, n: float) -> float:
+        rest = max(n - k, 0.0)
+        return float(xlogy(max(k, 0.0), max(k, 0.0)) + xlogy(rest, rest) - xlogy(n, n))
+
+    if events * other_trials <= other_events * trials:
+        return 0.0
+    apart = likeliest(events, trials) + likeliest(other_events, other_trials)
+    return apart - likeliest(events + other_events, trials + other_trials)

@@ -1,0 +1,103 @@
+"""The maximisation step for the motion and the measurement noise, one axis at a time."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from settraj.base.arrays import Floats, Ints
+from settraj.base.compiled import compiled_lean
+from settraj.fitting.links import Links
+from settraj.fitting.parameters import MOTIONS, SCALES, Extent, Parameters
+from settraj.fitting.timing import Timeline
+
+PRIOR_WIDTH = 1.5
+"""The logarithm of each scale has a normal prior about its guess, with this standard deviation."""
+
+
+def with_motion(
+    links: Links, timeline: Timeline, extent: Extent, guess: Parameters, motion: str,
+    others: Parameters,
+) -> Parameters:  # fmt: skip
+    """The scales of that `motion` under which the `links` are likeliest, put among `others`."""
+    is_free = np.array([name == "noise" or name in MOTIONS[motion] for name in SCALES])
+    times = timeline.lengths.cumsum()[links.scan]
+    links_made = links.weight @ (np.diff(links.first) - 1) + 1
+
+    def cost(change: Floats, centre: Floats, values: Floats) -> float:
+        scales = np.zeros(len(SCALES))
+        scales[is_free] = centre * np.exp(change)
+        misfit = _innovations(links.weight, links.first, times, values, scales)[0]
+        return float(misfit + change @ change / PRIOR_WIDTH**2) / (2 * math.sqrt(links_made))
+
+    found = np.zeros((len(SCALES), len(guess.noise)))
+    for axis, centre in enumerate(_scales(guess)[:, is_free]):
+        unit, values = centre[0], links.value[:, axis] - extent.centre[axis]
+        finest = min(math.log(extent.resolution[axis] / math.sqrt(12) / unit), 0.0)
+        bounds = [(max(finest, -12), 8)] + [(-12, 8)] * (len(centre) - 1)
+        best = minimize(
+            cost, np.zeros(len(centre)), (centre / unit, values / unit), "L-BFGS-B",
+            bounds=bounds, options={"eps": 1e-6, "ftol": 1e-7},
+        )  # fmt: skip
+        found[is_free, axis] = centre * np.exp(best.x)
+    scales: dict[str, Any] = dict(zip(SCALES, found, strict=True))
+    return replace(others, **scales)
+
+
+class Innovations(NamedTuple):
+    """How well some parameters predict each detection of a track from those before it.
+
+    `log_likelihood` leaves out a constant. `kurtosis` is that of the normalised innovations on
+    each axis, and `count` is their expected number.
+    """
+
+    log_likelihood: float
+    kurtosis: Floats
+    count: float
+
+
+def innovations(links: Links, timeline: Timeline, parameters: Parameters) -> Innovations:
+    """The innovations along the `links`, under the motion and noise of `parameters`."""
+    times, count = timeline.lengths.cumsum()[links.scan], links.weight @ (np.diff(links.first) - 1)
+    misfit, squares, fourths = np.transpose(
+        [
+            _innovations(links.weight, links.first, times, values.copy(), scales.copy())
+            for values, scales in zip(links.value.T, _scales(parameters), strict=True)
+        ]
+    )
+    return Innovations(-misfit.sum() / 2, count * fourths / np.maximum(squares, 1e-100) ** 2, count)
+
+
+def _scales(parameters: Parameters) -> Floats:
+    return np.column_stack([getattr(parameters, name) for name in SCALES])
+
+
+@compiled_lean
+def _innovations(
+    weight: Floats, first: Ints, times: Floats, values: Floats, scales: Floats
+) -> tuple[float, float, float]:
+    """Run a Kalman filter on one axis along each track, from its first detection on.
+
+    Returns weighted sums over the innovations: of -2 times their log density, up to a constant, and
+    of the second and fourth powers of the normalised ones. `scales` are in the order of `SCALES`.
+    """
+    r, walk, q = scales[0] * scales[0], scales[1] * scales[1], scales[2] * scales[2]
+    misfit, squares, fourths = 0.0, 0.0, 0.0
+    for track in range(len(weight)):
+        position, velocity = values[first[track]], 0.0
+        pp, pv, vv = r, 0.0, scales[3] * scales[3]  # the covariance of position and velocity
+        for i in range(first[track] + 1, first[track + 1]):
+            gap = times[i] - times[i - 1]
+            pp += gap * (2 * pv + walk + gap * (vv + q * gap / 3))
+            pv, vv, spread = pv + gap * (vv + q * gap / 2), vv + q * gap, pp + r
+            residual = values[i] - position - gap * velocity
+            position = values[i] - residual * r / spread
+            velocity += residual * pv / spread
+            pp, pv, vv = pp * r / spread, pv * r / spread, max(vv - pv * pv / spread, 0.0)
+            square = residual * residual / spread
+            misfit += weight[track] * (square + math.log(spread))
+            squares += weight[track] * square
+            fourths += weight[track] * square * square
+    return misfit, squares, fourths
