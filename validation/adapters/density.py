@@ -37,7 +37,7 @@ def density_from_dict(
     bernoullis, members, log_weight = _hypotheses(keys, strict)
     used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL))
     existence = bernoullis.numbers("existence")
-    for i in np.flatnonzero(strict & ~((existence >= 0) & (existence <= 1 + 1e-9))):
+    for i in np.flatnonzero(strict & ~((existence >= 0) & (existence <= 1 + 1e-9))).tolist():
         raise InputError(f"{bernoullis.place(i)}existence: must be from 0 to 1, got {existence[i]}")
     listed, owner = _gaussians(keys.get("mixture"), bernoullis, existence)
     listed.keys(("weight", "mean", "cov"))
@@ -47,7 +47,7 @@ def density_from_dict(
     is_blank = (weight == 0) | (np.append(existence, 1.0)[owner] == 0)
     gaussians = _moments(listed, is_blank, state_size, strict)
     total = np.bincount(1 + owner, weight, 1 + len(existence))[1:]
-    for i in np.flatnonzero(strict & (total == 0)):
+    for i in np.flatnonzero(strict & (total == 0)).tolist():
         place = bernoullis.place(i)
         raise InputError(f"{place}mixture: has no weight, though the existence is above 0")
     weight = weight / np.append(np.where((total > 0) & (total < np.inf), total, 1.0), 1.0)[owner]
@@ -109,7 +109,7 @@ def _hypotheses(keys: Mapping[str, Any], strict: bool) -> tuple[Objects, Ints, F
         members[is_listed] = np.arange(len(items))
         return Objects(items, lambda i: name(i) + "."), members, log_weight
     numbers = stacked(items, (), name)
-    for i in np.flatnonzero(np.clip(np.round(numbers), 0, len(table.items)) != numbers):
+    for i in np.flatnonzero(np.clip(np.round(numbers), 0, len(table.items)) != numbers).tolist():
         validate.whole(plain(items[i]), name(i), 0, len(table.items))
     members[is_listed] = numbers - 1
     if strict:  # a track that no hypothesis holds has no weight, and may hold anything
@@ -157,8 +157,8 @@ def _gaussians(mixture: Any, bernoullis: Objects, existence: Floats) -> tuple[Ob
         elif own is not None and (mean is None or cov is None):
             lists.append(as_list(own))
         else:
-            place = bernoullis.place(i)
-            raise InputError(f"{place}mixture: give either a mixture, or a mean and a cov")
+            where = bernoullis.place(i)
+            raise InputError(f"{where}mixture: give either a mixture, or a mean and a cov")
     owner = np.arange(POISSON, len(existence)).repeat([len(x) for x in lists])
 
     def place(row: int) -> str:
@@ -197,7 +197,7 @@ def _labels(bernoullis: Objects, existence: Floats) -> Ints | None:
 
         numbers = stacked([given[i] for i in rows], (), name)
         is_bad = np.clip(np.round(numbers), 1, 2**53) != numbers
-        for i in np.flatnonzero(is_bad & (existence[rows] != 0)):
+        for i in np.flatnonzero(is_bad & (existence[rows] != 0)).tolist():
             validate.whole(plain(given[rows[i]]), name(i))
             raise InputError(f"{name(i)}: is too large")
         label[rows, column] = np.where(is_bad, 0, numbers)
