@@ -92,6 +92,9 @@ from settraj.tables.states import Tracks as Tracks
 from validation.adapters.flat import scenario_to_flat as scenario_to_flat
 from validation.adapters.loggers import write_logger as write_logger
 from validation.adapters.starter import write_adapter as write_adapter
+from validation.audit.auditing import Audit as Audit
+from validation.audit.auditing import assert_audited as assert_audited
+from validation.audit.auditing import audit as audit
 from validation.campaigns.campaign import Campaign as Campaign
 from validation.conformance.checking import assert_correct as assert_correct
 from validation.conformance.checking import check as check

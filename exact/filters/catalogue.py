@@ -75,6 +75,8 @@ FILTERS: FrozenDict[str, Filter] = FrozenDict(
     )
 )
 """Every filter but "bayes", which projects nothing."""
+BAYES = Filter("bayes", "pmbm", _ANY, _ANY)
+"""The exact recursion on the current states, which keeps every hypothesis and every Gaussian."""
 
 
 def named(name: str) -> Filter:

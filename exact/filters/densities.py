@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from exact.filters.catalogue import Filter, named, refusal_error
+from exact.filters.catalogue import BAYES, named, refusal_error
 from exact.filters.families import FilterDensity
 from exact.filters.holding import density_of
 from exact.filters.pmbm import PMBM
@@ -19,7 +19,6 @@ from settraj.model.scenario import Scenario
 
 MOST_NUMBERS = 10_000_000
 """In the Bayes filter's table of hypotheses, and in its Gaussians, at one step."""
-_BAYES = Filter("bayes", "pmbm", (), ())
 
 
 def densities(scenario: Scenario, name: str) -> Iterator[Density]:
@@ -28,18 +27,18 @@ def densities(scenario: Scenario, name: str) -> Iterator[Density]:
     A Bernoulli has the label of its birth, or of one of the births of the Poisson part that it
     opened from. A `LimitError` is raised at the first step that is too large to list.
     """
-    chosen = _BAYES if name == "bayes" else named(name)
-    if chosen is not _BAYES and (error := refusal_error(chosen, scenario)):
+    chosen = BAYES if name == "bayes" else named(name)
+    if chosen is not BAYES and (error := refusal_error(chosen, scenario)):
         raise error
     require_closed_form(scenario.model)
     size = scenario.model.state_size
     state = chosen.initial(Labelled(Gaussians.none(size), np.zeros((0, 2), int)))
     for step, model in enumerate(scenario.models(), 1):
-        if chosen is _BAYES:
+        if chosen is BAYES:
             _require_room(state, size, len(model.birth.as_pmbm().subset_flags()[1]), 0)
         state = state.predict(model)
         for scan in scenario.sensor_scans(step):
-            if chosen is _BAYES:
+            if chosen is BAYES:
                 _require_room(state, size, 1, len(scan.measurements))
             if (updated := state.update(scan.effective_sensor, scan.measurements)) is None:
                 raise ImpossibleMeasurementsError(step)

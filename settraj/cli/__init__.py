@@ -24,7 +24,7 @@ from settraj.cli.flags import AppWithHeadings, CommandWithHeadings, with_groups_
 
 COMMANDS = {
     "Compute a posterior": ("solve", "sample"),
-    "Test your own tracker": ("check", "conform", "grade", "adapter", "generate"),
+    "Test your own tracker": ("audit", "check", "conform", "grade", "adapter", "generate"),
     "Track and score": ("simulate", "fit", "track", "score"),
     "Check settraj and the paper": ("verify", "theory", "reproduce", "study"),
 }

@@ -1,0 +1,61 @@
+"""Judging one stage under given conventions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
+from validation.audit.conventions import Conventions
+from validation.audit.hypotheses.judging import judge_hypotheses
+from validation.audit.stage.findings import Fault, Finding, Outcome
+from validation.audit.stage.record import Stage
+from validation.audit.stage.tracks import judge_tracks
+
+
+class Trial(NamedTuple):
+    """What was found in a `stage` under some `conventions`."""
+
+    stage: Stage
+    conventions: Conventions
+    outcome: Outcome
+
+    @property
+    def excess(self) -> float:
+        """The weight that was moved, or 0 if that is within the tolerance."""
+        moved = self.outcome.moved
+        return 0.0 if moved <= self.stage.tolerance.weight else moved if moved < np.inf else 1e300
+
+    @property
+    def finding(self) -> Finding:
+        """The first thing that is wrong, if there is an `excess`."""
+        return self.outcome.first(self.stage.tolerance.weight)
+
+
+def trial(stage: Stage, conventions: Conventions, with_nudges: bool = True) -> Trial:
+    """Judge a stage. If that fails, a number may lie on a threshold, so move those by a hair."""
+    best = Trial(stage, conventions, _judged(stage, conventions))
+    has_threshold = conventions.gate < np.inf and "update" in stage.names
+    has_threshold |= "reduction" in stage.names and _merges(conventions)
+    if best.excess and has_threshold and (with_nudges or stage.tolerance.rounding.is_visible):
+        for share in (0.05, -0.05, 0.5, -0.5)[: 4 if stage.tolerance.rounding.is_visible else 2]:
+            nudged = conventions._replace(nudge=share * stage.tolerance.share)
+            if not (other := Trial(stage, conventions, _judged(stage, nudged))).excess:
+                return other
+    return best
+
+
+def _merges(conventions: Conventions) -> bool:
+    return conventions.poisson_merging.distance + conventions.track_merging.distance > 0
+
+
+def _judged(stage: Stage, conventions: Conventions) -> Outcome:
+    try:
+        return (judge_hypotheses if stage.has_hypotheses else judge_tracks)(stage, conventions)
+    except ImpossibleMeasurementsError:
+        sentence = (
+            f"No association explains the scan, given {stage.prior_name}, yet the filter went on. "
+            "Look for a measurement where the clutter intensity is 0."
+        )
+        return Outcome([Finding("scan", 1e3, lambda: Fault(sentence, None, ("impossible",)))])
+    except (LimitError, UnsupportedError) as error:
+        return Outcome(unjudged=f"The right density is out of reach: {error}.")

@@ -1,0 +1,172 @@
+"""The sentences of an audit's report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from validation.audit.conventions import Conventions
+from validation.audit.flags import STAGES, Flags
+from validation.audit.running import Judged, Run
+from validation.audit.stage.findings import Bounds
+
+LOSSES = {
+    "gate": "The gate lost {} of the posterior",
+    "ranking": "The listed hypotheses lacked {} of the posterior",
+    "pruned_hypotheses": "Pruning dropped hypotheses of weight {}",
+    "pruned_targets": "Pruning dropped {} expected targets",
+}
+_HABITS = {
+    "gate": "a gate",
+    "prune": "pruning",
+    "prune_existence": "a threshold of its own for existences",
+    "prune_hypotheses": "a threshold of its own for hypotheses",
+    "cap": "a cap",
+    "merge": "merging",
+    "truncation": "children that are sampled, and not the best",
+    "association_error": "association probabilities that are only approximate",
+    "clamp": "existences that are kept away from 0 and 1",
+    "recycle": "light Bernoullis that go back into the Poisson part",
+    "largest_count": "a largest count",
+    "clutter_everywhere": "one clutter density for every measurement, inside the box or not",
+}
+
+
+def listed(words: Sequence[str]) -> str:
+    """The words as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def where(result: Judged) -> str:
+    return f"step {result.step}, in the {' or '.join(result.names)}"
+
+
+def sentence_of(result: Judged) -> str | None:
+    """What is wrong in a stage, or why it was not judged."""
+    if result.fault is None:
+        return result.detail
+    return result.fault.sentence[0].upper() + result.fault.sentence[1:]
+
+
+def first_failure(result: Judged) -> dict[str, Any]:
+    """The key `first` of the report."""
+    assert result.fault is not None
+    keys = {key: value for key, value in result.fault._asdict().items() if key != "sentence"}
+    stage = {"step": result.step, "stage": result.names[-1], "stages": result.names}
+    return stage | keys | {"message": sentence_of(result)}
+
+
+def conventions_seen(results: Sequence[Judged], found: Conventions, flags: Flags) -> list[str]:
+    """How the filter gates and merges, as far as its stages that passed have shown."""
+    passed = [result for result in results if result.verdict == "pass"]
+    failed = {name for result in results if result.verdict == "fail" for name in result.names}
+    sentences = []
+    if flags.gate and "update" not in failed and any("update" in each.names for each in passed):
+        sentences.append(found.gate_sentence())
+        if 1.01 * flags.gate < found.gate < np.inf:
+            sentences.append(f"That is wider than the {flags.gate:g} declared. Is it meant to be?")
+    if (
+        flags.merge
+        and "reduction" not in failed
+        and any("reduction" in each.names for each in passed)
+    ):
+        merged = {part for result in passed for part in result.merged}
+        for part, whose, merging in (
+            ("mixture", "The intensity's", found.poisson_merging),
+            ("bernoullis", "A track's", found.track_merging),
+        ):
+            if part in merged:
+                sentences.append(merging.sentence(whose, found.prune))
+                if merging.distance < 0.99 * flags.merge:
+                    sentences.append(
+                        f"That is nearer than the {flags.merge:g} declared. Is it meant to be?"
+                    )
+        sentences += ["No merging was seen."] * (not merged)
+    if found.unscaled:
+        sentences.append("A track's mixture is not scaled back to 1 after pruning, and is used so.")
+    return sentences
+
+
+def losses(results: Sequence[Judged]) -> list[dict[str, Any]]:
+    """The key `lost` of the report: for each step, bounds on what each approximation cost."""
+    by_step: dict[int, dict[str, Bounds]] = {}
+    for result in results:
+        own = by_step.setdefault(result.step, {})
+        for key, bounds in result.lost.items():
+            before, after = np.array(own.get(key, (0.0, 0.0))), np.array(bounds)
+            # Shares of the posterior compound, and expected numbers of targets add.
+            low, high = (before + after - before * after * (key != "pruned_targets")).tolist()
+            own[key] = low, high
+    return [{"step": step, **own} for step, own in by_step.items()]
+
+
+def loss_notes(lost: Sequence[dict[str, Any]]) -> list[str]:
+    """For each approximation that cost anything: its mean and its worst step."""
+    notes = []
+    for key, sentence in LOSSES.items():
+        steps = [each for each in lost if key in each]
+        bounds = np.reshape([each[key] for each in steps], (-1, 2))
+        if bounds.max(initial=0) > 1e-8:
+            worst = int(np.argmax(bounds[:, 1]))
+            notes.append(
+                f"{sentence.format(_amount(bounds.mean(axis=0)))} in an average step, and "
+                f"{_amount(bounds[worst])} at worst, at step {steps[worst]['step']}."
+            )
+    return notes
+
+
+def _amount(bounds: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{bound:.2g}" for bound in bounds))
+
+
+def coverage_notes(run: Run, results: Sequence[Judged]) -> list[str]:
+    """What was not judged, or was judged less sharply than it could be."""
+    notes = []
+    for detail in dict.fromkeys(r.detail for r in results if r.verdict == "inconclusive"):
+        own = [result for result in results if result.detail == detail]
+        more = f", and {len(own) - 1} more" * (len(own) > 1)
+        notes.append(f"Not judged: {where(own[0])}{more}. {detail}")
+    notes = notes[:3]
+    if run.skip:
+        notes.append(f"Not judged, as --skip asks: the {listed(run.skip)}.")
+    inner = {name for result in results for name in result.names[:-1]}
+    if missing := [
+        key
+        for name, key in zip(STAGES, ("`predicted`", "`updated`"), strict=False)
+        if name in inner
+    ]:
+        together = [
+            name for name in STAGES if any(name in r.names for r in results if len(r.names) > 1)
+        ]
+        hidden = ", and to judge what pruning drops" * ("update" in inner)
+        notes.append(
+            f"The {listed(together)} were judged together. Log {listed(missing)} to tell them "
+            f"apart{hidden}."
+        )
+    if run.rounding.is_visible:
+        notes.append(
+            f"The log is rounded, which widens the tolerance to as much as {run.widest_share:.2g}. "
+            "Log 17 digits for a sharper verdict."
+        )
+    if run.has_unscaled_mixture:
+        notes.append(
+            "Some Bernoullis' mixture weights do not sum to 1. They were divided by their sum."
+        )
+    return notes + [run.log.cut_short] * bool(run.log.cut_short)  # type: ignore[list-item]
+
+
+def explanation(declared: Flags, widened: Flags, failure: Judged | None, command: str) -> str:
+    """The note on flags under which the log passes, or is right until a later `failure`."""
+    added = {name for name, value in widened.to_dict().items() if getattr(declared, name) != value}
+    habits = listed([words for name, words in _HABITS.items() if name in added])
+    flags = " ".join(widened.words(beyond=declared))
+    if failure is None:
+        outcome = "With those flags, the whole log is right."
+    else:
+        outcome = (
+            f"With those flags, the log is right until {where(failure)}. {sentence_of(failure)}"
+        )
+    return (
+        f"That would be explained by {habits}: {flags}. {outcome}\n"
+        f"If the filter is meant to do that, run: {command}"
+    )

@@ -1,0 +1,190 @@
+"""Walking through a log: cutting it into stages, and judging each under one set of conventions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from exact.filters.catalogue import Filter
+from settraj.answers.density import Density
+from settraj.base.errors import InputError
+from settraj.base.progress import Progress, silent
+from validation.adapters.logs import Entry, Log
+from validation.audit.flags import STAGES
+from validation.audit.judging import Trial, trial
+from validation.audit.search import Allowed, Search, descend
+from validation.audit.stage.findings import Bounds, Fault
+from validation.audit.stage.record import Stage
+from validation.judging.numbers import WIDEST
+from validation.judging.rounding import Rounding, Tolerance
+from validation.judging.validity import Defect, defect
+from validation.judging.verdicts import Verdict
+
+_PASSES = 8
+_UPDATES_TO_SEE = 4
+"""The steps with measurements that are read to see how the log was rounded."""
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The verdict on one `Stage`, without its densities."""
+
+    step: int
+    names: tuple[str, ...]
+    verdict: Verdict
+    detail: str | None = None
+    fault: Fault | None = None
+    since: int | None = None
+    """For a failure: the first of the steps that it takes to show it."""
+    lost: dict[str, Bounds] = field(default_factory=dict)
+    merged: frozenset[str] = frozenset()
+
+    @property
+    def position(self) -> tuple[int, int]:
+        return self.step, STAGES.index(self.names[-1])
+
+
+class Run:
+    """A log, and what stays the same however often it is judged."""
+
+    def __init__(self, log: Log, filter: Filter, tolerance: float, skip: tuple[str, ...]) -> None:
+        self.log, self.filter, self.tolerance, self.skip = log, filter, tolerance, skip
+        self.widest_share = tolerance
+        self.has_unscaled_mixture = False
+        densities, updates = [], 0
+        for number, entry in enumerate(log):
+            densities += [each for _, each in _ends(entry)]
+            updates += any(scan.size for scan in entry.model.scans)
+            if updates == _UPDATES_TO_SEE or number == 50:
+                break
+        self.rounding = Rounding.of(densities)
+
+    def stages(self, last_step: float) -> Iterator[Stage | Judged]:
+        """Each stage that is not skipped, or its verdict if that needs no comparison."""
+        prior = self.log.initial
+        if prior_defect := defect(prior, self.rounding):
+            raise InputError(f"initial: {prior_defect}")
+        for entry in self.log:
+            names: tuple[str, ...] = ()
+            for name, logged in _ends(entry):
+                names = STAGES[STAGES.index(names[-1]) + 1 if names else 0 : STAGES.index(name) + 1]
+                _require_form(self.filter, entry, logged)
+                own_defect = defect(logged, self.rounding)
+                self.has_unscaled_mixture |= logged.mixture_sum is not None
+                stage = Stage(
+                    entry.step, names, self.filter, entry.model, prior, logged, Tolerance(0, 0)
+                )
+                if not set(names) <= set(self.skip):
+                    yield self._unless_decided(stage, prior_defect, own_defect)
+                prior, prior_defect = logged, own_defect
+            if entry.step >= last_step:
+                return
+
+    def _unless_decided(
+        self, stage: Stage, prior: Defect | None, own: Defect | None
+    ) -> Stage | Judged:
+        step, names = stage.step, stage.names
+        if prior:
+            return Judged(step, names, "inconclusive", f"In {stage.prior_name}, {prior}.")
+        if own:
+            fault = Fault(f"{own}.", own.place, (own.quantity,))
+            return Judged(step, names, "fail", fault=fault, since=step)
+        if skipped := [name for name in names if name in self.skip]:
+            detail = (
+                f"The log does not part the {skipped[0]}, which is skipped, from the other stages."
+            )
+            return Judged(step, names, "inconclusive", detail)
+        tolerance = Tolerance.of(self.tolerance, self.rounding, (stage.prior, stage.logged))
+        self.widest_share = max(self.widest_share, tolerance.share)
+        return replace(stage, tolerance=tolerance)
+
+    def judged(
+        self, allowed: Allowed, progress: Progress = silent, to_first_failure: bool = False
+    ) -> tuple[list[Judged], Search]:
+        """The verdict on every stage, and the search that found the filter's conventions.
+
+        When those change, the steps before are judged again. `to_first_failure` also saves the
+        work of finding what the approximations cost.
+        """
+        search, results = Search(allowed), dict[tuple[int, int], Judged]()
+        last_step: float = np.inf
+        task = "looking for flags" if to_first_failure else "auditing"
+        for _ in range(_PASSES):
+            failed, changed_at = set[str](), 0
+            for stage in self.stages(last_step):
+                result = stage
+                if isinstance(stage, Stage):
+                    before, is_first = search.conventions, not failed & set(stage.names)
+                    # After a stage has failed once, no other convention can save it.
+                    tried = search.judged(stage) if is_first else trial(stage, before, False)
+                    changed_at = stage.step if search.conventions != before else changed_at
+                    result = _verdict(tried, search if is_first else None, not to_first_failure)
+                assert isinstance(result, Judged)
+                results[result.position] = result
+                progress(task, self.log.fraction_read, 1)
+                if result.verdict == "fail":
+                    failed |= set(result.names)
+                    if to_first_failure:
+                        results = {
+                            at: each for at, each in results.items() if at <= result.position
+                        }
+                        break
+            if not changed_at or (failed and to_first_failure):
+                break
+            last_step = changed_at
+        progress(task, 1, 1)
+        return sorted(results.values(), key=lambda result: result.position), search
+
+
+def _ends(entry: Entry) -> list[tuple[str, Density]]:
+    """Each stage whose end is logged, with that density."""
+    ends = zip(STAGES, (entry.predicted, entry.updated, entry.final), strict=True)
+    return [(name, density) for name, density in ends if density is not None]
+
+
+def _require_form(filter: Filter, entry: Entry, density: Density) -> None:
+    """Refuse a log that is of another filter."""
+    problem, family, birth = None, filter.family, entry.model.birth
+    if family != "pmbm" and len(density.members) > 1:
+        problem = "has hypotheses; give --filter bayes or pmbm-gaussian"
+    elif family in ("phd", "cphd") and len(density.existence):
+        problem = "has Bernoullis; give an lmb or pmb filter"
+    elif family == "cphd" and density.cardinality is None:
+        problem = "has no cardinality, which a CPHD filter holds"
+    elif family == "lmb" and birth.is_poisson and birth.components:
+        problem = "has Poisson birth, which gives no labels; give a pmb filter"
+    if problem:
+        raise InputError(
+            f"filter: the log is not of a {filter.name} filter: step {entry.step} {problem}"
+        )
+
+
+def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
+    """The verdict on a trial. Only the first failure of its kind has the `search`, and words."""
+    stage, outcome = tried.stage, tried.outcome
+    result = Judged(stage.step, stage.names, "pass", merged=frozenset(outcome.merged))
+    if tried.excess and outcome.excuse:
+        return replace(result, verdict="inconclusive", detail=outcome.excuse)
+    if tried.excess:
+        result = replace(result, verdict="fail", since=stage.step)
+        if search is None:
+            return replace(result, detail=f"It moves a weight of {tried.excess:.3g}.")
+        fault = tried.finding.fault()
+        earlier = [each.step for each in search.deciding if each.names == stage.names]
+        if earlier and not descend(tried, [], search.allowed).excess:
+            sentence = (
+                f"{fault.sentence} Another convention would fit this step, but none fits both it "
+                f"and step{'s' * (len(earlier) > 1)} {', '.join(map(str, earlier))}."
+            )
+            return replace(
+                result, fault=fault._replace(sentence=sentence), since=min(*earlier, stage.step)
+            )
+        return replace(result, fault=fault)
+    detail = outcome.unjudged
+    if stage.tolerance.share > WIDEST:
+        detail = (
+            f"The tolerance here is {stage.tolerance.share:.2g}, too loose for a pass to mean much."
+        )
+        detail += " Log more digits." * stage.tolerance.rounding.is_visible
+    lost = {key: bounds() for key, bounds in outcome.lost.items()} if with_losses else {}
+    return replace(result, verdict="inconclusive" if detail else "pass", detail=detail, lost=lost)

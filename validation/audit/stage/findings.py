@@ -1,0 +1,141 @@
+"""What judging a stage finds, and the words for a Gaussian that is wrong."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from settraj.answers.density import Density
+from validation.audit.stage.expected import Expected
+from validation.audit.stage.record import Stage
+from validation.judging.mixtures import Difference
+
+Bounds = tuple[float, float]
+
+
+class Fault(NamedTuple):
+    """One thing that was seen to be wrong. The fields after `sentence` are keys of the report."""
+
+    sentence: str
+    place: str | None
+    """Where it stands in the log, unless it is missing."""
+    wrong: tuple[str, ...]
+    logged: Mapping[str, Any] = {}
+    right: Mapping[str, Any] = {}
+    source: str | None = None
+    measurement: int | None = None
+
+
+class Finding(NamedTuple):
+    """A difference in one `part` of a density, and the weight that it moves.
+
+    The part is "mixture", "bernoullis", "hypotheses", "ranking", "cardinality" or "scan". Putting
+    it into words takes time, so `fault` does that only when it is called.
+    """
+
+    part: str
+    moved: float
+    fault: Callable[[], Fault]
+
+
+@dataclass
+class Outcome:
+    """All that was found in a stage. Findings that may cause others come before those."""
+
+    findings: list[Finding] = field(default_factory=list)
+    unjudged: str | None = None
+    """Why a part of the stage could not be judged, which rules out a pass."""
+    excuse: str | None = None
+    """Why a right filter might differ here, which rules out a failure."""
+    lost: dict[str, Callable[[], Bounds]] = field(default_factory=dict)
+    """How to work out what each approximation cost."""
+    merged: set[str] = field(default_factory=set)
+    """The parts in which Gaussians were merged."""
+
+    @property
+    def moved(self) -> float:
+        return sum(finding.moved for finding in self.findings)
+
+    def first(self, allowed: float) -> Finding:
+        """The first finding that has a real share in passing the weight that is `allowed`."""
+        return next(each for each in self.findings if each.moved * len(self.findings) > allowed)
+
+    def add_loss(self, key: str, weight: float) -> None:
+        """Count a known `weight` as lost."""
+        total = weight + (self.lost[key]()[0] if key in self.lost else 0.0)
+        self.lost[key] = lambda: (total, total)
+
+
+def text(values: ArrayLike) -> str:
+    """A number, a vector or a matrix on one line."""
+    array = np.asarray(values, float)
+    return f"{array:.7g}" if not array.ndim else f"[{', '.join(map(text, array))}]"
+
+
+def numbered(noun: str, numbers: ArrayLike) -> str:
+    """A noun and its numbers, as "measurement 2" or "hypotheses 1, 4"."""
+    plural = "hypotheses" if noun == "hypothesis" else f"{noun}s"
+    return f"{noun if np.size(numbers) == 1 else plural} {text(numbers)[1:-1]}"
+
+
+def values_of(density: Density, row: int, weight: float) -> dict[str, Any]:
+    """One Gaussian as keys of the report."""
+    gaussians = density.gaussians
+    return {"weight": weight, "mean": gaussians.mean[row], "covariance": gaussians.cov[row]}
+
+
+def origin_of(stage: Stage, right: Expected, row: int) -> tuple[str, str, int | None]:
+    """Where a right Gaussian came from: a phrase, the prior Gaussian, and any measurement."""
+    source, measurement, others = right.origin[row].tolist()
+    name = f"birth component {-source}"
+    if source >= 0:
+        name = f"{stage.prior.gaussian_name(source)} in {stage.prior_name}"
+    phrase = name
+    if "update" in stage.names:
+        phrase += f", with measurement {measurement}" if measurement else ", when it is missed"
+    phrase += f", merged with {others} more" * (others > 0)
+    return phrase, name, measurement or None
+
+
+def gaussian_fault(stage: Stage, right: Expected, difference: Difference) -> Fault:
+    """The words for a `difference` whose rows are those of `right` and of the logged density."""
+    row, own, right_weight, own_weight, wrong = difference
+    if row is None:
+        assert own is not None
+        place, logged = stage.logged.gaussian_name(own), values_of(stage.logged, own, own_weight)
+        sentence = (
+            f"{place}, of weight {text(own_weight)} at {text(logged['mean'])}, is like no "
+            f"Gaussian that follows from {stage.prior_name}."
+        )
+        return Fault(sentence, place, ("extra",), logged)
+    phrase, source, measurement = origin_of(stage, right, row)
+    values = values_of(right.density, row, right_weight)
+    if own is None:
+        sentence = (
+            f"A Gaussian of weight {text(right_weight)} at {text(values['mean'])} is missing. It "
+            f"comes from {phrase}."
+        )
+        return Fault(sentence, None, ("missing",), {}, values, source, measurement)
+    place, logged = stage.logged.gaussian_name(own), values_of(stage.logged, own, own_weight)
+    sentence = f"{place} comes from {phrase}. {beside(logged, values, wrong)}"
+    return Fault(sentence, place, wrong, logged, values, source, measurement)
+
+
+def beside(logged: Mapping[str, Any], right: Mapping[str, Any], wrong: tuple[str, ...]) -> str:
+    """Sentences that set each `wrong` value beside the right one, and name those that are right."""
+    sentences = []
+    for key in wrong:
+        own, due, what = np.asarray(logged[key]), np.asarray(right[key]), key
+        if key == "covariance":  # only its worst entry
+            scale = np.sqrt(np.abs(np.diag(own)) + np.abs(np.diag(due))) + 1e-150
+            i, j = np.unravel_index(
+                np.argmax(np.abs(own - due) / np.outer(scale, scale)), own.shape
+            )
+            own, due, what = own[i, j], due[i, j], f"covariance, in row {i + 1} and column {j + 1},"
+        sentences.append(f"Its {what} is {text(own)}, and should be {text(due)}.")
+    if fine := [key for key in right if key not in wrong]:
+        names = " and ".join(filter(None, [", ".join(fine[:-1]), fine[-1]]))
+        sentences.append(f"Its {names} {'are' if len(fine) > 1 else 'is'} right.")
+    return " ".join(sentences)

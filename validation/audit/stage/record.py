@@ -1,0 +1,40 @@
+"""What is judged at once: a stage of one step, or several whose inner ends were not logged."""
+
+from dataclasses import dataclass
+
+from exact.filters.catalogue import Filter
+from settraj.answers.density import Density
+from validation.adapters.logs import StepModel
+from validation.judging.rounding import Tolerance
+
+_ENDS = {"prediction": "predicted", "update": "updated"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The stages of those `names`, which took the filter from `prior` to `logged`."""
+
+    step: int
+    names: tuple[str, ...]
+    filter: Filter
+    model: StepModel
+    prior: Density
+    logged: Density
+    tolerance: Tolerance
+
+    @property
+    def has_hypotheses(self) -> bool:
+        return self.filter.family == "pmbm"
+
+    @property
+    def prior_name(self) -> str:
+        """Where `prior` stands in the log."""
+        if self.names[0] == "prediction":
+            return f"the density of step {self.step - 1}"
+        return "`predicted`" if self.names[0] == "update" else "`updated`"
+
+    @property
+    def logged_name(self) -> str:
+        """Where `logged` stands in the log."""
+        end = _ENDS.get(self.names[-1])
+        return f"`{end}`" if end else f"the density of step {self.step}"
