@@ -20,6 +20,7 @@ from settraj.files.bundled import bundled_names, bundled_scenario
 from settraj.files.documents import json_bytes, plain, require_format
 from settraj.files.scenario import read_scenario, scenario_from_dict, scenario_to_dict
 from settraj.model.linearised import check_linearise, linearised, require_closed_form
+from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 from validation.adapters import flat
 from validation.adapters.density import FORMAT, PARTS, density_from_dict
@@ -101,7 +102,9 @@ class Log:
             self.first_step = 1 if first is None else validate.whole(first, "first_step")
         self.last_step = self.first_step + len(document.steps) - 1
         """The step of the last whole entry."""
-        self.steps = self.scenario.steps if self.scenario else self._flat and len(self._flat.steps)
+        self.steps = (
+            len(given.steps) if isinstance(given, _Document) else given.steps if given else None
+        )
         """How many steps the scenario has, if one was given."""
         if self.steps is not None and self.last_step > self.steps:
             raise InputError(
@@ -200,7 +203,6 @@ class Log:
         cannot hold the model.
         """
         scenario, entries = self.scenario, []
-        is_flat = scenario is None or scenario.model.kind == "linear_gaussian"
         initial = _given(self._log.keys, "initial")
         with _no_collection():
             for step, keys, models in self._raw_entries():
@@ -209,8 +211,8 @@ class Log:
                     initial = {key: keys[key] for key in (*PARTS, "cardinality") if key in keys}
                 elif scenario is None:
                     entries.append({"model": models.keys} | keys)
-                elif is_flat:
-                    model = flat.step_keys(scenario.model.at(step), scenario.scans[step - 1])
+                elif isinstance(in_force := scenario.model.at(step), LinearGaussianModel):
+                    model = flat.step_keys(in_force, scenario.scans[step - 1])
                     if not model["births"] and scenario.has_poisson_birth:
                         model["birth_kind"] = "poisson"
                     entries.append({"model": model} | keys)
@@ -222,7 +224,7 @@ class Log:
         text = json.dumps(plain(case | {"initial": initial, "steps": entries}))
         name = f"step-{last}"
         files = {Path(folder, f"{name}.log.json"): text.encode() + b"\n"}
-        if scenario and not is_flat:
+        if scenario and scenario.model.is_multi_sensor:
             silent = [[None] * len(scenario.model.sensors)] * (first - 1)
             alone = scenario.with_scans([*silent, *scenario.scans[first - 1 : last]])
             content = json_bytes(scenario_to_dict(alone))
@@ -317,6 +319,6 @@ def _settings(given: Any) -> dict[str, Any]:
         elif isinstance(value, str if kind in (str, tuple) else int | float):
             settings[key] = kind(value)
         else:
-            wanted = {float: "a number", bool: "true or false"}.get(kind, "text")
+            wanted = "a number" if kind is float else "true or false" if kind is bool else "text"
             raise InputError(f"{name}: expected {wanted}, got {value!r:.60}")
     return settings

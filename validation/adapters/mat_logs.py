@@ -78,8 +78,8 @@ def _listed(value: Any) -> list[Any]:
 
 def _turn_scans(steps: list[Any]) -> None:
     """Make the measurements rows, if some scan shows that the run has them as columns."""
-    models = [step.get("model") for step in steps if isinstance(step, dict)]
-    models = [model for model in models if isinstance(model, dict)]
+    given = [step.get("model") for step in steps if isinstance(step, dict)]
+    models = [model for model in given if isinstance(model, dict)]
     sizes = [
         len(model["R"]) for model in models if np.size(model.get("R", ())) and np.ndim(model["R"])
     ]

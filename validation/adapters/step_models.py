@@ -174,7 +174,7 @@ def independent_birth(births: Any, size: int, is_poisson: bool) -> Birth:
     mean[weight == 0], cov[weight == 0] = 0.0, np.eye(size)  # these may hold anything
     listed.require("mean", mean)
     listed.require("cov", cov)
-    for i in np.flatnonzero((weight > 1) & (not is_poisson)):
+    for i in np.flatnonzero((weight > 1) & (not is_poisson)).tolist():
         validate.probabilities(weight[i], f"{listed.place(i)}weight", ())
     cov = _covariances(cov, lambda i: f"{listed.place(i)}cov")
     components = [object.__new__(Gaussian) for _ in weight]
