@@ -6,11 +6,11 @@ exactly if it is small enough.
 
 import numpy as np
 
-from exact.association import settling
-from exact.association.frontier import clusters_of, sum_matchings
-from exact.association.graph import Graph
+from exact.association.elimination import sum_matchings
+from exact.association.graph import Graph, clusters_of
 from exact.association.marginals import Marginals
 from exact.association.propagation import loopy_marginals
+from exact.association.settling import settle
 from exact.association.subsets import exact_marginals
 from exact.association.weak_links import link_odds, log_best, log_relaxed, strong_links
 from settraj.base.arrays import Bools, Floats, Ints
@@ -52,12 +52,10 @@ def marginals_by_clusters(
     links = graph.track, graph.measurement - tracks + 1
     dense = np.zeros(vertices, dtype=bool)
     if propagated.any():
-        dense[graph.track[graph.log_odds > settling.LOG_RANGE]] = True
-        dense = propagated & np.isin(cluster, cluster[dense | np.isneginf(graph.log_alone)])
-        swept = (propagated & ~dense)[graph.track]
-        alone, log_link[swept], unsettled = settling.settle(graph.with_links(swept))
+        swept = propagated[graph.track]
+        alone, log_link[swept], in_doubt = settle(graph.with_links(swept))
         log_alone[propagated] = alone[propagated]
-        dense |= unsettled & loopy
+        dense = in_doubt & loopy  # beliefs that stand in for a sum need no last digits
     marginal[:, 0], marginal[links], free = log_alone[:tracks], log_link, log_alone[tracks:]
     for number in np.unique(cluster[dense]):
         rows, columns = (np.flatnonzero(side == number) for side in np.split(cluster, [tracks]))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.compiled import compiled_lean, sized
 
 
 class Adjacency(NamedTuple):
@@ -53,3 +54,28 @@ class Graph:
         opposite, vertex = np.roll(entry, links)[order], ends[order]
         start = np.append(0, np.bincount(ends, minlength=len(self.log_alone)).cumsum())
         return Adjacency(start, vertex, vertex[opposite], order % max(links, 1), opposite)
+
+
+def clusters_of(graph: Graph) -> tuple[Ints, Ints]:
+    """Each vertex's cluster, and the vertices by cluster, each in breadth-first order."""
+    start, _, neighbour, _, _ = graph.adjacency
+    cluster, members = np.full((2, len(graph.log_alone)), -1)
+    sized(_search, len(cluster) + len(neighbour))(start, neighbour, cluster, members)
+    return cluster, members
+
+
+@compiled_lean
+def _search(start: Ints, neighbour: Ints, cluster: Ints, members: Ints) -> None:
+    found = visited = count = 0
+    for root in range(len(cluster)):
+        if cluster[root] < 0:
+            cluster[root], members[found] = count, root
+            found += 1
+            while visited < found:
+                v = members[visited]
+                visited += 1
+                for entry in range(start[v], start[v + 1]):
+                    if cluster[neighbour[entry]] < 0:
+                        cluster[neighbour[entry]], members[found] = count, neighbour[entry]
+                        found += 1
+            count += 1

@@ -8,7 +8,7 @@ probability are applied in turn, each to what the one before left.
 2. Where an end cannot be alone: its share of a sum that lets tracks take the same measurement,
    times that sum over the weight of the best association.
 3. Its odds against the other choices of its ends, with each neighbour as busy as it can be. These
-   are two rounds of belief propagation, whose rounds err to alternate sides (Godsil, 1981).
+   are two rounds of belief propagation, whose rounds err to alternate sides.
 """
 
 import numpy as np

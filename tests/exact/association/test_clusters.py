@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import gammaln, logsumexp
 
-from exact.association import clusters, frontier, weak_links
+from exact.association import clusters, elimination_plan, weak_links
 from exact.association.clusters import log_total_bounds, marginals_by_clusters
 from exact.association.propagation import loopy_marginals
 from exact.association.subsets import exact_marginals
@@ -80,7 +80,9 @@ def test_the_neglected_links_are_as_improbable_as_promised():
 
 
 def test_loopy_marginals_are_the_dense_fixed_point():
-    problems = [awkward(seed) for seed in range(100)] + [scattered(0, 60, 40, 40, wide=3)]
+    problems = [awkward(seed) for seed in range(200)]
+    crowd, free = scattered(0, 60, 40, 40, wide=3)
+    problems += [(crowd, free), (crowd, np.where(np.arange(40) < 5, -np.inf, free))]
     for track, free in problems:
         dense, result = (
             loopy_marginals(track, free),
@@ -131,11 +133,22 @@ def test_a_cluster_that_is_too_large_is_flagged_and_bounded_and_the_rest_is_exac
     assert lower < total < upper < np.inf
 
 
-@pytest.mark.parametrize("widest", [frontier.WIDEST, 2])
+@pytest.mark.parametrize("log_weight", [0.0, 150.0])
+def test_a_grid_has_the_known_number_of_domino_tilings(log_weight):
+    """A chessboard's white squares are tracks, and its black ones measurements."""
+    squares = np.array(list(np.ndindex(8, 8)))
+    white, black = (squares[squares.sum(axis=1) % 2 == colour] for colour in (0, 1))
+    pairs = np.where(np.abs(white[:, None] - black).sum(axis=2) == 1, log_weight, -np.inf)
+    alone = np.full(32, 0.0 if log_weight else -np.inf)
+    ours, _ = marginals_by_clusters(np.column_stack([alone, pairs]), alone, 1e-12)
+    assert ours.log_total - 32 * log_weight == pytest.approx(np.log(12_988_816), abs=1e-9)
+
+
+@pytest.mark.parametrize("widest", [elimination_plan.WIDEST, 1])
 def test_bounds_hold_each_hypothesis_total(widest, monkeypatch):
-    if narrow := widest != frontier.WIDEST:
-        monkeypatch.setattr(frontier, "WIDEST", widest)
-        monkeypatch.setattr(frontier, "sized", lambda kernel, _: kernel.py_func)
+    if narrow := widest != elimination_plan.WIDEST:
+        monkeypatch.setattr(elimination_plan, "WIDEST", widest)
+        monkeypatch.setattr(elimination_plan, "sized", lambda kernel, _: kernel.py_func)
     for seed in range(100):
         track, free = awkward(seed)
         present = np.random.default_rng(seed).random((3, len(track))) < 0.7
