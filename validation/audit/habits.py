@@ -40,7 +40,9 @@ def candidates(log: Log, filter: Filter, declared: Conventions) -> dict[str, lis
         is_outside |= any((scan.log_clutter() == -np.inf).any() for scan in entry.model.scans)
     thresholds = {name: _thresholds(weight) for name, weight in lightest.items()}
     further: dict[str, list[Any]] = {
-        "prune": sorted({*thresholds["poisson"], *thresholds["tracks"] * (lightest["tracks"] < 1)}),
+        "prune": sorted(
+            {*thresholds["poisson"], *thresholds["tracks"] * bool(lightest["tracks"] < 1)}
+        ),
         "prune_existence": thresholds["prune_existence"] * (filter.family not in ("phd", "cphd")),
         "prune_hypotheses": thresholds["prune_hypotheses"] * (filter.family == "pmbm"),
     }
