@@ -1,38 +1,59 @@
 """Everything that touches Numba. It is imported only when compiled code is about to run."""
 
 import functools
+import gc
 import multiprocessing
-import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, event
+from numba.core import caching, codegen, event
 
 from settraj.base.sources import edited_since, source_digest
 
 _OURS: set[Callable[..., Any]] = set()
 
 
-class _Notice(event.Listener):
-    """Explains the pause of a first run, once, to a person at a terminal."""
+def _set_layout_only(library: Any, module: Any) -> None:
+    module.data_layout = library._codegen._data_layout
 
-    given = False
+
+class _Compiling(event.Listener):
+    """Explains the pause of a first run, once, and shortens it.
+
+    While one of our functions compiles, two things are off: the garbage collector, and Numba's
+    optimisation of each LLVM function alone, which that of the whole module repeats. Numba holds
+    its compiler's lock meanwhile, so other programs' functions are compiled as usual.
+    """
+
+    def __init__(self) -> None:
+        self._has_said, self._undo = False, list[ExitStack]()
 
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func in _OURS:
-            self.given = True
-            if os.isatty(2) and multiprocessing.parent_process() is None:
+        self._undo.append(undo := ExitStack())
+        if started.data["dispatcher"].py_func not in _OURS:
+            return
+        if not self._has_said and sys.stderr and multiprocessing.parent_process() is None:
+            with suppress(OSError):
                 print("settraj: compiling on first use; later runs start sooner", file=sys.stderr)
+        self._has_said = True
+        if gc.isenabled():
+            gc.disable()
+            undo.callback(gc.enable)
+        library: Any = codegen.CPUCodeLibrary
+        if usual := getattr(library, "_optimize_functions", None):
+            library._optimize_functions = _set_layout_only
+            undo.callback(setattr, library, "_optimize_functions", usual)
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if self._undo:  # empty if this module was imported during another compilation
+            self._undo.pop().close()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compiling())
 
 
 class _NamedBySources(caching.CompileResultCacheImpl):

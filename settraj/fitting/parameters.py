@@ -115,8 +115,8 @@ class Parameters:
         return replace(self, **zeros)
 
     def widened(self, factor: Floats) -> "Parameters":
-        """These parameters, with every noise on each axis multiplied by its `factor`."""
-        scales = {name: factor * getattr(self, name) for name in SCALES if name != "speed"}
+        """These parameters, with all `SCALES` on each axis multiplied by its `factor`."""
+        scales = {name: factor * getattr(self, name) for name in SCALES}
         return replace(self, **scales)
 
     def to_dict(self) -> dict[str, Any]:

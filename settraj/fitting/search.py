@@ -26,7 +26,9 @@ LOW_REDETECTION = 0.15
 """The probability of detection after a miss with which long gaps are looked for."""
 STRIDE = 4
 """Errors that last a few scans are about independent among detections this far apart."""
-TOLERANT_ROUNDS = 3
+TOLERANT_ROUNDS, SETTLED = (3, 8), 0.02
+"""The fewest and most rounds on data that do not fit. They end when the number of links changes by
+less than this share."""
 
 
 class Estimate(NamedTuple):
@@ -146,9 +148,13 @@ def _tolerant(
         p_redetection=min(likeliest.p_redetection or 1.0, LOW_REDETECTION),
         p_survival=likeliest.p_survival ** (1 / 3),
     )
-    for _ in range(TOLERANT_ROUNDS):
+    counts, fewest = [], 1
+    for done in range(1, TOLERANT_ROUNDS[1] + 1):
         links = problem.tracked(parameters).links
-        fewest = fewest_detections(links, len(timeline.scans), LATER_LEVEL)
+        counts.append(links.misses()[1].sum())
+        # Once long gaps are allowed, false tracks join each other, and so hide from the test. If
+        # it has found them, it is therefore enough that the short tracks still end more often.
+        fewest = fewest_detections(links, len(timeline.scans), 1.0 if fewest > 1 else LATER_LEVEL)
         links = links.without_short(fewest)
         runs = likeliest.p_redetection is not None or has_runs(links, LATER_LEVEL)
         near = replace(problem.likeliest(links, likeliest.motion, runs), min_detections=fewest)
@@ -161,6 +167,8 @@ def _tolerant(
         parameters, errors = (far, of_far) if lasts else (near, innovations(links, timeline, near))
         factor = tail_factors(errors, LATER_LEVEL)
         parameters = parameters.widened(factor)
+        if done >= TOLERANT_ROUNDS[0] and abs(counts[-1] - counts[-2]) <= SETTLED * counts[-1]:
+            break
 
     notes = []
     if lasts:

@@ -54,7 +54,8 @@ def test_a_changed_helper_is_compiled_again_and_its_old_files_go(copy):
     assert run(copy) == (1, 1, "")
     before = set(copy.rglob("*.nb[ic]"))
     (copy / "exact" / "helper.py").write_text(HELPER.format(2))
-    assert run(copy, terminal=False) == (2, 0, "")
+    value, hits, said = run(copy, terminal=False)
+    assert (value, hits, said.count("compiling")) == (2, 0, 1)
     after = set(copy.rglob("*.nb[ic]"))
     assert len(after) == len(before) == 2 and not after & before
 
@@ -63,3 +64,17 @@ def test_an_upgrade_under_a_running_program_leaves_no_old_code_behind(copy):
     upgrade = f"import pathlib; pathlib.Path('exact/helper.py').write_text({HELPER.format(2)!r})"
     assert run(copy, f"import time; time.sleep(0.05); {upgrade}")[:2] == (1, 0)
     assert run(copy)[:2] == (2, 0)
+
+
+def test_compiling_leaves_numba_and_the_garbage_collector_as_they_were():
+    import gc
+
+    from numba.core import codegen, errors
+
+    from settraj.base.machine_code import jit
+
+    before = dict(vars(codegen.CPUCodeLibrary))
+    assert jit(lambda x: x + 1, 0.0)(1) == 2
+    with pytest.raises(errors.TypingError):
+        jit(lambda x: x.missing, 0.0)(1)
+    assert gc.isenabled() and dict(vars(codegen.CPUCodeLibrary)) == before
