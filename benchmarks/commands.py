@@ -52,6 +52,7 @@ def start_up() -> None:
         "solve crossing": ["-m", "settraj", "solve", "crossing"],
         "check crossing": ["-m", "settraj", "check", "crossing", "crossing.answers.json"],
         "solve reach-6x3": ["-m", "settraj", "solve", CASES / "reach-6x3.scenario.json"],
+        "track paper-2d-model": ["-m", "settraj", "track", CASES / "paper-2d-model.scenario.json"],
     }
     first = {}
     for number, (name, words) in enumerate(programs.items()):
@@ -62,9 +63,11 @@ def start_up() -> None:
         first[name] = fresh, python(*words, **fresh).seconds
     rounds = [[python(*words, **first[n][0]) for n, words in programs.items()] for _ in range(9)]
     later = [sorted(runs)[len(runs) // 2] for runs in zip(*rounds, strict=True)]
-    row("command", "first run", "later, median", "times the imports", "peak MB", "exit code")
+    columns = "first run", "in later runs", "later, median", "times the imports", "peak MB"
+    row("command", *columns, "exit code")
     for name, run in zip(programs, later, strict=True):
-        row(name, first[name][1], run.seconds, run.seconds / later[0].seconds, *run[1:])
+        cold, warm = first[name][1], run.seconds
+        row(name, cold, cold / warm, warm, warm / later[0].seconds, *run[1:])
 
 
 def limits() -> None:
