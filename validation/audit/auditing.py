@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from exact.filters.catalogue import BAYES, named
@@ -15,6 +15,7 @@ from validation.adapters.logs import Log, Source
 from validation.audit import habits, notes
 from validation.audit.flags import Flags
 from validation.audit.running import Judged, Run
+from validation.audit.scene import Snapshot, steps_around
 from validation.audit.search import Allowed
 from validation.judging.comparison import check_tolerance
 from validation.judging.verdicts import TOLERANCE, Check, Report
@@ -27,6 +28,8 @@ class Audit(Report):
     `about["first"]` describes the first failure, `about["conventions"]` says how the filter gates
     and merges, and `about["lost"]` gives what its approximations cost at each step.
     """
+
+    _scene: tuple[Snapshot, ...] = field(default=(), repr=False, compare=False)
 
     def summary(self) -> str:
         """The verdict's line, with the steps that it covers and the stages that it does not."""
@@ -168,17 +171,25 @@ def audit(
 
     about["first"] = notes.first_failure(failure)
     lines.append(f"First failure: {notes.where(failure)}. {notes.sentence_of(failure)}")
-    if save_to is not None:
-        paths = opened.write_case(save_to, failure.since or failure.step, failure.step, True)
-        about["case"] = {"paths": paths, "command": command(paths, flags)}
-        lines.append(f"To repeat that step alone: {about['case']['command']}")
-    if explained := _explained(run, flags, failure, progress):
+    scene = steps_around(opened, failure.step)
+    explained = _explained(run, flags, failure, progress)
+    if save_to is not None:  # last, since the log may itself be the case that is replaced
+        since = failure.since or failure.step
+        try:
+            paths = opened.write_case(save_to, since, failure.step, True)
+        except InputError as error:
+            lines.append(f"That step was not saved: {error}. Give --out another folder.")
+        else:
+            about["case"] = {"paths": paths, "command": command(paths, flags)}
+            steps = "that step" if since == failure.step else f"steps {since} to {failure.step}"
+            lines.append(f"To repeat {steps} alone: {about['case']['command']}")
+    if explained:
         widened, later = explained
         line = command(_paths(scenario, log), widened)
         about["explained_by"] = {"flags": widened.to_dict(), "command": line}
         about["explained_by"] |= {"first": notes.first_failure(later)} if later else {}
-        lines.append(notes.explanation(flags, widened, later, line))
-    return Audit(_checks(results), tuple(lines), about)
+        lines += notes.explanation(flags, widened, later, line)
+    return Audit(_checks(results), tuple(lines), about, scene)
 
 
 def _checks(results: Sequence[Judged]) -> tuple[Check, ...]:

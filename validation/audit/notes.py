@@ -16,6 +16,8 @@ LOSSES = {
     "pruned_hypotheses": "Pruning dropped hypotheses of weight {}",
     "pruned_targets": "Pruning dropped {} expected targets",
 }
+LEAST_LOSS = 1e-8
+"""A loss that never passes this is not reported."""
 _HABITS = {
     "gate": "a gate",
     "prune": "pruning",
@@ -32,13 +34,13 @@ _HABITS = {
 }
 
 
-def listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str], last: str = "and") -> str:
     """The words as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def where(result: Judged) -> str:
-    return f"step {result.step}, in the {' or '.join(result.names)}"
+    return f"step {result.step}, in the {listed(result.names, 'or')}"
 
 
 def sentence_of(result: Judged) -> str | None:
@@ -93,6 +95,8 @@ def losses(results: Sequence[Judged]) -> list[dict[str, Any]]:
     for result in results:
         own = by_step.setdefault(result.step, {})
         for key, bounds in result.lost.items():
+            if key.startswith("pruned") and "reduction" not in result.names and not any(bounds):
+                continue  # a reduction that was not judged has no known cost
             before, after = np.array(own.get(key, (0.0, 0.0))), np.array(bounds)
             # Shares of the posterior compound, and expected numbers of targets add.
             low, high = (before + after - before * after * (key != "pruned_targets")).tolist()
@@ -106,7 +110,7 @@ def loss_notes(lost: Sequence[dict[str, Any]]) -> list[str]:
     for key, sentence in LOSSES.items():
         steps = [each for each in lost if key in each]
         bounds = np.reshape([each[key] for each in steps], (-1, 2))
-        if bounds.max(initial=0) > 1e-8:
+        if bounds.max(initial=0) > LEAST_LOSS:
             worst = int(np.argmax(bounds[:, 1]))
             notes.append(
                 f"{sentence.format(_amount(bounds.mean(axis=0)))} in an average step, and "
@@ -155,8 +159,8 @@ def coverage_notes(run: Run, results: Sequence[Judged]) -> list[str]:
     return notes + [run.log.cut_short] * bool(run.log.cut_short)  # type: ignore[list-item]
 
 
-def explanation(declared: Flags, widened: Flags, failure: Judged | None, command: str) -> str:
-    """The note on flags under which the log passes, or is right until a later `failure`."""
+def explanation(declared: Flags, widened: Flags, failure: Judged | None, command: str) -> list[str]:
+    """The notes on flags under which the log passes, or is right until a later `failure`."""
     added = {name for name, value in widened.to_dict().items() if getattr(declared, name) != value}
     habits = listed([words for name, words in _HABITS.items() if name in added])
     flags = " ".join(widened.words(beyond=declared))
@@ -166,7 +170,7 @@ def explanation(declared: Flags, widened: Flags, failure: Judged | None, command
         outcome = (
             f"With those flags, the log is right until {where(failure)}. {sentence_of(failure)}"
         )
-    return (
-        f"That would be explained by {habits}: {flags}. {outcome}\n"
-        f"If the filter is meant to do that, run: {command}"
-    )
+    return [
+        f"That would be explained by {habits}: {flags}. {outcome}",
+        f"If the filter is meant to do that, run: {command}",
+    ]

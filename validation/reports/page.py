@@ -17,10 +17,12 @@ from settraj.files.bundled import bundled_scenario
 from settraj.files.documents import format_json
 from settraj.files.figures import png
 from settraj.files.scenario import scenario_to_dict
+from validation.audit.auditing import Audit
 from validation.conformance.conformance import Conformance
 from validation.grading.result import Grade
 from validation.judging.verdicts import Check, Report, combine, versions
 from validation.reports import plots
+from validation.reports.audit_plots import audit_figures
 from validation.reports.grade_plots import grade_figures
 from validation.theory.statements import TheoryReport
 from validation.verify.verification import Run, Verification
@@ -37,6 +39,7 @@ pre { background: #f6f6f6; padding: .8rem } pre, .wide { overflow-x: auto }
 summary { cursor: pointer }
 .pass { color: #137333 } .fail { color: #b3261e; font-weight: 700 } .inconclusive { color: #8a5a00 }
 """
+_MOST_STAGES = 20
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -125,6 +128,16 @@ def _run(run: Run) -> Iterator[str]:
     yield _table(list(figures), [list(figures.values())])
 
 
+def _audit(report: Audit) -> Iterator[str]:
+    """The figures of an audit, and the first of the stages that did not pass."""
+    yield from (_figure(*captioned) for captioned in audit_figures(report))
+    if others := [check for check in report.checks if check.verdict != "pass"]:
+        count = f": the first {_MOST_STAGES} of {len(others):,}" * (len(others) > _MOST_STAGES)
+        yield f"<h2>Stages that did not pass{count}</h2>"
+        rows = ((c.step, ", ".join(c.extra["stages"]), c.verdict, c.detail) for c in others)
+        yield _table(("step", "stage", "verdict", "detail"), list(rows)[:_MOST_STAGES])
+
+
 def _outcome(report: Report) -> str:
     """The word in the page's title: the verdict, unless it is a grade that has none."""
     return "grade" if isinstance(report, Grade) and not report.checks else report.verdict
@@ -136,6 +149,8 @@ def _body(report: Report) -> Iterator[str]:
     if isinstance(report, Verification):
         for run in report.runs:
             yield from _run(run)
+    elif isinstance(report, Audit):
+        yield from _audit(report)
     elif isinstance(report, Grade):
         for title, columns, rows in report.tables():
             yield f"<h3>{_text(title)}</h3>{_table(columns, rows)}"
@@ -164,7 +179,7 @@ def write_report(report: Report, path: FilePath, *, overwrite: bool = False) -> 
     Parameters
     ----------
     report
-        The result of `verify`, `theory`, `check`, `conform` or `grade`.
+        The result of `verify`, `theory`, `audit`, `check`, `conform` or `grade`.
     path
         The file to write.
     overwrite

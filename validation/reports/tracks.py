@@ -64,7 +64,7 @@ def plot_tracks(scenario: Scenario, trajectories: TrajectorySet) -> Figure:
     return figure
 
 
-def _placed(scan: SensorScan, measurements: Floats) -> Floats:
+def placed(scan: SensorScan, measurements: Floats) -> Floats:
     """Rows of the step and the first two coordinates of each measurement. A missing one is NaN."""
     if scan.sensor.kind == "range_bearing":
         turned = measurements[:, 0] * np.exp(1j * measurements[:, 1])
@@ -76,13 +76,13 @@ def _placed(scan: SensorScan, measurements: Floats) -> Floats:
 
 def _expected(scan: SensorScan, state: Floats) -> Floats:
     """Where the measurement of this state, without noise, would be drawn."""
-    return _placed(scan, gaussian_sensor(scan).measure(state[None]))
+    return placed(scan, gaussian_sensor(scan).measure(state[None]))
 
 
 def _draw(axes: list[Axes], scenario: Scenario, sensor: int, trajectories: TrajectorySet) -> None:
     """One sensor's panels."""
     scans = scenario.all_sensor_scans[sensor :: len(scenario.model.sensors)]
-    dots = np.vstack([_placed(scan, scan.measurements) for scan in scans])
+    dots = np.vstack([placed(scan, scan.measurements) for scan in scans])
     paths = [np.vstack(list(map(_expected, scans[t.start - 1 :], t.states))) for t in trajectories]
     labels = ["step", *_measured_names(scenario, gaussian_sensor(scans[0]))]
     views = [(0, 1), (1, 2)][: len(labels) - 1]

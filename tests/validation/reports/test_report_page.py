@@ -4,6 +4,7 @@ import pytest
 
 import settraj as st
 from tests.support import case
+from tests.validation.reports.test_audit_plots import long_run
 from validation.theory.statements import TheoryReport
 
 HOSTILE = "<script>document.title='ran'</script><img src=x> $\\bad{$ & \"quoted\""
@@ -48,3 +49,10 @@ def test_the_page_is_self_contained_and_names_stay_text(name, browser, tmp_path)
 def test_the_theory_page_shows_a_failure_and_the_tree(browser, tmp_path):
     page = opened(browser, TheoryReport((st.Check("Lemma 1", "fail"),)), tmp_path / "theory.html")
     assert page.inner_text("td.fail") == "fail" and page.locator("img[alt*='tree']").count() == 1
+
+
+def test_the_page_of_a_long_audit_is_small(browser, tmp_path):
+    page = opened(browser, long_run(300, wrong_at=200), tmp_path / "audit.html")
+    assert page.title() == "settraj: fail" and page.locator("img").count() == 3
+    assert page.locator("td.fail").count() == page.locator("td.inconclusive").count() == 1
+    assert (tmp_path / "audit.html").stat().st_size < 200_000
