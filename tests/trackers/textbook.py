@@ -267,7 +267,8 @@ class Filter:
         for (_, _, label), parts, row in zip(self.tracks, outcomes, factors, strict=True):
             tracks.append(([x for part in map(scaled, parts, row) for x in part], label))
         untaken = np.maximum(1 - chances[:, 1:].sum(axis=0), 0)
-        tracks += [(x, ()) for x in map(scaled, detected, untaken / (clutter + masses))]
+        if self.mixture:
+            tracks += [(x, ()) for x in map(scaled, detected, untaken / (clutter + masses))]
         if self.bug == "labels swapped" and len(tracks) > 3:
             tracks[:2] = (tracks[0][0], tracks[1][1]), (tracks[1][0], tracks[0][1])
         if self.family == "jpda" or "gaussian" in self.name:
@@ -317,7 +318,9 @@ class Filter:
             chances = loopy_association(weights, free, self.sweeps)
         elif self.assignments and len(weights):
             chances = best_association(weights, free, self.assignments)
-        errors = np.append(chances - right, (chances - right)[:, 1:].sum(axis=0))
+        errors = chances - right
+        if self.is_poisson:  # that a measurement is of no earlier track
+            errors = np.append(errors, errors[:, 1:].sum(axis=0))
         self.association_error = np.abs(errors).max(initial=self.association_error)
         return chances
 

@@ -10,7 +10,7 @@ class World:
     """A linear model with its `scans`. A Gaussian is a tuple of a weight, a mean and a covariance.
 
     `scans[k][s]` is the scan of sensor s at step k + 1. All sensors are alike. With a `radar` at
-    that position, they measure a bearing and a range, and `H` picks the position.
+    that position, they measure a range and a bearing, and `H` picks the position.
     """
 
     F: np.ndarray
@@ -41,8 +41,8 @@ class World:
             return self.H @ state, self.H
         x, y = self.H @ state - self.radar
         r = np.hypot(x, y)
-        jacobian = np.array([[-y / r**2, x / r**2], [x / r, y / r]])
-        return np.array([np.arctan2(y, x), r]), jacobian @ self.H
+        jacobian = np.array([[x / r, y / r], [-y / r**2, x / r**2]])
+        return np.array([r, np.arctan2(y, x)]), jacobian @ self.H
 
     def simulated(self, seed, steps, sensors=1):
         """The same with scans. Each birth component gives a target at the first step."""

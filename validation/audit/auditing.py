@@ -13,10 +13,10 @@ from settraj.base.reading import FilePath
 from settraj.model.scenario import Scenario
 from validation.adapters.logs import Log, Source
 from validation.audit import habits, notes
+from validation.audit.choices import Allowed
 from validation.audit.flags import Flags
 from validation.audit.running import Judged, Run
 from validation.audit.scene import Snapshot, steps_around
-from validation.audit.search import Allowed
 from validation.judging.comparison import check_tolerance
 from validation.judging.verdicts import TOLERANCE, Check, Report
 

@@ -60,6 +60,8 @@ class Conventions(NamedTuple):
     gated: str = "gaussian"
     poisson_gated: str = "alike"
     missed: str = "plain"
+    p_gate: float | None = None
+    """pG, if it is a round number beside a gate that is its quantile only to a few digits."""
     prune: float = 0.0
     prune_existence: float = 0.0
     prune_hypotheses: float = 0.0
@@ -69,6 +71,8 @@ class Conventions(NamedTuple):
     truncation: str = "ranked"
     association_error: float = 0.0
     clamp: float = 0.0
+    clamps_prediction: bool = True
+    """Whether existences are clamped after a prediction that is not logged."""
     recycle: bool = False
     largest_count: int | None = None
     clutter_everywhere: bool = False

@@ -67,7 +67,9 @@ class Flags:
             if name not in ("gate", "merge", "skip") and getattr(found, name) != getattr(own, name)
         }
         if found.gate < own.gate:
-            changes["gate"] = float(f"{found.gate:.6g}")
+            changes["gate"] = float(
+                f"{found.gate:.8g}" if found.missed != "plain" else f"{found.gate:.6g}"
+            )
         merge = max(found.poisson_merging.distance, found.track_merging.distance)
         if merge > (self.merge or 0.0):
             changes["merge"] = merge

@@ -13,68 +13,96 @@ import numpy as np
 from exact.filters.catalogue import Filter
 from settraj.answers.density import POISSON
 from validation.adapters.logs import Log
+from validation.audit.choices import round_weights
 from validation.audit.conventions import Conventions
-from validation.audit.search import round_weights
 
 _HEAVIEST_THRESHOLD = 0.2
+_WIDEST_CLAMP = 0.011
 _ASSOCIATION_ERRORS = (1e-5, 1e-4, 1e-3, 0.01, 0.05)
+
+
+class _Kept:
+    """The extremes of what a filter carried from step to step."""
+
+    def __init__(self, log: Log, filter: Filter) -> None:
+        self.lightest = dict.fromkeys(("poisson", "tracks", "existence", "hypotheses"), 1.0)
+        self.sizes = Counter[int]()
+        """How often the list that a cap would cut had each length."""
+        self.surest = Counter[float]()
+        """How often each existence was the largest."""
+        self.largest_counts = set[int]()
+        self.has_scan_outside_box = False
+        for entry in log:
+            density = entry.final
+            for name, weights in (
+                ("poisson", density.weight[density.owner == POISSON]),
+                ("tracks", density.weight[(density.owner != POISSON) & (density.intensity > 0)]),
+                ("existence", density.existence[density.p_held > 0]),
+                ("hypotheses", np.exp(density.log_weight)),
+            ):
+                self.lightest[name] = float(weights[weights > 0].min(initial=self.lightest[name]))
+            mixture = np.bincount(density.owner[density.weight > 0] + 1).max(initial=0)
+            self.sizes[len(density.members) if filter.family == "pmbm" else int(mixture)] += 1
+            self.surest[float(density.existence.max(initial=0.0))] += 1
+            if density.cardinality is not None:
+                self.largest_counts.add(len(density.cardinality) - 1)
+            for scan in entry.model.scans:
+                self.has_scan_outside_box |= bool((scan.log_clutter() == -np.inf).any())
+
+    def thresholds(self, *parts: str) -> list[float]:
+        """Round thresholds below the lightest weight that was kept in any one of these `parts`."""
+        found = set[float]()
+        for lightest in [self.lightest[part] for part in parts if self.lightest[part] < 1] or [1]:
+            most = min(lightest, _HEAVIEST_THRESHOLD)
+            unit = 10 ** math.floor(math.log10(most))
+            powers = [x for x in round_weights(most, 21) if f"{x:e}".startswith("1")]
+            found |= {*powers, *round_weights(most, 6), float(f"{most // unit * unit:.1g}")}
+        return sorted(found)
+
+    def caps(self, has_hypotheses: bool) -> list[int]:
+        """The largest size, if it recurs or is round.
+
+        If equal hypotheses are joined after a cap, the sizes stay a little below a round number.
+        """
+        most = max(self.sizes, default=0)
+        caps = {most} if most and (self.sizes[most] > 1 or most % 5 == 0) else set()
+        if has_hypotheses:
+            caps |= {math.ceil(most / unit) * unit for unit in (10, 50, 100) if most > unit / 2}
+        return sorted(caps, reverse=True)
+
+    def clamps(self) -> list[float]:
+        """The distance from 1 of the largest existence, if that recurs."""
+        surest = max(self.surest, default=0.0)
+        is_clamp = self.surest[surest] > 1 and 1e-9 < 1 - surest < _WIDEST_CLAMP
+        return [float(f"{1 - surest:.6g}")] if is_clamp else []
 
 
 def candidates(log: Log, filter: Filter, declared: Conventions) -> dict[str, list[Any]]:
     """For each field of `Conventions` that the log suggests, the values to try, mildest first."""
-    lightest = dict.fromkeys(("poisson", "tracks", "prune_existence", "prune_hypotheses"), 1.0)
-    sizes, surest, counts, is_outside = Counter[int](), Counter[float](), set(), False
-    for entry in log:
-        density = entry.final
-        for name, weights in (
-            ("poisson", density.weight[density.owner == POISSON]),
-            ("tracks", density.weight[(density.owner != POISSON) & (density.intensity > 0)]),
-            ("prune_existence", density.existence[density.p_held > 0]),
-            ("prune_hypotheses", np.exp(density.log_weight)),
-        ):
-            lightest[name] = min(lightest[name], weights[weights > 0].min(initial=1.0))
-        mixture = np.bincount(density.owner[density.weight > 0] + 1).max(initial=0)
-        sizes[len(density.members) if filter.family == "pmbm" else int(mixture)] += 1
-        surest[float(density.existence.max(initial=0.0))] += 1
-        counts.add(0 if density.cardinality is None else len(density.cardinality) - 1)
-        is_outside |= any((scan.log_clutter() == -np.inf).any() for scan in entry.model.scans)
-    thresholds = {name: _thresholds(weight) for name, weight in lightest.items()}
+    kept, family = _Kept(log, filter), filter.family
+    thresholds = {"prune": kept.thresholds("poisson", "tracks")}
+    if family not in ("phd", "cphd"):
+        thresholds["prune_existence"] = kept.thresholds("existence")
+    if family == "pmbm":
+        thresholds["prune_hypotheses"] = kept.thresholds("hypotheses")
     further: dict[str, list[Any]] = {
-        "prune": sorted(
-            {*thresholds["poisson"], *thresholds["tracks"] * bool(lightest["tracks"] < 1)}
-        ),
-        "prune_existence": thresholds["prune_existence"] * (filter.family not in ("phd", "cphd")),
-        "prune_hypotheses": thresholds["prune_hypotheses"] * (filter.family == "pmbm"),
+        name: [x for x in values if x > getattr(declared, name)]
+        for name, values in thresholds.items()
     }
-    further = {
-        name: [x for x in values if x > getattr(declared, name)] for name, values in further.items()
+    further |= {
+        "cap": [cap for cap in kept.caps(family == "pmbm") if cap < (declared.cap or math.inf)],
+        "clamp": kept.clamps(),
+        "largest_count": list(kept.largest_counts - {0}) if len(kept.largest_counts) == 1 else [],
+        "clutter_everywhere": [True] if kept.has_scan_outside_box else [],
+        "recycle": [True] if family in ("pmb", "pmbm") else [],
     }
-    # A cap shows as a largest size that recurs; or, if equal hypotheses are joined after it, as
-    # sizes that stay a little below a round number.
-    most = max(sizes, default=0)
-    rounded = {math.ceil(most / unit) * unit for unit in (10, 50, 100) if most > unit / 2}
-    caps = {most} if sizes[most] > 1 or most % 5 == 0 else set()
-    caps |= rounded if filter.family == "pmbm" else set()
-    further["cap"] = sorted((n for n in caps if 0 < n < (declared.cap or math.inf)), reverse=True)
-    if surest and surest[max(surest)] > 1 and 1e-9 < 1 - max(surest) < 0.011:
-        further["clamp"] = [float(f"{1 - max(surest):.6g}")]
-    further["largest_count"] = [max(counts)] if len(counts) == 1 and max(counts) else []
-    further["clutter_everywhere"] = [True] * is_outside
-    further["recycle"] = [True] * (filter.family in ("pmb", "pmbm"))
     return {name: values for name, values in further.items() if values}
-
-
-def _thresholds(lightest: float) -> list[float]:
-    """Round thresholds below the `lightest` weight that was kept."""
-    most = min(lightest, _HEAVIEST_THRESHOLD)
-    unit = 10 ** math.floor(math.log10(most))
-    return sorted({*round_weights(most, 9), float(f"{most // unit * unit:.1g}")})
 
 
 def approximate_association(filter: Filter) -> dict[str, list[Any]]:
     """Candidates that could hide a fault, and so are offered only if they explain a whole log."""
     if filter.family == "pmbm":
         return {"truncation": ["sampled"]}
-    return (
-        {"association_error": list(_ASSOCIATION_ERRORS)} if filter.family in ("lmb", "pmb") else {}
-    )
+    if filter.family in ("phd", "cphd"):
+        return {}
+    return {"association_error": list(_ASSOCIATION_ERRORS)}

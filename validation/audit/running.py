@@ -10,9 +10,10 @@ from settraj.answers.density import Density
 from settraj.base.errors import InputError
 from settraj.base.progress import Progress, silent
 from validation.adapters.logs import Entry, Log
+from validation.audit.choices import Allowed
 from validation.audit.flags import STAGES
 from validation.audit.judging import Trial, trial
-from validation.audit.search import Allowed, Search, descend
+from validation.audit.search import Search, descend
 from validation.audit.stage.findings import Bounds, Fault
 from validation.audit.stage.record import Stage
 from validation.judging.numbers import WIDEST

@@ -47,7 +47,7 @@ def gated_scan(stage: Stage, pmb: PMB, scan: SensorScan, conventions: Convention
     if conventions.missed != "plain" and conventions.gate < math.inf:
         from scipy.special import chdtr
 
-        p_gate = chdtr(sensor.measurement_size, conventions.gate)
+        p_gate = conventions.p_gate or chdtr(sensor.measurement_size, conventions.gate)
         rows = (pmb.owner != POISSON) | (conventions.missed == "gated")
         log_factor[rows, 0] = log_complement(-np.expm1(log_factor[rows, 0]) * p_gate)
     if conventions.unscaled and stage.prior.mixture_sum is not None:

@@ -70,10 +70,8 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
         )
     if "prediction" in stage.names:
         state = state.predict(stage.model)
-        if isinstance(state, IIDCluster) and "update" in stage.names and conventions.largest_count:
-            size = max(len(stage.logged.cardinality), conventions.largest_count + 1)  # type: ignore[arg-type]
-            state = replace(state, cardinality=Cardinality(log(state.cardinality.pmf()[:size])))
-        state = _clamped(state, conventions.clamp if "update" in stage.names else 0.0)
+        if "update" in stage.names:
+            state = _as_predicted(stage, state, conventions)
     updates = []
     for number, scan in enumerate(stage.model.scans * ("update" in stage.names)):
         prior_pmb = state.pmb.merged() if number and stage.filter.merges else state.pmb
@@ -96,9 +94,13 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
     return right
 
 
-def _clamped(state: State, clamp: float) -> State:
-    """The state with its existences clamped, as they may be after an unlogged prediction."""
-    if not clamp or not isinstance(state, IndependentTracks):
+def _as_predicted(stage: Stage, state: State, conventions: Conventions) -> State:
+    """What the filter holds after a prediction that is not logged: a cut count, or clamps."""
+    counts, clamp = stage.logged.cardinality, conventions.clamp
+    if isinstance(state, IIDCluster) and counts is not None and conventions.largest_count:
+        size = max(len(counts), conventions.largest_count + 1)
+        return replace(state, cardinality=Cardinality(log(state.cardinality.pmf()[:size])))
+    if not (clamp and conventions.clamps_prediction) or not isinstance(state, IndependentTracks):
         return state
     pmb, existence = state.pmb, state.pmb.masses()[0]
     kept = np.where(existence > 0, np.clip(existence, clamp, 1 - clamp), 0.0)
