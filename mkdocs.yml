@@ -81,6 +81,7 @@ nav:
       - tutorial/python.md
   - How-to guides:
       - Test a tracker:
+          - how-to/audit.md
           - how-to/adapters.md
           - how-to/check.md
           - how-to/pytest.md
@@ -115,6 +116,7 @@ nav:
           - reference/filters.md
           - reference/limits.md
       - Judging a tracker:
+          - reference/audit.md
           - reference/logs.md
           - reference/adapters.md
           - reference/suite.md

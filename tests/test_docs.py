@@ -133,6 +133,7 @@ CALLS = {
     "`conform`, `generate`": [  # `conform` runs the cases that `generate` makes
         lambda s, **options: st.generate(0, 1, campaign=ONE_CORE, like=s, **options),
     ],
+    "`audit`": [lambda s, **options: st.audit(s, {"steps": [{"mixture": []}]}, **options)],
     "`grade`": [lambda s: st.grade(s, guess, runs=2, campaign=ONE_CORE)],
     "`verify`": [st.verify],
     "`simulate`": [lambda s: st.simulate(s.model, 2)],

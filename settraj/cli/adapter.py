@@ -18,7 +18,7 @@ def command(
     out: Annotated[str, flag("--out DIR", OUTPUT, "The folder to write into.")] = ".",
     force: options.Force = False,
 ) -> None:
-    """Write a logger for audit, or a starter script that connects your filter to conform."""
+    """Write a logger for audit, or a starter adapter for conform."""
     where = "here" if out == "." else f"in {out}"
     suffix = "py" if language.lower() == "python" else "m"
     if log:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import settraj
+from settraj.base.errors import InputError
 from settraj.cli import options
 from settraj.cli.console import progress_bars
 from settraj.cli.flags import argument, flag
@@ -14,8 +15,9 @@ MAY, HABITS = "What the filter may do", "Habits of some filters"
 
 def command(
     scenario: Annotated[
-        str, argument("[SCENARIO]", "A scenario, also in the flat form. A logger's log needs none.")
-    ],
+        str | None,
+        argument("SCENARIO", "A scenario, also in the flat form. Leave it out for a logger's log."),
+    ] = None,
     log: Annotated[str | None, argument("LOG", "The log, as JSON or a .mat file.")] = None,
     filter: Annotated[
         str | None,
@@ -97,6 +99,8 @@ def command(
 
     `settraj adapter python --log` writes a logger, whose logs need no scenario and no flags.
     """
+    if scenario is None:
+        raise InputError("LOG: is missing; `settraj adapter python --log` writes a logger for one")
     options.refuse_overwriting(force, report)
     with progress_bars() as progress:
         result = settraj.audit(

@@ -31,6 +31,7 @@ from validation.adapters.streamed import StreamedDocument
 __all__ = ["Entry", "Log", "StepModel"]
 
 Source = FilePath | Mapping[str, Any]
+_NO_LOG = "is a scenario; give the log after it"
 _NUMBERS = ("gate", "prune", "prune_existence", "prune_hypotheses", "merge", "association_error")
 _SETTINGS = {
     **dict.fromkeys(("filter", "truncation", "linearise"), str),
@@ -88,8 +89,12 @@ class Log:
         self.scenario = given if isinstance(given, Scenario) else None
         """The scenario, unless it is in the flat form or in the log."""
         self._flat = given if isinstance(given, _Document) else None
+        if _is_bundled(log):
+            raise InputError(f"{log}: {_NO_LOG}")
         self._log = document = _Document(log, "log")
         with document.naming():
+            if "model" in document.keys and "scans" in document.keys:
+                raise InputError(_NO_LOG)
             require_format(document.keys, FORMAT, optional=True)
             known = ("format", "about", "settings", "initial", "first_step")
             if not len(document.steps):
@@ -251,19 +256,25 @@ def _given(keys: Mapping[str, Any], key: str) -> Any:
     return None if isinstance(value, list | tuple) and not value else value
 
 
+def _is_bundled(source: Source) -> bool:
+    return isinstance(source, str) and not os.path.lexists(source) and source in bundled_names()
+
+
 def _scenario(source: Scenario | Source | None) -> Scenario | _Document | None:
     """The scenario, which is a document if it is in the flat form."""
     if source is None or isinstance(source, Scenario):
         return source
-    if isinstance(source, str) and not os.path.lexists(source) and source in bundled_names():
-        return bundled_scenario(source)
+    if _is_bundled(source):
+        return bundled_scenario(str(source))
     document = _Document(source, "scenario")
     if not document.has_steps:
         if isinstance(source, Mapping):
             return scenario_from_dict(source)
         return scenario_from_dict(document.keys) if source == "-" else read_scenario(source)
     with document.naming():
-        if document.keys.get("format") == FORMAT:
+        first = document.steps[0] if len(document.steps) else None
+        has_density = isinstance(first, Mapping) and any(key in first for key in PARTS)
+        if has_density or document.keys.get("format") == FORMAT:
             raise InputError("is a log; give the scenario first, and then the log")
         require_format(document.keys, flat.FORMAT, optional=True)
         if document.is_cut_short:

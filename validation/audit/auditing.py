@@ -171,6 +171,7 @@ def audit(
 
     about["first"] = notes.first_failure(failure)
     lines.append(f"First failure: {notes.where(failure)}. {notes.sentence_of(failure)}")
+    lines += notes.filter_notes(run, is_named=bool(filter or "filter" in opened.settings))
     scene = steps_around(opened, failure.step)
     explained = _explained(run, flags, failure, progress)
     if save_to is not None:  # last, since the log may itself be the case that is replaced

@@ -159,6 +159,19 @@ def coverage_notes(run: Run, results: Sequence[Judged]) -> list[str]:
     return notes + [run.log.cut_short] * bool(run.log.cut_short)  # type: ignore[list-item]
 
 
+def filter_notes(run: Run, is_named: bool) -> list[str]:
+    """After a failure: any sign that the log was judged as the wrong filter's."""
+    judged = f"The log was judged as --filter {run.filter.name}"
+    first = next(iter(run.log))
+    if run.filter.family not in ("phd", "cphd") and len(first.final.weight):
+        other = "phd" if first.final.cardinality is None else "cphd"
+        if not any(len(entry.final.existence) for entry in run.log):
+            return [f"{judged}, but has no Bernoullis. For an intensity, give --filter {other}."]
+    if is_named or len(first.final.members) > 1:
+        return []
+    return [f"{judged}, since it names none. For an LMB, JPDA or PMB filter, give its --filter."]
+
+
 def explanation(declared: Flags, widened: Flags, failure: Judged | None, command: str) -> list[str]:
     """The notes on flags under which the log passes, or is right until a later `failure`."""
     added = {name for name, value in widened.to_dict().items() if getattr(declared, name) != value}

@@ -156,7 +156,7 @@ def _require_form(filter: Filter, entry: Entry, density: Density) -> None:
         problem = "has Poisson birth, which gives no labels; give a pmb filter"
     if problem:
         raise InputError(
-            f"filter: the log is not of a {filter.name} filter: step {entry.step} {problem}"
+            f"filter: the log is not of the {filter.name} filter: step {entry.step} {problem}"
         )
 
 
