@@ -105,6 +105,13 @@ class Density:
         """(T,): the expected number of targets that each Gaussian stands for."""
         return self.weight * np.append(self.p_held * self.existence, 1.0)[self.owner]
 
+    @cached_property
+    def label_key(self) -> Ints:
+        """(B,): one number for each Bernoulli's label, which is 0 if it has none."""
+        if self.label is None:
+            return np.zeros(len(self.existence), int)
+        return (self.label[:, 0] * 1_000_000_007 + self.label[:, 1]) * self.label.all(axis=1)
+
     def with_gaussians(self, rows: Ints) -> "Density":
         """The same density with only the Gaussians at those positions."""
         gaussians, weight, owner = self.gaussians.take(rows), self.weight[rows], self.owner[rows]

@@ -78,6 +78,8 @@ class Objects:
 
 def stacked(values: list[Any], shape: Shape, name: Callable[[int], str]) -> Floats:
     """The `values` in one array. Each must be numbers of that `shape`, or an error has its name."""
+    if (flat := _plain_numbers(values, shape)) is not None:
+        return flat.reshape(len(values), *shape)
     try:
         array = np.array(values)
     except ValueError:
@@ -86,6 +88,22 @@ def stacked(values: list[Any], shape: Shape, name: Callable[[int], str]) -> Floa
     if not fits or _has_booleans(values, array.ndim):
         array = np.array([_restored(value, shape, name(i)) for i, value in enumerate(values)])
     return array.astype(float, copy=False).reshape(len(values), *shape)
+
+
+def _plain_numbers(values: list[Any], shape: Shape) -> Floats | None:
+    """The quick way: the numbers in one row, if each value is lists of just that `shape`."""
+    for size in shape:
+        if set(map(type, values)) != {list} or set(map(len, values)) != {size}:
+            return None
+        values = list(chain.from_iterable(values))
+    try:
+        return (
+            np.fromiter(values, float, len(values))
+            if set(map(type, values)) <= {float, int}
+            else None
+        )
+    except OverflowError:
+        return None
 
 
 def _long_axes(shape: Shape) -> list[int]:

@@ -1,5 +1,6 @@
 """Walking through a log: cutting it into stages, and judging each under one set of conventions."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -52,13 +53,7 @@ class Run:
         self.log, self.filter, self.tolerance, self.skip = log, filter, tolerance, skip
         self.widest_share = tolerance
         self.has_unscaled_mixture = False
-        densities, updates = [], 0
-        for number, entry in enumerate(log):
-            densities += [each for _, each in _ends(entry)]
-            updates += any(scan.size for scan in entry.model.scans)
-            if updates == _UPDATES_TO_SEE or number == 50:
-                break
-        self.rounding = Rounding.of(densities)
+        self.rounding = _rounding_of(log)
 
     def stages(self, last_step: float) -> Iterator[Stage | Judged]:
         """Each stage that is not skipped, or its verdict if that needs no comparison."""
@@ -135,6 +130,21 @@ class Run:
             last_step = changed_at
         progress(task, 1, 1)
         return sorted(results.values(), key=lambda result: result.position), search
+
+
+def _rounding_of(log: Log) -> Rounding:
+    """How the log was printed, as its first updates show.
+
+    A model's own numbers are round by nature, and so are predictions from them. Without an update,
+    there is no telling those from rounding, and the log is taken to be exact.
+    """
+    densities, updates = [], 0
+    for entry in itertools.islice(log, 200):
+        densities += [each for _, each in _ends(entry)]
+        updates += any(scan.size for scan in entry.model.scans) and bool(len(entry.final.weight))
+        if updates == _UPDATES_TO_SEE:
+            break
+    return Rounding.of(densities) if updates else Rounding()
 
 
 def _ends(entry: Entry) -> list[tuple[str, Density]]:

@@ -30,6 +30,8 @@ def distances(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
     result = np.column_stack([_norm(mean), _norm(cov) / 2])
     # Most pairs agree too closely for any correlation to matter.
     rows = np.flatnonzero(result.max(axis=1) > _THINNEST * tolerance.share)
+    if not len(rows):
+        return result
     correlation = (a.cov[rows] + b.cov[rows]) / 2 / outer[rows]
     axis = np.arange(scale.shape[1])
     correlation[:, axis, axis] = 1.0
@@ -43,7 +45,8 @@ def distances(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
 
 def _norm(values: Floats) -> Floats:
     """The Euclidean length of each item along the first axis, kept far from overflow."""
-    return np.sqrt((np.clip(values, -1e100, 1e100) ** 2).sum(axis=tuple(range(1, values.ndim))))
+    flat = np.clip(values, -1e100, 1e100).reshape(len(values), int(np.prod(values.shape[1:])))
+    return np.sqrt(np.einsum("ti,ti->t", flat, flat))
 
 
 def coordinates(gaussians: Moments) -> tuple[Floats, Floats]:
@@ -52,8 +55,11 @@ def coordinates(gaussians: Moments) -> tuple[Floats, Floats]:
     Also (T,): about how far a point moves when its Gaussian changes by one deviation.
     """
     deviation = np.sqrt(np.abs(gaussians.variance))
-    centre = np.median(gaussians.mean, axis=0)
-    unit = np.median(deviation, axis=0) + 1e-7 * np.abs(centre) + 1e-6 * deviation.max(axis=0)
+    sample = slice(None, None, len(gaussians) // 50 + 1)
+    centre, typical = (
+        np.sort(x[sample], 0)[len(x[sample]) // 2] for x in (gaussians.mean, deviation)
+    )
+    unit = typical + 1e-7 * np.abs(centre) + 1e-6 * deviation.max(axis=0)
     relative = deviation / np.where(unit > 0, unit, 1.0)
     position = (gaussians.mean - centre) / np.where(unit > 0, unit, 1.0)
     points = np.hstack([np.clip(position, -1e12, 1e12), np.log(relative**2 + 1e-6) / 2])
@@ -62,10 +68,10 @@ def coordinates(gaussians: Moments) -> tuple[Floats, Floats]:
 
 def nearest(points: Floats, among: Floats, count: int, within: float = np.inf) -> tuple[Ints, Ints]:
     """Pairs of each of `points` with its `count` nearest `among` the others, the nearest first."""
-    from scipy.spatial import KDTree
-
     if not len(points) or not len(among):
         return np.zeros(0, int), np.zeros(0, int)
+    from scipy.spatial import KDTree
+
     tree = KDTree(among, balanced_tree=False)
     _, found = tree.query(points, np.arange(1, count + 1), distance_upper_bound=within)
     rows, rank = np.nonzero(found < len(among))
@@ -93,18 +99,28 @@ def first_equal(gaussians: Moments, group: Floats | Ints, tolerance: Tolerance) 
     points, reach = coordinates(gaussians)
     within = 2 * tolerance.share * reach.max()
     points = np.column_stack([points, group * (within / 2 / tolerance.share)])
-    # Copies are set aside first, or they would fill each other's lists of neighbours.
-    whole = np.column_stack([points, gaussians.cov.reshape(len(points), -1)])
-    as_bytes = np.ascontiguousarray(whole).view(f"V{8 * whole.shape[1]}").ravel()
-    _, distinct, copy_of = np.unique(as_bytes, return_index=True, return_inverse=True)
-    a, b = (distinct[x] for x in nearest(points[distinct], points[distinct], _NEIGHBOURS, within))
-    near = (a != b) & (np.abs(group[a] - group[b]) <= tolerance.share)
-    near &= _norm(points[a, :-1] - points[b, :-1]) <= 2 * tolerance.share * reach[a]
-    a, b = np.divmod(
-        np.unique((np.minimum(a, b) * len(points) + np.maximum(a, b))[near]), len(points)
-    )
-    same = distances(gaussians.take(a), gaussians.take(b), tolerance).max(axis=1) <= tolerance.share
-    return connected(len(points), a[same], b[same])[distinct[copy_of]]
+
+    def same(a: Ints, b: Ints) -> Bools:
+        near = np.abs(group[a] - group[b]) <= tolerance.share
+        near &= _norm(points[a, :-1] - points[b, :-1]) <= 2 * tolerance.share * reach[a]
+        gaps = distances(gaussians.take(a[near]), gaussians.take(b[near]), tolerance)
+        near[near] = gaps.max(axis=1) <= tolerance.share
+        return near
+
+    # Along a line in general position, equal Gaussians nearly always stand side by side. Only in a
+    # stretch where different ones stand close together must neighbours be searched for.
+    direction = np.cos(np.arange(points.shape[1]) ** 2 + 1.0)
+    along = points @ direction / np.linalg.norm(direction)
+    order = np.argsort(along)
+    is_close = np.diff(along[order]) <= within
+    a, b = order[:-1][is_close], order[1:][is_close]
+    is_same = same(a, b)
+    stretch = np.append(0, np.cumsum(~is_close))[np.argsort(order)]
+    first = connected(len(points), a[is_same], b[is_same])
+    mixed = np.unique(first[np.isin(stretch, stretch[a[~is_same]])])
+    a, b = (mixed[x] for x in nearest(points[mixed], points[mixed], _NEIGHBOURS, within))
+    is_same = same(a, b)
+    return connected(len(points), a[is_same], b[is_same])[first]
 
 
 def not_covariances(gaussians: Moments, rounding: Rounding) -> tuple[Bools, Bools]:

@@ -65,7 +65,13 @@ class Rounding(NamedTuple):
             weights += [each.weight[each.owner < 0], each.existence]
             means.append(each.gaussians.mean[:_SAMPLE].ravel())
             covs.append(each.gaussians.cov[:_SAMPLE].ravel())
-        return cls(*(Precision.of(np.concatenate(values)) for values in (weights, means, covs)))
+        weight, mean, cov = (Precision.of(np.concatenate(x)) for x in (weights, means, covs))
+        # Numbers of a few digits beside others of full precision are round by nature.
+        if Precision() in (mean, cov):
+            weight, mean, cov = (
+                x if x.error(np.ones(1))[0] < 1e-4 else Precision() for x in (weight, mean, cov)
+            )
+        return cls(weight, mean, cov)
 
     @property
     def is_visible(self) -> bool:

@@ -64,8 +64,7 @@ def _repeated_label(density: Density) -> Defect | None:
     """A label that two Bernoullis of one hypothesis have."""
     if density.label is None:
         return None
-    _, number = np.unique(density.label, axis=0, return_inverse=True)
-    number = np.where(density.label.all(axis=1) & (density.existence > 0), number.ravel(), -1)
+    number = np.where((density.label_key != 0) & (density.existence > 0), density.label_key, -1)
     held = np.append(number, -1)[density.members]
     order = np.argsort(held, axis=1, kind="stable")
     held = np.take_along_axis(held, order, axis=1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,8 +68,8 @@ def label_numbers(right: Bernoullis, own: Bernoullis) -> tuple[Ints, Ints]:
     """A number for each one's label, which is 0 where there is none to judge."""
     if right.label is None or own.label is None:
         return np.zeros(len(right), int), np.zeros(len(own), int)
-    labels = np.vstack([right.label, own.label])
-    number = (1 + np.unique(labels, axis=0, return_inverse=True)[1].ravel()) * labels.any(axis=1)
+    keys = np.concatenate([each.density.label_key[each.numbers] for each in (right, own)])
+    number = (1 + np.unique(keys, return_inverse=True)[1]) * (keys != 0)
     return number[: len(right)], number[len(right) :]
 
 
@@ -107,19 +108,25 @@ class Matching:
         if not len(right) or not len(own):
             return pairs[0], pairs[0]
         existence = self._clamped(np.append(right.existence, own.existence))
-        searches = [points_of(right.moments, own.moments, existence)]
-        labels = np.concatenate(label_numbers(right, own))
-        if labels.any():
-            last = np.column_stack([existence, 1e3 * labels])
-            searches.append(points_of(right.heaviest, own.heaviest, last))
+        labels = label_numbers(right, own)
+        searches = [(right.moments, own.moments, existence)]
+        if labels[0].any():
+            last = np.column_stack([existence, 1e3 * np.concatenate(labels)])
+            searches.append((right.heaviest, own.heaviest, last))
         if right.moments is not right.heaviest:
-            searches.append(points_of(right.heaviest, own.heaviest, existence))
-        for among, points in searches:
-            a, b = nearest(points, among, _CANDIDATES)
+            searches.append((right.heaviest, own.heaviest, existence))
+        rows, share = np.arange(len(own)), self.stage.tolerance.share
+        for search in searches:
+            among, points = points_of(*search)
+            a, b = nearest(points[rows], among, _CANDIDATES)
+            a = rows[a]
             gap = np.linalg.norm(points[a] - among[b], axis=1)
-            ties = gap <= 2 * gap[np.searchsorted(a, a)] + self.stage.tolerance.share
-            pairs.append((a * len(right) + b)[ties])
-        return np.divmod(np.unique(np.concatenate(pairs)), len(right))
+            pairs.append((a * len(right) + b)[gap <= 2 * gap[np.searchsorted(a, a)] + share])
+            is_found = (gap <= 1e-3 * share) & (labels[0][b] == labels[1][a])
+            if not len(rows := np.setdiff1d(rows, a[is_found])):
+                break
+        a, b = np.divmod(np.unique(np.concatenate(pairs)), len(right))
+        return a, b
 
     def _clamped(self, existence: Floats) -> Floats:
         return np.clip(existence, self.conventions.clamp, 1 - self.conventions.clamp)
@@ -266,8 +273,8 @@ class Matching:
         stage, pair = self.stage, (np.array([own]), np.array([right]))
         (moved,), comparison = self._compared(*pair)
         is_wrong = moved > min(1e-3 * moved.max(), stage.tolerance.weight)
-        logged = {"existence": self.own.existence[own]}
-        values = {"existence": self.right.existence[right]}
+        logged: dict[str, Any] = {"existence": self.own.existence[own]}
+        values: dict[str, Any] = {"existence": self.right.existence[right]}
         if is_wrong[2] and self.own.label is not None and self.right.label is not None:
             logged["label"], values["label"] = self.own.label[own], self.right.label[right]
         wrong = ("existence",) * bool(is_wrong[0]) + ("label",) * bool(is_wrong[2])
@@ -276,16 +283,21 @@ class Matching:
         if is_wrong[1]:
             difference = comparison.largest_difference()
             rows = self.right.mixtures(pair[1])[0], self.own.mixtures(pair[0])[0]
-            a, b = (
-                None if i is None else int(x[i]) for x, i in zip(rows, difference, strict=False)
-            )
+            a, b = difference.right_row, difference.given_row
+            a, b = None if a is None else int(rows[0][a]), None if b is None else int(rows[1][b])
             if self.right.sizes[right] == self.own.sizes[own] == 1 and not difference.wrong:
                 a, b, difference = row, own_row, difference._replace(wrong=("mean",))
                 difference = difference._replace(right_weight=1.0, given_weight=1.0)
             fault = gaussian_fault(
                 stage, self.expected, difference._replace(right_row=a, given_row=b)
             )
-            own_words = beside(logged, values, wrong).replace("Its", "The Bernoulli's", 1)
+            own_words = beside(logged, values, wrong).replace("Its", "The Bernoulli's")
+            if (
+                self.right.sizes[right] == self.own.sizes[own] == 1
+                and a is not None
+                and b is not None
+            ):
+                return self._single_fault(place, a, b, logged, values, wrong + fault.wrong)
             return fault._replace(
                 sentence=f"{fault.sentence} {own_words}",
                 place=fault.place or place,
@@ -293,12 +305,28 @@ class Matching:
                 logged={**fault.logged, **logged},
                 right={**fault.right, **values},
             )
-        phrase, source, measurement = origin_of(stage, self.expected, row)
         if self.right.sizes[right] == 1:
-            logged |= values_of(stage.logged, own_row, 1.0)
-            values |= values_of(self.expected.density, row, 1.0)
-            del logged["weight"], values["weight"]
-        else:
-            phrase, measurement = f"{source} and the rest of its mixture", None
-        sentence = f"{place} comes from {phrase}. {beside(logged, values, wrong)}"
-        return Fault(sentence, place, wrong, logged, values, source, measurement)
+            return self._single_fault(place, row, own_row, logged, values, wrong)
+        source = origin_of(stage, self.expected, row)[1]
+        sentence = (
+            f"{place} comes from the track that holds {source}. {beside(logged, values, wrong)}"
+        )
+        return Fault(sentence, place, wrong, logged, values, source)
+
+    def _single_fault(
+        self,
+        place: str,
+        row: int,
+        own_row: int,
+        logged: dict[str, Any],
+        right: dict[str, Any],
+        wrong: tuple[str, ...],
+    ) -> Fault:
+        """The words for a Bernoulli of one Gaussian, whose rows these are on each side."""
+        logged |= values_of(self.stage.logged, own_row, 1.0)
+        right |= values_of(self.expected.density, row, 1.0)
+        del logged["weight"], right["weight"]
+        wrong = tuple(key for key in wrong if key != "weight")
+        phrase, source, measurement = origin_of(self.stage, self.expected, row)
+        sentence = f"{place} comes from {phrase}. {beside(logged, right, wrong)}"
+        return Fault(sentence, place, wrong, logged, right, source, measurement)

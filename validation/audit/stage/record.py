@@ -30,7 +30,9 @@ class Stage:
     def prior_name(self) -> str:
         """Where `prior` stands in the log."""
         if self.names[0] == "prediction":
-            return f"the density of step {self.step - 1}"
+            return (
+                f"the density of step {self.step - 1}" if self.step > 1 else "the initial density"
+            )
         return "`predicted`" if self.names[0] == "update" else "`updated`"
 
     @property

@@ -1,0 +1,56 @@
+"""The time and memory of `settraj audit`, beside the time of the NumPy filter that wrote the log.
+
+Times are CPU seconds. The audit's is that of the whole command, start-up included.
+
+Run: python benchmarks/audits.py [pmbm] [lmb] [phd] [long]
+"""
+
+import sys
+import time
+from pathlib import Path
+
+from blind_audits import logger, run
+from commands import python
+from measure import row
+
+FILTERS = Path(__file__).with_name("blind") / "audit-1"
+RUNS = {
+    "pmbm": [("pmbm", 100, 10, 20, 200)],
+    "lmb": [("lmb", 100, 100, 110)],
+    "phd": [("phd", 100, 100, 120)],
+    "long": [("lmb", 100, 10, 10), ("lmb", 1000, 10, 10)],
+}
+"""Each filter with its steps, targets, clutter measurements in a scan, and hypotheses."""
+
+
+def time_the_logger(seconds):
+    """Make the logger's calls add their time to `seconds[0]`."""
+    from settraj_log import Log
+
+    def timed(method):
+        def call(*arguments, **keys):
+            start = time.process_time()
+            method(*arguments, **keys)
+            seconds[0] += time.process_time() - start
+
+        return call
+
+    Log.predicted, Log.updated, Log.step = map(timed, (Log.predicted, Log.updated, Log.step))
+
+
+if __name__ == "__main__":
+    parts, logging = sys.argv[1:] or list(RUNS), [0.0]
+    row("run", "filter", "its logging", "log, MB", "audit", "audit, peak MB", "exit code")
+    with logger() as log:
+        time_the_logger(logging)
+        for name, steps, *sizes in (each for part in parts for each in RUNS[part]):
+            source = (FILTERS / name / "tracker.txt").read_text()
+            run(source, 1, 3, log, *sizes)
+            python("-m", "settraj", "audit", log)  # compiles, if that is needed
+            logging[0] = 0.0
+            whole = run(source, 1, steps, log, *sizes)
+            megabytes, audit = (
+                round(log.stat().st_size / 1e6),
+                python("-m", "settraj", "audit", log),
+            )
+            row((name, steps, *sizes), whole - logging[0], logging[0], megabytes, *audit)
