@@ -21,9 +21,17 @@ class Trial(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """The weight that was moved, or 0 if that is within the tolerance."""
+        """How badly the stage fails, which is 0 within the tolerance, and else the weight moved.
+
+        A fault of ranking alone counts for next to nothing, so that a search prefers conventions
+        under which all that is listed is right.
+        """
         moved = self.outcome.moved
-        return 0.0 if moved <= self.stage.tolerance.weight else moved if moved < np.inf else 1e300
+        if moved <= self.stage.tolerance.weight:
+            return 0.0
+        return (moved if moved < np.inf else 1e300) * (
+            1e-30 if self.finding.part == "ranking" else 1
+        )
 
     @property
     def finding(self) -> Finding:

@@ -179,7 +179,7 @@ def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
     if tried.excess:
         result = replace(result, verdict="fail", since=stage.step)
         if search is None:
-            return replace(result, detail=f"It moves a weight of {tried.excess:.3g}.")
+            return replace(result, detail=f"It moves a weight of {outcome.moved:.3g}.")
         fault = tried.finding.fault()
         earlier = [each.step for each in search.deciding if each.names == stage.names]
         if earlier and not descend(tried, [], search.allowed).excess:

@@ -60,7 +60,9 @@ class Outcome:
 
     def first(self, allowed: float) -> Finding:
         """The first finding that has a real share in passing the weight that is `allowed`."""
-        return next(each for each in self.findings if each.moved * len(self.findings) > allowed)
+        return next(
+            each for each in self.findings if not each.moved * len(self.findings) <= allowed
+        )
 
     def add_loss(self, key: str, weight: float) -> None:
         """Count a known `weight` as lost."""
