@@ -43,6 +43,7 @@ _ANY_TABLE: dict[str, _Flag] = {
     "axes": ("A,B,C", _listed, "What an array's axes run over, as in coordinate,measurement,step."),
     "decimal": ("MARK", str, "The decimal mark: point or comma. The other then groups thousands."),
     "dates": ("ORDER", str, "How to read a date such as 01/02/2024: day-first or month-first."),
+    "anchor": ("POINT", str, "What x and y are, beside a width and a height: corner or centre."),
 }
 _FIELDS: dict[str, _Flag] = _ANY_TABLE | {
     "sensors": ("A,B,...", _listed, "The names in the sensor column, in the model's order."),

@@ -40,6 +40,9 @@ def command(
         str | None,
         flag("--format FORM", OUTPUT, "Print every state: json, csv or mot (MOTChallenge)."),
     ] = None,
+    detections: Annotated[
+        bool, flag("--detections", OUTPUT, "With --format csv, add each state's detection.")
+    ] = False,
     plot: Annotated[
         str | None, flag("--plot FILE.png", OUTPUT, "Also draw the tracks over the detections.")
     ] = None,
@@ -59,6 +62,8 @@ def command(
         raise InputError(f"--format: expected json, csv or mot, got {form!r}")
     if form in ("csv", "mot") and (as_json or answers):
         raise InputError(f"--format {form} takes neither --json nor --answers")
+    if detections and (form != "csv" or glmb):
+        raise InputError("--detections needs --format csv, and does not take --glmb")
     if glmb and (answers or window):
         raise InputError("--glmb keeps no past states, so it takes neither --answers nor --window")
     if answers and plot is not None:
@@ -90,9 +95,11 @@ def command(
     if form == "json":
         about = {"best_weight": float(tracker.weights.max()), "pruned": pruned}
         print_json({**settraj.trajectories_to_dict(estimate), "about": about})
-    elif form is not None:
-        writer = track_tables.csv_text if form == "csv" else track_tables.mot_text
-        for line in writer(estimate, loaded).splitlines():
+    elif form == "csv":
+        for line in track_tables.csv_text(estimate, loaded, detections).splitlines():
+            say(line)
+    elif form == "mot":
+        for line in track_tables.mot_text(estimate, loaded).splitlines():
             say(line)
     else:
         _show(estimate)

@@ -1,21 +1,23 @@
 """Reading a truth and an estimate together, so that their steps and coordinates correspond."""
 
 import os
+import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+import numpy as np
 
 from settraj.base.errors import InputError, within
 from settraj.base.reading import FilePath
 from settraj.files.trajectories import open_trajectories
-from settraj.model.trajectories import Trajectory, TrajectorySet
+from settraj.model.trajectories import TrajectorySet
+from settraj.tables import common_clock, matching
 from settraj.tables.layout import TableLayout
-from settraj.tables.matching import Coordinates, Dims, match
+from settraj.tables.matching import Coordinates, Dims
 from settraj.tables.states import StateTable, Tracks
-
-_SIDES = ("truth", "estimate")
-_Opened = StateTable | Tracks
+from settraj.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +56,8 @@ def read_pair(
 ) -> Pair:
     """Read a file of true trajectories and one of estimates, and line them up for scoring.
 
-    Coordinates are matched by name where both files have names, and otherwise by position. Files
-    that both have dates, or both start at step 0, get the same step 1.
+    Both are put on one clock, in the truth's units, and on the same point of a box. Coordinates are
+    matched by name where both files have names, and otherwise by position.
 
     Parameters
     ----------
@@ -95,38 +97,35 @@ def read_pair(
     >>> st.gospa(pair.truth.trajectories, pair.estimate.trajectories, cutoff=10).total
     5.0
     """
-    paths = [os.fspath(truth), os.fspath(estimate)]
-    own = [truth_layout or TableLayout(), estimate_layout or TableLayout()]
-    opened = []
-    for side, path, alone in zip(_SIDES, paths, own, strict=True):
-        with _reading(side, path):
-            item = open_trajectories(path, alone.over(layout), is_truth=side == "truth")
-            if isinstance(item, Tracks) and item.ids and alone != TableLayout():
+    own, files = [truth_layout or TableLayout(), estimate_layout or TableLayout()], []
+    for side, path, alone in zip(("truth", "estimate"), (truth, estimate), own, strict=True):
+        with _reading(side, os.fspath(path)):
+            found = open_trajectories(path, alone.over(layout), side)
+            if isinstance(found, TrajectorySet) and len(found) and alone != TableLayout():
                 raise InputError("is JSON, so it takes no flags that describe a table")
-            opened.append(item)
-    if any(isinstance(item, StateTable) and item.boxes for item in opened):
-        opened = [
-            StateTable(item.table, item.layout, item.is_truth, boxes_expected=True)
-            if isinstance(item, StateTable) and item.may_be_boxes
-            else item
-            for item in opened
-        ]
-    if not any(map(_is_empty, opened)):
-        axes = list(
-            match(_coordinates(opened[0], truth_dims), _coordinates(opened[1], estimate_dims), dims)
-        )
-    else:  # nothing is measured against an empty set
-        axes = [list(range(len(_names(item)))) for item in opened]
+            files.append(found if isinstance(found, StateTable) else _as_table(found, path, side))
+    for n, file in enumerate(files):
+        if files[1 - n].is_mot and not file.is_mot and not file.has_header:
+            with _reading(file.side, file.table.source):
+                files[n] = StateTable(file.table, file.layout, file.side, mot_expected=True)
+    # Nothing is measured against an empty set, so nothing is matched with one.
+    both = all(len(file.table.lines) for file in files)
+    one_clock = both and common_clock.choose_clocks(files, own)
+    if not (steps := (both and common_clock.ranks_of_times(files)) or []):
+        for file, origin in zip(files, common_clock.origins(files, one_clock), strict=True):
+            with _reading(file.side, file.table.source):
+                steps.append(file.steps(origin))
+    axes, scales = [list(range(len(file.keys))) for file in files], [1.0]
+    if both:
+        matching.match_boxes(files, steps, [truth_dims or dims, estimate_dims or dims])
+        named = Coordinates(files[0], truth_dims), Coordinates(files[1], estimate_dims)
+        axes = list(matching.match(*named, dims))
+        scales = matching.scales(files, axes, paired=bool(truth_dims and estimate_dims))
     sides = []
-    for side, path, item, taken, origin in zip(
-        _SIDES, paths, opened, axes, _origins(opened), strict=True
-    ):
-        with _reading(side, path):
-            if isinstance(item, StateTable):
-                sides.append(item.tracks(taken, origin))
-            else:
-                sides.append(_projected(item, taken))
-    _warn_of_a_shift(sides[0], sides[1], any(alone.first_step is not None for alone in own))
+    for file, *how in zip(files, steps, axes, ([1.0], scales), strict=True):
+        with _reading(file.side, file.table.source):
+            sides.append(file.tracks(*how))
+    _warn_of_a_shift(sides[0], sides[1], one_clock or any(o.first_step is not None for o in own))
     return Pair(*sides)
 
 
@@ -137,80 +136,36 @@ def _reading(side: str, path: str) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            message = str(error)
-            for flag in ("columns", "variable", "axes"):
-                message = message.replace(f"--{flag}", f"--{side}-{flag}")
+            message = re.sub("--(columns|variable|axes)", rf"--{side}-\1", str(error))
             shared = "; --columns serves both files" * ("--columns" in str(error))
             raise InputError(message + shared) from None
 
 
-def _names(item: _Opened) -> Sequence[str]:
-    if isinstance(item, StateTable):
-        return item.names
-    size = max((trajectory.states[0].size for trajectory in item.trajectories), default=0)
-    return [f"x{axis + 1}" for axis in range(size)]
+def _as_table(trajectories: TrajectorySet, path: FilePath, side: str) -> StateTable:
+    """The trajectories of a JSON or empty file as a table, with ids that count from 1."""
+    blocks = [
+        np.column_stack([np.arange(len(t)) + t.start, np.full(len(t), number), t.states])
+        for number, t in enumerate(trajectories, 1)
+    ]
+    rows = np.concatenate(blocks or [np.empty((0, 3))])
+    rows = rows[~np.isnan(rows[:, 2])]
+    names = ("step", "id", *(f"x{axis}" for axis in range(1, rows.shape[1] - 1)))
+    form = "JSON" if blocks else "no rows"
+    table = Table(names, list(rows.T), np.arange(1, len(rows) + 1), os.fspath(path), form)
+    return StateTable(table, TableLayout(), side)
 
 
-def _is_empty(item: _Opened) -> bool:
-    return not (len(item.table.lines) if isinstance(item, StateTable) else item.ids)
-
-
-def _coordinates(item: _Opened, dims: Dims) -> Coordinates:
-    chosen = isinstance(item, StateTable) and bool(item.layout.columns) and not item.boxes
-    return Coordinates(_names(item), dims, chosen)
-
-
-def _projected(tracks: Tracks, axes: list[int]) -> Tracks:
-    """The tracks of a JSON file with only these `axes` of their states."""
-    if not tracks.ids:
-        return tracks
-    kept = TrajectorySet(
-        Trajectory(item.start, item.states.reshape(len(item), -1)[:, axes].astype(float))
-        for item in tracks.trajectories
-    )
-    description = f"{tracks.description}; dimensions {', '.join(str(axis + 1) for axis in axes)}"
-    return Tracks(kept, tracks.ids, tracks.steps, description)
-
-
-def _origins(opened: list[_Opened]) -> list[float | None]:
-    """For each file, the time or frame that stands for step 1, or `None` to keep its own count.
-
-    Unless a flag says otherwise, it must be the same moment in both.
-    """
-    tables = [item if isinstance(item, StateTable) else None for item in opened]
-    wanted = [table.clock.own_origin(table.layout) if table else None for table in tables]
-    for one, other in ((0, 1), (1, 0)):
-        table, partner, origin = tables[one], tables[other], wanted[one]
-        if table is None or origin is None or _is_empty(opened[other]):
-            continue
-        alike = partner and (partner.clock.kind == "dates") == (table.clock.kind == "dates")
-        timed = partner and alike and partner.layout.time_step and table.layout.time_step
-        if partner and timed and partner.layout.first_step is None:  # two files on one clock
-            return [min(origin, float(partner.clock.values.min()))] * 2
-        if wanted[other] != origin:
-            start = table.clock.show(origin)
-            table.clock.steps(table.layout, origin)  # times with no --time-step come first
-            raise InputError(
-                f"the {_SIDES[one]} starts at {start}, and the {_SIDES[other]} does not. If that "
-                f"is the {_SIDES[other]}'s step 1, pass --{_SIDES[one]}-first-step {start}"
-                + (f"; if both count alike, pass --first-step {start}" if alike else "")
-            )
-    return wanted
-
-
-def _warn_of_a_shift(truth: Tracks, estimate: Tracks, aligned_by_user: bool) -> None:
+def _warn_of_a_shift(truth: Tracks, estimate: Tracks, aligned: bool) -> None:
     """Warn if the files seem to count steps differently: they share none, or are one apart."""
     if not truth.steps or not estimate.steps:
         return
     shifts = {estimate.steps[end] - truth.steps[end] for end in (0, -1)}
     if set(truth.steps).isdisjoint(estimate.steps):
         seen = f"the truth ({truth.span}) and the estimate ({estimate.span}) share no step"
-    elif shifts in ({1}, {-1}) and not aligned_by_user:
+    elif shifts in ({1}, {-1}) and not aligned:
         way = "later" if 1 in shifts else "earlier"
         seen = f"the estimate starts and ends one step {way} than the truth"
     else:
         return
-    warnings.warn(
-        f"{seen}; if they count differently, pass --truth-first-step or --estimate-first-step",
-        stacklevel=3,
-    )
+    advice = "if they count differently, pass --truth-first-step or --estimate-first-step"
+    warnings.warn(f"{seen}; {advice}", stacklevel=3)

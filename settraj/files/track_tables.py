@@ -2,7 +2,6 @@
 
 import csv
 import io
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,16 +34,37 @@ def _is_list(value: Any, size: int, kind: Any) -> bool:
     return fits and all(isinstance(item, kind) for item in value)
 
 
-def csv_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
-    """A row for each state: its step, its trajectory's id, its axes, and its time if known."""
-    stream, times = io.StringIO(), scan_times(scenario)
+def _frames(scenario: Scenario) -> list[float] | None:
+    """The `scan_times`, if they are the frames of the table that was fitted."""
+    fitted = scenario.about.get("fit")
+    in_frames = isinstance(fitted, dict) and fitted.get("time_unit") == "frame"
+    return scan_times(scenario) if in_frames else None
+
+
+def csv_text(trajectories: TrajectorySet, scenario: Scenario, detections: bool = False) -> str:
+    """A row for each state: its step, its trajectory's id, its axes, and its time if known.
+
+    Times that count frames are also given as `frame`. With `detections`, each sensor adds the
+    number in its scan of the state's detection, and its coordinates; both are blank for a miss.
+    """
+    stream, clocks = io.StringIO(), {"time": scan_times(scenario), "frame": _frames(scenario)}
+    sensors = scenario.model.sensors if detections else ()
+    sizes = [1 if sensor.is_finite else sensor.measurement_size for sensor in sensors]
     # A spreadsheet would run a name that starts like a formula.
     names = ["'" * name.startswith(tuple("=+-@\t\r")) + name for name in state_names(scenario)]
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(["step", "id", *names, *(["time"] if times else [])])
-    for step, number, state in _states(trajectories):
-        time = [_without_point(times[step - 1])] if times else []
-        writer.writerow([step, number, *state.tolist(), *time])
+    names += [name for name, times in clocks.items() if times]
+    for number, size in enumerate(sizes, 1):
+        stem = "detection" + f"_{number}" * (len(sizes) > 1)
+        names += [stem, *(f"{stem}_z{axis}" for axis in range(1, size + 1))]
+    writer, scans = csv.writer(stream, lineterminator="\n"), list(scenario.all_sensor_scans)
+    writer.writerow(["step", "id", *names])
+    for step, number, state, links in _states(trajectories):
+        row = [step, number, *state.tolist()]
+        row += [_without_point(times[step - 1]) for times in clocks.values() if times]
+        for sensor, (size, j) in enumerate(zip(sizes, np.ravel(links).tolist(), strict=False)):
+            scan = scans[(step - 1) * len(sizes) + sensor].measurements
+            row += [j, *np.ravel(scan[j - 1]).tolist()] if j else [""] * (1 + size)
+        writer.writerow(row)
     return stream.getvalue()
 
 
@@ -66,16 +86,12 @@ def mot_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
 
     The box is the state's expected measurement, taken as a centre and a size.
     """
-    model = require_boxes(scenario)
-    times: Sequence[float] = scan_times(scenario) or ()
-    fitted = scenario.about.get("fit")
-    is_frames = bool(times) and isinstance(fitted, dict) and fitted.get("time_unit") == "frame"
-    lines = []
-    for step, number, state in _states(trajectories):
+    model, frames, lines = require_boxes(scenario), _frames(scenario), []
+    for step, number, state, _ in _states(trajectories):
         measured = np.append(model.at(step).sensors[0].measure(state), [0.0, 0.0])
         size = np.maximum(measured[2:4], 0.0)
         box = ",".join(f"{x:.10g}" for x in (*(measured[:2] - size / 2), *size))
-        frame = _without_point(times[step - 1]) if is_frames else step
+        frame = _without_point(frames[step - 1]) if frames else step
         lines.append(f"{frame},{number},{box},1,-1,-1,-1\n")
     return "".join(lines)
 
@@ -84,12 +100,12 @@ def _without_point(time: float) -> float:
     return int(time) if time % 1 == 0 else time
 
 
-def _states(trajectories: TrajectorySet) -> list[tuple[int, int, Floats]]:
-    """Each state with its step and its trajectory's number from 1, by step. Gaps have no row."""
+def _states(trajectories: TrajectorySet) -> list[tuple[int, int, Floats, Any]]:
+    """Each state's step, trajectory from 1, value and association, by step. Gaps have no row."""
     rows = [
-        (step, number, state)
+        (step, number, state, trajectory.associations and trajectory.associations[age])
         for number, trajectory in enumerate(trajectories, 1)
-        for step, state in enumerate(trajectory.states, trajectory.start)
+        for age, (step, state) in enumerate(enumerate(trajectory.states, trajectory.start))
         if not np.isnan(state[0])
     ]
     return sorted(rows, key=lambda row: row[:2])

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Strict
 
 from settraj.base import limits
@@ -19,7 +18,8 @@ from settraj.model.trajectories import Trajectory, TrajectorySet
 from settraj.tables.arrays import read_arrays
 from settraj.tables.delimited import parse_table
 from settraj.tables.layout import TableLayout
-from settraj.tables.states import StateTable, Tracks, table_of_arrays
+from settraj.tables.stacks import states_table
+from settraj.tables.states import StateTable
 
 FORMAT = "settraj.trajectories/1"
 
@@ -72,10 +72,10 @@ def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> Traj
     """
     with within(os.fspath(path), ": "):
         opened = open_trajectories(path, layout or TableLayout())
-        if isinstance(opened, Tracks):
-            return opened.trajectories
+        if isinstance(opened, TrajectorySet):
+            return opened
         origin = opened.clock.own_origin(opened.layout)
-        tracks = opened.tracks(range(len(opened.names)), origin)
+        tracks = opened.tracks(opened.steps(origin), range(len(opened.keys)))
     if origin is not None:
         warnings.warn(
             f"{os.fspath(path)}: its earliest row, at {opened.clock.show(origin)}, was read as "
@@ -86,34 +86,22 @@ def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> Traj
 
 
 def open_trajectories(
-    path: FilePath, layout: TableLayout, is_truth: bool | None = None
-) -> StateTable | Tracks:
-    """A file's `Tracks` if it is JSON or empty, and otherwise its `StateTable`.
+    path: FilePath, layout: TableLayout, side: str = ""
+) -> StateTable | TrajectorySet:
+    """A file's trajectories if it is JSON or empty, and otherwise its `StateTable`.
 
     A table is left unfinished, since the file that it is scored against may decide its coordinates
-    and its step 1. `is_truth` says which side of a score it is, if any.
+    and its step 1. `side` is "truth" or "estimate" in a score.
     """
     content = read_bytes(path, limits.TABLE_BYTES)
     suffix, source = Path(path).suffix, os.fspath(path)
     if (arrays := read_arrays(content, suffix)) is not None:
-        table = table_of_arrays(arrays, layout, source, is_truth)
+        table = states_table(arrays, layout, source, side)
     elif (text := decode(content)).lstrip().startswith("{") or suffix.lower() == ".json":
-        found = trajectories_from_dict(documents.parse_json(text))
-        ids = tuple(str(number) for number in range(1, len(found) + 1))
-        return Tracks(found, ids, _steps_with_states(found), "JSON")
+        return trajectories_from_dict(documents.parse_json(text))
     else:
         table = parse_table(text, source, layout.decimal)
-    if not table.width:
-        return Tracks(TrajectorySet(), (), (), table.form)
-    return StateTable(table, layout, is_truth)
-
-
-def _steps_with_states(trajectories: TrajectorySet) -> tuple[int, ...]:
-    steps: set[int] = set()
-    for item in trajectories:
-        present = ~np.isnan(item.states.reshape(len(item), -1)[:, 0])
-        steps.update((item.start + np.flatnonzero(present)).tolist())
-    return tuple(sorted(steps))
+    return StateTable(table, layout, side) if table.width else TrajectorySet()
 
 
 def trajectories_from_dict(document: Mapping[str, Any]) -> TrajectorySet:

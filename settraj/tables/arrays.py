@@ -18,7 +18,8 @@ from settraj.base import limits
 from settraj.base.errors import InputError, LimitError, SettrajError
 
 Arrays = dict[str, Any]
-"""By name, as in "meas.Z": an array, or for a cell array a list of arrays."""
+"""By name, as in "meas.Z": an array, or for a cell array a list of arrays. A cell array with two
+axes is an array of objects."""
 
 
 def read_arrays(content: bytes, suffix: str) -> Arrays | None:
@@ -42,23 +43,16 @@ def read_arrays(content: bytes, suffix: str) -> Arrays | None:
 
 def _numpy(content: bytes) -> NDArray[Any]:
     stream, npy = io.BytesIO(content), np.lib.format
-    read_header = (
-        npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(stream)
+    is_first = npy.read_magic(stream)[0] == 1
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
     if dtype.hasobject:
         raise InputError(
             "holds pickled objects, which are never loaded; save a table of numbers, or one "
             "array for each scan in an .npz"
         )
-    limits.require_at_most(
-        math.prod(max(size, 1) for size in shape), limits.TABLE_CELLS, "array", "cells"
-    )
-    if (
-        any(dtype[name].kind not in "iuf" for name in dtype.names)
-        if dtype.names
-        else dtype.kind not in "iuf"
-    ):
+    cells = math.prod(max(size, 1) for size in shape)
+    limits.require_at_most(cells, limits.TABLE_CELLS, "array", "cells")
+    if any(field.kind not in "iuf" for field in [dtype[n] for n in dtype.names or ()] or [dtype]):
         raise InputError(f"holds {dtype!s:.80}, not real numbers")
     return np.load(io.BytesIO(content), allow_pickle=False)
 
@@ -68,12 +62,8 @@ def _zipped(content: bytes) -> Arrays:
         members = archive.infolist()
         if not all(member.filename.endswith(".npy") for member in members):
             raise InputError("is a spreadsheet or other archive; save it as CSV")
-        limits.require_at_most(
-            sum(member.file_size for member in members),
-            limits.TABLE_BYTES,
-            "archive",
-            "unpacked bytes",
-        )
+        unpacked = sum(member.file_size for member in members)
+        limits.require_at_most(unpacked, limits.TABLE_BYTES, "archive", "unpacked bytes")
         return {member.filename[:-4]: _numpy(archive.read(member)) for member in members}
 
 
@@ -91,28 +81,24 @@ def _matlab(content: bytes) -> Arrays:
         raise LimitError(f"holds more than the limit of {limits.TABLE_CELLS:,} numbers")
     if done.returncode:
         raise InputError("is damaged: it cannot be read as a .mat file")
-    stream = io.BytesIO(done.stdout)
-    return {
-        name: np.load(stream) if length is None else [np.load(stream) for _ in range(length)]
-        for name, length in json.loads(stream.readline()).items()
-    }
+    stream, found = io.BytesIO(done.stdout), Arrays()
+    for name, shape in json.loads(stream.readline()).items():
+        cells = np.fromiter((np.load(stream) for _ in range(math.prod(shape))), object)
+        found[name] = (
+            cells.reshape(shape) if len(shape) == 2 else list(cells) if shape else cells[0]
+        )
+    return found
 
 
 def _require_small_when_unpacked(content: bytes) -> None:
     """Refuse a .mat file whose compressed elements (type 15) would unpack past the size limit."""
-    position, unpacked = 128, 0
+    position, unpacked, tag = 128, 0, "<II" if content[126:128] == b"IM" else ">II"
     while position + 8 <= len(content):
-        kind, size = struct.unpack_from(
-            "<II" if content[126:128] == b"IM" else ">II", content, position
-        )
+        kind, size = struct.unpack_from(tag, content, position)
         position += 8 + size
+        packed, unpack = content[position - size : position], zlib.decompressobj().decompress
         try:
-            packed = content[position - size : position]
-            unpacked += (
-                len(zlib.decompressobj().decompress(packed, limits.TABLE_BYTES + 1))
-                if kind == 15
-                else size
-            )
+            unpacked += len(unpack(packed, limits.TABLE_BYTES + 1)) if kind == 15 else size
         except zlib.error as error:
             raise InputError(f"is damaged: {error}") from None
         limits.require_at_most(unpacked, limits.TABLE_BYTES, "file", "unpacked bytes")

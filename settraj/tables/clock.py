@@ -1,6 +1,8 @@
 """A table's column of steps, times or dates, and the step that each of its values stands for."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,8 +11,9 @@ from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.tables import dates
+from settraj.tables.columns import Columns, rises_with
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import meaning, plain
+from settraj.tables.names import meaning
 from settraj.tables.table import Table
 
 _FLAGS = "give the time between scans with --time-step, and that of the first with --first-step"
@@ -34,23 +37,55 @@ class Clock:
     remark: str = ""
 
     @classmethod
-    def read(cls, table: Table, column: int, layout: TableLayout, steps: bool = False) -> "Clock":
-        """Read that `column`. With `steps` it holds steps whatever its name, as in MOTChallenge."""
+    def read_all(cls, table: Table, columns: Columns, layout: TableLayout) -> list["Clock"]:
+        """The step's clock, and each other that rises with it. A time step puts its own first."""
+        clocks = [cls.read(table, columns.step, layout)]
+        for column in columns.clocks:
+            with suppress(InputError):
+                clock = cls.read(table, column, layout)
+                clocks += [clock] * rises_with(clocks[0].values, clock.values, strictly=True)
+        return sorted(clocks, key=lambda clock: not clock.takes(layout.time_step))
+
+    @classmethod
+    def read(cls, table: Table, column: int, layout: TableLayout) -> "Clock":
         cells = table.columns[column]
         if table.is_written(column) and any(map(dates.is_moment, cells[:1])):
             written = cells.tolist()
-            days = [c for c in range(table.width) if plain(table.name(c)) == "date"]
+            days = [c for c in range(table.width) if table.key(c) == "date"]
             if days and days[0] != column and ":" in written[0][:3]:
                 written = [f"{d} {t}" for d, t in zip(table.columns[days[0]], written, strict=True)]
             values, remark = dates.seconds(written, layout.dates)
             table.refuse(np.isnan(values), column, "is not a date or a time")
             return cls(values, "dates", table, column, remark)
         values = table.numbers([column])[:, 0]
-        for row in np.flatnonzero(np.isnan(values))[:1]:
-            raise InputError(f"line {table.lines[row]}: the step is blank")
-        role = "step" if steps else meaning(table.name(column))[0]
+        table.refuse(np.isnan(values), column, "is blank, but each row needs its step")
+        role = meaning(table.name(column))[0]
         kind = "steps" if role == "step" else "times" if role == "time" else "numbers"
         return cls(values, kind, table, column)  # type: ignore[arg-type]
+
+    @cached_property
+    def distinct(self) -> Floats:
+        return np.unique(self.values)
+
+    @property
+    def name(self) -> str:
+        return self.table.key(self.column)
+
+    @property
+    def is_timed(self) -> bool:
+        return self.kind in ("times", "dates") or bool((self.distinct % 1).any())
+
+    @property
+    def unit(self) -> float | None:
+        """The seconds in one unit of the `values`, if the table says."""
+        unit = self.table.unit(self.column)
+        return 1 if self.kind == "dates" else unit.size if unit and self.is_timed else None
+
+    def takes(self, spacing: float | None) -> bool:
+        """Whether a time step may be meant for this clock: it has times, or every n-th frame."""
+        if spacing is None or self.is_timed or self.kind == "numbers":
+            return True
+        return spacing >= 1 and not (np.diff(self.distinct) % spacing).any()
 
     def describe(self) -> str:
         return ("steps" if self.kind == "numbers" else self.kind) + self.remark
@@ -86,7 +121,7 @@ class Clock:
         if not len(values):
             return np.empty(0, np.int64)
         if layout.time_step is None and self.kind in ("times", "dates"):
-            gaps = np.diff(np.unique(values))
+            gaps = np.diff(self.distinct)
             raise InputError(
                 f"{self.table.describe(self.column)} holds {self.kind}, not steps; {_FLAGS}"
                 + (f" (the closest two are {gaps.min():.6g} apart)" if len(gaps) else "")
@@ -101,34 +136,20 @@ class Clock:
         if layout.time_step is None:
             self._refuse(~(off <= 1e-9), f"is not a whole step; if these are times, {_FLAGS}")
         else:
-            rounding = _last_digit(values) * (0.51 if origin is None else 1.01) / spacing
-            self._refuse(
-                ~(off <= np.clip(rounding, _JITTER, _MOST_ROUNDING)),
-                f"is not a whole step of {spacing:.12g} from {self.show(first)}; {_FLAGS}. "
-                "`settraj fit` takes uneven times",
-            )
-            order = np.argsort(values, kind="stable")
-            merged = (np.diff(steps[order]) == 0) & (np.diff(exact[order]) > 2e-3)
-            self._refuse(
-                np.isin(np.arange(len(values)), order[1:][merged]),
-                f"falls in the same step as an earlier time; {_FLAGS}",
-            )
-        self._refuse(
-            steps < 1,
-            "comes before step 1; if the steps start there, pass --first-step "
-            + self.show(values.min()),
-        )
-        self._refuse(
-            steps > limits.STEPS,
-            f"is past the limit of {limits.STEPS:,} steps; if these are times, {_FLAGS}",
-        )
+            rounding = _last_digit(self.distinct) * (0.51 if origin is None else 1.01) / spacing
+            why = f"is not a whole step of {spacing:.12g} from {self.show(first)}; {_FLAGS}"
+            self._refuse(~(off <= np.clip(rounding, _JITTER, _MOST_ROUNDING)), why)
+            order, merged = np.argsort(values, kind="stable"), np.zeros(len(values), bool)
+            merged[order[1:]] = (np.diff(steps[order]) == 0) & (np.diff(exact[order]) > 2e-3)
+            self._refuse(merged, f"falls in the same step as an earlier time; {_FLAGS}")
+        advice = f"if the steps start there, pass --first-step {self.show(values.min())}"
+        self._refuse(steps < 1, f"comes before step 1; {advice}")
+        why = f"is past the limit of {limits.STEPS:,} steps; if these are times, {_FLAGS}"
+        self._refuse(steps > limits.STEPS, why)
         whole = steps.astype(np.int64)
         if unnamed and (whole.min() > usual_last or np.gcd.reduce(whole - whole.min()) > 1):
-            self._refuse(
-                whole > usual_last,
-                f"is past the scenario's {usual_last} steps, and looks like a time; "
-                f"{_FLAGS} (--time-step 1 if these are steps)",
-            )
+            why = f"is past the scenario's {usual_last} steps, and looks like a time; {_FLAGS}"
+            self._refuse(whole > usual_last, f"{why} (--time-step 1 if these are steps)")
         return whole
 
     def _refuse(self, rows: Bools, why: str) -> None:

@@ -1,15 +1,22 @@
 """Deciding which columns hold the step, the id and the coordinates.
 
-A column's name decides. Its position is used only if no name that we recognise says otherwise.
+A column's name decides, where its values agree. Its position is used only if no name that we
+recognise says otherwise.
 """
 
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
+from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
+from settraj.tables.boxes import find_box
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import Role, meaning, plain
-from settraj.tables.table import Table
+from settraj.tables.names import Role, meaning
+from settraj.tables.table import MISSING, Table
+
+_POSITIONS = (("x", "y", "z"), ("lat", "lon", "altitude", "depth"), ("row", "col"))
 
 
 @dataclass(frozen=True)
@@ -17,39 +24,53 @@ class Columns:
     """The position in a table, from 0, of the column that has each role.
 
     `identity` holds a track's id, or a measurement's sensor. `guessed` lists the columns that were
-    taken by their position and not by their name.
+    taken by their position and not by their name, and `clocks` any further steps or times.
     """
 
     step: int
     identity: int | None
     coordinates: list[int]
-    confidence: int | None = None
     guessed: tuple[int, ...] = ()
+    clocks: tuple[int, ...] = ()
+
+    @property
+    def keys(self) -> list[int]:
+        return [column for column in (self.step, self.identity) if column is not None]
+
+    def values(self, table: Table, missing: tuple[str, ...] = MISSING) -> tuple[Floats, Bools]:
+        """The coordinates, and which rows have them. A row may leave all of them blank."""
+        values = table.numbers(self.coordinates, missing)
+        return values, table.whole_rows(~np.isnan(values), self.coordinates, self.keys)
 
     def describe(self, table: Table, clock: str, identities: str = "ids") -> str:
         """One line for the user on how the table was read, given the words for its time and ids."""
-
-        def named(column: int) -> str:
-            return table.name(column) + " (by position)" * (column in self.guessed)
-
-        used = (self.step, self.identity, *self.coordinates)
-        unused = [column for column in range(table.width) if column not in used]
-        parts = [
-            table.form,
-            f"{clock} from {named(self.step)}",
-            "" if self.identity is None else f"{identities} from {named(self.identity)}",
-            f"coordinates {table.listed(self.coordinates)}",
-            f"not used: {table.listed(unused)}" if unused else "",
+        unused = [c for c in range(table.width) if c not in (*self.keys, *self.coordinates)]
+        keys = [
+            f"{role} from {table.name(column)}" + " (by position)" * (column in self.guessed)
+            for role, column in zip((clock, identities), self.keys, strict=False)
         ]
-        return "; ".join(filter(None, parts))
+        rest = [f"not used: {table.listed(unused)}"] * bool(unused)
+        return "; ".join(
+            [table.form, *keys, f"coordinates {table.listed(self.coordinates)}", *rest]
+        )
+
+
+def rises_with(steps: Floats, times: Floats, strictly: bool = False) -> bool:
+    """Whether a later step never has an earlier time, nor if `strictly` the same time."""
+    order = np.lexsort((times, steps))
+    rises = np.diff(times[order])[np.diff(steps[order]) > 0]
+    return not (rises <= 0 if strictly else rises < 0).any()
 
 
 class _Roles:
     """Gives each column of a table its role. `left` are the columns that have none yet."""
 
     def __init__(self, table: Table, wanted: str) -> None:
-        self.table, self.advice = table, f"give {wanted} with --columns"
-        self.meanings = [meaning(name) for name in table.names or ()] or [(None, 0)] * table.width
+        self.table, self.advice, names = table, f"give {wanted} with --columns", table.names or ()
+        self.meanings = [meaning(name) for name in names] or [(None, 0)] * table.width
+        for column, name in enumerate(names):  # whatever has a velocity is a coordinate
+            if name and f"v{name}" in names:
+                self.meanings[column] = self.meanings[names.index(f"v{name}")] = ("coordinate", 0)
         self.left = [c for c in range(table.width) if self.meanings[c][0] != "index"]
         self.guessed: list[int] = []
 
@@ -65,10 +86,8 @@ class _Roles:
         found = self.having(role)
         best = [c for c in found if self.meanings[c][1] == min(self.meanings[f][1] for f in found)]
         if len(best) > 1:
-            raise InputError(
-                f"{' and '.join(map(self.table.describe, best[:2]))} may each hold the {role}; "
-                + self.advice
-            )
+            both = " and ".join(map(self.table.describe, best[:2]))
+            raise InputError(f"{both} may each hold the {role}; {self.advice}")
         return self.left.pop(self.left.index(best[0])) if best else None
 
     def take_first(self, job: str) -> int:
@@ -84,32 +103,50 @@ class _Roles:
                 return column
         return self.take_first("step, frame or time")
 
-    def coordinates(self) -> tuple[list[int], list[int]]:
-        """The columns that are named as coordinates; and those plus any of unknown name."""
+    def is_misnamed(self, column: int, step: int) -> bool:
+        """Whether the values belie the name: a clock that runs back, or a label with a fraction."""
+        role, values = self.meanings[column][0], self.table.sample(column)
+        if role in ("step", "time"):
+            steps = self.table.sample(step)
+            return bool(np.isfinite([steps, values]).all()) and not rises_with(steps, values)
+        return role in ("id", "label") and bool((values[np.isfinite(values)] % 1).any())
+
+    def coordinates(self, step: int) -> tuple[list[int], list[int], list[int]]:
+        """The position; the columns named as coordinates; and those plus any that may be one.
+
+        Beside a position, a box's edges and size are left out together.
+        """
         table = self.table
-        named, unknown = self.having("coordinate"), self.having(None)
+        keys = {c: table.key(c) for c in self.left if table.names and table.has_numbers(c)}
+        sets = ([c for c in keys if keys[c] in names] for names in _POSITIONS)
+        position = next((s for s in sets if len(s) > 1 or (s and keys[s[0]] in _POSITIONS[0])), [])
+        named, unknown = sorted({*self.having("coordinate"), *position}), self.having(None)
+        if position and (box := find_box(table, named)):
+            if all((table.sample(column) == -1).all() for column in position):  # only fillers
+                return [], box, box
+            named = [c for c in named if c not in box and table.key(c) not in ("width", "height")]
+            named = [c for c in named if table.key(c) != "length"]
         if table.names and any(map(table.has_numbers, named + unknown)):
             unknown = list(filter(table.has_numbers, unknown))
-        elif not table.names:
-            for column in (c for c in unknown if not table.has_numbers(c)):
-                if table.is_written(column) and set(table.columns[column]) - {"", "nan", "NaN"}:
-                    raise InputError(f"{table.describe(column)} holds text; {self.advice}")
-        return in_order(self.table, named), in_order(self.table, sorted(named + unknown))
+        for column in (c for c in unknown if not table.names and not table.has_numbers(c)):
+            if table.is_written(column) and set(table.columns[column]) - {"", "nan", "NaN"}:
+                raise InputError(f"{table.describe(column)} holds text; {self.advice}")
+        possible = sorted({*named, *unknown, *(c for c in keys if self.is_misnamed(c, step))})
+        if position and keys[position[0]] not in _POSITIONS[0]:  # in units that nothing else shares
+            named = position
+        return in_order(table, position), in_order(table, named), in_order(table, possible)
 
-    def positions(self, columns: list[int]) -> list[int]:
-        """Those of `columns` that are named x, y or z."""
-        return in_order(
-            self.table, [c for c in columns if plain(self.table.name(c)) in ("x", "y", "z")]
-        )
+    def columns(self, step: int, identity: int | None, coordinates: list[int]) -> Columns:
+        clocks = [c for c in self.having("step", "time") if c not in coordinates]
+        return Columns(step, identity, coordinates, tuple(self.guessed), tuple(clocks))
 
 
 def in_order(table: Table, columns: list[int]) -> list[int]:
     """Sort columns that are named x, y, z or z1, z2. Any other names keep the file's order."""
     named = [column for column in columns if table.names and meaning(table.names[column])[0]]
-    names = {column: plain(table.name(column)) for column in named}
     for pattern in ("[xyz]", r"[xz] ?\d"):
-        if all(re.fullmatch(pattern, name) for name in names.values()):
-            moved = dict(zip(named, sorted(named, key=names.__getitem__), strict=True))
+        if all(re.fullmatch(pattern, table.key(column)) for column in named):
+            moved = dict(zip(named, sorted(named, key=table.key), strict=True))
             return [moved.get(column, column) for column in columns]
     return columns
 
@@ -119,25 +156,24 @@ def measurement_columns(table: Table, layout: TableLayout, size: int | None) -> 
     roles = _Roles(table, "the step and the coordinates")
     if layout.columns:
         step, *coordinates = table.chosen(layout.columns)
-        choices = [coordinates]
+        choices, roles.left = [coordinates], []
     else:
         step = roles.take_step()
-        named, possible = roles.coordinates()
-        positions = roles.positions(named)
-        choices = [named, possible, positions] if positions else [possible, named]
-        if size == len(roles.left) and not choices[0]:  # a measured time, say, and nothing else
-            choices.append(roles.left)
+        position, named, possible = roles.coordinates(step)
+        choices = [named, possible, position] if position else [possible, named]
+        # A measured time, such as a delay, may happen to rise with the step.
+        timed = [c for c in roles.having("time") if not possible or table.key(c) != "time"]
+        choices += [sorted({*possible, *timed})] * bool(size)
     fitting = [columns for columns in choices if columns and len(columns) == (size or len(columns))]
     if not fitting:
         found = max(choices, key=len)
         raise InputError(
             f"expected the step, then {size or 'the coordinates'} for a measurement, but found "
-            f"{len(found)}"
-            + (f" ({table.listed(found)})" if found else "")
-            + ("; choose them with --columns" if table.width > 1 + (size or 0) else "")
+            f"{len(found)}{f' ({table.listed(found)})' * bool(found)}"
+            + "; choose them with --columns"
+            * (table.width > (size or 1))
         )
-    confidence = next(filter(table.has_numbers, roles.having("confidence")), None)
-    return Columns(step, None, fitting[0], confidence, tuple(roles.guessed))
+    return roles.columns(step, None, fitting[0])
 
 
 def sensor_columns(
@@ -158,41 +194,33 @@ def sensor_columns(
     if sensor is None and table.names and not table.names[0].isdecimal():
         raise roles.refuse("the model has several sensors, but no column is named sensor")
     sensor = roles.take_first("sensor") if sensor is None else sensor
-    named, possible = roles.coordinates()
-    return Columns(step, sensor, possible, None, tuple(roles.guessed)), named
+    _, named, possible = roles.coordinates(step)
+    return roles.columns(step, sensor, possible), named + roles.having("coordinate")
 
 
 def state_columns(table: Table, layout: TableLayout) -> Columns:
     """The step, the id and the coordinates of a table with a row for each state."""
     roles = _Roles(table, "the step, the id and the coordinates")
     columns = table.chosen(layout.columns) if layout.columns else roles.left
-    if len(columns) < 3:
-        raise InputError(
-            f"expected the step, an id and the coordinates, but found {len(columns)} columns"
-        )
+    if (count := len(columns)) < 3:
+        raise InputError(f"expected the step, an id and the coordinates, but found {count} columns")
     if layout.columns:
         return Columns(columns[0], columns[1], columns[2:])
-    identity = roles.take_named("id")
-    step = roles.take_step()
+    identity, step = roles.take_named("id"), roles.take_step()
     if identity is None:
         identity = roles.take_first("id or track")
         _require_plausible_id(roles, step, identity)
-    named, possible = roles.coordinates()
-    # A table that holds more than states, as a program's full export does, has only those
-    # coordinates that are named as such.
-    coordinates = named if roles.positions(named) and len(possible) < len(roles.left) else possible
+    position, named, possible = roles.coordinates(step)
+    # A program's full export holds more than states, so only its named coordinates are read.
+    # The columns that `track` adds to its own states do not make one.
+    extra = set(roles.left) - (set(roles.having("coordinate", None)) & set(possible)) - set(named)
+    if (table.names or ())[:2] == ("step", "id"):
+        extra = {c for c in extra if not re.fullmatch("time|frame|detection.*", table.name(c))}
+    coordinates = named if position and extra else possible
     if not coordinates:
         raise roles.refuse("no column holds coordinates")
-    if table.names:
-        coordinates = [c for c in coordinates if not _is_unused_z(table, c)] or coordinates
-    return Columns(step, identity, coordinates, None, tuple(roles.guessed))
-
-
-def _is_unused_z(table: Table, column: int) -> bool:
-    """Whether a column is a z or vz that was left blank, as exports of 2-D tracks often have."""
-    if plain(table.name(column)) not in ("z", "vz") or table.has_numbers(column):
-        return False
-    return {str(cell).lower() for cell in table.columns[column].tolist()} <= {"", "nan", "na"}
+    used = [c for c in coordinates if table.key(c) not in ("z", "vz") or table.has_numbers(c)]
+    return roles.columns(step, identity, used or coordinates)
 
 
 def _require_plausible_id(roles: _Roles, step: int, identity: int) -> None:
@@ -206,7 +234,5 @@ def _require_plausible_id(roles: _Roles, step: int, identity: int) -> None:
         if not (whole and (roles.having("coordinate") or len(steps) < len(table.lines))):
             raise roles.refuse("no column is named id or track")
     elif step in roles.guessed and len(steps) < len(ids) and table.has_numbers(identity):
-        raise InputError(
-            f"{table.describe(step)} has fewer values than {table.describe(identity)}, so it may "
-            f"be the id and not the step; {roles.advice}"
-        )
+        fewer = f"{table.describe(step)} has fewer values than {table.describe(identity)}"
+        raise InputError(f"{fewer}, so it may be the id and not the step; {roles.advice}")

@@ -1,21 +1,21 @@
 """Reading a file's measurements with their times, before they are grouped into scans."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-import numpy as np
 
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError, within
 from settraj.base.reading import FilePath, decode, read_bytes
-from settraj.tables import mot, stacks, variables
+from settraj.tables import boxes, sensors, stacks
 from settraj.tables.arrays import read_arrays
 from settraj.tables.clock import Clock
 from settraj.tables.columns import measurement_columns
 from settraj.tables.delimited import parse_table
 from settraj.tables.layout import TableLayout
+from settraj.tables.names import meaning
 from settraj.tables.table import MISSING, Table
 
 
@@ -23,25 +23,10 @@ from settraj.tables.table import MISSING, Table
 class Detections:
     """The measurements of a file, one for each row, in the file's order.
 
-    Attributes
-    ----------
-    times
-        Each one's frame or time as it was written. Dates are seconds since 1970.
-    coordinates
-        Shape (rows, m). From a MOTChallenge file, each box's centre and size.
-    names, time_name
-        The names of the coordinates' columns, and of the time's.
-    is_mot
-        Whether the file is in the MOTChallenge layout.
-    confidence
-        Each one's confidence, if the file has such a column.
-    rows
-        Each one's line in the file.
-    description
-        One line on how the file was read.
-    clock, given
-        A row with a time and no coordinates stands for an empty scan. `clock` has the times of all
-        rows, those included, and `given` marks the rows that hold a measurement.
+    `times` are frames or times as written, with dates as seconds since 1970, and `rows` are lines.
+    `coordinates` go by the `names`, and for a MOTChallenge file are each box's centre and size. A
+    row with a time and no coordinates is an empty scan: `clock` has the times of all rows, and
+    `given` marks those that hold a measurement. `description` says how the file was read.
     """
 
     times: Floats
@@ -58,7 +43,7 @@ class Detections:
     @property
     def scan_times(self) -> Floats:
         """Every time that the file mentions, in order, those of empty scans included."""
-        return np.unique(self.clock.values)
+        return self.clock.distinct
 
 
 def read_detections(
@@ -71,68 +56,35 @@ def read_detections(
     """
     layout = layout or TableLayout()
     with within(os.fspath(path), ": "):
-        table = read_table(path, layout, size)
-        if not table.width:
-            raise InputError("is empty")
+        table = read_table(path, layout, [size])
         plain_fits = size == table.width - 1 and not layout.asks_for_mot
-        boxes = None if plain_fits else mot.find_boxes(table, layout)
-        if boxes and boxes.certain:
-            return _from_boxes(table, boxes, layout, size)
+        if mot := None if plain_fits else boxes.as_mot(table, layout):
+            table, layout = mot, replace(layout, columns=None)
+        elif layout.anchor == "corner" and (
+            box := boxes.find_box(table, range(table.width), ("x", "y"))
+        ):
+            table = boxes.centred(table, box)
         columns = measurement_columns(table, layout, size)
-        clock = Clock.read(table, columns.step, layout)
-        values, given = table.coordinates(columns.coordinates, ("na",))
-        scores = (
-            None if columns.confidence is None else table.numbers([columns.confidence], MISSING)
-        )
-    return Detections(
-        clock.values[given],
-        values[given],
-        tuple(map(table.name, columns.coordinates)),
-        table.name(columns.step),
-        False,
-        None if scores is None else scores[given, 0],
-        table.lines[given],
-        columns.describe(table, clock.describe()),
-        clock,
-        given,
-    )
+        if not layout.columns:
+            sensors.require_one_sensor(table, columns, refuse=size is not None)
+        clock = Clock.read_all(table, columns, layout)[0]
+        values, given = columns.values(table, ("na",))
+        scored = (c for c in range(table.width) if meaning(table.name(c))[0] == "confidence")
+        column = next(filter(table.has_numbers, scored), None)
+        scores = None if column is None else table.numbers([column], MISSING)[given, 0]
+    names = tuple(map(table.name, columns.coordinates)), table.name(clock.column)
+    description = replace(columns, step=clock.column).describe(table, clock.describe())
+    found = clock.values[given], values[given], *names, bool(mot), scores, table.lines[given]
+    return Detections(*found, description, clock, given)
 
 
-def read_table(path: FilePath, layout: TableLayout, size: int | None) -> Table:
-    """The file as a `Table`. `size`, if known, says which axis of an array has the coordinates."""
+def read_table(path: FilePath, layout: TableLayout, sizes: Sequence[int | None]) -> Table:
+    """The file as a `Table`. Each sensor's size, if known, says which axis has the coordinates."""
     content, source = read_bytes(path, limits.TABLE_BYTES), os.fspath(path)
-    arrays = read_arrays(content, Path(path).suffix)
-    if arrays is None:
-        return parse_table(decode(content), source, layout.decimal)
-    states = f"{variables.TRUTH}|{variables.ESTIMATE}|{variables.TRACKS}"
-    name, value = variables.choose(arrays, layout.variable, [variables.SCANS], states)
-    form = f"variable {name}" if name else "an array"
-    if not stacks.is_stack(value):
-        return stacks.flat_table(value, layout, source, form)
-    table = stacks.scans_table(value, size, layout, content.startswith(b"MATLAB"), source, form)
-    times = variables.sibling(arrays, name, "t|times?|timestamps?")
-    return table if size or times is None else stacks.with_times(table, times)
-
-
-def _from_boxes(
-    table: Table, boxes: mot.Boxes, layout: TableLayout, size: int | None
-) -> Detections:
-    if size not in (None, 2, 4):
-        raise InputError(
-            "is in the MOTChallenge layout, which gives a box's centre (2 coordinates) or its "
-            f"centre and size (4), but a measurement has {size}; choose others with --columns"
-        )
-    clock = Clock.read(table, 0, layout, steps=True)
-    given = ~np.isnan(boxes.values[:, 0])
-    return Detections(
-        clock.values[given],
-        boxes.values[given, :size],
-        mot.NAMES[:size],
-        "frame",
-        True,
-        None if boxes.seventh is None else boxes.seventh[given],
-        table.lines[given],
-        f"{table.form}; MOTChallenge layout; each box's centre" + " and size" * (size != 2),
-        clock,
-        given,
-    )
+    if (arrays := read_arrays(content, Path(path).suffix)) is None:
+        table = parse_table(decode(content), source, layout.decimal)
+    else:
+        table = stacks.measurements_table(arrays, sizes, layout, content[:6] == b"MATLAB", source)
+    if not table.width:
+        raise InputError("is empty")
+    return table

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 from settraj.base.errors import InputError
 from settraj.tables import dates
@@ -10,7 +10,6 @@ from settraj.tables.names import meaning, understood
 from settraj.tables.table import NUMBER
 
 COMMENT = ("#", "%", "//")
-Line = tuple[int, str]
 _BETWEEN_SPACES = re.compile(
     rf'"((?:[^"]|"")*)"(?!\S)|((?:{dates.PATTERN}|date time)(?!\S)|\S+(?: [(\[]\S*[)\]])?)',
     re.IGNORECASE,
@@ -23,7 +22,6 @@ _TWO_WORDS = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[(\[].*|-*|[kcmuµ]?[ms]|m/s|px|pixels?|deg|rad", re.IGNORECASE)
-NO_NUMBERS = "has no rows of numbers; expected the step and then the coordinates"
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -73,18 +71,6 @@ def find_delimiter(lines: list[str]) -> str:
     return " " if fitness[" "] > fitness[best] and not will_do else best
 
 
-@dataclass(frozen=True)
-class Header:
-    """A table's column `names`, if any, and the `line` of the file on which they stand.
-
-    `start` is the position of the first row of data among the lines that are not blank.
-    """
-
-    names: list[str] | None
-    line: int
-    start: int
-
-
 def _looks_like_data(cells: list[str], width: int, delimiter: str) -> bool:
     """Whether a line's `cells` are a row of data, in a table whose rows fill `width` cells.
 
@@ -123,20 +109,21 @@ def _is_title(names: list[str], line: str) -> bool:
     return bool(words & _PROSE or (words & _TITLES and understood(names) < 2))
 
 
-def find_header(lines: list[Line], last: str, delimiter: str) -> Header:
+def find_header(lines: Sequence[str], last: str, delimiter: str) -> tuple[list[str], int, int]:
     """Find the header: the line without numbers that has the most names that we recognise.
 
     `lines` are the first lines of the file. `last` is its last line that is not a comment, which
-    shows how wide a row is.
+    shows how wide a row is. The result is the names, if any, and the positions among `lines` of the
+    header and of the first row.
     """
     final = cells_of(last, delimiter)
     width, filled = len(final), sum(map(bool, final))
     candidates: list[tuple[tuple[int, ...], int, list[str]]] = []
     data = None
-    for position, (number, line) in enumerate(lines):
+    for position, line in enumerate(lines):
         cells = cells_of(line, delimiter)
         if cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, with unnamed columns
-            return Header(cells, number, position + 1)
+            return cells, position, position + 1
         if not is_comment(line) and _looks_like_data(cells, filled, delimiter):
             data = position if data is None else data
             if (values_in(cells) == len(cells) >= width) or any(c[0][0] for c in candidates):
@@ -154,12 +141,12 @@ def find_header(lines: list[Line], last: str, delimiter: str) -> Header:
         data = None
     if not candidates:
         if data is None:
-            raise InputError(NO_NUMBERS)
-        return Header(None, 0, data)
+            raise InputError("has no rows of numbers; expected the step and then the coordinates")
+        return [], 0, data
     _, position, names = max(candidates)
     below = range(position + 1, len(lines) if data is None else data)
-    start = next((p for p in below if _is_row(lines[p][1], delimiter, names)), below.stop)
-    return Header(names, lines[position][0], start)
+    start = next((p for p in below if _is_row(lines[p], delimiter, names)), below.stop)
+    return names, position, start
 
 
 def _is_row(line: str, delimiter: str, names: list[str]) -> bool:

@@ -8,6 +8,13 @@ from typing import Self
 
 from settraj.base.errors import InputError
 
+_CHOICES = {
+    "decimal": "point or comma",
+    "dates": "day-first or month-first",
+    "no_rows": "empty or silent",
+    "anchor": "corner or centre",
+}
+
 
 @dataclass(frozen=True)
 class TableLayout:
@@ -38,6 +45,8 @@ class TableLayout:
         For a table of scans: whether a sensor with no row at a step was "empty" or "silent".
     degrees
         For a table of scans: whether its bearings are in degrees.
+    anchor
+        The point of a box that x and y give, beside a width and a height: "corner" or "centre".
 
     Raises
     ------
@@ -59,18 +68,16 @@ class TableLayout:
     sensors: Sequence[str | int] | None = None
     no_rows: str | None = None
     degrees: bool | None = None
+    anchor: str | None = None
 
     def __post_init__(self) -> None:
         if self.time_step is not None and not 0 < self.time_step < math.inf:
             raise InputError(f"--time-step: must be above 0, got {self.time_step}")
         if self.first_step is not None and not math.isfinite(self.first_step):
             raise InputError(f"--first-step: must be a number, got {self.first_step}")
-        if self.decimal not in (None, "point", "comma"):
-            raise InputError(f"--decimal: expected point or comma, got {self.decimal!r}")
-        if self.dates not in (None, "day-first", "month-first"):
-            raise InputError(f"--dates: expected day-first or month-first, got {self.dates!r}")
-        if self.no_rows not in (None, "empty", "silent"):
-            raise InputError(f"--no-rows: expected empty or silent, got {self.no_rows!r}")
+        for field, words in _CHOICES.items():
+            if (value := getattr(self, field)) not in (None, *words.split(" or ")):
+                raise InputError(f"--{field.replace('_', '-')}: expected {words}, got {value!r}")
         if self.axes is not None and sorted(self.axis_order or "") not in (["c", "m"], [*"cms"]):
             raise InputError(
                 "--axes: expected coordinate, measurement (or track) and perhaps step, in the "

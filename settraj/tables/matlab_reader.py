@@ -1,7 +1,8 @@
 """A program that lists the real arrays of the .mat file on its standard input.
 
 A struct's fields get dotted names. A cell array, or one field of a struct array, is a list of
-arrays. It writes a line of JSON with each name's length (null for one array), then the arrays.
+arrays, and a cell array with two axes is a list of such lists. It writes a line of JSON with each
+name's shape in cells (none for one array), then the arrays.
 Its argument is the most numbers that it may unpack; past that it exits with 3.
 """
 
@@ -23,7 +24,8 @@ def _from_scipy(value: Any) -> Any:
     if value.dtype.kind == "U":
         return "".join(value.flat)
     if value.size not in (0, max(value.shape, default=0)):
-        return None
+        is_grid = value.dtype == object and value.ndim == 2
+        return [_from_scipy(row) for row in value] if is_grid else None
     if value.dtype.names:
         items = [{name: _from_scipy(x[name]) for name in value.dtype.names} for x in value.flat]
         return items[0] if len(items) == 1 else items
@@ -68,13 +70,20 @@ class _Hdf5:
         if node.external or node.is_virtual:
             return None
         if h5py.check_ref_dtype(node.dtype):
-            is_list = node.size == max(node.shape)
-            return [self.read(self.file[cell]) for cell in node[()].flat] if is_list else None
-        if self.everything and kind == "char":
-            return "".join(map(chr, node[()].flat))
+            if node.size == max(node.shape):
+                return [self.read(self.file[cell]) for cell in node[()].flat]
+            return [[self.read(self.file[cell]) for cell in row.flat] for row in node[()].T]
         numeric = kind in ("double", "single") or "int" in kind
         numeric |= self.everything and kind == "logical"
         return node[()].T if numeric and node.dtype.kind in "iuf" else None
+
+
+def _shape(value: Any) -> tuple[int, ...] | None:
+    """The lengths of the lists around the arrays in `value`, or `None` if they are not regular."""
+    shapes = set(map(_shape, value)) if isinstance(value, list) else set()
+    if len(shapes) == 1 and (inner := shapes.pop()) is not None and len(inner) < 2:
+        return (len(value), *inner)
+    return () if isinstance(value, np.ndarray) else None
 
 
 def _named(value: Any, name: str) -> Iterator[tuple[str, Any]]:
@@ -82,9 +91,7 @@ def _named(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for field, item in value.items():
             yield from _named(item, f"{name}.{field}" if name else field)
-    elif isinstance(value, np.ndarray) or (
-        value and all(isinstance(item, np.ndarray) for item in value)
-    ):
+    elif _shape(value) is not None:
         yield name, value
     elif value and all(isinstance(item, dict) for item in value):
         for field in value[0]:
@@ -106,12 +113,12 @@ def variables_in(content: bytes, most: int, everything: bool = False) -> Any:
 
 def main() -> None:
     found = dict(_named(variables_in(sys.stdin.buffer.read(), int(sys.argv[1])), ""))
-    lengths = {name: len(x) if isinstance(x, list) else None for name, x in found.items()}
-    stream = io.BytesIO()
+    shapes, stream = {name: _shape(value) for name, value in found.items()}, io.BytesIO()
     for value in found.values():
-        for array in value if isinstance(value, list) else [value]:
-            np.save(stream, array, allow_pickle=False)
-    sys.stdout.buffer.write(json.dumps(lengths).encode() + b"\n" + stream.getvalue())
+        for row in value if isinstance(value, list) else [value]:
+            for array in row if isinstance(row, list) else [row]:
+                np.save(stream, array, allow_pickle=False)
+    sys.stdout.buffer.write(json.dumps(shapes).encode() + b"\n" + stream.getvalue())
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from settraj.tables.clock import Clock
 from settraj.tables.columns import measurement_columns, sensor_columns
 from settraj.tables.detections import read_detections, read_table
 from settraj.tables.layout import TableLayout
+from settraj.tables.stacks import BY_SENSOR
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +125,10 @@ def load_scans(
             members[step - 1] = rows
         scans = (found.coordinates[rows] for rows in members)
         loaded = scenario.replace(
-            scans=[scan[:, 0].tolist() if scenario.is_finite else scan for scan in scans]
+            scans=[z[:, 0].tolist() if scenario.is_finite else z for z in scans]
         )
-    return LoadedScans(
-        loaded, tuple(found.rows[rows] for rows in members), found.description + remark
-    )
+    lines = tuple(found.rows[rows] for rows in members)
+    return LoadedScans(loaded, lines, found.description + remark)
 
 
 def _steps(clock: Clock, layout: TableLayout, scenario: Scenario) -> tuple[Ints, int, str]:
@@ -144,9 +144,7 @@ def _sensor_scans(
 ) -> LoadedScans:
     """The scans of a multi-sensor model. With one sensor, the table need not name it."""
     count = len(model.sensors)
-    table = read_table(path, layout, model.measurement_size)
-    if not table.width:
-        raise InputError("is empty")
+    table = read_table(path, layout, [sensor.measurement_size for sensor in model.sensors])
     column = None if layout.columns else sensors.named_sensor_column(table)
     if count > 1 or column is not None or len(layout.columns or ()) > 1 + model.measurement_size:
         columns, named = sensor_columns(table, layout, column)
@@ -155,14 +153,12 @@ def _sensor_scans(
     else:
         columns = measurement_columns(table, layout, model.measurement_size)
         named, source = columns.coordinates, np.zeros(len(table.lines), np.int64)
-    clock = Clock.read(table, columns.step, layout)
+    clock = Clock.read_all(table, columns, layout)[0]
     steps, length, remark = _steps(clock, layout, scenario)
     in_force = [model.at(step).sensors for step in range(1, length + 1)]
-    values, given, used = sensors.measurements(
-        table, columns, named, source, steps, in_force, layout
-    )
-
-    silent = layout.no_rows == "silent"
+    found = sensors.measurements(table, columns, named, source, steps, in_force, layout)
+    values, given, used = found
+    silent = layout.no_rows == "silent" if layout.no_rows else table.form.endswith(BY_SENSOR)
     scans: list[list[Any]] = [[None if silent else []] * count for _ in in_force]
     lines = [np.empty(0, np.int64)] * length
     known = np.flatnonzero(source >= 0)
@@ -170,9 +166,8 @@ def _sensor_scans(
         (k, s), rows = divmod(scan, count), known[among_known][given[known[among_known]]]
         scans[k][s] = values[rows, : in_force[k][s].measurement_size]
         lines[k] = np.append(lines[k], table.lines[rows])
-    description = (
-        replace(columns, coordinates=used).describe(table, clock.describe(), "sensors") + remark
-    )
+    columns = replace(columns, step=clock.column, coordinates=used)
+    description = columns.describe(table, clock.describe(), "sensors") + remark
     description += "; bearings in degrees" * bool(layout.degrees)
     description += f"; a sensor with no row {'was silent' if silent else 'saw nothing'}"
     return LoadedScans(scenario.replace(scans=scans), tuple(lines), description)

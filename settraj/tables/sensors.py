@@ -15,21 +15,36 @@ from settraj.base.errors import InputError
 from settraj.model.sensors import GaussianSensor, outside_bearings
 from settraj.tables.columns import Columns, in_order
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import is_sensor, plain
+from settraj.tables.names import is_sensor
 from settraj.tables.table import MISSING, Table
 
 _ORDER = "give their names in the model's order with --sensors"
+_CHOOSE = "give the step, the sensor and the coordinates with --columns"
 
 
 def named_sensor_column(table: Table) -> int | None:
     """The column whose name says that it holds the sensor, if there is one."""
     found = [column for column, name in enumerate(table.names or ()) if is_sensor(name)]
     if len(found) > 1:
-        raise InputError(
-            f"{' and '.join(map(table.describe, found[:2]))} may each hold the sensor; give the "
-            "step, the sensor and the coordinates with --columns"
-        )
+        both = " and ".join(map(table.describe, found[:2]))
+        raise InputError(f"{both} may each hold the sensor; {_CHOOSE}")
     return found[0] if found else None
+
+
+def require_one_sensor(table: Table, columns: Columns, refuse: bool) -> None:
+    """Raise, or else warn, if the rows come from several sensors and would be read as one's."""
+    for column in range(table.width):
+        if is_sensor(table.name(column)) and column not in columns.coordinates:
+            labels = {label.lower() for label in table.labels(column)[1]} - {"", "nan", *MISSING}
+            # A source may also be what caused a measurement.
+            if len(labels) > 1 and "clutter" not in labels:
+                found = (
+                    f"{table.describe(column)} names {len(labels):,} sensors, and the model has one"
+                )
+                flag = table.flag([columns.step, *columns.coordinates])
+                if refuse:
+                    raise InputError(f"{found}; use a multi_sensor model, or pool them with {flag}")
+                table.warn(f"{found}, so they were pooled; {flag} says that this is meant")
 
 
 def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -> Ints:
@@ -72,9 +87,7 @@ def measurements(
     if columns.identity is not None:
         table.refuse((source < 0) & filled.any(axis=1), columns.identity, "names no sensor")
     # An override may change a sensor's size or kind, so its rows are grouped by those too.
-    forms = np.array(
-        [[(2 * s.measurement_size + s.is_linear) for s in own] for own in in_force or [[]]]
-    )
+    forms = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in in_force or [[]]])
     form = forms[steps - 1, source] * limits.SENSORS + source
     values, used = np.full((len(source), int(forms.max(initial=2)) // 2), np.nan), list[int]()
     for _, rows in groups(np.where(filled.any(axis=1), form, -1)):
@@ -82,11 +95,13 @@ def measurements(
         if not found:
             continue
         sensor = in_force[steps[rows[0]] - 1][source[rows[0]]]
-        own = _own_columns(table, found, named, sensor, source[rows[0]] + 1, bool(layout.columns))
-        for row in rows[filled[rows][:, own].any(axis=1) != filled[rows][:, own].all(axis=1)][:1]:
+        own = _own_columns(table, found, named, sensor, bool(layout.columns))
+        if len(own) != (size := sensor.measurement_size):
             raise InputError(
-                f"line {table.lines[row]}: a coordinate is blank, and others are given"
+                f"a measurement of sensor {source[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}, "
+                f"but its rows fill {len(found)} ({table.listed(found)}); blank the rest, or {_CHOOSE}"
             )
+        table.whole_rows(filled[:, own] & (form == form[rows[0]])[:, None], own, ())
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
         for axis in sensor.angles:
             values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis], layout)
@@ -94,30 +109,22 @@ def measurements(
 
 
 def _own_columns(
-    table: Table,
-    filled: list[int],
-    named: list[int],
-    sensor: GaussianSensor,
-    number: int,
-    chosen: bool,
+    table: Table, filled: list[int], named: list[int], sensor: GaussianSensor, chosen: bool
 ) -> list[int]:
     """The columns that hold the measurement of `sensor`, among those that its rows have `filled`.
 
-    `named` are the columns that are named as coordinates, and `number` is the sensor's, from 1.
-    Names decide the order, unless the user has `chosen` the columns.
+    Names decide which and in what order, unless the user has `chosen` the columns.
     """
-    size, names = sensor.measurement_size, {plain(table.name(c)): c for c in filled}
+    size, names = sensor.measurement_size, {table.key(c): c for c in filled}
     by_name = sensor.kind == "range_bearing" and not chosen
     if by_name and names.keys() >= {"range", "bearing"}:
         return [names["range"], names["bearing"]]
     own = filled if len(filled) == size else [column for column in filled if column in named]
-    if len(own) != size:
-        raise InputError(
-            f"a measurement of sensor {number} has {size} coordinate{'s' * (size > 1)}, but its "
-            f"rows fill {len(filled)} ({table.listed(filled)}); leave blank the cells that are not "
-            "its own, or choose the step, the sensor and the coordinates with --columns"
-        )
-    if by_name and (names.get("bearing") == own[0] or names.get("range") == own[1]):
+    if (
+        by_name
+        and len(own) == 2
+        and (names.get("bearing") == own[0] or names.get("range") == own[1])
+    ):
         return own[::-1]
     return own if chosen else in_order(table, own)
 
@@ -126,16 +133,14 @@ def _in_radians(
     table: Table, column: int, rows: Ints, bearings: Floats, layout: TableLayout
 ) -> Floats:
     """The `bearings`, from these `rows` of that `column`, in radians and checked for range."""
-    degrees = bool(layout.degrees)
-    unit = re.search(r"(?<![a-z])(deg(ree)?s?|rad(ian)?s?)(?![a-z])|°", table.name(column))
-    if unit and unit[0].startswith("rad") == degrees:
+    degrees, unit = bool(layout.degrees), table.unit(column)
+    if unit and unit.quantity == "angle" and (unit.size == 1) == degrees:
         advice = "radians; leave out --degrees" if degrees else "degrees; pass --degrees"
         raise InputError(f"{table.describe(column)} says that it is in {advice}")
     radians = np.deg2rad(bearings) if degrees else bearings
     outside = np.isin(np.arange(len(table.lines)), rows[outside_bearings(radians)])
     span = "-180 to 180 degrees" if degrees else "-pi to pi"
     hint = "" if degrees else "; if these are degrees, pass --degrees"
-    table.refuse(
-        outside, column, f"is not a bearing from {span}, anticlockwise from the x axis{hint}"
-    )
+    why = f"is not a bearing from {span}, anticlockwise from the x axis{hint}"
+    table.refuse(outside, column, why)
     return radians

@@ -7,6 +7,7 @@ initials: s for step, m for measurement or track, and c for coordinate.
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,13 @@ import numpy as np
 
 from settraj.base import limits
 from settraj.base.errors import InputError
+from settraj.tables import variables
 from settraj.tables.arrays import Arrays
 from settraj.tables.layout import TableLayout
 from settraj.tables.table import Table
 from settraj.tables.variables import LABELS, leaf, sibling
 
+BY_SENSOR = "a cell for each step and sensor, with no row for a lone NaN"
 _WORDS = {"s": "step", "m": "measurement", "c": "coordinate"}
 
 
@@ -26,7 +29,7 @@ def _spelled(order: str) -> str:
     return ",".join(_WORDS[axis] for axis in order)
 
 
-def is_stack(value: Any) -> bool:
+def _is_stack(value: Any) -> bool:
     return isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 3)
 
 
@@ -38,12 +41,10 @@ def flat_table(value: Any, layout: TableLayout, source: str, form: str) -> Table
         names, columns = tuple(value), list(value.values())
     elif not value.size and not any(value.shape[1:]):
         names, columns = None, []
-    elif value.ndim == 2 and not value.dtype.names:
+    elif value.ndim == 2 and value.dtype.kind in "iuf":
         names, columns = None, list(value if layout.axis_order == "cm" else value.T)
     else:
-        raise InputError(
-            "expected a table with a row for each state or measurement, and the step first"
-        )
+        raise InputError("expected a row for each state or measurement, with the step first")
     rows = len(columns[0]) if columns else 0
     return Table(names, columns, np.arange(1, rows + 1), source, form)
 
@@ -70,9 +71,7 @@ def _as_rows(value: Any, order: str) -> list[Any] | None:
     if not isinstance(value, list):
         scans = list(value.transpose([order.index(axis) for axis in "smc"]))
     else:
-        scans = [
-            np.atleast_2d(cell) if order[-1] == "c" else np.atleast_2d(cell).T for cell in value
-        ]
+        scans = [cell if order[-1] == "c" else cell.T for cell in map(np.atleast_2d, value)]
     filled = [scan for scan in scans if scan.size]
     if any(scan.ndim != 2 for scan in filled) or len({scan.shape[1] for scan in filled}) > 1:
         return None
@@ -85,7 +84,50 @@ def _width(scans: list[Any]) -> int:
     return int(max(scan.shape[1] for scan in scans))
 
 
-def scans_table(
+def measurements_table(
+    arrays: Arrays, sizes: Sequence[int | None], layout: TableLayout, matlab: bool, source: str
+) -> Table:
+    """The table of measurements among a file's `arrays`, for sensors of these `sizes`.
+
+    If the size is not known, the scans take any times that are stored beside them.
+    """
+    states = f"{variables.TRUTH}|{variables.ESTIMATE}|{variables.TRACKS}"
+    name, value = variables.choose(arrays, layout.variable, [variables.SCANS], states)
+    form = f"variable {name}" if name else "an array"
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return _by_sensor(value, sizes, layout, source, form)
+    if not _is_stack(value):
+        return flat_table(value, layout, source, form)
+    table = _scans_table(value, sizes[0], layout, matlab, source, form)
+    (steps, *coordinates), times = table.columns, sibling(arrays, name, "t|times?|timestamps?")
+    if sizes[0] or times is None:
+        return table
+    times = np.concatenate([np.ravel(x) for x in (times if isinstance(times, list) else [times])])
+    if len(times) != steps[-1]:
+        return table
+    names = ("time", *(table.names or ())[1:])
+    return replace(table, names=names, columns=[times[steps - 1], *coordinates])
+
+
+def _by_sensor(
+    cells: Any, sizes: Sequence[int | None], layout: TableLayout, source: str, form: str
+) -> Table:
+    """A table from a cell array of steps by sensors, or of sensors by steps if only that fits."""
+    if len(sizes) not in cells.shape:
+        raise InputError(f"has {cells.shape} cells, but the model's sensors number {len(sizes)}")
+    blocks = []
+    for number, own in enumerate(cells.T if cells.shape[1] == len(sizes) else cells, 1):
+        silent = np.array([cell.size == 1 and np.isnan(cell).all() for cell in own])
+        scans = [np.empty(0) if off else cell for cell, off in zip(own, silent, strict=True)]
+        steps, *z = _scans_table(scans, sizes[number - 1], layout, True, source, form).columns
+        blocks.append(np.column_stack([steps, 0 * steps + number, *z])[~silent[steps - 1]])
+    rows = np.concatenate(_padded(blocks))
+    rows = rows[~np.isnan(rows[:, 0])]
+    names = ("step", "sensor", *(f"z{axis}" for axis in range(1, rows.shape[1] - 1)))
+    return Table(names, list(rows.T), np.arange(1, len(rows) + 1), source, f"{form}, {BY_SENSOR}")
+
+
+def _scans_table(
     value: Any, size: int | None, layout: TableLayout, matlab: bool, source: str, form: str
 ) -> Table:
     """A table of measurements from a stack of scans.
@@ -126,24 +168,16 @@ def scans_table(
     return _table(readings[fitting[0]], None, source, f"{form} as {_spelled(fitting[0])}")
 
 
-def with_times(table: Table, times: Any) -> Table:
-    """A table of `scans_table` with `times` in place of its steps, if there is one for each."""
-    steps, *coordinates = table.columns
-    listed = np.concatenate([np.ravel(x) for x in (times if isinstance(times, list) else [times])])
-    if len(listed) != steps[-1]:
-        return table
-    names = ("time", *(table.names or ())[1:])
-    return replace(table, names=names, columns=[listed[steps - 1], *coordinates])
-
-
-def states_table(
-    arrays: Arrays, name: str, value: Any, layout: TableLayout, source: str, form: str
-) -> Table:
-    """A table of states from the variable `name`, which has this `value`, among a file's `arrays`.
+def states_table(arrays: Arrays, layout: TableLayout, source: str, side: str) -> Table:
+    """The table of states among a file's `arrays`, for this `side` of a score if it is one.
 
     It may be a cell of states for each step, with cells of ids beside it; an `xState` array, whose
     tracks have their starts in `tVec` and lengths in `iVec`; any other stack; or a matrix.
     """
+    own = {"truth": [variables.TRUTH], "estimate": [variables.ESTIMATE]}.get(side, [])
+    liked = [*own, variables.TRACKS]
+    name, value = variables.choose(arrays, layout.variable, liked, variables.SCANS)
+    form = f"variable {name}" if name else "an array"
     order, labels = layout.axis_order, sibling(arrays, name, LABELS)
     if isinstance(value, list) and isinstance(labels, list) and len(labels) == len(value):
         for choice in [order.removeprefix("s")] if order else ["cm", "mc"]:
@@ -159,7 +193,7 @@ def states_table(
             raise InputError(f"{name}: expected a tVec and an iVec for each track")
         age = np.arange(1, value.shape[1] + 1)[:, None] - np.ravel(starts).astype(float)
         value[:, (age < 0) | (age >= np.ravel(lengths))] = np.nan
-    if not is_stack(value):
+    if not _is_stack(value):
         return flat_table(value, layout, source, form)
     if order is None or len(order) != 3:
         shape = f"{len(value)} cells" if isinstance(value, list) else f"shape {value.shape}"
@@ -171,9 +205,8 @@ def states_table(
     if not scans:
         raise InputError(f"{name}: a state is partly NaN, or there is none; is --axes right?")
     ids = [[str(track) for track in range(1, len(scan) + 1)] for scan in scans]
-    return _table(
-        scans, ids, source, f"{form} as {_spelled(order).replace('measurement', 'track')}"
-    )
+    axes = _spelled(order).replace("measurement", "track")
+    return _table(scans, ids, source, f"{form} as {axes}")
 
 
 def _ids(labels: Any, count: int) -> list[str] | None:
@@ -184,11 +217,8 @@ def _ids(labels: Any, count: int) -> list[str] | None:
     if not count or not labels.size:
         return [] if count == labels.size else None
     rows = labels.reshape(-1, 1) if labels.size == count else np.atleast_2d(labels).T
-    return (
-        ["-".join(f"{x:.17g}" for x in row) for row in rows]
-        if rows.shape[:-1] == (count,)
-        else None
-    )
+    fits = rows.shape[:-1] == (count,)
+    return ["-".join(f"{x:.17g}" for x in row) for row in rows] if fits else None
 
 
 def _padded(cells: list[Any]) -> Any:

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from settraj.base import limits
-from settraj.base.arrays import Bools, Floats, groups
+from settraj.base.arrays import Bools, Ints, groups
 from settraj.base.errors import InputError
 from settraj.model.trajectories import Trajectory, TrajectorySet
-from settraj.tables import mot, stacks, variables
-from settraj.tables.arrays import Arrays
+from settraj.tables import boxes
 from settraj.tables.clock import Clock
-from settraj.tables.columns import Columns, state_columns
+from settraj.tables.columns import state_columns
 from settraj.tables.layout import TableLayout
 from settraj.tables.table import MISSING, Table
+
+SIZES_LEFT_OUT = "the boxes' sizes are left out, and --dims x,y,width,height compares them"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,87 +51,112 @@ class Tracks:
         return f"{count}, {self.span} ({self.description})"
 
 
-def table_of_arrays(
-    arrays: Arrays, layout: TableLayout, source: str, is_truth: bool | None
-) -> Table:
-    """The table of states among a file's `arrays`. `is_truth` helps to choose by their names."""
-    own = {True: [variables.TRUTH], False: [variables.ESTIMATE], None: []}[is_truth]
-    name, value = variables.choose(
-        arrays, layout.variable, [*own, variables.TRACKS], variables.SCANS
-    )
-    form = f"variable {name}" if name else "an array"
-    return stacks.states_table(arrays, name, value, layout, source, form)
-
-
 class StateTable:
     """A table of states whose columns have their roles, but which is not yet made into `tracks`.
 
-    Which coordinates to take, and what stands for step 1, may depend on the file that it is scored
-    against. `boxes_expected` says that the other file is in the MOTChallenge layout, so that this
-    one is taken to be too if it can be.
+    Its clock, its step 1 and its coordinates may depend on the file that it is scored against.
+    `side` is "truth" or "estimate" in a score, and `mot_expected` says that the other file is in
+    the MOTChallenge layout. `sizes` are the columns of a box that are not compared unless asked.
     """
 
     def __init__(
-        self, table: Table, layout: TableLayout, is_truth: bool | None, boxes_expected: bool = False
+        self, table: Table, layout: TableLayout, side: str = "", mot_expected: bool = False
     ) -> None:
-        self.table, self.layout, self.is_truth = table, layout, is_truth
-        boxes = mot.find_boxes(table, layout)
-        self.boxes = boxes if boxes and (boxes.certain or boxes_expected) else None
-        self.may_be_boxes = boxes is not None and self.boxes is None
-        self.columns = Columns(0, 1, [2, 3]) if self.boxes else state_columns(table, layout)
-        self.clock = Clock.read(table, self.columns.step, layout, steps=bool(self.boxes))
-        self.names = (
-            mot.NAMES[:2] if self.boxes else tuple(map(table.name, self.columns.coordinates))
-        )
+        mot = boxes.as_mot(table, layout, mot_expected)
+        self.table, self.side, self.is_mot = mot or table, side, bool(mot)
+        self.has_header, self.remark = bool(table.names), ""
+        self.layout = replace(layout, columns=None) if mot else layout
+        self.columns = state_columns(self.table, self.layout)
+        self.clocks = Clock.read_all(self.table, self.columns, layout)
+        self.clock, self.sizes = self.clocks[0], list[int]()
+        if mot:
+            self.columns, self.sizes = replace(self.columns, coordinates=[2, 3]), [4, 5]
+        elif layout.anchor == "corner" and (box := self.box(("x", "y"))):
+            self.centre(box)
 
-    def _states(self, axes: Sequence[int]) -> tuple[Floats, Bools, str]:
-        """The coordinates, the rows that count, and how they were read."""
+    @property
+    def keys(self) -> list[str]:
+        return [self.table.key(column) for column in self.columns.coordinates]
+
+    def box(self, corner: tuple[str, ...] = ()) -> list[int]:
+        return boxes.find_box(self.table, self.columns.coordinates, corner)
+
+    def centre(self, box: list[int]) -> None:
+        """Take the centre of the `box` in these columns as the coordinates."""
+        self.table, self.sizes = boxes.centred(self.table, box), box[2:]
+        self.columns = replace(self.columns, coordinates=box[:2])
+
+    def steps(self, origin: float | None) -> Ints:
+        """Each row's step, with `origin` standing for step 1 if it is given."""
+        self.remark += "" if origin is None else f"; step 1 is {self.clock.show(origin)}"
+        return self.clock.steps(self.layout, origin)
+
+    def _scored(self) -> Bools:
+        """The rows that count. MOTChallenge's true tracks flag the others with a 0."""
         table = self.table
-        if self.boxes is None:
-            taken = replace(self.columns, coordinates=[self.columns.coordinates[a] for a in axes])
-            description = taken.describe(table, self.clock.describe())
-            if self.may_be_boxes and table.width > 6:
-                description += " (for MOTChallenge boxes, pass --columns mot)"
-            return *table.coordinates(taken.coordinates, MISSING), description
-        unscored, values = self.boxes.unscored(self.is_truth), self.boxes.values[:, list(axes)]
-        description = f"{table.form}; MOTChallenge layout; each box's centre"
-        if unscored.any():
-            description += f"; {unscored.sum():,} rows flagged 0 are not scored"
-        return values, ~unscored & ~np.isnan(values[:, 0]), description
+        if not self.is_mot or table.width < 7:
+            return np.ones(len(table.lines), bool)
+        flag, annotated = table.numbers([6], MISSING)[:, 0], table.width == 9
+        is_truth = self.side == "truth" if self.side else set(np.unique(flag)) == {0, 1}
+        scored = (flag != 0) | (not (annotated or is_truth))
+        self.remark += f"; {(~scored).sum():,} rows flagged 0 are not scored" * (not scored.all())
+        if annotated and len(odd := table.lines[scored & (abs(table.numbers([7])[:, 0]) != 1)]):
+            table.warn(
+                f"{len(odd):,} rows of a class other than 1 are scored, from line {odd[0]}; "
+                "MOTChallenge scores only class 1, and a 0 in column 7 leaves a row out"
+            )
+        return np.asarray(scored)
 
-    def tracks(self, axes: Sequence[int], origin: float | None) -> Tracks:
-        """The trajectories, with only these `axes`, and with `origin` standing for step 1 if given.
+    def _members(self, steps: Ints, given: Bools) -> dict[str, Ints]:
+        """The `given` rows of each id, in order of their `steps`. Rows with no id are left out."""
+        table, column = self.table, self.columns.keys[1]
+        numbers, ids = table.labels(column)
+        members = {ids[number]: rows[given[rows]] for number, rows in groups(numbers)}
+        members = {i: r[np.argsort(steps[r], kind="stable")] for i, r in members.items() if len(r)}
+        repeats = {i: rows[1:][np.diff(steps[rows]) == 0] for i, rows in members.items()}
+        none = [i for i in members if i.lower() in ("", "nan", *MISSING)]
+        none += ["-1"] * (len(repeats.get("-1", ())) > 0)
+        if 0 < len(none) < len(members):
+            lines = table.lines[np.concatenate([members.pop(label) for label in none])]
+            where = f"in {table.describe(column)}, from line {lines.min()}"
+            table.warn(f"{len(lines):,} unlinked rows were left out: they have no id {where}")
+        seen: dict[str, str] = {}
+        for label, rows in members.items():
+            if label.lower() in ("", "nan"):
+                raise InputError(f"{table.describe(column)} is blank; name the id with --columns")
+            if label.lower() in ("total", "totals", "sum") and list(rows) == [len(steps) - 1]:
+                raise InputError(f"line {table.lines[-1]}: is a row of totals; delete it")
+            for row in repeats[label][:1]:
+                raise InputError(
+                    f"line {table.lines[row]}: trajectory {label:.40} already has a state at step "
+                    f"{steps[row]}" + "; an id of -1 marks detections, not tracks" * (label == "-1")
+                )
+            if (
+                twin := seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
+            ) != label:
+                table.warn(f"the ids {twin!r:.40} and {label!r:.40} were read as two tracks")
+        return members
+
+    def tracks(self, steps: Ints, axes: Sequence[int], scale: Sequence[float] = (1,)) -> Tracks:
+        """The trajectories, from each row's step, with only these `axes` and divided by `scale`.
 
         A step that a trajectory skips, or whose coordinates are blank or NaN, is a gap.
         """
-        steps, lines = self.clock.steps(self.layout, origin), self.table.lines
-        values, given, description = self._states(axes)
-        if origin is not None:
-            description += f"; step 1 is {self.clock.show(origin)}"
-        numbers, ids = self.table.labels(self.columns.identity or 0)
-        members = [(ids[number], rows[given[rows]]) for number, rows in groups(numbers)]
-        members = [(label, rows) for label, rows in members if len(rows)]
-        spans = sum(int(np.ptp(steps[rows])) + 1 for _, rows in members)
-        limits.require_at_most(
-            spans * len(axes), limits.TABLE_CELLS, "trajectories", "coordinates of states and gaps"
-        )
+        coordinates = [self.columns.coordinates[axis] for axis in axes]
+        taken = replace(self.columns, step=self.clock.column, coordinates=coordinates)
+        values, given = taken.values(self.table)
+        members = self._members(steps, given & self._scored())
+        cells = len(axes) * sum(int(np.ptp(steps[rows])) + 1 for rows in members.values())
+        limits.require_at_most(cells, limits.TABLE_CELLS, "trajectories", "coordinates and gaps")
         trajectories = []
-        for label, rows in members:
-            if label.lower() in ("", "nan"):
-                raise InputError(f"line {lines[rows[0]]}: the id is blank")
-            if label.lower() in ("total", "totals", "sum") and list(rows) == [len(lines) - 1]:
-                raise InputError(f"line {lines[-1]}: is a row of totals, not a state; delete it")
-            rows = rows[np.argsort(steps[rows], kind="stable")]
-            for row in rows[1:][np.diff(steps[rows]) == 0][:1]:
-                raise InputError(
-                    f"line {lines[row]}: trajectory {label:.40} already has a state at step "
-                    f"{steps[row]}" + "; an id of -1 marks detections, not tracks" * (label == "-1")
-                )
+        for rows in members.values():
             start = steps[rows[0]]
             path = np.full((steps[rows[-1]] - start + 1, len(axes)), np.nan)
-            path[steps[rows] - start] = values[rows]
+            path[steps[rows] - start] = values[rows] / scale
             trajectories.append(Trajectory(start, path))
-        labels = tuple(label for label, _ in members)
-        return Tracks(
-            TrajectorySet(trajectories), labels, tuple(np.unique(steps).tolist()), description
-        )
+        description = taken.describe(self.table, self.clock.describe()) + self.remark
+        description += f"; {SIZES_LEFT_OUT}" * bool(self.sizes)
+        if not self.has_header and not self.layout.columns and 4 < len(axes) < 9:
+            description += " (for MOTChallenge boxes, pass --columns mot)"
+        mentioned = tuple(np.unique(steps).tolist())
+        return Tracks(TrajectorySet(trajectories), tuple(members), mentioned, description)

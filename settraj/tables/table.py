@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,15 @@ from numpy.typing import NDArray
 
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
+from settraj.tables.names import Unit, plain, unit_in
 
 NUMBER = re.compile(
     r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?|\d{1,3}([.,]\d{3})+([.,]\d+)?)",
     re.IGNORECASE | re.ASCII,
 )
 MISSING = ("na", "n/a", "#n/a", "<na>", "null", "none", "missing")
-_GROUPED = {
+_MARK = "pass --decimal comma or --decimal point"
+GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?")
     for mark, other in (".,", ",.")
 }
@@ -28,7 +31,8 @@ class Table:
     """A file's cells, by column. Each of `columns` is an array of numbers, or of text as written.
 
     `names` are in lower case, and `lines` says where each row stood in the file. For messages,
-    `source` names the file and `form` describes it. `decimal` is the mark that the user gave.
+    `source` names the file and `form` describes it. `decimal` is the mark that the user gave, and
+    `units` are the cells of the last line between the header and the rows.
     """
 
     names: tuple[str, ...] | None
@@ -38,6 +42,7 @@ class Table:
     form: str
     delimiter: str = ""
     decimal: str | None = None
+    units: Sequence[str] = ()
 
     @property
     def width(self) -> int:
@@ -45,6 +50,24 @@ class Table:
 
     def name(self, column: int) -> str:
         return (self.names and self.names[column][:40]) or f"column {column + 1}"
+
+    def key(self, column: int) -> str:
+        return plain(self.name(column))
+
+    def unit(self, column: int) -> Unit | None:
+        below = "".join(self.units[column : column + 1]).lower()
+        return unit_in(self.name(column)) or unit_in(f" {below}")
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.source}: {message}", stacklevel=3)
+
+    def flag(self, columns: Sequence[int]) -> str:
+        """The flag that reads these `columns`, as it is typed in a shell."""
+        names = [self.name(column) for column in columns]
+        typed = all(
+            re.fullmatch(r"[a-z]\w*", n) and (self.names or ()).count(n) == 1 for n in names
+        )
+        return "--columns " + ",".join(names if typed else [str(c + 1) for c in columns])
 
     def listed(self, columns: Sequence[int]) -> str:
         return f"{', '.join(map(self.name, columns)):.200}"
@@ -55,10 +78,8 @@ class Table:
     def refuse(self, rows: Bools, column: int, why: str) -> None:
         """If any of `rows` is marked, raise an error that names the first and says `why`."""
         for row in np.flatnonzero(rows)[:1]:
-            value = str(self.columns[column][row])
-            raise InputError(
-                f"line {self.lines[row]}, {self.describe(column)}: {value!r:.40} {why}"
-            )
+            value = f"{str(self.columns[column][row])!r:.40}"
+            raise InputError(f"line {self.lines[row]}, {self.describe(column)}: {value} {why}")
 
     def chosen(self, columns: Sequence[str | int]) -> list[int]:
         """The positions, from 0, of the columns that a user gave by name or by number from 1."""
@@ -90,39 +111,27 @@ class Table:
     def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Floats:
         """Those columns as (rows, columns), with NaN for a blank or for a word in `missing`."""
         values = np.empty((len(self.lines), len(columns)))
-        cells = {column: self.columns[column] for column in columns if self.is_written(column)}
-        cells = self._with_decimal_points(cells)
-        for position, column in enumerate(columns):
-            values[:, position] = (
-                self._parsed(cells[column], column, missing)
-                if column in cells
-                else self.columns[column]
-            )
-            self.refuse(np.isinf(values[:, position]), column, "is not a finite number")
+        text = self._with_decimal_points(
+            {c: self.columns[c] for c in columns if self.is_written(c)}
+        )
+        for position, c in enumerate(columns):
+            values[:, position] = _parsed(text[c], missing) if c in text else self.columns[c]
+            self.refuse(np.isinf(values[:, position]), c, "is not a finite number")
         return values
 
-    def _parsed(self, cells: NDArray[Any], column: int, missing: Sequence[str]) -> Floats:
-        """The numbers in `cells`: NaN if one is blank or `missing`, and infinity if malformed."""
-
-        def value(cell: str) -> float:
-            if not cell or cell.lower() in missing:
-                return np.nan
-            return float(cell) if NUMBER.fullmatch(cell) and cell.count(".") < 2 else np.inf
-
-        listed = cells.tolist()
-        if not _holding(cells, "_").any():  # Python would read 1_2 as 12
-            try:
-                return np.fromiter(map(float, listed), float, len(listed))
-            except ValueError:
-                pass
-        return np.fromiter(map(value, listed), float, len(listed))
+    def sample(self, column: int) -> Floats:
+        """A column's first values, to test a name against. Text is not finite."""
+        cells = self.columns[column][:2000]
+        return (
+            _parsed(np.strings.replace(cells, ",", "."), ()) if self.is_written(column) else cells
+        )
 
     def _with_decimal_points(self, cells: dict[int, NDArray[Any]]) -> dict[int, NDArray[Any]]:
         """The cells with a point as the decimal mark, and no marks between thousands."""
         if self.decimal:
             group = "," if self.decimal == "point" else "."
             for column, text in cells.items():
-                odd = [group in cell and not _GROUPED[group].fullmatch(cell) for cell in text]
+                odd = [group in cell and not GROUPED[group].fullmatch(cell) for cell in text]
                 self.refuse(np.array(odd), column, f"does not have a decimal {self.decimal}")
             cells = {column: np.strings.replace(text, group, "") for column, text in cells.items()}
         elif cells:
@@ -138,46 +147,62 @@ class Table:
         has_commas, has_points = (any(map(np.any, m.values())) for m in (commas, points))
 
         def all_grouped(mark: str, marked: dict[int, Bools]) -> bool:
-            return all(_GROUPED[mark].fullmatch(x) for c in cells for x in cells[c][marked[c]])
+            return all(GROUPED[mark].fullmatch(x) for c in cells for x in cells[c][marked[c]])
 
         if has_commas and (has_points or (self.delimiter != ";" and all_grouped(",", commas))):
             for column, rows in commas.items():
                 self.refuse(
-                    rows,
-                    column,
-                    "has a comma that may mark decimals or thousands; pass --decimal comma or "
-                    "--decimal point",
+                    rows, column, f"has a comma that may mark decimals or thousands; {_MARK}"
                 )
         some_whole = not all(map(np.all, points.values()))
         doubtful = self.delimiter == ";" or (self.delimiter != "," and some_whole)
         if has_points and doubtful and all_grouped(".", points):
             example = next(x for c in cells for x in cells[c][points[c]])
-            warnings.warn(
-                f"{self.source}: the point in {example} was read as a decimal mark, but could "
-                "group thousands; pass --decimal point, or --decimal comma if it does",
-                stacklevel=2,
+            self.warn(
+                f"the point in {example} was read as decimal, but may mark thousands; {_MARK}"
             )
 
-    def coordinates(
-        self, columns: Sequence[int], missing: Sequence[str] = ()
-    ) -> tuple[Floats, Bools]:
-        """The coordinates, and which rows have them. A row may leave all of them blank."""
-        values = self.numbers(columns, missing)
-        given = ~np.isnan(values)
+    def whole_rows(self, given: Bools, columns: Sequence[int], keys: Sequence[int]) -> Bools:
+        """Which rows have all their coordinates, of a mask by row and `columns`; others have none.
+
+        `keys` are the columns of the step and any id, which the advice for a partial row repeats.
+        """
         whole = np.asarray(given.all(axis=1))
         for row in np.flatnonzero(given.any(axis=1) != whole)[:1]:
+            full = [
+                c
+                for c, fills in zip(columns, given[given.any(axis=1)].all(0), strict=True)
+                if fills
+            ]
             raise InputError(
-                f"line {self.lines[row]}: a coordinate is blank or not a finite number, and "
-                "others are given"
+                f"line {self.lines[row]}: a coordinate is blank or not a finite number in "
+                f"{self.describe(columns[given[row].argmin()])}, and others are given; fill it in"
+                + f", or do without it: {self.flag([*keys, *full])}"
+                * bool(full and keys)
             )
-        return values, whole
+        return whole
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""
         cells = self.columns[column].tolist()
         text = {cell: re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(cell)) for cell in dict.fromkeys(cells)}
         numbers = {label: n for n, label in enumerate(dict.fromkeys(text.values()))}
-        return np.array([numbers[text[cell]] for cell in cells], np.int64), list(numbers)
+        codes = {cell: numbers[label] for cell, label in text.items()}
+        return np.fromiter(map(codes.get, cells), np.int64, len(cells)), list(numbers)
+
+
+def _parsed(cells: NDArray[Any], missing: Sequence[str]) -> Floats:
+    """The numbers in `cells`: NaN if one is blank or `missing`, and infinity if malformed."""
+
+    def value(cell: str) -> float:
+        if not cell or cell.lower() in missing:
+            return np.nan
+        return float(cell) if NUMBER.fullmatch(cell) and cell.count(".") < 2 else np.inf
+
+    with suppress(ValueError):
+        if not _holding(cells, "_").any():  # Python would read 1_2 as 12
+            return np.fromiter(map(float, cells.tolist()), float, len(cells))
+    return np.fromiter(map(value, cells.tolist()), float, len(cells))
 
 
 def _holding(cells: NDArray[Any], mark: str) -> Bools:

@@ -133,12 +133,7 @@ def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
     only_z = [leaf(name) for name in used if roles[name] == "coordinate"] == ["z"]
     if (only_z and len(once) > 1) or not any(roles[name] in ("step", "time") for name in used):
         return None
-    columns = {
-        leaf(name): np.concatenate(
-            [np.resize(x, n) for x, n in zip(pieces[name], lengths, strict=True)]
-        )
-        for name in used
-    }
+    columns = {leaf(n): np.concatenate([*map(np.resize, pieces[n], lengths)]) for n in used}
     if len(once) > 1 and not any(roles[name] == "id" for name in used):
         columns["id"] = np.repeat(np.arange(1, len(once) + 1), lengths)
     return used, columns
