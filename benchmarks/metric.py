@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import settraj as st
 from benchmarks.measure import peak_megabytes, row
@@ -54,13 +55,19 @@ def write_table(members: st.TrajectorySet, path: Path) -> None:
             file.writelines(f"{step},{number},{x!r},{y!r}\n" for step, (x, y) in states)
 
 
-def whole_command(sets: list[st.TrajectorySet], suffix: str) -> float:
+def whole_command(sets: list[st.TrajectorySet], suffix: str) -> dict[str, float]:
+    """The seconds that `score` takes on two files, and for CSV those of its two baselines."""
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         paths = [Path(folder, name + suffix) for name in ("truth", "estimate")]
         for members, path in zip(sets, paths, strict=True):
             (write_table if suffix == ".csv" else st.write_trajectories)(members, path)
         arguments = ["score", *map(str, paths), "--cutoff", "5", "--switch-cost", "5", "--json"]
-        return seconds(lambda: build_app()(arguments, standalone_mode=False))[0]
+        whole = seconds(lambda: build_app()(arguments, standalone_mode=False))[0]
+        taken = {f"the command, from {suffix}": whole}
+        if suffix == ".csv":
+            taken["pandas, reading both"] = sum(seconds(pd.read_csv, path)[0] for path in paths)
+            taken["the three metrics alone"] = seconds(st.score, *sets, *SETTINGS)[0]
+        return taken
 
 
 def main(steps: int) -> None:
@@ -74,8 +81,8 @@ def main(steps: int) -> None:
             switches = sum(switch.weight for switch in found.each_switch)
             row(kind, size, "settraj", taken, f"{found.total:.9g}", f"{switches:g}")
     for suffix in (".csv", ".json"):
-        taken = whole_command(run("apart", 40, steps, 1000), suffix)
-        row("apart", f"40 by {steps:,}", f"the command, from {suffix}", taken, "", "")
+        for method, taken in whole_command(run("apart", 40, steps, 1000), suffix).items():
+            row("apart", f"40 by {steps:,}", method, taken, "", "")
     print(f"Peak memory: {peak_megabytes():.0f} MB")
 
 

@@ -122,9 +122,9 @@ def read_pair(
         axes = list(matching.match(*named, dims))
         scales = matching.scales(files, axes, paired=bool(truth_dims and estimate_dims))
     sides = []
-    for file, *how in zip(files, steps, axes, ([1.0], scales), strict=True):
+    for n, file in enumerate(files):
         with _reading(file.side, file.table.source):
-            sides.append(file.tracks(*how))
+            sides.append(file.tracks(steps[n], axes[n], scales if n else [1.0]))
     _warn_of_a_shift(sides[0], sides[1], one_clock or any(o.first_step is not None for o in own))
     return Pair(*sides)
 

@@ -111,7 +111,7 @@ def fit(
         if timeline.is_ragged:
             warnings.warn(
                 "nearly every detection has a time of its own, so each is a scan; if they belong "
-                "to common scans, give those one time each",
+                "to common scans, give the time between those with --time-step",
                 stacklevel=2,
             )
         first = next(k for k, scan in enumerate(timeline.scans, 1) if len(scan))

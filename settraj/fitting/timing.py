@@ -1,12 +1,15 @@
 """Grouping a table's detections into scans, and finding the time from each scan to the next."""
 
 import re
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats, Ints, groups
+from settraj.base.errors import InputError
+from settraj.fitting.reports import gathered, report_period
 from settraj.tables.detections import Detections
 from settraj.tables.layout import TableLayout
 
@@ -59,10 +62,18 @@ def build_timeline(found: Detections, layout: TableLayout, wanted: Bools) -> Tim
     """The scans that the `wanted` detections make.
 
     If the table counts frames, or the layout gives a time step, a frame with no rows is an empty
-    scan. Otherwise each distinct time is one scan.
+    scan. Otherwise each distinct time is one scan, unless the targets report on their own clocks.
     """
     clock, per_unit, unit = found.clock, *_unit(found)
-    if layout.time_step is not None or _counts_frames(found):
+    if period := _gathering_period(found, layout, wanted):
+        warnings.warn(
+            f"the rows do not share their times in {found.time_name}, so they were gathered into "
+            f"scans {period:g} apart; --time-step gives another spacing",
+            stacklevel=3,
+        )
+        times, steps = gathered(clock.values, period)
+        lengths = np.full(len(times), period / per_unit)
+    elif layout.time_step is not None or _counts_frames(found):
         spacing, earliest = layout.time_step or 1.0, float(clock.values.min())
         origin = clock.own_origin(layout)
         if layout.first_step is None and origin is None:
@@ -81,6 +92,19 @@ def build_timeline(found: Detections, layout: TableLayout, wanted: Bools) -> Tim
         members[step - 1] = rows
     coordinates = found.coordinates[wanted]
     return Timeline(tuple(coordinates[rows] for rows in members), times, lengths, unit)
+
+
+def _gathering_period(found: Detections, layout: TableLayout, wanted: Bools) -> float | None:
+    """The time between scans, if the rows' times do not fall on scans and must be gathered."""
+    if layout.first_step is not None or found.clock.kind == "steps" or _counts_frames(found):
+        return None
+    if layout.time_step is None:
+        return report_period(found.times[wanted], found.coordinates[wanted])
+    try:
+        found.clock.steps(layout, float(found.scan_times[0]))
+    except InputError:
+        return layout.time_step
+    return None
 
 
 def _counts_frames(found: Detections) -> bool:

@@ -84,9 +84,7 @@ def _matlab(content: bytes) -> Arrays:
     stream, found = io.BytesIO(done.stdout), Arrays()
     for name, shape in json.loads(stream.readline()).items():
         cells = np.fromiter((np.load(stream) for _ in range(math.prod(shape))), object)
-        found[name] = (
-            cells.reshape(shape) if len(shape) == 2 else list(cells) if shape else cells[0]
-        )
+        found[name] = cells.reshape(shape) if shape[1:] else list(cells) if shape else cells[0]
     return found
 
 

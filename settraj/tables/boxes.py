@@ -68,14 +68,13 @@ def as_mot(table: Table, layout: TableLayout, expected: bool = False) -> Table |
     no_ids = table.width > 6 and (fields[:, 0] == -1).all()
     if not asked and keys[2] != "left":
         known = annotated or fillers or in_the_world or no_ids or (expected and not names)
-        if not (known and len(size) and (size > 0).mean() >= 0.95):
+        is_ours = rest.shape[1] == 4 and (rest == (1, -1, -1, -1)).all()  # a point has no size
+        if not (known and len(size) and (is_ours or (size > 0).mean() >= 0.95)):
             return None
         for column, values in enumerate(table.numbers(range(2, 6), MISSING).T, 2):
             table.refuse(np.isnan(values), column, "is in a box; --columns mot skips a box of NaN")
     has_flag = table.width > 6 and (not names or roles[6] in (None, "confidence"))
-    width, form = (
-        9 if annotated and has_flag else 6 + has_flag,
-        f"{table.form}; MOTChallenge layout",
-    )
+    width = 9 if annotated and has_flag else 6 + has_flag
+    form = f"{table.form}; MOTChallenge layout"
     named = replace(table, names=_MOT[:width], columns=table.columns[:width], form=form)
     return centred(named, [2, 3, 4, 5])

@@ -17,6 +17,7 @@ from settraj.tables.names import Role, meaning
 from settraj.tables.table import MISSING, Table
 
 _POSITIONS = (("x", "y", "z"), ("lat", "lon", "altitude", "depth"), ("row", "col"))
+_WRAPS = "wraps round, so tracks that cross there are cut; add 360 to its low values"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Columns:
     def values(self, table: Table, missing: tuple[str, ...] = MISSING) -> tuple[Floats, Bools]:
         """The coordinates, and which rows have them. A row may leave all of them blank."""
         values = table.numbers(self.coordinates, missing)
+        for column, x in zip(self.coordinates, values.T, strict=True):
+            if table.key(column) == "lon" and _wraps(x[np.isfinite(x)]):
+                table.warn(f"{table.describe(column)} {_WRAPS}")
         return values, table.whole_rows(~np.isnan(values), self.coordinates, self.keys)
 
     def describe(self, table: Table, clock: str, identities: str = "ids") -> str:
@@ -49,10 +53,12 @@ class Columns:
             f"{role} from {table.name(column)}" + " (by position)" * (column in self.guessed)
             for role, column in zip((clock, identities), self.keys, strict=False)
         ]
-        rest = [f"not used: {table.listed(unused)}"] * bool(unused)
-        return "; ".join(
-            [table.form, *keys, f"coordinates {table.listed(self.coordinates)}", *rest]
-        )
+        rest = f"coordinates {table.listed(self.coordinates)}; not used: {table.listed(unused)}"
+        return "; ".join([table.form, *keys, rest.removesuffix("; not used: ")])
+
+
+def _wraps(longitudes: Floats) -> bool:
+    return bool(len(longitudes) and np.ptp(longitudes) > 340)
 
 
 def rises_with(steps: Floats, times: Floats, strictly: bool = False) -> bool:

@@ -20,24 +20,18 @@ def choose_clocks(files: list[StateTable], own: list[TableLayout]) -> bool:
     A file with steps and times, as `track` writes, has a choice, unless its `own` layout says where
     its steps start.
     """
-    usual = [file.clock for file in files]
-    options = [
-        f.clocks[: 1 if o.first_step is not None else None] for f, o in zip(files, own, strict=True)
-    ]
+    c, d = (file.clock for file in files)  # as each file is read alone
+    options = (f.clocks if own[n].first_step is None else [f.clock] for n, f in enumerate(files))
     pairs = [_in_one_unit(a, b, own) for a, b in product(*options)]
     a, b = max(pairs, key=lambda pair: _agreement(*pair) * (1 if pair is pairs[0] else 0.75))
-    if (changed := a.column != usual[0].column or b.column != usual[1].column) and not any(
-        clock.is_timed for clock in usual
-    ):
-        both = (np.append(x.values, y.values) for x, y in (usual, (a, b)))
-        if rises_with(*both, strictly=True):  # the steps say the same
-            return False
+    changed = (a.column, b.column) != (c.column, d.column)
+    if changed and not (c.is_timed or d.is_timed):
+        if rises_with(np.append(c.values, d.values), np.append(a.values, b.values), strictly=True):
+            return False  # the steps say the same
         if a.is_timed or b.is_timed:
-            warnings.warn(
-                f"the steps do not match, so the truth's {a.name} was matched with the estimate's "
-                f"{b.name}; --truth-first-step 1 --estimate-first-step 1 matches the steps",
-                stacklevel=3,
-            )
+            matched = f"the truth's {a.name} was matched with the estimate's {b.name}"
+            advice = "--truth-first-step 1 --estimate-first-step 1 matches the steps"
+            warnings.warn(f"the steps do not agree, so {matched}; {advice}", stacklevel=3)
     if changed and a.is_timed != b.is_timed:  # whole times that are the other file's frames
         a, b = replace(a, kind="steps"), replace(b, kind="steps")
     layouts, same = [file.layout for file in files], changed or (a.is_timed and b.is_timed)
@@ -82,9 +76,7 @@ def _agreement(a: Clock, b: Clock) -> float:
     """
     *ranks, shared = _merged(a, b)
     ends = sorted(end for rank in ranks for end in (rank.min(), rank.max() + 1))
-    if a.is_timed != b.is_timed and (
-        shared < 0.9 or (a.distinct % 1).any() or (b.distinct % 1).any()
-    ):
+    if a.is_timed != b.is_timed and (shared < 0.9 or (np.append(a.distinct, b.distinct) % 1).any()):
         return 0.0
     weight = 4 if a.is_timed and b.is_timed else 8 if a.name == b.name != "step" else 1
     return float(weight * shared * (ends[2] - ends[1]) / (ends[3] - ends[0]))
@@ -92,9 +84,8 @@ def _agreement(a: Clock, b: Clock) -> float:
 
 def ranks_of_times(files: list[StateTable]) -> list[Ints] | None:
     """Each row's step, if both files have times and no time step: each distinct time is a step."""
-    if any(
-        f.layout.time_step or f.layout.first_step is not None or not f.clock.is_timed for f in files
-    ):
+    flagged = any(f.layout.time_step or f.layout.first_step is not None for f in files)
+    if flagged or not all(file.clock.is_timed for file in files):
         return None
     first, second, shared = _merged(files[0].clock, files[1].clock)
     if shared < 0.5:

@@ -99,12 +99,10 @@ def _regular_columns(
         and any("." in x and (delimiter == "," or not GROUPED["."].fullmatch(x)) for x in cells)
         for c, cells in enumerate(sample)
     ]
+    mark = None if delimiter == " " else delimiter
     for floats in (plain, [False] * len(plain)) if sample else ():
         with suppress(ValueError):
-            kinds, mark = (
-                [("", float if f else object) for f in floats],
-                delimiter.strip(" ") or None,
-            )
+            kinds = [("", float if is_float else object) for is_float in floats]
             read = np.loadtxt(body, kinds, None, mark, quotechar='"', unpack=True)
             if len(read[0]) == len(body):
                 return [np.strings.strip(x.astype(_TEXT)) if x.dtype == object else x for x in read]

@@ -60,10 +60,8 @@ def read_detections(
         plain_fits = size == table.width - 1 and not layout.asks_for_mot
         if mot := None if plain_fits else boxes.as_mot(table, layout):
             table, layout = mot, replace(layout, columns=None)
-        elif layout.anchor == "corner" and (
-            box := boxes.find_box(table, range(table.width), ("x", "y"))
-        ):
-            table = boxes.centred(table, box)
+        box = layout.anchor == "corner" and boxes.find_box(table, range(table.width), ("x", "y"))
+        table = boxes.centred(table, box) if box else table
         columns = measurement_columns(table, layout, size)
         if not layout.columns:
             sensors.require_one_sensor(table, columns, refuse=size is not None)

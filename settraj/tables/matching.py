@@ -1,4 +1,4 @@
-"""Which coordinates of the truth go with which of the estimate, in what units, and on what point."""
+"""Which coordinates of the truth go with which of the estimate, in what units, at what point."""
 
 import re
 import warnings
@@ -28,11 +28,8 @@ class Coordinates:
 
     def __init__(self, file: StateTable, dims: Dims) -> None:
         self.names = [file.table.name(column) for column in file.columns.coordinates]
-        self.keys, self.dims, self.chosen = (
-            [*map(_key, self.names)],
-            dims,
-            bool(file.layout.columns),
-        )
+        self.keys, self.dims = [*map(_key, self.names)], dims
+        self.chosen = bool(file.layout.columns)
         distinct = len(set(self.keys)) == len(self.names)
         self.is_named = distinct and not all(map(is_numbered, self.names))
 
@@ -69,9 +66,7 @@ def match(truth: Coordinates, estimate: Coordinates, dims: Dims) -> tuple[list[i
     in_order = same_size and (truth.chosen or estimate.chosen or _alike(truth, estimate))
     if truth.dims is not None or estimate.dims is not None:
         first = truth.pick(truth.dims or dims, "--truth-dims" if truth.dims else "dims")
-        second = estimate.pick(
-            estimate.dims or dims, "--estimate-dims" if estimate.dims else "dims"
-        )
+        second = estimate.pick(estimate.dims or dims, f"{'--estimate-' * bool(estimate.dims)}dims")
         if len(first) != len(second) and by_name and not (truth.dims and estimate.dims):
             own, axes = (truth, first) if truth.dims else (estimate, second)
             return _named([own.keys[axis] for axis in axes], truth, estimate)
@@ -88,10 +83,8 @@ def match(truth: Coordinates, estimate: Coordinates, dims: Dims) -> tuple[list[i
         named = truth.is_named and estimate.is_named and not (truth.chosen or estimate.chosen)
         differ = [truth.keys[a] for a in first] != [estimate.keys[a] for a in second]
         if len(first) == len(second) and ((named and differ) or not (same_size or named)):
-            both = (
-                f"{truth.listed(first)} are compared with the estimate's {estimate.listed(second)}"
-            )
-            _warn(f"the truth's {both}, by position; or {_ADVICE}")
+            both = f"{truth.listed(first)} and the estimate's {estimate.listed(second)}"
+            _warn(f"the truth's {both} are compared by position; or {_ADVICE}")
     if len(first) != len(second):
         raise InputError(
             f"the truth has {len(first)} dimensions ({truth.listed(first)}) and the estimate "
@@ -153,20 +146,15 @@ def match_boxes(files: list[StateTable], steps: list[Ints], dims: list[Dims]) ->
     Their sizes are then compared only if a file's `dims` name them.
     """
     asked = [{plain(str(dim)) for dim in own or ()} for own in dims]
+    differ = files[0].keys != files[1].keys
     placed = all(file.box() or {"x", "y"} <= set(file.keys) for file in files)
-    for file, named in (
-        zip(files, asked, strict=True) if placed and files[0].keys != files[1].keys else ()
-    ):
+    for file, named in zip(files, asked, strict=True) if placed and differ else ():
         if (box := file.box()) and not named & {file.table.key(box[0]), file.table.key(box[1])}:
             file.centre(box)
-    for file, other, order in ((*files, 1), (*files[::-1], -1)):
-        if (
-            placed
-            and _is_centred(other)
-            and not _is_centred(file)
-            and (box := file.box(("x", "y")))
-        ):
-            _find_anchor(file, box, other, steps[::order])
+    for file, other, ordered in zip(files, files[::-1], (steps, steps[::-1]), strict=True):
+        in_doubt = placed and _is_centred(other) and not _is_centred(file)
+        if in_doubt and (box := file.box(("x", "y"))):
+            _find_anchor(file, box, other, ordered)
     for file, named in zip(files, asked, strict=True):
         if named & {"width", "height"}:
             file.columns = replace(file.columns, coordinates=file.columns.coordinates + file.sizes)
@@ -177,9 +165,7 @@ def match_boxes(files: list[StateTable], steps: list[Ints], dims: list[Dims]) ->
 
 def _is_centred(file: StateTable) -> bool:
     """Whether x is known to be a centre: by a flag, by its name, or as a state of `fit`'s model."""
-    name = (
-        file.table.name(file.columns.coordinates[file.keys.index("x")]) if "x" in file.keys else ""
-    )
+    name = "".join(file.table.name(c) for c in file.columns.coordinates if file.table.key(c) == "x")
     said = file.layout.anchor or re.search(r"cent|\bc.?x|x.?c\b", name)
     return bool(name and (said or file.sizes or "vwidth" in file.keys))
 

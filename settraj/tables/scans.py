@@ -124,9 +124,8 @@ def load_scans(
         for step, rows in groups(steps[found.given]):
             members[step - 1] = rows
         scans = (found.coordinates[rows] for rows in members)
-        loaded = scenario.replace(
-            scans=[z[:, 0].tolist() if scenario.is_finite else z for z in scans]
-        )
+        listed = [scan[:, 0].tolist() if scenario.is_finite else scan for scan in scans]
+        loaded = scenario.replace(scans=listed)
     lines = tuple(found.rows[rows] for rows in members)
     return LoadedScans(loaded, lines, found.description + remark)
 

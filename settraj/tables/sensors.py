@@ -38,9 +38,7 @@ def require_one_sensor(table: Table, columns: Columns, refuse: bool) -> None:
             labels = {label.lower() for label in table.labels(column)[1]} - {"", "nan", *MISSING}
             # A source may also be what caused a measurement.
             if len(labels) > 1 and "clutter" not in labels:
-                found = (
-                    f"{table.describe(column)} names {len(labels):,} sensors, and the model has one"
-                )
+                found = f"{table.describe(column)} names {len(labels)} sensors, but the model has 1"
                 flag = table.flag([columns.step, *columns.coordinates])
                 if refuse:
                     raise InputError(f"{found}; use a multi_sensor model, or pool them with {flag}")
@@ -97,10 +95,9 @@ def measurements(
         sensor = in_force[steps[rows[0]] - 1][source[rows[0]]]
         own = _own_columns(table, found, named, sensor, bool(layout.columns))
         if len(own) != (size := sensor.measurement_size):
-            raise InputError(
-                f"a measurement of sensor {source[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}, "
-                f"but its rows fill {len(found)} ({table.listed(found)}); blank the rest, or {_CHOOSE}"
-            )
+            has = f"sensor {source[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}"
+            fill = f"its rows fill {len(found)} ({table.listed(found)})"
+            raise InputError(f"a measurement of {has}, but {fill}; blank the rest, or {_CHOOSE}")
         table.whole_rows(filled[:, own] & (form == form[rows[0]])[:, None], own, ())
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
         for axis in sensor.angles:
@@ -120,11 +117,7 @@ def _own_columns(
     if by_name and names.keys() >= {"range", "bearing"}:
         return [names["range"], names["bearing"]]
     own = filled if len(filled) == size else [column for column in filled if column in named]
-    if (
-        by_name
-        and len(own) == 2
-        and (names.get("bearing") == own[0] or names.get("range") == own[1])
-    ):
+    if by_name and own[1:] and (names.get("bearing") == own[0] or names.get("range") == own[1]):
         return own[::-1]
     return own if chosen else in_order(table, own)
 

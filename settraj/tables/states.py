@@ -131,9 +131,8 @@ class StateTable:
                     f"line {table.lines[row]}: trajectory {label:.40} already has a state at step "
                     f"{steps[row]}" + "; an id of -1 marks detections, not tracks" * (label == "-1")
                 )
-            if (
-                twin := seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
-            ) != label:
+            twin = seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
+            if twin != label:
                 table.warn(f"the ids {twin!r:.40} and {label!r:.40} were read as two tracks")
         return members
 

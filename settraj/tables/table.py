@@ -64,9 +64,7 @@ class Table:
     def flag(self, columns: Sequence[int]) -> str:
         """The flag that reads these `columns`, as it is typed in a shell."""
         names = [self.name(column) for column in columns]
-        typed = all(
-            re.fullmatch(r"[a-z]\w*", n) and (self.names or ()).count(n) == 1 for n in names
-        )
+        typed = all(n.isidentifier() and (self.names or ()).count(n) == 1 for n in names)
         return "--columns " + ",".join(names if typed else [str(c + 1) for c in columns])
 
     def listed(self, columns: Sequence[int]) -> str:
@@ -111,9 +109,8 @@ class Table:
     def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Floats:
         """Those columns as (rows, columns), with NaN for a blank or for a word in `missing`."""
         values = np.empty((len(self.lines), len(columns)))
-        text = self._with_decimal_points(
-            {c: self.columns[c] for c in columns if self.is_written(c)}
-        )
+        text = {column: self.columns[column] for column in columns if self.is_written(column)}
+        text = self._with_decimal_points(text)
         for position, c in enumerate(columns):
             values[:, position] = _parsed(text[c], missing) if c in text else self.columns[c]
             self.refuse(np.isinf(values[:, position]), c, "is not a finite number")
@@ -122,9 +119,7 @@ class Table:
     def sample(self, column: int) -> Floats:
         """A column's first values, to test a name against. Text is not finite."""
         cells = self.columns[column][:2000]
-        return (
-            _parsed(np.strings.replace(cells, ",", "."), ()) if self.is_written(column) else cells
-        )
+        return _parsed(np.char.replace(cells, ",", "."), ()) if self.is_written(column) else cells
 
     def _with_decimal_points(self, cells: dict[int, NDArray[Any]]) -> dict[int, NDArray[Any]]:
         """The cells with a point as the decimal mark, and no marks between thousands."""
@@ -151,16 +146,12 @@ class Table:
 
         if has_commas and (has_points or (self.delimiter != ";" and all_grouped(",", commas))):
             for column, rows in commas.items():
-                self.refuse(
-                    rows, column, f"has a comma that may mark decimals or thousands; {_MARK}"
-                )
+                self.refuse(rows, column, f"may have decimals or thousands; {_MARK}")
         some_whole = not all(map(np.all, points.values()))
         doubtful = self.delimiter == ";" or (self.delimiter != "," and some_whole)
         if has_points and doubtful and all_grouped(".", points):
             example = next(x for c in cells for x in cells[c][points[c]])
-            self.warn(
-                f"the point in {example} was read as decimal, but may mark thousands; {_MARK}"
-            )
+            self.warn(f"{example} was read with decimals, but may have thousands; {_MARK}")
 
     def whole_rows(self, given: Bools, columns: Sequence[int], keys: Sequence[int]) -> Bools:
         """Which rows have all their coordinates, of a mask by row and `columns`; others have none.
@@ -169,11 +160,7 @@ class Table:
         """
         whole = np.asarray(given.all(axis=1))
         for row in np.flatnonzero(given.any(axis=1) != whole)[:1]:
-            full = [
-                c
-                for c, fills in zip(columns, given[given.any(axis=1)].all(0), strict=True)
-                if fills
-            ]
+            full = np.compress(given[given.any(axis=1)].all(axis=0), columns).tolist()
             raise InputError(
                 f"line {self.lines[row]}: a coordinate is blank or not a finite number in "
                 f"{self.describe(columns[given[row].argmin()])}, and others are given; fill it in"

@@ -1,0 +1,288 @@
+"""The principles of docs/reference/tables.md, each on files that could be misread."""
+
+import csv
+import io
+import json
+import re
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from typer.testing import CliRunner
+
+import settraj as st
+from settraj.cli import build_app
+from settraj.files.track_tables import csv_text, mot_text
+from settraj.fitting.reports import report_period
+from settraj.tables.detections import read_detections
+from tests.support import CASES
+
+APP = build_app()
+PLANE = st.read_scenario(CASES / "track" / "straight.scenario.json")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(CASES / "tables" / "misread", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*words):
+    """What a command prints, and its warnings. A word with a line break is a file's text."""
+    words = [w for word in words for w in ([word] if "\n" in word else word.split())]
+    for n, word in enumerate(words):
+        if "\n" in word:
+            Path(f"{n}.csv").write_text(word, "utf-8")
+            words[n] = f"{n}.csv"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = CliRunner().invoke(APP, words, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout, "\n".join(str(w.message) for w in caught if w.category is UserWarning)
+
+
+def gospa(*words):
+    printed, said = run("score --cutoff 50", *words, "--only gospa --json")
+    return json.loads(printed)["gospa"]["total"], said
+
+
+XY = "frame,id,x,y\n1,1,10,40\n2,1,11,41\n"
+MOT = "1,1,8,36,4,8,1,1,1\n2,1,9,37,4,8,1,1,1\n"
+TIMED = "time (s),id,x,y\n0.5,1,10,40\n1.5,1,11,41\n"
+KITTI = "".join(
+    f"{k} {i} {kind} 0 0 -1.7 8 36 12 44 1.5 1.6 3.9 {9 + k} {39 + k} 20.5 0.1\n"
+    for k in (1, 2)
+    for i, kind in ((4, "Car"), (-1, "DontCare"), (-1, "DontCare"))
+)
+
+
+@pytest.mark.parametrize(
+    ("words", "total", "warning"),
+    [
+        (["box-a.csv box-b.csv"], 0, "sizes are left out, and --dims x,y,width,height"),
+        (["box-a.csv box-b.csv --dims x,y,width,height"], 32**0.5, ""),
+        (["row-col.truth.csv row-col.est.csv"], 18**0.5, ""),
+        (["corners-centre.truth.csv corners-centre.est.csv"], 5, ""),
+        (["km.csv m.csv"], 0, "m, were converted to the truth's, km"),
+        (["gt.txt est-xywh.csv"], 0, "top left corners"),
+        (["gt.txt est-xywh.csv --estimate-anchor corner"], 0, ""),
+        (["gt-car.txt gt.txt"], 0, "6 rows of a class other than 1 .* line 2"),
+        (["no-id.truth.csv no-id.est.csv"], 0, "2 unlinked rows .* line 6"),
+        (["id-case.csv id-case.csv"], 0, "'SHIP' and 'ship'"),
+        ([XY, "frame,label,row,col,area,score\n1,1,40,10,7,.5\n2,1,41,11,8,.5\n"], 0, ""),
+        ([MOT, "id,frame,xmin,ymin,xmax,ymax,conf\n1,1,8,36,12,44,.9\n1,2,9,37,13,45,.9\n"], 0, ""),
+        ([XY, "frame,id,x1,y1,x2,y2\n1,1,8,36,12,44\n2,1,9,37,13,45\n"], 0, ""),
+        ([MOT, "frame,id,cx,cy,w,h\n1,1,10,40,4,8\n2,1,11,41,4,8\n"], 0, ""),
+        (["frame,id,left,top,w,h,class\n1,1,8,36,4,8,0\n2,1,9,37,4,8,0\n", XY], 0, ""),
+        ([XY, KITTI, "--estimate-columns 1,2,14,15"], 0, "4 unlinked rows"),
+        (
+            [
+                "frame;id;x [mm];y [mm]\n1;1;0,01;0,04\n2;1;0,011;0,041\n",
+                "ID,TRACK_ID,POSITION_X,POSITION_Y,FRAME\n,,(micron),(micron),\n"
+                "7,0,10,40,1\n8,0,11,41,2\n9,None,99,9,2\n",
+            ],
+            0,
+            "(?s)converted.*1 unlinked",
+        ),
+        ([TIMED, "time_ms,id,x,y\n500,1,10,40\n1500,1,11,41\n"], 0, ""),
+        ([TIMED, "step,id,x,y\n1,1,10,40\n3,1,11,41\n", "--time-step 0.5"], 0, ""),
+        (
+            [
+                "step,time,id,x\n1,0.5,1,0\n2,1.0,1,5\n3,1.5,1,9\n",
+                "step,id,x,time\n1,1,0,0.5\n2,1,9,1.5\n",
+            ],
+            1250**0.5,
+            "steps do not agree",
+        ),
+        (
+            [
+                "MMSI,BaseDateTime,LAT,LON,SOG,Heading,VesselName,Width\n"
+                "36,2020-01-01T00:00:00,40.5,-70.5,9.1,511,ANN,\n"
+                "36,2020-01-01T00:01:10,40.6,-70.4,9.2,12,ANN,8\n",
+                "time,icao24,lat,lon,callsign\n"
+                "1577836800,4e1234,40.5,-70.5,A\n1577836870,4e1234,40.6,-70.4,A\n",
+            ],
+            0,
+            "",
+        ),
+    ],
+    ids=lambda value: " ".join(w[:18] for w in value) if isinstance(value, list) else "",
+)
+def test_two_files_are_compared_like_with_like_and_nothing_is_left_out_unsaid(
+    words, total, warning
+):
+    found, said = gospa(*words)
+    assert found == pytest.approx(total, abs=1e-9)
+    assert re.search(warning, said) if warning else not said
+
+
+@pytest.mark.parametrize(
+    ("words", "place", "advice"),
+    [
+        (["score gt.txt est-nan.txt --cutoff 50"], "line 5, column 3", r"--estimate-columns mot"),
+        (["solve one-sensor.scenario.json --scans twos.csv"], "'sensor'", r"--columns \S+"),
+        (["fit", "t,x,y,vx\n1,0,0,\n2,1,1,1\n"], "line 2.*'vx'", r"--columns \S+"),
+        (
+            ["score --cutoff 5", XY, "frame,id,x,y\n0,1,10,40\n"],
+            "starts at 0",
+            r"--estimate-first-step \d",
+        ),
+        (
+            ["score --cutoff 5", MOT, "frame,id,x,y,w,h\n1,1,9,38,4,8\n2,1,10,39,4,8\n"],
+            "corner or its centre",
+            r"--estimate-anchor \w+",
+        ),
+        (
+            ["score --cutoff 5", "km.csv", "step,id,x_px,y_px\n1,a,1,2\n"],
+            "'x_px'.* px.* km",
+            r"--truth-dims .*",
+        ),
+    ],
+)
+def test_a_refusal_names_the_place_and_a_flag_that_works(words, place, advice):
+    with pytest.raises(st.InputError, match=place) as refusal:
+        run(*words)
+    assert run(*words, re.search(advice, str(refusal.value))[0])[0]
+
+
+def test_a_measured_delay_is_no_clock_even_if_it_rises():
+    printed, _ = run("solve one-sensor.scenario.json --scans delay.csv --json")
+    assert json.loads(printed)["log_evidence"] == pytest.approx(-13.177, abs=1e-3)
+    Path("t").write_text("step,time_delay,doppler\n1,1.5,0.5\n2,2.5,0.25\n")
+    assert read_detections("t", size=2).names == ("time_delay", "doppler")
+    Path("t").write_text("step,time,x\n1,1.5,0.5\n2,2.5,0.25\n")
+    with pytest.raises(st.InputError, match="found 1"):
+        read_detections("t", size=2)
+
+
+def test_cells_by_step_and_sensor_are_read_either_way_round_or_nested():
+    scenario = st.read_scenario("two-sensors.scenario.json")
+    wanted = scenario.with_scans([[[[1.5, 0.5]], [[4, 0.3]]], [[], None], [[[1, 3], [2, 4]], []]])
+    cells, nested = scipy.io.loadmat("ms.mat")["Z"], np.empty(3, object)
+    for step in range(3):
+        nested[step] = cells[step]
+    scipy.io.savemat("turned.mat", {"Z": cells.T})
+    scipy.io.savemat("nested.mat", {"Z": nested})
+    for name in ("ms.mat", "turned.mat", "nested.mat"):
+        assert st.read_scans(name, scenario) == wanted
+
+
+def tracked(name, flags=""):
+    said = run(f"fit {name} --out s.json --force")[1]
+    printed = run("track s.json --format csv", flags)[0]
+    Path("tracks.csv").write_text(printed)
+    return list(csv.DictReader(io.StringIO(printed))), said
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "total"),
+    [("empty-scan", ["--truth-time-step 0.5", "--time-step 0.5", ""], 3.1), ("nth-frame", [""], 1)],
+)
+def test_our_own_tracks_are_scored_on_the_truths_clock(name, flags, total):
+    tracked(f"{name}.det.csv")
+    for flag in flags:
+        found, said = gospa(f"{name}.truth.csv tracks.csv --cutoff 3", flag)
+        assert found == pytest.approx(total, abs=0.25) and not said
+
+
+def test_reports_on_their_own_clocks_are_gathered_and_each_state_names_its_detection():
+    rows, said = tracked("own-clocks.csv", "--detections")
+    assert len({row["id"] for row in rows}) == 30 and "10 apart" in said
+    seen = [row for row in rows if row["detection"]]
+    linked = sorted([float(row[f"detection_z{axis}"]) for axis in (1, 2)] for row in seen)
+    assert linked == sorted(np.loadtxt("own-clocks.csv", delimiter=",", skiprows=1)[:, 1:].tolist())
+    assert st.read_trajectories("tracks.csv").trajectories[0].states.shape[1] == 4
+    assert "20 apart" in run("fit own-clocks.csv --time-step 20")[1]
+
+
+@pytest.mark.parametrize("targets", [1, 3, 80])
+@pytest.mark.parametrize("clutter", [0, 1, 20])
+def test_common_scans_are_never_gathered_and_own_clocks_are(targets, clutter):
+    rng = np.random.default_rng(targets + clutter)
+    start, speed = rng.uniform(0, 1e4, (targets, 2)), rng.normal(0, 0.5, (targets, 2))
+
+    def period(times):
+        points = (start + speed * times[..., None]).reshape(-1, 2)
+        false = rng.choice(times.ravel(), 40 * clutter)
+        points = np.vstack([points, rng.uniform(0, 1e4, (len(false), 2))])
+        return report_period(np.append(times, false), points)
+
+    assert period(rng.uniform(30, 90, (40, 1)).cumsum(axis=0) + np.zeros(targets)) is None
+    if targets > 2 * clutter + 1:
+        own = 60 * np.arange(40)[:, None] + rng.uniform(0, 60, targets)
+        assert period(own + rng.normal(0, 0.5, own.shape)) == pytest.approx(60, rel=0.02)
+
+
+def test_a_latitude_and_longitude_stand_alone_and_a_wrap_is_named():
+    assert read_detections("blank-extra.csv").names == ("lat", "lon")
+    with pytest.warns(UserWarning, match="'lon'.* wraps"):
+        read_detections("wrap.csv")
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:the distance also counts")
+@pytest.mark.parametrize("seed", range(40))
+def test_what_we_write_we_read_back_unchanged_times_included(seed):
+    rng, steps = np.random.default_rng(seed), 12
+    axes = [("x", "y"), ("lat", "lon"), ("row", "col"), ("x", "mass"), ("x (km)", "time_delay")]
+    names = [name for axis in axes[seed % 5] for name in (axis, f"v{axis}")]
+    unit, times = [
+        ("frame", rng.integers(0, 3) + rng.integers(1, 4) * np.arange(steps)),
+        ("s", rng.choice([0, -50, 1.7e9]) + rng.uniform(0.1, 3, steps).cumsum()),
+        ("s", 1.7e12 + rng.integers(40, 4000, steps).cumsum()),
+        ("s", np.arange(steps) / 30),
+    ][seed % 4]
+    about = {"names": names, "times": times.tolist(), "fit": {"time_unit": unit}}
+    scenario = PLANE.with_scans([[]] * steps).replace(about=about)
+    paths = rng.normal(0, 10.0 ** rng.integers(-6, 2), (3, steps, 4))
+    paths[:, 1:-1][rng.random((3, steps - 2)) < 0.3] = np.nan
+    starts = rng.integers(1, steps, 3)
+    paths[range(3), starts - 1] = rng.normal(size=(3, 4))
+    written = st.TrajectorySet(
+        map(st.Trajectory, starts, (p[k - 1 :] for p, k in zip(paths, starts, strict=True)))
+    )
+    Path("ours.csv").write_text(csv_text(written, scenario))
+    assert st.read_trajectories("ours.csv") == written
+
+    # The truth has the same states at the same times, and one more target that is always there.
+    rows = [
+        (times[k - 1], n, *x)
+        for n, t in enumerate(written)
+        for k, x in enumerate(t.states, t.start)
+    ]
+    rows += [(time, 9, 50, 50, 50, 50) for time in times]
+    heading = ",".join(["frame" if unit == "frame" else "time", "id", *names])
+    np.savetxt("truth.csv", rows, "%.17g", ",", header=heading, comments="")
+    if (times != np.arange(1, steps + 1)).any():
+        pair = st.read_pair("truth.csv", "ours.csv")
+        assert pair.truth.trajectories.trajectories[:3] == tuple(
+            pair.estimate.trajectories.trajectories[pair.estimate.ids.index(n)] for n in "123"
+        )
+
+
+def test_points_written_as_boxes_are_read_back_at_their_frames():
+    about = {"times": [3, 6], "fit": {"time_unit": "frame"}}
+    scenario = PLANE.with_scans([[], []]).replace(about=about)
+    written = st.TrajectorySet([st.Trajectory(1, [[1.0, 0, 2, 0], [3, 0, 4, 0]])])
+    Path("t").write_text(mot_text(written, scenario))
+    assert st.read_trajectories("t") == st.TrajectorySet(
+        [st.Trajectory(3, [[1.0, 2], None, None, [3, 4]])]
+    )
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " "])
+def test_a_long_table_is_read_as_a_short_one_is(delimiter):
+    states = np.random.default_rng(0).normal(size=(3, 7000, 2))
+    ids = ["1.1", "1.10", '"a"']
+    rows = [
+        [str(k), i, *map(repr, x)]
+        for i, s in zip(ids, states.tolist(), strict=True)
+        for k, x in enumerate(s, 1)
+    ]
+    for blank in (False, True):
+        if blank:
+            rows[900][2:], states[0, 900] = ["NA", "NA"], np.nan
+        Path("t").write_text("\n".join(map(delimiter.join, [["frame", "id", "x", "y"], *rows])))
+        assert st.read_trajectories("t") == st.TrajectorySet(st.Trajectory(1, s) for s in states)
