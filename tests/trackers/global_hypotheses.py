@@ -104,6 +104,7 @@ class Tracker:
     joins: bool = True
     joins_first: bool = False
     separate: bool = False  # a GLMB filter's prediction lists its own hypotheses
+    keeps_tracks_whole: bool = False  # an MHT then splits only its new tracks from clutter
     sampled: bool = False
     labels: bool = False
     twin_births: bool = False
@@ -140,8 +141,7 @@ class Tracker:
             self.poisson += births
         else:
             born = tuple(
-                Bernoulli(w, [(1.0, m, P)], (self.step, i))
-                for i, (w, m, P) in enumerate(births, 1)
+                Bernoulli(w, [(1.0, m, P)], (self.step, i)) for i, (w, m, P) in enumerate(births, 1)
             )
         if self.has("stale track"):
             new |= {b: Bernoulli(p * b.r, b.mixture, b.label) for b in self.table()[-1:]}
@@ -181,7 +181,8 @@ class Tracker:
         for b in self.table():
             miss = 1 - b.r + b.r * missed
             r = b.r if self.has("miss keeps existence") else b.r * missed / (miss or 1)
-            rows[b] = self.ways(miss, 0, Bernoulli(r, b.mixture, b.label), splits)
+            after = Bernoulli(r, b.mixture, b.label)
+            rows[b] = self.ways(miss, 0, after, splits and not self.keeps_tracks_whole)
             for j, z in enumerate(scan):
                 factor, mixture = detected(b.mixture, z, True)
                 factor *= 1 if self.has("detection lacks existence") else b.r
@@ -312,7 +313,9 @@ class Tracker:
 
     def density(self):
         def order(items):
-            return [items[i] for i in self.order.permutation(len(items))] if self.shuffled else items
+            return (
+                [items[i] for i in self.order.permutation(len(items))] if self.shuffled else items
+            )
 
         table = {}
         for b in order(self.table()):
@@ -355,8 +358,8 @@ class Tracker:
         model |= {"clutter_density": self.clutter / SIDE}
         model |= {"birth_kind": "poisson" if self.is_poisson else "multi_bernoulli"}
         entries, scan = [], [self.origin]
-        for self.step, scans in enumerate(self.scans(seed, steps), 1):
-            births = self.births(scan)
+        for step, scans in enumerate(self.scans(seed, steps), 1):
+            self.step, births = step, self.births(scan)
             self.predict(births)
             ends = {"predicted": self.density()}
             for scan in scans:

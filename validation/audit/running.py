@@ -179,6 +179,8 @@ def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
     if tried.excess:
         result = replace(result, verdict="fail", since=stage.step)
         if search is None:
+            if tried.finding.part == "ranking":
+                return replace(result, detail="A child is left out that outweighs a listed one.")
             return replace(result, detail=f"It moves a weight of {outcome.moved:.3g}.")
         fault = tried.finding.fault()
         earlier = [each.step for each in search.deciding if each.names == stage.names]

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import reduce
+from operator import and_, or_
 from typing import NamedTuple
 
 import numpy as np
 
 from settraj.answers.density import NONE
-from settraj.base.arrays import Bools, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
 from validation.audit.hypotheses.options import MISSED, Options
 
@@ -35,6 +37,16 @@ class Explanation(NamedTuple):
     options: tuple[int, ...]
 
 
+class _Choice(NamedTuple):
+    """An `option`, with the bits of what it `uses` and of the `parents` that hold its track."""
+
+    uses: int
+    log_gain: float
+    """Its log factor, over that of leaving its track and its measurement unseen."""
+    parents: int
+    option: int
+
+
 class Children:
     """Finds explanations. Sets of tracks, measurements and parents are the bits of integers.
 
@@ -43,51 +55,48 @@ class Children:
     """
 
     def __init__(self, options: Options, kind: Ints) -> None:
-        self.options, self.kind = options, kind
-        track, measurement, m = options.track, options.measurement, options.measurements
+        self.options = options
+        track, column, m = options.track, options.measurement, options.measurements
         size = m + max(track.max(initial=NONE), options.members.max(initial=NONE)) + 1
         # A track is the bit m + track, and a free measurement has its own bit alone.
-        row, column = np.where(track == NONE, measurement, m + track), measurement
+        row = np.where(track == NONE, column, m + track)
         log_unseen = np.full(size + 1, -np.inf)
         np.logaddexp.at(log_unseen, row[kind == NONE], options.log_factor[kind == NONE])
-        self.is_needed = log_unseen[:-1] == -np.inf
+        is_needed = log_unseen[:-1] == -np.inf
         log_unseen[log_unseen == -np.inf] = 0.0
         gain = options.log_factor - log_unseen[row] - (track != NONE) * log_unseen[column]
+        self.row, self.unseen_share = row, np.exp(np.where(kind == NONE, gain, -np.inf))
         rows = np.where(options.members == NONE, size, m + options.members)
-        self.log_base = (
-            options.log_parent + log_unseen[rows].sum(axis=1) + log_unseen[:m].sum()
-        ).tolist()
+        log_base = options.log_parent + log_unseen[rows].sum(axis=1) + log_unseen[:m].sum()
+        self.log_base: list[float] = log_base.tolist()
         holds = np.zeros((len(rows), size + 1), bool)
         holds[np.arange(len(rows))[:, None], rows] = holds[:, :m] = True
         self.holds = holds[:, :-1]
-        self.needed, parents = _bits(self.holds & self.is_needed), _bits(self.holds.T)
-        self.by_kind: dict[int, list[tuple[int, float, int, int]]] = defaultdict(list)
+        self.needed, parents = _bits(self.holds & is_needed), _bits(self.holds.T)
+        self.by_kind: dict[int, list[_Choice]] = defaultdict(list)
         listed = zip(kind.tolist(), row.tolist(), column.tolist(), gain.tolist(), strict=True)
         for option, (own, r, j, log_gain) in enumerate(listed):
             uses = 1 << r | (0 if j == MISSED else 1 << j)
-            self.by_kind[own].append((uses, log_gain, parents[r], option))
+            self.by_kind[own].append(_Choice(uses, log_gain, parents[r], option))
+        self.only = {kind: each[0] for kind, each in self.by_kind.items() if len(each) == 1}
 
     def explanations(self, kinds: list[int]) -> list[Explanation]:
         """Every parent and assignment that gives a hypothesis with Bernoullis of these `kinds`."""
-        choices = sorted((self.by_kind[kind] for kind in kinds), key=len)
-        used, log_weight, parents, chosen = 0, 0.0, (1 << len(self.needed)) - 1, []
-        while len(chosen) < len(choices) and len(choices[len(chosen)]) == 1:
-            uses, log_gain, holders, option = choices[len(chosen)][0]
-            if used & uses:
-                return []
-            used, log_weight, parents = used | uses, log_weight + log_gain, parents & holders
-            chosen.append(option)
-        partial = [(used, log_weight, parents, tuple(chosen))]
-        for alternatives in choices[len(chosen) :]:
+        only, start = self.only, _Choice(0, 0.0, (1 << len(self.needed)) - 1, NONE)
+        bits, gains, held, chosen = zip(start, *filter(None, map(only.get, kinds)), strict=True)
+        if (used := sum(bits)) != reduce(or_, bits):
+            return []
+        partial = [(used, sum(gains), reduce(and_, held), chosen[1:])]
+        for choices in sorted([self.by_kind[kind] for kind in kinds if kind not in only], key=len):
             partial = [
                 (used | uses, log_weight + log_gain, parents & holders, (*options, option))
                 for used, log_weight, parents, options in partial
-                for uses, log_gain, holders, option in alternatives
+                for uses, log_gain, holders, option in choices
                 if parents & holders and not used & uses
             ]
             if len(partial) > _MOST_PARTIAL:
                 raise LimitError("a hypothesis has too many tracks that are alike to be explained")
-        if len(set(kinds)) < len(kinds):  # equal Bernoullis took the same options in each order
+        if len(partial) > 1:  # equal Bernoullis took the same options in each order
             partial = list({frozenset(each[3]): each for each in partial}.values())
         return [
             Explanation(self.log_base[parent] + log_weight, parent, options)
@@ -95,6 +104,17 @@ class Children:
             for parent in _members(parents)
             if not self.needed[parent] & ~used
         ]
+
+    def p_unseen(self, children: list[Explanation], log_offset: float) -> Floats:
+        """For each option of the kind `NONE`, the summed weight of the `children` that take it."""
+        is_unseen = self.holds[[child.parent for child in children]]
+        number = np.repeat(np.arange(len(children)), [len(child.options) for child in children])
+        seen = np.array([option for child in children for option in child.options], int)
+        column = self.options.measurement[seen]
+        is_unseen[number, self.row[seen]] = False
+        is_unseen[number[column != MISSED], column[column != MISSED]] = False
+        weight = np.exp(np.array([child.log_weight for child in children]) + log_offset)
+        return (weight @ is_unseen)[self.row] * self.unseen_share
 
     def why_not(self, kinds: list[int]) -> tuple[int, str]:
         """For a hypothesis with no explanation: the parent that is nearest, and what does not fit.
@@ -105,9 +125,10 @@ class Children:
         m, best = self.options.measurements, (np.inf, 0, "")
         for parent, needed in enumerate(self.needed):
             own = [
-                (i, [each[0] for each in choices if each[2] >> parent & 1]) for i, choices in places
+                (i, [each.uses for each in choices if each.parents >> parent & 1])
+                for i, choices in places
             ]
-            used, user, problems = 0, {}, []
+            used, user, problems = 0, dict[int, int](), []
             for i, choices in sorted(own, key=lambda item: len(item[1])):
                 if not choices:
                     problems.append(f"its Bernoulli {i} comes from none of that parent's tracks")

@@ -32,19 +32,30 @@ _UNLOGGED_PARENTS = 20_000
 
 def judge_hypotheses(stage: Stage, conventions: Conventions) -> Outcome:
     """Compare the logged density with the right one, in whichever form fits it best."""
-    logged, forms = stage.logged, cast(list[Form], ["whole"])
-    is_held = logged.p_held * logged.existence > 0
-    if stage.names != ("reduction",) and (logged.existence[is_held] > 1 - 1e-9).all():
-        forms = ["present", "whole"]
-        if np.bincount(logged.owner[logged.owner != POISSON]).max(initial=0) < 2:
-            forms.append("gaussians")
     outcomes = []
-    for form in forms:
+    for form in _forms(stage):
         outcomes.append(_in_form(stage, conventions, form))
         if outcomes[-1].moved <= stage.tolerance.weight:
             return outcomes[-1]
-    # The last two forms are rare, so they must fit far better to be believed.
+    # The later forms are rare, so they must fit far better to be believed.
     return min(outcomes, key=lambda each: each.moved * (1 if each is outcomes[0] else 10))
+
+
+def _forms(stage: Stage) -> list[Form]:
+    """The forms that the logged hypotheses may have, the commonest first."""
+    logged, prior = stage.logged, stage.prior
+    if stage.names == ("reduction",):
+        return ["whole"]
+    existence = logged.existence[logged.p_held * logged.existence > 0]
+    unsure = np.unique(existence[existence < 1 - 1e-9])
+    forms: list[Form] = ["whole"] if len(unsure) else ["present", "whole"]
+    # If each track opens for certain, only a miss of an earlier one can leave a doubt.
+    is_opening = "update" in stage.names and stage.model.birth.is_poisson
+    if is_opening and len(unsure) <= len(np.unique(prior.existence)):
+        forms.append("opened")
+    if not len(unsure) and np.bincount(logged.owner[logged.owner != POISSON]).max(initial=0) < 2:
+        forms.append("gaussians")
+    return forms
 
 
 def _in_form(stage: Stage, conventions: Conventions, form: Form) -> Outcome:
@@ -96,30 +107,26 @@ def _judge_children(
     local = gated.local_hypotheses()
     options, _ = options_of(stage, local, state.members, state.log_weight, form)
     matching = _matched(stage, options.outcomes, conventions, outcome)
-    judge_poisson(
-        stage,
-        options.outcomes,
-        np.zeros(len(options.outcomes.density.existence)),
-        conventions,
-        outcome,
-    )
-    if conventions.recycle and "reduction" in stage.names:
-        outcome.excuse = (
-            "With --recycle, the Poisson part can be judged only if `updated` is logged."
-        )
-    listing = Listing(options, matching, ancestor)
+    listing, allowed = Listing(options, matching, ancestor), stage.tolerance.weight
     outcome.findings.append(listing.weights_finding())
-    if outcome.moved > stage.tolerance.weight:
-        return
-    if conventions.truncation == "ranked":
+    are_true, is_doubtful = outcome.moved <= allowed, False
+    if are_true and conventions.truncation == "ranked":
         finding, is_doubtful = listing.ranking_finding()
         outcome.findings.append(finding)
-        if finding.moved and is_doubtful:
-            outcome.excuse = (
-                "Better children than some listed ones are left out, which is right only if the "
-                "filter truncates its prediction on its own. If it does, log `predicted`."
-            )
-    _add_losses(state, gated, local, listing.weighing.log_offset, outcome)
+    are_best, before = outcome.moved <= allowed, outcome.moved
+    judge_poisson(stage, options.outcomes, listing.dropped(), conventions, outcome)
+    if are_best and conventions.recycle and "reduction" in stage.names:
+        outcome.excuse = (
+            "The Poisson part differs, but the hypotheses that were dropped may have recycled "
+            "their Bernoullis. Log `updated` to have it judged."
+        )
+    elif are_true and not are_best and is_doubtful and outcome.moved - before <= allowed:
+        outcome.excuse = (
+            "Better children than some listed ones are left out, which is right only if the "
+            "filter truncates its prediction on its own. If it does, log `predicted`."
+        )
+    if are_true:
+        _add_losses(state, gated, local, listing.weighing.log_offset, outcome)
 
 
 def _all_children(

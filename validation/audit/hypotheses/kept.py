@@ -58,9 +58,7 @@ def judge_kept(matching: Matching, ancestor: Ints, outcome: Outcome) -> Floats:
     p_held = np.bincount(
         1 + density.members.ravel(), kept.repeat(density.members.shape[1]), len(kind)
     )
-    dropped, numbers = np.zeros(len(kind) - 1), matching.right.numbers
-    dropped[numbers] = matching.right.existence * ~np.isin(matching.right_kind, matching.own_kind)
-    return dropped * p_held[1:]
+    return matching.unlogged_existence() * p_held[1:]
 
 
 def _factor(held: Floats, due: Floats, needed: Floats) -> float:

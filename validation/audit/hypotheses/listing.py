@@ -53,6 +53,12 @@ class Listing:
     def weighing(self) -> Weighing:
         return weigh(self._distinct.weight, self._explanations, self.matching.stage.tolerance.share)
 
+    def dropped(self) -> Floats:
+        """The expected number of targets in each right Bernoulli that the listed children lack."""
+        p_held = self._children.p_unseen(self.weighing.listed, self.weighing.log_offset)
+        absent = self.matching.unlogged_existence()
+        return absent * np.bincount(1 + self.options.result, p_held, 1 + len(absent))[1:]
+
     def _parent_name(self, parent: int) -> str:
         return f"hypothesis {self.ancestor[parent] + 1} in {self.matching.stage.prior_name}"
 
@@ -61,12 +67,14 @@ class Listing:
         options = options[(options != NONE) & (self._kinds[0][options] != NONE)]
         track, measurement = self.options.track[options], self.options.measurement[options] + 1
         taken = np.sort(measurement[(track != NONE) & (measurement != MISSED + 1)])
-        words = f"{(track != NONE).sum()} tracks go on"
-        words += f", taking {numbered('measurement', taken)}" * bool(len(taken))
-        opened = np.sort(measurement[track == NONE])
-        return words + f", and tracks open from {numbered('measurement', opened)}" * bool(
-            len(opened)
-        )
+        going, opened = (track != NONE).sum(), np.sort(measurement[track == NONE])
+        words = "1 track goes on" if going == 1 else f"{going or 'no'} tracks go on"
+        if len(taken):
+            words += f", taking {numbered('measurement', taken)}"
+        if len(opened):
+            words += ", and a track opens" if len(opened) == 1 else ", and tracks open"
+            words += f" from {numbered('measurement', opened)}"
+        return words
 
     def weights_finding(self) -> Finding:
         """The logged hypotheses that are no child, or have the wrong weight."""
@@ -158,8 +166,9 @@ class Listing:
                 sentence += "which is more than any of them, yet that parent has no listed child."
             return Fault(sentence, None, ("ranking",), {}, {"weight": weight[i]}, source)
 
-        # A ranking is wrong however little weight it moves.
-        moved = float(np.minimum(lack, 1).sum()) + 2 * self.matching.stage.tolerance.weight
+        # A ranking is wrong however little weight it moves. It counts for little more than the
+        # tolerance, so that no convention under which the weights are wrong seems to fit better.
+        moved = (2 + np.log1p(len(left_out))) * self.matching.stage.tolerance.weight
         return Finding("ranking", moved * bool(len(left_out)), fault), not certain
 
     def _is_certainly_left_out(self, ranked: Ranked, i: int, lightest: Floats) -> bool:

@@ -1,22 +1,23 @@
 """What may become of each track and each measurement, in the form in which a filter lists it."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from exact.filters.holding import density_of_pmb
 from exact.filters.pmb import PMB, LocalHypotheses
-from settraj.answers.density import NONE, POISSON
-from settraj.base.arrays import Floats, Ints
+from settraj.answers.density import NONE, POISSON, Density
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.logarithms import log
 from validation.audit.stage.expected import Expected
 from validation.audit.stage.record import Stage
 
 MISSED = -1
-Form = Literal["whole", "present", "gaussians"]
-"""A child keeps each Bernoulli whole, as in an MBM; or holds only targets that are present, as in
-an MBM01; or also chooses one Gaussian of each target's mixture."""
+Form = Literal["whole", "opened", "present", "gaussians"]
+"""A child keeps each Bernoulli whole, as in an MBM; or also says which free measurements opened a
+track, as in an MHT; or holds only targets that are present, as in an MBM01; or also chooses one
+Gaussian of each target's mixture."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,19 @@ class Options:
     log_parent: Floats
 
 
+class _Listed(NamedTuple):
+    """The first fields of `Options`."""
+
+    track: Ints
+    measurement: Ints
+    log_factor: Floats
+    result: Ints
+
+    def take(self, rows: Ints) -> "_Listed":
+        track, measurement, log_factor, result = self
+        return _Listed(track[rows], measurement[rows], log_factor[rows], result[rows])
+
+
 def options_of(
     stage: Stage, local: LocalHypotheses, members: Ints, log_parent: Floats, form: Form
 ) -> tuple[Options, PMB]:
@@ -54,44 +68,57 @@ def options_of(
     number, pmb = local.pmb.select(is_kept[:POISSON] & (log_factor > -np.inf))
     pmb = pmb.merged() if stage.filter.merges else pmb
     density, result, log_factor = density_of_pmb(pmb), number[possible], log_factor[possible]
+    listed = _Listed(track, measurement, log_factor, result)
     if form != "whole":
-        log_absent = log_factor + local.pmb.log_absent[possible]
-        absent, present = np.flatnonzero(log_absent > -np.inf), np.flatnonzero(result != NONE)
-        log_present = log_factor[present] + pmb.log_masses()[result[present]]
-        result = result[present]
-        density = replace(density, existence=np.ones(len(pmb)))
-        if form == "gaussians":
-            rows = np.flatnonzero(density.owner != POISSON)
-            owner = density.owner[rows]
-            present, log_present = present[owner], log_present[owner] + log(density.weight[rows])
-            result, weight, owner = (
-                np.arange(len(rows)),
-                density.weight.copy(),
-                density.owner.copy(),
-            )
-            weight[rows], owner[rows] = 1.0, result
-            density = replace(
-                density,
-                weight=weight,
-                owner=owner,
-                existence=np.ones(len(rows)),
-                members=result[None],
-            )
-        both = np.append(absent, present)
-        track, measurement = track[both], measurement[both]
-        log_factor = np.append(log_absent[absent], log_present)
-        result = np.append(np.full(len(absent), NONE), result)
-    # A Bernoulli that one parent holds twice is two tracks, so its options are listed again.
+        is_split = (result != NONE) & ((track == NONE) | (form != "opened"))
+        log_present = np.append(pmb.log_masses()[: len(pmb)], 0.0)[result]
+        listed = _split(listed, is_split, log_present, local.pmb.log_absent[possible])
+        existence = density.existence.copy()
+        existence[result[is_split]] = 1.0
+        density = replace(density, existence=existence)
+    if form == "gaussians":
+        listed, density = _by_gaussian(listed, density)
+    listed, members = _with_twins_apart(listed, members, tracks)
+    outcomes = Expected.of(stage, density, pmb)
+    return Options(*listed, outcomes, width - 1, members, log_parent), pmb
+
+
+def _split(listed: _Listed, is_split: Bools, log_present: Floats, log_absent: Floats) -> _Listed:
+    """Make two options of each that `is_split`: its target is present, or it is absent."""
+    count, absent = len(is_split), np.flatnonzero(is_split & (log_absent > -np.inf))
+    both = listed.take(np.append(np.arange(count), absent))
+    both.log_factor[:] += np.append(np.where(is_split, log_present, 0.0), log_absent[absent])
+    both.result[count:] = NONE
+    return both
+
+
+def _by_gaussian(listed: _Listed, density: Density) -> tuple[_Listed, Density]:
+    """Make an option, and a Bernoulli, of each Gaussian of a target that is present."""
+    rows = np.flatnonzero(density.owner != POISSON)
+    present, absent = np.flatnonzero(listed.result != NONE), np.flatnonzero(listed.result == NONE)
+    each, numbers = (
+        listed.take(np.append(present[density.owner[rows]], absent)),
+        np.arange(len(rows)),
+    )
+    each.log_factor[numbers] += log(density.weight[rows])
+    each.result[numbers] = numbers
+    weight, owner = density.weight.copy(), density.owner.copy()
+    weight[rows], owner[rows] = 1.0, numbers
+    return each, Density(
+        density.gaussians, weight, owner, np.ones(len(rows)), numbers[None], np.zeros(1)
+    )
+
+
+def _with_twins_apart(listed: _Listed, members: Ints, tracks: int) -> tuple[_Listed, Ints]:
+    """A Bernoulli that one parent holds twice is two tracks, so list its options again."""
     members = np.sort(members, axis=1)
+    is_twin = (members[:, 1:] == members[:, :-1]) & (members[:, 1:] != NONE)
+    if not is_twin.any():
+        return listed, members
     copy = np.zeros_like(members)
     for k in range(1, members.shape[1]):
-        copy[:, k] = (copy[:, k - 1] + 1) * (
-            (members[:, k] == members[:, k - 1]) & (members[:, k] >= 0)
-        )
-    again = np.flatnonzero(np.isin(track, members[copy > 0]))
-    every = np.append(np.arange(len(track)), np.tile(again, copy.max(initial=0)))
-    track = track[every]
-    track[len(measurement) :] += tracks * (1 + np.arange(copy.max(initial=0))).repeat(len(again))
-    outcomes = Expected.of(stage, density, pmb)
-    arrays = measurement[every], log_factor[every], result[every]
-    return Options(track, *arrays, outcomes, width - 1, members + tracks * copy, log_parent), pmb
+        copy[:, k] = (copy[:, k - 1] + 1) * is_twin[:, k - 1]
+    count, again = len(listed.track), np.flatnonzero(np.isin(listed.track, members[copy > 0]))
+    listed = listed.take(np.append(np.arange(count), np.tile(again, copy.max())))
+    listed.track[count:] += tracks * (1 + np.arange(copy.max())).repeat(len(again))
+    return listed, members + tracks * copy

@@ -194,6 +194,13 @@ class Matching:
         tolerance = self.stage.tolerance
         return self.conventions.prune_existence * (1 + 2 * tolerance.share) + tolerance.negligible
 
+    def unlogged_existence(self) -> Floats:
+        """The existence of each Bernoulli of the right density, or 0 if the log holds it."""
+        existence = np.zeros(len(self.expected.density.existence))
+        is_unlogged = ~np.isin(self.right_kind, self.own_kind)
+        existence[self.right.numbers] = self.right.existence * is_unlogged
+        return existence
+
     def kinds_by_number(self) -> tuple[Ints, Ints]:
         """The kind of each Bernoulli of the right and of the logged density, and last of `NONE`.
 
