@@ -14,7 +14,7 @@ from validation.adapters.logs import Entry, Log
 from validation.audit.choices import Allowed
 from validation.audit.flags import STAGES
 from validation.audit.judging import Trial, trial
-from validation.audit.search import Search, descend
+from validation.audit.search import Search
 from validation.audit.stage.findings import Bounds, Fault
 from validation.audit.stage.record import Stage
 from validation.judging.numbers import WIDEST
@@ -184,7 +184,7 @@ def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
             return replace(result, detail=f"It moves a weight of {outcome.moved:.3g}.")
         fault = tried.finding.fault()
         earlier = [each.step for each in search.deciding if each.names == stage.names]
-        if earlier and not descend(tried, [], search.allowed).excess:
+        if earlier and search.fits_alone:
             sentence = (
                 f"{fault.sentence} Another convention would fit this step, but none fits both it "
                 f"and step{'s' * (len(earlier) > 1)} {', '.join(map(str, earlier))}."

@@ -22,8 +22,10 @@ class Search:
     def __init__(self, allowed: Allowed) -> None:
         self.allowed, self.conventions = allowed, allowed.declared
         self.deciding: list[Stage] = []
+        self.fits_alone = False
+        """Whether the last stage that failed would fit some conventions, but for those before."""
 
-    def judged(self, stage: Stage) -> Trial:
+    def judged(self, stage: Stage, may_restart: bool = True) -> Trial:
         """Judge a stage, after changing the conventions if that makes it and all before it fit."""
         first = trial(stage, self.conventions)
         if not first.excess:
@@ -31,7 +33,10 @@ class Search:
         earlier = [
             each for each in self.deciding if (each.step, each.names) != (stage.step, stage.names)
         ]
-        best = descend(first, earlier, self.allowed)
+        best, self.fits_alone = descend(first, earlier, self.allowed), False
+        is_decided = any(set(each.names) & set(stage.names) for each in earlier)
+        if best.excess and is_decided and may_restart and self._restarted(stage, earlier):
+            return trial(stage, self.conventions)
         if best.excess:
             return best if best.excess < first.excess / 10 else first
         self.conventions, self.deciding = best.conventions, [*earlier, stage]
@@ -40,6 +45,22 @@ class Search:
             if plainer != self.conventions and not _any_fails(plainer, self.deciding):
                 self.conventions = plainer
         return best
+
+    def _restarted(self, stage: Stage, earlier: Sequence[Stage]) -> bool:
+        """Search afresh with this `stage` first, since a wrong choice may have fitted by chance."""
+        fresh = Search(self.allowed)
+        habits = {name: getattr(self.conventions, name) for name in self.allowed.further}
+        fresh.conventions = fresh.conventions._replace(**habits)
+        self.fits_alone = not fresh.judged(stage, False).excess
+        if not self.fits_alone:
+            return False
+        fresh.deciding = [stage]
+        for each in reversed(earlier):
+            if fresh.judged(each, False).excess:
+                return False
+            fresh.deciding += [each] * (each not in fresh.deciding)
+        self.conventions, self.deciding = fresh.conventions, [*earlier, stage]
+        return True
 
 
 def _any_fails(conventions: Conventions, stages: Sequence[Stage]) -> bool:

@@ -1,0 +1,104 @@
+"""Faults in filters with no global hypotheses fail at their stage, and habits are explained."""
+
+import numpy as np
+import pytest
+
+import settraj as st
+from tests.trackers.runs import INNER, printed, run, without
+from tests.trackers.worlds import world
+
+USUAL = {"gate": 9, "merge": 4}
+
+
+@pytest.mark.parametrize(
+    ("name", "bug", "stage"),
+    [
+        ("phd", "process noise", "prediction"),
+        ("lmb", "no deaths", "prediction"),
+        ("pmb-gaussian", "births moved", "prediction"),
+        ("phd", "miss", "update"),
+        ("phd", "gate by R", "update"),
+        ("phd", "last measurement", "update"),
+        ("cphd", "stale cardinality", "update"),
+        ("jpda", "no spread", "update"),
+        ("lmb-gaussian", "independent tracks", "update"),
+        ("lmb-gaussian", "labels swapped", "update"),
+        ("phd", "merge too far", "reduction"),
+        ("phd", "merge loses weight", "reduction"),
+        ("lmb", "merge unweighted", "reduction"),
+        ("lmb-gaussian", "track twice", "reduction"),
+    ],
+)
+def test_a_fault_fails_at_its_stage(name, bug, stage):
+    log, flags = run(name, steps=4, bug=bug, labels="labels" in bug, **USUAL)
+    assert st.audit(log, **flags).about["first"]["stage"] == stage
+
+
+def test_two_rules_of_gating_in_one_run_fail():
+    log, flags = run("phd", steps=4, gate=6, later={"p_gate": True})
+    first = st.audit(log, **flags).about["first"]
+    assert (first["step"], first["stage"]) == (3, "update")
+
+
+@pytest.mark.parametrize(("name", "bug"), [("lmb", "covariance"), ("lmb-gaussian", "gain")])
+def test_an_association_error_hides_no_other_fault(name, bug):
+    log, flags = run(name, steps=2, assignments=10, bug=bug)
+    report = st.audit(log, **flags | {"association_error": 0.1})
+    assert report.about["first"]["stage"] == "update"
+
+
+def test_an_association_error_is_a_bound():
+    log, flags = run("jpda", steps=2, assignments=2)
+    flags["association_error"] /= 2
+    assert st.audit(log, **flags).about["first"]["stage"] == "update"
+
+
+def test_a_rounded_log_still_shows_a_fault():
+    log, flags = run("phd", steps=2, bug="likelihood", **USUAL)
+    assert st.audit(printed(log, "{:.6g}".format), **flags).about["first"]["stage"] == "update"
+
+
+def test_a_skipped_stage_may_do_anything():
+    log, flags = run("phd", steps=3, bug="merge loses weight", **USUAL)
+    assert st.audit(log, skip="reduction", **flags).verdict == "pass"
+    assert st.audit(without(log, INNER), skip="reduction", **flags).verdict == "inconclusive"
+
+
+def test_a_cluster_that_is_too_large_is_inconclusive():
+    crowd = world(places=np.linspace(-1, 1, 26), p_detection=1.0, known=True).simulated(0, 1)
+    log, _ = run("lmb-lbp", crowd, prune=0.0, cap=None)
+    report = st.audit(log, filter="lmb")
+    assert report.verdict == "inconclusive" and "too large" in " ".join(report.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "switches", "left_out"),
+    [
+        ("phd", {"gate": 9, "merge": 4, "prune": 1e-3}, ()),
+        ("phd", {"gate": 9, "prune": 1e-3, "cap": 5}, INNER),
+        ("cphd", {"prune": 1e-3, "largest_count": 4}, ()),
+        ("lmb-gaussian", {"gate": 9, "prune": 0.02, "clamp": 0.01}, ()),
+        ("pmb-gaussian", {"prune": 1e-3, "prune_existence": 0.05, "recycle": True}, ()),
+    ],
+)
+def test_undeclared_habits_are_named(name, switches, left_out):
+    log = without(run(name, **{"cap": None} | switches)[0], left_out)
+    found = st.audit(log, filter=name).about["explained_by"]
+    assert "first" not in found and set(found["flags"]) <= set(switches)
+    for flag, value in switches.items():
+        assert found["flags"][flag] == pytest.approx(value, rel=0.6 if "prune" in flag else 0.15)
+    st.assert_audited(log, filter=name, **found["flags"])
+
+
+def test_clutter_everywhere_is_named():
+    log, flags = run("phd", {"low": np.full(2, -3.0), "high": np.full(2, 3.0)})
+    for model in (entry["model"] for entry in log["steps"]):
+        is_inside = (np.abs(np.reshape(model["scan"], (-1, 2))) <= 3).all(axis=1)
+        model["clutter_intensity"] = model["clutter_density"] * is_inside
+    assert st.audit(log, **flags).about["explained_by"]["flags"]["clutter_everywhere"]
+
+
+@pytest.mark.parametrize("bug", ["likelihood", "merge loses weight"])
+def test_a_fault_is_not_explained_away(bug):
+    report = st.audit(run("phd", steps=3, bug=bug, **USUAL)[0], filter="phd")
+    assert "first" in report.about.get("explained_by", report.about)
