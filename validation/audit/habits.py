@@ -18,7 +18,7 @@ from validation.audit.conventions import Conventions
 
 _HEAVIEST_THRESHOLD = 0.2
 _WIDEST_CLAMP = 0.011
-_ASSOCIATION_ERRORS = (1e-5, 1e-4, 1e-3, 0.01, 0.05)
+_ASSOCIATION_ERRORS = (1e-5, 1e-4, 1e-3, 0.01)
 
 
 class _Kept:
@@ -71,10 +71,11 @@ class _Kept:
         return sorted(caps, reverse=True)
 
     def clamps(self) -> list[float]:
-        """The distance from 1 of the largest existence, if that recurs."""
+        """The distance from 1 of the largest existence, if that recurs or is round."""
         surest = max(self.surest, default=0.0)
-        is_clamp = self.surest[surest] > 1 and 1e-9 < 1 - surest < _WIDEST_CLAMP
-        return [float(f"{1 - surest:.6g}")] if is_clamp else []
+        clamp = float(f"{1 - surest:.6g}")
+        is_habit = self.surest[surest] > 1 or clamp in round_weights(clamp, 1)
+        return [clamp] if is_habit and 1e-9 < clamp < _WIDEST_CLAMP else []
 
 
 def candidates(log: Log, filter: Filter, declared: Conventions) -> dict[str, list[Any]]:

@@ -127,7 +127,8 @@ class Run:
                         break
             if not changed_at or (failed and to_first_failure):
                 break
-            last_step = changed_at
+            # The steps beyond this pass were judged under the conventions that it began with.
+            last_step = changed_at if last_step == np.inf else np.inf
         progress(task, 1, 1)
         return sorted(results.values(), key=lambda result: result.position), search
 

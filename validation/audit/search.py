@@ -35,8 +35,13 @@ class Search:
         ]
         best, self.fits_alone = descend(first, earlier, self.allowed), False
         is_decided = any(set(each.names) & set(stage.names) for each in earlier)
-        if best.excess and is_decided and may_restart and self._restarted(stage, earlier):
-            return trial(stage, self.conventions)
+        if best.excess and is_decided and may_restart:
+            # If no conventions fit all, those of the earlier steps hold, and a later step fails.
+            before = [each for each in earlier if each.step <= stage.step]
+            if self._restarted(stage, earlier) or (
+                self.fits_alone and before != earlier and self._restarted(stage, before)
+            ):
+                return trial(stage, self.conventions)
         if best.excess:
             return best if best.excess < first.excess / 10 else first
         self.conventions, self.deciding = best.conventions, [*earlier, stage]

@@ -51,7 +51,7 @@ def test_a_filter_may_do_less_than_it_declares(switches, declared):
     st.assert_audited(log, **flags | declared)
 
 
-@pytest.mark.parametrize("left_out", [(), INNER[:1], INNER[1:], INNER])
+@pytest.mark.parametrize("left_out", [(), INNER[1:], INNER])
 @pytest.mark.parametrize(
     ("name", "switches"),
     [

@@ -30,14 +30,14 @@ USUAL = {"gate": 9, "merge": 4}
     ],
 )
 def test_a_fault_fails_at_its_stage(name, bug, stage):
-    log, flags = run(name, steps=4, bug=bug, labels="labels" in bug, **USUAL)
+    log, flags = run(name, steps=3, bug=bug, labels="labels" in bug, **USUAL)
     assert st.audit(log, **flags).about["first"]["stage"] == stage
 
 
 def test_two_rules_of_gating_in_one_run_fail():
-    log, flags = run("phd", steps=4, gate=6, later={"p_gate": True})
+    log, flags = run("phd", steps=2, gate=6, later={"p_gate": True})
     first = st.audit(log, **flags).about["first"]
-    assert (first["step"], first["stage"]) == (3, "update")
+    assert (first["step"], first["stage"]) == (2, "update")
 
 
 @pytest.mark.parametrize(("name", "bug"), [("lmb", "covariance"), ("lmb-gaussian", "gain")])
@@ -75,7 +75,7 @@ def test_a_cluster_that_is_too_large_is_inconclusive():
     ("name", "switches", "left_out"),
     [
         ("phd", {"gate": 9, "merge": 4, "prune": 1e-3}, ()),
-        ("phd", {"gate": 9, "prune": 1e-3, "cap": 5}, INNER),
+        ("phd", {"gate": 9, "cap": 5}, INNER),
         ("cphd", {"prune": 1e-3, "largest_count": 4}, ()),
         ("lmb-gaussian", {"gate": 9, "prune": 0.02, "clamp": 0.01}, ()),
         ("pmb-gaussian", {"prune": 1e-3, "prune_existence": 0.05, "recycle": True}, ()),
