@@ -13,6 +13,7 @@ import numpy as np
 
 F, Q = np.array([[1.0, 1], [0, 1]]), 0.1 * np.array([[1 / 3, 0.5], [0.5, 1]])
 R, SIDE = 0.5, 40.0
+RADAR, RADAR_R = np.array([0.0, -30]), np.diag([0.5, 1e-3])
 
 
 @dataclass(eq=False)
@@ -43,15 +44,33 @@ def matched(mixture):
     return [(1.0, mean, sum(w * (P + np.outer(m - mean, m - mean)) for w, m, P in mixture))]
 
 
+def polar(x):
+    """The range and bearing from the radar, which takes the state for a point in the plane."""
+    return np.array([math.hypot(*(x - RADAR)), math.atan2(*(x - RADAR)[::-1])])
+
+
+def innovation(gaussian, z):
+    """The residual, its covariance and the Jacobian. A measurement of two numbers is a radar's."""
+    _, m, P = gaussian
+    if np.ndim(z) == 0:
+        return np.array([z - m[0]]), P[:1, :1] + R, np.eye(1, 2)
+    (dx, dy), expected = m - RADAR, polar(m)
+    H = np.array([[dx, dy], [-dy / expected[0], dx / expected[0]]]) / expected[0]
+    return z - expected, H @ P @ H.T + RADAR_R, H
+
+
 def distance(gaussian, z):
-    return (z - gaussian[1][0]) ** 2 / (gaussian[2][0, 0] + R)
+    if np.ndim(z) == 0:
+        return (z - gaussian[1][0]) ** 2 / (gaussian[2][0, 0] + R)
+    residual, S, _ = innovation(gaussian, z)
+    return residual @ np.linalg.solve(S, residual)
 
 
 def kalman(gaussian, z):
-    w, m, P = gaussian
-    S = P[0, 0] + R
-    likelihood = math.exp(-distance(gaussian, z) / 2) / math.sqrt(2 * math.pi * S)
-    return w * likelihood, m + P[0] * (z - m[0]) / S, P - np.outer(P[0], P[0]) / S
+    (w, m, P), (residual, S, H) = gaussian, innovation(gaussian, z)
+    likelihood = math.exp(-distance(gaussian, z) / 2) / math.sqrt(np.linalg.det(2 * math.pi * S))
+    K = P @ H.T @ np.linalg.inv(S)
+    return w * likelihood, m + K @ residual, P - K @ S @ K.T
 
 
 def best_first(rows):
@@ -111,6 +130,8 @@ class Tracker:
     births_at_measurements: bool = False
     whole_metres: bool = False  # measurements then coincide, and children tie
     sensors: int = 1
+    radar: bool = False
+    birth_subsets: tuple = ()  # of (components, weight), for an MBM01 birth
     inline: bool = False
     shuffled: bool = False
     digits: int = 17
@@ -145,7 +166,13 @@ class Tracker:
             )
         if self.has("stale track"):
             new |= {b: Bernoulli(p * b.r, b.mixture, b.label) for b in self.table()[-1:]}
-        self.hypotheses = [(w, (*map(new.get, bs), *born)) for w, bs in self.hypotheses]
+        subsets = [(1.0, born)]
+        if self.birth_subsets:
+            sure = [Bernoulli(1.0, b.mixture, b.label) for b in born]
+            subsets = [(w, [sure[i - 1] for i in chosen]) for chosen, w in self.birth_subsets]
+        self.hypotheses = [
+            (w * x, (*map(new.get, bs), *born)) for w, bs in self.hypotheses for x, born in subsets
+        ]
         if self.has("prediction flattens"):
             self.hypotheses = normalised([(w**0.99, bs) for w, bs in self.hypotheses])
         if self.separate:
@@ -346,6 +373,8 @@ class Tracker:
             for _ in range(self.sensors):
                 scan = [rng.normal(x[0], R**0.5) for x in states if rng.random() < self.p_detection]
                 scan += list(rng.uniform(-SIDE / 2, SIDE / 2, rng.poisson(self.clutter)))
+                if self.radar:
+                    scan = [polar(np.array([x, rng.normal()])) for x in scan]
                 scans.append(self.origin + np.round(scan, 0 if self.whole_metres else 12))
             yield scans
 
@@ -357,6 +386,9 @@ class Tracker:
         model |= {"p_survival": self.p_survival, "p_detection": self.p_detection}
         model |= {"clutter_density": self.clutter / SIDE}
         model |= {"birth_kind": "poisson" if self.is_poisson else "multi_bernoulli"}
+        if self.birth_subsets:
+            subsets = [{"components": list(c), "weight": w} for c, w in self.birth_subsets]
+            model |= {"birth_kind": "mbm01", "birth_subsets": subsets}
         entries, scan = [], [self.origin]
         for step, scans in enumerate(self.scans(seed, steps), 1):
             self.step, births = step, self.births(scan)

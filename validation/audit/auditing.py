@@ -185,11 +185,14 @@ def audit(
             steps = "that step" if since == failure.step else f"steps {since} to {failure.step}"
             lines.append(f"To repeat {steps} alone: {about['case']['command']}")
     if explained:
-        widened, later = explained
+        widened, later, hidden = explained
         line = command(_paths(scenario, log), widened)
         about["explained_by"] = {"flags": widened.to_dict(), "command": line}
         about["explained_by"] |= {"first": notes.first_failure(later)} if later else {}
         lines += notes.explanation(flags, widened, later, line)
+        if hidden:
+            about["explained_by"]["otherwise"] = notes.first_failure(hidden)
+            lines.append(notes.hidden_fault(hidden))
     return Audit(_checks(results), tuple(lines), about, scene)
 
 
@@ -217,20 +220,24 @@ def _paths(scenario: Scenario | Source | None, log: Source) -> list[str]:
 
 def _explained(
     run: Run, flags: Flags, failure: Judged, progress: Progress
-) -> tuple[Flags, Judged | None] | None:
-    """Flags under which the log is right past its `failure`, and any later failure under them."""
+) -> tuple[Flags, Judged | None, Judged | None] | None:
+    """Flags under which the log is right past its `failure`, and any later failure under them.
+
+    Last comes the failure that only approximate association explains, which may be a real fault.
+    """
     declared = flags.conventions()
     allowed = Allowed(declared, habits.candidates(run.log, run.filter, declared), True)
-    partly = None
+    partly, hidden = None, None
     for further in ({}, habits.approximate_association(run.filter)):
         wider = replace(allowed, further={**allowed.further, **further})
         results, search = run.judged(wider, progress, to_first_failure=True)
         later = next((result for result in results if result.verdict == "fail"), None)
         widened = flags.widened_to(search.conventions)
         if later is None and widened != flags:
-            return widened, None
+            return widened, None, hidden
+        hidden = later
         if not further and later and later.position > failure.position and widened != flags:
-            partly = widened, later
+            partly = widened, later, None
         if (
             later is None
             or later.names == ("reduction",)

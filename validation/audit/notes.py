@@ -187,3 +187,11 @@ def explanation(declared: Flags, widened: Flags, failure: Judged | None, command
         f"That would be explained by {habits}: {flags}. {outcome}",
         f"If the filter is meant to do that, run: {command}",
     ]
+
+
+def hidden_fault(failure: Judged) -> str:
+    """The warning that goes with a flag which a fault in the association would need as well."""
+    return (
+        "A fault in the ranking or the association would look the same. If the filter is not meant "
+        f"to approximate those, it is wrong at {where(failure)}. {sentence_of(failure)}"
+    )

@@ -107,7 +107,8 @@ def _judge_children(
     local = gated.local_hypotheses()
     options, _ = options_of(stage, local, state.members, state.log_weight, form)
     matching = _matched(stage, options.outcomes, conventions, outcome)
-    listing, allowed = Listing(options, matching, ancestor), stage.tolerance.weight
+    listing = Listing(options, matching, ancestor, form != "whole")
+    allowed = stage.tolerance.weight
     outcome.findings.append(listing.weights_finding())
     are_true, is_doubtful = outcome.moved <= allowed, False
     if are_true and conventions.truncation == "ranked":

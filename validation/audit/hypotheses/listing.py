@@ -29,6 +29,8 @@ class Listing:
     options: Options
     matching: Matching
     ancestor: Ints
+    splits: bool
+    """Whether a child says which targets are present, so that earlier stages may have branched."""
 
     @cached_property
     def _kinds(self) -> tuple[Ints, Ints]:
@@ -150,7 +152,13 @@ class Listing:
         lack = np.maximum(due * (1 - 8 * self.matching.stage.tolerance.share) - held, 0)
         left_out = np.flatnonzero(lack[number] > _LIGHTEST / 2)
         left_out = left_out[np.argsort(-np.minimum(weight, lack[number])[left_out], kind="stable")]
-        certain = [i for i in left_out.tolist() if self._is_certainly_left_out(ranked, i, lightest)]
+        stage, certain = self.matching.stage, left_out
+        is_late_sensor = "update" in stage.names and len(stage.model.scans) > 1
+        if self.splits and (is_late_sensor or stage.names[:2] == ("prediction", "update")):
+            is_certain = [self._is_certainly_left_out(ranked, i) for i in left_out.tolist()]
+            certain = left_out[np.array(is_certain, bool)]
+        if is_late_sensor:  # the filter may have dropped the others at an earlier sensor
+            left_out = certain
 
         def fault() -> Fault:
             i = [*certain, *left_out][0]
@@ -169,26 +177,32 @@ class Listing:
         # A ranking is wrong however little weight it moves. It counts for little more than the
         # tolerance, so that no convention under which the weights are wrong seems to fit better.
         moved = (2 + np.log1p(len(left_out))) * self.matching.stage.tolerance.weight
-        return Finding("ranking", moved * bool(len(left_out)), fault), not certain
+        return Finding("ranking", moved * bool(len(left_out)), fault), not len(certain)
 
-    def _is_certainly_left_out(self, ranked: Ranked, i: int, lightest: Floats) -> bool:
-        """Whether a lighter child is listed that had the same survivors and births."""
-        stage, parent = self.matching.stage, ranked.parent[i]
-        if (
-            stage.names[:2] != ("prediction", "update")
-            or (stage.logged.existence < 1).any()
-            or lightest[parent] == np.inf
-        ):
+    def _present(self, options: Ints) -> frozenset[int]:
+        """The tracks that hold a target in the child with these `options`."""
+        tracks = self.options.track[options[self._kinds[0][options] != NONE]]
+        return frozenset(tracks.tolist()) - {NONE}
+
+    @cached_property
+    def _lightest_by_tracks(self) -> dict[tuple[int, frozenset[int]], float]:
+        """For each parent and set of present tracks, the log weight of the lightest listed child."""
+        return {
+            (child.parent, self._present(np.array(child.options, int))): child.log_weight
+            for child in sorted(self.weighing.listed, reverse=True)
+        }
+
+    def _is_certainly_left_out(self, ranked: Ranked, i: int) -> bool:
+        """Whether no truncation before this update can have lost child i of `ranked`.
+
+        That is so if a lighter child is listed that had the same survivors and births.
+        """
+        parent = int(ranked.parent[i])
+        if parent not in self._listed_parents:
             return True
+        key = parent, self._present(ranked.options[i])
+        return bool(self._lightest_by_tracks.get(key, np.inf) < ranked.log_weight[i])
 
-        def present(options: Ints) -> set[int]:
-            return set(self.options.track[options[self._kinds[0][options] != NONE]].tolist()) - {
-                NONE
-            }
-
-        own = present(ranked.options[i])
-        return any(
-            present(np.array(child.options, int)) == own
-            for child in self.weighing.listed
-            if child.parent == parent and child.log_weight < ranked.log_weight[i]
-        )
+    @cached_property
+    def _listed_parents(self) -> set[int]:
+        return {child.parent for child in self.weighing.listed}
