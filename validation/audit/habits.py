@@ -60,12 +60,12 @@ class _Kept:
         return sorted(found)
 
     def caps(self, has_hypotheses: bool) -> list[int]:
-        """The largest size, if it recurs or is round.
+        """The largest size, if it recurs or is a likely cap.
 
         If equal hypotheses are joined after a cap, the sizes stay a little below a round number.
         """
         most = max(self.sizes, default=0)
-        caps = {most} if most and (self.sizes[most] > 1 or most % 5 == 0) else set()
+        caps = {most} if most and (self.sizes[most] > 1 or most == 5 or most >= 10) else set()
         if has_hypotheses:
             caps |= {math.ceil(most / unit) * unit for unit in (10, 50, 100) if most > unit / 2}
         return sorted(caps, reverse=True)

@@ -183,6 +183,8 @@ def explanation(declared: Flags, widened: Flags, failure: Judged | None, command
         outcome = (
             f"With those flags, the log is right until {where(failure)}. {sentence_of(failure)}"
         )
+    if "association_error" in added:
+        outcome += " A slightly wrong likelihood, clutter intensity or pD would look the same."
     return [
         f"That would be explained by {habits}: {flags}. {outcome}",
         f"If the filter is meant to do that, run: {command}",
