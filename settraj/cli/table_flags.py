@@ -85,6 +85,6 @@ def _group(fields: Iterable[str], side: str = "") -> FlagGroup:
 
 
 Layout = Annotated["settraj.TableLayout | None", _group(_ANY_TABLE)]
-ScansLayout = Annotated["settraj.TableLayout | None", _group(_FIELDS)]
+ScansLayout = Annotated["settraj.TableLayout | None", _group(f for f in _FIELDS if f != "anchor")]
 TruthLayout = Annotated["settraj.TableLayout | None", _group(_ANY_TABLE, "truth")]
 EstimateLayout = Annotated["settraj.TableLayout | None", _group(_ANY_TABLE, "estimate")]

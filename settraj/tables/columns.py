@@ -42,7 +42,7 @@ class Columns:
         """The coordinates, and which rows have them. A row may leave all of them blank."""
         values = table.numbers(self.coordinates, missing)
         for column, x in zip(self.coordinates, values.T, strict=True):
-            if table.key(column) == "lon" and _wraps(x[np.isfinite(x)]):
+            if table.key(column) == "lon" and (x > np.fmin.reduce(x, initial=360) + 340).any():
                 table.warn(f"{table.describe(column)} {_WRAPS}")
         return values, table.whole_rows(~np.isnan(values), self.coordinates, self.keys)
 
@@ -55,10 +55,6 @@ class Columns:
         ]
         rest = f"coordinates {table.listed(self.coordinates)}; not used: {table.listed(unused)}"
         return "; ".join([table.form, *keys, rest.removesuffix("; not used: ")])
-
-
-def _wraps(longitudes: Floats) -> bool:
-    return bool(len(longitudes) and np.ptp(longitudes) > 340)
 
 
 def rises_with(steps: Floats, times: Floats, strictly: bool = False) -> bool:

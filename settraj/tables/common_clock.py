@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from settraj.base.arrays import Ints
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError
 from settraj.tables.clock import Clock
 from settraj.tables.columns import rises_with
@@ -53,8 +53,8 @@ def _in_one_unit(a: Clock, b: Clock, own: list[TableLayout]) -> tuple[Clock, Clo
     return a, replace(b, values=b.values / (a.unit / b.unit))
 
 
-def _merged(a: Clock, b: Clock) -> tuple[Ints, Ints, float]:
-    """Each row's rank among the times of both clocks, and the share of the fewer that both have.
+def _merged(a: Clock, b: Clock) -> tuple[Floats, float]:
+    """The times of both clocks, and the share of the shorter clock's times that both have.
 
     Two times are one if they differ by a small part of the time between scans, as by rounding.
     """
@@ -63,9 +63,8 @@ def _merged(a: Clock, b: Clock) -> tuple[Ints, Ints, float]:
     gaps = gaps[gaps > (noise := 8 * np.spacing(abs(times).max()))]
     tolerance = max(noise, min(np.median(gaps) / 10, gaps.min() / 3)) if len(gaps) else noise
     starts = times[np.append(True, np.diff(times) > tolerance)]
-    first, second = (np.searchsorted(starts, clock.values, "right") for clock in (a, b))
     counts = [len(np.unique(np.searchsorted(starts, c.distinct, "right"))) for c in (a, b)]
-    return first, second, (sum(counts) - len(starts)) / min(counts)
+    return starts, (sum(counts) - len(starts)) / min(counts)
 
 
 def _agreement(a: Clock, b: Clock) -> float:
@@ -74,8 +73,9 @@ def _agreement(a: Clock, b: Clock) -> float:
     Two columns of frames, or of times, count for more than two of steps, which any program numbers
     for itself. A time is taken for a frame only if it is whole and nearly always among the frames.
     """
-    *ranks, shared = _merged(a, b)
-    ends = sorted(end for rank in ranks for end in (rank.min(), rank.max() + 1))
+    times, shared = _merged(a, b)
+    ranks = (np.searchsorted(times, clock.distinct, "right") for clock in (a, b))
+    ends = sorted(end for rank in ranks for end in (rank[0], rank[-1] + 1))
     if a.is_timed != b.is_timed and (shared < 0.9 or (np.append(a.distinct, b.distinct) % 1).any()):
         return 0.0
     weight = 4 if a.is_timed and b.is_timed else 8 if a.name == b.name != "step" else 1
@@ -87,14 +87,14 @@ def ranks_of_times(files: list[StateTable]) -> list[Ints] | None:
     flagged = any(f.layout.time_step or f.layout.first_step is not None for f in files)
     if flagged or not all(file.clock.is_timed for file in files):
         return None
-    first, second, shared = _merged(files[0].clock, files[1].clock)
+    times, shared = _merged(files[0].clock, files[1].clock)
     if shared < 0.5:
         raise InputError(
             f"the truth's {files[0].clock.name} and the estimate's {files[1].clock.name} share few "
             "times. If the scans are regular, give their spacing with --time-step, and each file's "
             "start with --truth-first-step and --estimate-first-step; if not, interpolate the truth"
         )
-    return [first, second]
+    return [np.searchsorted(times, file.clock.values, "right") for file in files]
 
 
 def origins(files: list[StateTable], one_clock: bool) -> list[float | None]:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import repeat, zip_longest
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def _lines(text: str) -> tuple[Ints, NDArray[Any]]:
     limits.require_at_most(text.count("\n"), limits.TABLE_ROWS, "table", "lines")
     lines = text.split("\n")
     limits.require_at_most(max(map(len, lines)), 100_000, "table", "characters in a line")
-    filled = np.flatnonzero(np.array([bool(line.strip(' \t,;|"')) for line in lines]))
+    filled = np.flatnonzero(np.fromiter(map(str.strip, lines, repeat(' \t,;|"')), bool))
     return filled + 1, np.array(lines, object)[filled]
 
 
@@ -88,25 +88,28 @@ def _regular_columns(
 ) -> list[NDArray[Any]] | None:
     """The columns of a long table whose rows are all alike, through NumPy's fast parser; or `None`.
 
-    A column of plain decimals becomes numbers at once. Any other stays text, as ids must.
+    A column of plain numbers is parsed at once, unless it has ids such as 1.1 and 1.10.
     """
     sample = _columns(body[:_PREAMBLE], delimiter) if len(body) > _BATCH else []
     limits.require_at_most(len(sample) * len(body), limits.TABLE_CELLS, "table", "cells")
     ids = [c for c, name in enumerate(names) if meaning(name)[0] == "id"]
-    plain = [
-        not (decimal or c in ids)
-        and all(re.fullmatch(r"[-+.\de]+|nan", cell) for cell in cells)
-        and any("." in x and (delimiter == "," or not GROUPED["."].fullmatch(x)) for x in cells)
-        for c, cells in enumerate(sample)
-    ]
+    kinds = [("", _kind(x, delimiter, c in ids)) for c, x in enumerate(sample) if not decimal]
     mark = None if delimiter == " " else delimiter
-    for floats in (plain, [False] * len(plain)) if sample else ():
+    for dtype in filter(None, (kinds, [("", object)] * len(sample))):
         with suppress(ValueError):
-            kinds = [("", float if is_float else object) for is_float in floats]
-            read = np.loadtxt(body, kinds, None, mark, quotechar='"', unpack=True)
+            read = np.loadtxt(body, dtype, None, mark, quotechar='"', unpack=True)
             if len(read[0]) == len(body):
                 return [np.strings.strip(x.astype(_TEXT)) if x.dtype == object else x for x in read]
     return None
+
+
+def _kind(cells: NDArray[Any], delimiter: str, is_id: bool) -> type:
+    """The type that loses nothing of these cells. 1.234 stays text if it may have thousands."""
+    if all(re.fullmatch(r"0|-?[1-9]\d*", cell) for cell in cells):
+        return np.int64
+    plain = not is_id and all(re.fullmatch(r"[-+.\de]+|nan", cell) for cell in cells)
+    sure = any("." in x and (delimiter == "," or not GROUPED["."].fullmatch(x)) for x in cells)
+    return float if plain and sure else object
 
 
 def _columns(body: list[str], delimiter: str) -> list[NDArray[Any]]:
@@ -130,7 +133,7 @@ def _fitted(names: list[str], columns: list[NDArray[Any]], lines: Ints, loose: b
     """
     if len(names) == len(columns) - 1:  # pandas and R may write an index with no name above it
         for first in (0, 1) if header.names_a_clock(names) else (0,):
-            if columns[0].tolist() == [str(i + first) for i in range(len(lines))]:
+            if columns[0].astype(_TEXT).tolist() == [str(i + first) for i in range(len(lines))]:
                 return ["", *names]
     if not len(lines) or len(names) == len(columns) or (len(names) > len(columns) and not loose):
         return names

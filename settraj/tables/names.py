@@ -42,7 +42,7 @@ _PATTERNS: tuple[tuple[Role, str], ...] = (
     ("id", r"id|identity"),
     ("id", rf"{_THING}|mmsi|icao24"),
     ("id", r"label( ?id)?|callsign"),
-    ("other", r"visibility|visible|occluded|notes?|remarks?|comments?|detection .+"),
+    ("other", r"visibility|visible|occluded|notes?|remarks?|comments?|detection( \d+)? z\d+"),
     ("label", rf"(\w+ )?(spot|detection|det|class|category|sensor|camera|row)( ?{_NUMBERED})?"),
     ("id", r"\w+ id|name"),
     ("confidence", r"conf|confidence|score|quality|prob|probability|likelihood|existence"),

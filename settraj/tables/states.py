@@ -157,5 +157,5 @@ class StateTable:
         description += f"; {SIZES_LEFT_OUT}" * bool(self.sizes)
         if not self.has_header and not self.layout.columns and 4 < len(axes) < 9:
             description += " (for MOTChallenge boxes, pass --columns mot)"
-        mentioned = tuple(np.unique(steps).tolist())
+        mentioned = tuple(np.flatnonzero(np.bincount(steps)).tolist())
         return Tracks(TrajectorySet(trajectories), tuple(members), mentioned, description)

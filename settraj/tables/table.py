@@ -161,21 +161,22 @@ class Table:
         whole = np.asarray(given.all(axis=1))
         for row in np.flatnonzero(given.any(axis=1) != whole)[:1]:
             full = np.compress(given[given.any(axis=1)].all(axis=0), columns).tolist()
+            blank = columns[given[row].argmin()]
+            spare = full and keys and self.key(blank) not in ("x", "y", "lat", "lon")
             raise InputError(
                 f"line {self.lines[row]}: a coordinate is blank or not a finite number in "
-                f"{self.describe(columns[given[row].argmin()])}, and others are given; fill it in"
+                f"{self.describe(blank)}, and others are given; fill it in"
                 + f", or do without it: {self.flag([*keys, *full])}"
-                * bool(full and keys)
+                * bool(spare)
             )
         return whole
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""
-        cells = self.columns[column].tolist()
-        text = {cell: re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(cell)) for cell in dict.fromkeys(cells)}
-        numbers = {label: n for n, label in enumerate(dict.fromkeys(text.values()))}
-        codes = {cell: numbers[label] for cell, label in text.items()}
-        return np.fromiter(map(codes.get, cells), np.int64, len(cells)), list(numbers)
+        cells, firsts, which = np.unique(self.columns[column], True, True)
+        text = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(cell)) for cell in cells.tolist()]
+        ids = {label: n for n, label in enumerate(dict.fromkeys(text[i] for i in firsts.argsort()))}
+        return np.array([ids[label] for label in text], np.int64)[which], list(ids)
 
 
 def _parsed(cells: NDArray[Any], missing: Sequence[str]) -> Floats:
