@@ -14,6 +14,8 @@ from validation.audit.judging import Trial
 _GATES = (4, 6, 9, 10, 12, 15, 16, 20, 25, 30, 36, 40, 50, 60, 100)
 _P_GATES = (0.9, 0.95, 0.99, 0.995, 0.997, 0.999, 0.9999, 0.99999, 0.999999, 0.9999999)
 _DISTANCES = (4, 1, 2, 3, 5, 9, 10, 16, 0.1, 0.25, 0.5, 6, 8, 25)
+_PATIENCE = 7
+"""The bisections in which the weight moved must halve."""
 _FEW_DIGITS = 0.005
 """The share by which a gate may differ from one that is written to a few digits."""
 
@@ -131,7 +133,8 @@ class Choices:
         if not self._may_gate or (own.gate == math.inf and self.allowed.any_gate_or_merge):
             return
         sizes = [*self._usual_gates(), least, min(own.gate, 4 * max(least, *_GATES))]
-        for missed in dict.fromkeys([own.missed, "plain", "gated"]):
+        others = [] if self.allowed.any_gate_or_merge else ["plain", "gated"]
+        for missed in dict.fromkeys([own.missed, *others]):
             finest = 1e-7 if missed != "plain" else 0.02 if self.allowed.any_gate_or_merge else 1e-3
             at = partial(_with_gate, own._replace(missed=missed))
             yield from self._narrowed(at, sizes, finest)
@@ -202,7 +205,7 @@ class Choices:
         A threshold is any number between two that the stage has, so the weight moved is flat in
         stretches, and a better size lies just beyond an end of the best stretch.
         """
-        tried, new = set[float](), set(sizes)
+        tried, new, leasts = set[float](), set(sizes), []
         while new:
             yield from map(at, sorted(new))
             order = sorted(tried := tried | new)
@@ -210,7 +213,9 @@ class Choices:
             least = [i for i, weight in enumerate(moved) if weight <= min(moved) * 1.02]
             gaps = [order[max(least[0] - 1, 0) : least[0] + 1], order[least[-1] : least[-1] + 2]]
             new = {_round_between(*gap) for gap in gaps if gap[-1] > gap[0] * (1 + finest)}
-            if max(moved[max(least[0] - 1, 0) : least[-1] + 2]) < 1.2 * min(moved):
+            leasts.append(min(moved))
+            is_flat = max(moved[max(least[0] - 1, 0) : least[-1] + 2]) < 1.2 * min(moved)
+            if is_flat or (len(leasts) > _PATIENCE and min(moved) > leasts[-1 - _PATIENCE] / 2):
                 return  # the size is not what is wrong
 
 
