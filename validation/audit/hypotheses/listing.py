@@ -48,8 +48,8 @@ class Listing:
 
     @cached_property
     def _explanations(self) -> list[list[Explanation]]:
-        rows = self._kinds[1][self.matching.stage.logged.members[self._distinct.first]].tolist()
-        return [self._children.explanations([kind for kind in row if kind != NONE]) for row in rows]
+        rows = self._kinds[1][self.matching.stage.logged.members[self._distinct.first]]
+        return [self._children.explanations(row[row != NONE].tolist()) for row in rows]
 
     @cached_property
     def weighing(self) -> Weighing:
@@ -186,7 +186,7 @@ class Listing:
 
     @cached_property
     def _lightest_by_tracks(self) -> dict[tuple[int, frozenset[int]], float]:
-        """For each parent and set of present tracks, the log weight of the lightest listed child."""
+        """By parent and set of present tracks, the log weight of the lightest listed child."""
         return {
             (child.parent, self._present(np.array(child.options, int))): child.log_weight
             for child in sorted(self.weighing.listed, reverse=True)
