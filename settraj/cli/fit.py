@@ -58,7 +58,7 @@ def command(
     ] = None,
     layout: Layout = None,
 ) -> None:
-    """Estimate a model of motion and detection from a table of detections.
+    """Estimate a model from a table of detections.
 
     It writes a scenario with that model and those detections, which `settraj track` takes.
     """
