@@ -25,7 +25,7 @@ def report_period(times: Floats, points: Floats) -> float | None:
     nearest, waits, by_chance = [], [], []
     rng = np.random.default_rng(0)
     for row in np.unique(np.linspace(0, firsts[-windows[-1]] - 1, _PROBES).astype(int)):
-        later = np.arange(firsts[scan[row] + 1], len(times))[:_AHEAD]
+        later = np.arange(int(firsts[scan[row] + 1]), len(times))[:_AHEAD]
         distances = np.linalg.norm(points[later] - points[row], axis=1)
         ends = np.searchsorted(scan[later], scan[row] + windows, "right")
         best = [distances[:end].argmin() for end in ends]

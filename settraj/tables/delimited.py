@@ -95,7 +95,8 @@ def _regular_columns(
     ids = [c for c, name in enumerate(names) if meaning(name)[0] == "id"]
     kinds = [("", _kind(x, delimiter, c in ids)) for c, x in enumerate(sample) if not decimal]
     mark = None if delimiter == " " else delimiter
-    for dtype in filter(None, (kinds, [("", object)] * len(sample))):
+    as_text: list[tuple[str, type]] = [("", object)] * len(sample)
+    for dtype in (dtype for dtype in (kinds, as_text) if dtype):
         with suppress(ValueError):
             read = np.loadtxt(body, dtype, None, mark, quotechar='"', unpack=True)
             if len(read[0]) == len(body):

@@ -16,7 +16,7 @@ _UNIT = (
     r"[kcmuµμn]?m|px|pix|pixels?|(kilo)?met(er|re)s?|microns?|ft|feet|deg|degrees?|rad|radians?"
     r"|[mun]?s|mps"
 )
-_SIZES = {
+_SIZES: dict[str, dict[str, float]] = {
     "length": {"m|met(er|re)": 1, "km|kilomet(er|re)": 1e3, "cm": 1e-2, "mm": 1e-3, "nmi": 1852}
     | {"[uµμ]m|micron": 1e-6, "ft|feet": 0.3048},
     "speed": {"m/s|mps": 1, "km/s": 1e3, "km/h|kph": 1 / 3.6, "kn|kt|knot": 1852 / 3600},
