@@ -122,9 +122,11 @@ def _draw_run(
     dots = np.vstack([placed(scan, scan.measurements) for scan, _ in scene])[:, view]
     tracks = np.vstack([_expected(scan, means) for scan, means in scene])[:, view]
     size = float(np.clip(6000 / max(len(dots), 1), 2, 12))
-    panel.scatter(*dots.T, s=size, c=FAINT, alpha=0.5, linewidths=0, label="measurements")
+    panel.scatter(
+        dots[:, 0], dots[:, 1], s=size, c=FAINT, alpha=0.5, linewidths=0, label="measurements"
+    )
     label = f"the filter's Gaussians of weight {LEAST_WEIGHT:g} or more"
-    panel.scatter(*tracks.T, s=size + 4, c=COLOURS[0], linewidths=0, label=label)
+    panel.scatter(tracks[:, 0], tracks[:, 1], s=size + 4, c=COLOURS[0], linewidths=0, label=label)
     if len(own):
         panel.plot(*own[:, view].T, label="own", **_RING)
     for each in gaussians:
@@ -137,6 +139,7 @@ def _draw_close(
 ) -> None:
     """Each Gaussian's ellipse; or on one axis, its density with a peak of 1."""
     for each in gaussians:
+        style = _STYLES[each.kind]
         variances, directions = np.linalg.eigh((each.cov + each.cov.T) / 2)
         root = directions * np.sqrt(variances.clip(0))
         if len(names) == 1:
@@ -147,8 +150,8 @@ def _draw_close(
             angle = np.linspace(0, 2 * np.pi, 101)
             x, y = each.mean[:, None] + _DEVIATIONS * root @ [np.cos(angle), np.sin(angle)]
             centre = each.mean[0], each.mean[1]
-        panel.plot(x, y, **_STYLES[each.kind] | {"marker": ""})
-        panel.plot(*centre, markersize=9, markeredgewidth=2, **_STYLES[each.kind])
+        panel.plot(x, y, color=style["color"], linestyle=style["linestyle"])
+        panel.plot(*centre, markersize=9, markeredgewidth=2, **style)
     panel.set(xlabel=names[0], ylabel=[*names, "density, as a share of its peak"][1])
     panel.set_title(title, fontsize=10, loc="left")
 
@@ -159,4 +162,4 @@ def _draw_scan(panel: Axes, points: Floats, own: Floats) -> None:
     panel.plot(*own.T, **_RING)
     panel.margins(0.12)
     panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim())
-    panel.scatter(*points.T, s=16, c=FAINT, linewidths=0)
+    panel.scatter(points[:, 0], points[:, 1], s=16, c=FAINT, linewidths=0)
