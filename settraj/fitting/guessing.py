@@ -12,8 +12,9 @@ from settraj.fitting.timing import Timeline
 MOVE_RATIOS = (2.0, 0.5, 0.12, 0.03)
 """A target's guessed move in one step, as a multiple of the distance between nearest neighbours.
 Most are below 1, since clutter makes neighbours seem further apart than targets move."""
-NOISE_RATIOS = {"constant-velocity": 0.15, "random-walk": 0.5}
-"""For each motion that is guessed, the measurement noise as a multiple of that move."""
+NOISE_RATIO = 0.15
+"""The guessed measurement noise, as a multiple of that move."""
+GUESSED_MOTIONS = ("constant-velocity", "random-walk")
 
 
 def initial_guesses(timeline: Timeline, extent: Extent) -> list[tuple[str, Parameters]]:
@@ -25,11 +26,11 @@ def initial_guesses(timeline: Timeline, extent: Extent) -> list[tuple[str, Param
     count = float(np.mean([len(scan) for scan in timeline.scans]))
     distance = _neighbour_distance(timeline, extent)
 
-    def guess(move: Floats, noise: float) -> Parameters:
+    def guess(move: Floats) -> Parameters:
         return Parameters(
-            noise=np.maximum(noise * move, extent.resolution / np.sqrt(12)),
+            noise=np.maximum(NOISE_RATIO * move, extent.resolution / np.sqrt(12)),
             diffusion=move / length**0.5,
-            process_noise=noise * move / 3 / length**1.5,
+            process_noise=NOISE_RATIO * move / 3 / length**1.5,
             speed=move / length,
             p_detection=0.8,
             p_survival=0.97,
@@ -40,8 +41,8 @@ def initial_guesses(timeline: Timeline, extent: Extent) -> list[tuple[str, Param
             birth_spread=BIRTH_WIDTH * extent.spread,
         )
 
-    ratios = itertools.product(MOVE_RATIOS, NOISE_RATIOS.items())
-    return [(motion, guess(move * distance, noise)) for move, (motion, noise) in ratios]
+    pairs = itertools.product(MOVE_RATIOS, GUESSED_MOTIONS)
+    return [(motion, guess(move * distance)) for move, motion in pairs]
 
 
 def _neighbour_distance(timeline: Timeline, extent: Extent) -> Floats:

@@ -1,12 +1,15 @@
 """Tests of the ways in which real detections depart from the model. Each is at a given `level`."""
 
 import numpy as np
-from scipy.special import chdtri, ndtri, xlogy
+from scipy.spatial import cKDTree
+from scipy.special import chdtri, ndtri, pdtrc, xlogy
 
 from settraj.base.arrays import Floats
 from settraj.fitting.links import Links
 from settraj.fitting.motion import Innovations
 
+JUST_AFTER = 3
+"""The most scans from the end of one piece of a broken track to the start of the next."""
 MOST_FALSE = 10
 """The most detections that a false track is taken to have."""
 
@@ -21,6 +24,27 @@ def has_runs(links: Links, level: float) -> bool:
     misses, weight = links.misses()
     gaps, total = weight @ (misses > 0), weight @ misses
     return _gain(total - gaps, total, gaps, weight.sum()) > needed_gain(1, level)
+
+
+def has_breaks(links: Links, spread: Floats, level: float) -> bool:
+    """Whether tracks begin where others have just ended, as when a sharp turn breaks one in two.
+
+    In the model a birth's place does not depend on its time. So the birth nearest to a track's end,
+    in units of `spread`, is one of those just after it only as often as their share of all births.
+    """
+    is_likely = links.weight > 0.5
+    first, last = links.first[:-1][is_likely], links.first[1:][is_likely] - 1
+    born = first[links.scan[first] > 0]
+    if len(born) < 2:
+        return False
+    nearest = born[cKDTree(links.value[born] / spread).query(links.value[last] / spread, 2)[1]]
+    other = np.where(nearest[:, 0] == first, nearest[:, 1], nearest[:, 0])
+    ends, births = links.scan[last], np.sort(links.scan[born])
+    seen = np.count_nonzero((links.scan[other] > ends) & (links.scan[other] <= ends + JUST_AFTER))
+    just_after = births.searchsorted(ends + JUST_AFTER, "right") - births.searchsorted(
+        ends, "right"
+    )
+    return bool(seen and pdtrc(seen - 1, just_after.sum() / (len(born) - 1)) < level)
 
 
 def fewest_detections(links: Links, steps: int, level: float) -> int:

@@ -9,9 +9,15 @@ from exact.truncated.pruned.trajectory_filter import TrajectoryFilter
 from settraj.base.errors import InputError
 from settraj.base.progress import Progress
 from settraj.fitting.counts import with_births, with_clutter_box, with_counts
-from settraj.fitting.guessing import NOISE_RATIOS, initial_guesses
+from settraj.fitting.guessing import GUESSED_MOTIONS, initial_guesses
 from settraj.fitting.links import Links
-from settraj.fitting.misfit import fewest_detections, has_runs, needed_gain, tail_factors
+from settraj.fitting.misfit import (
+    fewest_detections,
+    has_breaks,
+    has_runs,
+    needed_gain,
+    tail_factors,
+)
 from settraj.fitting.motion import innovations, with_motion
 from settraj.fitting.parameters import MOTIONS, Extent, Parameters
 from settraj.fitting.timing import Timeline
@@ -27,8 +33,8 @@ LOW_REDETECTION = 0.15
 STRIDE = 4
 """Errors that last a few scans are about independent among detections this far apart."""
 TOLERANT_ROUNDS, SETTLED = (3, 8), 0.02
-"""The fewest and most rounds on data that do not fit. They end when the number of links changes by
-less than this share."""
+"""The fewest and most rounds on data that do not fit. They end when the numbers of tracks and of
+links change by less than this share."""
 
 
 class Estimate(NamedTuple):
@@ -104,7 +110,7 @@ def estimated(whole: Timeline, extent: Extent, motion: str | None, progress: Pro
     progress("learning the parameters", 1, 4)
 
     if motion is None:
-        (other,) = set(NOISE_RATIOS) - {start.motion}
+        (other,) = set(GUESSED_MOTIONS) - {start.motion}
         best = problem.challenged(best, problem.likeliest(best.links, other))
         more = len(MOTIONS["both"]) - len(MOTIONS[best.parameters.motion])
         start = problem.likeliest(best.links, "both")
@@ -120,6 +126,7 @@ def estimated(whole: Timeline, extent: Extent, motion: str | None, progress: Pro
     if (
         is_runs
         or (motion is None and best.parameters.motion == "both")
+        or has_breaks(best.links, extent.spread, LEVEL)
         or fewest_detections(best.links, len(timeline.scans), LEVEL) > 1
         or tail_factors(innovations(best.links, timeline, best.parameters), LEVEL).max() > 1
     ):
@@ -145,13 +152,14 @@ def _tolerant(
     parameters = replace(
         likeliest,
         noise=2 * np.hypot(likeliest.noise, step),
+        process_noise=2 * likeliest.process_noise,
         p_redetection=min(likeliest.p_redetection or 1.0, LOW_REDETECTION),
         p_survival=likeliest.p_survival ** (1 / 3),
     )
     counts, fewest = [], 1
     for done in range(1, TOLERANT_ROUNDS[1] + 1):
         links = problem.tracked(parameters).links
-        counts.append(links.misses()[1].sum())
+        counts.append((links.weight.sum(), links.misses()[1].sum()))
         # Once long gaps are allowed, false tracks join each other, and so hide from the test. If
         # it has found them, it is therefore enough that the short tracks still end more often.
         fewest = fewest_detections(links, len(timeline.scans), 1.0 if fewest > 1 else LATER_LEVEL)
@@ -167,7 +175,7 @@ def _tolerant(
         parameters, errors = (far, of_far) if lasts else (near, innovations(links, timeline, near))
         factor = tail_factors(errors, LATER_LEVEL)
         parameters = parameters.widened(factor)
-        if done >= TOLERANT_ROUNDS[0] and abs(counts[-1] - counts[-2]) <= SETTLED * counts[-1]:
+        if done >= TOLERANT_ROUNDS[0] and np.allclose(counts[-1], counts[-2], SETTLED, 0.5):
             break
 
     notes = []
