@@ -148,4 +148,5 @@ nav:
       - evidence/faults.md
       - evidence/long-runs.md
       - evidence/pruned-filter.md
+      - evidence/fitting.md
       - evidence/speed.md
