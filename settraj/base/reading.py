@@ -3,6 +3,7 @@
 import codecs
 import os
 import sys
+from contextlib import nullcontext
 
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError
@@ -20,17 +21,18 @@ _MARKS = (
 
 def read_bytes(path: FilePath, most: int = limits.FILE_BYTES) -> bytes:
     """The content of `path`, or of standard input for "-". Errors do not repeat the path."""
+    parts, size = [], 0
     try:
-        if path == "-":
-            content = sys.stdin.buffer.read(most + 1)
-        else:
-            with open(path, "rb") as file:
-                content = file.read(most + 1)
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+            # A part at a time, since `read` reserves all the memory that it is allowed to fill.
+            while size <= most and (part := file.read(2**22)):
+                parts.append(part)
+                size += len(part)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if len(content) > most:
+    if size > most:
         raise LimitError(f"the file is past the size limit of {most // 2**20} MiB")
-    return content
+    return b"".join(parts)
 
 
 def encoding_of(content: bytes) -> str | None:

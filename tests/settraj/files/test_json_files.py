@@ -155,11 +155,12 @@ def test_any_usual_encoding_reads_alike(encoding, tmp_path):
         ("", "empty"),
         ('{"a": ', "line 1"),
         ("1" * 5000, "digits"),
-        (" " * (2**25 + 1), "32 MiB"),
+        (" " * (2**20 + 1), "1 MiB"),
     ],
     ids=lambda value: value[:12],
 )
-def test_a_broken_or_oversized_file_is_named(content, message, tmp_path):
+def test_a_broken_or_oversized_file_is_named(content, message, tmp_path, monkeypatch):
+    monkeypatch.setattr("settraj.base.limits.SCENARIO_BYTES", 2**20)
     (tmp_path / "s.json").write_text(content)
     with pytest.raises(st.SettrajError, match=rf"s\.json: .*{message}"):
         st.read_scenario(tmp_path / "s.json")
