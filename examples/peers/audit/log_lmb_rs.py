@@ -52,7 +52,8 @@ else:
     is_murty = "--murty" in sys.argv
     tracker = lmb.FilterLmb(*models, lmb.AssociatorConfig.murty() if is_murty else None)
     name = "lmb" if is_murty else "lmb-lbp"
-    keys["prune"] = lmb.FilterThresholds().gm_weight_threshold
+    defaults = lmb.FilterThresholds()
+    keys |= {"prune": defaults.gm_weight_threshold, "cap": defaults.max_gm_components}
     log = Log("run.log.json", filter=name, first_label=(0, 0), **keys)
     for number, scan in enumerate(scans()):
         stages = tracker.step_detailed(list(scan), number)
