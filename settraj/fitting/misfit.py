@@ -22,7 +22,7 @@ def needed_gain(parameters: int, level: float) -> float:
 def has_runs(links: Links, level: float) -> bool:
     """Whether a miss is likelier after a miss than after a detection."""
     misses, weight = links.misses()
-    gaps, total = weight @ (misses > 0), weight @ misses
+    gaps, total = float(weight @ (misses > 0)), float(weight @ misses)
     return _gain(total - gaps, total, gaps, weight.sum()) > needed_gain(1, level)
 
 
@@ -72,7 +72,7 @@ def tail_factors(errors: Innovations, level: float) -> Floats:
     each is weighted by its size. The sample kurtosis is skewed, so the test is on its logarithm.
     """
     excess = np.maximum(errors.kurtosis / 3, 1.0)
-    standard_error = np.sqrt(24 / max(errors.count, 1)) / 3
+    standard_error = np.sqrt(24 / max(errors.number, 1)) / 3
     is_heavy = np.log(excess) > -ndtri(level / len(excess)) * standard_error
     return np.where(is_heavy, np.sqrt(excess), 1.0)
 

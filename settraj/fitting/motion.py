@@ -50,12 +50,12 @@ class Innovations(NamedTuple):
     """How well some parameters predict each detection of a track from those before it.
 
     `log_likelihood` leaves out a constant. `kurtosis` is that of the normalised innovations on
-    each axis, and `count` is their expected number.
+    each axis, and `number` is how many are expected.
     """
 
     log_likelihood: float
     kurtosis: Floats
-    count: float
+    number: float
 
 
 def innovations(links: Links, timeline: Timeline, parameters: Parameters) -> Innovations:

@@ -185,6 +185,6 @@ def checked_changes(changes: Mapping[str, Any], axes: int) -> dict[str, Any]:
             raise InputError("noise: must be above 0")
         checked[name] = np.broadcast_to(values, size) if name in _PER_AXIS else float(values[0])
         if name == "min_detections":
-            count = checked[name]
+            count = float(values[0])
             checked[name] = validate.whole(int(count) if count.is_integer() else count, name)
     return checked
