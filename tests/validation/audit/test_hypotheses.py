@@ -157,3 +157,22 @@ def test_a_wrong_ranking_is_named_even_if_sampling_would_explain_it():
     report = st.audit(Tracker(bug="skips second").run(3, 4))
     assert report.about["explained_by"]["otherwise"]["wrong"] == ("ranking",)
     assert "is left out" in report.notes[-1]
+
+
+def test_a_child_too_light_to_matter_is_not_taken_for_another():
+    """Its track took a measurement 28 deviations away. It is no child of the empty hypothesis."""
+
+    def track(mean, variance):
+        return [{"existence": 1, "mean": [mean], "cov": [[variance]]}]
+
+    def child(z):
+        weight = 0.9 * np.exp(-(z**2) / 4) / np.sqrt(4 * np.pi) / 0.01
+        return {"weight": weight, "bernoullis": track(z / 2, 0.5)}
+
+    model = {"F": 1, "Q": 1, "p_survival": 0.9, "H": 1, "R": 1, "p_detection": 0.9}
+    model |= {"birth_kind": "multi_bernoulli", "clutter_density": 0.01, "scan": [[0.2], [40]]}
+    model["births"] = [{"weight": 0.99, "mean": [0], "cov": [[1]]}]
+    parents = [{"weight": 0.99, "bernoullis": track(0, 1)}, {"weight": 0.01, "bernoullis": []}]
+    updated = {"hypotheses": [child(0.2), {"weight": 0.1, "bernoullis": track(0, 1)}, child(40)]}
+    entry = {"model": model, "predicted": {"hypotheses": parents}, "updated": updated} | updated
+    st.assert_audited({"steps": [entry]})

@@ -144,3 +144,12 @@ def test_a_radar(name):
     log, flags = run(name, model, **USUAL)
     scenario = scenario_of(model, name == "phd")
     st.assert_audited(scenario, without(log, ["model"]), linearise="extended", **flags)
+
+
+@pytest.mark.parametrize("declared", [{}, {"association_error": 1e-4}])
+def test_a_filter_may_prune_and_cap_inside_its_update(declared):
+    log, flags = run("lmb", cap=3, prune=0.01, rescale=True)
+    for entry in log["steps"]:
+        entry["updated"] = {"bernoullis": entry["bernoullis"]}
+    assert any(len(b["mixture"]) == 3 for entry in log["steps"] for b in entry["bernoullis"])
+    st.assert_audited(log, **flags | declared)

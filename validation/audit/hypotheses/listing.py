@@ -48,8 +48,15 @@ class Listing:
 
     @cached_property
     def _explanations(self) -> list[list[Explanation]]:
-        rows = self._kinds[1][self.matching.stage.logged.members[self._distinct.first]]
-        return [self._children.explanations(row[row != NONE].tolist()) for row in rows]
+        """For each distinct hypothesis. One that is too light to be matched has none."""
+        stage = self.matching.stage
+        rows = self._kinds[1][stage.logged.members[self._distinct.first]]
+        return [
+            self._children.explanations(row[row != NONE].tolist()) if matters else []
+            for row, matters in zip(
+                rows, self._distinct.weight > stage.tolerance.negligible, strict=True
+            )
+        ]
 
     @cached_property
     def weighing(self) -> Weighing:

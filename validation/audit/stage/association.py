@@ -98,6 +98,10 @@ def _from_gaussians(
     scaled = np.bincount(parts.part, parts.mass * held[cell] / np.maximum(due[cell], 1e-300))
     is_logged = np.isin(parts.track, track)
     found[is_logged] *= (scaled / np.maximum(seen, 1e-300))[is_logged]
+    # After pruning, a track's weights may all have been scaled up.
+    factor = np.ones(len(tracks))
+    np.maximum.at(factor, parts.track, found / parts.high)
+    found /= factor[parts.track]
 
 
 def _from_moments(

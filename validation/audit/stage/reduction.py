@@ -27,9 +27,14 @@ class Reduced(Expected):
 
 
 def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
-    """`right`, merged if the stage has a reduction. Pruning is allowed in any stage."""
+    """`right`, merged if the stage has a reduction.
+
+    Pruning is allowed in any stage, and so is the cap where a logged mixture has just reached it.
+    """
     is_reduction, slack = "reduction" in stage.names, 1 + 2 * stage.tolerance.share
-    cap = conventions.cap if is_reduction and not stage.has_hypotheses else None
+    sizes = np.bincount(1 + stage.logged.owner[stage.logged.weight > 0])
+    may_cap = not stage.has_hypotheses and (is_reduction or conventions.cap in sizes.tolist())
+    cap = conventions.cap if may_cap else None
     right = right.with_gaussians(np.flatnonzero(right.density.weight > stage.tolerance.negligible))
     density, origin = right.density, right.origin
     leader, is_dropped = np.arange(len(origin)), np.zeros(len(origin), bool)
