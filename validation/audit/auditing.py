@@ -177,7 +177,7 @@ def audit(
     if save_to is not None:  # last, since the log may itself be the case that is replaced
         since = failure.since or failure.step
         try:
-            paths = opened.write_case(save_to, since, failure.step, True)
+            paths = opened.write_case(save_to, since, failure.step, overwrite=True)
         except InputError as error:
             lines.append(f"That step was not saved: {error}. Give --out another folder.")
         else:
@@ -226,9 +226,12 @@ def _explained(
     Last comes the failure that only approximate association explains, which may be a real fault.
     """
     declared = flags.conventions()
-    allowed = Allowed(declared, habits.candidates(run.log, run.filter, declared), True)
+    allowed = Allowed(
+        declared, habits.candidates(run.log, run.filter, declared), any_gate_or_merge=True
+    )
+    approximate = habits.approximate_association(run.filter)
     partly, hidden = None, None
-    for further in ({}, habits.approximate_association(run.filter)):
+    for further in ({}, approximate):
         wider = replace(allowed, further={**allowed.further, **further})
         results, search = run.judged(wider, progress, to_first_failure=True)
         later = next((result for result in results if result.verdict == "fail"), None)
@@ -238,11 +241,7 @@ def _explained(
         hidden = later
         if not further and later and later.position > failure.position and widened != flags:
             partly = widened, later, None
-        if (
-            later is None
-            or later.names == ("reduction",)
-            or not habits.approximate_association(run.filter)
-        ):
+        if later is None or later.names == ("reduction",) or not approximate:
             break
     return partly
 

@@ -8,7 +8,7 @@ import numpy as np
 from validation.audit.conventions import Conventions
 from validation.audit.flags import STAGES, Flags
 from validation.audit.running import Judged, Run
-from validation.audit.stage.findings import Bounds
+from validation.audit.stage.findings import Bounds, listed
 
 LOSSES = {
     "gate": "The gate lost {} of the posterior",
@@ -32,11 +32,6 @@ _HABITS = {
     "largest_count": "a largest count",
     "clutter_everywhere": "one clutter density for every measurement, inside the box or not",
 }
-
-
-def listed(words: Sequence[str], last: str = "and") -> str:
-    """The words as "a, b and c"."""
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def where(result: Judged) -> str:
@@ -156,7 +151,9 @@ def coverage_notes(run: Run, results: Sequence[Judged]) -> list[str]:
         notes.append(
             "Some Bernoullis' mixture weights do not sum to 1. They were divided by their sum."
         )
-    return notes + [run.log.cut_short] * bool(run.log.cut_short)  # type: ignore[list-item]
+    if run.log.cut_short:
+        notes.append(run.log.cut_short)
+    return notes
 
 
 def filter_notes(run: Run, is_named: bool) -> list[str]:

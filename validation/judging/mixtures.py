@@ -62,13 +62,13 @@ class MixtureComparison:
     """The pairs of Gaussians between which weight was carried, over less than one deviation."""
     tolerance: Tolerance
 
-    def largest_difference(self, group: int | None = None) -> Difference:
-        """The difference that moves the most weight, in one mixture or in any.
+    def largest_difference(self) -> Difference:
+        """The difference that moves the most weight, in any of the mixtures.
 
         A Gaussian that only one side has is set beside the likest that only the other side has.
         """
         right, given = self.right_weight, self.given_weight
-        row = int(np.argmax(self.cost * (True if group is None else self.both.group == group)))
+        row = int(np.argmax(self.cost))
         own_row = self._given_row(row)
         if right[row] and given[row]:
             return Difference(row, own_row, right[row], given[row], ("weight",))

@@ -1,6 +1,6 @@
 """What judging a stage finds, and the words for a Gaussian that is wrong."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -76,6 +76,11 @@ def text(values: ArrayLike) -> str:
     return f"{array:.7g}" if not array.ndim else f"[{', '.join(map(text, array))}]"
 
 
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """The words as "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
 def numbered(noun: str, numbers: ArrayLike) -> str:
     """A noun and its numbers, as "measurement 2" or "hypotheses 1, 4"."""
     plural = "hypotheses" if noun == "hypothesis" else f"{noun}s"
@@ -138,6 +143,5 @@ def beside(logged: Mapping[str, Any], right: Mapping[str, Any], wrong: tuple[str
             own, due, what = own[i, j], due[i, j], f"covariance, in row {i + 1} and column {j + 1},"
         sentences.append(f"Its {what} is {text(own)}, and should be {text(due)}.")
     if fine := [key for key in right if key not in wrong]:
-        names = " and ".join(filter(None, [", ".join(fine[:-1]), fine[-1]]))
-        sentences.append(f"Its {names} {'are' if len(fine) > 1 else 'is'} right.")
+        sentences.append(f"Its {listed(fine)} {'are' if len(fine) > 1 else 'is'} right.")
     return " ".join(sentences)

@@ -70,7 +70,7 @@ def cardinality_finding(stage: Stage, right: Floats, conventions: Conventions) -
             f"In the cardinality, the probability of {count} target{'s' * (count != 1)} is "
             f"{text(own[count])}, and should be {text(right[count])}."
         )
-        values = ({"cardinality": each} for each in (own, right))
-        return Fault(sentence, "the cardinality", ("cardinality",), *values)
+        logged, due = {"cardinality": own}, {"cardinality": right}
+        return Fault(sentence, "the cardinality", ("cardinality",), logged, due)
 
     return Finding("cardinality", float(excess.sum()), fault)

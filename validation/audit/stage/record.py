@@ -7,8 +7,6 @@ from settraj.answers.density import Density
 from validation.adapters.logs import StepModel
 from validation.judging.rounding import Tolerance
 
-_ENDS = {"prediction": "predicted", "update": "updated"}
-
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -34,9 +32,3 @@ class Stage:
                 f"the density of step {self.step - 1}" if self.step > 1 else "the initial density"
             )
         return "`predicted`" if self.names[0] == "update" else "`updated`"
-
-    @property
-    def logged_name(self) -> str:
-        """Where `logged` stands in the log."""
-        end = _ENDS.get(self.names[-1])
-        return f"`{end}`" if end else f"the density of step {self.step}"
