@@ -9,7 +9,7 @@ An association's weight is the product of its choices.
 propagation. `listing` lists every association.
 
 `clusters` gives the same marginals for hundreds of tracks. It drops `weak_links` from their
-`graph`, and sums each cluster by `elimination`, or leaves it to `settling` messages.
+`graph`, and sums each cluster by `elimination`, or finds the `fixed_point` of belief propagation.
 
 The rest take only the pairs that a gate let through, as a sparse matrix. `sparse_propagation` is
 belief propagation on those. `murty` ranks the best few associations by `augmenting` paths, and

@@ -7,10 +7,10 @@ exactly if it is small enough.
 import numpy as np
 
 from exact.association.elimination import sum_matchings
+from exact.association.fixed_point import settle
 from exact.association.graph import Graph, clusters_of
 from exact.association.marginals import Marginals
 from exact.association.propagation import loopy_marginals
-from exact.association.settling import settle
 from exact.association.subsets import exact_marginals
 from exact.association.weak_links import link_odds, log_best, log_relaxed, strong_links
 from settraj.base.arrays import Bools, Floats, Ints

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from exact.filters.catalogue import BAYES, named, refusal_error
+from exact.filters.conversions import density_of
 from exact.filters.families import FilterDensity
-from exact.filters.holding import density_of
 from exact.filters.pmbm import PMBM
 from exact.single_target.gaussians import Gaussians
 from exact.single_target.labelled import Labelled

@@ -26,7 +26,7 @@ _RING: dict[str, Any] = {"marker": "o", "mfc": "none", "mec": "black", "ms": 11,
 class _Gaussian(NamedTuple):
     """The "logged" or the "right" Gaussian, in the coordinates that are drawn."""
 
-    kind: str
+    side: str
     label: str
     mean: Floats
     cov: Floats
@@ -47,7 +47,7 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
     size = min(scan.sensor.measurement_size, 2)
     names = [f"measured coordinate {axis + 1}" for axis in range(size)]
     names = ["x", "y"] if scan.sensor.kind == "range_bearing" else names
-    states = [each for kind in _STYLES if (each := _gaussian(kind, first[kind]))]
+    states = [each for side in _STYLES if (each := _gaussian(side, first[side]))]
     measured = [_as_measured(scan, each).on(range(size)) for each in states]
     points, number = placed(scan, scan.measurements), first["measurement"]
     own = points[number - 1 : number] if number else points[:0]
@@ -76,7 +76,7 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _gaussian(kind: str, values: Mapping[str, Any]) -> _Gaussian | None:
+def _gaussian(side: str, values: Mapping[str, Any]) -> _Gaussian | None:
     """The Gaussian among a failure's `values`, if it has one that can be drawn."""
     if "mean" not in values:
         return None
@@ -84,7 +84,7 @@ def _gaussian(kind: str, values: Mapping[str, Any]) -> _Gaussian | None:
     cov = np.asarray(values.get("covariance", np.zeros((len(mean),) * 2)), float)
     weights = [f"{key} {values[key]:.4g}" for key in ("existence", "weight") if key in values]
     is_finite = np.isfinite(mean).all() and np.isfinite(cov).all()
-    return _Gaussian(kind, ", ".join([kind, *weights]), mean, cov) if is_finite else None
+    return _Gaussian(side, ", ".join([side, *weights]), mean, cov) if is_finite else None
 
 
 def _expected(scan: SensorScan, states: Floats) -> Floats:
@@ -131,7 +131,7 @@ def _draw_run(
         panel.plot(*own[:, view].T, label="own", **_RING)
     for each in gaussians:
         at = np.append(step, each.mean)[view]
-        panel.plot(*at, label=each.label, markersize=9, markeredgewidth=2, **_STYLES[each.kind])
+        panel.plot(*at, label=each.label, markersize=9, markeredgewidth=2, **_STYLES[each.side])
 
 
 def _draw_close(
@@ -139,7 +139,7 @@ def _draw_close(
 ) -> None:
     """Each Gaussian's ellipse; or on one axis, its density with a peak of 1."""
     for each in gaussians:
-        style = _STYLES[each.kind]
+        style = _STYLES[each.side]
         variances, directions = np.linalg.eigh((each.cov + each.cov.T) / 2)
         root = directions * np.sqrt(variances.clip(0))
         if len(names) == 1:

@@ -11,18 +11,18 @@ import numpy as np
 from settraj.answers.density import NONE
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
-from validation.audit.hypotheses.options import MISSED, Options
+from validation.audit.hypotheses.options import NO_MEASUREMENT, Options
 
 _MOST_PARTIAL = 20_000
 
 
 def keys_of(kinds: Ints) -> Ints:
     """A number for each row of `kinds`, which is the same for rows that hold the same kinds."""
-    return signatures(kinds).sum(axis=-1)
+    return _hashes(kinds).sum(axis=-1)
 
 
-def signatures(kinds: Ints) -> Ints:
-    """A scrambled number for each of `kinds`, and 0 for `NONE`. Sums of them tell sets apart."""
+def _hashes(kinds: Ints) -> Ints:
+    """A hash of each of `kinds`, and 0 for `NONE`. Their sum is a hash of a multiset."""
     mixed = (kinds + 1).astype(np.uint64)
     for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):
         mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(factor)
@@ -76,7 +76,7 @@ class Children:
         self.by_kind: dict[int, list[_Choice]] = defaultdict(list)
         listed = zip(kind.tolist(), row.tolist(), column.tolist(), gain.tolist(), strict=True)
         for option, (own, r, j, log_gain) in enumerate(listed):
-            uses = 1 << r | (0 if j == MISSED else 1 << j)
+            uses = 1 << r | (0 if j == NO_MEASUREMENT else 1 << j)
             self.by_kind[own].append(_Choice(uses, log_gain, parents[r], option))
         self.only = {kind: each[0] for kind, each in self.by_kind.items() if len(each) == 1}
 
@@ -112,7 +112,7 @@ class Children:
         seen = np.array([option for child in children for option in child.options], int)
         column = self.options.measurement[seen]
         is_unseen[number, self.row[seen]] = False
-        is_unseen[number[column != MISSED], column[column != MISSED]] = False
+        is_unseen[number[column != NO_MEASUREMENT], column[column != NO_MEASUREMENT]] = False
         weight = np.exp(np.array([child.log_weight for child in children]) + log_offset)
         return (weight @ is_unseen)[self.row] * self.unseen_share
 

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from exact.association.clusters import log_total_bounds
-from exact.filters.holding import density_of
+from exact.filters.conversions import density_of
 from exact.filters.pmb import LocalHypotheses
 from exact.filters.pmbm import PMBM
 from settraj.answers.density import NONE, POISSON
@@ -106,7 +106,7 @@ def _judge_children(
         gated = GatedScan(state.pmb, sensor, np.zeros((0, sensor.measurement_size)))
     local = gated.local_hypotheses()
     options, _ = options_of(stage, local, state.members, state.log_weight, form)
-    matching = _matched(stage, options.outcomes, conventions, outcome)
+    matching = _matched(stage, options.right, conventions, outcome)
     listing = Listing(options, matching, ancestor, form != "whole")
     allowed = stage.tolerance.weight
     outcome.findings.append(listing.weights_finding())
@@ -115,7 +115,7 @@ def _judge_children(
         finding, is_doubtful = listing.ranking_finding()
         outcome.findings.append(finding)
     are_best, before = outcome.moved <= allowed, outcome.moved
-    judge_poisson(stage, options.outcomes, listing.dropped(), conventions, outcome)
+    judge_poisson(stage, options.right, listing.dropped(), conventions, outcome)
     if are_best and conventions.recycle and "reduction" in stage.names:
         outcome.excuse = (
             "The Poisson part differs, but the hypotheses that were dropped may have recycled "

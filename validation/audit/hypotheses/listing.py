@@ -8,7 +8,7 @@ import numpy as np
 from settraj.answers.density import NONE
 from settraj.base.arrays import Floats, Ints
 from validation.audit.hypotheses.children import Children, Explanation, keys_of
-from validation.audit.hypotheses.options import MISSED, Options
+from validation.audit.hypotheses.options import NO_MEASUREMENT, Options
 from validation.audit.hypotheses.ranking import Ranked, best_children
 from validation.audit.hypotheses.weights import Distinct, Weighing, weigh
 from validation.audit.stage.bernoullis import Matching
@@ -75,7 +75,7 @@ class Listing:
         """A child's choices in words."""
         options = options[(options != NONE) & (self._kinds[0][options] != NONE)]
         track, measurement = self.options.track[options], self.options.measurement[options] + 1
-        taken = np.sort(measurement[(track != NONE) & (measurement != MISSED + 1)])
+        taken = np.sort(measurement[(track != NONE) & (measurement != NO_MEASUREMENT + 1)])
         going, opened = (track != NONE).sum(), np.sort(measurement[track == NONE])
         words = "1 track goes on" if going == 1 else f"{going or 'no'} tracks go on"
         if len(taken):

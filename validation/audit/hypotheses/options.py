@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from exact.filters.holding import density_of_pmb
+from exact.filters.conversions import density_of_pmb
 from exact.filters.pmb import PMB, LocalHypotheses
 from settraj.answers.density import NONE, POISSON, Density
 from settraj.base.arrays import Bools, Floats, Ints
@@ -13,7 +13,7 @@ from settraj.base.logarithms import log
 from validation.audit.stage.expected import Expected
 from validation.audit.stage.record import Stage
 
-MISSED = -1
+NO_MEASUREMENT = -1
 Form = Literal["whole", "opened", "present", "gaussians"]
 """A child keeps each Bernoulli whole, as in an MBM; or also says which free measurements opened a
 track, as in an MHT; or holds only targets that are present, as in an MBM01; or also chooses one
@@ -24,33 +24,35 @@ Gaussian of each target's mixture."""
 class Options:
     """The local hypotheses of a stage. A child takes one for each track and each free measurement.
 
-    Option o is for `track[o]`, or for a free measurement if that is `NONE`. It takes
-    `measurement[o]`, from 0, or is `MISSED`. It leaves the Bernoulli `result[o]` of `outcomes`, or
-    `NONE`.
+    Option o is for `track[o]`, or if that is `NONE`, for a measurement that no track takes. It
+    takes `measurement[o]`, which counts from 0 and is `NO_MEASUREMENT` for a miss. It leaves the
+    Bernoulli `result[o]` of the `right` density, or `NONE`.
     """
 
     track: Ints
     measurement: Ints
     log_factor: Floats
     result: Ints
-    outcomes: Expected
+    right: Expected
     measurements: int
+    """How many the scan has."""
     members: Ints
     """(H, K): the tracks of each parent. No track stands twice in one row."""
     log_parent: Floats
+    """(H,): the log weight of each parent."""
 
 
-class _Listed(NamedTuple):
-    """The first fields of `Options`."""
+class _Columns(NamedTuple):
+    """The fields of `Options` that have an item for each option."""
 
     track: Ints
     measurement: Ints
     log_factor: Floats
     result: Ints
 
-    def take(self, rows: Ints) -> "_Listed":
+    def take(self, rows: Ints) -> "_Columns":
         track, measurement, log_factor, result = self
-        return _Listed(track[rows], measurement[rows], log_factor[rows], result[rows])
+        return _Columns(track[rows], measurement[rows], log_factor[rows], result[rows])
 
 
 def options_of(
@@ -68,36 +70,36 @@ def options_of(
     number, pmb = local.pmb.select(is_kept[:POISSON] & (log_factor > -np.inf))
     pmb = pmb.merged() if stage.filter.merges else pmb
     density, result, log_factor = density_of_pmb(pmb), number[possible], log_factor[possible]
-    listed = _Listed(track, measurement, log_factor, result)
+    columns = _Columns(track, measurement, log_factor, result)
     if form != "whole":
         is_split = (result != NONE) & ((track == NONE) | (form != "opened"))
         log_present = np.append(pmb.log_masses()[: len(pmb)], 0.0)[result]
-        listed = _split(listed, is_split, log_present, local.pmb.log_absent[possible])
+        columns = _split(columns, is_split, log_present, local.pmb.log_absent[possible])
         existence = density.existence.copy()
         existence[result[is_split]] = 1.0
         density = replace(density, existence=existence)
     if form == "gaussians":
-        listed, density = _by_gaussian(listed, density)
-    listed, members = _with_twins_apart(listed, members, tracks)
-    outcomes = Expected.of(stage, density, pmb)
-    return Options(*listed, outcomes, width - 1, members, log_parent), pmb
+        columns, density = _by_gaussian(columns, density)
+    columns, members = _with_twins_apart(columns, members, tracks)
+    right = Expected.of(stage, density, pmb)
+    return Options(*columns, right, width - 1, members, log_parent), pmb
 
 
-def _split(listed: _Listed, is_split: Bools, log_present: Floats, log_absent: Floats) -> _Listed:
+def _split(columns: _Columns, is_split: Bools, log_present: Floats, log_absent: Floats) -> _Columns:
     """Make two options of each that `is_split`: its target is present, or it is absent."""
     count, absent = len(is_split), np.flatnonzero(is_split & (log_absent > -np.inf))
-    both = listed.take(np.append(np.arange(count), absent))
+    both = columns.take(np.append(np.arange(count), absent))
     both.log_factor[:] += np.append(np.where(is_split, log_present, 0.0), log_absent[absent])
     both.result[count:] = NONE
     return both
 
 
-def _by_gaussian(listed: _Listed, density: Density) -> tuple[_Listed, Density]:
+def _by_gaussian(columns: _Columns, density: Density) -> tuple[_Columns, Density]:
     """Make an option, and a Bernoulli, of each Gaussian of a target that is present."""
     rows = np.flatnonzero(density.owner != POISSON)
-    present, absent = np.flatnonzero(listed.result != NONE), np.flatnonzero(listed.result == NONE)
+    present, absent = np.flatnonzero(columns.result != NONE), np.flatnonzero(columns.result == NONE)
     each, numbers = (
-        listed.take(np.append(present[density.owner[rows]], absent)),
+        columns.take(np.append(present[density.owner[rows]], absent)),
         np.arange(len(rows)),
     )
     each.log_factor[numbers] += log(density.weight[rows])
@@ -109,16 +111,16 @@ def _by_gaussian(listed: _Listed, density: Density) -> tuple[_Listed, Density]:
     )
 
 
-def _with_twins_apart(listed: _Listed, members: Ints, tracks: int) -> tuple[_Listed, Ints]:
+def _with_twins_apart(columns: _Columns, members: Ints, tracks: int) -> tuple[_Columns, Ints]:
     """A Bernoulli that one parent holds twice is two tracks, so list its options again."""
     members = np.sort(members, axis=1)
     is_twin = (members[:, 1:] == members[:, :-1]) & (members[:, 1:] != NONE)
     if not is_twin.any():
-        return listed, members
+        return columns, members
     copy = np.zeros_like(members)
     for k in range(1, members.shape[1]):
         copy[:, k] = (copy[:, k - 1] + 1) * is_twin[:, k - 1]
-    count, again = len(listed.track), np.flatnonzero(np.isin(listed.track, members[copy > 0]))
-    listed = listed.take(np.append(np.arange(count), np.tile(again, copy.max())))
-    listed.track[count:] += tracks * (1 + np.arange(copy.max())).repeat(len(again))
-    return listed, members + tracks * copy
+    count, again = len(columns.track), np.flatnonzero(np.isin(columns.track, members[copy > 0]))
+    columns = columns.take(np.append(np.arange(count), np.tile(again, copy.max())))
+    columns.track[count:] += tracks * (1 + np.arange(copy.max())).repeat(len(again))
+    return columns, members + tracks * copy

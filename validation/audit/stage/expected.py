@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from exact.filters.holding import pmb_of
+from exact.filters.conversions import pmb_of
 from exact.filters.pmb import PMB
 from exact.single_target.gaussians import Gaussians
 from settraj.answers.density import POISSON, Density

@@ -8,8 +8,8 @@ import numpy as np
 from exact.association.clusters import log_total_bounds, marginals_by_clusters
 from exact.association.marginals import Marginals
 from exact.filters.cardinality import Cardinality
+from exact.filters.conversions import density_of
 from exact.filters.families import IIDCluster, IndependentTracks, PoissonProcess
-from exact.filters.holding import density_of
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.base.logarithms import log, log_sum

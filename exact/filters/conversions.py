@@ -1,4 +1,4 @@
-"""Between a filter's working state and the `Density` that a tracker prints."""
+"""Conversions between a filter's working state and the `Density` that a tracker prints."""
 
 from dataclasses import replace
 
