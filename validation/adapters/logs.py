@@ -240,7 +240,7 @@ class Log:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """Parsing makes many lists and no cycles, and looking for those would double its time."""
+    """Pause the garbage collector, which would double the time of parsing and find no cycles."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

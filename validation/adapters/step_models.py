@@ -1,4 +1,4 @@
-"""The model of one step of a log, from a scenario or from a step of the flat form."""
+"""The model of one step of a log, and how it is read from the flat form."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -184,7 +184,10 @@ def independent_birth(births: Any, size: int, is_poisson: bool) -> Birth:
 
 
 def logged_birth(births: Any, size: int, model: Birth, is_poisson: bool) -> Birth:
-    """An entry's `births`, in place of the `model`'s. Subsets stay if they give those weights."""
+    """An entry's `births`, in place of the `model`'s.
+
+    An MBM01 birth keeps its subsets if they give each component the weight that is logged.
+    """
     birth = independent_birth(births, size, is_poisson)
     if not isinstance(model, MBM01Birth) or len(model.components) != len(birth.components):
         return birth

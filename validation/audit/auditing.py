@@ -221,9 +221,10 @@ def _paths(scenario: Scenario | Source | None, log: Source) -> list[str]:
 def _explained(
     run: Run, flags: Flags, failure: Judged, progress: Progress
 ) -> tuple[Flags, Judged | None, Judged | None] | None:
-    """Flags under which the log is right past its `failure`, and any later failure under them.
+    """Look for flags under which the log is right past its `failure`. `None` if there are none.
 
-    Last comes the failure that only approximate association explains, which may be a real fault.
+    Gives the flags; the first failure that is left under them, if any; and, if they allow
+    approximate association, the failure that this would hide, which may be a real fault.
     """
     declared = flags.conventions()
     allowed = Allowed(

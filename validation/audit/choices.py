@@ -15,7 +15,7 @@ _GATES = (4, 6, 9, 10, 12, 15, 16, 20, 25, 30, 36, 40, 50, 60, 100)
 _P_GATES = (0.9, 0.95, 0.99, 0.995, 0.997, 0.999, 0.9999, 0.99999, 0.999999, 0.9999999)
 _DISTANCES = (4, 1, 2, 3, 5, 9, 10, 16, 0.1, 0.25, 0.5, 6, 8, 25)
 _PATIENCE = 7
-"""The bisections in which the weight moved must halve."""
+"""A bisection gives up unless the weight moved halves within this many rounds."""
 _FEW_DIGITS = 0.005
 """The share by which a gate may differ from one that is written to a few digits."""
 
@@ -47,7 +47,7 @@ class Allowed:
 
 @dataclass(frozen=True)
 class Choices:
-    """The neighbours of the `best` trial so far.
+    """The conventions that differ in one choice from those of the `best` trial so far.
 
     The caller enters the weight that each one moves in `moved`, before it asks for the next.
     """
@@ -62,7 +62,7 @@ class Choices:
             yield self.best.conventions._replace(**dict(zip(choices, values, strict=True)))
 
     def habits(self) -> Iterator[Conventions]:
-        """The undeclared habits that belong to this stage, and the small ones that need no flag."""
+        """This stage's undeclared habits, and then `clamps_prediction` and `unscaled`."""
         stage, names = self.best.stage, ["clamp", "largest_count"]
         if "update" in stage.names:
             names += ["clutter_everywhere"]
@@ -140,7 +140,7 @@ class Choices:
             yield from self._narrowed(at, sizes, finest)
 
     def _merged_parts(self) -> Iterator[tuple[str, Merging]]:
-        """The parts that differ and may have been merged: each one's field, and its value."""
+        """For each wrong part that may have been merged: its field of `Conventions`, and value."""
         stage = self.best.stage
         if "reduction" in stage.names and self.allowed.widest_merge:
             findings = self.best.outcome.findings

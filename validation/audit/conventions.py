@@ -77,9 +77,10 @@ class Conventions(NamedTuple):
     largest_count: int | None = None
     clutter_everywhere: bool = False
     unscaled: Literal["", "detections", "all"] = ""
-    """Which weights of an update lack what pruning took from a mixture that was not rescaled."""
+    """For a filter whose tracks' mixture weights sum to less than 1, as pruning leaves them: the
+    local hypotheses of the next update whose weights have that sum as a factor."""
     nudge: float = 0.0
-    """Moves every threshold by this share, for a number that lies on one to within rounding."""
+    """Moves the gate and the thresholds of a merge by this share, to decide a tie the other way."""
 
     def gate_sentence(self) -> str:
         """The rule of gating in words."""

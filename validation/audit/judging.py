@@ -40,7 +40,10 @@ class Trial(NamedTuple):
 
 
 def trial(stage: Stage, conventions: Conventions, with_nudges: bool = True) -> Trial:
-    """Judge a stage. If that fails, a number may lie on a threshold, so move those by a hair."""
+    """Judge a stage. If it fails, try again with the gate and the merge's thresholds nudged.
+
+    A distance that lies on a threshold to within rounding may have fallen on either side of it.
+    """
     best = Trial(stage, conventions, _judged(stage, conventions))
     has_threshold = conventions.gate < np.inf and "update" in stage.names
     has_threshold |= "reduction" in stage.names and _merges(conventions)

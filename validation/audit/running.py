@@ -23,6 +23,7 @@ from validation.judging.validity import Defect, defect
 from validation.judging.verdicts import Verdict
 
 _PASSES = 8
+"""The most passes over the log. Each change of the conventions calls for another."""
 _UPDATES_TO_SEE = 4
 """The steps with measurements that are read to see how the log was rounded."""
 
@@ -40,6 +41,7 @@ class Judged:
     """For a failure: the first of the steps that it takes to show it."""
     lost: dict[str, Bounds] = field(default_factory=dict)
     merged: frozenset[str] = frozenset()
+    """The parts in which Gaussians were merged."""
 
     @property
     def position(self) -> tuple[int, int]:
@@ -52,7 +54,9 @@ class Run:
     def __init__(self, log: Log, filter: Filter, tolerance: float, skip: tuple[str, ...]) -> None:
         self.log, self.filter, self.tolerance, self.skip = log, filter, tolerance, skip
         self.widest_share = tolerance
+        """The largest `Tolerance.share` of any stage so far."""
         self.has_unscaled_mixture = False
+        """Whether some Bernoulli's mixture weights, as logged, did not sum to 1."""
         self.rounding = _rounding_of(log)
 
     def stages(self, last_step: float) -> Iterator[Stage | Judged]:
@@ -79,6 +83,7 @@ class Run:
     def _unless_decided(
         self, stage: Stage, prior: Defect | None, own: Defect | None
     ) -> Stage | Judged:
+        """The stage with its tolerance; or its verdict, if a defect or a skip decides that."""
         step, names = stage.step, stage.names
         if prior:
             return Judged(step, names, "inconclusive", f"In {stage.prior_name}, {prior}.")
@@ -172,7 +177,11 @@ def _require_form(filter: Filter, entry: Entry, density: Density) -> None:
 
 
 def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
-    """The verdict on a trial. Only the first failure of its kind has the `search`, and words."""
+    """The verdict on a trial.
+
+    `search` is `None` if the same stage of an earlier step has failed. A failure then gets one
+    short sentence, and no `Fault`.
+    """
     stage, outcome = tried.stage, tried.outcome
     result = Judged(stage.step, stage.names, "pass", merged=frozenset(outcome.merged))
     if tried.excess and outcome.excuse:

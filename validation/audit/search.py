@@ -23,7 +23,7 @@ class Search:
         self.allowed, self.conventions = allowed, allowed.declared
         self.deciding: list[Stage] = []
         self.fits_alone = False
-        """Whether the last stage that failed would fit some conventions, but for those before."""
+        """Whether some conventions fit the last stage that failed, if earlier ones are ignored."""
 
     def judged(self, stage: Stage, may_restart: bool = True) -> Trial:
         """Judge a stage, after changing the conventions if that makes it and all before it fit."""

@@ -29,7 +29,7 @@ class DensityComparison(NamedTuple):
     difference: str | None = None
     """A sentence on the largest difference, if more moved than is allowed."""
     counts: tuple[int, int] = (0, 0)
-    """If it has a Gaussian that it should not: how many distinct ones it has, and should have."""
+    """If the density has a Gaussian that it should not: its count of them, and the right count."""
 
 
 def compare_densities(right: Density, given: Density, tolerance: Tolerance) -> DensityComparison:

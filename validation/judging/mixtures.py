@@ -105,8 +105,8 @@ def compare_mixtures(
 ) -> MixtureComparison:
     """Compare each of that many `groups` of `given` with the same group of `right`.
 
-    The right Gaussians that are `optional` may be left out. The rest of their mixture may then be
-    scaled up by one factor, as far as restores its sum.
+    The right Gaussians that are `optional` may be left out. Their mixture may be scaled up by one
+    factor, of at most what would restore its sum if all of those were left out.
     """
     count, size = len(right.weight), len(right.weight) + len(given.weight)
     both = Mixtures(

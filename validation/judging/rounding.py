@@ -13,7 +13,7 @@ _SAMPLE = 200
 _EVIDENCE = 6
 """Fewer distinct numbers than this that use the last digit may be round by nature, as 0.05 is."""
 AMPLIFICATION = 8.0
-"""How many times the rounding of a Gaussian the numbers that are computed from it may be off."""
+"""What is computed from a rounded Gaussian may be off by this many times its rounding."""
 
 
 class Precision(NamedTuple):

@@ -34,7 +34,7 @@ class Listing:
 
     @cached_property
     def _kinds(self) -> tuple[Ints, Ints]:
-        """The kind of each option's result and last of `NONE`, and the kinds of each hypothesis."""
+        """The kind of each option's result, and of each logged Bernoulli. Each ends in `NONE`."""
         right, own = self.matching.kinds_by_number()
         return np.append(right[self.options.result], NONE), own
 

@@ -16,6 +16,7 @@ from validation.audit.hypotheses.children import Explanation, keys_of
 _TRIED = 12
 """Every subset of this many of the heaviest explanations is tried, with any share of the rest."""
 _VOTERS = 51
+"""The constant is the median of what at most this many hypotheses give for it."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ def _under(
     heaviest: Floats,
     share: float,
 ) -> Weighing:
+    """The comparison under one log `offset`. Each list of `explanations` is heaviest first."""
     right, listed = np.exp(np.minimum(heaviest + offset, 50)), []
     slack = 4 * share * weight
     for number, own in enumerate(explanations):

@@ -29,9 +29,10 @@ _CANDIDATES = 3
 
 
 class Bernoullis:
-    """The Bernoullis of a density that may hold a target, with two summaries of each.
+    """The Bernoullis of a density that may hold a target.
 
-    `numbers` are their numbers in the density, and the other arrays are in that order.
+    `numbers` are their numbers in the density, and the other arrays are in that order. `moments`
+    has the mean and covariance of each one's mixture, and `heaviest` its heaviest Gaussian.
     """
 
     def __init__(self, density: Density, least: float = 0.0) -> None:
@@ -150,6 +151,7 @@ class Matching:
 
     @cached_property
     def _matched(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """The right and the own kinds; and the weight that each own Bernoulli moves and drops."""
         right, count = self.right, len(self.right)
         own, candidate = self._candidates()
         moved, comparison = self._compared(own, candidate)
@@ -202,10 +204,11 @@ class Matching:
         return existence
 
     def kinds_by_number(self) -> tuple[Ints, Ints]:
-        """The kind of each Bernoulli of the right and of the logged density, and last of `NONE`.
+        """The kind of each Bernoulli of the right density, and of the logged one.
 
-        It is `NONE` too for those that may be pruned or that hardly exist, so that two hypotheses
-        are the same if they differ only in such.
+        Each array ends with an extra `NONE`, so that a density's `members` can index it. The kind
+        is `NONE` too for a Bernoulli that may be pruned or that hardly exists, so that two
+        hypotheses are the same if they differ only in such.
         """
         kinds = np.append(self.right_kind, self.own_kind)
         existence = np.append(self.right.existence, self.own.existence)

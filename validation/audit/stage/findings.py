@@ -59,7 +59,7 @@ class Outcome:
         return sum(finding.moved for finding in self.findings)
 
     def first(self, allowed: float) -> Finding:
-        """The first finding that has a real share in passing the weight that is `allowed`."""
+        """The first finding that moves more than an equal share of the weight that is `allowed`."""
         return next(
             each for each in self.findings if not each.moved * len(self.findings) <= allowed
         )

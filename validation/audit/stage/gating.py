@@ -1,4 +1,4 @@
-"""The factors of one scan as a filter with given conventions has them: gated, and no more."""
+"""The weights of one scan's misses, detections and clutter, under a filter's gate."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""What is judged at once: a stage of one step, or several whose inner ends were not logged."""
+"""What is judged at once: a stage of one step, or several with no density logged between them."""
 
 from dataclasses import dataclass
 

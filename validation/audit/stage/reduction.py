@@ -110,9 +110,9 @@ def _leaders(mixtures: Mixtures, merging: Merging, nudge: float) -> Ints:
 
 
 def _near_pairs(mixtures: Mixtures, distance: float) -> tuple[Ints, Ints]:
-    """The pairs (a, b) of one mixture in which b is within that squared distance of a, by a's own.
+    """The pairs (a, b) of one mixture whose means are within that squared Mahalanobis distance.
 
-    Only those that are near enough along one axis are looked at.
+    It is measured by a's covariance. Only those that are near enough along one axis are looked at.
     """
     gaussians, found = mixtures.gaussians, [np.zeros((2, 0), int)]
     if not len(gaussians):

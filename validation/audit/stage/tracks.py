@@ -95,7 +95,7 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
 
 
 def _as_predicted(stage: Stage, state: State, conventions: Conventions) -> State:
-    """What the filter holds after a prediction that is not logged: a cut count, or clamps."""
+    """A prediction that is not logged, with its cardinality cut off or its existences clamped."""
     counts, clamp = stage.logged.cardinality, conventions.clamp
     if isinstance(state, IIDCluster) and counts is not None and conventions.largest_count:
         size = max(len(counts), conventions.largest_count + 1)
