@@ -17,8 +17,7 @@ from validation.audit.choices import Allowed
 from validation.audit.flags import Flags
 from validation.audit.running import Judged, Run
 from validation.audit.scene import Snapshot, steps_around
-from validation.judging.comparison import check_tolerance
-from validation.judging.verdicts import TOLERANCE, Check, Report
+from validation.judging.verdicts import TOLERANCE, Check, Report, check_tolerance
 
 
 @dataclass(frozen=True)

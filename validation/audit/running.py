@@ -17,10 +17,9 @@ from validation.audit.judging import Trial, trial
 from validation.audit.search import Search
 from validation.audit.stage.findings import Bounds, Fault
 from validation.audit.stage.record import Stage
-from validation.judging.numbers import WIDEST
 from validation.judging.rounding import Rounding, Tolerance
 from validation.judging.validity import Defect, defect
-from validation.judging.verdicts import Verdict
+from validation.judging.verdicts import WIDEST, Verdict
 
 _PASSES = 8
 """The most passes over the log. Each change of the conventions calls for another."""

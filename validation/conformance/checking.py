@@ -15,7 +15,6 @@ from validation.adapters.outputs import Output, TrackerOutput, parse_output, rea
 from validation.conformance.densities import PrintedDensities, is_density
 from validation.conformance.diagnosis.observations import Observation, without_keys
 from validation.judging.comparison import (
-    check_tolerance,
     comparison,
     describe,
     keys_with_numbers,
@@ -25,7 +24,7 @@ from validation.judging.comparison import (
 from validation.judging.oracles import Oracle
 from validation.judging.paths import path_checks
 from validation.judging.tracks import Tails, exact_paths
-from validation.judging.verdicts import TOLERANCE, Check, Report
+from validation.judging.verdicts import TOLERANCE, Check, Report, check_tolerance
 
 _REPEATS = ("First difference", "In the density", "Not a pass")
 """How the notes begin that say again what a check says."""

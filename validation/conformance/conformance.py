@@ -17,9 +17,9 @@ from validation.conformance.harness import CaseResult, Harness, skip
 from validation.conformance.investigation import FailureGroup, Investigation
 from validation.corpus.cases import size_of, suite
 from validation.corpus.suite import SuiteCase
-from validation.judging.comparison import check_tolerance, too_loose, unresolved_note
+from validation.judging.comparison import too_loose, unresolved_note
 from validation.judging.oracles import Oracle
-from validation.judging.verdicts import TOLERANCE, Check, Report, versions
+from validation.judging.verdicts import TOLERANCE, Check, Report, check_tolerance, versions
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import FEATURES, LARGE, Support, difficulty, peak_hypotheses
 

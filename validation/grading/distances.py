@@ -13,8 +13,8 @@ from settraj.files.answers import answers_from_dict
 from settraj.files.scenario import scenario_from_dict
 from settraj.model.linearised import linearised
 from settraj.model.scenario import Scenario
-from validation.judging.numbers import WIDEST, Judge
-from validation.judging.verdicts import TOLERANCE
+from validation.judging.numbers import Judge
+from validation.judging.verdicts import TOLERANCE, WIDEST
 
 ASPECTS = {
     "log_evidence": "evidence",

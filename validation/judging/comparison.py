@@ -5,16 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 from settraj.answers.entries import Mismatch, Place, entries, pair
 from settraj.answers.keys import Answers, FilteredStep
-from settraj.base.errors import InputError
 from validation.judging.centring import CENTRED_FORMS
 from validation.judging.intervals import FALSE_ALARM, Confidence
-from validation.judging.numbers import WIDEST, Judge
-from validation.judging.verdicts import TOLERANCE, Check, Report
-
-
-def check_tolerance(tolerance: float) -> None:
-    if not 0 <= tolerance < math.inf:
-        raise InputError(f"tolerance: must be a finite number of at least 0, got {tolerance}")
+from validation.judging.numbers import Judge
+from validation.judging.verdicts import TOLERANCE, WIDEST, Check, Report, check_tolerance
 
 
 def too_loose(tolerance: float) -> list[Check]:

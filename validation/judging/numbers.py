@@ -10,10 +10,8 @@ from settraj.answers.scales import SECOND_MOMENTS, Scales
 from validation.judging.centring import CENTRED_FORMS, Centring, centring
 from validation.judging.intervals import Confidence, interval_verdict
 from validation.judging.tracks import RARE
-from validation.judging.verdicts import Check
+from validation.judging.verdicts import WIDEST, Check
 
-WIDEST = 0.05
-"""A probability passes only if an error this large would have shown."""
 _COUNTS = ("target_count", "expected_count")
 TOO_WIDE = "the allowed error is too wide to tell"
 

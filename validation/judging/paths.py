@@ -14,9 +14,9 @@ from settraj.answers.scales import ROUNDING, Scales
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.model.scenario import Scenario
 from validation.judging.intervals import FALSE_ALARM, Confidence
-from validation.judging.numbers import WIDEST, with_interval
+from validation.judging.numbers import with_interval
 from validation.judging.tracks import RARE, WeightedPaths
-from validation.judging.verdicts import Check
+from validation.judging.verdicts import WIDEST, Check
 
 NEIGHBOURHOODS = 4
 """Draws are also compared near this many of the likeliest tracks at each step."""

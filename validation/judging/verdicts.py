@@ -8,11 +8,19 @@ from functools import cache
 from importlib import metadata
 from typing import Any, Literal
 
+from settraj.base.errors import InputError
 from settraj.base.version import VERSION
 from settraj.files.documents import plain
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 TOLERANCE = 1e-6
+WIDEST = 0.05
+"""A probability passes only if an error this large would have shown."""
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"tolerance: must be a finite number of at least 0, got {tolerance}")
 
 
 def combine(verdicts: Iterable[Verdict]) -> Verdict:

@@ -48,14 +48,11 @@ class Listing:
 
     @cached_property
     def _explanations(self) -> list[list[Explanation]]:
-        """For each distinct hypothesis. One that is too light to be matched has none."""
-        stage = self.matching.stage
-        rows = self._kinds[1][stage.logged.members[self._distinct.first]]
+        """For each distinct hypothesis. One whose weight underflows has none."""
+        rows = self._kinds[1][self.matching.stage.logged.members[self._distinct.first]]
         return [
-            self._children.explanations(row[row != NONE].tolist()) if matters else []
-            for row, matters in zip(
-                rows, self._distinct.weight > stage.tolerance.negligible, strict=True
-            )
+            self._children.explanations(row[row != NONE].tolist()) if weight > 1e-300 else []
+            for row, weight in zip(rows, self._distinct.weight.tolist(), strict=True)
         ]
 
     @cached_property
@@ -157,7 +154,7 @@ class Listing:
         keys, number = np.unique(keys_of(self._kinds[0][ranked.options]), return_inverse=True)
         due, held = np.bincount(number, weight, len(keys)), self._distinct.weight_of(keys)
         lack = np.maximum(due * (1 - 8 * self.matching.stage.tolerance.share) - held, 0)
-        left_out = np.flatnonzero(lack[number] > _LIGHTEST / 2)
+        left_out = np.flatnonzero(lack[number] > np.maximum(weight / 2, 1e-5 * held[number]))
         left_out = left_out[np.argsort(-np.minimum(weight, lack[number])[left_out], kind="stable")]
         stage, certain = self.matching.stage, left_out
         is_late_sensor = "update" in stage.names and len(stage.model.scans) > 1

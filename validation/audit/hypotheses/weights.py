@@ -100,14 +100,16 @@ def _under(
     """The comparison under one log `offset`. Each list of `explanations` is heaviest first."""
     right, listed = np.exp(np.minimum(heaviest + offset, 50)), []
     slack = 4 * share * weight
+    # A child whose weight is slightly off is still listed, or its siblings would go unranked.
+    near = np.maximum(slack, 0.01 * weight)
     for number, own in enumerate(explanations):
-        if len(own) == 1 and abs(right[number] - weight[number]) <= slack[number]:
+        if len(own) == 1 and abs(right[number] - weight[number]) <= near[number]:
             listed.append(own[0])
         elif len(own) > 1:
             each = np.exp(np.minimum([child.log_weight + offset for child in own], 50))
             # Those that are heavier than the whole cannot be in it.
-            first = min(int((each > weight[number] + slack[number]).sum()), len(own) - 1)
-            if first == len(own) - 1 and each[-1] > weight[number] + slack[number]:
+            first = min(int((each > weight[number] + near[number]).sum()), len(own) - 1)
+            if first == len(own) - 1 and each[-1] > weight[number] + near[number]:
                 right[number] = each[-1]
                 continue
             tried = first + min(_TRIED, max(int((each[first:] > slack[number] / 100).sum()), 1))
@@ -116,7 +118,8 @@ def _under(
             sums += np.clip(weight[number] - sums, 0, each[tried:].sum())
             gap = np.abs(sums - weight[number])
             right[number] = sums[np.argmin(np.where(sums > 0, gap, np.inf))]
-            if (fits := gap <= slack[number]).any():
+            if gap.min() <= near[number]:
+                fits = gap <= slack[number] + 2 * gap.min()
                 listed += [own[first + i] for i in np.flatnonzero(subsets[fits].all(axis=0))]
     moved = np.minimum(np.maximum(np.abs(weight - right) - slack, 0), np.maximum(weight, 1e-3))
     return Weighing(offset, right, moved, listed)

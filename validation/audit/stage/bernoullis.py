@@ -36,8 +36,8 @@ class Bernoullis:
     """
 
     def __init__(self, density: Density, least: float = 0.0) -> None:
-        """Those whose expected number of targets is at most `least` are left out."""
-        matters = np.append(density.existence * density.p_held > least, False)
+        """Those of an existence of at most `least`, or in no hypothesis, are left out."""
+        matters = np.append((density.existence > least) & (density.p_held > 0), False)
         self.density = density
         rows = np.flatnonzero(matters[density.owner] & (density.weight > 0))
         self.rows = rows[np.argsort(density.owner[rows], kind="stable")]

@@ -18,7 +18,8 @@ from validation.audit.stage.record import Stage
 from validation.audit.stage.traced import SOURCE, Traced
 
 _HOPELESS = -45.0
-"""A detection whose log odds against a miss and clutter are below this is never worked out."""
+"""A detection whose log odds against a miss and clutter are below this is not worked out, unless
+the log has a hypothesis that light: a filter that lists one must also list every better child."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,9 @@ def gated_scan(stage: Stage, pmb: PMB, scan: SensorScan, conventions: Convention
         source = np.maximum(traced.origin[:, SOURCE], -1)
         log_factor[:, int(conventions.unscaled == "detections") :] += np.log(sums[source, None])
     detections = log_factor[:, 1:]
-    detections[detections < log_factor[:, :1] + log_clutter + _HOPELESS] = -np.inf
+    lightest = stage.logged.log_weight[stage.logged.log_weight > -700].min(initial=0)
+    hopeless = min(_HOPELESS, lightest - 15)
+    detections[detections < log_factor[:, :1] + log_clutter + hopeless] = -np.inf
 
     def prepared(log_factor: Floats, log_clutter: Floats) -> GatedScan:
         listed = ListedClutter(log_clutter, -np.inf, clutter.rate, sensor.measurement_size)
