@@ -70,12 +70,15 @@ class Choices:
             names += ["cap", "prune", "prune_existence", "prune_hypotheses", "recycle"]
         for name in names:
             yield from self._changed(**{name: self.allowed.further.get(name, ())})
+            if name in ("clutter_everywhere", "recycle") and getattr(self.allowed.declared, name):
+                yield from self._changed(**{name: (False, True)})
         if "update" not in stage.names:
             return
         if self.best.conventions.clamp and "prediction" in stage.names:
             yield from self._changed(clamps_prediction=(False, True))
         sums = stage.prior.mixture_sum
-        if sums is not None and ((sums > 0.5) & (sums < 1 + 1e-6)).all():
+        is_pruned = self.best.conventions.prune or self.best.conventions.cap
+        if is_pruned and sums is not None and ((sums > 0.5) & (sums < 1 + 1e-6)).all():
             yield from self._changed(unscaled=("", "detections", "all"))
 
     def last_resorts(self) -> Iterator[Conventions]:
@@ -212,6 +215,7 @@ class Choices:
             moved = [self.moved[at(size)] for size in order]
             least = [i for i, weight in enumerate(moved) if weight <= min(moved) * 1.02]
             gaps = [order[max(least[0] - 1, 0) : least[0] + 1], order[least[-1] : least[-1] + 2]]
+            gaps.append(order[least[0] : least[0] + 2])  # a valley may lie between equal sides
             new = {_round_between(*gap) for gap in gaps if gap[-1] > gap[0] * (1 + finest)}
             leasts.append(min(moved))
             is_flat = max(moved[max(least[0] - 1, 0) : least[-1] + 2]) < 1.2 * min(moved)

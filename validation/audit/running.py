@@ -133,6 +133,11 @@ class Run:
                 break
             # The steps beyond this pass were judged under the conventions that it began with.
             last_step = changed_at if last_step == np.inf else np.inf
+        else:
+            detail = "No one convention was found that fits the whole run."
+            for at, each in results.items():
+                if each.verdict == "pass":
+                    results[at] = replace(each, verdict="inconclusive", detail=detail)
         progress(task, 1, 1)
         return sorted(results.values(), key=lambda result: result.position), search
 
@@ -203,10 +208,8 @@ def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
             )
         return replace(result, fault=fault)
     detail = outcome.unjudged
-    if stage.tolerance.share > WIDEST:
-        detail = (
-            f"The tolerance here is {stage.tolerance.share:.2g}, too loose for a pass to mean much."
-        )
+    if (widest := max(stage.tolerance.share, stage.tolerance.weight)) > WIDEST:
+        detail = f"The tolerance here is {widest:.2g}, too loose for a pass to mean much."
         detail += " Log more digits." * stage.tolerance.rounding.is_visible
     lost = {key: bounds() for key, bounds in outcome.lost.items()} if with_losses else {}
     return replace(result, verdict="inconclusive" if detail else "pass", detail=detail, lost=lost)

@@ -130,7 +130,8 @@ def compare_mixtures(
     is_plain = (needed == due) & (due > 0) & (held > 0)
     is_plain |= (by_group(is_plain) == 0)[both.group] & (due > 0) & (held > 0)
     seen = by_group(held * is_plain) / np.maximum(by_group(due * is_plain), 1e-300)
-    most = (by_group(due) + 1e-300) / np.maximum(by_group(needed), 1e-100)
+    kept = np.clip(held / np.maximum(seen, 1.0)[both.group], needed, due)
+    most = by_group(due) / np.maximum(by_group(kept), 1e-100)
     factor = np.clip(seen, 1.0, np.maximum(most, 1.0))[both.group]
     dropped = by_group(np.clip(due - held / factor, 0, due - needed))
     due, needed, allowed = factor * due, factor * needed, tolerance.share * held

@@ -153,3 +153,8 @@ def test_a_filter_may_prune_and_cap_inside_its_update(declared):
         entry["updated"] = {"bernoullis": entry["bernoullis"]}
     assert any(len(b["mixture"]) == 3 for entry in log["steps"] for b in entry["bernoullis"])
     st.assert_audited(log, **flags | declared)
+
+
+def test_a_filter_need_not_recycle_because_it_may():
+    log, flags = run("pmb-gaussian", prune=1e-4, prune_existence=0.1)
+    st.assert_audited(log, **flags | {"recycle": True})

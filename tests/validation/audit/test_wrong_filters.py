@@ -30,7 +30,9 @@ USUAL = {"gate": 9, "merge": 4}
     ],
 )
 def test_a_fault_fails_at_its_stage(name, bug, stage):
-    log, flags = run(name, steps=3, bug=bug, labels="labels" in bug, **USUAL)
+    # For three steps, merging too far gives just what merging by the other covariance does.
+    steps = 5 if bug == "merge too far" else 3
+    log, flags = run(name, steps=steps, bug=bug, labels="labels" in bug, **USUAL)
     assert st.audit(log, **flags).about["first"]["stage"] == stage
 
 

@@ -84,3 +84,10 @@ def test_the_precision_of_printing_is_recognised(form, wanted):
     values = np.random.default_rng(0).lognormal(0, 3, 100)
     found = Precision.of(np.array([float(form.format(x)) for x in values]))
     assert found == pytest.approx(wanted, rel=0.01)
+
+
+def test_a_mixture_that_is_wholly_optional_may_not_grow():
+    right = one(gaussians(np.random.default_rng(0), 2), [0.004, 0.001])
+    given = right._replace(weight=10 * right.weight)
+    (moved,) = compare_mixtures(right, given, 1, TOLERANCE, np.ones(2, bool)).moved
+    assert moved == pytest.approx(0.045, rel=1e-4)

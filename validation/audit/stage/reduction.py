@@ -33,7 +33,8 @@ def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
     """
     is_reduction, slack = "reduction" in stage.names, 1 + 2 * stage.tolerance.share
     sizes = np.bincount(1 + stage.logged.owner[stage.logged.weight > 0])
-    may_cap = not stage.has_hypotheses and (is_reduction or conventions.cap in sizes.tolist())
+    is_reached = "update" in stage.names and conventions.cap in sizes.tolist()
+    may_cap = not stage.has_hypotheses and (is_reduction or is_reached)
     cap = conventions.cap if may_cap else None
     right = right.with_gaussians(np.flatnonzero(right.density.weight > stage.tolerance.negligible))
     density, origin = right.density, right.origin
