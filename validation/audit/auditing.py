@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from exact.filters.catalogue import BAYES, named
@@ -12,7 +12,7 @@ from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
 from settraj.model.scenario import Scenario
 from validation.adapters.logs import Log, Source
-from validation.audit import habits, notes
+from validation.audit import explaining, notes
 from validation.audit.choices import Allowed
 from validation.audit.flags import Flags
 from validation.audit.running import Judged, Run
@@ -172,7 +172,7 @@ def audit(
     lines.append(f"First failure: {notes.where(failure)}. {notes.sentence_of(failure)}")
     lines += notes.filter_notes(run, is_named=bool(filter or "filter" in opened.settings))
     scene = steps_around(opened, failure.step)
-    explained = _explained(run, flags, failure, progress)
+    explained = explaining.explained(run, flags, results, progress)
     if save_to is not None:  # last, since the log may itself be the case that is replaced
         since = failure.since or failure.step
         try:
@@ -215,35 +215,6 @@ def _paths(scenario: Scenario | Source | None, log: Source) -> list[str]:
         for name, source in (("SCENARIO", scenario), ("LOG", log))
         if source is not None
     ]
-
-
-def _explained(
-    run: Run, flags: Flags, failure: Judged, progress: Progress
-) -> tuple[Flags, Judged | None, Judged | None] | None:
-    """Look for flags under which the log is right past its `failure`. `None` if there are none.
-
-    Gives the flags; the first failure that is left under them, if any; and, if they allow
-    approximate association, the failure that this would hide, which may be a real fault.
-    """
-    declared = flags.conventions()
-    allowed = Allowed(
-        declared, habits.candidates(run.log, run.filter, declared), any_gate_or_merge=True
-    )
-    approximate = habits.approximate_association(run.filter)
-    partly, hidden = None, None
-    for further in ({}, approximate):
-        wider = replace(allowed, further={**allowed.further, **further})
-        results, search = run.judged(wider, progress, to_first_failure=True)
-        later = next((result for result in results if result.verdict == "fail"), None)
-        widened = flags.widened_to(search.conventions)
-        if later is None and widened != flags:
-            return widened, None, hidden
-        hidden = later
-        if not further and later and later.position > failure.position and widened != flags:
-            partly = widened, later, None
-        if later is None or later.names == ("reduction",) or not approximate:
-            break
-    return partly
 
 
 def assert_audited(

@@ -18,7 +18,7 @@ from validation.audit.conventions import Conventions
 
 _HEAVIEST_THRESHOLD = 0.2
 _WIDEST_CLAMP = 0.011
-_ASSOCIATION_ERRORS = (1e-5, 1e-4, 1e-3, 0.01)
+_ASSOCIATION_ERRORS = (1e-5, 1e-4, 1e-3, 0.005, 0.01)
 
 
 class _Kept:

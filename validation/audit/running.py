@@ -21,6 +21,9 @@ from validation.judging.rounding import Rounding, Tolerance
 from validation.judging.validity import Defect, defect
 from validation.judging.verdicts import WIDEST, Verdict
 
+Position = tuple[float, int]
+"""A step, and the index of a stage."""
+END: Position = (np.inf, 0)
 _PASSES = 8
 """The most passes over the log. Each change of the conventions calls for another."""
 _UPDATES_TO_SEE = 4
@@ -99,9 +102,13 @@ class Run:
         return replace(stage, tolerance=tolerance)
 
     def judged(
-        self, allowed: Allowed, progress: Progress = silent, to_first_failure: bool = False
+        self,
+        allowed: Allowed,
+        progress: Progress = silent,
+        to_first_failure: bool = False,
+        before: Position = END,
     ) -> tuple[list[Judged], Search]:
-        """The verdict on every stage, and the search that found the filter's conventions.
+        """The verdict on each stage `before` a position, and the search for the conventions.
 
         When those change, the steps before are judged again. `to_first_failure` also saves the
         work of finding what the approximations cost.
@@ -112,12 +119,14 @@ class Run:
         for _ in range(_PASSES):
             failed, changed_at = set[str](), 0
             for stage in self.stages(last_step):
+                if (stage.step, STAGES.index(stage.names[-1])) >= before:
+                    break
                 result = stage
                 if isinstance(stage, Stage):
-                    before, is_first = search.conventions, not failed & set(stage.names)
+                    so_far, is_first = search.conventions, not failed & set(stage.names)
                     # After a stage has failed once, no other convention can save it.
-                    tried = search.judged(stage) if is_first else trial(stage, before, False)
-                    changed_at = stage.step if search.conventions != before else changed_at
+                    tried = search.judged(stage) if is_first else trial(stage, so_far, False)
+                    changed_at = stage.step if search.conventions != so_far else changed_at
                     result = _verdict(tried, search if is_first else None, not to_first_failure)
                 assert isinstance(result, Judged)
                 results[result.position] = result

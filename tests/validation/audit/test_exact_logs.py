@@ -12,12 +12,12 @@ from tests.validation.conformance.test_densities import (
     scenario_for,
     scrambled,
 )
-from validation.audit import auditing
+from validation.audit import explaining
 
 
 @pytest.mark.parametrize("name", ["bayes", *FILTERS])
 def test_they_pass_in_any_order_origin_and_units_and_never_once_nudged(name, monkeypatch):
-    monkeypatch.setattr(auditing, "_explained", lambda *_: None)  # other tests ask for flags
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)  # other tests ask for flags
     rng = np.random.default_rng(list(name.encode()))
     scenario = moved(scenario_for(name), rng)
     log = printed(scenario, name)

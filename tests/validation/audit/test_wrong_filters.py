@@ -104,3 +104,41 @@ def test_clutter_everywhere_is_named():
 def test_a_fault_is_not_explained_away(bug):
     report = st.audit(run("phd", steps=3, bug=bug, **USUAL)[0], filter="phd")
     assert "first" in report.about.get("explained_by", report.about)
+
+
+def test_a_wide_gate_is_not_mistaken_for_a_narrow_one_that_fits_the_first_steps():
+    log, _ = run("phd", steps=8, gate=16, merge=4, prune=1e-5, cap=None)
+    found = st.audit(log, filter="phd").about["explained_by"]
+    assert "first" not in found and found["flags"]["gate"] == pytest.approx(16, rel=0.15)
+
+
+def test_a_gate_that_fits_one_step_by_chance_is_not_offered():
+    log, flags = run("phd", seed=6, steps=3, bug="last measurement")
+    about = st.audit(log, **flags).about
+    assert about["first"]["step"] == 1 and "explained_by" not in about
+
+
+def test_no_gate_is_offered_where_an_association_error_is_enough():
+    log, flags = run("jpda", seed=2, steps=3, assignments=12)
+    error = flags.pop("association_error")
+    found = st.audit(log, **flags).about["explained_by"]["flags"]
+    assert "gate" not in found and found["association_error"] == pytest.approx(error, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("steps", "bug", "first"),
+    [(2, "process noise", (2, "prediction")), (6, "likelihood", (4, "update"))],
+)
+def test_a_real_gate_is_offered_beside_a_later_fault(steps, bug, first):
+    log, flags = run("phd", steps=steps, later={"bug": bug}, **USUAL)
+    found = st.audit(log, **flags | {"gate": None}).about["explained_by"]
+    assert found["flags"]["gate"] == pytest.approx(9, rel=0.15)
+    assert (found["first"]["step"], found["first"]["stage"]) == first
+
+
+def test_only_the_flags_that_the_log_bears_out_are_offered():
+    log, _ = run("phd", steps=3, merge=4, later={"gate": 4})
+    log["steps"][2]["updated"]["mixture"][0]["weight"] += 0.1
+    found = st.audit(log, filter="phd", prune=1e-3, cap=12).about["explained_by"]
+    assert "merge" in found["flags"] and "gate" not in found["flags"]
+    assert (found["first"]["step"], found["first"]["stage"]) == (2, "update")
