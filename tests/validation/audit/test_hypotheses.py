@@ -6,7 +6,7 @@ import pytest
 import settraj as st
 from tests.trackers import global_hypotheses as textbook
 from tests.trackers.global_hypotheses import Tracker
-from validation.audit import auditing
+from validation.audit import explaining
 
 NEITHER, PREDICTED, UPDATED = (), ("predicted",), ("updated",)
 SUBSETS = (((), 0.85), ((1,), 0.05), ((2,), 0.05), ((1, 2), 0.05))
@@ -14,7 +14,7 @@ SUBSETS = (((), 0.85), ((1,), 0.05), ((2,), 0.05), ((1, 2), 0.05))
 
 @pytest.fixture
 def no_search_for_flags(monkeypatch):
-    monkeypatch.setattr(auditing, "_explained", lambda *_: None)
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)
 
 
 def named(value):
