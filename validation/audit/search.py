@@ -14,6 +14,8 @@ from validation.audit.judging import Trial, trial
 from validation.audit.stage.record import Stage
 
 _ROUNDS = 5
+_MOST_EXCUSED = 3
+"""After this many fruitless searches on stages that cannot fail, such stages start no more."""
 
 
 class Search:
@@ -22,13 +24,14 @@ class Search:
     def __init__(self, allowed: Allowed) -> None:
         self.allowed, self.conventions = allowed, allowed.declared
         self.deciding: list[Stage] = []
+        self._excused = 0
         self.fits_alone = False
         """Whether some conventions fit the last stage that failed, if earlier ones are ignored."""
 
     def judged(self, stage: Stage, may_restart: bool = True) -> Trial:
         """Judge a stage, after changing the conventions if that makes it and all before it fit."""
         first = trial(stage, self.conventions)
-        if not first.excess:
+        if not first.excess or (first.outcome.excuse and self._excused == _MOST_EXCUSED):
             return first
         earlier = [
             each for each in self.deciding if (each.step, each.names) != (stage.step, stage.names)
@@ -43,6 +46,7 @@ class Search:
             ):
                 return trial(stage, self.conventions)
         if best.excess:
+            self._excused += bool(first.outcome.excuse)
             return best if best.excess < first.excess / 10 else first
         self.conventions, self.deciding = best.conventions, [*earlier, stage]
         for name in self.allowed.further:  # keep no habit that a later one has made needless

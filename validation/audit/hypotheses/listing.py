@@ -160,7 +160,9 @@ class Listing:
         is_late_sensor = "update" in stage.names and len(stage.model.scans) > 1
         if self.splits and (is_late_sensor or stage.names[:2] == ("prediction", "update")):
             is_certain = [self._is_certainly_left_out(ranked, i) for i in left_out.tolist()]
-            certain = left_out[np.array(is_certain, bool)]
+            # Of equal children that are joined, any one might be the one that is lacking.
+            is_absent = (held[number] < weight / 2)[left_out]
+            certain = left_out[np.array(is_certain, bool) & is_absent]
         if is_late_sensor:  # the filter may have dropped the others at an earlier sensor
             left_out = certain
 
