@@ -15,9 +15,9 @@ from settraj.files.trajectories import open_trajectories
 from settraj.model.trajectories import TrajectorySet
 from settraj.tables import common_clock, matching
 from settraj.tables.layout import TableLayout
-from settraj.tables.matching import Coordinates, Dims
+from settraj.tables.matching import Dims
+from settraj.tables.stacks import flat_table
 from settraj.tables.states import StateTable, Tracks
-from settraj.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +118,7 @@ def read_pair(
     axes, scales = [list(range(len(file.keys))) for file in files], [1.0]
     if both:
         matching.match_boxes(files, steps, [truth_dims or dims, estimate_dims or dims])
-        named = Coordinates(files[0], truth_dims), Coordinates(files[1], estimate_dims)
-        axes = list(matching.match(*named, dims))
+        axes = matching.match(files, [truth_dims, estimate_dims], dims)
         scales = matching.scales(files, axes, paired=bool(truth_dims and estimate_dims))
     sides = []
     for n, file in enumerate(files):
@@ -150,9 +149,8 @@ def _as_table(trajectories: TrajectorySet, path: FilePath, side: str) -> StateTa
     rows = np.concatenate(blocks or [np.empty((0, 3))])
     rows = rows[~np.isnan(rows[:, 2])]
     names = ("step", "id", *(f"x{axis}" for axis in range(1, rows.shape[1] - 1)))
-    form = "JSON" if blocks else "no rows"
-    table = Table(names, list(rows.T), np.arange(1, len(rows) + 1), os.fspath(path), form)
-    return StateTable(table, TableLayout(), side)
+    columns, form = dict(zip(names, rows.T, strict=True)), "JSON" if blocks else "no rows"
+    return StateTable(flat_table(columns, os.fspath(path), form), TableLayout(), side)
 
 
 def _warn_of_a_shift(truth: Tracks, estimate: Tracks, aligned: bool) -> None:

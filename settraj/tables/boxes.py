@@ -73,7 +73,7 @@ def as_mot(table: Table, layout: TableLayout, expected: bool = False) -> Table |
             return None
         for column, values in enumerate(table.numbers(range(2, 6), MISSING).T, 2):
             table.refuse(np.isnan(values), column, "is in a box; --columns mot skips a box of NaN")
-    has_flag = table.width > 6 and (not names or roles[6] in (None, "confidence"))
+    has_flag = table.width > 6 and (not names or roles[6] in (None, "score"))
     width = 9 if annotated and has_flag else 6 + has_flag
     form = f"{table.form}; MOTChallenge layout"
     named = replace(table, names=_MOT[:width], columns=table.columns[:width], form=form)

@@ -13,19 +13,20 @@ from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
 from settraj.tables.boxes import find_box
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import Role, meaning
+from settraj.tables.names import Role, is_sensor, meaning
 from settraj.tables.table import MISSING, Table
 
 _POSITIONS = (("x", "y", "z"), ("lat", "lon", "altitude", "depth"), ("row", "col"))
 _WRAPS = "wraps round, so tracks that cross there are cut; add 360 to its low values"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Columns:
     """The position in a table, from 0, of the column that has each role.
 
     `identity` holds a track's id, or a measurement's sensor. `guessed` lists the columns that were
-    taken by their position and not by their name, and `clocks` any further steps or times.
+    taken by their position and not by their name, and `clocks` any further steps or times. With
+    several sensors, `named` are the coordinates whose names say that they are.
     """
 
     step: int
@@ -33,6 +34,7 @@ class Columns:
     coordinates: list[int]
     guessed: tuple[int, ...] = ()
     clocks: tuple[int, ...] = ()
+    named: tuple[int, ...] = ()
 
     @property
     def keys(self) -> list[int]:
@@ -106,12 +108,12 @@ class _Roles:
         return self.take_first("step, frame or time")
 
     def is_misnamed(self, column: int, step: int) -> bool:
-        """Whether the values belie the name: a clock that runs back, or a label with a fraction."""
+        """Whether the values belie the name: a clock that runs back, or a class with a fraction."""
         role, values = self.meanings[column][0], self.table.sample(column)
         if role in ("step", "time"):
             steps = self.table.sample(step)
             return bool(np.isfinite([steps, values]).all()) and not rises_with(steps, values)
-        return role in ("id", "label") and bool((values[np.isfinite(values)] % 1).any())
+        return role in ("id", "class") and bool((values[np.isfinite(values)] % 1).any())
 
     def coordinates(self, step: int) -> tuple[list[int], list[int], list[int]]:
         """The position; the columns named as coordinates; and those plus any that may be one.
@@ -138,9 +140,9 @@ class _Roles:
             named = position
         return in_order(table, position), in_order(table, named), in_order(table, possible)
 
-    def columns(self, step: int, identity: int | None, coordinates: list[int]) -> Columns:
-        clocks = [c for c in self.having("step", "time") if c not in coordinates]
-        return Columns(step, identity, coordinates, tuple(self.guessed), tuple(clocks))
+    def columns(self, step: int, identity: int | None, used: list[int], *named: int) -> Columns:
+        clocks = [c for c in self.having("step", "time") if c not in used]
+        return Columns(step, identity, used, tuple(self.guessed), tuple(clocks), named)
 
 
 def in_order(table: Table, columns: list[int]) -> list[int]:
@@ -178,26 +180,21 @@ def measurement_columns(table: Table, layout: TableLayout, size: int | None) -> 
     return roles.columns(step, None, fitting[0])
 
 
-def sensor_columns(
-    table: Table, layout: TableLayout, sensor: int | None
-) -> tuple[Columns, list[int]]:
-    """The columns of a table of several sensors' measurements, and those named as coordinates.
-
-    The `identity` is the sensor's column, and the `coordinates` are all that some sensor may use.
-    `sensor` is the column whose name says that it holds the sensor, if there is one.
-    """
+def sensor_columns(table: Table, layout: TableLayout) -> Columns:
+    """The columns of the step, the sensor, and all the coordinates that some sensor may use."""
     roles = _Roles(table, "the step, the sensor and the coordinates")
     if layout.columns:
         if len(chosen := table.chosen(layout.columns)) < 3:
             raise InputError("--columns: expected the step, the sensor and the coordinates")
-        return Columns(chosen[0], chosen[1], chosen[2:]), chosen[2:]
-    roles.left = [column for column in roles.left if column != sensor]
-    step = roles.take_step()
+        return Columns(chosen[0], chosen[1], chosen[2:], named=tuple(chosen[2:]))
+    for column in (c for c in roles.left if is_sensor(table.name(c))):
+        roles.meanings[column] = ("sensor", 0)
+    sensor, step = roles.take_named("sensor"), roles.take_step()
     if sensor is None and table.names and not table.names[0].isdecimal():
         raise roles.refuse("the model has several sensors, but no column is named sensor")
     sensor = roles.take_first("sensor") if sensor is None else sensor
     _, named, possible = roles.coordinates(step)
-    return roles.columns(step, sensor, possible), named + roles.having("coordinate")
+    return roles.columns(step, sensor, possible, *named, *roles.having("coordinate"))
 
 
 def state_columns(table: Table, layout: TableLayout) -> Columns:

@@ -41,18 +41,16 @@ def _seconds(cell: str, day_first: bool) -> float:
         year = datetime.strptime(parts[4], "%y").year if len(parts[4]) == 2 else parts[4]
         cell = f"{year}-{month:0>2}-{day:0>2}{parts[5]}"
     try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        from dateutil.parser import parse
+        try:
+            moment = datetime.fromisoformat(cell)
+        except ValueError:
+            from dateutil.parser import parse
 
-        try:  # dateutil would read UTC+01:00 as POSIX does, an hour behind
+            # dateutil would read UTC+01:00 as POSIX does, an hour behind.
             spelled = re.sub(r"(UTC|GMT) ?(?=[+-])", "", cell.upper().replace("_", " "))
             moment = parse(spelled, default=datetime(1970, 1, 1))
-        except (ValueError, OverflowError):
-            return np.nan
-    try:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except ValueError:  # an offset of more than a day
+    except (ValueError, OverflowError):
         return np.nan
 
 
@@ -66,9 +64,7 @@ def seconds(cells: list[str], order: str | None) -> tuple[Floats, str]:
     doubtful = [parts for cell in distinct if (parts := _YEAR_LAST.fullmatch(cell))]
     dotted = all(parts[2] == "." for parts in doubtful)
     orders = [order] if order else ["day-first"] if dotted else ["day-first", "month-first"]
-    readings = {
-        o: np.array([_seconds(cell, o == "day-first") for cell in distinct]) for o in orders
-    }
+    readings = {o: np.array([_seconds(x, o == "day-first") for x in distinct]) for o in orders}
     possible = [o for o in orders if not np.isnan(readings[o]).any()]
     taken = (possible or orders)[0]
     remark = f", {taken}" if doubtful else ""

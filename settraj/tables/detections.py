@@ -67,7 +67,7 @@ def read_detections(
             sensors.require_one_sensor(table, columns, refuse=size is not None)
         clock = Clock.read_all(table, columns, layout)[0]
         values, given = columns.values(table, ("na",))
-        scored = (c for c in range(table.width) if meaning(table.name(c))[0] == "confidence")
+        scored = (c for c in range(table.width) if meaning(table.name(c))[0] == "score")
         column = next(filter(table.has_numbers, scored), None)
         scores = None if column is None else table.numbers([column], MISSING)[given, 0]
     names = tuple(map(table.name, columns.coordinates)), table.name(clock.column)

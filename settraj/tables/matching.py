@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,99 +17,76 @@ Dims = Sequence[int | str] | None
 _ADVICE = "choose them for each file with --truth-dims and --estimate-dims"
 
 
-class Coordinates:
-    """The `names` of one `file`'s coordinates, and the `keys` by which they are matched.
+def match(files: list[StateTable], own: list[Dims], dims: Dims) -> list[list[int]]:
+    """The positions among each file's coordinates of those to compare.
 
-    `dims` are those that the user picked for this file alone. `chosen` says that the user gave its
-    columns, so that their order is deliberate. `is_named` says that the names tell what the
-    coordinates are, as x and y do, and x1 and x2 do not.
+    They are matched by name where both files' names tell what they are, as x and y do and x1 and x2
+    do not. The user may pick `dims` for both files, and each file's `own`.
     """
-
-    def __init__(self, file: StateTable, dims: Dims) -> None:
-        self.names = [file.table.name(column) for column in file.columns.coordinates]
-        self.keys, self.dims = [*map(_key, self.names)], dims
-        self.chosen = bool(file.layout.columns)
-        distinct = len(set(self.keys)) == len(self.names)
-        self.is_named = distinct and not all(map(is_numbered, self.names))
-
-    def pick(self, dims: Dims, flag: str) -> list[int]:
-        """Positions from 0, of dimensions that are given by name or by number from 1."""
-        if dims is None:
-            return list(range(len(self.names)))
-        axes = []
-        for dim in dims:
-            if not isinstance(dim, str):
-                axes.append(validate.whole(dim, flag, 1, len(self.names)) - 1)
-            elif _key(dim) in self.keys:
-                axes.append(self.keys.index(_key(dim)))
-            else:
-                known = f"whole numbers such as 1,3, or names among {', '.join(self.names):.200}"
-                raise InputError(f"{flag}: expected {known}; got {dim!r:.40}")
-        if not axes or len(set(axes)) < len(axes):
-            raise InputError(f"{flag}: name each dimension once")
-        return axes
-
-    def listed(self, axes: Sequence[int]) -> str:
-        return f"{', '.join(self.names[axis] for axis in axes):.200}"
-
-
-def match(truth: Coordinates, estimate: Coordinates, dims: Dims) -> tuple[list[int], list[int]]:
-    """The positions of the coordinates to compare, in the truth and in the estimate.
-
-    They are matched by name where both files have names, unless the user has picked them. `dims`
-    are those that the user picked for both files.
-    """
-    shared = [key for key in truth.keys if key in estimate.keys]
-    by_name = truth.is_named and estimate.is_named and bool(shared)
-    same_size = len(truth.names) == len(estimate.names)
-    in_order = same_size and (truth.chosen or estimate.chosen or _alike(truth, estimate))
-    if truth.dims is not None or estimate.dims is not None:
-        first = truth.pick(truth.dims or dims, "--truth-dims" if truth.dims else "dims")
-        second = estimate.pick(estimate.dims or dims, f"{'--estimate-' * bool(estimate.dims)}dims")
-        if len(first) != len(second) and by_name and not (truth.dims and estimate.dims):
-            own, axes = (truth, first) if truth.dims else (estimate, second)
-            return _named([own.keys[axis] for axis in axes], truth, estimate)
-    elif by_name and not in_order:
+    (truth, estimate), keys = files, [[*map(_key, file.names)] for file in files]
+    named = all(len(set(k)) == len(k) for k in keys)
+    named = named and not any(all(map(is_numbered, file.names)) for file in files)
+    shared, same_size = [key for key in keys[0] if key in keys[1]], len(keys[0]) == len(keys[1])
+    ordered = any(file.layout.columns for file in files)  # by the user, with --columns
+    if own[0] is not None or own[1] is not None:
+        flags = [f"--{f.side}-dims" if d else "dims" for f, d in zip(files, own, strict=True)]
+        axes = [_pick(files[n], own[n] or dims, flags[n]) for n in (0, 1)]
+        if len(axes[0]) != len(axes[1]) and named and shared and not all(own):
+            n = 0 if own[0] else 1
+            return _positions([keys[n][axis] for axis in axes[n]], keys)
+    elif named and shared and not (same_size and (ordered or _alike(*keys))):
         if dims is not None:  # numbers count among the truth's coordinates, if it has that many
-            fits = all(isinstance(dim, str) or dim <= len(truth.names) for dim in dims)
-            own = truth if fits else estimate
-            shared = [own.keys[axis] for axis in own.pick(dims, "dims")]
-        elif len(shared) < min(len(truth.names), len(estimate.names)):
+            n = 0 if all(isinstance(dim, str) or dim <= len(keys[0]) for dim in dims) else 1
+            shared = [keys[n][axis] for axis in _pick(files[n], dims)]
+        elif len(shared) < min(map(len, keys)):
             _warn(f"only {', '.join(shared):.200} is named in both files, and compared; {_ADVICE}")
-        first, second = _named(shared, truth, estimate)
+        axes = _positions(shared, keys)
     else:
-        first, second = truth.pick(dims, "dims"), estimate.pick(dims, "dims")
-        named = truth.is_named and estimate.is_named and not (truth.chosen or estimate.chosen)
-        differ = [truth.keys[a] for a in first] != [estimate.keys[a] for a in second]
-        if len(first) == len(second) and ((named and differ) or not (same_size or named)):
-            both = f"{truth.listed(first)} and the estimate's {estimate.listed(second)}"
+        axes = [_pick(file, dims) for file in files]
+        a, b = ([keys[n][axis] for axis in axes[n]] for n in (0, 1))
+        if len(a) == len(b) and (a != b if named and not ordered else not same_size):
+            both = f"{truth.listed(axes[0])} and the estimate's {estimate.listed(axes[1])}"
             _warn(f"the truth's {both} are compared by position; or {_ADVICE}")
-    if len(first) != len(second):
+    if len(axes[0]) != len(axes[1]):
         raise InputError(
-            f"the truth has {len(first)} dimensions ({truth.listed(first)}) and the estimate "
-            f"{len(second)} ({estimate.listed(second)}); {_ADVICE}"
+            f"the truth has {len(axes[0])} dimensions ({truth.listed(axes[0])}) and the estimate "
+            f"{len(axes[1])} ({estimate.listed(axes[1])}); {_ADVICE}"
         )
-    unknown = [axis for axis in first if meaning(truth.keys[axis])[0] != "coordinate"]
-    asked = dims or truth.dims or estimate.dims or truth.chosen
-    if unknown and "x" in truth.keys and not asked:
+    unknown = [axis for axis in axes[0] if meaning(keys[0][axis])[0] != "coordinate"]
+    if unknown and "x" in keys[0] and not (dims or any(own) or truth.layout.columns):
         _warn(f"the distance also counts {truth.listed(unknown)}; --dims chooses the coordinates")
-    return first, second
+    return axes
 
 
-def _alike(truth: Coordinates, estimate: Coordinates) -> bool:
-    """Whether the coordinates can be paired in order, with no known name saying otherwise."""
-    pairs = [(a, b) for a, b in zip(truth.keys, estimate.keys, strict=True) if a != b]
-    elsewhere = any(a in estimate.keys or b in truth.keys for a, b in pairs)
+def _pick(file: StateTable, dims: Dims, flag: str = "dims") -> list[int]:
+    """Positions from 0, of coordinates that are given by name or by number from 1; or of all."""
+    keys, axes = [*map(_key, file.names)], []
+    for dim in range(1, len(keys) + 1) if dims is None else dims:
+        if not isinstance(dim, str):
+            axes.append(validate.whole(dim, flag, 1, len(keys)) - 1)
+        elif _key(dim) in keys:
+            axes.append(keys.index(_key(dim)))
+        else:
+            known = f"whole numbers such as 1,3, or names among {', '.join(file.names):.200}"
+            raise InputError(f"{flag}: expected {known}; got {dim!r:.40}")
+    if not axes or len(set(axes)) < len(axes):
+        raise InputError(f"{flag}: name each dimension once")
+    return axes
+
+
+def _alike(truth: list[str], estimate: list[str]) -> bool:
+    """Whether coordinates of these names can be paired in order, with none saying otherwise."""
+    pairs = [(a, b) for a, b in zip(truth, estimate, strict=True) if a != b]
+    elsewhere = any(a in estimate or b in truth for a, b in pairs)
     return not elsewhere and all(None in (meaning(a)[0], meaning(b)[0]) for a, b in pairs)
 
 
-def _named(
-    keys: list[str], truth: Coordinates, estimate: Coordinates
-) -> tuple[list[int], list[int]]:
-    for key in keys:
-        if key not in truth.keys or key not in estimate.keys:
+def _positions(wanted: list[str], keys: list[list[str]]) -> list[list[int]]:
+    """Where the `wanted` names stand among each file's `keys`."""
+    for key in wanted:
+        if not all(key in own for own in keys):
             raise InputError(f"dims: only one of the files has {key!r:.40}; {_ADVICE}")
-    return [truth.keys.index(key) for key in keys], [estimate.keys.index(key) for key in keys]
+    return [[*map(own.index, wanted)] for own in keys]
 
 
 def _key(name: str) -> str:
@@ -157,15 +133,14 @@ def match_boxes(files: list[StateTable], steps: list[Ints], dims: list[Dims]) ->
             _find_anchor(file, box, other, ordered)
     for file, named in zip(files, asked, strict=True):
         if named & {"width", "height"}:
-            file.columns = replace(file.columns, coordinates=file.columns.coordinates + file.sizes)
-            file.sizes = []
+            file.columns.coordinates, file.sizes = file.columns.coordinates + file.sizes, []
     if all(file.sizes and file.has_header for file in files) and not any(asked):
         _warn(SIZES_LEFT_OUT)
 
 
 def _is_centred(file: StateTable) -> bool:
     """Whether x is known to be a centre: by a flag, by its name, or as a state of `fit`'s model."""
-    name = "".join(file.table.name(c) for c in file.columns.coordinates if file.table.key(c) == "x")
+    name = "".join(name for name in file.names if plain(name) == "x")
     said = file.layout.anchor or re.search(r"cent|\bc.?x|x.?c\b", name)
     return bool(name and (said or file.sizes or "vwidth" in file.keys))
 

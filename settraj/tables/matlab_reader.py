@@ -32,20 +32,18 @@ def _from_scipy(value: Any) -> Any:
     return [_from_scipy(cell) for cell in value.flat] if value.dtype == object else None
 
 
-class _Hdf5:
-    """Reads a version 7.3 file, which is HDF5 with reversed axes and cells kept as references.
+def _from_hdf5(content: bytes, most: int, everything: bool) -> Any:
+    """The variables of a version 7.3 file: HDF5 with reversed axes, and cells kept as references.
 
-    `read` gives an array, a dict for a struct, a list for cells, or else `None`. It exits the
-    program once it has read more than `most` numbers. With `everything`, it also reads texts and
-    logicals, and tells an empty struct or cell array from an empty array of numbers.
+    The program exits once it has read more than `most` numbers. With `everything`, logicals are
+    read too, and an empty struct or cell array is told from an empty array of numbers.
     """
+    import h5py
 
-    def __init__(self, file: Any, most: int, everything: bool) -> None:
-        self.file, self.room, self.everything = file, most, everything
+    file = h5py.File(io.BytesIO(content))
 
-    def read(self, node: Any) -> Any:
-        import h5py
-
+    def read(node: Any) -> Any:
+        nonlocal most
         kind = node.attrs.get("MATLAB_class", b"double")
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if isinstance(node, h5py.Group):
@@ -53,7 +51,7 @@ class _Hdf5:
                 return None
             links = {name: node.get(name, getlink=True) for name in node if name[0] != "#"}
             inside = [name for name, link in links.items() if isinstance(link, h5py.HardLink)]
-            fields = {name: self.read(node[name]) for name in inside}
+            fields = {name: read(node[name]) for name in inside}
             # The fields of a struct array are references that have no class of their own.
             if fields and all(
                 isinstance(value, list) and "MATLAB_class" not in node[name].attrs
@@ -63,19 +61,21 @@ class _Hdf5:
                 return [dict(zip(fields, row, strict=True)) for row in rows]
             return fields
         if node.attrs.get("MATLAB_empty", 0):
-            return [] if self.everything and kind in ("struct", "cell") else np.empty((0, 0))
-        self.room -= node.size
-        if self.room < 0:
+            return [] if everything and kind in ("struct", "cell") else np.empty((0, 0))
+        most -= node.size
+        if most < 0:
             sys.exit(3)
         if node.external or node.is_virtual:
             return None
         if h5py.check_ref_dtype(node.dtype):
             if node.size == max(node.shape):
-                return [self.read(self.file[cell]) for cell in node[()].flat]
-            return [[self.read(self.file[cell]) for cell in row.flat] for row in node[()].T]
+                return [read(file[cell]) for cell in node[()].flat]
+            return [[read(file[cell]) for cell in row.flat] for row in node[()].T]
         numeric = kind in ("double", "single") or "int" in kind
-        numeric |= self.everything and kind == "logical"
+        numeric |= everything and kind == "logical"
         return node[()].T if numeric and node.dtype.kind in "iuf" else None
+
+    return read(file)
 
 
 def _shape(value: Any) -> tuple[int, ...] | None:
@@ -99,12 +99,9 @@ def _named(value: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def variables_in(content: bytes, most: int, everything: bool = False) -> Any:
-    """The variables of a .mat file of any version, by name. The arguments are `_Hdf5`'s."""
+    """The variables of a .mat file of any version, by name. The arguments are `_from_hdf5`'s."""
     if content[512:516] == b"\x89HDF":
-        import h5py
-
-        file = h5py.File(io.BytesIO(content))
-        return _Hdf5(file, most, everything).read(file)
+        return _from_hdf5(content, most, everything)
     import scipy.io
 
     loaded = scipy.io.loadmat(io.BytesIO(content))

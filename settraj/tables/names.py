@@ -4,14 +4,15 @@ import math
 import re
 from typing import Literal, NamedTuple
 
-Role = Literal["step", "time", "id", "coordinate", "confidence", "index", "label", "other"]
+Role = Literal["step", "time", "id", "sensor", "coordinate", "score", "index", "class", "other"]
 
-_NUMBERED = r"(id|no|nr|num|number|idx|index)"
+_NUMBER = r"(id|no|nr|num|number|idx|index)"
 _STEP = r"(time ?)?step|scan|frame"
 _TRACK = r"track|trajectory|traj|tracklet|tracker|trk"
 _THING = r"target|object|obj|particle|agent|vehicle|person|pedestrian|ped"
 _PLACE = r"pos|position|cent(?:er|re|roid)|loc|location|coord|coordinate|bbox|box|bb"
-_SOURCE = r"true|truth|gt|est|estimated?|hat|pred|predicted|meas|measured"
+_BOX = r"(?:(?:bb|bbox|box) ?)?"
+_QUALIFIER = r"true|truth|gt|est|estimated?|hat|pred|predicted|meas|measured"
 _UNIT = (
     r"[kcmuµμn]?m|px|pix|pixels?|(kilo)?met(er|re)s?|microns?|ft|feet|deg|degrees?|rad|radians?"
     r"|[mun]?s|mps"
@@ -30,22 +31,22 @@ _SIZES: dict[str, dict[str, float]] = {
 _PATTERNS: tuple[tuple[Role, str], ...] = (
     ("index", r"|index|unnamed 0"),
     ("step", r"steps?"),
-    ("step", rf"({_STEP})s?( ?{_NUMBERED})?"),
+    ("step", rf"({_STEP})s?( ?{_NUMBER})?"),
     ("step", r"k"),
-    ("step", rf"\w+ ({_STEP})( {_NUMBERED})?|slice|time ?(point|index)|image ?{_NUMBERED}"),
+    ("step", rf"\w+ ({_STEP})( {_NUMBER})?|slice|time ?(point|index)|image ?{_NUMBER}"),
     ("time", r"t|time|time ?stamp|(base ?)?date ?time"),
     ("time", r"(t|time|timestamp|seconds?|secs?)( .*)?|\w+ (time|timestamp)|position t|utc"),
     ("time", r"date"),
-    ("id", rf"({_TRACK}) ?{_NUMBERED}|tid"),
+    ("id", rf"({_TRACK}) ?{_NUMBER}|tid"),
     ("id", _TRACK),
-    ("id", rf"({_THING}) ?{_NUMBERED}|particle"),
+    ("id", rf"({_THING}) ?{_NUMBER}|particle"),
     ("id", r"id|identity"),
     ("id", rf"{_THING}|mmsi|icao24"),
     ("id", r"label( ?id)?|callsign"),
     ("other", r"visibility|visible|occluded|notes?|remarks?|comments?|detection( \d+)? z\d+"),
-    ("label", rf"(\w+ )?(spot|detection|det|class|category|sensor|camera|row)( ?{_NUMBERED})?"),
+    ("class", rf"(\w+ )?(spot|detection|det|class|category|sensor|camera|row)( ?{_NUMBER})?"),
     ("id", r"\w+ id|name"),
-    ("confidence", r"conf|confidence|score|quality|prob|probability|likelihood|existence"),
+    ("score", r"conf|confidence|score|quality|prob|probability|likelihood|existence"),
     ("coordinate", r"[va]?[xyz]|[xyz] ?\d+|range|bearing|elevation|doppler|lat|lon|east|north"),
     ("coordinate", r"altitude|depth|heading|speed|v?(width|height)|length|left|top|right|bottom"),
 )
@@ -54,21 +55,14 @@ _SPELLINGS = (
     (rf"([xyz]) ?(?:{_PLACE}|c)", r"\1"),
     (r"(?:v|vel|velocity) ?([xyz])", r"v\1"),
     (r"([xyz]) ?(?:v|vel|velocity|dot)", r"v\1"),
-    (r"(?:bb|bbox|box) ?(left|top|right|bottom|width|height|[xy]\d)", r"\1"),
-    (r"(?:(?:bb|bbox|box) ?)?(?:x ?min|min ?x)", "left"),
-    (r"(?:(?:bb|bbox|box) ?)?(?:y ?min|min ?y)", "top"),
-    (r"(?:(?:bb|bbox|box) ?)?(?:x ?max|max ?x)", "right"),
-    (r"(?:(?:bb|bbox|box) ?)?(?:y ?max|max ?y)", "bottom"),
-    (r"(?:(?:bb|bbox|box) ?)?w", "width"),
-    (r"(?:(?:bb|bbox|box) ?)?h", "height"),
-    (r"yaw", "heading"),
-    (r"alt", "altitude"),
-    (r"column", "col"),
-    (r"azimuth", "bearing"),
-    (r"latitude", "lat"),
-    (r"longitude|long|lng", "lon"),
+    (rf"{_BOX}(left|top|right|bottom|width|height|[wh]|[xy]\d)", r"\1"),
+    (rf"{_BOX}(?:([xy]) ?(min|max)|(min|max) ?([xy]))", r"\1\4\2\3"),
     (r"(east|north)ing", r"\1"),
+    (r"longitude|long|lng", "lon"),
 )
+_SYNONYMS = {"xmin": "left", "ymin": "top", "xmax": "right", "ymax": "bottom", "column": "col"}
+_SYNONYMS |= {"w": "width", "h": "height", "yaw": "heading", "azimuth": "bearing"}
+_SYNONYMS |= {"alt": "altitude", "latitude": "lat"}
 
 
 def plain(name: str) -> str:
@@ -76,11 +70,10 @@ def plain(name: str) -> str:
     bare = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])", " ", name.lower())
     words = " ".join(re.findall(r"[^\W_]+", bare))
     words = re.sub(rf"( in)?( ({_UNIT}))+$", "", words) if words[:2] != "v " else words
-    words = re.sub(rf"^({_SOURCE}) | ({_SOURCE})$", "", words)
-    for pattern, spelling in _SPELLINGS:
-        if match := re.fullmatch(pattern, words):
-            return match.expand(spelling)
-    return words
+    words = re.sub(rf"^({_QUALIFIER}) | ({_QUALIFIER})$", "", words)
+    spelled = (m.expand(new) for old, new in _SPELLINGS if (m := re.fullmatch(old, words)))
+    word = next(spelled, words)
+    return _SYNONYMS.get(word, word)
 
 
 def meaning(name: str) -> tuple[Role | None, int]:
@@ -113,7 +106,7 @@ def unit_in(name: str) -> Unit | None:
 def is_sensor(name: str) -> bool:
     """Whether a column of this name says which sensor made a measurement."""
     kinds = "sensor|radar|camera|cam|receiver|station|source"
-    return bool(re.fullmatch(rf"({kinds})s?( ?({_NUMBERED}|name|type))?", plain(name)))
+    return bool(re.fullmatch(rf"({kinds})s?( ?({_NUMBER}|name|type))?", plain(name)))
 
 
 def understood(names: list[str]) -> int:

@@ -17,6 +17,7 @@ from settraj.tables.clock import Clock
 from settraj.tables.columns import measurement_columns, sensor_columns
 from settraj.tables.detections import read_detections, read_table
 from settraj.tables.layout import TableLayout
+from settraj.tables.names import is_sensor
 from settraj.tables.stacks import BY_SENSOR
 
 
@@ -144,23 +145,21 @@ def _sensor_scans(
     """The scans of a multi-sensor model. With one sensor, the table need not name it."""
     count = len(model.sensors)
     table = read_table(path, layout, [sensor.measurement_size for sensor in model.sensors])
-    column = None if layout.columns else sensors.named_sensor_column(table)
-    if count > 1 or column is not None or len(layout.columns or ()) > 1 + model.measurement_size:
-        columns, named = sensor_columns(table, layout, column)
-        assert columns.identity is not None
-        source = sensors.sensor_numbers(table, columns.identity, count, layout)
+    names_one = not layout.columns and any(map(is_sensor, table.names or ()))
+    if count > 1 or names_one or len(layout.columns or ()) > 1 + model.measurement_size:
+        columns = sensor_columns(table, layout)
+        source = sensors.sensor_numbers(table, columns.keys[1], count, layout)
     else:
         columns = measurement_columns(table, layout, model.measurement_size)
-        named, source = columns.coordinates, np.zeros(len(table.lines), np.int64)
+        columns.named, source = tuple(columns.coordinates), np.zeros(len(table.lines), np.int64)
     clock = Clock.read_all(table, columns, layout)[0]
     steps, length, remark = _steps(clock, layout, scenario)
     in_force = [model.at(step).sensors for step in range(1, length + 1)]
-    found = sensors.measurements(table, columns, named, source, steps, in_force, layout)
-    values, given, used = found
+    values, used = sensors.measurements(table, columns, source, steps, in_force, layout)
     silent = layout.no_rows == "silent" if layout.no_rows else table.form.endswith(BY_SENSOR)
     scans: list[list[Any]] = [[None if silent else []] * count for _ in in_force]
     lines = [np.empty(0, np.int64)] * length
-    known = np.flatnonzero(source >= 0)
+    known, given = np.flatnonzero(source >= 0), ~np.isnan(values[:, 0])
     for scan, among_known in groups((steps[known] - 1) * count + source[known]):
         (k, s), rows = divmod(scan, count), known[among_known][given[known[among_known]]]
         scans[k][s] = values[rows, : in_force[k][s].measurement_size]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from settraj.base import limits
-from settraj.base.arrays import Bools, Floats, Ints, groups
+from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.errors import InputError
 from settraj.model.sensors import GaussianSensor, outside_bearings
 from settraj.tables.columns import Columns, in_order
@@ -20,15 +20,8 @@ from settraj.tables.table import MISSING, Table
 
 _ORDER = "give their names in the model's order with --sensors"
 _CHOOSE = "give the step, the sensor and the coordinates with --columns"
-
-
-def named_sensor_column(table: Table) -> int | None:
-    """The column whose name says that it holds the sensor, if there is one."""
-    found = [column for column, name in enumerate(table.names or ()) if is_sensor(name)]
-    if len(found) > 1:
-        both = " and ".join(map(table.describe, found[:2]))
-        raise InputError(f"{both} may each hold the sensor; {_CHOOSE}")
-    return found[0] if found else None
+_Sensors = Sequence[Sequence[GaussianSensor]]
+"""The model's sensors at each step."""
 
 
 def require_one_sensor(table: Table, columns: Columns, refuse: bool) -> None:
@@ -66,18 +59,11 @@ def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -
 
 
 def measurements(
-    table: Table,
-    columns: Columns,
-    named: list[int],
-    source: Ints,
-    steps: Ints,
-    in_force: Sequence[Sequence[GaussianSensor]],
-    layout: TableLayout,
-) -> tuple[Floats, Bools, list[int]]:
-    """Each row's measurement, padded with NaN; which rows have one; and the columns used.
+    table: Table, columns: Columns, source: Ints, steps: Ints, model: _Sensors, layout: TableLayout
+) -> tuple[Floats, list[int]]:
+    """Each row's measurement, padded with NaN, and the columns used.
 
-    `named` are the columns whose names make them coordinates. `source` and `steps` give each row's
-    sensor among those `in_force` at its step.
+    `source` and `steps` give each row's sensor among those of the `model`.
     """
     cells = np.full((len(source), table.width), np.nan)
     cells[:, columns.coordinates] = table.numbers(columns.coordinates, MISSING)
@@ -85,15 +71,15 @@ def measurements(
     if columns.identity is not None:
         table.refuse((source < 0) & filled.any(axis=1), columns.identity, "names no sensor")
     # An override may change a sensor's size or kind, so its rows are grouped by those too.
-    forms = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in in_force or [[]]])
+    forms = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in model or [[]]])
     form = forms[steps - 1, source] * limits.SENSORS + source
     values, used = np.full((len(source), int(forms.max(initial=2)) // 2), np.nan), list[int]()
     for _, rows in groups(np.where(filled.any(axis=1), form, -1)):
         found = [column for column in columns.coordinates if filled[rows, column].any()]
         if not found:
             continue
-        sensor = in_force[steps[rows[0]] - 1][source[rows[0]]]
-        own = _own_columns(table, found, named, sensor, bool(layout.columns))
+        sensor = model[steps[rows[0]] - 1][source[rows[0]]]
+        own = _own_columns(table, found, columns, sensor, bool(layout.columns))
         if len(own) != (size := sensor.measurement_size):
             has = f"sensor {source[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}"
             fill = f"its rows fill {len(found)} ({table.listed(found)})"
@@ -102,11 +88,11 @@ def measurements(
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
         for axis in sensor.angles:
             values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis], layout)
-    return values, ~np.isnan(values[:, 0]), list(dict.fromkeys(used)) or columns.coordinates
+    return values, list(dict.fromkeys(used)) or columns.coordinates
 
 
 def _own_columns(
-    table: Table, filled: list[int], named: list[int], sensor: GaussianSensor, chosen: bool
+    table: Table, filled: list[int], columns: Columns, sensor: GaussianSensor, chosen: bool
 ) -> list[int]:
     """The columns that hold the measurement of `sensor`, among those that its rows have `filled`.
 
@@ -116,7 +102,7 @@ def _own_columns(
     by_name = sensor.kind == "range_bearing" and not chosen
     if by_name and names.keys() >= {"range", "bearing"}:
         return [names["range"], names["bearing"]]
-    own = filled if len(filled) == size else [column for column in filled if column in named]
+    own = filled if len(filled) == size else [c for c in filled if c in columns.named]
     if by_name and own[1:] and (names.get("bearing") == own[0] or names.get("range") == own[1]):
         return own[::-1]
     return own if chosen else in_order(table, own)

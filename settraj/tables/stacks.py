@@ -6,7 +6,6 @@ initials: s for step, m for measurement or track, and c for coordinate.
 """
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -33,8 +32,8 @@ def _is_stack(value: Any) -> bool:
     return isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 3)
 
 
-def flat_table(value: Any, layout: TableLayout, source: str, form: str) -> Table:
-    """The table that a matrix, a record array or a dict of columns holds."""
+def flat_table(value: Any, source: str, form: str, order: str | None = None) -> Table:
+    """The table in a record array, a dict of columns, or a matrix with axes in this `order`."""
     if not isinstance(value, dict) and value.dtype.names and value.ndim == 1:
         value = {name.lower(): value[name] for name in value.dtype.names}
     if isinstance(value, dict):
@@ -42,7 +41,7 @@ def flat_table(value: Any, layout: TableLayout, source: str, form: str) -> Table
     elif not value.size and not any(value.shape[1:]):
         names, columns = None, []
     elif value.ndim == 2 and value.dtype.kind in "iuf":
-        names, columns = None, list(value if layout.axis_order == "cm" else value.T)
+        names, columns = None, list(value if order == "cm" else value.T)
     else:
         raise InputError("expected a row for each state or measurement, with the step first")
     rows = len(columns[0]) if columns else 0
@@ -60,7 +59,7 @@ def _table(scans: list[Any], ids: list[Any] | None, source: str, form: str) -> T
         columns["id"] = np.array(labels, np.dtypes.StringDType())
     letter = "z" if ids is None else "x"
     columns |= {f"{letter}{i}": x for i, x in enumerate(np.concatenate(filled).T, 1)}
-    return Table(tuple(columns), list(columns.values()), np.arange(1, len(steps) + 1), source, form)
+    return flat_table(columns, source, form)
 
 
 def _as_rows(value: Any, order: str) -> list[Any] | None:
@@ -80,10 +79,6 @@ def _as_rows(value: Any, order: str) -> list[Any] | None:
     return [scan if scan.size else np.empty((0, 0)) for scan in scans]
 
 
-def _width(scans: list[Any]) -> int:
-    return int(max(scan.shape[1] for scan in scans))
-
-
 def measurements_table(
     arrays: Arrays, sizes: Sequence[int | None], layout: TableLayout, matlab: bool, source: str
 ) -> Table:
@@ -97,7 +92,7 @@ def measurements_table(
     if isinstance(value, np.ndarray) and value.dtype == object:
         return _by_sensor(value, sizes, layout, source, form)
     if not _is_stack(value):
-        return flat_table(value, layout, source, form)
+        return flat_table(value, source, form, layout.axis_order)
     table = _scans_table(value, sizes[0], layout, matlab, source, form)
     (steps, *coordinates), times = table.columns, sibling(arrays, name, "t|times?|timestamps?")
     if sizes[0] or times is None:
@@ -124,7 +119,7 @@ def _by_sensor(
     rows = np.concatenate(_padded(blocks))
     rows = rows[~np.isnan(rows[:, 0])]
     names = ("step", "sensor", *(f"z{axis}" for axis in range(1, rows.shape[1] - 1)))
-    return Table(names, list(rows.T), np.arange(1, len(rows) + 1), source, f"{form}, {BY_SENSOR}")
+    return flat_table(dict(zip(names, rows.T, strict=True)), source, f"{form}, {BY_SENSOR}")
 
 
 def _scans_table(
@@ -136,11 +131,9 @@ def _scans_table(
     meant, a warning names both.
     """
     cells = isinstance(value, list)
-    if not len(value) or (not cells and not value.size):
-        value, cells = [np.empty(0)] * max(len(value), 1), True
-    if cells and not any(cell.size for cell in value):
-        return _table([np.empty((0, size or 1))] * len(value), None, source, form)
-    if cells and size == 1 and all(cell.size in (0, max(cell.shape, default=1)) for cell in value):
+    if not any(map(np.size, value)):
+        return _table([np.empty((0, size or 1))] * max(len(value), 1), None, source, form)
+    if cells and size == 1 and all(map(variables.is_vector, value)):
         return _table([cell.reshape(-1, 1) for cell in value], None, source, form)
     orders = ["mc", "cm"] if cells else ["smc", "cms", "scm", "mcs"] if matlab else ["smc", "scm"]
     if asked := layout.axis_order:
@@ -148,8 +141,9 @@ def _scans_table(
         if len(orders[0]) != (2 if cells else 3):
             raise InputError("--axes: " + ("a cell is a step" if cells else "name all three axes"))
     readings = {order: scans for order in orders if (scans := _as_rows(value, order))}
-    wanted = size or min((_width(s) for s in readings.values() if _width(s) > 1), default=1)
-    fitting = [order for order, scans in readings.items() if _width(scans) == wanted]
+    widths = {order: max(scan.shape[1] for scan in scans) for order, scans in readings.items()}
+    wanted = size or min(set(widths.values()) - {0, 1}, default=1)
+    fitting = [order for order, width in widths.items() if width == wanted]
     if not fitting:
         shapes = dict.fromkeys(x.shape for x in (value if cells else [value]) if x.size)
         raise InputError(
@@ -158,14 +152,14 @@ def _scans_table(
             "order of the axes"
         )
     others = fitting[1:] if size else [order for order in readings if order != fitting[0]]
-    if others and (matlab or not size):
-        warnings.warn(
-            f"{source}: {'every scan is square, and ' * (cells and bool(size))}the axes were read "
-            f"as {_spelled(fitting[0])}, but could be {_spelled(others[0])}; say which with "
-            f"--axes {_spelled(others[0])} or --axes {_spelled(fitting[0])}",
-            stacklevel=2,
+    taken = _spelled(fitting[0])
+    table = _table(readings[fitting[0]], None, source, f"{form} as {taken}")
+    for other in map(_spelled, others[:1] if matlab or not size else ()):
+        table.warn(
+            f"{'every scan is square, and ' * (cells and bool(size))}the axes were read as "
+            f"{taken}, but could be {other}; say which with --axes {other} or --axes {taken}"
         )
-    return _table(readings[fitting[0]], None, source, f"{form} as {_spelled(fitting[0])}")
+    return table
 
 
 def states_table(arrays: Arrays, layout: TableLayout, source: str, side: str) -> Table:
@@ -194,7 +188,7 @@ def states_table(arrays: Arrays, layout: TableLayout, source: str, side: str) ->
         age = np.arange(1, value.shape[1] + 1)[:, None] - np.ravel(starts).astype(float)
         value[:, (age < 0) | (age >= np.ravel(lengths))] = np.nan
     if not _is_stack(value):
-        return flat_table(value, layout, source, form)
+        return flat_table(value, source, form, layout.axis_order)
     if order is None or len(order) != 3:
         shape = f"{len(value)} cells" if isinstance(value, list) else f"shape {value.shape}"
         raise InputError(

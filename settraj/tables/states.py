@@ -70,7 +70,7 @@ class StateTable:
         self.clocks = Clock.read_all(self.table, self.columns, layout)
         self.clock, self.sizes = self.clocks[0], list[int]()
         if mot:
-            self.columns, self.sizes = replace(self.columns, coordinates=[2, 3]), [4, 5]
+            self.columns.coordinates, self.sizes = [2, 3], [4, 5]
         elif layout.anchor == "corner" and (box := self.box(("x", "y"))):
             self.centre(box)
 
@@ -78,13 +78,20 @@ class StateTable:
     def keys(self) -> list[str]:
         return [self.table.key(column) for column in self.columns.coordinates]
 
+    @property
+    def names(self) -> list[str]:
+        return [self.table.name(column) for column in self.columns.coordinates]
+
+    def listed(self, axes: Sequence[int]) -> str:
+        return self.table.listed([self.columns.coordinates[axis] for axis in axes])
+
     def box(self, corner: tuple[str, ...] = ()) -> list[int]:
         return boxes.find_box(self.table, self.columns.coordinates, corner)
 
     def centre(self, box: list[int]) -> None:
         """Take the centre of the `box` in these columns as the coordinates."""
-        self.table, self.sizes = boxes.centred(self.table, box), box[2:]
-        self.columns = replace(self.columns, coordinates=box[:2])
+        self.table = boxes.centred(self.table, box)
+        self.columns.coordinates, self.sizes = box[:2], box[2:]
 
     def steps(self, origin: float | None) -> Ints:
         """Each row's step, with `origin` standing for step 1 if it is given."""

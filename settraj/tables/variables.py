@@ -17,14 +17,11 @@ TRACKS = r"trajectories|tracks"
 LABELS = r"track_list|l|labels?|ids?|track_ids?"
 
 
-def choose(
-    arrays: Arrays, asked: str | None, liked: list[str], disliked: str | None = None
-) -> tuple[str, Any]:
+def choose(arrays: Arrays, asked: str | None, liked: list[str], disliked: str) -> tuple[str, Any]:
     """The name and value of the variable to read: an array, a list of arrays, or a dict of columns.
 
-    `asked` is the user's choice, if any. Otherwise the candidates are narrowed by each rule in turn
-    until one is left. `liked` are patterns for its name or its struct's, the surest first, and
-    `disliked` is a pattern for names that hold something else.
+    It is the one that the user `asked` for, or else the likeliest. `liked` are patterns for its
+    name or its struct's, the surest first, and `disliked` is one for names of something else.
     """
     found = _gathered(arrays)
     if asked is not None:
@@ -34,18 +31,22 @@ def choose(
         if not inside:
             raise InputError(f"--variable: no {asked!r:.40} among {', '.join(found):.200}")
         found = inside
-    for usual in ("scans", "trajectories"):
-        if usual in found and any(re.fullmatch(pattern, usual) for pattern in liked):
-            return usual, found[usual]
-    names = _narrowed(list(found), lambda name: not _is_setting(found[name]))
-    names = _narrowed(names, lambda name: not re.fullmatch(LABELS, leaf(name)))
-    if disliked:
-        names = _narrowed(names, lambda name: not _is_called(name, disliked))
-    for pattern in liked:
-        names = _narrowed(names, lambda name, p=pattern: _is_called(name, p))
-        names = _narrowed(names, lambda name, p=pattern: re.fullmatch(p, leaf(name)))
-    names = _narrowed(names, lambda name: isinstance(found[name], list | dict))
-    names = _narrowed(names, lambda name: leaf(name) == "xstate")
+
+    def merits(name: str, value: Any) -> list[bool]:
+        """The signs that this is the variable. Each outweighs all that follow it."""
+        parts = name.lower().split(".")
+        return [
+            name in ("scans", "trajectories") and _fits("|".join(liked), name),
+            not (isinstance(value, np.ndarray) and not value.dtype.names and value.size == 1),
+            not _fits(LABELS, leaf(name)),
+            not _fits(disliked, *parts),
+            *(_fits(pattern, *words) for pattern in liked for words in (parts, parts[-1:])),
+            isinstance(value, list | dict),
+            leaf(name) == "xstate",
+        ]
+
+    best = max(map(merits, found, found.values()), default=None)
+    names = [name for name, value in found.items() if merits(name, value) == best]
     if len(names) != 1:
         raise InputError(
             f"holds {', '.join(names) or 'no numbers':.200}; "
@@ -65,21 +66,11 @@ def sibling(arrays: Arrays, name: str, pattern: str) -> Any:
     return next((arrays[n] for n in beside if re.fullmatch(pattern, leaf(n))), None)
 
 
-def _narrowed(names: list[str], test: Any) -> list[str]:
-    """The `names` that pass `test`, or all of them if none does."""
-    return list(filter(test, names)) or names
+def _fits(pattern: str, *words: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words)
 
 
-def _is_called(name: str, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, part) for part in name.lower().split("."))
-
-
-def _is_setting(value: Any) -> bool:
-    """Whether `value` is a single number, such as a count of steps that was saved with the data."""
-    return isinstance(value, np.ndarray) and not value.dtype.names and value.size == 1
-
-
-def _is_vector(value: Any) -> bool:
+def is_vector(value: Any) -> bool:
     return not value.dtype.names and value.size in (0, max(value.shape, default=1))
 
 
@@ -90,10 +81,9 @@ def _gathered(arrays: Arrays) -> dict[str, Any]:
         structs[name.rpartition(".")[0]][name] = value
     found: dict[str, Any] = {}
     for struct, fields in structs.items():
-        joined = _numbered(fields) or _columns(fields)
-        used, value = joined or ([], None)
+        used, value = _numbered(fields) or _columns(fields) or ([], None)
         found |= {name: item for name, item in fields.items() if name not in used}
-        if joined:
+        if used:
             found[struct or f"{used[0]} to {used[-1]}"] = value
     return found
 
@@ -117,7 +107,7 @@ def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
     In a struct array, each element adds its rows.
     """
     pieces = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
-    pieces = {name: items for name, items in pieces.items() if all(map(_is_vector, items))}
+    pieces = {name: items for name, items in pieces.items() if all(map(is_vector, items))}
     roles = {name: meaning(leaf(name))[0] for name in pieces}
     sizes = {name: [item.size for item in items] for name, items in pieces.items()}
     lengths = next((sizes[n] for n in pieces if roles[n] == "coordinate"), None)
