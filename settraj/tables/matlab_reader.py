@@ -35,8 +35,8 @@ def _from_scipy(value: Any) -> Any:
 def _from_hdf5(content: bytes, most: int, everything: bool) -> Any:
     """The variables of a version 7.3 file: HDF5 with reversed axes, and cells kept as references.
 
-    The program exits once it has read more than `most` numbers. With `everything`, logicals are
-    read too, and an empty struct or cell array is told from an empty array of numbers.
+    The program exits once it has read more than `most` numbers. With `everything`, texts and
+    logicals are read too, and an empty struct or cell array is told from an empty array of numbers.
     """
     import h5py
 
@@ -71,6 +71,8 @@ def _from_hdf5(content: bytes, most: int, everything: bool) -> Any:
             if node.size == max(node.shape):
                 return [read(file[cell]) for cell in node[()].flat]
             return [[read(file[cell]) for cell in row.flat] for row in node[()].T]
+        if everything and kind == "char":
+            return "".join(map(chr, node[()].flat))
         numeric = kind in ("double", "single") or "int" in kind
         numeric |= everything and kind == "logical"
         return node[()].T if numeric and node.dtype.kind in "iuf" else None

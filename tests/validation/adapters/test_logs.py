@@ -9,6 +9,7 @@ import pytest
 import scipy.io
 
 import settraj as st
+from settraj.tables.matlab_reader import variables_in
 from tests.several_sensors import stored
 from validation.adapters.density import density_to_dict
 from validation.adapters.logs import Log
@@ -266,6 +267,12 @@ def write_hdf5(group, name, value):
         node, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
     node.attrs["MATLAB_class"] = np.bytes_(kind)
     return node
+
+
+def test_a_text_is_read_from_version_7_3(tmp_path):
+    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
+        write_hdf5(file, "format", "a text")
+    assert variables_in(path.read_bytes(), 100, everything=True) == {"format": "a text"}
 
 
 @pytest.mark.parametrize("version", ["5", "7.3"])
