@@ -15,23 +15,21 @@ from settraj.model.trajectories import TrajectorySet
 
 def state_names(scenario: Scenario) -> list[str]:
     """The names of a state's axes: those in `about["names"]`, as `fit` leaves them, or x1, x2..."""
-    names, size = scenario.about.get("names"), scenario.model.state_size
-    if _is_list(names, size, str):
-        return list(names)  # type: ignore[arg-type]
-    return [f"x{axis}" for axis in range(1, size + 1)]
+    size = scenario.model.state_size
+    return _about(scenario, "names", size, str) or [f"x{axis}" for axis in range(1, size + 1)]
 
 
 def scan_times(scenario: Scenario) -> list[float] | None:
     """Each scan's time, from `about["times"]`; `None` if it has none, or they equal the steps."""
-    times: Any = scenario.about.get("times")
-    if not _is_list(times, scenario.steps, int | float):
-        return None
-    return None if list(times) == list(range(1, scenario.steps + 1)) else list(times)
+    times = _about(scenario, "times", scenario.steps, int | float)
+    return None if times == list(range(1, scenario.steps + 1)) else times
 
 
-def _is_list(value: Any, size: int, kind: Any) -> bool:
+def _about(scenario: Scenario, key: str, size: int, kind: Any) -> list[Any] | None:
+    """`about[key]`, if it lists `size` values of this `kind`."""
+    value: Any = scenario.about.get(key)
     fits = isinstance(value, list | tuple) and len(value) == size
-    return fits and all(isinstance(item, kind) for item in value)
+    return list(value) if fits and all(isinstance(x, kind) for x in value) else None
 
 
 def _frames(scenario: Scenario) -> list[float] | None:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from settraj.base import limits
-from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError
 from settraj.tables import dates
 from settraj.tables.columns import Columns, rises_with
@@ -17,6 +17,8 @@ from settraj.tables.names import meaning
 from settraj.tables.table import Table
 
 _FLAGS = "give the time between scans with --time-step, and that of the first with --first-step"
+_IF_TIMES = f"if these are times, {_FLAGS}"
+_DAY = 86_400
 _JITTER, _MOST_ROUNDING = 0.05, 0.34
 """How far a time may lie from its step, in steps: always, and at most where it was rounded."""
 
@@ -38,7 +40,7 @@ class Clock:
 
     @classmethod
     def read_all(cls, table: Table, columns: Columns, layout: TableLayout) -> list["Clock"]:
-        """The step's clock, and each other that rises with it. A time step puts its own first."""
+        """The step column and each that rises with it, led by those that the time step may suit."""
         clocks = [cls.read(table, columns.step, layout)]
         for column in columns.clocks:
             with suppress(InputError):
@@ -56,12 +58,14 @@ class Clock:
                 written = [f"{d} {t}" for d, t in zip(table.columns[days[0]], written, strict=True)]
             values, remark = dates.seconds(written, layout.dates)
             table.refuse(np.isnan(values), column, "is not a date or a time")
+            if values.max() < _DAY and (np.diff(values) < -_DAY / 2).any():
+                table.warn(f"{table.describe(column)} may pass midnight; if so, add the dates")
             return cls(values, "dates", table, column, remark)
         values = table.numbers([column])[:, 0]
         table.refuse(np.isnan(values), column, "is blank, but each row needs its step")
-        role = meaning(table.name(column))[0]
-        kind = "steps" if role == "step" else "times" if role == "time" else "numbers"
-        return cls(values, kind, table, column)  # type: ignore[arg-type]
+        if (role := meaning(table.name(column))[0]) == "step":
+            return cls(values, "steps", table, column)
+        return cls(values, "times" if role == "time" else "numbers", table, column)
 
     @cached_property
     def distinct(self) -> Floats:
@@ -117,15 +121,16 @@ class Clock:
         Values in a column of unknown meaning are refused if they go past the step `usual_last` and
         look like times: they all lie past it, or are evenly spaced by more than 1.
         """
-        values, spacing = self.values, layout.time_step or 1.0
+        table, column, values = self.table, self.column, self.values
         if not len(values):
             return np.empty(0, np.int64)
         if layout.time_step is None and self.kind in ("times", "dates"):
             gaps = np.diff(self.distinct)
             raise InputError(
-                f"{self.table.describe(self.column)} holds {self.kind}, not steps; {_FLAGS}"
+                f"{table.describe(column)} holds {self.kind}, not steps; {_FLAGS}"
                 + (f" (the closest two are {gaps.min():.6g} apart)" if len(gaps) else "")
             )
+        spacing = layout.time_step or 1.0
         unnamed = layout.time_step is None and self.kind == "numbers"
         origin = None if unnamed else origin  # a first column from 0 may be an index
         first = next(x for x in (layout.first_step, origin, spacing) if x is not None)
@@ -134,28 +139,23 @@ class Clock:
             steps = np.round(exact)
             off = np.abs(exact - steps)
         if layout.time_step is None:
-            self._refuse(~(off <= 1e-9), f"is not a whole step; if these are times, {_FLAGS}")
+            table.refuse(~(off <= 1e-9), column, f"is not a whole step; {_IF_TIMES}")
         else:
             rounding = _last_digit(self.distinct) * (0.51 if origin is None else 1.01) / spacing
             why = f"is not a whole step of {spacing:.12g} from {self.show(first)}; {_FLAGS}"
-            self._refuse(~(off <= np.clip(rounding, _JITTER, _MOST_ROUNDING)), why)
+            table.refuse(~(off <= np.clip(rounding, _JITTER, _MOST_ROUNDING)), column, why)
             order, merged = np.argsort(values, kind="stable"), np.zeros(len(values), bool)
             merged[order[1:]] = (np.diff(steps[order]) == 0) & (np.diff(exact[order]) > 2e-3)
-            self._refuse(merged, f"falls in the same step as an earlier time; {_FLAGS}")
+            table.refuse(merged, column, f"falls in the same step as an earlier time; {_FLAGS}")
         advice = f"if the steps start there, pass --first-step {self.show(values.min())}"
-        self._refuse(steps < 1, f"comes before step 1; {advice}")
-        why = f"is past the limit of {limits.STEPS:,} steps; if these are times, {_FLAGS}"
-        self._refuse(steps > limits.STEPS, why)
+        table.refuse(steps < 1, column, f"comes before step 1; {advice}")
+        why = f"is past the limit of {limits.STEPS:,} steps; {_IF_TIMES}"
+        table.refuse(steps > limits.STEPS, column, why)
         whole = steps.astype(np.int64)
         if unnamed and (whole.min() > usual_last or np.gcd.reduce(whole - whole.min()) > 1):
             why = f"is past the scenario's {usual_last} steps, and looks like a time; {_FLAGS}"
-            self._refuse(whole > usual_last, f"{why} (--time-step 1 if these are steps)")
+            table.refuse(whole > usual_last, column, f"{why} (--time-step 1 if these are steps)")
         return whole
-
-    def _refuse(self, rows: Bools, why: str) -> None:
-        for row in np.flatnonzero(rows)[:1]:
-            where = f"line {self.table.lines[row]}: {self.show(self.values[row])}"
-            raise InputError(f"{where} in {self.table.describe(self.column)} {why}")
 
 
 def _last_digit(values: Floats) -> float:

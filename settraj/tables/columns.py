@@ -37,7 +37,7 @@ class Columns:
     named: tuple[int, ...] = ()
 
     @property
-    def keys(self) -> list[int]:
+    def step_and_id(self) -> list[int]:
         return [column for column in (self.step, self.identity) if column is not None]
 
     def values(self, table: Table, missing: tuple[str, ...] = MISSING) -> tuple[Floats, Bools]:
@@ -46,14 +46,14 @@ class Columns:
         for column, x in zip(self.coordinates, values.T, strict=True):
             if table.key(column) == "lon" and (x > np.fmin.reduce(x, initial=360) + 340).any():
                 table.warn(f"{table.describe(column)} {_WRAPS}")
-        return values, table.whole_rows(~np.isnan(values), self.coordinates, self.keys)
+        return values, table.whole_rows(~np.isnan(values), self.coordinates, self.step_and_id)
 
     def describe(self, table: Table, clock: str, identities: str = "ids") -> str:
         """One line for the user on how the table was read, given the words for its time and ids."""
-        unused = [c for c in range(table.width) if c not in (*self.keys, *self.coordinates)]
+        unused = [c for c in range(table.width) if c not in self.step_and_id + self.coordinates]
         keys = [
             f"{role} from {table.name(column)}" + " (by position)" * (column in self.guessed)
-            for role, column in zip((clock, identities), self.keys, strict=False)
+            for role, column in zip((clock, identities), self.step_and_id, strict=False)
         ]
         rest = f"coordinates {table.listed(self.coordinates)}; not used: {table.listed(unused)}"
         return "; ".join([table.form, *keys, rest.removesuffix("; not used: ")])
@@ -102,10 +102,8 @@ class _Roles:
         return self.left.pop(0)
 
     def take_step(self) -> int:
-        for role in ("step", "time"):
-            if (column := self.take_named(role)) is not None:
-                return column
-        return self.take_first("step, frame or time")
+        column = self.take_named("step" if self.having("step") else "time")
+        return self.take_first("step, frame or time") if column is None else column
 
     def is_misnamed(self, column: int, step: int) -> bool:
         """Whether the values belie the name: a clock that runs back, or a class with a fraction."""
@@ -116,7 +114,7 @@ class _Roles:
         return role in ("id", "class") and bool((values[np.isfinite(values)] % 1).any())
 
     def coordinates(self, step: int) -> tuple[list[int], list[int], list[int]]:
-        """The position; the columns named as coordinates; and those plus any that may be one.
+        """The columns of the position; those named as coordinates; and all that may be coordinates.
 
         Beside a position, a box's edges and size are left out together.
         """
@@ -171,12 +169,10 @@ def measurement_columns(table: Table, layout: TableLayout, size: int | None) -> 
     fitting = [columns for columns in choices if columns and len(columns) == (size or len(columns))]
     if not fitting:
         found = max(choices, key=len)
-        raise InputError(
-            f"expected the step, then {size or 'the coordinates'} for a measurement, but found "
-            f"{len(found)}{f' ({table.listed(found)})' * bool(found)}"
-            + "; choose them with --columns"
-            * (table.width > (size or 1))
-        )
+        wanted = f"the step, then {size or 'the coordinates'} for a measurement"
+        listed = f" ({table.listed(found)})" if found else ""
+        advice = "; choose them with --columns" if table.width > (size or 1) else ""
+        raise InputError(f"expected {wanted}, but found {len(found)}{listed}{advice}")
     return roles.columns(step, None, fitting[0])
 
 

@@ -15,7 +15,7 @@ from settraj.tables.states import StateTable
 
 
 def choose_clocks(files: list[StateTable], own: list[TableLayout]) -> bool:
-    """Give both files the clock that they share, if any. Returns whether they are known to.
+    """Set each file's `clock` to the column that best matches the other's; say if they are one.
 
     A file with steps and times, as `track` writes, has a choice, unless its `own` layout says where
     its steps start.
@@ -113,10 +113,9 @@ def origins(files: list[StateTable], one_clock: bool) -> list[float | None]:
         if origin is not None and wanted[0] != wanted[1]:
             start = file.clock.show(origin)
             file.clock.steps(file.layout, origin)  # times with no --time-step come first
+            shared = f"; if both count alike, pass --first-step {start}" if alike else ""
             raise InputError(
                 f"the {file.side} starts at {start}, and the {other.side} does not. If that is "
-                f"the {other.side}'s step 1, pass --{file.side}-first-step {start}"
-                + f"; if both count alike, pass --first-step {start}"
-                * alike
+                f"the {other.side}'s step 1, pass --{file.side}-first-step {start}{shared}"
             )
     return wanted

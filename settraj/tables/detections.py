@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from settraj.base import limits
-from settraj.base.arrays import Bools, Floats, Ints
+from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError, within
 from settraj.base.reading import FilePath, decode, read_bytes
 from settraj.tables import boxes, sensors, stacks
@@ -23,7 +23,7 @@ from settraj.tables.table import MISSING, Table
 class Detections:
     """The measurements of a file, one for each row, in the file's order.
 
-    `times` are frames or times as written, with dates as seconds since 1970, and `rows` are lines.
+    `times` are frames or times as written, with dates as seconds since 1970.
     `coordinates` go by the `names`, and for a MOTChallenge file are each box's centre and size. A
     row with a time and no coordinates is an empty scan: `clock` has the times of all rows, and
     `given` marks those that hold a measurement. `description` says how the file was read.
@@ -35,7 +35,6 @@ class Detections:
     time_name: str
     is_mot: bool
     confidence: Floats | None
-    rows: Ints
     description: str
     clock: Clock = field(repr=False)
     given: Bools = field(repr=False)
@@ -72,8 +71,8 @@ def read_detections(
         scores = None if column is None else table.numbers([column], MISSING)[given, 0]
     names = tuple(map(table.name, columns.coordinates)), table.name(clock.column)
     description = replace(columns, step=clock.column).describe(table, clock.describe())
-    found = clock.values[given], values[given], *names, bool(mot), scores, table.lines[given]
-    return Detections(*found, description, clock, given)
+    times = clock.values[given]
+    return Detections(times, values[given], *names, bool(mot), scores, description, clock, given)
 
 
 def read_table(path: FilePath, layout: TableLayout, sizes: Sequence[int | None]) -> Table:

@@ -127,8 +127,8 @@ def load_scans(
         scans = (found.coordinates[rows] for rows in members)
         listed = [scan[:, 0].tolist() if scenario.is_finite else scan for scan in scans]
         loaded = scenario.replace(scans=listed)
-    lines = tuple(found.rows[rows] for rows in members)
-    return LoadedScans(loaded, lines, found.description + remark)
+    lines = found.clock.table.lines[found.given]
+    return LoadedScans(loaded, tuple(lines[rows] for rows in members), found.description + remark)
 
 
 def _steps(clock: Clock, layout: TableLayout, scenario: Scenario) -> tuple[Ints, int, str]:
@@ -148,19 +148,19 @@ def _sensor_scans(
     names_one = not layout.columns and any(map(is_sensor, table.names or ()))
     if count > 1 or names_one or len(layout.columns or ()) > 1 + model.measurement_size:
         columns = sensor_columns(table, layout)
-        source = sensors.sensor_numbers(table, columns.keys[1], count, layout)
+        which = sensors.sensor_numbers(table, columns.step_and_id[1], count, layout)
     else:
         columns = measurement_columns(table, layout, model.measurement_size)
-        columns.named, source = tuple(columns.coordinates), np.zeros(len(table.lines), np.int64)
+        columns.named, which = tuple(columns.coordinates), np.zeros(len(table.lines), np.int64)
     clock = Clock.read_all(table, columns, layout)[0]
     steps, length, remark = _steps(clock, layout, scenario)
     in_force = [model.at(step).sensors for step in range(1, length + 1)]
-    values, used = sensors.measurements(table, columns, source, steps, in_force, layout)
+    values, used = sensors.measurements(table, columns, which, steps, in_force, layout)
     silent = layout.no_rows == "silent" if layout.no_rows else table.form.endswith(BY_SENSOR)
     scans: list[list[Any]] = [[None if silent else []] * count for _ in in_force]
     lines = [np.empty(0, np.int64)] * length
-    known, given = np.flatnonzero(source >= 0), ~np.isnan(values[:, 0])
-    for scan, among_known in groups((steps[known] - 1) * count + source[known]):
+    known, given = np.flatnonzero(which >= 0), ~np.isnan(values[:, 0])
+    for scan, among_known in groups((steps[known] - 1) * count + which[known]):
         (k, s), rows = divmod(scan, count), known[among_known][given[known[among_known]]]
         scans[k][s] = values[rows, : in_force[k][s].measurement_size]
         lines[k] = np.append(lines[k], table.lines[rows])

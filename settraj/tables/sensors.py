@@ -20,7 +20,7 @@ from settraj.tables.table import MISSING, Table
 
 _ORDER = "give their names in the model's order with --sensors"
 _CHOOSE = "give the step, the sensor and the coordinates with --columns"
-_Sensors = Sequence[Sequence[GaussianSensor]]
+_ByStep = Sequence[Sequence[GaussianSensor]]
 """The model's sensors at each step."""
 
 
@@ -59,32 +59,32 @@ def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -
 
 
 def measurements(
-    table: Table, columns: Columns, source: Ints, steps: Ints, model: _Sensors, layout: TableLayout
+    table: Table, columns: Columns, which: Ints, steps: Ints, sensors: _ByStep, layout: TableLayout
 ) -> tuple[Floats, list[int]]:
     """Each row's measurement, padded with NaN, and the columns used.
 
-    `source` and `steps` give each row's sensor among those of the `model`.
+    `which` and `steps` give each row's sensor among the `sensors`.
     """
-    cells = np.full((len(source), table.width), np.nan)
+    cells = np.full((len(which), table.width), np.nan)
     cells[:, columns.coordinates] = table.numbers(columns.coordinates, MISSING)
     filled = ~np.isnan(cells)
     if columns.identity is not None:
-        table.refuse((source < 0) & filled.any(axis=1), columns.identity, "names no sensor")
+        table.refuse((which < 0) & filled.any(axis=1), columns.identity, "names no sensor")
     # An override may change a sensor's size or kind, so its rows are grouped by those too.
-    forms = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in model or [[]]])
-    form = forms[steps - 1, source] * limits.SENSORS + source
-    values, used = np.full((len(source), int(forms.max(initial=2)) // 2), np.nan), list[int]()
-    for _, rows in groups(np.where(filled.any(axis=1), form, -1)):
+    kinds = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in sensors or [[]]])
+    group = kinds[steps - 1, which] * limits.SENSORS + which
+    values, used = np.full((len(which), int(kinds.max(initial=2)) // 2), np.nan), list[int]()
+    for _, rows in groups(np.where(filled.any(axis=1), group, -1)):
         found = [column for column in columns.coordinates if filled[rows, column].any()]
         if not found:
             continue
-        sensor = model[steps[rows[0]] - 1][source[rows[0]]]
+        sensor = sensors[steps[rows[0]] - 1][which[rows[0]]]
         own = _own_columns(table, found, columns, sensor, bool(layout.columns))
         if len(own) != (size := sensor.measurement_size):
-            has = f"sensor {source[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}"
+            has = f"sensor {which[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}"
             fill = f"its rows fill {len(found)} ({table.listed(found)})"
             raise InputError(f"a measurement of {has}, but {fill}; blank the rest, or {_CHOOSE}")
-        table.whole_rows(filled[:, own] & (form == form[rows[0]])[:, None], own, ())
+        table.whole_rows(filled[:, own] & (group == group[rows[0]])[:, None], own, ())
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
         for axis in sensor.angles:
             values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis], layout)

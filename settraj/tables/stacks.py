@@ -1,6 +1,6 @@
 """Turning the arrays of a .mat, .npy or .npz file into a `Table`.
 
-A matrix is a table already. A *stack* holds a matrix for each step or track, as a cell array or as
+A matrix is a table already. A stack holds a matrix for each step or track, as a cell array or as
 an array with three axes, and is padded with NaN. The order of an array's axes is written by
 initials: s for step, m for measurement or track, and c for coordinate.
 """

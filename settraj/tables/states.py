@@ -116,7 +116,7 @@ class StateTable:
 
     def _members(self, steps: Ints, given: Bools) -> dict[str, Ints]:
         """The `given` rows of each id, in order of their `steps`. Rows with no id are left out."""
-        table, column = self.table, self.columns.keys[1]
+        table, column = self.table, self.columns.step_and_id[1]
         numbers, ids = table.labels(column)
         members = {ids[number]: rows[given[rows]] for number, rows in groups(numbers)}
         members = {i: r[np.argsort(steps[r], kind="stable")] for i, r in members.items() if len(r)}
@@ -134,10 +134,9 @@ class StateTable:
             if label.lower() in ("total", "totals", "sum") and list(rows) == [len(steps) - 1]:
                 raise InputError(f"line {table.lines[-1]}: is a row of totals; delete it")
             for row in repeats[label][:1]:
-                raise InputError(
-                    f"line {table.lines[row]}: trajectory {label:.40} already has a state at step "
-                    f"{steps[row]}" + "; an id of -1 marks detections, not tracks" * (label == "-1")
-                )
+                why = f"trajectory {label:.40} already has a state at step {steps[row]}"
+                hint = "; an id of -1 marks detections, not tracks" if label == "-1" else ""
+                raise InputError(f"line {table.lines[row]}: {why}{hint}")
             twin = seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
             if twin != label:
                 table.warn(f"the ids {twin!r:.40} and {label!r:.40} were read as two tracks")

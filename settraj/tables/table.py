@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -52,6 +52,7 @@ class Table:
         return (self.names and self.names[column][:40]) or f"column {column + 1}"
 
     def key(self, column: int) -> str:
+        """The standard spelling of a column's name, by which it is matched."""
         return plain(self.name(column))
 
     def unit(self, column: int) -> Unit | None:
@@ -109,8 +110,7 @@ class Table:
     def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Floats:
         """Those columns as (rows, columns), with NaN for a blank or for a word in `missing`."""
         values = np.empty((len(self.lines), len(columns)))
-        text = {column: self.columns[column] for column in columns if self.is_written(column)}
-        text = self._with_decimal_points(text)
+        text = self._with_decimal_points(filter(self.is_written, columns))
         for position, c in enumerate(columns):
             values[:, position] = _parsed(text[c], missing) if c in text else self.columns[c]
             self.refuse(np.isinf(values[:, position]), c, "is not a finite number")
@@ -121,8 +121,9 @@ class Table:
         cells = self.columns[column][:2000]
         return _parsed(np.char.replace(cells, ",", "."), ()) if self.is_written(column) else cells
 
-    def _with_decimal_points(self, cells: dict[int, NDArray[Any]]) -> dict[int, NDArray[Any]]:
-        """The cells with a point as the decimal mark, and no marks between thousands."""
+    def _with_decimal_points(self, columns: Iterable[int]) -> dict[int, NDArray[Any]]:
+        """Their cells with a point as the decimal mark, and no marks between thousands."""
+        cells = {column: self.columns[column] for column in columns}
         if self.decimal:
             group = "," if self.decimal == "point" else "."
             for column, text in cells.items():
@@ -154,27 +155,27 @@ class Table:
             self.warn(f"{example} was read with decimals, but may have thousands; {_MARK}")
 
     def whole_rows(self, given: Bools, columns: Sequence[int], keys: Sequence[int]) -> Bools:
-        """Which rows have all their coordinates, of a mask by row and `columns`; others have none.
+        """Which rows fill all these `columns`. A row that fills only some is refused.
 
-        `keys` are the columns of the step and any id, which the advice for a partial row repeats.
+        `given` marks the filled cells. `keys` are the columns of the step and any id, for advice.
         """
         whole = np.asarray(given.all(axis=1))
         for row in np.flatnonzero(given.any(axis=1) != whole)[:1]:
             full = np.compress(given[given.any(axis=1)].all(axis=0), columns).tolist()
             blank = columns[given[row].argmin()]
             spare = full and keys and self.key(blank) not in ("x", "y", "lat", "lon")
+            advice = f", or do without it: {self.flag([*keys, *full])}" if spare else ""
             raise InputError(
                 f"line {self.lines[row]}: a coordinate is blank or not a finite number in "
-                f"{self.describe(blank)}, and others are given; fill it in"
-                + f", or do without it: {self.flag([*keys, *full])}"
-                * bool(spare)
+                f"{self.describe(blank)}, and others are given; fill it in{advice}"
             )
         return whole
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""
         cells, firsts, which = np.unique(self.columns[column], True, True)
-        text = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(cell)) for cell in cells.tolist()]
+        mark = {"point": ".", "comma": ","}.get(self.decimal or "", ".,")
+        text = [re.sub(rf"^(-?\d+)[{mark}]0*$", r"\1", str(cell)) for cell in cells.tolist()]
         ids = {label: n for n, label in enumerate(dict.fromkeys(text[i] for i in firsts.argsort()))}
         return np.array([ids[label] for label in text], np.int64)[which], list(ids)
 

@@ -96,7 +96,7 @@ def _numbered(fields: Arrays) -> tuple[list[str], Any] | None:
         return None
     first, names = min(numbered), [numbered[number][0] for number in sorted(numbered)]
     whole = first <= 1 and max(numbered) - first + 1 == len(fields)
-    if not whole or any(isinstance(value, list) for value in fields.values()):
+    if not whole or any(isinstance(x, list) or x.dtype.names for x in fields.values()):
         return None
     return names, [fields[name] for name in names]
 

@@ -182,7 +182,7 @@ def test_the_earliest_date_or_frame_0_is_step_1_with_a_warning(name):
 
 
 @pytest.mark.parametrize(
-    ("times", "message"), [("0 1.2 2", "1.2 .* not a whole step"), ("0 0.01 1", "same step")]
+    ("times", "message"), [("0 1.2 2", "'1.2' is not a whole step"), ("0 0.01 1", "same step")]
 )
 def test_times_that_rounding_does_not_explain_are_refused(times, message, tmp_path):
     path = written(tmp_path, "t,x\n" + "".join(f"{t},0\n" for t in times.split()))

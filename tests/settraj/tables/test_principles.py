@@ -286,3 +286,22 @@ def test_a_long_table_is_read_as_a_short_one_is(delimiter):
             rows[900][2:], states[0, 900] = ["NA", "NA"], np.nan
         Path("t").write_text("\n".join(map(delimiter.join, [["frame", "id", "x", "y"], *rows])))
         assert st.read_trajectories("t") == st.TrajectorySet(st.Trajectory(1, s) for s in states)
+
+
+def test_bare_times_that_pass_midnight_get_a_warning(tmp_path):
+    (path := tmp_path / "night.csv").write_text("time,x\n23:59:59,1\n00:00:00,2\n")
+    with pytest.warns(UserWarning, match="may pass midnight"):
+        read_detections(path)
+
+
+def test_an_id_with_thousands_is_not_cut_short(tmp_path):
+    (path := tmp_path / "ids.csv").write_text("frame;id;x\n1;1;0\n2;1.000;5\n3;1,0;2\n")
+    assert st.read_pair(path, path, st.TableLayout(decimal="comma")).truth.ids == ("1", "1.000")
+
+
+def test_numbered_record_arrays_are_tables_and_not_scans(tmp_path):
+    rows = np.ones(2, [("step", int), ("x", float)])
+    np.savez(path := tmp_path / "runs.npz", run1=rows, run2=rows)
+    with pytest.raises(st.InputError, match="--variable"):
+        read_detections(path)
+    assert read_detections(path, st.TableLayout(variable="run2")).names == ("x",)
