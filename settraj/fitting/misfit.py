@@ -15,7 +15,7 @@ MOST_FALSE = 10
 
 
 def needed_gain(parameters: int, level: float) -> float:
-    """The gain in log likelihood at which a likelihood-ratio test accepts so many more."""
+    """The gain in log likelihood that a likelihood-ratio test asks of extra `parameters`."""
     return float(chdtri(parameters, level)) / 2
 
 

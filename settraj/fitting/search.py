@@ -57,7 +57,10 @@ class _Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class _Problem:
-    """Scans to explain, with `guess` as a weak prior. The table's share `unseen` is not here."""
+    """Scans to explain, with `guess` as a weak prior.
+
+    `unseen` is the share of the table's detections that lie outside this `timeline`.
+    """
 
     timeline: Timeline
     extent: Extent
@@ -90,7 +93,10 @@ class _Problem:
         return best
 
     def challenged(self, best: _Trial, start: Parameters, more: int = 0) -> _Trial:
-        """The climb from `start` if it beats `best`, by a test where it has `more` parameters."""
+        """The climb from `start` if it beats `best`, and otherwise `best`.
+
+        If `start` has `more` free parameters, it must win a likelihood-ratio test.
+        """
         to_beat = best.log_evidence + (needed_gain(more, LEVEL) if more else 0.0)
         rival = self.climbed(start, to_beat)
         return rival if rival.log_evidence > to_beat else best
