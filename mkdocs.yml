@@ -141,6 +141,7 @@ nav:
           - explanation/trajectory-metric.md
   - Evidence:
       - evidence/index.md
+      - evidence/audit.md
       - evidence/blind-bugs.md
       - evidence/published-trackers.md
       - evidence/grading.md
