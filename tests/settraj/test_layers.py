@@ -39,7 +39,7 @@ def test_the_contracts_refuse_each_planted_import_and_no_other(tmp_path):
     assert refused == {(module, imported) for module, (_, imported) in UPWARD.items()}
 
 
-def test_the_front_takes_only_public_names_from_the_engines():
+def test_the_front_takes_only_one_name_that_is_not_public_from_the_engines():
     taken = {
         alias.name
         for path in (ROOT / "settraj").rglob("*.py")
@@ -47,7 +47,8 @@ def test_the_front_takes_only_public_names_from_the_engines():
         if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] in hatch_build.MOVED
         for alias in node.names
     }
-    assert "track" in taken and taken <= set(st.__all__)
+    # `fit` needs the weighted association histories, which are no part of the public API.
+    assert "TrajectoryFilter" in taken and taken - set(st.__all__) == {"weighted_histories"}
 
 
 def test_fit_says_when_a_users_module_hides_the_tracker(tmp_path):

@@ -109,7 +109,8 @@ class Harness:
             scenario, reference, response.output, oracle, tolerance, self.runs, (), self.moments
         )
         doubts = [check for check in report.checks if check.verdict != "pass"]
-        if case.traits and report.verdict == "inconclusive" and all(map(is_density, doubts)):
+        is_too_large = report.verdict == "inconclusive" and all(map(is_density, doubts))
+        if case.traits and doubts and is_too_large:
             return skip(case, "too large for the exact density to be listed")
         if not report.checks and report.about["unresolved"]:
             return skip(case, "no key that was given can be resolved at this origin")
