@@ -5,14 +5,13 @@ from typing import cast
 
 import numpy as np
 
-from exact.association.clusters import log_total_bounds
 from exact.filters.conversions import density_of
 from exact.filters.pmb import LocalHypotheses
 from exact.filters.pmbm import PMBM
 from settraj.answers.density import NONE, POISSON
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError
-from settraj.base.logarithms import log_sum, normalised
+from settraj.base.logarithms import normalised
 from settraj.model.sensors import GaussianSensor
 from validation.audit.conventions import Conventions
 from validation.audit.hypotheses.kept import judge_kept
@@ -23,6 +22,7 @@ from validation.audit.stage.bernoullis import Matching
 from validation.audit.stage.expected import Expected, working_pmb
 from validation.audit.stage.findings import Bounds, Outcome
 from validation.audit.stage.gating import GatedScan, gated_scan
+from validation.audit.stage.losses import log_total, share_lost
 from validation.audit.stage.poisson import judge_poisson
 from validation.audit.stage.record import Stage
 
@@ -158,23 +158,13 @@ def _add_losses(
 
     @cache
     def log_inside() -> Floats:
-        return _log_total(state, local)
+        return log_total(local, state.members, state.log_weight)
 
     def gate() -> Bounds:
         if gated.ungated is None:
             return 0.0, 0.0
-        return _lost(log_inside()[::-1] - _log_total(state, gated.ungated.local_hypotheses()))
+        whole = log_total(gated.ungated.local_hypotheses(), state.members, state.log_weight)
+        return share_lost(log_inside()[::-1] - whole)
 
-    outcome.lost["ranking"] = lambda: _lost(local.log_likelihood(-log_offset) - log_inside())
+    outcome.lost["ranking"] = lambda: share_lost(local.log_likelihood(-log_offset) - log_inside())
     outcome.lost["gate"] = gate
-
-
-def _log_total(state: PMBM, local: LocalHypotheses) -> Floats:
-    """A lower and an upper bound on the log of the summed weight of all children."""
-    bounds = log_total_bounds(state.members, local.log_track, local.log_free, 1e-9)
-    return local.log_likelihood(0) + log_sum(state.log_weight[:, None] + bounds, 0)
-
-
-def _lost(log_kept: Floats) -> Bounds:
-    low, high = np.sort(-np.expm1(np.minimum(log_kept, 0))).tolist()
-    return low + 0.0, high + 0.0

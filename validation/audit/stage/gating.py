@@ -88,8 +88,10 @@ def _inside(pmb: PMB, sensor: Sensor, measurements: Floats, conventions: Convent
     if conventions.gated == "measurement":
         inside[:] = own[~is_apart].any(axis=0)
     elif conventions.gated != "gaussian":
-        tracks = pmb.merged() if conventions.gated == "moments" else pmb
-        passes = tracks.densities.squared_distances(sensor, measurements) <= size
+        tracks, passes = pmb, own
+        if conventions.gated == "moments":
+            tracks = pmb.merged()
+            passes = tracks.densities.squared_distances(sensor, measurements) <= size
         by_track = np.zeros((len(pmb) + 1, len(measurements)), bool)
         rows, columns = np.nonzero(passes)
         by_track[tracks.owner[rows], columns] = True

@@ -5,20 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from exact.association.clusters import log_total_bounds, marginals_by_clusters
+from exact.association.clusters import marginals_by_clusters
 from exact.association.marginals import Marginals
 from exact.filters.cardinality import Cardinality
-from exact.filters.conversions import density_of
+from exact.filters.conversions import density_of, density_of_pmb
 from exact.filters.families import IIDCluster, IndependentTracks, PoissonProcess
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError
-from settraj.base.logarithms import log, log_sum
+from settraj.base.logarithms import log
 from validation.audit.conventions import Conventions
 from validation.audit.stage.association import with_logged_association
 from validation.audit.stage.bernoullis import Matching
 from validation.audit.stage.expected import Expected, working_pmb
 from validation.audit.stage.findings import Bounds, Fault, Finding, Outcome
 from validation.audit.stage.gating import GatedScan, gated_scan
+from validation.audit.stage.losses import log_total, share_lost
 from validation.audit.stage.poisson import cardinality_finding, judge_poisson
 from validation.audit.stage.record import Stage
 
@@ -90,7 +91,7 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
         right = _with_association(stage, right, association.unresolved, conventions, outcome)
     if stage.filter.merges:
         pmb = working_pmb(right).merged()
-        right = Expected.of(stage, density_of(PoissonProcess(pmb)), pmb)
+        right = Expected.of(stage, density_of_pmb(pmb), pmb)
     return right
 
 
@@ -134,8 +135,7 @@ def _gate_loss(updates: list[tuple[State, GatedScan]]) -> Bounds:
     for state, gated in updates:
         if gated.ungated:
             log_kept += _log_likelihood(state, gated)[::-1] - _log_likelihood(state, gated.ungated)
-    low, high = np.clip(-np.expm1(np.minimum(log_kept, 0)), 0, 1).tolist()
-    return low, high
+    return share_lost(log_kept)
 
 
 def _log_likelihood(state: State, scan: GatedScan) -> Floats:
@@ -146,10 +146,7 @@ def _log_likelihood(state: State, scan: GatedScan) -> Floats:
     local = scan.local_hypotheses()
     if not len(scan.pmb):
         return np.full(2, local.log_likelihood(local.log_free.sum()))
-    every = np.arange(len(scan.pmb))[None]
-    return local.log_likelihood(0) + log_sum(
-        log_total_bounds(every, local.log_track, local.log_free, 1e-9), 0
-    )
+    return log_total(local, np.arange(len(scan.pmb))[None], np.zeros(1))
 
 
 def _judge_bernoullis(matching: Matching, outcome: Outcome) -> Floats:
