@@ -2,7 +2,10 @@
 
 import functools
 import gc
+import hashlib
+import io
 import multiprocessing
+import pickle
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -62,6 +65,32 @@ class _NamedBySources(caching.CompileResultCacheImpl):
         return f"{fullname.replace('<', '').replace('>', '')}-{source_digest()[:16]}.{python}"
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """A function's files in the cache. A damaged one counts as absent, and so is written again.
+
+    Damaged machine code may still unpickle, and would then crash the process. So a digest follows
+    each pickle.
+    """
+
+    def _dump(self, value: object) -> bytes:
+        content: bytes = super()._dump(value)
+        return content + hashlib.sha256(content).digest()
+
+    def _load_index(self) -> dict[object, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling damaged bytes can raise anything
+            return {}
+
+    def _load_data(self, name: str) -> object:
+        with suppress(Exception):
+            content = Path(self._data_path(name)).read_bytes()
+            value = pickle.load(stream := io.BytesIO(content))
+            if hashlib.sha256(content[: stream.tell()]).digest().startswith(stream.read()):
+                return value
+        return None
+
+
 class _Cache(caching.FunctionCache):
     """Numba's cache, in files that are named by the digest of all our sources.
 
@@ -70,6 +99,11 @@ class _Cache(caching.FunctionCache):
     """
 
     _impl_class = _NamedBySources
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         current = self._impl.filename_base

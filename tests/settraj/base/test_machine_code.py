@@ -60,6 +60,35 @@ def test_a_changed_helper_is_compiled_again_and_its_old_files_go(copy):
     assert len(after) == len(before) == 2 and not after & before
 
 
+def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, monkeypatch):
+    import numba
+
+    from settraj.base import machine_code
+
+    def plus_one(x):
+        return x + 1
+
+    def hits():
+        kernel = machine_code.jit(plus_one, 0.0, cache=True)
+        assert kernel(1) == 2
+        return sum(kernel.stats.cache_hits.values())
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(machine_code, "_digest_describes_loaded_code", lambda at: True)
+    damages = (
+        lambda content: b"",
+        lambda content: content[: len(content) // 2],
+        lambda content: b"not a pickle",
+        lambda content: content[:120] + bytes(200) + content[320:],
+    )
+    assert (hits(), hits()) == (0, 1)
+    for pattern in ("*.nbi", "*.nbc"):
+        for damage in damages:
+            (path,) = tmp_path.rglob(pattern)
+            path.write_bytes(damage(path.read_bytes()))
+            assert (hits(), hits()) == (0, 1)
+
+
 def test_an_upgrade_under_a_running_program_leaves_no_old_code_behind(copy):
     upgrade = f"import pathlib; pathlib.Path('exact/helper.py').write_text({HELPER.format(2)!r})"
     assert run(copy, f"import time; time.sleep(0.05); {upgrade}")[:2] == (1, 0)
