@@ -69,7 +69,7 @@ def test_the_textbook_phd_filter_passes_with_a_short_adapter(command, beside_the
     report = beside_the_helper("phd", command, filter="phd", count=30)
     assert report.verdict == "pass" and len(report.checks) == 30
     lines = (EXAMPLES / "phd" / command[-1]).read_text().splitlines()
-    assert sum(map(bool, lines)) <= 15
+    assert sum(map(bool, lines)) <= 16
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,10 @@ class InputError(SettrajError):
     """A file, record or argument is malformed."""
 
 
+class NotFiniteError(InputError):
+    """A number that a tracker gave is NaN or infinite."""
+
+
 class LimitError(SettrajError):
     """A stated limit on size, work or numerical range would be passed."""
 

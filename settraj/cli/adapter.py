@@ -29,9 +29,14 @@ def command(
         say("Give the logger your gate, prune, merge and cap too. Run the script, and then:")
         say("  settraj audit run.log.json")
     else:
-        commands = settraj.write_adapter(out, language.lower(), filter, overwrite=force)
-        names = f"adapter.{suffix} and settraj_serve.{suffix}"
-        say(f"Wrote {names} {where}. Fill in the first, and run:")
+        commands = settraj.write_adapter(
+            out, language.lower(), filter, overwrite=force, settings=True
+        )
+        names = f"adapter.{suffix}, settraj_serve.{suffix} and settraj.toml"
+        if commands != ["settraj conform"]:
+            names = f"adapter.{suffix} and settraj_serve.{suffix}"
+            say("Kept your settraj.toml, which has other settings.")
+        say(f"Wrote {names} {where}. Fill in the first, and run{' there' * (out != '.')}:")
         for line in commands:
             say(f"  {line}")
     if suffix == "m":

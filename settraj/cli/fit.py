@@ -1,11 +1,11 @@
 """The command `settraj fit`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import settraj
 from settraj.base.errors import InputError
+from settraj.base.text import command_line
 from settraj.cli import options
 from settraj.cli.console import print_json, print_table, progress_bars, say
 from settraj.cli.flags import argument, flag
@@ -117,4 +117,4 @@ def _show(scenario: "settraj.Scenario", detections: str, out: str) -> None:
     for line in (f"The motion is {_MOTIONS[fitted['motion']]}.", *fitted["notes"]):
         say(line)
     say(f"Wrote {out}. Change a parameter with --set NAME=X, or edit the file.")
-    say(f"Next: settraj track {shlex.quote(out)} --format csv")
+    say(f"Next: settraj track {command_line([out])} --format csv")

@@ -12,8 +12,12 @@ Command = Annotated[
 ]
 Timeout = Annotated[float, flag("--timeout SECONDS", _RUNNING, "The time limit for one scenario.")]
 Flat = Annotated[
-    bool, flag("--flat", _RUNNING, "Give it the flat form, which has the model at every step.")
+    bool,
+    flag("--flat/--no-flat", _RUNNING, "Give it the flat form, which has the model at every step."),
 ]
 Batch = Annotated[
-    bool, flag("--batch", _RUNNING, "Start it only once, and pass scenarios through a folder.")
+    bool,
+    flag(
+        "--batch/--no-batch", _RUNNING, "Start it only once, and pass scenarios through a folder."
+    ),
 ]

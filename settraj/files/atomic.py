@@ -26,7 +26,7 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
 
     A file that already has the same content is left alone, so repeating a command is harmless.
     """
-    pending = {path: data for path, data in contents.items() if not _holds(path, data)}
+    pending = {path: data for path, data in contents.items() if not holds(path, data)}
     refuse_existing(pending, overwrite=overwrite)
     staged: dict[Path, Path] = {}
     try:
@@ -49,7 +49,7 @@ def write_files(contents: Mapping[Path, bytes], *, overwrite: bool = False) -> N
                 temporary.unlink()
 
 
-def _holds(path: Path, data: bytes) -> bool:
+def holds(path: Path, data: bytes) -> bool:
     """Whether the file at `path` already has exactly this content."""
     try:
         return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data

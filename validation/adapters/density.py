@@ -12,7 +12,7 @@ from settraj.base import validate
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
-from validation.adapters.fields import Objects, as_list, stacked
+from validation.adapters.fields import Objects, as_list, require_finite, stacked
 from validation.adapters.weights import is_log_of_zero
 
 FORMAT = "settraj.density/1"
@@ -38,6 +38,7 @@ def density_from_dict(
     used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL))
     existence = bernoullis.numbers("existence")
     for i in np.flatnonzero(strict & ~((existence >= 0) & (existence <= 1 + 1e-9))).tolist():
+        require_finite(existence[i], f"{bernoullis.place(i)}existence")
         raise InputError(f"{bernoullis.place(i)}existence: must be from 0 to 1, got {existence[i]}")
     listed, owner = _gaussians(keys.get("mixture"), bernoullis, existence)
     listed.keys(("weight", "mean", "cov"))
@@ -138,6 +139,8 @@ def _log_weights(hypotheses: Objects, strict: bool) -> Floats:
     else:
         values = [-np.inf if is_log_of_zero(x) else x for x in hypotheses.values("log_weight")]
         logs = stacked(values, (), lambda i: hypotheses.place(i) + "log_weight")
+        if strict and all(x is None for x in hypotheses.values("log_weight")):
+            require_finite(None, hypotheses.place(0) + "log_weight")
         if strict:
             hypotheses.require("log_weight", np.where(logs == -np.inf, 0, logs))
     if len(finite := logs[np.isfinite(logs)]):

@@ -17,7 +17,7 @@ from settraj.files.collapsed import listed, restore_keys
 from settraj.model.scenario import Scenario
 from validation.adapters.density import FORMAT, PARTS, density_from_dict
 from validation.adapters.density_schema import DensityFile
-from validation.adapters.fields import as_list
+from validation.adapters.fields import as_list, require_finite
 
 _FOR_AUDIT = ("predicted", "updated", "births", "model")
 
@@ -37,6 +37,9 @@ def read_densities(
             "target_cardinality": outline.cardinality,
         }
         density = None
+        # A null is a key that was left out, unless the step before gave a number there.
+        if steps and steps[-1]["log_evidence"] is not None:
+            require_finite(entry.get("log_evidence", 0), f"steps[{position}].log_evidence")
         if any(entry.get(key) is not None for key in PARTS):
             with within(f"steps[{position}]"):
                 density = density_from_dict(entry, scenario.model.state_size, strict=True)
@@ -55,15 +58,18 @@ def read_densities(
 def _outline(document: Mapping[str, Any]) -> DensityFile:
     """The document without its Gaussians, checked. It must start where the scenario does."""
 
-    def small(entry: Any) -> Any:
+    def small(position: int, entry: Any) -> Any:
         if not isinstance(entry, Mapping):
             return documents.plain(entry)
         keys = {key: x for key, x in entry.items() if key not in (*PARTS, *_FOR_AUDIT)}
-        return restore_keys(documents.plain(keys), cardinality=listed, clutter_probability=listed)
+        keys = restore_keys(documents.plain(keys), cardinality=listed, clutter_probability=listed)
+        for key in ("cardinality", "clutter_probability"):
+            require_finite(keys.get(key) or [], f"steps[{position}].{key}")
+        return keys
 
     keys = {key: x for key, x in document.items() if key not in ("settings", "initial")}
     if keys.get("steps") is not None:
-        keys["steps"] = [small(entry) for entry in as_list(keys["steps"])]
+        keys["steps"] = [small(*item) for item in enumerate(as_list(keys["steps"]), 1)]
     outline = documents.validated(DensityFile, documents.plain(keys))
     is_late = (
         outline.first_step is not None and validate.whole(outline.first_step, "first_step") > 1

@@ -3,6 +3,7 @@
 Axes of length 1 may be missing, as MATLAB drops them, or extra, as in a mean that is a column.
 """
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -13,7 +14,7 @@ import numpy as np
 from settraj.answers.keys import suggestion
 from settraj.base import validate
 from settraj.base.arrays import Floats
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, NotFiniteError
 from settraj.files.collapsed import restore
 from settraj.files.documents import plain
 
@@ -73,7 +74,20 @@ class Objects:
             check(values, key, values.shape)
         except ValueError:
             for i, value in enumerate(values):
+                require_finite(value, self.place(i) + key)
                 check(value, self.place(i) + key, value.shape)
+
+
+def require_finite(value: object, name: str) -> None:
+    """Raise at the first NaN or infinity in a number or nested lists. MATLAB writes null."""
+    value = plain(value)
+    if isinstance(value, list):
+        for position, item in enumerate(value, 1):
+            require_finite(item, f"{name}[{position}]")
+    elif value is None:
+        raise NotFiniteError(f"{name}: is null, which stands for NaN")
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise NotFiniteError(f"{name}: is {'NaN' if math.isnan(value) else 'infinite'}")
 
 
 def stacked(values: list[Any], shape: Shape, name: Callable[[int], str]) -> Floats:

@@ -1,4 +1,4 @@
-"""`settraj.flat/1`: a scenario with the model spelled out for every step, for short adapters."""
+"""What an adapter is given: a scenario, or `settraj.flat/1`, which spells out each step's model."""
 
 from typing import Any, Literal
 
@@ -7,8 +7,10 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.base.errors import UnsupportedError
 from settraj.files.documents import plain
+from settraj.files.scenario import scenario_to_dict
 from settraj.files.schema_types import Keys, List, Matrix, Number
 from settraj.model.births import Birth
+from settraj.model.clutter import UniformClutter
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 
@@ -44,6 +46,9 @@ class FlatStep(Keys):
     clutter_density: Number
     clutter_intensity: List[Number]
     scan: Matrix
+    clutter_low: List[Number] | None = None
+    clutter_high: List[Number] | None = None
+    clutter_volume: Number | None = None
 
 
 class FlatFile(Keys):
@@ -67,6 +72,19 @@ def _birth(birth: Birth) -> dict[str, Any]:
     }
 
 
+def _box(clutter: UniformClutter) -> dict[str, Any]:
+    """A step's keys for the clutter box. Code divides by its volume, so that is never 0.
+
+    Only a box with no clutter can be flat, and the unit box then does as well.
+    """
+    low, high = clutter.low, clutter.high
+    if (low == high).any():
+        low, high = np.zeros(len(low)), np.ones(len(low))
+    with np.errstate(over="ignore"):
+        volume = np.clip(np.prod(high - low), np.finfo(float).tiny, np.finfo(float).max)
+    return {"clutter_low": low, "clutter_high": high, "clutter_volume": volume}
+
+
 def step_keys(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
     """One step of the flat form, from the model in force."""
     box = model.clutter
@@ -77,6 +95,7 @@ def step_keys(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
         "clutter_rate": box.rate,
         "clutter_density": np.exp(box.log_density),
         "clutter_intensity": np.exp(box.log_intensity(scan)),
+        **_box(box),
         "scan": scan,
     }
 
@@ -112,3 +131,15 @@ def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
         raise UnsupportedError("the flat form holds only linear-Gaussian models")
     steps = [step_keys(model.at(k), scan) for k, scan in enumerate(scenario.scans, 1)]
     return plain({"format": FORMAT, "name": scenario.name, "steps": steps})
+
+
+def scenario_for_adapters(scenario: Scenario) -> dict[str, Any]:
+    """A scenario's JSON form. With several sensors, `about.silent[k][s]` says which were silent.
+
+    The scans say so too, by null, but MATLAB's `jsondecode` reads that as an empty scan.
+    """
+    document = scenario_to_dict(scenario)
+    if scenario.model.is_multi_sensor:
+        silent = [[scan is None for scan in scans] for scans in document["scans"]]
+        document["about"] = {**document.get("about", {}), "silent": silent}
+    return document

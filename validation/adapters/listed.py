@@ -21,6 +21,7 @@ from settraj.model.by_sensor import association_shape
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
+from validation.adapters.fields import as_list, require_finite
 from validation.adapters.weights import log_weights, with_zero_weights
 from validation.judging.paths import ListedPaths
 from validation.judging.tracks import WeightedPaths
@@ -66,12 +67,29 @@ def read_listed(document: Mapping[str, Any], scenario: Scenario) -> tuple[Answer
     restored = restore_keys(
         documents.plain(document), **{key: lambda sets: _restored(sets, vectors)}
     )
+    _require_finite(restored[key], key)
     parsed = getattr(documents.validated(schema, restored), key)
     sets = []
     for position, item in enumerate(restored[key], 1):
         with within(f"{key}[{position}]"):
             sets.append(trajectories_from_dict({"trajectories": item["trajectories"]}))
     return answers_of_sets(scenario, sets, log_weights(parsed, key), are_draws=key == "draws")
+
+
+def _require_finite(sets: Any, key: str) -> None:
+    """Name the first weight or state that is NaN or infinite. The schema names any other fault."""
+    for position, item in enumerate(as_list(sets), 1):
+        if not isinstance(item, dict):
+            continue
+        name = f"{key}[{position}]"
+        if item.get("log_weight") not in (None, -np.inf):
+            require_finite(item["log_weight"], f"{name}.log_weight")
+        elif item.get("log_weight") is None and (key != "draws" or item.get("weight") is not None):
+            for weight in sorted(item.keys() & {"weight", "log_weight"}, reverse=True)[:1]:
+                require_finite(item[weight], f"{name}.{weight}")
+        for number, one in enumerate(as_list(item.get("trajectories")), 1):
+            if isinstance(one, dict):
+                require_finite(one.get("states", []), f"{name}.trajectories[{number}].states")
 
 
 def _restored(sets: Any, vectors: bool) -> list[Any]:
@@ -177,6 +195,8 @@ def _check_set(members: TrajectorySet, scenario: Scenario, as_pmfs: bool) -> Non
             if item.component is not None:
                 validate.whole(item.component, "component", 1, components)
             n, states = scenario.model.state_size, item.states
+            if not np.isfinite(states).all():
+                require_finite(states, "states")
             if scenario.is_finite and not as_pmfs:
                 for state in validate.finite(states.ravel(), "states", (len(item),)):
                     scenario.check_state(state, "states")

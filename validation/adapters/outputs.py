@@ -19,7 +19,13 @@ from settraj.model.trajectories import TrajectorySet
 from validation.judging.paths import ListedPaths
 
 Output = Answers | Mapping[str, Any] | Iterable[TrajectorySet] | str | os.PathLike[str]
-_NOT_FINITE = re.compile(r'("(?:[^"\\]++|\\.)*+")|(-?)\b(?:(nan)|inf(?:inity)?)\b', re.IGNORECASE)
+_NOT_FINITE = re.compile(
+    r"""(?P<quote>"?) (?P<sign>[-+]?) \b (?: (?P<nan>nan\b(?:\(\w*\))?) | inf(?:inity)?\b )
+        (?P=quote) (?!\s*:)
+        | (?P<text>"(?:[^"\\]++|\\.)*+")""",
+    re.IGNORECASE | re.VERBOSE,
+)
+"""NaN or infinity as C, MATLAB, R or Java prints it, or else a text, which is passed over."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ def parse_output(content: bytes) -> Any:
 
 
 def _as_python_spells_it(match: re.Match[str]) -> str:
-    return match[1] or ("NaN" if match[3] else f"{match[2]}Infinity")
+    return match["text"] or ("NaN" if match["nan"] else match["sign"].strip("+") + "Infinity")
 
 
 def reason_to_skip(output: Any) -> str | None:

@@ -58,16 +58,29 @@ class TrackerProcess:
 
     def end(self) -> None:
         """Kill it, and every process that it started."""
+        if self.code is None:
+            _kill_descendants(self._process.pid)
+        # Where there are process groups, this also reaches those whose parents have ended.
         with suppress(OSError, AttributeError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
 
 
+def _kill_descendants(pid: int) -> None:
+    import psutil
+
+    with suppress(psutil.Error):
+        for child in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+
+
 def tail(path: Path, size: int = 400) -> str:
     """The last lines that fit in `size` bytes, on one line, less a traceback's underlining."""
     with path.open("rb") as file:
         skipped = file.seek(max(0, path.stat().st_size - size))
-        lines = file.read().decode(errors="replace").strip().splitlines()
+        # On Windows a writer keeps its place in a file that was emptied, and zeros fill the gap.
+        lines = file.read().lstrip(b"\0").decode(errors="replace").strip().splitlines()
     whole = lines[bool(skipped) and len(lines) > 1 :]
     return " ".join(" ".join(line for line in whole if line.strip(" ^~")).split())

@@ -1,32 +1,35 @@
 """Running someone's tracker on one scenario after another, whatever it then does."""
 
-import shlex
 import shutil
-import signal
 import tempfile
-import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from settraj.base import limits
-from settraj.base.errors import InputError, LimitError, SettrajError, UnsupportedError
+from settraj.base.errors import (
+    InputError,
+    LimitError,
+    NotFiniteError,
+    SettrajError,
+    UnsupportedError,
+)
 from settraj.base.reading import read_bytes
+from settraj.base.text import command_line
 from settraj.files.documents import json_bytes
-from settraj.files.scenario import scenario_to_dict
 from settraj.model.scenario import Scenario
-from validation.adapters.flat import scenario_to_flat
+from validation.adapters.batch import BATCH_FOLDER, ENDS, Exchange
+from validation.adapters.flat import scenario_for_adapters, scenario_to_flat
 from validation.adapters.outputs import parse_output, read_output, reason_to_skip
 from validation.adapters.processes import TrackerProcess, tail
+from validation.adapters.time_limit import TimeIsUp, call_within
 
 Tracker = Sequence[str] | Callable[[Any], Any]
-Status = Literal["answered", "skipped", "crashed", "timed out", "unreadable"]
+Status = Literal["answered", "skipped", "crashed", "timed out", "unreadable", "not finite"]
 TIMEOUT = 30.0
-BATCH_FOLDER = "SETTRAJ_BATCH"
-"""The environment variable that names the folder through which a batch is exchanged."""
 START_UP = 3
 """A batch's first case gets this many times the time limit, as the tracker has yet to start."""
 
@@ -36,17 +39,15 @@ class TrackerResponse:
     """How one run of a tracker ended.
 
     `output` is what it answered, if it did, as `Runner.run` read it. `message` has its error, or
-    whatever else it said. `exhausted` says that time or memory ran out.
+    whatever else it said. `exhausted` says that time or memory ran out. `slip` says that the
+    adapter broke the rules of a batch, which has nothing to do with the case.
     """
 
     status: Status
     message: str = ""
     exhausted: bool = False
     output: Any = None
-
-
-class _TimeIsUp(BaseException):
-    """Not an `Exception`, so that a tracker's own handlers let it through."""
+    slip: bool = False
 
 
 class Runner:
@@ -71,15 +72,20 @@ class Runner:
             raise InputError(
                 "give the tracker's command as a list of words, after -- on the command line"
             )
-        elif shutil.which(tracker[0]) is None:
+        elif found := shutil.which(tracker[0]):
+            # Windows would look beside our own interpreter first, and only then on the PATH.
+            self._command = [str(found), *map(str, tracker[1:])]
+        else:
             raise InputError(
                 f"{tracker[0]}: command not found, or not executable; no shell is used"
             )
         self.tracker, self.timeout, self.flat, self.batch = tracker, timeout, flat, batch
         self._process: TrackerProcess | None = None
+        self._served, self._has_warned = 0, False
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="settraj-"))
+        self._exchange = Exchange(self._folder, self._folder / "out")
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -91,7 +97,7 @@ class Runner:
         if callable(self.tracker):
             return None
         flags = ["--flat"] * self.flat + ["--batch"] * self.batch
-        return [*flags, "--", shlex.join(map(str, self.tracker))]
+        return [*flags, "--", command_line(map(str, self.tracker))]
 
     def run(
         self, scenario: Scenario, read: Callable[[Any, Scenario], Any] = read_output
@@ -104,13 +110,15 @@ class Runner:
         if callable(self.tracker):
             response = _call(self.tracker, document or scenario, self.timeout)
         else:
-            response = self._execute(self.tracker, document or scenario_to_dict(scenario))
+            response = self._execute(json_bytes(document or scenario_for_adapters(scenario)))
         if response.status != "answered":
             return response
         if reason := reason_to_skip(response.output):
             return TrackerResponse("skipped", reason)
         try:
             return TrackerResponse("answered", output=read(response.output, scenario))
+        except NotFiniteError as error:
+            return TrackerResponse("not finite", str(error))
         except SettrajError as error:
             return TrackerResponse("unreadable", f"its output: {error}. {response.message}".strip())
 
@@ -119,78 +127,101 @@ class Runner:
             self._process.end()
             self._process = None
 
-    def _execute(self, command: Sequence[str], document: dict[str, Any]) -> TrackerResponse:
-        """Give the command one scenario, starting it if it is not running, and parse its output."""
-        path = self._folder / ("scenario.json" if self.batch else "case.scenario.json")
-        answers, draft = self._folder / "answers.json", self._folder / "next"
-        answers.unlink(missing_ok=True)
-        if self._process is not None:
-            self._process.forget()
-        draft.write_bytes(json_bytes(document))
-        draft.replace(path)
-        seconds = self.timeout
-        if self._process is None or self._process.code is not None:
+    def _start(self, *arguments: str) -> TrackerProcess:
+        self._stop()
+        variables = {BATCH_FOLDER: str(self._folder) * self.batch}
+        if self.batch:  # or else what a Python adapter prints would show only when it ends
+            variables["PYTHONUNBUFFERED"] = "1"
+        self._process = TrackerProcess([*self._command, *arguments], self._folder, variables)
+        self._served = 0
+        return self._process
+
+    def _execute(self, scenario: bytes) -> TrackerResponse:
+        """Give the command one scenario, and parse its output."""
+        if self.batch:
+            return self._serve(scenario)
+        path = self._folder / "case.scenario.json"
+        path.write_bytes(scenario)
+        process = self._start(str(path))
+        # Reading too large an output gives the error.
+        in_time = process.wait(self.timeout, lambda: process.out.stat().st_size > limits.FILE_BYTES)
+        code = process.code
+        self._stop()
+        if not in_time:
+            return _timed_out(process, self.timeout)
+        if code:
+            return _crashed(process, f"exit code {code}.", code)
+        return _parsed(process, process.out)
+
+    def _serve(self, scenario: bytes) -> TrackerResponse:
+        """Give one scenario to a batch, starting the command if it is not running."""
+        exchange, draft, seconds = self._exchange, self._folder / "next", self.timeout
+        exchange.begin()
+        if process := self._process:
+            process.forget()
+        draft.write_bytes(scenario)
+        draft.replace(exchange.scenario)
+        if process is None or process.code is not None:
+            if process and process.code == 0 and self._served == 1:
+                self._warn_of_ending()
+            process, seconds = self._start(), seconds * START_UP
+        in_time, code = process.wait(seconds, exchange.is_over), process.code
+        is_deleted = exchange.is_over() and not exchange.scenario.exists()
+        self._served += 1
+        if is_deleted and exchange.answers.exists():
+            return _parsed(process, exchange.answers)
+        slip = None if code else exchange.slip(has_stopped=is_deleted or code == 0)
+        if not is_deleted:
             self._stop()
-            words = [*map(str, command), *[str(path)] * (not self.batch)]
-            variables = {BATCH_FOLDER: str(self._folder) * self.batch}
-            self._process = TrackerProcess(words, self._folder, variables)
-            seconds *= START_UP if self.batch else 1
-        process = self._process
-        output = answers if self.batch else process.out
+        if slip:
+            return TrackerResponse("crashed", f"{slip} {tail(process.err)}".strip(), slip=True)
+        if is_deleted:
+            why = " It deleted scenario.json before writing answers.json." * (not _said(process))
+            return _crashed(process, f"it gave no answer.{why}", code)
+        if code is None or not in_time:
+            return _timed_out(process, seconds)
+        if code == 0 and self._served == 2:  # it may have been ending already
+            if (again := self._serve(scenario)).status == "answered":
+                self._warn_of_ending()
+            return again
+        how = f"exit code {code}." + " It ended without deleting scenario.json." * (not code)
+        return _crashed(process, how, code)
 
-        def done() -> bool:  # reading too large an output gives the error
-            return not path.exists() if self.batch else output.stat().st_size > limits.FILE_BYTES
-
-        in_time, code, said = process.wait(seconds, done), process.code, tail(process.err)
-        finished = self.batch and done()
-        if not finished:
-            self._stop()
-        if not in_time and not finished:
-            message = f"no answer within {seconds:g} s. {said}".strip()
-            return TrackerResponse("timed out", message, exhausted=True)
-        if not (finished and answers.exists()) and (code or self.batch):
-            said = said or tail(process.out)
-            how = f"exit code {code}." + " It ended without deleting scenario.json." * (not code)
-            how = "it gave no answer." if finished else how
-            memory = code in (-9, 137) or "MemoryError" in said or "out of memory" in said.lower()
-            return TrackerResponse("crashed", f"{how} {said}".strip(), memory)
-        try:
-            return TrackerResponse("answered", said, output=parse_output(read_bytes(output)))
-        except SettrajError as error:
-            printed = f" It printed: {tail(output, 200)}" if "JSON" in str(error) else ""
-            return TrackerResponse("unreadable", f"its output: {error}.{printed} {said}".strip())
+    def _warn_of_ending(self) -> None:
+        if not self._has_warned:
+            warnings.warn(ENDS, stacklevel=1)
+        self._has_warned = True
 
 
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """Raise `_TimeIsUp` in the block after this long, and then every half second.
+def _said(process: TrackerProcess) -> str:
+    return tail(process.err) or tail(process.out)
 
-    It repeats because a bare `except` or a ctypes callback swallows the one that lands in it.
-    It needs the main thread, and a system with alarms. Elsewhere there is no limit.
-    """
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not (in_main_thread and hasattr(signal, "setitimer")):
-        yield
-        return
 
-    def interrupt(number: int, frame: object) -> None:
-        raise _TimeIsUp
+def _timed_out(process: TrackerProcess, seconds: float) -> TrackerResponse:
+    message = f"no answer within {seconds:g} s. {tail(process.err)}".strip()
+    return TrackerResponse("timed out", message, exhausted=True)
 
-    handler = signal.signal(signal.SIGALRM, interrupt)
-    timer = signal.setitimer(signal.ITIMER_REAL, seconds, 0.5)
+
+def _crashed(process: TrackerProcess, how: str, code: int | None) -> TrackerResponse:
+    said = _said(process)
+    memory = code in (-9, 137) or "MemoryError" in said or "out of memory" in said.lower()
+    return TrackerResponse("crashed", f"{how} {said}".strip(), memory)
+
+
+def _parsed(process: TrackerProcess, output: Path) -> TrackerResponse:
+    said = tail(process.err)
     try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, *timer)
-        signal.signal(signal.SIGALRM, handler)
+        return TrackerResponse("answered", said, output=parse_output(read_bytes(output)))
+    except SettrajError as error:
+        printed = f" It printed: {tail(output, 200)}" if "JSON" in str(error) else ""
+        return TrackerResponse("unreadable", f"its output: {error}.{printed} {said}".strip())
 
 
 def _call(tracker: Callable[[Any], Any], argument: Any, timeout: float) -> TrackerResponse:
     """Call a tracker that is a function, and report any exception as a crash."""
     try:
-        with _time_limit(timeout):
-            return TrackerResponse("answered", output=tracker(argument))
-    except _TimeIsUp:
+        return TrackerResponse("answered", output=call_within(timeout, lambda: tracker(argument)))
+    except TimeIsUp:
         return TrackerResponse("timed out", f"no answer within {timeout:g} s", exhausted=True)
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]

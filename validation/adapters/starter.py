@@ -1,26 +1,38 @@
 """Writing a starter adapter, for the user to point at their own filter."""
 
+import json
+import os
+import shutil
 from pathlib import Path
 
 from exact.filters.catalogue import named
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
-from settraj.files.atomic import write_files
+from settraj.files.atomic import holds, write_files
 
 _HELPERS = Path(__file__).with_name("starters")
 _KEYS = (
-    "F, Q, p_survival, births (weight, mean, cov), H, R, p_detection, clutter_rate,",
-    "clutter_density, clutter_intensity (at each measurement) and scan",
+    "A step has F, Q, p_survival, births (weight, mean, cov), H, R, p_detection, clutter_rate,",
+    "clutter_low, clutter_high, clutter_volume, clutter_density, clutter_intensity (at each",
+    "measurement) and scan, whose {axis} are the measurements. `predicted` is optional: it lets",
+    "settraj tell a wrong prediction from a wrong update.",
 )
 _PYTHON = '''"""Runs my filter for settraj, with its gate, pruning and merging off. Test it with:
 
 {commands}
 
-A step has {keys[0]}
-{keys[1]}, whose rows are the measurements.
+{keys}
 """
 
+from copy import deepcopy
+
 from settraj_serve import serve
+
+
+def density(tracker):
+    return dict(
+{held}
+    )
 
 
 def run(steps):
@@ -28,9 +40,10 @@ def run(steps):
     tracker = MyFilter()
     for step in steps:
         tracker.predict(step["F"], step["Q"], step["p_survival"], step["births"])
+        predicted = deepcopy(density(tracker))
         sensor = step["H"], step["R"], step["p_detection"], step["clutter_intensity"]
         tracker.update(step["scan"], *sensor)
-{held}
+        yield dict(density(tracker), predicted=predicted)
 
 
 serve(run)
@@ -38,8 +51,7 @@ serve(run)
 _MATLAB = """function adapter()
 % Runs my filter for settraj, with its gate, pruning and merging off. Test it with:
 {commands}
-% A step has {keys[0]}
-% {keys[1]}, whose columns are the measurements.
+{keys}
 settraj_serve(@run);
 end
 
@@ -49,10 +61,23 @@ state = [];
 for k = 1:numel(steps)
     s = steps(k);
     state = my_predict(state, s.F, s.Q, s.p_survival, s.births);
+    predicted = density(state);
     state = my_update(state, s.scan, s.H, s.R, s.p_detection, s.clutter_intensity);
+    held{{k}} = setfield(density(state), 'predicted', predicted);
+end
+end
+
+function d = density(state)
 {held}
 end
-end
+"""
+_SETTINGS = """# What `settraj conform` runs in this folder when it is given no command.
+# Every other key is one of its flags, and a flag on the command line overrides it.
+command = {command}
+{flag} = "{value}"
+flat = true
+batch = true
+require = "equations"
 """
 _GAUSSIANS = "[dict(weight=w, mean=m, cov=P) for w, m, P in tracker.{}]"
 _TRACKS = "[dict(existence=r, mean=m, cov=P) for r, m, P in {}]"
@@ -80,7 +105,12 @@ _FAMILIES = {
 
 
 def write_adapter(
-    folder: FilePath, language: str = "python", filter: str = "bayes", *, overwrite: bool = False
+    folder: FilePath,
+    language: str = "python",
+    filter: str = "bayes",
+    *,
+    overwrite: bool = False,
+    settings: bool = False,
 ) -> list[str]:
     """Write a starter adapter, which connects a filter to `conform`, and the helper that it calls.
 
@@ -96,11 +126,15 @@ def write_adapter(
         The kind of filter, as on `solve`. It decides what the adapter reports after each step.
     overwrite
         Whether to replace files that exist.
+    settings
+        Whether to write `settraj.toml` too, so that `settraj conform` needs no arguments there.
+        Without `overwrite`, one that exists is kept.
 
     Returns
     -------
     list[str]
-        The commands that then test the filter, from inside `folder`.
+        The commands that then test the filter, from inside `folder`. That is the bare
+        `settraj conform` if `settraj.toml` was written.
 
     Raises
     ------
@@ -110,27 +144,38 @@ def write_adapter(
     Examples
     --------
     >>> st.write_adapter("my-filter", filter="phd")
-    ['settraj conform --filter phd --flat --batch -- python adapter.py']
+    ['settraj conform --filter phd --flat --batch --require equations -- python adapter.py']
     """
     keys = _FAMILIES["pmbm" if filter == "bayes" else named(filter).family]
-    choice = "--births poisson" if filter == "bayes" else f"--filter {filter}"
-    conform = f"settraj conform {choice} --flat --batch --"
+    flag, value = ("births", "poisson") if filter == "bayes" else ("filter", filter)
     if language == "python":
-        suffix, helper, commands = "py", "settraj_serve.py.txt", [f"{conform} python adapter.py"]
-        entries = (f"            {key}={_HELD[key][0]}," for key in keys)
-        lines = ["        yield dict(", *entries, "        )"]
-        text = _PYTHON.format(commands=f"    {commands[0]}", keys=_KEYS, held="\n".join(lines))
+        suffix, helper, template, axis = "py", "settraj_serve.py.txt", _PYTHON, "rows"
+        programs = [[name, "adapter.py"] for name in ("python", "python3", "py")]
+        shown, indent, comment = programs[:1], "    ", ""
+        held = [f"        {key}={_HELD[key][0]}," for key in keys]
     elif language in ("matlab", "octave"):
-        suffix, helper = "m", "settraj_serve.m"
-        commands = [f"{conform} matlab -batch adapter", f"{conform} octave --quiet adapter.m"]
-        lines = [f"    held{{k}}.{key} = state.{key}; % {_HELD[key][1]}" for key in keys]
-        shown = "\n".join(f"%   {command}" for command in commands)
-        text = _MATLAB.format(commands=shown, keys=_KEYS, held="\n".join(lines))
+        suffix, helper, template, axis = "m", "settraj_serve.m", _MATLAB, "columns"
+        shown = [["matlab", "-batch", "adapter"], ["octave", "--quiet", "adapter.m"]]
+        programs, indent, comment = shown[language == "octave" :], "%   ", "% "
+        held = [f"d.{key} = state.{key}; % {_HELD[key][1]}" for key in keys]
     else:
         raise InputError(f"language: expected python or matlab, got {language!r}")
+    conform = f"settraj conform --{flag} {value} --flat --batch --require equations --"
+    commands = [" ".join([conform, *words]) for words in shown]
+    text = template.format(
+        commands="\n".join(indent + command for command in commands),
+        keys="\n".join(comment + line for line in _KEYS).format(axis=axis),
+        held="\n".join(held),
+    )
     files = {
         Path(folder, f"adapter.{suffix}"): text.encode(),
         Path(folder, f"settraj_serve.{suffix}"): (_HELPERS / helper).read_bytes(),
     }
+    if settings:
+        installed = next((words for words in programs if shutil.which(words[0])), programs[0])
+        content = _SETTINGS.format(command=json.dumps(installed), flag=flag, value=value).encode()
+        path = Path(folder, "settraj.toml")
+        if overwrite or not os.path.lexists(path) or holds(path, content):
+            files[path], commands = content, ["settraj conform"]
     write_files(files, overwrite=overwrite)
     return commands

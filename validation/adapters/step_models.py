@@ -14,7 +14,7 @@ from settraj.base.logarithms import log
 from settraj.files.documents import plain
 from settraj.model import normal
 from settraj.model.births import Birth, Gaussian, MBM01Birth, MultiBernoulliBirth, PoissonBirth
-from settraj.model.clutter import ListedClutter
+from settraj.model.clutter import ListedClutter, UniformClutter
 from settraj.model.motions import LinearMotion, Motion
 from settraj.model.scans import SensorScan
 from settraj.model.sensors import LinearSensor, checked_vectors
@@ -124,10 +124,18 @@ class FlatSteps:
         return MBM01Birth(independent_birth(births, size, False).components, pairs)
 
     def _clutter(self, scan: Floats) -> ListedClutter:
-        density, rate = (
+        density, rate, volume = (
             self._number(key, validate.non_negative) if key in self.keys else None
-            for key in ("clutter_density", "clutter_rate")
+            for key in ("clutter_density", "clutter_rate", "clutter_volume")
         )
+        box = None
+        if self.keys.keys() & {"clutter_low", "clutter_high"}:
+            low, high = (self._matrix(f"clutter_{k}", 1, scan.shape[1])[0] for k in ("low", "high"))
+            if (high <= low).any():
+                raise InputError("clutter_high: must be above clutter_low on every axis")
+            box = UniformClutter(1, low, high)
+        if density is None and rate is not None and (volume or box):
+            density = rate * math.exp(box.log_density) if box else rate / (volume or 1)
         if "clutter_intensity" in self.keys:
             values = [
                 x[0] if isinstance(x, list) and len(x) == 1 else x
@@ -135,7 +143,7 @@ class FlatSteps:
             ]
             intensity = validate.non_negative(values, "clutter_intensity", (len(scan),))
         elif density is not None or not len(scan):
-            intensity = np.full(len(scan), density or 0.0)
+            intensity = np.full(len(scan), density or 0.0) * (box.in_box(scan) if box else 1)
         else:
             raise InputError("clutter_density: is missing, and so is clutter_intensity")
         if density is None:

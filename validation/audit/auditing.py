@@ -1,7 +1,6 @@
 """`audit`: a filter's log, judged stage by stage."""
 
 import os
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +9,7 @@ from exact.filters.catalogue import BAYES, named
 from settraj.base.errors import InputError
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
+from settraj.base.text import command_line
 from settraj.model.scenario import Scenario
 from validation.adapters.logs import Log, Source
 from validation.audit import explaining, notes
@@ -166,7 +166,7 @@ def audit(
     def command(paths: Sequence[str], flags: Flags) -> str:
         words = ["settraj", "audit", *paths, "--filter", name, *flags.words()]
         words += ["--linearise", linearise] if linearise else []
-        return shlex.join([*words, *["--tolerance", f"{tolerance:g}"] * (tolerance != TOLERANCE)])
+        return command_line([*words, *["--tolerance", f"{tolerance:g}"] * (tolerance != TOLERANCE)])
 
     about["first"] = notes.first_failure(failure)
     lines.append(f"First failure: {notes.where(failure)}. {notes.sentence_of(failure)}")

@@ -1,10 +1,10 @@
 """The summary of one group of failures: as sentences, as JSON, and as a saved scenario."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
 from settraj.base.errors import InputError
+from settraj.base.text import command_line
 from settraj.files.scenario import scenario_to_dict, write_scenario
 from validation.conformance.checking import density_notes
 from validation.conformance.diagnosis.parts import PARTS
@@ -95,6 +95,6 @@ def save(cause: FailureGroup, folder: Path, harness: Harness, notes: list[str]) 
     flags = harness.scope.oracle.flags()
     flags += ["--tolerance", f"{harness.tolerance:g}"] * (harness.tolerance != TOLERANCE)
     flags += ["--moments"] * harness.moments
-    repeat = " ".join(["settraj conform --case", shlex.quote(str(path)), *flags, *words])
+    repeat = " ".join(["settraj conform --case", command_line([str(path)]), *flags, *words])
     notes.append(f"Repeat it with: {repeat}")
     return {"path": str(path), "repeat": repeat}

@@ -15,11 +15,10 @@ from settraj.base.errors import InputError, within
 from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes, read_json
-from settraj.files.scenario import scenario_to_dict
 from settraj.files.scenario_schema import ScenarioFile
 from settraj.files.trajectories import TrajectoriesFile
 from validation.adapters.density_schema import DensityFile
-from validation.adapters.flat import FlatFile, scenario_to_flat
+from validation.adapters.flat import FlatFile, scenario_for_adapters, scenario_to_flat
 from validation.adapters.listed import DrawsFile, HypothesesFile
 from validation.corpus.cases import Case, generate
 from validation.corpus.metric_cases import metric_cases
@@ -98,7 +97,10 @@ def write_cases(
     for case in cases:
         if Path(case.id).name != case.id or not case.id.replace("-", "").isalnum():
             raise InputError(f"id: {case.id!r} cannot name a file; use letters, digits and hyphens")
-        documents = {"scenario": scenario_to_dict(case.scenario), "answers": case.answers.to_dict()}
+        documents = {
+            "scenario": scenario_for_adapters(case.scenario),
+            "answers": case.answers.to_dict(),
+        }
         files |= {f"{case.id}.{kind}.json": json_bytes(item) for kind, item in documents.items()}
         if "flat" in formats and case.scenario.model.kind == "linear_gaussian":
             files[f"{case.id}.flat.json"] = json_bytes(scenario_to_flat(case.scenario))

@@ -237,7 +237,7 @@ def _unanswered(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[
         first = next(run for run in unanswered if run.response.status == status)
         notes.append(f"{count} runs {status}, first run {first.number}: {first.response.message}")
         if status != "skipped" or 2 * count > runs:
-            verdict: Verdict = "fail" if status in ("crashed", "unreadable") else "inconclusive"
+            verdict: Verdict = "inconclusive" if status in ("skipped", "timed out") else "fail"
             checks.append(Check(status, verdict, detail=first.response.message))
     return notes, checks
 

@@ -14,6 +14,7 @@ from settraj.base.progress import Progress
 from settraj.files.trajectories import trajectories_from_dict
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
+from validation.adapters.fields import require_finite
 from validation.adapters.outputs import read_output
 from validation.adapters.running import Runner, TrackerResponse
 from validation.grading.distances import ASPECTS
@@ -72,12 +73,12 @@ def _filtered(answers: Answers, scenario: Scenario) -> Answers:
         raise InputError("there is no count, moment or evidence in it to grade")
     for step, keys in enumerate(kept, 1):
         for key in keys:
-            if problem := _problem(key, keys, scenario):
+            if problem := _problem(step, key, keys, scenario):
                 raise InputError(f"step {step}, {key}: {problem}")
     return Answers(filtered=tuple(FilteredStep(**keys) for keys in kept))
 
 
-def _problem(key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
+def _problem(step: int, key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
     """What makes one of a step's values no answer at all, which a mean over steps would hide."""
     value, axes = keys[key], {"mean": 1, "covariance": 2}.get(ASPECTS[key], 0)
     if axes and not scenario.is_finite:
@@ -88,7 +89,7 @@ def _problem(key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
     targets = keys.get("target_count", sum(keys.get("target_cardinality", ())[1:]))
     of_nothing = key in ("target_mean", "target_cov") and targets < _SLACK  # these are then 0 / 0
     if not of_nothing and not np.isfinite(numbers).all():
-        return "is not a finite number"
+        require_finite(value, f"step {step}, {key}")
     if key == "target_cardinality" and (numbers.min() < -_SLACK or numbers.sum() > 1 + _SLACK):
         return "is no distribution: it has a negative entry, or sums to more than 1"
     return None

@@ -1,11 +1,11 @@
 """The run on which a tracker did worst, saved so that it can be replayed."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
+from settraj.base.text import command_line
 from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes
 from settraj.files.scenario import scenario_to_dict
@@ -50,7 +50,7 @@ def save_worst(
     worst["path"] = path
     notes.append(f"Saved as {path}, with its {' and '.join(sets)}.")
     if words := runner.words():
-        files = shlex.join([path, "--truth", f"{stem}.truth.json"])
+        files = command_line([path, "--truth", f"{stem}.truth.json"])
         worst["repeat"] = " ".join(["settraj grade", files, *flags, *words])
         notes.append(f"Replay it with: {worst['repeat']}")
     return notes

@@ -64,7 +64,9 @@ class Judge:
             return None  # an average over next to no targets, which for them all may be 0 / 0
         check = replace(check, exact=item.reference, estimate=item.other)
         if not math.isfinite(item.other):
-            return replace(check, detail="not a finite number")
+            return replace(
+                check, detail="it is NaN" if math.isnan(item.other) else "it is infinite"
+            )
         if error is not None and not 0 <= error < math.inf:
             return replace(check, detail=f"its standard error is {error}")
         correction = centring(place, self.reference, self.answers, self.scales)

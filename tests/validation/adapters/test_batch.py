@@ -10,6 +10,7 @@ import pytest
 
 import settraj as st
 from tests.support import case, case_path
+from validation.adapters import batch
 from validation.adapters.running import Runner
 
 TRACKER = """
@@ -67,6 +68,57 @@ def test_a_bad_case_loses_only_itself_and_is_told_in_its_own_words(
     assert (before.status, bad.status, after.status) == ("answered", status, "answered")
     assert bad.message.endswith(message) and "on a" not in bad.message
     assert (before.output != after.output) == restarted and not is_running(before.output)
+
+
+SLIPS = """
+import os, pathlib, sys, time
+folder = pathlib.Path(os.environ["SETTRAJ_BATCH"])
+text = '{"format": "settraj.answers/1", "log_evidence": 1}'
+write = lambda: (folder / "answers.json").write_text(text)
+delete = (folder / "scenario.json").unlink
+while True:
+    if (folder / "scenario.json").exists():
+        exec(sys.argv[1])
+    time.sleep(0.002)
+"""
+
+
+def slipping(code, runs=2):
+    with Runner([sys.executable, "-c", SLIPS, code], 20, batch=True) as runner:
+        return [runner.run(case("crossing")) for _ in range(runs)]
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("write()", "did not delete scenario.json"),
+        ("write(); time.sleep(99)", "did not delete scenario.json"),
+        ("write(); sys.exit()", "did not delete scenario.json"),
+        ("print(text); delete()", "it printed its answer"),
+        ("print(text); time.sleep(99)", "it printed its answer"),
+        ("print('{\"log_evidence\": 1}'); sys.exit()", "it printed its answer"),
+        ("delete(); time.sleep(0.3)", "before writing answers.json"),
+    ],
+)
+def test_a_usual_slip_is_named_and_is_no_time_out(code, words, monkeypatch):
+    monkeypatch.setattr(batch, "GRACE", 0.3)
+    for outcome in slipping(code):
+        assert outcome.status == "crashed" and words in outcome.message
+
+
+@pytest.mark.parametrize("lingers", [0, 0.2])
+def test_a_program_that_ends_after_one_case_is_told_so_and_loses_no_case(lingers):
+    with pytest.warns(UserWarning, match="ends after one case") as said:
+        found = slipping(f"write(); delete(); time.sleep({lingers}); sys.exit()", 3)
+    assert [outcome.status for outcome in found] == ["answered"] * 3 and len(said) == 1
+
+
+def test_a_slow_adapter_that_logs_json_has_made_no_slip(monkeypatch):
+    monkeypatch.setattr(batch, "GRACE", 0.05)
+    logs = "print((folder / 'scenario.json').read_text()); print('{\"steps\": 3}')"
+    opens = "(folder / 'answers.json').write_text('{\"filtered\": [{}')"
+    (outcome,) = slipping(f"{logs}; {opens}; time.sleep(0.4); write(); delete()", 1)
+    assert outcome.status == "answered"
 
 
 def test_a_tracker_that_is_run_case_by_case_does_not_inherit_a_batch(monkeypatch, tmp_path):

@@ -235,6 +235,19 @@ def test_the_model_the_scans_and_the_settings_are_recorded(logger, language):
         assert np.exp(model.scans[0].log_clutter()) == pytest.approx(clutter)
 
 
+@pytest.mark.parametrize("language", ["python", pytest.param("matlab", marks=needs_octave)])
+def test_clutter_may_be_a_rate_and_a_volume(logger, language):
+    if language == "python":
+        logger("a.json", **MODEL, clutter_rate=4, clutter_volume=16).step(M, mixture=[])
+    else:
+        octave(
+            "a = settraj_log('a.json', model{:}, 'clutter_rate', 4, 'clutter_volume', 16);"
+            "a.step(m, 'mixture', []);"
+        )
+    (entry,) = Log("a.json", None)
+    assert np.exp(entry.model.scans[0].log_clutter()) == pytest.approx([0.25] * 3)
+
+
 def test_states_of_one_number_may_be_scalars(logger):
     log = logger("a.json", **MODEL | {"F": 1, "Q": 1, "H": 1, "R": 1}, clutter_density=0.1)
     log.step([7, 8], mixture=([1, 2, 3], [4, 5, 6], [7, 8, 9]))

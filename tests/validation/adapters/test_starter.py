@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import settraj as st
-from tests.support import case
+from tests.support import ROOT, case
 from validation.adapters.running import Runner
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave on the PATH")
@@ -87,6 +87,8 @@ def test_a_starter_runs_once_its_names_are_given(language, name, tmp_path):
     path.write_text(EMPTY_PYTHON + text if language == "python" else text + EMPTY_MATLAB)
     with runner(language) as running:
         outcome = running.run(case("crossing"))
+        entry = running.run(case("crossing"), lambda output, _: output["steps"][0]).output
+    assert entry.pop("predicted") == entry
     assert outcome.status == "answered", outcome.message
     steps = outcome.output.answers.filtered
     assert [step.target_cardinality for step in steps] == [(1,)] * case("crossing").steps
@@ -116,3 +118,30 @@ def test_nothing_is_written_over_or_for_an_unknown_name(tmp_path):
         with pytest.raises(st.InputError, match=words):
             st.write_adapter(".", *arguments)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"adapter.py": "mine"}
+
+
+@needs_octave
+def test_a_matlab_string_is_a_reason_to_skip(tmp_path):
+    """Octave has no strings, so a class stands in for them."""
+    st.write_adapter(".", "matlab")
+    (tmp_path / "quoted.m").write_text(
+        "classdef quoted\nmethods\nfunction y = isstring(x)\ny = true;\nend\n"
+        "function y = char(x)\ny = 'no births';\nend\nend\nend\n"
+    )
+    (tmp_path / "adapter.m").write_text("settraj_serve(@(steps) quoted());")
+    with runner("matlab") as running:
+        outcome = running.run(case("crossing"))
+    assert (outcome.status, outcome.message) == ("skipped", "no births")
+
+
+@needs_octave
+def test_jsondecode_can_tell_a_silent_sensor_from_an_empty_scan(tmp_path):
+    (tmp_path / "adapter.m").write_text(
+        "s = jsondecode(fileread(argv(){end})); [k, j] = find(s.about.silent);"
+        "disp(jsonencode(struct('step', k, 'sensor', j)))"
+    )
+    scenario = st.read_scenario(ROOT / "tests/stored/sensors.scenario.json")
+    others = [[]] * (len(scenario.model.sensors) - 1)
+    with runner("matlab", flat=False, batch=False) as running:
+        outcome = running.run(scenario.with_scans([[[], *others], [None, *others]]), lambda x, _: x)
+    assert outcome.output == {"step": 2, "sensor": 1}

@@ -129,7 +129,7 @@ def edited(step, **changes):
     [
         ({"target_mean": []}, "the state's 2 axes"),
         ({"target_cov": [[1.0, 0.0]]}, "the state's 2 axes"),
-        ({"target_mean": [float("nan")] * 2}, "not a finite number"),
+        ({"target_mean": [float("nan")] * 2}, "target_mean[1]: is NaN"),
         ({"target_cardinality": [0.9, 0.9]}, "no distribution"),
     ],
 )

@@ -67,7 +67,8 @@ methods
         end
         keys = self.model;
         if any(isfield(own, {'clutter_density', 'clutter_intensity'}))
-            others = {'clutter_density', 'clutter_intensity', 'clutter_low', 'clutter_high'};
+            others = {'clutter_density', 'clutter_intensity', 'clutter_low', 'clutter_high', ...
+                      'clutter_volume'};
             keys = rmfield(keys, others(isfield(keys, others)));
         end
         keys = joined(keys, own);
@@ -108,6 +109,13 @@ methods (Access = private)
         scan = reshape(numbers(scan), m, []);
         count = size(scan, 2);
         parts = {pair('scan', matrix(scan'))};
+        if isfield(keys, 'clutter_volume')
+            if isfield(known, 'clutter_rate') && ~isfield(keys, 'clutter_density')
+                keys.clutter_density = known.clutter_rate / keys.clutter_volume;
+                known.clutter_density = keys.clutter_density;
+            end
+            keys = rmfield(keys, 'clutter_volume');
+        end
         if isfield(keys, 'clutter_intensity')
             if ~any(numel(keys.clutter_intensity) == [1, count])
                 error('clutter_intensity needs one number for each measurement');
@@ -146,7 +154,7 @@ end
 function names = model_keys()
 names = {'F', 'Q', 'p_survival', 'birth_kind', 'births', 'birth_subsets', 'H', 'R', ...
          'p_detection', 'clutter_density', 'clutter_intensity', 'clutter_rate', 'clutter_low', ...
-         'clutter_high'};
+         'clutter_high', 'clutter_volume'};
 end
 
 function names = density_keys()

@@ -3,7 +3,10 @@ function settraj_serve(run)
 % run(steps) returns a cell array of what the filter holds after each step, or a text to skip.
 folder = getenv('SETTRAJ_BATCH');
 if isempty(folder)
-    words = argv(); % Octave only: MATLAB needs --batch
+    if ~exist('OCTAVE_VERSION', 'builtin')
+        error('MATLAB takes no arguments from its command line: give settraj --batch');
+    end
+    words = argv();
     disp(answer(run, words{end}));
 end
 scenario = fullfile(folder, 'scenario.json');
@@ -42,8 +45,8 @@ for k = 1:numel(steps)
     steps(k).births = reshape(steps(k).births, 1, []);
 end
 held = run(steps);
-if ischar(held)
-    text = jsonencode(struct('unsupported', held));
+if ischar(held) || isstring(held)
+    text = jsonencode(struct('unsupported', char(held)));
 else
     text = ['{"format": "settraj.density/1", "steps": ', encode(held), '}'];
 end
