@@ -122,6 +122,10 @@ class Runner:
         except SettrajError as error:
             return TrackerResponse("unreadable", f"its output: {error}. {response.message}".strip())
 
+    def restart(self) -> None:
+        """Give the next case to a fresh process, if the tracker is a command."""
+        self._stop()
+
     def _stop(self) -> None:
         if self._process is not None:
             self._process.end()

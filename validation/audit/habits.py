@@ -6,13 +6,14 @@ weight is not taken for pruning.
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from exact.filters.catalogue import Filter
 from settraj.answers.density import POISSON
-from validation.adapters.logs import Log
+from validation.adapters.logs import Entry
 from validation.audit.choices import round_weights
 from validation.audit.conventions import Conventions
 
@@ -24,7 +25,7 @@ _ASSOCIATION_ERRORS = (1e-5, 1e-4, 1e-3, 0.005, 0.01)
 class _Kept:
     """The extremes of what a filter carried from step to step."""
 
-    def __init__(self, log: Log, filter: Filter) -> None:
+    def __init__(self, log: Iterable[Entry], filter: Filter) -> None:
         self.lightest = dict.fromkeys(("poisson", "tracks", "existence", "hypotheses"), 1.0)
         self.sizes = Counter[int]()
         """How often the list that a cap would cut had each length."""
@@ -78,7 +79,7 @@ class _Kept:
         return [clamp] if is_habit and 1e-9 < clamp < _WIDEST_CLAMP else []
 
 
-def candidates(log: Log, filter: Filter, declared: Conventions) -> dict[str, list[Any]]:
+def candidates(log: Iterable[Entry], filter: Filter, declared: Conventions) -> dict[str, list[Any]]:
     """For each field of `Conventions` that the log suggests, the values to try, mildest first."""
     kept, family = _Kept(log, filter), filter.family
     thresholds = {"prune": kept.thresholds("poisson", "tracks")}

@@ -169,10 +169,15 @@ def filter_notes(run: Run, is_named: bool) -> list[str]:
     return [f"{judged}, since it names none. For an LMB, JPDA or PMB filter, give its --filter."]
 
 
+def habits_in_words(declared: Flags, widened: Flags) -> str:
+    """What the `widened` flags allow beyond the `declared` ones."""
+    added = {name for name, value in widened.to_dict().items() if getattr(declared, name) != value}
+    return listed([words for name, words in _HABITS.items() if name in added])
+
+
 def explanation(declared: Flags, widened: Flags, failure: Judged | None, command: str) -> list[str]:
     """The notes on flags under which the log passes, or is right until a later `failure`."""
-    added = {name for name, value in widened.to_dict().items() if getattr(declared, name) != value}
-    habits = listed([words for name, words in _HABITS.items() if name in added])
+    habits = habits_in_words(declared, widened)
     flags = " ".join(widened.words(beyond=declared))
     if failure is None:
         outcome = "With those flags, the whole log is right."
@@ -180,7 +185,7 @@ def explanation(declared: Flags, widened: Flags, failure: Judged | None, command
         outcome = (
             f"With those flags, the log is right until {where(failure)}. {sentence_of(failure)}"
         )
-    if "association_error" in added:
+    if widened.association_error != declared.association_error:
         outcome += " A slightly wrong likelihood, clutter intensity or pD would look the same."
     return [
         f"That would be explained by {habits}: {flags}. {outcome}",

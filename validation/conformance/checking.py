@@ -14,6 +14,7 @@ from settraj.model.scenario import Scenario
 from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
 from validation.conformance.densities import PrintedDensities, is_density
 from validation.conformance.diagnosis.observations import Observation, without_keys
+from validation.conformance.diagnosis.stages import StagedOutput
 from validation.judging.comparison import (
     comparison,
     describe,
@@ -147,7 +148,8 @@ def check(
     Returns
     -------
     Report
-        One check for each key at each step, the earliest difference first.
+        One check for each key at each step, the earliest difference first. If a density is wrong,
+        `about["first"]` locates that as `audit` does.
 
     Raises
     ------
@@ -167,9 +169,10 @@ def check(
     check_tolerance(tolerance)
     scenario.require_scans()
     oracle = Oracle(filter, accuracy, linearise)
+    document: object = output
     if isinstance(output, str | os.PathLike):
         with within(os.fspath(output), ": "):
-            given = read_output(parse_output(read_bytes(output)), scenario)
+            given = read_output(document := parse_output(read_bytes(output)), scenario)
     else:
         given = read_output(output, scenario)
     reference = reference_for(scenario, given, oracle)
@@ -177,21 +180,25 @@ def check(
     report, seen = judge_output(scenario, reference, given, oracle, tolerance, 1, loose, moments)
     if report.verdict != "fail":
         return report
-    return replace(report, notes=(*report.notes, *_hints(seen)))
+    staged = None if moments else StagedOutput.of(scenario, document, oracle, tolerance)
+    if staged and (location := staged.located(report)):
+        notes = [note for note in report.notes if not note.startswith("In the density")]
+        about = {**report.about, "first": location.to_dict()}
+        report = replace(report, notes=(*notes, location.sentence()), about=about)
+    return replace(report, notes=(*report.notes, *_hints(replace(seen, staged=staged))))
 
 
 def _hints(seen: Observation) -> list[str]:
-    """A note on a failure, if it looks like rounding or like another filter's right answer."""
-    from validation.conformance.diagnosis import known, precision
+    """A note on a failure, if rounding, another filter or a convention gives its numbers."""
+    from validation.conformance.diagnosis import conventions, known, precision
 
-    if not seen.failed:  # the moments are right, and only a density is not
-        filters = known.other_filters([seen])
-        return [known.other_filter_note(filters)] if filters else []
-    if note := precision.rounding_in_print(seen):
+    if seen.failed and (note := precision.precision_note([seen])):
         return [note]
-    if seen.largest_error > 10 * seen.tolerance and (filters := known.other_filters([seen])):
+    is_clear = not seen.failed or seen.largest_error > 10 * seen.tolerance
+    if is_clear and (filters := known.other_filters([seen])):
         return [known.other_filter_note(filters)]
-    return [note] if (note := precision.single_precision([seen])) else []
+    found = conventions.convention(seen, [], with_gates=False)
+    return [found.sentence()] if found else []
 
 
 def assert_correct(

@@ -267,12 +267,14 @@ def conform(
 
     documents = [summary.as_json(cause) for cause in causes]
     for number, (cause, document) in enumerate(zip(causes, documents, strict=True), 1):
-        notes += [f"Cause {number}, in {len(cause.failed)} of the cases:"] * (len(causes) > 1)
+        notes += [f"Kind of failure {number}, in {len(cause.failed)} of the cases:"] * (
+            len(causes) > 1
+        )
         if filters and all(result.only_density_failed for result in failed):
             notes.append(f"On {failed[0].case.scenario.name}: {failed[0].check.detail}")
         notes += [other_filter_note(filters)] if filters else summary.notes_on(cause, scope)
         if save_to is not None and not filters:
             document |= summary.save(cause, Path(save_to), harness, notes)
     about |= {"failure": documents[0], "causes": documents, "matching_filters": filters}
-    names = tuple(fault.name for cause in causes for fault in cause.faults)
+    names = tuple(fault.name for cause in causes for fault in cause.named)
     return Conformance(checks, tuple(notes), about, causes[0].smallest.case.scenario, names)

@@ -7,10 +7,12 @@ from functools import cached_property
 
 from settraj.base.errors import LimitError, SettrajError
 from settraj.model.scenario import Scenario
+from validation.adapters.outputs import TrackerOutput, read_output
 from validation.adapters.running import Runner, TrackerResponse
 from validation.conformance.checking import judge_output, reference_for
 from validation.conformance.densities import is_density
 from validation.conformance.diagnosis.observations import Observation
+from validation.conformance.diagnosis.stages import Location, StagedOutput
 from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import describe
 from validation.judging.verdicts import Check, Report, Verdict
@@ -26,7 +28,8 @@ class CaseResult:
     """What came of running the tracker on one case.
 
     `check` is the case's line in the report of `conform`. If the tracker answered, `report` has
-    every comparison, and `seen` holds the answers for the diagnosis.
+    every comparison, and `seen` holds the answers for the diagnosis. `staged` has any densities,
+    even if they hold a number that no density can.
     """
 
     case: SuiteCase
@@ -34,6 +37,7 @@ class CaseResult:
     check: Check
     report: Report = field(default_factory=lambda: Report(()))
     seen: Observation | None = None
+    staged: StagedOutput | None = None
 
     @property
     def skipped(self) -> bool:
@@ -49,6 +53,11 @@ class CaseResult:
         if self.response.status == "answered":
             return "answered"
         return re.sub(r"\S*settraj-\S+|[-+]?\d[\d.e+-]*", "#", self.response.message)[-120:]
+
+    @cached_property
+    def location(self) -> Location | None:
+        """The stage at which its densities first go wrong, if that can be told."""
+        return self.staged.located(self.report) if self.staged and self.failed else None
 
     @cached_property
     def wrong_answers(self) -> list[Check]:
@@ -76,9 +85,8 @@ class CaseResult:
 class Harness:
     """A tracker, with the scope of the scenarios that it may be given, and how to judge them.
 
-    `runs` is the number of cases that share one budget of false alarms. `answered_features` gathers
-    the features of the cases that the tracker has answered so far. With `moments`, a density is
-    compared by its moments alone.
+    `runs` is the number of cases that share one budget of false alarms. With `moments`, a density
+    is compared by its moments alone.
     """
 
     runner: Runner
@@ -86,19 +94,27 @@ class Harness:
     tolerance: float
     runs: int
     moments: bool = False
-    answered_features: set[str] = field(default_factory=set)
 
     def run(self, case: SuiteCase) -> CaseResult:
         """Run the tracker on a case, and compare its output with the oracle's answers."""
         scenario, oracle, tolerance = case.scenario, self.scope.oracle, self.tolerance
-        response = self.runner.run(scenario)
+        staged = None
+
+        def read(output: object, scenario: Scenario) -> TrackerOutput:
+            nonlocal staged
+            staged = None if self.moments else StagedOutput.of(scenario, output, oracle, tolerance)
+            return read_output(output, scenario)
+
+        response = self.runner.run(scenario, read)
         if response.exhausted and difficulty(scenario) > LARGE:
             return skip(case, "too large for the tracker's time or memory", exhausted=True)
         if response.status != "answered":
             # A tracker that is only slow has not been shown wrong.
             verdict: Verdict = "inconclusive" if response.status == "timed out" else "fail"
             detail = f"{response.status}: {response.message}"
-            return _result(case, response, Check("", verdict, detail=detail))
+            return replace(
+                _result(case, response, Check("", verdict, detail=detail)), staged=staged
+            )
         try:
             reference = reference_for(scenario, response.output, oracle)
         except LimitError:
@@ -117,17 +133,18 @@ class Harness:
         check = Check("", report.verdict, detail="nothing was compared")
         if report.checks:
             check = replace(report.checks[0], detail=None if report else describe(report.checks[0]))
-        seen = replace(seen, traits=case.traits)
-        self.answered_features |= seen.features
-        return replace(_result(case, response, check), report=report, seen=seen)
+        if not seen.is_wrong and "large" in seen.features:
+            staged = None  # it would only take up memory
+        seen = replace(seen, traits=case.traits, staged=staged)
+        return replace(_result(case, response, check), report=report, seen=seen, staged=staged)
 
     def experiment(self, scenario: Scenario, original: CaseResult) -> CaseResult | None:
         """Run the tracker on a variant of the `original` case, or give `None` if it is ruled out.
 
-        It is ruled out if it is outside the scope or impossible, or has a feature that neither
-        `original` nor any answered case had. The tracker could then fail for a new reason.
+        It is ruled out if it is outside the scope or impossible, or has a feature or a condition
+        that `original` lacks. The tracker could then fail for a new reason.
         """
-        allowed = self.answered_features | self.scope.features(original.case.scenario)
+        allowed = self.scope.features(original.case.scenario)
         try:
             if not self.scope.admits(scenario) or self.scope.features(scenario) - allowed:
                 return None

@@ -1,8 +1,9 @@
-"""Grouping a tracker's failures by their likely cause, and explaining one failure of each group.
+"""Grouping a tracker's failures, and finding out by experiment what can be said of each group.
 
-The clearest failure is shrunk to a small scenario. Experiments on that show what the failure needs.
-The tracker's numbers are then compared with those of each planted fault, and with those of a
-correct filter on a perturbed model.
+The clearest failure is run again, and shrunk to a small scenario. If the tracker gives densities,
+the stage at which they first go wrong is located. Further runs show what the failure needs. The
+tracker's numbers are then compared with those of known conventions and faults, and with those of a
+right filter on a changed model. Nothing is reported that was not observed.
 """
 
 import itertools
@@ -15,27 +16,30 @@ import numpy as np
 from settraj.base.progress import Progress
 from settraj.model.scenario import Scenario
 from validation.conformance.diagnosis.as_if import STRUCTURAL_CHANGES, AsIf, as_if
-from validation.conformance.diagnosis.known import confirmed
-from validation.conformance.diagnosis.needs import Need, needs
+from validation.conformance.diagnosis.conventions import (
+    NAMED_AS_CONVENTIONS,
+    Convention,
+    convention,
+)
+from validation.conformance.diagnosis.dimensions import Dimensions, dimensions
+from validation.conformance.diagnosis.known import reproduced
+from validation.conformance.diagnosis.needs import needs
 from validation.conformance.diagnosis.observations import Observation
-from validation.conformance.diagnosis.parts import distinguishing_traits, parts_to_look_at
-from validation.conformance.diagnosis.precision import rounding_in_print, single_precision
+from validation.conformance.diagnosis.precision import precision_note
+from validation.conformance.diagnosis.repeating import Rerun, rerun
 from validation.conformance.harness import CLEAR_EXCESS, CaseResult, Harness
 from validation.conformance.shrinking import MOST_SECONDS, MOST_TRIALS, shrink
 from validation.corpus.cases import size_of
-from validation.corpus.trait import Trait
 from validation.faults.catalogue import FAULTS
 from validation.faults.planting import Fault
-from validation.scenarios.drafting import CaseShape, Draft
 from validation.scenarios.placement import ScanMaker
-from validation.scenarios.support import birth_kind
 
 MOST_GROUPS = 3
 
 
 @dataclass(frozen=True)
 class FailureGroup:
-    """Failures that seem to have one cause, and what was found out about it.
+    """Failures that end alike, or that one explanation reproduces, and what was seen of them.
 
     Attributes
     ----------
@@ -43,28 +47,53 @@ class FailureGroup:
         The failed cases, the clearest first.
     smallest
         The failure that shrinking made of the first of them.
-    faults
-        The planted faults whose answers are the tracker's.
-    as_if
-        The changes to the model under which the tracker's answers would be right.
+    rerun
+        What came of running the first of them again.
     needs
-        The features of the smallest failure without which the tracker passes.
-    traits
-        The traits of the cases that fail, where ordinary cases do not.
+        The things without any one of which the smallest failure passes.
+    dimensions
+        The shape of the cases that fail, if those of every other pass.
+    convention
+        The convention, or the approximation, whose numbers are the tracker's.
+    faults
+        The planted faults whose numbers are the tracker's.
+    as_if
+        The changes to the model under which the tracker's numbers would be right.
+    matched
+        On how many failing cases the `faults` or the changes gave the tracker's numbers.
     precision
-        A note, if the differences look like rounding.
-    parts
-        The parts of the tracker to look at, the likelier first.
+        A note, if the differences are those of rounding.
     """
 
     failed: tuple[CaseResult, ...]
     smallest: CaseResult
+    rerun: Rerun | None = None
+    needs: tuple[str, ...] = ()
+    dimensions: Dimensions | None = None
+    convention: Convention | None = None
     faults: tuple[Fault, ...] = ()
     as_if: tuple[AsIf, ...] = ()
-    needs: tuple[Need, ...] = ()
-    traits: tuple[Trait, ...] = ()
+    matched: int = 0
     precision: str | None = None
-    parts: tuple[str, ...] = ()
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether the case, run alone, fails as it did in the suite, for all that is known."""
+        return self.rerun is None or self.rerun.outcome == "fails"
+
+    @property
+    def named(self) -> tuple[Fault, ...]:
+        """The entries of the catalogue of faults, conventions too, that give its numbers."""
+        listed = self.convention and self.convention.fault
+        return (listed,) if listed else self.faults
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The parts of a right filter that were changed to reproduce the tracker's numbers."""
+        found = [each.part for each in (self.convention, *self.faults, *self.as_if) if each]
+        found += ["numerics"] * bool(self.precision)
+        found += ["pruning" for c in self.smallest.report.checks if c.extra.get("merged")]
+        return tuple(dict.fromkeys(found))
 
 
 def _clearest_first(result: CaseResult) -> tuple[object, ...]:
@@ -77,19 +106,6 @@ def _clearest_first(result: CaseResult) -> tuple[object, ...]:
     return obstacles[0], result.only_density_failed, obstacles, size_of(result.case.scenario)
 
 
-def _alike(first: CaseResult, failed: Sequence[CaseResult]) -> list[CaseResult]:
-    """The failures that may share the cause of `first`: those with its symptom.
-
-    If wrong answers are confined to a few groups of traits, a failure must also have a trait that
-    tests the same part of a tracker.
-    """
-    same = [result for result in failed if result.symptom == first.symptom]
-    parts = {part for trait in first.case.traits for part in trait.parts}
-    if first.seen is None or not parts or len({t.case.traits[0].group for t in same}) > 4:
-        return same
-    return [result for result in same if any(parts & {*t.parts} for t in result.case.traits)]
-
-
 @dataclass(frozen=True)
 class Investigation:
     """Runs further experiments on the tracker, to explain the failures among the `judged` cases."""
@@ -100,61 +116,90 @@ class Investigation:
     progress: Progress
 
     def causes(self) -> list[FailureGroup]:
-        """The groups of failures. Two that come to the same diagnosis are joined into one."""
+        """The groups of failures. If only cases of robustness fail, one is shrunk, and no more."""
         left = sorted((result for result in self.judged if result.failed), key=_clearest_first)
-        found: dict[object, FailureGroup] = {}
-        for number in range(MOST_GROUPS):
-            if not left:
-                break
-            cause = self._cause(_alike(left[0], left), left, share=1 / (1 + 2 * bool(number)))
+        is_brief = all(map(self._conditions, left))
+        if is_brief:
+            left.sort(key=lambda result: len(self._conditions(result)))
+        found: list[FailureGroup] = []
+        while left and len(found) < (1 if is_brief else MOST_GROUPS):
+            group = [result for result in left if result.symptom == left[0].symptom]
+            cause = self._cause(group, is_brief, share=1 / (1 + 2 * bool(found)))
+            found.append(replace(cause, dimensions=None) if found else cause)  # they are said once
             left = [result for result in left if result not in cause.failed]
-            key = cause.smallest.symptom, cause.parts[:1], cause.faults, cause.as_if
-            if earlier := found.get(key):
-                failed, traits = earlier.failed + cause.failed, earlier.traits + cause.traits
-                cause = replace(earlier, failed=failed, traits=traits)
-            found[key] = cause
-        return list(found.values())
+            if not cause.is_repeatable:
+                return found
+        return found + list(self._further_conventions(left, found)) if is_brief else found
 
-    def _cause(self, group: list[CaseResult], left: list[CaseResult], share: float) -> FailureGroup:
-        """Diagnose one `group` of the failures that are `left`, in a `share` of the usual time."""
-        first = group[0]
+    def _conditions(self, result: CaseResult) -> frozenset[str]:
+        found = self.harness.scope.features(result.case.scenario)
+        return frozenset(found - {"overrides", "empty-scans", "silence"})
+
+    def _others(self, first: CaseResult) -> list[Observation]:
+        """The answers on which to test an explanation of `first`, the failures first.
+
+        A case with a further condition is left out, since that may be why it fails.
+        """
+        own = self._conditions(first)
+        cases = [r for r in self.judged if r.case is not first.case and self._conditions(r) <= own]
+        seen = (r.seen for r in sorted(cases, key=lambda r: (not r.failed, _clearest_first(r))))
+        return [each for each in seen if each and "large" not in each.features]
+
+    def _further_conventions(
+        self, left: list[CaseResult], found: list[FailureGroup]
+    ) -> Iterator[FailureGroup]:
+        """A group for each convention that reproduces the failures under one set of conditions."""
+        tried = {self._conditions(cause.failed[0]) for cause in found}
+        said = {cause.convention.says for cause in found if cause.convention}
+        for first in left:
+            if first.seen and len(own := self._conditions(first)) < 3 and own not in tried:
+                tried.add(own)
+                known = convention(first.seen, self._others(first), with_gates=False)
+                if known and known.says not in said:
+                    said.add(known.says)
+                    group = tuple(result for result in left if result.seen in known.cases)
+                    yield FailureGroup(group, first, convention=known)
+
+    def _cause(self, group: list[CaseResult], is_brief: bool, share: float) -> FailureGroup:
+        """Diagnose a `group` of failures that end alike, in a `share` of the usual time."""
+        if is_brief:
+            group = [r for r in group if self._conditions(r) == self._conditions(group[0])]
+        # A difference that has grown from a tiny one has no one stage, and teaches less.
+        first = next((result for result in group[:5] if result.location), group[0])
+        group = [first, *(result for result in group if result is not first)]
         # Experiments teach nothing of a tracker that never answers, and cost too much on long runs.
         if self.harness.scope.oracle.accuracy or not any(result.seen for result in self.judged):
             return FailureGroup(tuple(group), first)
+        again = rerun(self.harness, first, self.judged[: self.judged.index(first)])
+        if again.outcome != "fails":
+            return FailureGroup((again.result, *group[1:]), again.result, again)
         smallest = self._shrunk(first, share) if self.shrinking else first
-        deadline = time.monotonic() + MOST_SECONDS * share
-
-        def passes(scenario: Scenario) -> bool | None:
-            result = time.monotonic() < deadline and self.harness.experiment(scenario, smallest)
-            if result and result.only_density_failed and not smallest.only_density_failed:
-                return True
-            return {"pass": True, "fail": False}.get(result.check.verdict) if result else None
-
-        needed = tuple(needs(smallest.case.scenario, passes))
-        cause = FailureGroup(tuple(group), smallest, needs=needed)
-        if smallest.only_density_failed:  # its check says what was seen, and no part is guessed
-            merged = any(check.extra.get("merged") for check in smallest.report.checks)
-            return replace(cause, parts=("pruning",) * merged)
+        cause = FailureGroup(tuple(group), smallest, again)
         if first.seen and smallest.seen:
-            cause = self._explained(cause, first.seen, smallest.seen, left)
-        traits = distinguishing_traits(cause.failed, self.judged)
-        named = [*(f.part for f in cause.faults), *(change.part for change in cause.as_if)]
-        named += ["numerics"] * (bool(cause.precision) and not named)
-        parts = named or parts_to_look_at(smallest, cause.failed, traits, needed)
-        return replace(cause, traits=tuple(traits), parts=tuple(dict.fromkeys(parts))[:2])
+            cause = self._explained(cause, first.seen, smallest.seen, is_brief)
+        return cause if is_brief or cause.convention else self._with_needs(cause, share)
 
     def _shrunk(self, first: CaseResult, share: float) -> CaseResult:
-        """The smallest variant of `first` that still fails clearly, with the same symptom."""
+        """The smallest variant of `first` that still fails clearly, in the same way and stage."""
         results, runs = [first], itertools.count(1)
         least_excess = min(first.excess / 4, CLEAR_EXCESS)
+
+        def is_alike(result: CaseResult) -> bool:
+            ends = [
+                (each.failed, each.symptom, each.only_density_failed) for each in (first, result)
+            ]
+            if ends[0] != ends[1] or not result.excess >= least_excess:
+                return False
+            if first.location is None:
+                return True
+            found = result.location
+            return found is not None and found.failure.names == first.location.failure.names
 
         def still_fails(scenario: Scenario) -> bool | None:
             if (result := self.harness.experiment(scenario, first)) is None:
                 return None
             self.progress("shrinking", next(runs), MOST_TRIALS + 1)
-            alike = result.symptom == first.symptom
-            alike &= result.only_density_failed == first.only_density_failed
-            if result.failed and alike and result.excess >= least_excess:
+            if is_alike(result):
                 results.append(result)
             return results[-1] is result
 
@@ -162,82 +207,76 @@ class Investigation:
         self.progress("shrinking", 1, 1)
         return results[-1]
 
+    def _with_needs(self, cause: FailureGroup, share: float) -> FailureGroup:
+        """The group, with what its smallest failure needs, and the dimensions in which it fails."""
+        smallest, deadline = cause.smallest, time.monotonic() + MOST_SECONDS * share
+
+        def passes(scenario: Scenario) -> bool | None:
+            in_time = time.monotonic() < deadline
+            result = self.harness.experiment(scenario, cause.failed[0]) if in_time else None
+            return {"pass": True, "fail": False}.get(result.check.verdict) if result else None
+
+        failed = [result.case.scenario for result in self.judged if result.failed]
+        passed = [result.case.scenario for result in self.judged if result.check.verdict == "pass"]
+        scenario = smallest.case.scenario
+        shape = dimensions(failed, passed, scenario, passes)
+        needed = tuple(needs(scenario, passes, is_located=smallest.location is not None))
+        return replace(cause, needs=needed, dimensions=shape)
+
     def _rescanned(self, first: CaseResult) -> Iterator[Observation]:
         """The tracker's answers on the same model with other scans, to test a diagnosis on."""
         scenario = first.case.scenario
-        counts = _first_counts(scenario)
+        scans = scenario.all_sensor_scans[:: len(scenario.model.sensors)]
+        counts = tuple(min(scan.size, 3) for scan in scans)
         for seed in range(2):
             maker = ScanMaker(np.random.default_rng(seed), scenario.model, counts)
             result = self.harness.experiment(scenario.with_scans(maker.near_targets()), first)
             yield from [result.seen] if result and result.seen else []
 
-    def _of_like_shape(self, smallest: CaseResult, first: CaseResult) -> Iterator[Observation]:
-        """Failures of other ordinary models on scans of the smallest one's sizes.
-
-        A fault in one branch of a tracker can look like a change of the model on such cases alone.
-        """
-        scenario, model = smallest.case.scenario, first.case.scenario.model
-        scope, sizes = self.harness.scope, (model.state_size, model.sensors[0].measurement_size)
-        components = min(max(len(m.birth.components) for m in scenario.models()), 3) or 1
-        shape = CaseShape(_first_counts(scenario), components, sizes, scenario.is_finite)
-        for seed in range(3):
-            rng = np.random.default_rng(seed)
-            draft = Draft(rng, shape, birth_kind(scenario), scope.like, scope.vary)
-            draft.fields |= {"p_survival": 1.0} if scope.immortal else {}
-            result = self.harness.experiment(draft.scenario(), first)
-            yield from [result.seen] if result and result.seen and result.seen.failed else []
-
     def _explained(
-        self, cause: FailureGroup, first: Observation, smallest: Observation, left: list[CaseResult]
+        self, cause: FailureGroup, first: Observation, smallest: Observation, is_brief: bool
     ) -> FailureGroup:
         """The group, with whatever reproduces the tracker's numbers.
 
-        That is sought first among the known faults, then in rounding in print, then in a perturbed
-        model, and last in single precision. An explanation may take in other failures that are
-        `left`.
+        That is sought among the conventions, in rounding, among the known faults, and last in a
+        changed model.
         """
-        every = [result.seen for result in self.judged if result.seen]
-        further = list(self._rescanned(cause.failed[0])) if len(cause.failed) < 3 else []
-        further += [smallest] * (smallest is not first)
-        others = [seen for seen in (*every, *further) if seen is not first]
-        others = [seen for seen in others if "large" not in seen.features]
-        if faults := confirmed([*FAULTS.values(), *STRUCTURAL_CHANGES], first, others):
-            # What the fault leaves unchanged failed for some other reason.
-            unexplained = [t for t in left[1:40] if t.seen and _is_untouched(t.seen, faults[0])]
-            group = [t for t in left if t.seen and t not in unexplained]
-            cause = replace(cause, failed=tuple(group), faults=tuple(f for f in faults if f.name))
-            if not cause.faults:
-                return replace(cause, as_if=tuple(AsIf(f.description, f.part) for f in faults))
-        wrong = [t.seen for t in cause.failed if t.seen and t.seen.failed]
-        wrong += [seen for seen in further[:2] if seen.failed]
-        plain = [seen for seen in wrong if not seen.features & {"large", "badly-scaled"}]
-        printed = not cause.faults and all(map(rounding_in_print, wrong[:4]))
-        if note := printed and rounding_in_print(first):
-            return replace(cause, failed=tuple(t for t in left if t.seen), precision=note)
-        changes = tuple(as_if(smallest, _varied(plain or wrong)))
-        one_sensor = not first.scenario.model.is_multi_sensor
-        if not changes and not cause.faults and smallest is not first and one_sensor:
-            alike = as_if(smallest, list(self._of_like_shape(cause.smallest, cause.failed[0])))
-            changes = tuple(
-                replace(c, says=f"{c.says}, on scans like these") for c in alike if c.understood
-            )
-        if cause.faults:
-            return replace(cause, as_if=tuple(c for c in changes if c.part == cause.faults[0].part))
-        precision = None if changes else single_precision(every)
-        group = [result for result in left if result.seen] if precision else list(cause.failed)
-        return replace(cause, failed=tuple(group), as_if=changes, precision=precision)
-
-
-def _first_counts(scenario: Scenario) -> tuple[int, ...]:
-    """How many measurements the first sensor has at each step, but no more than three."""
-    scans = scenario.all_sensor_scans[:: len(scenario.model.sensors)]
-    return tuple(min(scan.size, 3) for scan in scans)
+        others = self._others(cause.failed[0])
+        if len(cause.failed) < 3 and not is_brief:
+            others += self._rescanned(cause.failed[0])
+        # The shrunk case is the quickest on which to rule a guess out, but it is not counted.
+        is_shrunk = smallest is not first
+        others = [first] * is_shrunk + others
+        if known := convention(smallest, others, with_gates=not is_brief):
+            cases = known.cases[is_shrunk:]
+            return replace(cause, convention=known._replace(cases=cases)) if cases else cause
+        wrong = [seen for seen in others if seen.failed]
+        if not smallest.failed:
+            return cause
+        if note := precision_note([smallest, *wrong[:4]]):
+            return replace(cause, precision=note)
+        if is_brief and not self.shrinking:
+            return cause
+        guesses = [f for f in FAULTS.values() if f.name not in NAMED_AS_CONVENTIONS]
+        found = [(f, reproduced(f, smallest, others)) for f in (*guesses, *STRUCTURAL_CHANGES)]
+        most = max(len(cases) for _, cases in found)
+        if most < 2:
+            varied = [] if is_brief else _varied(wrong)
+            count = len(varied) + 1 - is_shrunk
+            return replace(cause, as_if=tuple(as_if(smallest, varied)), matched=count)
+        faults = [fault for fault, cases in found if len(cases) == most]
+        # What the fault leaves unchanged failed for some other reason.
+        unexplained = [r for r in cause.failed[1:40] if r.seen and _is_untouched(r.seen, faults[0])]
+        group = tuple(result for result in cause.failed if result not in unexplained)
+        named = tuple(fault for fault in faults if fault.name)
+        changes = () if named else tuple(AsIf(f.description, f.part) for f in faults)
+        return replace(cause, failed=group, faults=named, as_if=changes, matched=most - is_shrunk)
 
 
 def _varied(failures: Sequence[Observation]) -> list[Observation]:
-    """A few failures to fit a perturbation to: the first three, and the fullest of the next few."""
-    fullest = sorted(failures[3:12], key=lambda seen: -sum(seen.scenario.scan_sizes))
-    return [*failures[:3], *fullest[:1]]
+    """A few failures to fit a change to: the first three, and the two fullest of the next few."""
+    fullest = sorted(failures[3:20], key=lambda seen: -sum(seen.scenario.scan_sizes))
+    return [*failures[:3], *fullest[:2]]
 
 
 def _is_untouched(seen: Observation, fault: Fault) -> bool:

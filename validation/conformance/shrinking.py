@@ -188,6 +188,11 @@ def _fewer_dimensions(original: Document) -> Iterator[Document]:
             yield document
 
 
+def with_fewer_dimensions(scenario: Scenario) -> Iterator[Scenario]:
+    """The scenario without each axis of the measurement, and without each of the state."""
+    return _valid(_fewer_dimensions(scenario_to_dict(scenario)))
+
+
 def _delete(record: Document, index: int, **axes: tuple[int, ...]) -> None:
     """Delete the entry `index` from each named array of `record`, along the given axes."""
     for key in axes.keys() & record.keys():

@@ -7,7 +7,8 @@ from settraj.base.errors import InputError
 from settraj.base.text import command_line
 from settraj.files.scenario import scenario_to_dict, write_scenario
 from validation.conformance.checking import density_notes
-from validation.conformance.diagnosis.parts import PARTS
+from validation.conformance.diagnosis.conventions import on_cases
+from validation.conformance.diagnosis.stages import Location
 from validation.conformance.harness import Harness
 from validation.conformance.investigation import FailureGroup
 from validation.corpus.suite import fingerprint
@@ -15,62 +16,58 @@ from validation.judging.verdicts import TOLERANCE
 from validation.scenarios.scope import Scope
 
 
-def _listed(items: list[str], most: int) -> str:
-    return "; ".join(items[:most]) + f"; and {len(items) - most} more" * (len(items) > most)
-
-
-def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
-    """The sentences that tell the user what was found out about the failures."""
-    scenario, faults = cause.smallest.case.scenario, cause.faults
-    which = "First" if cause.smallest is cause.failed[0] else "Smallest"
+def notes_on(cause: FailureGroup, scope: Scope | None = None) -> list[str]:
+    """The sentences that tell the user what was seen of the failures."""
+    smallest, location = cause.smallest, _location(cause)
+    scenario = smallest.case.scenario
+    which = "First" if smallest is cause.failed[0] else "Smallest"
     notes = [
         f"{which} failure, from {cause.failed[0].case.scenario.name}: steps {scenario.steps}, "
-        f"measurements {sum(scenario.scan_sizes)}. {cause.smallest.check.detail}"
+        f"measurements {sum(scenario.scan_sizes)}."
     ]
-    notes += density_notes(cause.smallest.report)
-    if cause.traits:
-        says = list(dict.fromkeys(trait.says for trait in cause.traits))
-        notes.append(f"Ordinary cases pass, or nearly. It fails on those with: {_listed(says, 5)}.")
+    if location is None or smallest.seen is None or "--moments" in (smallest.check.detail or ""):
+        notes[0] += f" {smallest.check.detail}"
+    notes += cause.rerun.notes() if cause.rerun and not cause.is_repeatable else []
+    notes += [location.sentence()] if location else density_notes(smallest.report)
     if cause.needs:
-        names = ", ".join(need.name for need in cause.needs)
-        notes.append(
-            f"The failure goes away without{' any one of' * (len(cause.needs) > 1)}: {names}."
-        )
-    shared = set.intersection(*(scope.features(result.case.scenario) for result in cause.failed))
-    if shared and cause.traits:
-        names = " or ".join(sorted(shared))
-        notes.append(f"If the tracker is not meant to take these cases, use --without {names}.")
+        which = " any one of" * (len(cause.needs) > 1)
+        notes.append(f"This case passes without{which}: {', '.join(cause.needs)}.")
+    notes += [each.sentence() for each in (cause.dimensions, cause.convention) if each]
+    where = f"{on_cases(cause.matched)}, the tracker"
     if cause.as_if:
-        changes = "; or as if ".join(change.says for change in cause.as_if)
-        notes.append(f"The tracker acts as if {changes}.")
-    notes += [f"Likely fault ({f.kind}): {f.description} [{f.name}]." for f in faults]
-    notes += ["These cases and keys cannot tell those faults apart."] * (len(faults) > 1)
+        notes.append(f"{where} acts as if {'; or as if '.join(c.says for c in cause.as_if)}.")
+    if cause.faults:
+        faults = "; or ".join(f"{fault.description} [{fault.name}]" for fault in cause.faults)
+        notes.append(f"{where} gives the numbers of a known fault: {faults}.")
     notes += [cause.precision] if cause.precision else []
-    if (
-        cause.parts
-        and cause.smallest.wrong_answers
-        and not (faults or cause.as_if or cause.precision)
-    ):
-        notes.append("The tracker's numbers match none of the known faults.")
-    if cause.parts:
-        parts = "; then at ".join(f"{part} ({PARTS[part]})" for part in cause.parts)
-        notes.append(f"Look at {parts}.")
-    return notes
+    return notes + (cause.rerun.notes() if cause.rerun and cause.is_repeatable else [])
+
+
+def _location(cause: FailureGroup) -> Location | None:
+    """Where the failure begins, unless the case is right when it runs alone."""
+    return None if cause.rerun and cause.rerun.outcome == "passes" else cause.smallest.location
 
 
 def as_json(cause: FailureGroup) -> dict[str, Any]:
     """The entry of the report's `causes` for these failures."""
+    location = _location(cause)
+    convention = cause.convention.says if cause.convention else None
+    single = convention if convention and "single precision" in convention else None
+    traits = (trait.name for result in cause.failed for trait in result.case.traits)
     return {
         "case": cause.failed[0].case.scenario.name,
         "cases": [result.case.scenario.name for result in cause.failed],
         "first_difference": cause.smallest.check.to_dict(),
+        "first": location and location.to_dict(),
+        "rerun": cause.rerun and cause.rerun.to_dict(),
         "parts": cause.parts,
-        "needs": [need.name for need in cause.needs],
-        "traits": [trait.name for trait in cause.traits],
+        "needs": [*cause.needs, *([cause.dimensions.shape] if cause.dimensions else [])],
+        "traits": list(dict.fromkeys(traits)),
+        "convention": convention,
         "acts_as_if": [change.says for change in cause.as_if],
-        "precision": cause.precision,
+        "precision": cause.precision or single,
         "likely_faults": [
-            {"name": f.name, "kind": f.kind, "description": f.description} for f in cause.faults
+            {"name": f.name, "kind": f.kind, "description": f.description} for f in cause.named
         ],
         "scenario": scenario_to_dict(cause.smallest.case.scenario),
     }
@@ -96,5 +93,5 @@ def save(cause: FailureGroup, folder: Path, harness: Harness, notes: list[str]) 
     flags += ["--tolerance", f"{harness.tolerance:g}"] * (harness.tolerance != TOLERANCE)
     flags += ["--moments"] * harness.moments
     repeat = " ".join(["settraj conform --case", command_line([str(path)]), *flags, *words])
-    notes.append(f"Repeat it with: {repeat}")
+    notes += [f"Repeat it with: {repeat}"] * cause.is_repeatable
     return {"path": str(path), "repeat": repeat}

@@ -9,6 +9,7 @@ from settraj.answers.density import Density, Moments
 from settraj.base.arrays import Floats
 
 _EPSILON = float(np.finfo(float).eps)
+_SINGLE = 4 * float(np.finfo(np.float32).eps)
 _SAMPLE = 200
 _EVIDENCE = 6
 """Fewer distinct numbers than this that use the last digit may be round by nature, as 0.05 is."""
@@ -36,13 +37,18 @@ class Precision(NamedTuple):
             single = values.astype(np.float32)
         is_single = (single == values) | (np.array([float(str(x)) for x in single]) == values)
         if digits.max() > 7 and is_single.all():  # its arithmetic loses several more bits
-            return cls(4 * float(np.finfo(np.float32).eps))
+            return cls(_SINGLE)
         by_digits, by_decimals = ((n == n.max()).sum() for n in (digits, decimals))
         if max(by_digits, by_decimals) < _EVIDENCE or digits.max() > 14:
             return cls()
         if by_decimals > by_digits:
             return cls(absolute=0.5 * 10.0 ** -int(decimals.max()))
         return cls(5 * 10.0 ** -int(digits.max()))
+
+    @property
+    def is_single(self) -> bool:
+        """Whether the numbers were those of single precision."""
+        return self.relative == _SINGLE
 
     def error(self, values: Floats) -> Floats:
         """The largest error in each of `values`."""

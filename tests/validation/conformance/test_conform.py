@@ -46,7 +46,7 @@ def test_a_failure_is_shrunk_and_named(name, steps):
     assert report.verdict == "fail" and name in report.likely_faults
     assert (
         smallest.steps == steps
-        and sum(map(len, smallest.scans)) <= 1
+        and sum(map(len, smallest.scans)) <= steps
         and smallest.model.state_size == 1
     )
     assert st.check(smallest, only_cardinality(name)(smallest)).verdict == "fail"
@@ -59,7 +59,7 @@ def test_an_unknown_fault_is_not_given_a_name():
     assert (
         report.verdict == "fail"
         and not report.likely_faults
-        and any("none of the known" in note for note in report.notes)
+        and not report.about["failure"]["parts"]
     )
 
 

@@ -203,7 +203,7 @@ def test_several_sensors_and_a_linearised_one():
         ("wide.negative", "fail", "not positive semidefinite"),
         ("poisson.negative", "fail", "not positive semidefinite"),
         ("poisson.asymmetric", "fail", "not symmetric"),
-        ("labelled.swapped", "fail", "their labels are not"),
+        ("labelled.swapped", "fail", "Its label is [1, 2], and should be [1, 1]"),
         ("labelled.twice", "fail", "which Bernoulli 1 has too"),
         ("labelled.sums-to-seven", "pass", "sums to 7"),
     ],

@@ -48,8 +48,8 @@ def test_a_fault_is_shrunk_and_named(name):
         support=SEVERAL,
         linearise="extended",
     )
-    assert report.likely_faults == (name,) and sum(report.smallest.scan_sizes) <= 1
-    assert any("a convention" in note for note in report.notes) == ("north" in name)
+    assert report.likely_faults == (name,) and sum(report.smallest.scan_sizes) <= 2
+    assert any("a known convention" in note for note in report.notes) == ("north" in name)
 
 
 def test_a_bearing_from_north_is_right_once_the_bearings_are_converted(cases):

@@ -58,7 +58,7 @@ class Perturbation:
 
 @dataclass(frozen=True)
 class AsIf:
-    """A finding. `says` finishes the sentence "the tracker acts as if ...", and blames `part`."""
+    """A finding. `says` finishes the sentence "the tracker acts as if ...", about `part`."""
 
     says: str
     part: str
@@ -150,7 +150,7 @@ _FACTORS: dict[str, Callable[[SensorView], float]] = {
 }
 """The quantities that a fitted factor, or its inverse, may turn out to be."""
 _OWNERS = {"detection": "detection", "survival": "survival", "2 pi": "sensor", "box": "clutter"}
-"""The part to blame when a factor's name has these words, whichever quantity it multiplies."""
+"""The part that is meant when a factor's name has these words, whichever quantity it multiplies."""
 _VALUES = {name: _FACTORS[name] for name in list(_FACTORS)[2:6]}
 """The probabilities that a tracker may have used in place of the right quantity."""
 
@@ -257,7 +257,7 @@ def _meaning(perturbation: Perturbation, fits: Sequence[tuple[Observation, float
     ):
         return ", which makes it 1"
     if always(lambda _, factor: factor / usual[0][1]):
-        return " in every case"
+        return " in each"
     for name, value in _VALUES.items() if perturbation.value else ():
         if always(lambda m, f: f * perturbation.value(m) / value(m)):  # type: ignore[misc]  # noqa: B023
             return f", which makes it {name}"
@@ -268,7 +268,7 @@ def _meaning(perturbation: Perturbation, fits: Sequence[tuple[Observation, float
     if (read := perturbation.value) and always(
         lambda m, f: f * read(m) / (usual[0][1] * read(usual[0][0]))
     ):
-        return f", which makes it {usual[0][1] * read(usual[0][0]):.4g} in every case"
+        return f", which makes it {usual[0][1] * read(usual[0][0]):.4g} in each"
     return ""
 
 
@@ -295,14 +295,11 @@ def _explained_by(
 ) -> AsIf | None:
     """The finding for one perturbation, if it can be fitted to every case."""
     fits = []
-    for seen in cases:
+    for seen in (_blind_to_evidence(smallest), *cases):
         if (setting := _fitted(perturbation, seen)) is None:
             return None
         fits.append((seen, setting))
-    shown, meaning = (
-        _fitted(perturbation, _blind_to_evidence(smallest)) or fits[0][1],
-        _meaning(perturbation, fits),
-    )
+    shown, meaning = fits[0][1], _meaning(perturbation, fits)
     if meaning.endswith("makes it 1"):
         return AsIf(f"{perturbation.what} were 1", perturbation.part)
     digits = 4 + max(0, -math.floor(math.log10(abs(shown - 1) or 1)) - 1)
@@ -310,7 +307,9 @@ def _explained_by(
     how = how if perturbation.added else f"were {shown:.{digits}g} times as large"
     part = next((part for words, part in _OWNERS.items() if words in meaning), perturbation.part)
     part = perturbation.part if perturbation.what.startswith("p_") else part
-    rule = meaning or ", and by other amounts in other cases"
+    rule = meaning or ", and by other amounts in the other cases"
+    if perturbation.what == "the clutter rate":  # only the evidence could tell the two apart
+        rule += "; or as if each detection's weight were divided by as much"
     return AsIf(f"{perturbation.what} {how}{rule}", part, bool(meaning))
 
 

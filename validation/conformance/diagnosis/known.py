@@ -1,6 +1,6 @@
 """Recognising a tracker's numbers: as another filter's, or as those of a known fault."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from exact.filters.catalogue import FILTERS
@@ -56,24 +56,22 @@ def other_filter_note(names: Sequence[str]) -> str:
     )
 
 
-def confirmed(
-    faults: Iterable[Fault], first: Observation, others: Sequence[Observation]
-) -> list[Fault]:
-    """The faults that predict the `first` failure, at least one more, and all else that was seen.
+def reproduced(
+    fault: Fault, first: Observation, others: Sequence[Observation]
+) -> list[Observation]:
+    """The failures whose numbers the fault gives, from the `first` on.
 
-    One case on which a fault would have changed the numbers in another way rules it out.
+    There are none unless it gives those of `first`. One of the `others` on which it would have
+    changed the numbers in another way rules it out too.
     """
-
-    def holds(fault: Fault) -> bool:
-        likeliest = sorted(others, key=lambda seen: (not seen.hunts(fault), not seen.failed))
-        failed = [seen for seen in likeliest if seen.failed][: MOST_OBSERVATIONS // 2]
-        passed = [seen for seen in likeliest if not seen.failed][: MOST_OBSERVATIONS // 2]
-        predicted = 0
-        for seen in (*failed, *passed):
-            verdict = seen.verdict_on(fault)
-            if verdict is False:
-                return False
-            predicted += bool(verdict and seen.failed)
-        return predicted > 0
-
-    return [fault for fault in faults if first.verdict_on(fault) and holds(fault)]
+    if not first.verdict_on(fault):
+        return []
+    likeliest = sorted(others, key=lambda seen: not seen.hunts(fault))
+    failed = [seen for seen in likeliest if seen.failed][: MOST_OBSERVATIONS // 2]
+    passed = [seen for seen in likeliest if not seen.failed][: MOST_OBSERVATIONS // 2]
+    found = [first]
+    for seen in (*failed, *passed):
+        if (verdict := seen.verdict_on(fault)) is False:
+            return []
+        found += [seen] * bool(verdict and seen.failed)
+    return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,32 +27,14 @@ from validation.scenarios.transforms import (
 Change = Callable[[Scenario], Scenario]
 
 
-@dataclass(frozen=True)
-class Need:
-    """Something in a scenario that a failure may depend on, such as clutter or a second step.
-
-    Each of `ways` removes it from a scenario; a later one is for a tracker that cannot take an
-    earlier. `part` is the part of a tracker that handles it.
-    """
-
-    name: str
-    part: str
-    ways: tuple[Change, ...]
-
-
 def _with(**changes: Callable[[Any], Any]) -> Change:
     """The change that applies a function to each named field of the model."""
     return lambda scenario: scenario.replace(model=model_with(scenario, **changes))
 
 
-def _certain(key: str) -> tuple[Change, ...]:
-    """Changes that make a probability 1, or so near 1 that no answer can tell."""
-    return tuple(_with(**{key: partial(np.maximum, to)}) for to in (1, 1 - 1e-9))
-
-
-def _still(noise: float) -> Change:
-    """The change that makes F the identity, and multiplies Q by `noise`."""
-    return _with(F=lambda F: np.eye(len(F)), Q=lambda Q: noise * Q)
+def _nearly_certain(key: str) -> Change:
+    """The change that takes a probability so near 1 that no answer can tell."""
+    return _with(**{key: partial(np.maximum, 1 - 1e-9)})
 
 
 def _diagonal(cov: Floats) -> Floats:
@@ -127,39 +109,37 @@ def _only_the_first_sensor(scenario: Scenario) -> Scenario:
     return scenario.replace(model=model, scans=[scans[:1] for scans in scenario.scans])
 
 
-def _thinned(factor: float) -> Change:
-    """The change that multiplies the clutter rate by `factor`."""
-    return _with(clutter=lambda box: replace(box, rate=box.rate * factor))
+_OF_ANY_STAGE: dict[str, Change] = {
+    "an override": _unchanging,
+    "the units or the origin": _in_plain_units,
+    "whole or equal numbers": _inexact,
+    "a second sensor": _only_the_first_sensor,
+    "correlation": _with(Q=_diagonal, R=_diagonal, birth=_diagonal_birth),
+}
+"""Things that a failure may depend on, each with the change that takes it out of a scenario."""
+_OF_ONE_STAGE: dict[str, Change] = {
+    "a second step": lambda scenario: scenario.up_to(1),
+    "a second measurement": _only_first_measurements,
+    "a second birth component": _with(birth=_one_component),
+    "survival": _nearly_certain("p_survival"),
+    "detection": _nearly_certain("p_detection"),
+    "motion": _with(F=lambda F: np.eye(len(F))),
+    "births after step 1": _only_first_births,
+}
+"""More of them, which add nothing once the Gaussian that is wrong has been named."""
 
 
-NEEDS = (
-    Need("an override", "overrides", (_unchanging,)),
-    Need("the units or the origin", "numerics", (_in_plain_units,)),
-    Need("whole or equal numbers", "input", (_inexact,)),
-    Need("a second step", "motion", (lambda s: s.up_to(1),)),
-    Need("a second measurement", "association", (_only_first_measurements,)),
-    Need("a second sensor", "association", (_only_the_first_sensor,)),
-    Need("a second birth component", "association", (_with(birth=_one_component),)),
-    Need("survival", "survival", _certain("p_survival")),
-    Need("detection", "detection", _certain("p_detection")),
-    Need("clutter", "clutter", (_thinned(0), _thinned(1e-12))),
-    Need("motion", "motion", (_still(0), _still(1e-9))),
-    Need("correlation", "sensor", (_with(Q=_diagonal, R=_diagonal, birth=_diagonal_birth),)),
-    Need("births after step 1", "birth", (_only_first_births,)),
-)
-
-
-def needs(scenario: Scenario, passes: Callable[[Scenario], bool | None]) -> Iterator[Need]:
-    """The `NEEDS` without which the tracker passes the failing `scenario`.
+def needs(
+    scenario: Scenario, passes: Callable[[Scenario], bool | None], is_located: bool
+) -> Iterator[str]:
+    """The things without any one of which the tracker passes the failing `scenario`.
 
     `passes` runs the tracker, and gives `None` for a scenario that it cannot be given.
     """
-    for need in NEEDS:
-        for way in need.ways:
-            try:
-                neutral = way(scenario)
-            except (SettrajError, AttributeError, TypeError):  # a finite model has no such part
-                continue
-            if (verdict := None if neutral == scenario else passes(neutral)) is not None:
-                yield from [need] * verdict
-                break
+    for name, change in (_OF_ANY_STAGE if is_located else _OF_ANY_STAGE | _OF_ONE_STAGE).items():
+        try:
+            neutral = change(scenario)
+        except (SettrajError, AttributeError, TypeError):  # a finite model has no such part
+            continue
+        if neutral != scenario and passes(neutral):
+            yield name

@@ -12,6 +12,7 @@ from settraj.answers.scales import Scales
 from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
 from validation.conformance.densities import PrintedDensities
+from validation.conformance.diagnosis.stages import StagedOutput
 from validation.corpus.cases import faulty_answers
 from validation.corpus.trait import Trait
 from validation.faults.planting import NUMBERED_KEYS, Fault
@@ -48,6 +49,8 @@ class Observation:
     densities: PrintedDensities | None = None
     """The tracker's densities, if they were compared whole. `failed` is about its answers alone."""
     densities_failed: bool = False
+    staged: StagedOutput | None = None
+    """The same densities as a log, with any `predicted` and `updated` beside them."""
 
     @property
     def is_wrong(self) -> bool:
@@ -113,7 +116,8 @@ class Observation:
 
     def is_moved(self, faulty: Answers, tolerances: float) -> bool:
         """Whether `faulty` differs from the reference by so many tolerances, in a given number."""
-        moved = np.abs(self.residuals(faulty) - self.residuals(self.reference))
+        with np.errstate(invalid="ignore"):  # the tracker may have given infinities
+            moved = np.abs(self.residuals(faulty) - self.residuals(self.reference))
         return not (moved <= tolerances * self.tolerance).all()
 
     def agrees_with(self, exact: Answers) -> bool:

@@ -6,9 +6,10 @@ from decimal import Decimal
 import numpy as np
 
 from validation.conformance.diagnosis.observations import Observation
+from validation.judging.rounding import Precision
 
 
-def rounding_in_print(seen: Observation) -> str | None:
+def _rounding_in_print(seen: Observation) -> str | None:
     """A note, if every number is the exact one cut to the digits that the tracker printed."""
     pairs = seen.pairs(seen.reference)
     if not all(np.isfinite(item.other) for item in pairs):
@@ -25,21 +26,22 @@ def rounding_in_print(seen: Observation) -> str | None:
     ):
         if count >= 2 and not small.all() and (small | (errors <= 0.51 * last_place)).all():
             return (
-                f"The differences look like rounding in print, to {count} {unit}. Print 17 "
+                f"The differences are those of rounding in print, to {count} {unit}. Print 17 "
                 "significant digits, or loosen --tolerance."
             )
     return None
 
 
-def single_precision(observations: Sequence[Observation]) -> str | None:
-    """A note, if even the simplest cases are off by about 1e-7, and few plain ones by much more."""
-    errors = [
-        min(seen.largest_error, 1.0) for seen in observations if "badly-scaled" not in seen.features
-    ]
-    if not errors or not 2e-9 < np.quantile(errors, 0.1) <= np.quantile(errors, 0.6) < 3e-5:
-        return None
-    jacobian = " A numerical Jacobian does the same." * bool(observations[0].oracle.linearise)
-    return (
-        f"Even plain cases are off by about {np.median(errors):.0e} of their scale, which looks "
-        f"like single precision, rounding in print, or a small jitter.{jacobian}"
-    )
+def _is_single(seen: Observation) -> bool:
+    """Whether every number is one of single precision, and is off by little more than that."""
+    numbers = np.array([item.other for item in seen.pairs(seen.reference)])
+    return seen.largest_error < 1e-4 and Precision.of(numbers).is_single
+
+
+def precision_note(failures: Sequence[Observation]) -> str | None:
+    """A note, if all these failures are of rounding in print, or all of single precision."""
+    if all(notes := [_rounding_in_print(seen) for seen in failures]):
+        return notes[-1]
+    if all(map(_is_single, failures)):
+        return "The numbers are in single precision, and right to 1e-4. Loosen --tolerance."
+    return None
