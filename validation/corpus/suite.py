@@ -18,6 +18,7 @@ from settraj.files.scenario import scenario_to_dict
 from settraj.model.scenario import Scenario
 from validation.corpus import (
     traits_of_models,
+    traits_of_runs,
     traits_of_scale,
     traits_of_scans,
     traits_of_sensors,
@@ -27,7 +28,7 @@ from validation.corpus.trait import Trait
 from validation.scenarios.drafting import CaseShape, Draft
 from validation.scenarios.scope import Scope
 from validation.scenarios.sensor_groups import Radar, SensorGroup
-from validation.scenarios.support import birth_kind
+from validation.scenarios.support import BIRTHS, LARGE, birth_kind, peak_hypotheses
 
 _GROUPS = [
     group.traits
@@ -45,6 +46,9 @@ TRAITS = tuple(sorted(_IN_TURN, key=lambda trait: trait.name not in ("ordinary",
 _SENSOR_GROUPS = [group.traits for group in traits_of_sensors.GROUPS]
 SENSOR_TRAITS = (*filter(None, itertools.chain(*itertools.zip_longest(*_SENSOR_GROUPS))), *TRAITS)
 """The traits of `multi_sensor` cases: those about sensors, and then all of `TRAITS`."""
+_RUN_GROUPS = [group.traits for group in traits_of_runs.GROUPS]
+RUN_TRAITS = tuple(filter(None, itertools.chain(*itertools.zip_longest(*_RUN_GROUPS))))
+"""The traits of cases that are cut to the steps on which the filter meets no condition."""
 MIXTURES = 48
 TRAITS_IN_A_MIXTURE = 6
 ATTEMPTS = 6
@@ -55,14 +59,15 @@ _MAIN_BIRTHS = ("multi_bernoulli", "poisson")
 class CasePlan:
     """One case to draft, with a kind of birth and a seed.
 
-    `trait` is an index into `TRAITS`, or into `SENSOR_TRAITS` for a `multi_sensor` case. `None`
-    asks for a random mixture of traits.
+    `trait` is an index into `RUN_TRAITS` if the case `is_run`, and else into `TRAITS`, or into
+    `SENSOR_TRAITS` for a `multi_sensor` case. `None` asks for a random mixture of traits.
     """
 
     trait: int | None
     birth: str
     seed: tuple[int, ...]
     multi_sensor: bool = False
+    is_run: bool = False
 
 
 @dataclass(frozen=True)
@@ -112,13 +117,15 @@ def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
     """The plans of one round of the suite.
 
     Each trait comes once with each of the two common births. The other kinds of birth get the
-    ordinary traits and a sixth of the rest, a different sixth in each round. Mixtures come last.
+    ordinary traits and a sixth of the rest, a different sixth in each round. Mixtures and whole
+    runs come last.
     """
     births = [birth_kind(scope.like)] if scope.like else list(scope.support.births)
     main = [birth for birth in births if birth in _MAIN_BIRTHS] or births[:1]
     rest = [birth for birth in births if birth not in main]
     if "multi_sensor" in scope.support.models and scope.like is None:
         yield from _sensor_plans(seed, scope, round_number, main * 2 + rest)
+        yield from _run_plans(seed, scope, round_number, main, rest, multi_sensor=True)
         if len(scope.support.models) == 1:
             return
     later = []
@@ -136,6 +143,18 @@ def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
     for number in range(MIXTURES):
         birth = (main * 3 + rest)[number % (3 * len(main) + len(rest))]
         yield CasePlan(None, birth, (seed, round_number, len(TRAITS) + number))
+    yield from _run_plans(seed, scope, round_number, main, rest, multi_sensor=False)
+
+
+def _run_plans(
+    seed: int, scope: Scope, round_number: int, main: list[str], rest: list[str], multi_sensor: bool
+) -> Iterator[CasePlan]:
+    """The plans of whole runs: each with the `main` births, and a sixth with each of the `rest`."""
+    for number, trait in enumerate(RUN_TRAITS):
+        extra = [birth for i, birth in enumerate(rest) if (number + round_number) % 6 == 3 * i]
+        for birth in (b for b in (*main, *extra) if _usable(trait, b, scope, multi_sensor)):
+            entropy = seed, round_number, number, BIRTHS.index(birth), 2 + multi_sensor
+            yield CasePlan(number, birth, entropy, multi_sensor, is_run=True)
 
 
 def _sensor_plans(
@@ -199,7 +218,10 @@ def _scenario(
     if scope.immortal:
         draft.fields["p_survival"] = 1.0
         draft.changes = [(k, keys | {"p_survival": 1.0}) for k, keys in draft.changes]
-    return draft.scenario()
+    if not plan.is_run:
+        return draft.scenario()
+    whole = draft.scenario() if scope.like else traits_of_runs.in_small_units(draft.scenario())
+    return whole.up_to(max(scope.ordinary_steps(whole), 1))
 
 
 def _named(scenario: Scenario, name: str) -> Scenario:
@@ -211,7 +233,8 @@ def draft_cases(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
 
     A mixture that keeps failing is tried with fewer and fewer traits.
     """
-    rng, listed = np.random.default_rng(plan.seed), SENSOR_TRAITS if plan.multi_sensor else TRAITS
+    rng = np.random.default_rng(plan.seed)
+    listed = RUN_TRAITS if plan.is_run else SENSOR_TRAITS if plan.multi_sensor else TRAITS
     for attempt in range(ATTEMPTS * (1 if plan.trait is not None else 4)):
         size = TRAITS_IN_A_MIXTURE - attempt // ATTEMPTS
         traits = _mixture(rng, plan, scope, size) if plan.trait is None else [listed[plan.trait]]
@@ -220,7 +243,9 @@ def draft_cases(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
                 scenario = _scenario(rng, traits, plan, scope)
             if not traits or not scope.admits(scenario):
                 continue
-            if plan.trait is None and "large" in scope.features(scenario):
+            if plan.is_run and scope.conditions(scenario):
+                continue
+            if plan.trait is None and peak_hypotheses(scenario) > LARGE:
                 continue
             scope.oracle.require_possible(scenario)
         except (SettrajError, np.linalg.LinAlgError):

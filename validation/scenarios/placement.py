@@ -138,6 +138,16 @@ class ScanMaker:
 
         return self._scans(place)
 
+    def of_components(self, sources: Sequence[Sequence[int]]) -> Scans:
+        """Measurements near one target of each component. `sources` has their indices by step."""
+        targets = [self._target(i) for i in range(len(self.components))]
+
+        def place(step: int, i: int) -> Floats:
+            target = targets[sources[step - 1][i] % len(targets)]
+            return target.measure(step, self.main, 0.5 * self.rng.normal(size=self.m))
+
+        return self._scans(place)
+
     def at_distances(self, *distances: tuple[float, ...]) -> Scans:
         """Measurements at the given numbers of standard deviations from one target's prediction.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 from exact.filters.catalogue import named, refusal
@@ -11,6 +12,7 @@ from settraj.files.scenario import scenario_from_dict, scenario_to_dict
 from settraj.model.linearised import linearised, require_closed_form
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
+from validation.scenarios.conditions import Floors, conditions, of_model, of_run
 from validation.scenarios.support import BIRTHS, Support, features, split_names
 from validation.scenarios.transforms import with_empty_scans
 
@@ -69,11 +71,31 @@ class Scope:
         """Whether the filter needs a survival probability of 1."""
         return self.oracle.filter != "bayes" and named(self.oracle.filter).immortal
 
+    @cached_property
+    def _floors(self) -> Floors:
+        return Floors() if self.like is None else Floors.under(self.like.model)
+
+    @cached_property
+    def _built_in(self) -> frozenset[str]:
+        """The conditions that the filter itself, or the tracker's own model, always has."""
+        own = of_model(with_empty_scans(self.like, 2)) if self.like else frozenset()
+        if self.like and not all(sensor.clutter.rate for sensor in self.like.model.sensors):
+            own |= {"no-clutter"}
+        return own | {"certain-survival"} if self.immortal else own
+
+    def conditions(self, scenario: Scenario) -> frozenset[str]:
+        """The `CONDITIONS` that make this a case of robustness. With none, it tests the equations."""
+        return frozenset(conditions(scenario, self.oracle.filter, self._floors)) - self._built_in
+
+    def ordinary_steps(self, scenario: Scenario) -> int:
+        """How many steps the filter takes before its run meets a condition."""
+        steps = of_run(scenario, self.oracle.filter, self._floors)
+        return next((taken for taken, met in enumerate(steps) if met), len(steps))
+
     def features(self, scenario: Scenario) -> set[str]:
-        """The scenario's features, less the certain survival that the filter itself demands."""
-        found = features(scenario)
-        chances = (scan.sensor.p_detection for scan in scenario.all_sensor_scans)
-        if self.immortal and not any(chance in (0, 1) for chance in chances):
+        """Every name under which `--without` leaves the scenario out."""
+        found = features(scenario) | self.conditions(scenario)
+        if self.immortal and "certain-detection" not in found:
             found.discard("certainty")
         return found
 
@@ -83,8 +105,8 @@ class Scope:
         return (
             replace(self.support, without=()).admits(scenario)
             and (self.like is None or self._fixed(scenario) == self._fixed(self.like))
-            and not (without and without & self.features(scenario))
             and (self.oracle.filter == "bayes" or not refusal(self.oracle.filter, scenario))
+            and not (without and without & self.features(scenario))
         )
 
     def _fixed(self, scenario: Scenario) -> object:

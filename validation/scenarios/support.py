@@ -1,21 +1,18 @@
 """What a scenario asks of a tracker, and what a tracker says that it supports."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-
-import numpy as np
 
 from exact.engines.planning.counting import LARGEST, count_hypotheses
 from settraj.answers.keys import suggestion
 from settraj.base import validate
 from settraj.base.errors import ImpossibleMeasurementsError, InputError
-from settraj.model import normal
 from settraj.model.births import Birth, MultiBernoulliBirth
-from settraj.model.models import GaussianModel
 from settraj.model.scenario import Scenario
-from validation.scenarios.transforms import gaussian_models, model_with
+from validation.scenarios.conditions import CONDITIONS, conditions, of_model
+from validation.scenarios.transforms import model_with
 
 MODELS = ("linear_gaussian", "finite")
 """The kinds of model that a tracker gets unless it asks for others."""
@@ -79,39 +76,23 @@ def difficulty(scenario: Scenario) -> int:
     return max(peak_hypotheses(scenario), crowd * (LARGE + 1))
 
 
-def _is_badly_scaled(models: Sequence[GaussianModel]) -> bool:
-    """Whether a standard deviation is far from 1, or a birth is far out for the sensors' noise."""
-    components = [component for model in models for component in model.birth.components]
-    sensors = (sensor for model in models for sensor in model.sensors)
-    errors = np.sqrt(np.hstack([np.delete(np.diag(s.R), list(s.angles)) for s in sensors]))
-    deviations = np.sqrt([x for c in components for x in np.diag(c.cov) if x] or [1.0])
-    distance = max((np.abs(component.mean).max() for component in components), default=0.0)
-    return bool(
-        min(errors.min(), deviations.min()) < 1e-3
-        or max(errors.max(), deviations.max()) > 1e3
-        or max(distance, deviations.max()) > 1e3 * errors.min()
-    )
-
-
 def features(scenario: Scenario) -> set[str]:
     """The `FEATURES` that the scenario has."""
-    models, scans = gaussian_models(scenario), scenario.all_sensor_scans
-    covariances = [c for m in set(models) for c in (m.Q, *(b.cov for b in m.birth.components))]
-    chances = [(scenario.model.at(s.step).motion.p_survival, s.sensor.p_detection) for s in scans]
+    scans, found = scenario.all_sensor_scans, of_model(scenario)
     present = {
         "overrides": any(
             set(o.changes) != {"birth"} or birth_kind(scenario) != "known"
             for o in scenario.model.overrides
         ),
-        "certainty": np.isin(np.array(chances), (0, 1)).any(),
-        "zero-clutter": any(np.isneginf(scan.log_clutter()).any() for scan in scans),
-        "singular": any(map(normal.is_singular, covariances)),
+        "certainty": found & {"certain-detection", "certain-survival"},
+        "zero-clutter": found & {"no-clutter", "outside-box"},
+        "singular": "singular" in found,
         "empty-scans": any(not scan.is_silent and not scan.size for scan in scans),
-        "badly-scaled": models and _is_badly_scaled(models),
+        "badly-scaled": found & {"map-coordinates", "extreme-units"},
         "large": peak_hypotheses(scenario) > LARGE,
         "silence": any(scan.is_silent for scan in scans),
     }
-    return {name for name, found in present.items() if found}
+    return {name for name in present if present[name]}
 
 
 def split_names(names: Iterable[str] | str) -> list[str]:
@@ -137,7 +118,8 @@ class Support:
         "certainty" (a survival or detection probability of 0 or 1), "zero-clutter" (a measurement
         where there is no clutter), "singular" (a singular Q or birth covariance), "empty-scans",
         "badly-scaled" (extreme units or coordinates), "large" (over about 50,000 hypotheses) and
-        "silence" (a sensor that does not report at some step).
+        "silence" (a sensor that does not report at some step). It also takes the name of any
+        condition in `conform`'s table of robustness, such as "long-odds".
     max_steps
         The most scans in a case.
     max_measurements
@@ -168,7 +150,7 @@ class Support:
     max_sensors: int | None = None
 
     def __post_init__(self) -> None:
-        lists = {"models": ALL_MODELS, "births": BIRTHS, "without": tuple(FEATURES)}
+        lists = {"models": ALL_MODELS, "births": BIRTHS, "without": tuple(FEATURES | CONDITIONS)}
         for key, known in lists.items():
             value = getattr(self, key)
             if value is known:  # the default itself, by which a filter knows to choose its births
@@ -198,5 +180,5 @@ class Support:
             and all(most is None or size <= most for size, most in sizes)
             and self.state_size in (None, model.state_size)
             and all(self.measurement_size in (None, s.measurement_size) for s in model.sensors)
-            and not (self.without and features(scenario) & set(self.without))
+            and not (self.without and (features(scenario) | conditions(scenario)) & {*self.without})
         )

@@ -1,0 +1,245 @@
+"""The conditions under which a right filter in ordinary research code may give wrong answers.
+
+Such code keeps weights and not their logarithms, uses `inv` and (I - KH)P, divides by the clutter
+density, and takes one density for all measurements. It adds 1e-16 to a denominator, drops what is
+below 1e-15, keeps probabilities 1e-12 from 0 and 1, counts up to 20 targets, and gates at a squared
+distance of 60. A case with none of the `CONDITIONS` tests a tracker's equations, and any other its
+robustness.
+
+Some conditions are read off the model. The others show only in a run of the exact filter, which is
+run a second time with that gate, that threshold and that clamp.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from exact.engines.planning.counting import StepCount, count_hypotheses
+from exact.filters.catalogue import BAYES, named
+from exact.filters.families import FilterDensity
+from exact.filters.pmb import PMB
+from exact.filters.pmbm import PMBM
+from exact.single_target.density import Selectable
+from exact.single_target.gaussians import Gaussians
+from settraj.answers.density import NONE
+from settraj.base.arrays import Floats
+from settraj.base.errors import ImpossibleMeasurementsError
+from settraj.model import normal
+from settraj.model.models import GaussianModel, Model
+from settraj.model.scans import SensorScan
+from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
+from validation.scenarios.transforms import gaussian_models
+
+CONDITIONS = {
+    "no-clutter": "a measurement, and no clutter",
+    "outside-box": "a measurement outside the clutter box",
+    "certain-detection": "a detection probability of 0 or 1",
+    "certain-survival": "a survival probability of 0 or 1",
+    "certain-birth": "a birth that is certain or impossible",
+    "singular": "a singular Q or birth covariance",
+    "map-coordinates": "coordinates far from the origin",
+    "extreme-units": "standard deviations far from 1, or from each other",
+    "tiny-densities": "a tiny clutter density, or a very unlikely scan",
+    "long-odds": "something at very long odds that comes to matter",
+    "many-tracks": "many tracks or targets",
+    "many-hypotheses": "very many hypotheses or Gaussians",
+}
+"""Each name is also one that `--without` takes."""
+OF_SIZE = frozenset({"many-tracks", "many-hypotheses"})
+"""The conditions under which a right tracker may run out of time or memory."""
+_GATE, _LOG_DROPPED = 60.0, -1e4
+_LOG_FAINT = math.log(1e-12)
+"""The clamp, and also the threshold: 1e-15 of a weight that is not yet normalised may be this."""
+_MATTERS = 1e-7
+"""A tenth of the tolerance."""
+_MOST_TRACKS, _MOST_LISTED, _MOST_IN_MBM01_FORM = 20, 1000, 10_000
+_MOST_TUPLES = 20_000
+"""Of a choice for each track, which plain code tries one by one to find the associations."""
+_MOST_EXPECTED = 4.5
+"""A Poisson count of this mean passes 20 with a probability of 1e-8."""
+
+
+@lru_cache(2048)
+def of_model(scenario: Scenario) -> frozenset[str]:
+    """The conditions that can be read off the model and the scans, with no filter run."""
+    models, scans = gaussian_models(scenario), scenario.all_sensor_scans
+    distinct = set(models)
+    covariances = [c for m in distinct for c in (m.Q, *(b.cov for b in m.birth.components))]
+    births = [model.birth for model in scenario.models()]
+    uncluttered = [scan for scan in scans if np.isneginf(scan.log_clutter()).any()]
+    present = {
+        "no-clutter": any(not len(scan.outside_clutter()) for scan in uncluttered),
+        "outside-box": any(len(scan.outside_clutter()) for scan in uncluttered),
+        "certain-detection": any(_is_certain(scan.sensor.p_detection) for scan in scans),
+        "certain-survival": any(_is_certain(m.motion.p_survival) for m in scenario.models()),
+        # Known targets come by an override of an empty birth, and are certain by definition.
+        "certain-birth": bool(scenario.model.birth.components)
+        and any(
+            np.isin(birth.expected_counts(), (0,) if birth.is_poisson else (0, 1)).any()
+            for birth in births
+        ),
+        "singular": any(map(normal.is_singular, covariances)),
+    }
+    return frozenset((*(name for name in present if present[name]), *_of_scale([*distinct])))
+
+
+def _is_certain(probability: float | Floats) -> bool:
+    return bool(np.any((probability == 0) | (probability == 1)))
+
+
+def _of_scale(models: Sequence[GaussianModel]) -> Iterator[str]:
+    """The conditions of the origin and the units, judged against the sensors' noise."""
+    if not models:
+        return
+    components = [component for model in models for component in model.birth.components]
+    sensors = (sensor for model in models for sensor in model.sensors)
+    errors = np.sqrt(np.hstack([np.delete(np.diag(s.R), list(s.angles)) for s in sensors]))
+    deviations = np.sqrt([x for c in components for x in np.diag(c.cov) if x] or [1.0])
+    if any(np.abs(component.mean).max() > 1e3 * errors.min() for component in components):
+        yield "map-coordinates"
+    every = np.append(errors, deviations)
+    if every.min() < 1e-3 or every.max() > 1e3 or deviations.max() > 1e3 * errors.min():
+        yield "extreme-units"
+
+
+class Floors(NamedTuple):
+    """The logarithms of the least clutter density, and the least density of a scan, in a case.
+
+    Above the defaults, an added 1e-16 or a dropped 1e-15 moves an answer by less than 1e-6.
+    """
+
+    clutter: float = math.log(1e-9)
+    scan: float = math.log(1e-7)
+
+    @classmethod
+    def under(cls, model: Model) -> "Floors":
+        """Lowered to what a tracker that is built for this model meets on its own scans."""
+        clutter, scan = cls()
+        for sensor in model.sensors:
+            if not sensor.is_finite and (rate := sensor.clutter.rate):
+                typical = min(sensor.clutter.log_density - 3, 0.0)
+                clutter, scan = min(clutter, typical), min(scan, max(rate, 4) * typical - rate)
+        return cls(clutter, scan)
+
+
+@lru_cache(2048)
+def of_run(scenario: Scenario, name: str, floors: Floors) -> tuple[frozenset[str], ...]:
+    """The conditions that the named filter meets at each step, up to the first one of size."""
+    chosen = BAYES if name == "bayes" else replace(named(name), loopy=False)
+    counted = count_hypotheses(scenario)
+    lists_mbm01 = chosen is BAYES and not scenario.has_poisson_birth
+    found: list[frozenset[str]] = []
+    runs = _TwoRuns(chosen.initial(Gaussians.none(scenario.model.state_size)), floors)
+    with np.errstate(all="ignore"), suppress(ImpossibleMeasurementsError):
+        for step, model in enumerate(scenario.models(), 1):
+            scans = scenario.sensor_scans(step)
+            if max(len(model.birth.components), *(scan.size for scan in scans)) > _MOST_TRACKS:
+                return (*found, frozenset({"many-tracks"}))
+            count = next(counted, None) if lists_mbm01 else StepCount(1, 1, True)
+            if count is None or max(count.predicted, count.updated) > _MOST_IN_MBM01_FORM:
+                return (*found, frozenset({"many-hypotheses"}))
+            found.append(frozenset(() if model.is_finite else runs.step(model, scans)))
+            if found[-1] & OF_SIZE:
+                break
+    return tuple(found)
+
+
+def conditions(scenario: Scenario, name: str = "bayes", floors: Floors = Floors()) -> set[str]:
+    """All the conditions that the named filter meets on this scenario."""
+    return set().union(of_model(scenario), *of_run(scenario, name, floors))
+
+
+class _TwoRuns:
+    """The exact filter, and beside it one that gates, drops and clamps as ordinary code does.
+
+    What is dropped only gets a vanishing weight. So the two have the same Gaussians and hypotheses,
+    and their weights can be compared one by one.
+    """
+
+    def __init__(self, initial: FilterDensity, floors: Floors) -> None:
+        self.exact, self.ordinary, self.floors = initial, initial, floors
+
+    def step(self, model: Model, scans: Sequence[SensorScan]) -> Iterator[str]:
+        """Take one step, and yield the conditions that it meets. It stops at one of size."""
+        self.exact, self.ordinary = self.exact.predict(model), self.ordinary.predict(model)
+        for scan in scans:
+            if too_large := _size(self.exact, scan.size):
+                yield too_large
+                return
+            sensor, log_clutter = scan.effective_sensor, scan.log_clutter()
+            exact = self.exact.update(sensor, scan.measurements)
+            ordinary = _with_habits(self.ordinary).update(sensor, scan.measurements)
+            if exact is None or ordinary is None:
+                raise ImpossibleMeasurementsError(scan.step)
+            (self.exact, summary), (self.ordinary, _) = exact, ordinary
+            log_clutter = log_clutter[log_clutter > -np.inf]
+            # Code that divides by the clutter density has the second of these as its denominator.
+            log_scan = (summary.log_likelihood or 0) - max(log_clutter.sum() - scan.clutter_rate, 0)
+            if log_clutter.min(initial=0) < self.floors.clutter or log_scan < self.floors.scan:
+                yield "tiny-densities"
+        weights = _weights(self.exact), _weights(self.ordinary)
+        # The clamp may allow what a sure detection rules out, and so make the second list longer.
+        if len(weights[0]) == len(weights[1]) and np.abs(np.subtract(*weights)).sum() > _MATTERS:
+            yield "long-odds"
+        if too_large := _size(self.exact, 0):
+            yield too_large
+
+
+def _weights(state: FilterDensity) -> Floats:
+    """The expected number of targets in each Gaussian, and the probability of each hypothesis."""
+    weight = np.exp(state.pmb.log_weight)
+    if not isinstance(state, PMBM):
+        return weight
+    each = np.exp(state.log_weight)
+    held = np.bincount(
+        1 + state.members.ravel(), each.repeat(state.members.shape[1]), 1 + len(state.pmb)
+    )
+    return np.append(weight * np.append(held[1:], 1.0)[state.pmb.owner], each)
+
+
+def _size(state: FilterDensity, measurements: int) -> str | None:
+    """The condition of size that the filter meets on a scan of so many measurements, if any."""
+    pmb, hypotheses = state.pmb, np.array([len(state.pmb)])
+    if isinstance(state, PMBM):
+        hypotheses = (state.members != NONE).sum(axis=1)
+    tuples = (1 + max(measurements, 1)) ** int(hypotheses.max())
+    if tuples > _MOST_TUPLES or pmb.masses()[1] > _MOST_EXPECTED:
+        return "many-tracks"
+    children = sum(
+        count * math.comb(tracks, pairs) * math.perm(measurements, pairs)
+        for tracks, count in enumerate(np.bincount(hypotheses).tolist())
+        for pairs in range(measurements + 1)
+    )
+    is_large = max(children, len(pmb.owner) * (1 + measurements)) > _MOST_LISTED
+    return "many-hypotheses" if is_large else None
+
+
+class _Gated(Gaussians):
+    """Gaussians under which a measurement outside the gate has a vanishing likelihood."""
+
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable[Gaussians]]:
+        log_factor, posteriors = super().updated(sensor, scan)
+        log_factor[:, 1:] += _LOG_DROPPED * (self.squared_distances(sensor, scan) > _GATE)
+        return log_factor, posteriors
+
+
+def _with_habits(state: FilterDensity) -> FilterDensity:
+    """With each existence clamped, other faint weights dropped, and a gate on the next update."""
+    pmb = state.pmb
+    assert isinstance(pmb.densities, Gaussians)
+    raised = np.append(np.maximum(_LOG_FAINT - pmb.log_masses()[:-1], 0.0), 0.0)[pmb.owner]
+    dropped = _LOG_DROPPED * (pmb.log_weight < _LOG_FAINT)
+    log_weight = pmb.log_weight + np.where(raised > 0, raised, dropped)
+    gated = _Gated(pmb.densities.mean, pmb.densities.root)
+    changes: dict[str, object] = {
+        "pmb": PMB(np.maximum(pmb.log_absent, _LOG_FAINT), pmb.owner, log_weight, gated)
+    }
+    if isinstance(state, PMBM):
+        changes["log_weight"] = state.log_weight + _LOG_DROPPED * (state.log_weight < _LOG_FAINT)
+    return replace(state, **changes)  # type: ignore[type-var]
