@@ -17,6 +17,10 @@ def command(
     tracker: trackers.Command,
     *,
     filter: options.Filter = "bayes",
+    require: Annotated[
+        str,
+        flag("--require WHICH", OUTPUT, "The verdict that gives the exit code: equations, or all."),
+    ] = "all",
     linearise: options.Linearise = None,
     accuracy: options.Accuracy = None,
     tolerance: options.Tolerance = 1e-6,
@@ -58,6 +62,7 @@ def command(
             progress=progress,
             accuracy=accuracy,
             moments=moments,
+            require=require,
             flat=flat,
             batch=batch,
             filter=filter,
@@ -69,12 +74,17 @@ def command(
         settraj.write_junit(result, junit, overwrite=force)
     # The notes explain one failure for each cause. The table adds those whose details differ.
     told = {cause["first_difference"].get("detail") for cause in result.about.get("causes", ())}
+    found = result.about["verdicts"]
     problems = {
         c.detail: (c.name, c.verdict, c.detail)
         for c in reversed(result.checks)
         if c.verdict != "pass" and c.detail not in told and c.extra
+        if not c.extra["conditions"] or (c.is_required and found["equations"] != "fail")
     }
     if problems and not as_json and not result.about.get("matching_filters"):
         shown = list(problems.values())[::-1][:SHOWN]
         print_table("Some cases that did not pass", ("case", "verdict", "first difference"), shown)
+    # Where the equations are wrong, every condition fails, and the table would say nothing.
+    if found["robustness"] == "fail" != found["equations"] and not as_json:
+        print_table("Robustness", *result.conditions())
     conclude(result, as_json)

@@ -10,18 +10,20 @@ from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
 from settraj.model.scenario import Scenario
 from validation.adapters.running import TIMEOUT, Runner, Tracker
-from validation.conformance import summary
+from validation.conformance import summary, verdicts
 from validation.conformance.diagnosis.known import other_filter_note, other_filters
-from validation.conformance.diagnosis.untested import untested_kinds, untested_parts
+from validation.conformance.diagnosis.untested import untested
 from validation.conformance.harness import CaseResult, Harness, skip
 from validation.conformance.investigation import FailureGroup, Investigation
+from validation.conformance.verdicts import Tally
 from validation.corpus.cases import size_of, suite
 from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import too_loose, unresolved_note
 from validation.judging.oracles import Oracle
-from validation.judging.verdicts import TOLERANCE, Check, Report, check_tolerance, versions
+from validation.judging.verdicts import TOLERANCE, Report, Verdict, check_tolerance, versions
+from validation.scenarios.conditions import OF_SIZE
 from validation.scenarios.scope import Scope
-from validation.scenarios.support import FEATURES, LARGE, Support, difficulty, peak_hypotheses
+from validation.scenarios.support import LARGE, Support, difficulty, peak_hypotheses
 
 MOST_TIMEOUTS = 3
 """The run stops once this many cases have run out of time."""
@@ -29,16 +31,16 @@ MOST_EXHAUSTED = 2
 """After this many large cases that were too much for the tracker, larger ones are skipped."""
 FIRST_CRASHES = 4
 """If this many first runs all crash alike, the run stops."""
-ENOUGH_FAILURES = 30
-"""The run also stops at this many clear failures, if they are two thirds of the cases so far."""
 
 
 @dataclass(frozen=True)
 class Conformance(Report):
     """The report of `conform`, with one check for each case that was not skipped.
 
-    `about["causes"]` has the diagnosis of each group of failures, and `about["failure"]` that of
-    the first. `about["untested"]` lists what the run could not have seen.
+    `about["verdicts"]` has the verdicts on the "equations" and on "robustness", and
+    `about["conditions"]` the table of the second. `about["causes"]` has the diagnosis of each group
+    of failures, and `about["failure"]` that of the first. `about["untested"]` lists what the run
+    could not have seen.
 
     Attributes
     ----------
@@ -51,10 +53,29 @@ class Conformance(Report):
     smallest: Scenario | None = field(default=None, repr=False)
     likely_faults: tuple[str, ...] = ()
 
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on the equations if only they were required, and else on every case."""
+        if self.about.get("require") == "equations":
+            return self.about["verdicts"]["equations"]  # type: ignore[no-any-return]
+        return super().verdict
 
-def _order(case: SuiteCase) -> tuple[int, bool, tuple[int, int]]:
-    """The ordinary cases, then the others from the smallest up, and the large ones last."""
-    return max(difficulty(case.scenario), LARGE), not case.is_ordinary, size_of(case.scenario)
+    def conditions(self) -> tuple[tuple[str, ...], list[list[object]]]:
+        """The headings and the rows of the table of robustness, with a row for each condition."""
+        return verdicts.COLUMNS, [list(row.values()) for row in self.about.get("conditions", ())]
+
+    def summary(self) -> str:
+        """A line for each of the two verdicts, and then the one that was required."""
+        found, counts = self.about.get("verdicts", {}), self.about.get("outcomes", {})
+        lines = [verdicts.line(name, found[name], counts[name]) for name in found]
+        return "\n".join([*lines, super().summary()])
+
+
+def _order(case: SuiteCase, scope: Scope) -> tuple[object, ...]:
+    """The cases of the equations first. Among each kind, the ordinary ones and then the small."""
+    met = scope.conditions(case.scenario)
+    size = max(difficulty(case.scenario), LARGE) if met & OF_SIZE else 0
+    return bool(met), size, not case.is_ordinary, size_of(case.scenario)
 
 
 def _reason_to_stop(results: Sequence[CaseResult]) -> str | None:
@@ -66,9 +87,6 @@ def _reason_to_stop(results: Sequence[CaseResult]) -> str | None:
     symptoms = {result.symptom for result in ran}
     if len(failed) == len(ran) == FIRST_CRASHES and len(symptoms) == 1 and symptoms != {"answered"}:
         return f"the first {FIRST_CRASHES} runs all ended alike"
-    clear = sum(result.failed_clearly for result in failed)
-    if clear >= ENOUGH_FAILURES and 3 * clear >= 2 * len(ran):
-        return f"{len(failed)} of the first {len(ran)} cases failed"
     return None
 
 
@@ -78,10 +96,10 @@ def _run(
     """The results of the cases, the simplest first, and why the run stopped early if it did."""
     results, stop = list[CaseResult](), None
     exhausted = Counter[bool]()
-    for case in sorted(cases, key=_order):
+    for case in sorted(cases, key=lambda case: _order(case, harness.scope)):
         # A crowd with few hypotheses may be easy for a tracker that large cases defeat.
         large = peak_hypotheses(case.scenario) > LARGE
-        if exhausted[large] >= MOST_EXHAUSTED:
+        if exhausted[large] >= MOST_EXHAUSTED and harness.scope.conditions(case.scenario) & OF_SIZE:
             results.append(skip(case, "larger still than cases that were too large"))
         else:
             results.append(harness.run(case))
@@ -93,19 +111,11 @@ def _run(
     return results, stop
 
 
-def _skips(skipped: Sequence[CaseResult], cases: int) -> tuple[list[str], list[Check]]:
-    """The note on skipped cases, and the check that keeps a run with too many from passing."""
-    if not skipped:
-        return [], []
+def _skips(skipped: Sequence[CaseResult], cases: int) -> list[str]:
+    """The note on skipped cases, if there are any."""
     reasons = Counter(result.response.message for result in skipped).most_common(5)
-    count = f"{len(skipped)} of {cases} cases"
-    notes = [f"Skipped {count}: " + "; ".join(f"{why} ({n})" for why, n in reasons)]
-    if 2 * len(skipped) <= cases:
-        return notes, []
-    detail = f"the tracker skipped {count}, too many for a pass"
-    if len(skipped) < cases or len(reasons) > 1:
-        detail += "; ask only for what it takes, with --models, --births, --without or --like"
-    return notes, [Check("skipped", "inconclusive", quantity="skipped cases", detail=detail)]
+    why = "; ".join(f"{reason} ({count})" for reason, count in reasons)
+    return [f"Skipped {len(skipped)} of {cases} cases: {why}"] if skipped else []
 
 
 def _remarks(judged: Sequence[CaseResult]) -> list[str]:
@@ -117,22 +127,15 @@ def _remarks(judged: Sequence[CaseResult]) -> list[str]:
     return list(found.values())
 
 
-def _untested(harness: Harness, judged: Sequence[CaseResult], about: dict[str, Any]) -> list[str]:
-    """Put what the run could not have seen into `about`, and return the notes that say so."""
-    seen = [r.seen for r in judged if r.seen and r.check.verdict != "inconclusive"]
-    parts, kinds = untested_parts(seen, harness.scope), untested_kinds(seen, harness.scope)
-    absent = [name for name in FEATURES if not any(name in one.features for one in seen)]
-    if "multi_sensor" not in harness.scope.support.models:
-        absent.remove("silence")
-        if harness.scope.oracle.linearise:
-            absent.append("a nonlinear sensor (add --models multi_sensor)")
-    about |= {"untested": list(dict.fromkeys(parts + kinds)), "features_not_run": absent}
-    lines = {
-        "Untested parts of the model, which could change without moving a judged number": parts,
-        "Untested kinds of fault, with these cases and keys": kinds,
-        "No judged case had": absent,
-    }
-    return [f"{words}: {', '.join(names)}." for words, names in lines.items() if names and seen]
+def _causes(
+    harness: Harness, judged: Sequence[CaseResult], shrinking: bool, progress: Progress
+) -> tuple[list[FailureGroup], list[str]]:
+    """The groups of failures, and the other filters whose right answers the tracker gives."""
+    failed = tuple(result for result in judged if result.failed)
+    seen = [r.seen for r in judged if r.seen and ("large" not in r.seen.features or r.failed)]
+    if filters := other_filters(seen) if any(one.is_wrong for one in seen) else []:
+        return [FailureGroup(failed, failed[0])], filters
+    return Investigation(harness, judged, shrinking, progress).causes(), []
 
 
 def conform(
@@ -155,8 +158,12 @@ def conform(
     flat: bool = False,
     batch: bool = False,
     moments: bool = False,
+    require: str = "all",
 ) -> Conformance:
     """Run a tracker on a suite of generated cases, judge its answers, and explain its failures.
+
+    There are two verdicts. That on the equations covers the cases that a right filter in ordinary
+    research code gets right. That on robustness covers the rest, such as those with no clutter.
 
     The tracker must have its gates, pruning and merging off. It may answer `{"unsupported": "why"}`
     to skip a case, but a run that skips over half of them cannot pass.
@@ -201,6 +208,8 @@ def conform(
         Whether to start the command once for all cases, as an adapter from `write_adapter` allows.
     moments
         Compares a density only by its moments, as on `check`.
+    require
+        Which verdict is the report's own: that on the "equations", or that on "all" the cases.
 
     Returns
     -------
@@ -217,11 +226,12 @@ def conform(
     --------
     >>> def tracker(scenario):
     ...     return st.solve(scenario, filter="phd")
-    >>> st.conform(tracker, count=2, filter="phd").summary()
-    'Verdict: pass (checks: 2 pass); 2 of 2 cases judged'
+    >>> st.conform(tracker, count=10, filter="phd", require="equations").about["verdicts"]
+    {'equations': 'pass', 'robustness': 'pass'}
     """
     runner = Runner(tracker, timeout, flat, batch)
     check_tolerance(tolerance)
+    verdicts.check_requirement(require)
     scope = Scope.of(support, Oracle(filter, accuracy, linearise), like, vary, flat)
     if scenarios is None:
         cases = suite(seed, count, scope, progress)
@@ -232,23 +242,30 @@ def conform(
     with runner:
         harness = Harness(runner, scope, tolerance, len(cases), moments)
         results, stop = _run(harness, cases, progress)
-        judged = [result for result in results if not result.skipped]
-        failed = tuple(result for result in judged if result.failed)
-        seen = [r.seen for r in judged if r.seen and ("large" not in r.seen.features or r.failed)]
-        filters = other_filters(seen) if any(one.is_wrong for one in seen) else []
-        investigation = Investigation(harness, judged, shrinking, progress)
-        causes = [FailureGroup(failed, failed[0])] if filters else investigation.causes()
+        ordinary = [result for result in results if not scope.conditions(result.case.scenario)]
+        planned = sum(not scope.conditions(case.scenario) for case in cases)
+        every, equations = Tally(results, len(cases)), Tally(ordinary, planned)
+        robustness = Tally([r for r in results if r not in ordinary], len(cases) - planned)
+        required = every if require == "all" else equations
+        # Where the equations fail, the extreme cases would only cloud the diagnosis.
+        diagnosed = equations if equations.failed else every
+        shrinking &= bool(required.failed)
+        causes, filters = _causes(harness, diagnosed.judged, shrinking, progress)
 
-    skipped = [result for result in results if result.skipped]
-    notes, caveats = _skips(skipped, len(cases))
-    caveats += too_loose(tolerance)
-    notes += [f"Stopped early: {stop}."] * bool(stop)
+    judged, failed, loose = every.judged, diagnosed.failed, too_loose(tolerance)
+    skipped, caveats = [r for r in results if r.skipped], [*required.caveats(), *loose]
+    notes = _skips(skipped, len(cases)) + [f"Stopped early: {stop}."] * bool(stop)
+    tallies = {"equations": equations, "robustness": robustness}
     about: dict[str, Any] = {
         "seed": seed,
         "tolerance": tolerance,
         "filter": filter,
         "accuracy": accuracy,
         "moments": moments,
+        "require": require,
+        "verdicts": {name: tally.verdict(loose) for name, tally in tallies.items()},
+        "outcomes": {name: tally.counts() for name, tally in tallies.items()},
+        "conditions": verdicts.table(robustness.judged, scope),
         "cases": len(cases),
         "judged": len(judged),
         "versions": versions(),
@@ -258,10 +275,16 @@ def conform(
     notes += [f"On some cases {unresolved_note(key)}" for key in sorted(unresolved) if not failed]
     notes += _remarks(judged)
     if scenarios is None:
-        lines = _untested(harness, judged, about)
-        notes += [] if failed else lines
-    notes += [f"Not a pass: {check.detail}." for check in caveats if not failed]
-    checks = tuple(sorted((*(r.check for r in judged), *caveats), key=lambda c: -c.closeness[0]))
+        keys, lines = untested(required.judged, judged, scope)
+        about |= keys
+        notes += [] if required.failed else lines
+    notes += [f"Not a pass: {check.detail}." for check in caveats if not required.failed]
+    if not required.planned:
+        notes.append("Not a pass: no case is one of the equations; --require all judges these.")
+    if robustness.failed and not equations.failed and scenarios is None:
+        notes.append(verdicts.advice(robustness.failed, scope))
+    listed = *verdicts.checks(judged, scope, require), *caveats
+    checks = tuple(sorted(listed, key=lambda c: (-c.closeness[0], bool(c.extra.get("conditions")))))
     if not causes:
         return Conformance(checks, tuple(notes), about)
 
@@ -273,7 +296,7 @@ def conform(
         if filters and all(result.only_density_failed for result in failed):
             notes.append(f"On {failed[0].case.scenario.name}: {failed[0].check.detail}")
         notes += [other_filter_note(filters)] if filters else summary.notes_on(cause, scope)
-        if save_to is not None and not filters:
+        if save_to is not None and required.failed and not filters:
             document |= summary.save(cause, Path(save_to), harness, notes)
     about |= {"failure": documents[0], "causes": documents, "matching_filters": filters}
     names = tuple(fault.name for cause in causes for fault in cause.named)

@@ -16,8 +16,8 @@ from validation.conformance.diagnosis.stages import Location, StagedOutput
 from validation.corpus.suite import SuiteCase
 from validation.judging.comparison import describe
 from validation.judging.verdicts import Check, Report, Verdict
+from validation.scenarios.conditions import OF_SIZE
 from validation.scenarios.scope import Scope
-from validation.scenarios.support import LARGE, difficulty
 
 CLEAR_EXCESS = 1000.0
 """An error of this many times the allowed one is large enough to see in a debugger."""
@@ -106,7 +106,7 @@ class Harness:
             return read_output(output, scenario)
 
         response = self.runner.run(scenario, read)
-        if response.exhausted and difficulty(scenario) > LARGE:
+        if response.exhausted and self.scope.conditions(scenario) & OF_SIZE:
             return skip(case, "too large for the tracker's time or memory", exhausted=True)
         if response.status != "answered":
             # A tracker that is only slow has not been shown wrong.

@@ -71,6 +71,11 @@ class Check:
     extra: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def is_required(self) -> bool:
+        """Whether it enters the verdict, as all do unless `conform` requires only the equations."""
+        return bool(self.extra.get("required", True))
+
+    @property
     def closeness(self) -> tuple[int, float]:
         """A key that sorts checks by how near they are to failing.
 
@@ -117,7 +122,7 @@ class Report:
 
     def summary(self) -> str:
         """The verdict's line, with how many cases were judged and any loosened tolerance."""
-        counts = Counter(check.verdict for check in self.checks)
+        counts = Counter(check.verdict for check in self.checks if check.is_required)
         parts = ", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items()))
         line = f"Verdict: {self.verdict} (checks: {parts or 'none'})"
         if "judged" in self.about:

@@ -14,7 +14,8 @@ def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> N
     """Write a report as JUnit XML, for a CI server.
 
     Each check is a test case, and so is each case that was skipped. An inconclusive check counts as
-    an error, so that it is never shown as a pass.
+    an error, so that it is never shown as a pass. A case that fails and is not required counts as
+    skipped.
 
     Parameters
     ----------
@@ -43,7 +44,9 @@ def write_junit(report: Report, path: FilePath, *, overwrite: bool = False) -> N
 
     nothing = Check("any case", "inconclusive", detail="nothing was compared")
     for check in report.checks or [nothing]:
-        add(check.name, _TAGS.get(check.verdict), check.detail or check.quantity or "")
+        tag = _TAGS.get(check.verdict)
+        tag = tag if check.is_required else tag and "skipped"
+        add(check.name, tag, check.detail or check.quantity or "")
     for skipped in report.about.get("skipped", ()):
         add(skipped["name"], "skipped", skipped["reason"])
     suite.set("tests", str(len(suite)))

@@ -150,9 +150,9 @@ def of_run(scenario: Scenario, name: str, floors: Floors) -> tuple[frozenset[str
     return tuple(found)
 
 
-def conditions(scenario: Scenario, name: str = "bayes", floors: Floors = Floors()) -> set[str]:
+def conditions(scenario: Scenario, name: str = "bayes", floors: Floors | None = None) -> set[str]:
     """All the conditions that the named filter meets on this scenario."""
-    return set().union(of_model(scenario), *of_run(scenario, name, floors))
+    return set().union(of_model(scenario), *of_run(scenario, name, floors or Floors()))
 
 
 class _TwoRuns:

@@ -84,7 +84,7 @@ class Scope:
         return own | {"certain-survival"} if self.immortal else own
 
     def conditions(self, scenario: Scenario) -> frozenset[str]:
-        """The `CONDITIONS` that make this a case of robustness. With none, it tests the equations."""
+        """The conditions that make this a case of robustness. One of the equations has none."""
         return frozenset(conditions(scenario, self.oracle.filter, self._floors)) - self._built_in
 
     def ordinary_steps(self, scenario: Scenario) -> int:

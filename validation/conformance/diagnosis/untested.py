@@ -1,15 +1,19 @@
 """What a run could not have seen, from the cases that ran and the keys that were given."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from exact.filters.catalogue import named
 from validation.conformance.diagnosis.as_if import PERTURBATIONS
 from validation.conformance.diagnosis.observations import Observation
+from validation.conformance.harness import CaseResult
 from validation.faults.catalogue import FAULTS, KINDS, OF_SMOOTHED_KEYS
 from validation.faults.of_models import with_birth_components
 from validation.faults.planting import Fault
 from validation.scenarios.scope import Scope
+from validation.scenarios.support import BIRTHS, FEATURES, birth_kinds
 
 CASES_FOR_A_FAULT = 6
 _NAMES = {
@@ -78,3 +82,41 @@ def untested_kinds(observations: Sequence[Observation], scope: Scope) -> list[st
 
     kinds = [k for k in KINDS if asked.get(k, scope.oracle.is_exact_bayes)]
     return [k for k in kinds if not any(shows(f) for f in FAULTS.values() if f.kind == k)]
+
+
+def untested_births(observations: Sequence[Observation], scope: Scope) -> list[str]:
+    """The kinds of birth that the filter takes, and that no case had."""
+    taken = BIRTHS if scope.oracle.filter == "bayes" else named(scope.oracle.filter).births
+    tried = {kind for seen in observations for kind in birth_kinds(seen.scenario)}
+    return [kind for kind in taken if kind not in tried]
+
+
+def _observed(results: Sequence[CaseResult]) -> list[Observation]:
+    return [r.seen for r in results if r.seen and r.check.verdict != "inconclusive"]
+
+
+def untested(
+    required: Sequence[CaseResult], judged: Sequence[CaseResult], scope: Scope
+) -> tuple[dict[str, Any], list[str]]:
+    """What the `required` cases could not have shown, as keys of a report and as sentences.
+
+    The features that went untried are those of none of the `judged` cases.
+    """
+    seen = _observed(required)
+    parts, kinds = untested_parts(seen, scope), untested_kinds(seen, scope)
+    births = untested_births(seen, scope)
+    tried = {name for one in _observed(judged) for name in one.features}
+    absent = [name for name in FEATURES if name not in tried]
+    if "multi_sensor" not in scope.support.models:
+        absent.remove("silence")
+        if scope.oracle.linearise:
+            absent.append("a nonlinear sensor (add --models multi_sensor)")
+    names = dict.fromkeys([*parts, *kinds, *(f"{kind} birth" for kind in births)])
+    lines = {
+        "Untested parts of the model, which could change without moving a judged number": parts,
+        "Untested kinds of fault, with these cases and keys": kinds,
+        f"Untested births, which this filter takes{'' if scope.like else ' (--births)'}": births,
+        "No judged case had": absent,
+    }
+    notes = [f"{words}: {', '.join(found)}." for words, found in lines.items() if found and seen]
+    return {"untested": list(names), "features_not_run": absent}, notes
