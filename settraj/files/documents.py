@@ -67,17 +67,29 @@ def plain(value: Any) -> Any:
 
 def format_json(document: Any, indent: str = "") -> str:
     """Indented strict JSON. A list of numbers, and whatever fits in 100 columns, is one line."""
-    line = json.dumps(document, allow_nan=False)
     inner = indent + " "
-    if len(inner + line) <= 100:
-        return line
+    is_flat = not isinstance(document, dict) and not _holds_containers(document)
+    if is_flat or not _is_long(document):
+        line = json.dumps(document, allow_nan=False)
+        if is_flat or len(inner + line) <= 100:
+            return line
     if isinstance(document, dict):
         items = [f"{json.dumps(str(k))}: {format_json(v, inner)}" for k, v in document.items()]
-    elif isinstance(document, list) and any(isinstance(item, list | dict) for item in document):
-        items = [format_json(item, inner) for item in document]
     else:
-        return line
-    return f"{line[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{line[-1]}"
+        items = [format_json(item, inner) for item in document]
+    first, last = "{}" if isinstance(document, dict) else "[]"
+    return f"{first}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{last}"
+
+
+def _holds_containers(value: Any) -> bool:
+    kinds = set(map(type, value)) if isinstance(value, list) else ()
+    return any(issubclass(kind, list | dict) for kind in kinds)
+
+
+def _is_long(value: Any) -> bool:
+    """Whether it has too many items for one line, which spares writing it out to see."""
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return len(items) > 40 or any(map(_is_long, items))
 
 
 def json_bytes(document: Any) -> bytes:

@@ -9,7 +9,6 @@ from settraj.tables import dates
 from settraj.tables.names import meaning, understood
 from settraj.tables.table import NUMBER
 
-COMMENT = ("#", "%", "//")
 _BETWEEN_SPACES = re.compile(
     rf'"((?:[^"]|"")*)"(?!\S)|((?:{dates.PATTERN}|date time)(?!\S)|\S+(?: [(\[]\S*[)\]])?)',
     re.IGNORECASE,
@@ -47,7 +46,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT)
+    return line.lstrip(' \t"').startswith(("#", "%", "//"))
 
 
 def values_in(cells: list[str]) -> int:
@@ -112,7 +111,7 @@ def _is_title(names: list[str], line: str) -> bool:
 def find_header(lines: Sequence[str], last: str, delimiter: str) -> tuple[list[str], int, int]:
     """Find the header: the line without numbers that has the most names that we recognise.
 
-    `lines` are the first lines of the file. `last` is its last line that is not a comment, which
+    `lines` are the first lines of the file. `last` is a later one that is not a comment, which
     shows how wide a row is. The result is the names, if any, and the positions among `lines` of the
     header and of the first row.
     """

@@ -2,8 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +13,8 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.tables.names import Unit, plain, unit_in
 
+Cells = NDArray[Any]
+TEXT = np.dtypes.StringDType()
 NUMBER = re.compile(
     r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?|\d{1,3}([.,]\d{3})+([.,]\d+)?)",
     re.IGNORECASE | re.ASCII,
@@ -36,7 +37,7 @@ class Table:
     """
 
     names: tuple[str, ...] | None
-    columns: Sequence[NDArray[Any]]
+    columns: Sequence[Cells]
     lines: Ints
     source: str
     form: str
@@ -74,9 +75,9 @@ class Table:
     def describe(self, column: int) -> str:
         return f"column {column + 1}" + (f" ({self.names[column]!r:.40})" if self.names else "")
 
-    def refuse(self, rows: Bools, column: int, why: str) -> None:
-        """If any of `rows` is marked, raise an error that names the first and says `why`."""
-        for row in np.flatnonzero(rows)[:1]:
+    def refuse(self, rows: Bools | Ints, column: int, why: str) -> None:
+        """If any `rows` are marked or listed, raise an error that names the first, with `why`."""
+        for row in np.arange(len(self.lines))[rows][:1]:
             value = f"{str(self.columns[column][row])!r:.40}"
             raise InputError(f"line {self.lines[row]}, {self.describe(column)}: {value} {why}")
 
@@ -97,7 +98,7 @@ class Table:
 
     def is_written(self, column: int) -> bool:
         """Whether a column holds text as it was written, and not the numbers of an array."""
-        return self.columns[column].dtype.kind == "T"
+        return self.columns[column].dtype == TEXT
 
     def has_numbers(self, column: int) -> bool:
         """Whether a column has a number in some row, or the table has no rows."""
@@ -110,49 +111,29 @@ class Table:
     def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Floats:
         """Those columns as (rows, columns), with NaN for a blank or for a word in `missing`."""
         values = np.empty((len(self.lines), len(columns)))
-        text = self._with_decimal_points(filter(self.is_written, columns))
-        for position, c in enumerate(columns):
-            values[:, position] = _parsed(text[c], missing) if c in text else self.columns[c]
-            self.refuse(np.isinf(values[:, position]), c, "is not a finite number")
+        if not self.decimal:
+            self._require_one_mark([*filter(self.is_written, columns)])
+        why = "is not a finite number" + f" with a decimal {self.decimal}" * bool(self.decimal)
+        for position, column in enumerate(columns):
+            values[:, position] = _parsed(self.columns[column], missing, self.decimal)
+            self.refuse(np.isinf(values[:, position]), column, why)
         return values
 
     def sample(self, column: int) -> Floats:
         """A column's first values, to test a name against. Text is not finite."""
-        cells = self.columns[column][:2000]
-        return _parsed(np.char.replace(cells, ",", "."), ()) if self.is_written(column) else cells
+        return _parsed(self.columns[column][:2000], (), self.decimal)
 
-    def _with_decimal_points(self, columns: Iterable[int]) -> dict[int, NDArray[Any]]:
-        """Their cells with a point as the decimal mark, and no marks between thousands."""
-        cells = {column: self.columns[column] for column in columns}
-        if self.decimal:
-            group = "," if self.decimal == "point" else "."
-            for column, text in cells.items():
-                odd = [group in cell and not GROUPED[group].fullmatch(cell) for cell in text]
-                self.refuse(np.array(odd), column, f"does not have a decimal {self.decimal}")
-            cells = {column: np.strings.replace(text, group, "") for column, text in cells.items()}
-        elif cells:
-            self._require_one_mark(cells)
-        return {
-            column: np.strings.replace(text, ",", ".") if _holding(text, ",").any() else text
-            for column, text in cells.items()
-        }
-
-    def _require_one_mark(self, cells: dict[int, NDArray[Any]]) -> None:
+    def _require_one_mark(self, columns: list[int]) -> None:
         """Refuse commas, and warn of points, that could mark either decimals or thousands."""
-        commas, points = ({c: _holding(text, m) for c, text in cells.items()} for m in ",.")
-        has_commas, has_points = (any(map(np.any, m.values())) for m in (commas, points))
-
-        def all_grouped(mark: str, marked: dict[int, Bools]) -> bool:
-            return all(GROUPED[mark].fullmatch(x) for c in cells for x in cells[c][marked[c]])
-
-        if has_commas and (has_points or (self.delimiter != ";" and all_grouped(",", commas))):
-            for column, rows in commas.items():
+        marked = [{c: np.strings.find(self.columns[c], m) >= 0 for c in columns} for m in ",."]
+        commas, points = ([x for c in m for x in self.columns[c][m[c]].tolist()] for m in marked)
+        if points or (self.delimiter != ";" and all(map(GROUPED[","].fullmatch, commas))):
+            for column, rows in marked[0].items():
                 self.refuse(rows, column, f"may have decimals or thousands; {_MARK}")
-        some_whole = not all(map(np.all, points.values()))
+        some_whole = len(points) < len(columns) * len(self.lines)
         doubtful = self.delimiter == ";" or (self.delimiter != "," and some_whole)
-        if has_points and doubtful and all_grouped(".", points):
-            example = next(x for c in cells for x in cells[c][points[c]])
-            self.warn(f"{example} was read with decimals, but may have thousands; {_MARK}")
+        if points and doubtful and all(map(GROUPED["."].fullmatch, points)):
+            self.warn(f"{points[0]} was read with decimals, but may have thousands; {_MARK}")
 
     def whole_rows(self, given: Bools, columns: Sequence[int], keys: Sequence[int]) -> Bools:
         """Which rows fill all these `columns`. A row that fills only some is refused.
@@ -180,19 +161,16 @@ class Table:
         return np.array([ids[label] for label in text], np.int64)[which], list(ids)
 
 
-def _parsed(cells: NDArray[Any], missing: Sequence[str]) -> Floats:
+def _parsed(cells: Cells, missing: Sequence[str], decimal: str | None) -> Floats:
     """The numbers in `cells`: NaN if one is blank or `missing`, and infinity if malformed."""
+    group = {"point": ",", "comma": "."}.get(decimal or "", "")
 
     def value(cell: str) -> float:
-        if not cell or cell.lower() in missing:
-            return np.nan
-        return float(cell) if NUMBER.fullmatch(cell) and cell.count(".") < 2 else np.inf
+        if "_" in cell or (group and group in cell and not GROUPED[group].fullmatch(cell)):
+            return np.inf  # Python would read 1_2 as 12
+        try:
+            return float((cell.replace(group, "") if group else cell).replace(",", "."))
+        except ValueError:
+            return np.nan if not cell or cell.lower() in missing else np.inf
 
-    with suppress(ValueError):
-        if not _holding(cells, "_").any():  # Python would read 1_2 as 12
-            return np.fromiter(map(float, cells.tolist()), float, len(cells))
-    return np.fromiter(map(value, cells.tolist()), float, len(cells))
-
-
-def _holding(cells: NDArray[Any], mark: str) -> Bools:
-    return np.strings.find(cells, mark) >= 0
+    return np.fromiter(map(value, cells.tolist()), float) if cells.dtype == TEXT else cells
