@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
+import typer
+
 import settraj
-from settraj.cli import options, trackers
+from settraj.cli import options, settings, trackers
 from settraj.cli.case_flags import CASES, CaseChoice
-from settraj.cli.console import print_table, progress_bars
+from settraj.cli.console import print_table, progress_bars, remark
 from settraj.cli.flags import flag
 from settraj.cli.options import OUTPUT
 from settraj.cli.verdicts import conclude, write_page
@@ -14,7 +16,8 @@ SHOWN = 5
 
 
 def command(
-    tracker: trackers.Command,
+    context: typer.Context,
+    tracker: settings.Command = None,
     *,
     filter: options.Filter = "bayes",
     require: Annotated[
@@ -48,6 +51,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run a tracker on generated cases, and say where it goes wrong."""
+    tracker = tracker or []
+    if line := settings.whole_command(context, tracker):
+        remark(f"Running, from {settings.FILE}: {line}")
     scenarios = [options.load_scenario(path) for path in case] if case else None
     options.refuse_overwriting(force, report, junit)
     with progress_bars() as progress:

@@ -28,7 +28,7 @@ def read_densities(
     """The `filtered` answers, and each step's density: `None` if it has no key for Gaussians."""
     if scenario.is_finite:
         raise UnsupportedError(f"{FORMAT} holds Gaussians; give a finite model's answers instead")
-    steps, densities = [], list[Density | None]()
+    steps, densities = list[dict[str, Any]](), list[Density | None]()
     entries = zip(_outline(document).steps, as_list(document["steps"]), strict=True)
     for position, (outline, entry) in enumerate(entries, 1):
         keys: dict[str, Any] = {
