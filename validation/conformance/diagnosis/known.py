@@ -66,7 +66,9 @@ def reproduced(
     """
     if not first.verdict_on(fault):
         return []
-    likeliest = sorted(others, key=lambda seen: not seen.hunts(fault))
+    likeliest = sorted(
+        others, key=lambda seen: (not seen.hunts(fault), len(first.features - seen.features))
+    )
     failed = [seen for seen in likeliest if seen.failed][: MOST_OBSERVATIONS // 2]
     passed = [seen for seen in likeliest if not seen.failed][: MOST_OBSERVATIONS // 2]
     found = [first]
