@@ -132,8 +132,7 @@ class Investigation:
         return found + list(self._further_conventions(left, found)) if is_brief else found
 
     def _conditions(self, result: CaseResult) -> frozenset[str]:
-        found = self.harness.scope.features(result.case.scenario)
-        return frozenset(found - {"overrides", "empty-scans", "silence"})
+        return self.harness.scope.conditions(result.case.scenario)
 
     def _others(self, first: CaseResult) -> list[Observation]:
         """The answers on which to test an explanation of `first`, the failures first.

@@ -13,18 +13,22 @@ from validation.conformance.harness import Harness
 from validation.conformance.investigation import FailureGroup
 from validation.corpus.suite import fingerprint
 from validation.judging.verdicts import TOLERANCE
+from validation.scenarios.conditions import CONDITIONS
 from validation.scenarios.scope import Scope
 
 
-def notes_on(cause: FailureGroup, scope: Scope | None = None) -> list[str]:
+def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
     """The sentences that tell the user what was seen of the failures."""
     smallest, location = cause.smallest, _location(cause)
     scenario = smallest.case.scenario
     which = "First" if smallest is cause.failed[0] else "Smallest"
+    met = "; ".join(CONDITIONS[name] for name in sorted(scope.conditions(scenario)))
     notes = [
         f"{which} failure, from {cause.failed[0].case.scenario.name}: steps {scenario.steps}, "
-        f"measurements {sum(scenario.scan_sizes)}."
+        f"measurements {sum(scenario.scan_sizes)}{f', with {met}' * bool(met)}."
     ]
+    if cause.convention and cause.rerun is None:  # found beside the failure that was studied
+        return [f"{notes[0]} {cause.convention.sentence()}"]
     if location is None or smallest.seen is None or "--moments" in (smallest.check.detail or ""):
         notes[0] += f" {smallest.check.detail}"
     notes += cause.rerun.notes() if cause.rerun and not cause.is_repeatable else []

@@ -38,7 +38,7 @@ def test_it_says_what_the_tracker_acts_as_if(edit, part, words):
 def test_it_says_what_the_failure_needs():
     found = cause("F @ P @ F.T + Q", "F.T @ P @ F + Q")
     assert {"a second step", "motion"} <= set(found["needs"]) and not found["parts"]
-    assert not {"survival", "a second measurement"} & set(found["needs"])
+    assert not {"deaths", "a second measurement"} & set(found["needs"])
 
 
 def test_a_fault_that_agrees_with_a_known_one_only_on_small_cases_is_not_named():

@@ -121,8 +121,8 @@ _OF_ONE_STAGE: dict[str, Change] = {
     "a second step": lambda scenario: scenario.up_to(1),
     "a second measurement": _only_first_measurements,
     "a second birth component": _with(birth=_one_component),
-    "survival": _nearly_certain("p_survival"),
-    "detection": _nearly_certain("p_detection"),
+    "deaths": _nearly_certain("p_survival"),
+    "missed detections": _nearly_certain("p_detection"),
     "motion": _with(F=lambda F: np.eye(len(F))),
     "births after step 1": _only_first_births,
 }
