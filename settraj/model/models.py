@@ -112,18 +112,17 @@ class _Model(Record):
     def _resolve(self, overrides: Iterable[Override]) -> None:
         """Check the overrides, and work out the model at each step. Key 0 is every other step."""
         checked = []
+        models: dict[tuple[int, ...], Self] = {}
         entries: dict[int, list[int]] = {}
         for position, override in enumerate(overrides):
             with within(f"overrides[{position + 1}]"):
-                changed = self._with(override.changes)
+                models[position,] = changed = self._with(override.changes)
             values = {key: getattr(changed, key) for key in override.changes}
             checked.append(Override(override.steps, **values))
             for step in override.steps:
                 entries.setdefault(step, []).append(position)
-        models = {
-            chain: self._with({k: v for i in chain for k, v in checked[i].changes.items()})
-            for chain in set(map(tuple, entries.values()))
-        }
+        for chain in set(map(tuple, entries.values())) - models.keys():
+            models[chain] = self._with({k: v for i in chain for k, v in checked[i].changes.items()})
         in_force = {step: models[tuple(chain)] for step, chain in entries.items()}
         if checked:
             in_force[0] = self._with({})

@@ -98,8 +98,9 @@ def _run(
     exhausted = Counter[bool]()
     for case in sorted(cases, key=lambda case: _order(case, harness.scope)):
         # A crowd with few hypotheses may be easy for a tracker that large cases defeat.
-        large = peak_hypotheses(case.scenario) > LARGE
-        if exhausted[large] >= MOST_EXHAUSTED and harness.scope.conditions(case.scenario) & OF_SIZE:
+        of_size = bool(harness.scope.conditions(case.scenario) & OF_SIZE)
+        large = of_size and peak_hypotheses(case.scenario) > LARGE
+        if of_size and exhausted[large] >= MOST_EXHAUSTED:
             results.append(skip(case, "larger still than cases that were too large"))
         else:
             results.append(harness.run(case))

@@ -25,6 +25,7 @@ from validation.corpus import (
     traits_of_time,
 )
 from validation.corpus.trait import Trait
+from validation.scenarios.conditions import of_model
 from validation.scenarios.drafting import CaseShape, Draft
 from validation.scenarios.scope import Scope
 from validation.scenarios.sensor_groups import Radar, SensorGroup
@@ -149,10 +150,13 @@ def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
 def _run_plans(
     seed: int, scope: Scope, round_number: int, main: list[str], rest: list[str], multi_sensor: bool
 ) -> Iterator[CasePlan]:
-    """The plans of whole runs: each with the `main` births, and a sixth with each of the `rest`."""
+    """The plans of whole runs: the `main` births take turns, and each of the `rest` gets a sixth."""
     for number, trait in enumerate(RUN_TRAITS):
-        extra = [birth for i, birth in enumerate(rest) if (number + round_number) % 6 == 3 * i]
-        for birth in (b for b in (*main, *extra) if _usable(trait, b, scope, multi_sensor)):
+        turn = number + round_number
+        usable = [birth for birth in main if birth in trait.births] or main
+        extra = [birth for i, birth in enumerate(rest) if turn % 6 == 3 * i]
+        births = usable[(turn + turn // len(_RUN_GROUPS)) % len(usable)], *extra
+        for birth in (b for b in births if _usable(trait, b, scope, multi_sensor)):
             entropy = seed, round_number, number, BIRTHS.index(birth), 2 + multi_sensor
             yield CasePlan(number, birth, entropy, multi_sensor, is_run=True)
 
@@ -241,17 +245,19 @@ def draft_cases(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
         try:
             with np.errstate(all="ignore"):
                 scenario = _scenario(rng, traits, plan, scope)
+            name = traits[0].name if plan.trait is not None else "mixed"
+            scenario = _named(scenario, name)
             if not traits or not scope.admits(scenario):
-                continue
-            if plan.is_run and scope.conditions(scenario):
                 continue
             if plan.trait is None and peak_hypotheses(scenario) > LARGE:
                 continue
-            scope.oracle.require_possible(scenario)
+            if plan.is_run and scope.conditions(scenario):
+                continue
+            if of_model(scenario) or scope.conditions(scenario):  # else any scans are possible
+                scope.oracle.require_possible(scenario)
         except (SettrajError, np.linalg.LinAlgError):
             continue
-        name = "mixed" if plan.trait is None else traits[0].name
-        first = SuiteCase(_named(scenario, name), tuple(traits))
+        first = SuiteCase(scenario, tuple(traits))
         equivalent = None if plan.multi_sensor else traits[0].equivalent
         if (
             not equivalent

@@ -21,7 +21,7 @@ import numpy as np
 
 from exact.engines.planning.counting import StepCount, count_hypotheses
 from exact.filters.catalogue import BAYES, named
-from exact.filters.families import FilterDensity
+from exact.filters.families import FilterDensity, ScanSummary
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
 from exact.single_target.density import Selectable
@@ -163,32 +163,38 @@ class _TwoRuns:
     """
 
     def __init__(self, initial: FilterDensity, floors: Floors) -> None:
-        self.exact, self.ordinary, self.floors = initial, initial, floors
+        self.exact, self.floors = initial, floors
+        self.ordinary: FilterDensity | None = None  # while it is the same as the exact one
 
     def step(self, model: Model, scans: Sequence[SensorScan]) -> Iterator[str]:
         """Take one step, and yield the conditions that it meets. It stops at one of size."""
-        self.exact, self.ordinary = self.exact.predict(model), self.ordinary.predict(model)
+        self.exact = self.exact.predict(model)
+        self.ordinary = self.ordinary and self.ordinary.predict(model)
         for scan in scans:
             if too_large := _size(self.exact, scan.size):
                 yield too_large
                 return
-            sensor, log_clutter = scan.effective_sensor, scan.log_clutter()
-            exact = self.exact.update(sensor, scan.measurements)
-            ordinary = _with_habits(self.ordinary).update(sensor, scan.measurements)
-            if exact is None or ordinary is None:
-                raise ImpossibleMeasurementsError(scan.step)
-            (self.exact, summary), (self.ordinary, _) = exact, ordinary
-            log_clutter = log_clutter[log_clutter > -np.inf]
-            # Code that divides by the clutter density has the second of these as its denominator.
+            if self.ordinary or _habits_apply(self.exact, scan):
+                self.ordinary, _ = _updated(_with_habits(self.ordinary or self.exact), scan)
+            self.exact, summary = _updated(self.exact, scan)
+            log_clutter = (log := scan.log_clutter())[log > -np.inf]
+            # Code that divides by the clutter density has the scan's density over that of clutter.
             log_scan = (summary.log_likelihood or 0) - max(log_clutter.sum() - scan.clutter_rate, 0)
             if log_clutter.min(initial=0) < self.floors.clutter or log_scan < self.floors.scan:
                 yield "tiny-densities"
-        weights = _weights(self.exact), _weights(self.ordinary)
-        # The clamp may allow what a sure detection rules out, and so make the second list longer.
-        if len(weights[0]) == len(weights[1]) and np.abs(np.subtract(*weights)).sum() > _MATTERS:
-            yield "long-odds"
+        if self.ordinary:
+            exact, ordinary = _weights(self.exact), _weights(self.ordinary)
+            # The clamp may allow what a sure detection rules out, and so lengthen the second list.
+            if len(exact) == len(ordinary) and np.abs(exact - ordinary).sum() > _MATTERS:
+                yield "long-odds"
         if too_large := _size(self.exact, 0):
             yield too_large
+
+
+def _updated(state: FilterDensity, scan: SensorScan) -> tuple[FilterDensity, ScanSummary]:
+    if (updated := state.update(scan.effective_sensor, scan.measurements)) is None:
+        raise ImpossibleMeasurementsError(scan.step)
+    return updated
 
 
 def _weights(state: FilterDensity) -> Floats:
@@ -227,6 +233,16 @@ class _Gated(Gaussians):
         log_factor, posteriors = super().updated(sensor, scan)
         log_factor[:, 1:] += _LOG_DROPPED * (self.squared_distances(sensor, scan) > _GATE)
         return log_factor, posteriors
+
+
+def _habits_apply(state: FilterDensity, scan: SensorScan) -> bool:
+    """Whether there is anything to gate, drop or clamp before this scan."""
+    pmb = state.pmb
+    hypotheses = state.log_weight if isinstance(state, PMBM) else ()
+    if np.concatenate([pmb.log_weight, pmb.log_absent, hypotheses]).min(initial=0) < _LOG_FAINT:
+        return True
+    distances = pmb.densities.squared_distances(scan.effective_sensor, scan.measurements)
+    return bool((distances > _GATE).any())
 
 
 def _with_habits(state: FilterDensity) -> FilterDensity:
