@@ -39,15 +39,13 @@ class TrackerResponse:
     """How one run of a tracker ended.
 
     `output` is what it answered, if it did, as `Runner.run` read it. `message` has its error, or
-    whatever else it said. `exhausted` says that time or memory ran out. `slip` says that the
-    adapter broke the rules of a batch, which has nothing to do with the case.
+    whatever else it said. `exhausted` says that time or memory ran out.
     """
 
     status: Status
     message: str = ""
     exhausted: bool = False
     output: Any = None
-    slip: bool = False
 
 
 class Runner:
@@ -178,7 +176,7 @@ class Runner:
         if not is_deleted:
             self._stop()
         if slip:
-            return TrackerResponse("crashed", f"{slip} {tail(process.err)}".strip(), slip=True)
+            return TrackerResponse("crashed", f"{slip} {tail(process.err)}".strip())
         if is_deleted:
             why = " It deleted scenario.json before writing answers.json." * (not _said(process))
             return _crashed(process, f"it gave no answer.{why}", code)

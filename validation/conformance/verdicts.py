@@ -91,7 +91,7 @@ def table(judged: Sequence[CaseResult], scope: Scope) -> list[dict[str, Any]]:
 
 def _how(result: CaseResult) -> str:
     """In what way a case failed."""
-    if result.response.status != "answered":
+    if result.response.status not in ("answered", "not finite"):
         return result.response.status
     return "NaN" if "NaN" in (result.check.detail or "") else "wrong numbers"
 
