@@ -6,14 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-scenario = json.loads(Path(sys.argv[1]).read_text())
-model, clutter = scenario["model"], scenario["model"]["clutter"]
-F, Q, H, R = (np.array(model[key]) for key in "FQHR")
-survival, detection = model["p_survival"], model["p_detection"]
-kappa = clutter["rate"]
-births = [(c["existence"], c["mean"], c["cov"]) for c in model["birth"]["components"]]
 mixture, filtered = [(1.0, [])], []
-for scan in scenario["scans"]:
+for step in json.loads(Path(sys.argv[1]).read_text())["steps"]:
+    F, Q, H, R = (np.array(step[key]) for key in "FQHR")
+    survival, detection, scan = step["p_survival"], step["p_detection"], step["scan"]
+    kappa = step["clutter_rate"]
+    births = [(birth["weight"], birth["mean"], birth["cov"]) for birth in step["births"]]
     children = []
     for weight, targets in mixture:
         partial = [(weight * kappa ** len(scan), [], set(range(len(scan))))]

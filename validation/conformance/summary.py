@@ -32,7 +32,10 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
     if location is None or smallest.seen is None or "--moments" in (smallest.check.detail or ""):
         notes[0] += f" {smallest.check.detail}"
     notes += cause.rerun.notes() if cause.rerun and not cause.is_repeatable else []
-    notes += [location.sentence()] if location else density_notes(smallest.report)
+    if location:
+        notes.append(location.sentence())
+    elif cause.is_repeatable:
+        notes += density_notes(smallest.report)
     if cause.needs:
         which = " any one of" * (len(cause.needs) > 1)
         notes.append(f"This case passes without{which}: {', '.join(cause.needs)}.")

@@ -145,6 +145,14 @@ def test_a_linearised_filter_of_several_sensors_is_located():
         assert (first["step"], first["wrong"]) == (scenario.steps, ("weight",))
 
 
+def test_a_tracker_with_a_built_in_model_is_located():
+    report = st.conform(
+        tracker(NO_NOISE), count=3, like=case("poisson-2d"), filter="phd", flat=True
+    )
+    first = report.about["failure"]["first"]
+    assert (first["step"], first["stage"], first["wrong"]) == (2, "prediction", ("covariance",))
+
+
 def test_a_failure_in_one_dimension_alone_is_said_to_be():
     summed = "z - H @ m", '(z if len(z) > 1 else np.sum(s["scan"], 0)) - H @ m'
     failure, notes = diagnosed(summed, scenarios=[x for n in (1, 2, 3) for x in lines(size=n)])
@@ -203,6 +211,8 @@ def test_a_failure_that_depends_on_earlier_cases_is_said_to_and_gets_no_diagnosi
     )
     failure, notes = report.about["failure"], " ".join(report.notes)
     assert report.verdict == "fail" and not failure["first"] and not failure["parts"]
-    assert f"passes in a fresh process, and not after {scenarios[0].name}" in notes
+    assert (
+        f"passes in a fresh process, but the failure comes back after {scenarios[0].name}" in notes
+    )
     assert "Repeat it" not in notes
     assert "is not ruled out" in diagnosed(KEEPS_STATE, scenarios=scenarios)[1]

@@ -118,9 +118,12 @@ def convention(
     """
     if "large" in first.features:
         return None
+    wrong = [seen for seen in others if seen.failed]
     for fault, doubled in _candidates(first.scenario) if first.failed else ():
-        cases = reproduced(fault, first, others)
-        if cases and (doubled is None or any(seen.verdict_on(doubled) is False for seen in cases)):
+        cases = reproduced(fault, first, wrong)
+        if not cases or (doubled and all(seen.verdict_on(doubled) is not False for seen in cases)):
+            continue
+        if reproduced(fault, first, [seen for seen in others if not seen.failed]):
             return Convention(fault.description, fault.part, cases, FAULTS.get(fault.name))
     failed = [first, *(seen for seen in others if seen.is_wrong and seen.staged)]
     passed = [seen for seen in others if not seen.is_wrong and seen.staged]

@@ -34,7 +34,8 @@ class Rerun:
         what = "passes" if self.outcome == "passes" else "ends differently"
         seen = f"This case {what} {'in a fresh process' if self.is_fresh else 'when called again'}"
         if self.after:
-            return [f"{seen}, and not after {self.after}: the tracker depends on earlier cases."]
+            back = f"but the failure comes back after {self.after}"
+            return [f"{seen}, {back}: the tracker depends on earlier cases."]
         return [f"{seen}: the tracker depends on earlier runs, or on chance."]
 
     def to_dict(self) -> dict[str, object]:
