@@ -49,17 +49,17 @@ def test_a_fault_that_agrees_with_a_known_one_only_on_small_cases_is_not_named()
 
 def test_two_causes_are_told_apart_and_each_is_shrunk():
     crashing = planted(
-        "    scan, after = ", "    assert len(R) < 3, 'too wide'\n    scan, after = "
+        "    scan, after = ", "    assert len(R) > 1, 'too narrow'\n    scan, after = "
     )
     merging = planted(*FAULTS["equal-measurements"])
     report = st.conform(
-        lambda s: (crashing if s.model.measurement_size > 2 else merging)(s),
-        scenarios=having("ordinary", "equal", "sizes-3-3", "sizes-5-4"),
+        lambda s: (crashing if s.model.measurement_size < 2 else merging)(s),
+        scenarios=having("ordinary", "equal"),
     )
     wrong, crash = report.about["causes"]
     assert report.likely_faults == ("equal-measurements-merged",)
     assert [len(scan) for scan in wrong["scenario"]["scans"]] == [2]
-    assert len(crash["cases"]) == 2 and len(crash["scenario"]["model"]["R"]) == 3
+    assert [len(each["scenario"]["model"]["R"]) for each in (wrong, crash)] == [2, 1]
 
 
 def test_shrinking_keeps_the_error_large_enough_to_see():
