@@ -15,8 +15,9 @@ def conclude(report: "settraj.Report", as_json: bool) -> NoReturn:
     if as_json:
         print_json(report.to_dict())
     else:
-        for note in (*report.notes, *report.summary().split("\n")):
+        for note in report.notes:
             say(note)
+        say(report.summary())
     raise typer.Exit(EXIT_CODES[report.verdict])
 
 

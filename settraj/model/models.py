@@ -112,7 +112,7 @@ class _Model(Record):
     def _resolve(self, overrides: Iterable[Override]) -> None:
         """Check the overrides, and work out the model at each step. Key 0 is every other step."""
         checked = []
-        models: dict[tuple[int, ...], Self] = {}
+        models: dict[tuple[int, ...], _Model] = {}
         entries: dict[int, list[int]] = {}
         for position, override in enumerate(overrides):
             with within(f"overrides[{position + 1}]"):

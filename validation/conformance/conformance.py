@@ -64,12 +64,6 @@ class Conformance(Report):
         """The headings and the rows of the table of robustness, with a row for each condition."""
         return verdicts.COLUMNS, [list(row.values()) for row in self.about.get("conditions", ())]
 
-    def summary(self) -> str:
-        """A line for each of the two verdicts, and then the one that was required."""
-        found, counts = self.about.get("verdicts", {}), self.about.get("outcomes", {})
-        lines = [verdicts.line(name, found[name], counts[name]) for name in found]
-        return "\n".join([*lines, super().summary()])
-
 
 def _order(case: SuiteCase, scope: Scope) -> tuple[object, ...]:
     """The cases of the equations first. Among each kind, the ordinary ones and then the small."""
@@ -137,6 +131,28 @@ def _causes(
     if filters := other_filters(seen) if any(one.is_wrong for one in seen) else []:
         return [FailureGroup(failed, failed[0])], filters
     return Investigation(harness, judged, shrinking, progress).causes(), []
+
+
+def _explained(
+    causes: Sequence[FailureGroup],
+    filters: list[str],
+    harness: Harness,
+    folder: Path | None,
+    notes: list[str],
+) -> dict[str, Any]:
+    """The report's keys on the failures. Adds their sentences to `notes`, and saves their cases."""
+    documents = [summary.as_json(cause) for cause in causes]
+    for number, (cause, document) in enumerate(zip(causes, documents, strict=True), 1):
+        if len(causes) > 1:
+            notes.append(f"Kind of failure {number}, in {len(cause.failed)} of the cases:")
+        if not filters:
+            notes += summary.notes_on(cause, harness.scope)
+            document |= summary.save(cause, folder, harness, notes) if folder else {}
+            continue
+        if all(result.only_density_failed for result in cause.failed):
+            notes.append(f"On {cause.failed[0].case.scenario.name}: {cause.failed[0].check.detail}")
+        notes.append(other_filter_note(filters))
+    return {"failure": documents[0], "causes": documents, "matching_filters": filters}
 
 
 def conform(
@@ -265,7 +281,7 @@ def conform(
         "moments": moments,
         "require": require,
         "verdicts": {name: tally.verdict(loose) for name, tally in tallies.items()},
-        "outcomes": {name: tally.counts() for name, tally in tallies.items()},
+        "outcomes": {name: tally.outcomes() for name, tally in tallies.items()},
         "conditions": verdicts.table(robustness.judged, scope),
         "cases": len(cases),
         "judged": len(judged),
@@ -282,23 +298,16 @@ def conform(
     notes += [f"Not a pass: {check.detail}." for check in caveats if not required.failed]
     if not required.planned:
         notes.append("Not a pass: no case is one of the equations; --require all judges these.")
+    if causes:
+        if equations.judged and not equations.failed:
+            notes.append("No case of the equations fails. Among those of robustness:")
+        folder = Path(save_to) if save_to is not None and required.failed else None
+        about |= _explained(causes, filters, harness, folder, notes)
     if robustness.failed and not equations.failed and scenarios is None:
         notes.append(verdicts.advice(robustness.failed, scope))
+    notes += [tally.line(name, about["verdicts"][name]) for name, tally in tallies.items()]
     listed = *verdicts.checks(judged, scope, require), *caveats
     checks = tuple(sorted(listed, key=lambda c: (-c.closeness[0], bool(c.extra.get("conditions")))))
-    if not causes:
-        return Conformance(checks, tuple(notes), about)
-
-    documents = [summary.as_json(cause) for cause in causes]
-    for number, (cause, document) in enumerate(zip(causes, documents, strict=True), 1):
-        notes += [f"Kind of failure {number}, in {len(cause.failed)} of the cases:"] * (
-            len(causes) > 1
-        )
-        if filters and all(result.only_density_failed for result in failed):
-            notes.append(f"On {failed[0].case.scenario.name}: {failed[0].check.detail}")
-        notes += [other_filter_note(filters)] if filters else summary.notes_on(cause, scope)
-        if save_to is not None and required.failed and not filters:
-            document |= summary.save(cause, Path(save_to), harness, notes)
-    about |= {"failure": documents[0], "causes": documents, "matching_filters": filters}
+    smallest = causes[0].smallest.case.scenario if causes else None
     names = tuple(fault.name for cause in causes for fault in cause.named)
-    return Conformance(checks, tuple(notes), about, causes[0].smallest.case.scenario, names)
+    return Conformance(checks, tuple(notes), about, smallest, names)

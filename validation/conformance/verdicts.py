@@ -1,7 +1,7 @@
 """The two verdicts of `conform`: on the equations, and on robustness, condition by condition."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,16 +52,15 @@ class Tally:
         unfinished: list[Verdict] = ["inconclusive"] * (len(self.results) < self.planned)
         return combine([*(check.verdict for check in checks), *unfinished])
 
-    def counts(self) -> dict[str, int]:
+    def outcomes(self) -> dict[str, int]:
         """How many cases had each outcome."""
         counts = Counter("skipped" if r.skipped else r.check.verdict for r in self.results)
         return dict(sorted((counts + Counter({"not run": self.planned - counts.total()})).items()))
 
-
-def line(name: str, verdict: Verdict, counts: Mapping[str, int]) -> str:
-    """One verdict as it is printed."""
-    cases = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
-    return f"{name.capitalize()}: {verdict} (cases: {cases or 'none'})"
+    def line(self, name: str, verdict: Verdict) -> str:
+        """The verdict as it is printed."""
+        cases = ", ".join(f"{count} {outcome}" for outcome, count in self.outcomes().items())
+        return f"{name.capitalize()}: " + (f"{verdict} (cases: {cases})" if cases else "no cases")
 
 
 def checks(results: Sequence[CaseResult], scope: Scope, require: str) -> list[Check]:

@@ -150,7 +150,7 @@ def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
 def _run_plans(
     seed: int, scope: Scope, round_number: int, main: list[str], rest: list[str], multi_sensor: bool
 ) -> Iterator[CasePlan]:
-    """The plans of whole runs: the `main` births take turns, and each of the `rest` gets a sixth."""
+    """The plans of whole runs: the `main` births take turns, and the `rest` get a sixth each."""
     for number, trait in enumerate(RUN_TRAITS):
         turn = number + round_number
         usable = [birth for birth in main if birth in trait.births] or main

@@ -33,8 +33,6 @@ class Trait:
         The fields of the draft's `CaseShape` that it fixes.
     group
         The name of its `TraitGroup`.
-    parts
-        The parts of a tracker that it tests, such as "clutter", the likeliest to fail first.
     keys
         The keys of the model that it sets. With a built-in model, they must be free to vary.
     births
@@ -53,7 +51,6 @@ class Trait:
     edits: tuple[Edit, ...] = ()
     shape: Mapping[str, Any] = field(default_factory=dict)
     group: str = ""
-    parts: tuple[str, ...] = ()
     keys: tuple[str, ...] = ()
     births: tuple[str, ...] = BIRTHS
     alone: bool = False
@@ -67,19 +64,19 @@ class TraitGroup:
     The arguments are defaults for the `options` of every trait that is added.
     """
 
-    def __init__(self, name: str, parts: str, keys: str = "", **common: Any) -> None:
-        self.name, self.common = name, {"group": name, "parts": parts, "keys": keys, **common}
+    def __init__(self, name: str, keys: str = "", **common: Any) -> None:
+        self.name, self.common = name, {"group": name, "keys": keys, **common}
         self.traits: list[Trait] = []
 
     def add(self, name: str, says: str, *edits: Edit, **options: Any) -> None:
         """Add a trait. Each option is a field of `Trait`, or of `CaseShape`.
 
-        `parts`, `keys` and `hunts` are each given as one string, with spaces between the names.
+        `keys` and `hunts` are each given as one string, with spaces between the names.
         """
         options = self.common | options
         names = options.keys() & {"counts", "components", "sizes", "finite"}
         shape = {key: options.pop(key) for key in names}
-        options |= {key: tuple(options.get(key, "").split()) for key in ("parts", "keys", "hunts")}
+        options |= {key: tuple(options.get(key, "").split()) for key in ("keys", "hunts")}
         self.traits.append(Trait(name, says, edits, shape, **options))
 
 

@@ -69,7 +69,7 @@ def _correlated(cov: Floats, correlation: float) -> Floats:
     return significant(np.outer(deviations, deviations) * alike, 6)
 
 
-ordinary = TraitGroup("ordinary", "")
+ordinary = TraitGroup("ordinary")
 ordinary.add(
     "ordinary",
     "nothing unusual",
@@ -107,8 +107,8 @@ ordinary.add(
     "normal-constant-dropped probability-without-gate",
 )
 
-survival = TraitGroup("survival", "survival", "p_survival")
-detection = TraitGroup("detection", "detection", "p_detection")
+survival = TraitGroup("survival", "p_survival")
+detection = TraitGroup("detection", "p_detection")
 for group, key in ((survival, "p_survival"), (detection, "p_detection")):
     for name, value in (("zero", 0), ("low", 0.0005), ("half", 0.5), ("one", 1)):
         says = f"a {group.name} probability of {value}"
@@ -122,7 +122,7 @@ for group, key in ((survival, "p_survival"), (detection, "p_detection")):
         hunts="probabilities-clipped",
     )
 
-weight = TraitGroup("birth weight", "birth", "birth", births=NEWBORN)
+weight = TraitGroup("birth weight", "birth", births=NEWBORN)
 weight.add("weight-zero", "a birth component of weight 0", weights(0), components=2)
 weight.add("weight-low", "a birth weight of 0.0002", weights(2e-4), components=2)
 weight.add("weight-half", "a birth weight of exactly 0.5", weights(0.5))
@@ -135,7 +135,6 @@ weight.add(
     weights(21),
     births=("poisson",),
     counts=(2, 1),
-    parts="read-out birth",
     alone=True,
 )
 for name, says, subsets in (
@@ -144,7 +143,7 @@ for name, says, subsets in (
 ):
     weight.add(f"subsets-{name}", says, _subsets(subsets), components=2, births=("mbm01",))
 
-births = TraitGroup("birth density", "birth", "birth")
+births = TraitGroup("birth density", "birth")
 births.add("birth-point", "a birth covariance of 0", birth_covariances(lambda _, c: 0 * c))
 births.add(
     "birth-flat", "a birth covariance of rank 1", birth_covariances(lambda d, _: d.rank_one())
@@ -153,7 +152,6 @@ births.add(
     "birth-diffuse",
     "a very wide birth density",
     birth_covariances(lambda _, cov: 1e4 * cov),
-    parts="numerics birth",
     alone=True,
 )
 births.add(
@@ -162,7 +160,6 @@ births.add(
     in_a_row(0),
     weights(0.35, 0.35),
     components=2,
-    parts="association pruning",
     hunts="ties-lost",
 )
 births.add(
@@ -171,10 +168,9 @@ births.add(
     in_a_row(0.003),
     _second_is_wider,
     components=2,
-    parts="pruning",
 )
 
-clutter = TraitGroup("clutter", "clutter", "clutter")
+clutter = TraitGroup("clutter", "clutter")
 clutter.add(
     "clutter-none", "no clutter", sets(clutter_rate=0), counts=(1, 2), hunts="clutter-floor"
 )
@@ -184,7 +180,7 @@ clutter.add("clutter-dense", "a clutter density above 1", sets(clutter_density=2
 clutter.add("clutter-rate-high", "a clutter rate of 900", sets(clutter_rate=900), alone=True)
 clutter.add("clutter-vast", "a vast clutter box", sets(clutter_margin=1e7), alone=True)
 
-motion = TraitGroup("motion", "motion", "F")
+motion = TraitGroup("motion", "F")
 motion.add("motion-none", "F equal to the identity", fields(F=lambda d: np.eye(d.n)))
 motion.add(
     "motion-forgets", "a singular F", fields(F=lambda d: d.fields["F"] * (np.arange(d.n) > 0))
@@ -192,13 +188,13 @@ motion.add(
 motion.add("motion-turns", "a dense F that turns", fields(F=lambda d: -d.other("F").T))
 motion.add("motion-grows", "an F that stretches", scaled("F", 1.9))
 
-noise = TraitGroup("motion noise", "motion", "Q")
+noise = TraitGroup("motion noise", "Q")
 noise.add("noise-none", "Q equal to 0", scaled("Q", 0))
 noise.add("noise-flat", "a Q of rank 1", fields(Q=Draft.rank_one))
 noise.add("noise-low", "a tiny Q", scaled("Q", 1e-4))
 noise.add("noise-high", "a large Q", scaled("Q", 300))
 
-sensor = TraitGroup("sensor", "sensor", "H")
+sensor = TraitGroup("sensor", "H")
 sensor.add("sensor-mixes", "a dense and negative H", fields(H=lambda d: -2.5 * d.other("H")))
 sensor.add(
     "sensor-blind",
@@ -210,7 +206,7 @@ sensor.add(
     "sensor-reversed", "an H that reads the last axes", fields(H=lambda d: np.eye(d.n)[::-1][: d.m])
 )
 
-error = TraitGroup("sensor noise", "sensor", "R")
+error = TraitGroup("sensor noise", "R")
 error.add("error-low", "a sharp sensor", scaled("R", 2e-4), alone=True)
 error.add("error-high", "a blunt sensor", scaled("R", 400))
 error.add("error-round", "R equal to the identity", fields(R=lambda d: np.eye(d.m)))
@@ -221,7 +217,7 @@ error.add(
     sizes=(4, 2),
 )
 
-dimensions = TraitGroup("dimensions", "sensor input", "sizes")
+dimensions = TraitGroup("dimensions", "sizes")
 for n, m in ((1, 1), (2, 2), (3, 3), (6, 3), (5, 4), (9, 5), (1, 2), (2, 3)):
     dimensions.add(f"sizes-{n}-{m}", f"states of size {n} and measurements of {m}", sizes=(n, m))
 
@@ -237,19 +233,18 @@ def _finite_zeros(draft: Draft) -> None:
 
 _FINITE = dict.fromkeys(("transition", "emission", "p_survival", "p_detection", "clutter"), OTHER)
 finite = TraitGroup(
-    "finite", "", finite=True, sizes=(3, 4), alone=True, hunts="state-dependence-ignored"
+    "finite", finite=True, sizes=(3, 4), alone=True, hunts="state-dependence-ignored"
 )
 finite.add("finite", "finitely many states", hunts="state-dependence-ignored transition-transposed")
 finite.add("finite-zeros", "zeros in a finite model", _finite_zeros, counts=(2, 2), components=2)
 finite.add("finite-repeats", "a cell seen twice in a scan", counts=(3, 1), sizes=(3, 2))
-finite.add("finite-empty", "empty scans in a finite model", counts=(0, 2, 0), parts="detection")
+finite.add("finite-empty", "empty scans in a finite model", counts=(0, 2, 0))
 finite.add("finite-three", "three finite targets", counts=(2,), components=3, births=LABELLED)
 finite.add(
     "finite-changing",
     "a finite model that changes",
     changes(([2], _FINITE)),
     counts=(1, 2, 1),
-    parts="overrides",
     keys="overrides",
 )
 

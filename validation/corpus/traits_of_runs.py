@@ -6,17 +6,19 @@ every hypothesis gets the longest that it can list.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from validation.corpus.trait import Edit, TraitGroup, fields, sets
-from validation.corpus.traits_of_models import in_a_row, scaled
+from validation.corpus.traits_of_models import in_a_row, scaled, weights
 from validation.scenarios.drafting import OTHER, Draft, significant
 from validation.scenarios.placement import ScanMaker
-from validation.scenarios.transforms import in_other_units
+from validation.scenarios.transforms import gaussian_sensor, in_other_units, with_each_scan
 
 _KEYS = ("F", "Q", "p_survival", "H", "R", "p_detection", "clutter")
 _STEADY = fields(F=lambda draft: draft.fields["F"] if draft.like else draft.steady_motion())
@@ -82,8 +84,59 @@ def _layout(
     return edit
 
 
-rivals = TraitGroup("rivals", "")
-for name, counts, components, sizes in (
+def _far_clutter(*places: int) -> Edit:
+    """An edit that moves one measurement of each scan, at these `places`, outside every gate."""
+
+    def moved(scan: SensorScan, place: int) -> Floats:
+        z, box = scan.measurements.copy(), gaussian_sensor(scan).clutter
+        if scan.size:
+            z[min(place, scan.size - 1), 0] = significant(
+                np.dot([0.02, 0.98], [box.low[0], box.high[0]]), 6
+            )
+        return z
+
+    def edit(draft: Draft) -> None:
+        draft.clutter_margin = 4
+        draft.finish.append(
+            lambda s: with_each_scan(s, lambda scan: moved(scan, places[scan.step - 1]))
+        )
+
+    return edit
+
+
+def _reflected(cov: Floats) -> Floats:
+    """The same variances and determinant, with the first axis's correlations reversed."""
+    signs = np.where(np.arange(len(cov)), 1, -1)
+    return cov * np.outer(signs, signs)
+
+
+def _other_speeds(first: Gaussian, second: Gaussian) -> Floats:
+    """The mean of the `first`, but on every other axis that of the `second`."""
+    return np.where(np.arange(len(first.mean)) % 2, second.mean, first.mean)
+
+
+def _second_birth(change: Callable[[Gaussian, Gaussian], Gaussian]) -> Edit:
+    """An edit that makes the last birth component out of the first one and itself."""
+
+    def edit(draft: Draft) -> None:
+        draft.components[-1] = change(draft.components[0], draft.components[-1])
+        draft.weights[-1] = draft.weights[0]
+
+    return edit
+
+
+def _slight_changes(draft: Draft) -> None:
+    """Changes the model in ways that keep each diagonal, and the number and weights of births."""
+    for step, key in enumerate(draft.rng.permutation(["F", "Q", "R"]), 2):
+        draft.changes.append(([step], {str(key): _reflected}))
+    if draft.birth_kind != "known":
+        reflected = [Gaussian(c.mean, _reflected(c.cov)) for c in draft.components]
+        draft.changes.append(([3], {"birth": draft.birth(reflected, draft.weights)}))
+
+
+counts: tuple[int, ...]
+rivals = TraitGroup("rivals")
+for name, counts, components, size in (
     ("three-scans", (2, 2, 1), 1, (2, 1)),
     ("pairs", (2, 2, 2, 2, 2, 2), 1, (4, 2)),
     ("pairs-of-two", (2, 2, 2, 2, 2), 2, (2, 1)),
@@ -97,20 +150,20 @@ for name, counts, components, sizes in (
     ("outnumbered", (1, 2, 1, 2), 3, (3, 1)),
 ):
     says = "tracks that compete for measurements over several scans"
-    rivals.add(f"rivals-{name}", says, counts=counts, components=components, sizes=sizes)
+    rivals.add(f"rivals-{name}", says, counts=counts, components=components, sizes=size)
 for name, counts, components in (("three", (3, 2, 3, 2, 2), 3), ("four", (3, 4, 2), 4)):
     says = f"{name} tracks that compete, and no later births"
     common = {"counts": counts, "components": components, "keys": "birth overrides"}
     rivals.add(f"rivals-{name}", says, _births_stop, **common)
 
-sizes = TraitGroup("every size", "", "sizes", counts=(2, 2, 1), components=2)
+sizes = TraitGroup("every size", "sizes", counts=(2, 2, 1), components=2)
 for n, m in ((1, 1), (1, 2), (2, 3), (3, 3), (4, 1), (4, 4), (5, 4), (6, 2), (6, 3), (9, 5)):
     says = f"competing tracks, with states of size {n} and measurements of {m}"
     sizes.add(f"rivals-{n}-{m}", says, sizes=(n, m))
 
 _SPARSE = (1, 2, 0, 1, 0, 0, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 1)
 _PATIENT = fields(p_survival=0.96, p_detection=0.4), scaled("Q", 0.05)
-lengths = TraitGroup("length", "", sizes=(2, 1))
+lengths = TraitGroup("length", sizes=(2, 1))
 lengths.add("long", "a long run", _STEADY, counts=(1,) * 12)
 lengths.add("long-plane", "a long run in a plane", counts=(1, 2, 1, 0, 1) * 3, sizes=(4, 2))
 lengths.add(
@@ -133,7 +186,7 @@ for name, counts, components in (("one", _SPARSE, 1), ("two", (2, 1, 2, 0, 1, 2)
         keys="birth overrides p_detection Q",
     )
 
-changing = TraitGroup("changing model", "", "overrides")
+changing = TraitGroup("changing model", "overrides")
 for name, counts, components, size in (
     ("line", (2, 1, 2, 1, 1, 1), 1, (2, 1)),
     ("plane", (1, 2, 0, 2, 1, 1), 2, (4, 2)),
@@ -142,10 +195,27 @@ for name, counts, components, size in (
     shape = {"counts": counts, "components": components, "sizes": size}
     changing.add(f"all-changes-{name}", "another model at every step", _all_changes, **shape)
     says = "one key changed at each step"
-    shape |= {"counts": (*(min(count, 1) for count in counts), 1, 1, 1), "components": 1}
-    changing.add(f"each-changes-{name}", says, _one_change_at_a_time, **shape)
+    single = (*(min(count, 1) for count in counts), 1, 1, 1)
+    changing.add(f"each-changes-{name}", says, _one_change_at_a_time, counts=single, sizes=size)
+changing.add(
+    "slight-changes",
+    "changes of the model that keep every variance",
+    _slight_changes,
+    counts=(1, 1, 1, 1),
+    components=1,
+    sizes=(4, 2),
+)
 
-crowds = TraitGroup("crowded scans", "")
+alike = TraitGroup("alike", "birth", counts=(2, 2, 1), components=2, sizes=(4, 2))
+for name, says, change in (
+    ("variances", "equal variances", lambda a, b: Gaussian(b.mean, _reflected(a.cov))),
+    ("means", "equal means", lambda a, b: Gaussian(a.mean, b.cov)),
+    ("covariances", "equal covariances", lambda a, b: Gaussian(b.mean, a.cov)),
+    ("positions", "equal positions", lambda a, b: Gaussian(_other_speeds(a, b), a.cov)),
+):
+    alike.add(f"equal-{name}", f"births of equal weight, with {says}", _second_birth(change))
+
+crowds = TraitGroup("crowded scans")
 for counts, components in (((5, 1), 2), ((6,), 3), ((1, 5, 1), 1), ((4, 4), 1), ((0, 7), 1)):
     name, says = "-".join(map(str, counts)), f"a scan of {max(counts)} measurements"
     crowds.add(f"crowd-{name}", says, counts=counts, components=components, sizes=(2, 1))
@@ -159,7 +229,39 @@ for distances in ((3.5, 4.4, 5.2), (5.6, 6.0)):
         sizes=(2, 1),
     )
 
-clusters = TraitGroup("clusters", "", "birth F Q")
+for name, counts, places in (
+    ("first", (3, 3, 2), (0, 0, 0)),
+    ("between", (3, 3, 1), (1, 1, 0)),
+    ("alone", (2, 1, 2, 1), (1, 0, 0, 0)),
+):
+    crowds.add(
+        f"far-clutter-{name}",
+        "clutter that is far from every track",
+        _far_clutter(*places),
+        counts=counts,
+        components=1 + (name == "first"),
+        sizes=(4, 2) if name == "between" else (2, 1),
+    )
+crowds.add(
+    "confident",
+    "tracks that are all but sure to exist",
+    fields(p_survival=0.9995, p_detection=0.98),
+    sets(clutter_rate=0.02),
+    counts=(1, 2, 1, 0, 2),
+    sizes=(2, 1),
+    keys="p_survival p_detection clutter",
+)
+crowds.add(
+    "births-likely",
+    "more than one birth expected at a step",
+    weights(1.3),
+    counts=(2, 2, 1),
+    components=1,
+    births=("poisson",),
+    keys="birth",
+)
+
+clusters = TraitGroup("clusters", "birth F Q")
 for (axis, how), first in itertools.product(enumerate(("at birth", "later")), range(3)):
     # Two tracks have no measurement in common, and a wide one has one with each.
     seen = [(0, 1, 2), (0, 2), (0, 2)][1 - axis :]
@@ -209,4 +311,4 @@ clusters.add(
     keys="birth",
 )
 
-GROUPS = (rivals, sizes, lengths, changing, crowds, clusters)
+GROUPS = (rivals, sizes, lengths, changing, alike, crowds, clusters)

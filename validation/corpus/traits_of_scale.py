@@ -65,7 +65,7 @@ def whole_births(draft: Draft) -> None:
     draft.components = [Gaussian(np.round(c.mean) + 0.0, cov) for c in draft.components]
 
 
-scale = TraitGroup("scale", "numerics", "units")
+scale = TraitGroup("scale", "units")
 for name, factor in (("small", 2**-7), ("large", 2**7), ("tiny", 2**-27), ("huge", 2**27)):
     scale.add(
         f"units-{name}", f"{name} units", afterwards(_units([factor], [factor])), sizes=(4, 2)
@@ -77,9 +77,9 @@ scale.add(
     alone=True,
     equivalent=("in other units", _units([1024, 1 / 128], [1024, 1 / 128])),
 )
-scale.add("negative", "only negative coordinates", moved_by(-90, -60), parts="clutter input")
+scale.add("negative", "only negative coordinates", moved_by(-90, -60))
 scale.add("map", "map coordinates", moved_by(5.3e6, -4.1e5), sizes=(4, 2))
-scale.add("whole-numbers", "whole numbers, written as integers", _whole_numbers, parts="input")
-scale.add("whole-births", "births written as integers", whole_births, parts="input", keys="birth")
+scale.add("whole-numbers", "whole numbers, written as integers", _whole_numbers)
+scale.add("whole-births", "births written as integers", whole_births, keys="birth")
 
 GROUPS = (scale,)

@@ -87,35 +87,34 @@ def _on_the_edges(z: Floats, scan: SensorScan, model: Model) -> None:
 
 
 _EMPTY = "empty-scan-skipped mbm-miss-factor-dropped"
-pattern = TraitGroup("pattern", "detection")
-pattern.add("one-scan", "a single scan", counts=(1,), parts="birth")
+pattern = TraitGroup("pattern")
+pattern.add("one-scan", "a single scan", counts=(1,))
 pattern.add("empty-first", "an empty first scan", counts=(0, 2, 1), hunts=_EMPTY)
 pattern.add("empty-start", "three empty scans at the start", counts=(0, 0, 0, 1), hunts=_EMPTY)
 pattern.add("empty-scans", "an empty scan between others", counts=(2, 0, 1), hunts=_EMPTY)
 pattern.add("empty-end", "empty scans at the end", counts=(2, 0, 0), hunts=_EMPTY)
 pattern.add("empty-gap", "three empty scans in a row", counts=(1, 0, 0, 0, 1), hunts=_EMPTY)
 pattern.add("all-empty", "no measurements at all", counts=(0, 0), hunts=_EMPTY)
-pattern.add("five-scans", "five scans", counts=(1, 1, 1, 1, 1), parts="pruning", alone=True)
+pattern.add("five-scans", "five scans", counts=(1, 1, 1, 1, 1), alone=True)
 for name, says, counts, components in (
     ("crowded", "more measurements than targets", (4, 2), 1),
     ("growing", "ever more measurements", (1, 2, 3), 1),
     ("outnumbered", "more targets than measurements", (3, 1), 2),
     ("three-by-three", "three measurements in each of two scans", (3, 3), 1),
 ):
-    pattern.add(name, says, counts=counts, components=components, parts="association")
+    pattern.add(name, says, counts=counts, components=components)
 for name, counts in (("full", (1, 3, 1)), ("full-late", (0, 3, 2))):
     says = "two components, three scans and a crowded one among them"
-    pattern.add(name, says, counts=counts, components=2, parts="association pruning", alone=True)
+    pattern.add(name, says, counts=counts, components=2, alone=True)
 pattern.add(
     "three-targets",
     "three targets and three measurements",
     counts=(3,),
     components=3,
-    parts="association",
     hunts="k-best-repeats k-best-omits k-best-truncated best-assignment-only",
 )
 
-geometry = TraitGroup("geometry", "input", counts=(2, 2))
+geometry = TraitGroup("geometry", counts=(2, 2))
 geometry.add(
     "equal",
     "two equal measurements in a scan",
@@ -131,20 +130,16 @@ geometry.add(
     _rescanned(_mirrored),
     sizes=(2, 1),
     keys="birth",
-    parts="association",
 )
 geometry.add("aligned", "measurements that share a coordinate", _rescanned(_shared_coordinate))
 geometry.add("at-the-origin", "a measurement that is all zeros", _rescanned(_on_the_origin))
-geometry.add(
-    "as-predicted", "a measurement just where it is predicted", _at((1, 0)), parts="sensor"
-)
+geometry.add("as-predicted", "a measurement just where it is predicted", _at((1, 0)))
 geometry.add(
     "on-the-edge",
     "measurements on the edges of the clutter box",
     sets(clutter_margin=0.1),
     _rescanned(_on_the_edges),
     hunts="clutter-box-open",
-    parts="clutter",
 )
 for name, side in (("above", 1), ("below", 0)):
     geometry.add(
@@ -152,12 +147,9 @@ for name, side in (("above", 1), ("below", 0)):
         f"a measurement {name} the clutter box",
         sets(clutter_margin=0.1),
         afterwards(partial(with_one_outside, side=side)),
-        parts="clutter",
         hunts="clutter-box-ignored",
     )
-geometry.add(
-    "two-clumps", "targets far apart", in_a_row(60), components=2, keys="birth", parts="association"
-)
+geometry.add("two-clumps", "targets far apart", in_a_row(60), components=2, keys="birth")
 geometry.add(
     "chain",
     "targets whose gates form a chain",
@@ -165,7 +157,6 @@ geometry.add(
     sets(scans=ScanMaker.between_targets, clutter_rate=0.05),
     counts=(3,),
     components=4,
-    parts="association",
 )
 geometry.add(
     "gate",
@@ -173,12 +164,11 @@ geometry.add(
     _at((3.2, 4.0, 4.7), (4.2,)),
     sets(clutter_rate=0.05),
     counts=(3, 1),
-    parts="pruning",
     hunts="gate-without-probability wide-gate-without-probability",
 )
 
 # Cases past the gates, caps and windows that trackers commonly have.
-limits = TraitGroup("limits", "pruning", alone=True)
+limits = TraitGroup("limits", alone=True)
 for distance in (6, 11, 25):
     limits.add(
         f"gate-{distance}",
@@ -196,7 +186,6 @@ limits.add(
     sets(clutter_rate=0),
     counts=(1, 1),
     components=2,
-    parts="numerics pruning",
     hunts="likelihood-underflow likelihood-floor clutter-floor",
 )
 limits.add(
@@ -231,7 +220,7 @@ for gap in (6, 22):
     limits.add(f"late-{gap}", says, *_PATIENT, counts=(1, 2, *[0] * gap, 1), **_LONG)
 
 # Hypotheses that start out very unlikely and end up the best, which any pruning loses.
-winners = TraitGroup("winners", "pruning", alone=True)
+winners = TraitGroup("winners", alone=True)
 for name, weight, density, gap, counts in (
     ("faint-track", 1e-19, 1e-10, 80, (1, 1)),
     ("fainter-track", 1e-160, 1e-60, 200, (1, 1, 1)),
@@ -290,7 +279,7 @@ winners.add(
 )
 
 _SURE = fields(p_survival=1, p_detection=1)
-certainty = TraitGroup("certainty", "detection numerics", "p_detection", alone=True)
+certainty = TraitGroup("certainty", "p_detection", alone=True)
 certainty.add(
     "sure-and-empty", "a sure detection, and an empty scan", fields(p_detection=1), counts=(1, 0, 1)
 )
@@ -311,7 +300,6 @@ certainty.add(
     _at((5.5,), (0.3, 5.5)),
     counts=(1, 2),
     births=LABELLED,
-    parts="numerics survival detection",
 )
 certainty.add(
     "sure-and-forced",
@@ -320,7 +308,6 @@ certainty.add(
     sets(clutter_rate=0),
     _at((5,), (-5.5,)),
     counts=(1, 1),
-    parts="numerics survival detection",
 )
 certainty.add(
     "clean-and-empty",
@@ -328,7 +315,6 @@ certainty.add(
     sets(clutter_rate=0),
     counts=(0, 1, 0),
     keys="clutter",
-    parts="clutter numerics",
 )
 
 GROUPS = (pattern, geometry, limits, winners, certainty)

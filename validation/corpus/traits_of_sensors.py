@@ -62,7 +62,7 @@ def _at_the_origin(draft: Draft) -> None:
     draft.components = [replace(c, mean=c.mean + 24 * np.eye(draft.n)[0]) for c in draft.components]
 
 
-several = TraitGroup("sensors", "association", "sensors", counts=(1, 1), components=1, alone=True)
+several = TraitGroup("sensors", "sensors", counts=(1, 1), components=1, alone=True)
 several.add(
     "two-sensors",
     "two sensors that both see a target",
@@ -75,9 +75,9 @@ for size in (1, 2, 3):
     for place, name in enumerate(("second", "first")):
         says = f"a {name} sensor that is linear and of size {size}"
         edit = _sensors([1], [1], main=place, size=size)
-        several.add(f"{name}-of-size-{size}", says, edit, sizes=(4, 2), parts="sensor")
-several.add("one-sensor", "a list of one sensor", _sensors([], []), parts="input")
-several.add("twin-sensors", "two identical sensors", _sensors([1], [1]), _copies, parts="input")
+        several.add(f"{name}-of-size-{size}", says, edit, sizes=(4, 2))
+several.add("one-sensor", "a list of one sensor", _sensors([], []))
+several.add("twin-sensors", "two identical sensors", _sensors([1], [1]), _copies)
 several.add(
     "busy-sensors", "two measurements from each sensor", _sensors([2]), counts=(2,), components=2
 )
@@ -87,14 +87,12 @@ for place, name in enumerate(("last", "first")):
         f"a {name} sensor that is silent",
         _sensors([None], [1], [None], main=place),
         counts=(1, 1, 0),
-        parts="input detection",
         hunts="silence-as-empty",
     )
     several.add(
         f"{name}-empty",
         f"a {name} sensor that sees nothing",
         _sensors([0], [1], main=place),
-        parts="detection",
         hunts="empty-scan-skipped",
     )
 several.add(
@@ -102,7 +100,6 @@ several.add(
     "a step at which every sensor is silent",
     _sensors([1], [None], [1]),
     counts=(1, -1, 1),
-    parts="input",
 )
 several.add(
     "only-further", "a target that only the second sensor sees", _sensors([1], [1]), counts=(0, 0)
@@ -111,19 +108,16 @@ several.add(
     "further-sure",
     "a second sensor that never misses",
     _sensors([1], [1], p_detection=1),
-    parts="detection",
 )
 several.add(
     "further-blind",
     "a second sensor that never detects",
     _sensors([1], [0], p_detection=0),
-    parts="detection",
 )
 several.add(
     "further-clean",
     "a second sensor with no clutter",
     _sensors([1], [1], clutter=None),
-    parts="clutter",
 )
 several.add(
     "further-changes",
@@ -131,12 +125,9 @@ several.add(
     _sensors([1], [1], [0]),
     _changes_later,
     counts=(1, 0, 1),
-    parts="overrides",
 )
 
-radar = TraitGroup(
-    "radar", "sensor", "sensors", counts=(2, 2), components=1, sizes=(4, 2), alone=True
-)
+radar = TraitGroup("radar", "sensors", counts=(2, 2), components=1, sizes=(4, 2), alone=True)
 radar.add(
     "radar",
     "a radar",
@@ -157,30 +148,28 @@ radar.add(
     _radar(2.2, distance=0.6),
     scaled("R", 0.002),
 )
-radar.add("radar-far", "targets far from a radar", _radar(-1, distance=9e3), parts="numerics")
+radar.add("radar-far", "targets far from a radar", _radar(-1, distance=9e3))
 radar.add("radar-at-origin", "a radar at the origin", _at_the_origin, _radar(0.0))
 radar.add(
     "radar-on-map",
     "a radar in map coordinates",
     moved_by(5.3e6, -4.1e5),
     _radar(2),
-    parts="numerics",
 )
-radar.add("radar-sector", "clutter in a sector", _radar(1.1, sector=(-0.6, 0.9)), parts="clutter")
+radar.add("radar-sector", "clutter in a sector", _radar(1.1, sector=(-0.6, 0.9)))
 for name, sector in (("left", (0.03, 1.0)), ("right", (-1.0, -0.03))):
     says = f"targets to the {name} of the clutter's sector"
-    radar.add(f"radar-{name}-of-sector", says, _radar(-2, sector=sector), parts="clutter")
-radar.add("radar-moves", "a radar that moves", _radar(-2.9, moves=3), parts="overrides")
+    radar.add(f"radar-{name}-of-sector", says, _radar(-2, sector=sector))
+radar.add("radar-moves", "a radar that moves", _radar(-2.9, moves=3))
 radar.add("radar-blunt", "a wide bearing noise", _radar(2.9), fields(R=np.diag([0.3, 50.0])))
 for axes in ((3, 1), (1, 2), (2, 4)):
     says = f"a radar on the axes {axes[0]} and {axes[1]}"
-    radar.add(f"radar-axes-{axes[0]}-{axes[1]}", says, _radar(0.4, axes=axes), parts="input sensor")
+    radar.add(f"radar-axes-{axes[0]}-{axes[1]}", says, _radar(0.4, axes=axes))
 radar.add(
     "radar-wide-state",
     "a radar on six axes",
     _radar(-0.8, axes=(1, 5)),
     sizes=(6, 2),
-    parts="input",
 )
 
 GROUPS = (several, radar)

@@ -46,7 +46,7 @@ def _box(**keys: Callable[[UniformClutter], Any]) -> dict[str, Any]:
 
 _MOTION = dict.fromkeys(("F", "Q", "p_survival"), OTHER)
 _SENSOR = dict.fromkeys(("H", "R", "p_detection", "clutter"), OTHER)
-time = TraitGroup("time", "overrides", "overrides", counts=(1, 2, 1), hunts="overrides-ignored")
+time = TraitGroup("time", "overrides", counts=(1, 2, 1), hunts="overrides-ignored")
 for key in (*_MOTION, *_SENSOR):
     name, keys = key.removeprefix("p_"), f"overrides {key}"
     time.add(

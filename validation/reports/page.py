@@ -145,7 +145,7 @@ def _outcome(report: Report) -> str:
 
 def _body(report: Report) -> Iterator[str]:
     yield f'<h1>settraj: <span class="{_outcome(report)}">{_outcome(report)}</span></h1>'
-    yield from (f"<p>{_text(line)}</p>" for line in (*report.summary().splitlines(), *report.notes))
+    yield from (f"<p>{_text(line)}</p>" for line in (report.summary(), *report.notes))
     if isinstance(report, Verification):
         for run in report.runs:
             yield from _run(run)
@@ -156,8 +156,8 @@ def _body(report: Report) -> Iterator[str]:
             yield f"<h3>{_text(title)}</h3>{_table(columns, rows)}"
         yield from (_figure(*captioned) for captioned in grade_figures(report))
     else:
-        if isinstance(report, Conformance) and (rows := report.conditions())[1]:
-            yield f"<h3>Robustness</h3>{_table(*rows)}"
+        if isinstance(report, Conformance) and report.about.get("conditions"):
+            yield f"<h3>Robustness</h3>{_table(*report.conditions())}"
         yield _checks(report.checks)
     if isinstance(report, TheoryReport):
         scenario = bundled_scenario("crossing").up_to(2)

@@ -252,7 +252,7 @@ def _with_habits(state: FilterDensity) -> FilterDensity:
     raised = np.append(np.maximum(_LOG_FAINT - pmb.log_masses()[:-1], 0.0), 0.0)[pmb.owner]
     dropped = _LOG_DROPPED * (pmb.log_weight < _LOG_FAINT)
     log_weight = pmb.log_weight + np.where(raised > 0, raised, dropped)
-    gated = _Gated(pmb.densities.mean, pmb.densities.root)
+    gated: Gaussians = _Gated(pmb.densities.mean, pmb.densities.root)
     changes: dict[str, object] = {
         "pmb": PMB(np.maximum(pmb.log_absent, _LOG_FAINT), pmb.owner, log_weight, gated)
     }
