@@ -54,6 +54,8 @@ class _Kept:
         """Round thresholds below the lightest weight that was kept in any one of these `parts`."""
         found = set[float]()
         for lightest in [self.lightest[part] for part in parts if self.lightest[part] < 1] or [1]:
+            if lightest < np.finfo(float).tiny:  # a filter that keeps what underflows has none
+                continue
             most = min(lightest, _HEAVIEST_THRESHOLD)
             unit = 10 ** math.floor(math.log10(most))
             powers = [x for x in round_weights(most, 21) if f"{x:e}".startswith("1")]

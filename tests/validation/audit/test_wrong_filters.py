@@ -142,3 +142,10 @@ def test_only_the_flags_that_the_log_bears_out_are_offered():
     found = st.audit(log, filter="phd", prune=1e-3, cap=12).about["explained_by"]
     assert "merge" in found["flags"] and "gate" not in found["flags"]
     assert (found["first"]["step"], found["first"]["stage"]) == (2, "update")
+
+
+def test_a_fault_is_found_beside_the_least_weight_that_a_float_can_hold():
+    log, flags = run("phd", steps=1, bug="miss")
+    mixture = log["steps"][0]["mixture"]
+    mixture.append(mixture[0] | {"weight": 5e-324, "mean": [9.0, 0.0, 9.0, 0.0]})
+    assert st.audit(log, **flags).about["first"]["step"] == 1
