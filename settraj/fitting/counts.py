@@ -1,5 +1,6 @@
 """The maximisation step for detection, survival, birth and clutter."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,29 +8,39 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from settraj.base.arrays import Floats
-from settraj.fitting.links import Links
+from settraj.fitting.misfit import needed_gain
 from settraj.fitting.parameters import BIRTH_WIDTH, Extent, Parameters
 from settraj.fitting.timing import Timeline
+from settraj.fitting.tracks import WeightedTracks
 
 PRIOR_COUNT = 2.0
 """The guess counts as this many observations, which keeps a small table's parameters sensible."""
 
 
-def with_counts(links: Links, timeline: Timeline, guess: Parameters, runs: bool) -> Parameters:
-    """`guess`, with the probabilities and rates under which the `links` are likeliest.
+def with_counts(
+    tracks: WeightedTracks,
+    timeline: Timeline,
+    guess: Parameters,
+    runs: bool,
+    level: float | None = None,
+) -> Parameters:
+    """`guess`, with the probabilities and rates under which the `tracks` are likeliest.
 
     The likelihood is that of the scans in which each track was detected, as in the Jolly-Seber
     model of capture and recapture. It sums over the unseen steps before a track's first detection
     and after its last. A detection in no track is clutter, or a target that was seen only once.
     With `runs`, the probability of detection after a miss is a parameter of its own.
+
+    With a `level`, the first scan has the number of targets at which births and deaths balance,
+    unless a likelihood-ratio test at that level rejects this steady state.
     """
     steps, sizes = len(timeline.scans), [len(scan) for scan in timeline.scans]
     lengths = timeline.lengths / np.sort(timeline.lengths)[steps // 2]
-    first, last = links.scan[links.first[:-1]], links.scan[links.first[1:] - 1]
-    starts, ends = (np.bincount(scan, links.weight, steps) for scan in (first, last))
-    alone = np.bincount(np.arange(steps).repeat(sizes), links.alone, steps)
-    survived = links.weight @ (lengths.cumsum()[last] - lengths.cumsum()[first])
-    misses, weight = links.misses()
+    first, last = tracks.scan[tracks.first[:-1]], tracks.scan[tracks.first[1:] - 1]
+    starts, ends = (np.bincount(scan, tracks.weight, steps) for scan in (first, last))
+    unassigned = np.bincount(np.arange(steps).repeat(sizes), tracks.unassigned, steps)
+    survived = tracks.weight @ (lengths.cumsum()[last] - lengths.cumsum()[first])
+    misses, weight = tracks.misses()
     gaps = weight @ (misses > 0)
     unbroken, prolonged = weight.sum() - gaps, weight @ misses - gaps
     prior = np.array([guess.p_survival, guess.p_detection, 0.5][: 2 + runs])
@@ -49,15 +60,18 @@ def with_counts(links: Links, timeline: Timeline, guess: Parameters, runs: bool)
         new, never = p_detection * np.array(unseen), np.array(vanishes[::-1])
         total = starts @ np.log(new) + ends @ np.log(never) + survived * np.log(p_survival)
         total += unbroken * np.log(p_detection) + gaps * np.log((1 - p_detection) * p_again)
-        total += prolonged * np.log(1 - p_again) + alone @ np.log(clutter + new * never)
+        total += prolonged * np.log(1 - p_again) + unassigned @ np.log(clutter + new * never)
         total += x[:3].sum() / 2 + PRIOR_COUNT * (prior @ np.log(p) + (1 - prior) @ np.log(1 - p))
         return float(new.sum() + steps * clutter - total)
 
-    rates = np.array([alone.mean(), starts[1:].mean(), starts[0]]) + 1 / steps
+    rates = np.array([unassigned.mean(), starts[1:].mean(), starts[0]]) + 1 / steps
     seen = (weight.sum() + 1) / (weight @ (misses + 1) + 2)
     lived = (survived + 1) / (survived + ends[:-1].sum() + 2)
     start = np.append(np.log(rates), logit([lived, seen, seen][: 2 + runs]))
-    x = minimize(cost, start, method="L-BFGS-B", bounds=[(-15, 15)] * len(start), tol=1e-7).x
+    x = _minimum(cost, start)
+    if level is not None:
+        steady = _steady(_minimum(lambda free: cost(_steady(free)), np.delete(x, 2)))
+        x = steady if cost(steady) - cost(x) < needed_gain(1, level) else x
     (clutter, births, at_start), p = np.exp(x[:3]).tolist(), expit(x[3:]).tolist()
     return replace(
         guess, clutter=clutter, births=births, at_start=at_start,
@@ -65,31 +79,39 @@ def with_counts(links: Links, timeline: Timeline, guess: Parameters, runs: bool)
     )  # fmt: skip
 
 
-def with_births(links: Links, extent: Extent, parameters: Parameters, unseen: float) -> Parameters:
+def _minimum(cost: Callable[[Floats], float], start: Floats) -> Floats:
+    return minimize(cost, start, method="L-BFGS-B", bounds=[(-15, 15)] * len(start), tol=1e-7).x
+
+
+def _steady(free: Floats) -> Floats:
+    """Put log(births / (1 - p_survival)) between the log of `births` and the logit of survival."""
+    return np.insert(free, 2, free[1] + np.logaddexp(0, free[2]))
+
+
+def with_births(
+    tracks: WeightedTracks, extent: Extent, parameters: Parameters, unseen: float
+) -> Parameters:
     """`parameters`, with a birth density where the tracks begin.
 
     The share `unseen` of the table was not tracked, and its births may be anywhere in the `extent`.
     """
-    weight = links.weight * (1 - unseen) / (links.weight.sum() + PRIOR_COUNT)
-    centre, spread = _moments(links.value[links.first[:-1]], weight, extent.centre, extent.spread)
+    weight = tracks.weight * (1 - unseen) / (tracks.weight.sum() + PRIOR_COUNT)
+    centre, spread = _moments(tracks.value[tracks.first[:-1]], weight, extent.centre, extent.spread)
     return replace(parameters, birth_centre=centre, birth_spread=BIRTH_WIDTH * spread)
 
 
-def with_clutter_box(links: Links, timeline: Timeline, extent: Extent) -> Extent:
-    """`extent`, with a smaller box if the detections that are in no track clearly fill only that.
+def with_clutter_box(tracks: WeightedTracks, timeline: Timeline, extent: Extent) -> Extent:
+    """`extent`, with the box that has the mean and variance of the detections in no track.
 
     Targets often travel beyond the clutter. A box that held them too would thin the clutter out,
     and short tracks would have to explain the rest of it.
     """
-    count, width = links.alone.sum() + PRIOR_COUNT, extent.high - extent.low
+    count, width = tracks.unassigned.sum() + PRIOR_COUNT, extent.high - extent.low
     values, middle = np.concatenate(timeline.scans), extent.low + width / 2
-    centre, spread = _moments(values, links.alone / count, middle, width / np.sqrt(12))
+    centre, spread = _moments(values, tracks.unassigned / count, middle, width / np.sqrt(12))
     low = np.maximum(centre - np.sqrt(3) * spread, extent.low)
     high = np.minimum(centre + np.sqrt(3) * spread, extent.high)
-    # From n uniform points, the log of a side has the variance 0.2 / n. The margins add 0.1 to it.
-    by_chance = 0.15 * len(width) + 4 * np.sqrt(0.2 * len(width) / count)
-    is_smaller = np.log(width / (high - low)).sum() > by_chance
-    return replace(extent, low=low, high=high, everywhere=True) if is_smaller else extent
+    return replace(extent, low=low, high=high)
 
 
 def _moments(values: Floats, weight: Floats, mean: Floats, spread: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj.base import limits
+from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, within
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
@@ -20,7 +21,7 @@ from settraj.model.scenario import Scenario
 from settraj.tables.detections import read_detections
 from settraj.tables.layout import TableLayout
 
-FEWEST = 3
+CONFIRMED_LENGTH = 3
 """A track is counted if it has this many detections: constant velocity can join any two points."""
 
 
@@ -75,7 +76,7 @@ def fit(
     ------
     InputError
         If the table cannot be read, has detections at fewer than two times, or a parameter is
-        unknown or out of range.
+        unknown, out of range, or no part of the `motion`.
 
     Examples
     --------
@@ -90,6 +91,7 @@ def fit(
     layout = layout or TableLayout()
     found = read_detections(path, layout)
     changes = checked_changes({**(figures or {}), **(parameters or {})}, len(found.names))
+    motion = _implied_motion(motion, changes)
     with within(os.fspath(path), ": "):
         wanted = np.ones(len(found.times), bool)
         if min_confidence is not None:
@@ -101,11 +103,13 @@ def fit(
         timeline = build_timeline(found, layout, wanted)
         extent = Extent.of(found.coordinates[wanted])
         _require_readable(timeline, len(found.names))
-        estimate = estimated(timeline, extent, motion or _implied_motion(changes), progress)
-        chosen, tracks = replace(estimate.parameters, **changes), estimate.links.tracks(FEWEST)
+        estimate = estimated(timeline, extent, motion, progress)
+        chosen = replace(estimate.parameters, **changes)
+        tracks = estimate.tracks.expected_number(CONFIRMED_LENGTH)
         if not tracks:
             warnings.warn(
-                f"no track of {FEWEST} detections was found, so the parameters are only a guess",
+                f"no track of {CONFIRMED_LENGTH} detections was found, so the parameters are only "
+                "a guess",
                 stacklevel=2,
             )
         if timeline.is_ragged:
@@ -132,10 +136,18 @@ def fit(
         return Scenario(Path(path).stem, model, timeline.scans, about=about)
 
 
-def _implied_motion(changes: Mapping[str, object]) -> str | None:
-    """The simplest motion that has every scale of motion among the `changes`, if there are any."""
-    given = set(changes) & set(MOTIONS["both"])
-    return next(name for name in MOTIONS if given <= set(MOTIONS[name])) if given else None
+def _implied_motion(motion: str | None, changes: Mapping[str, Floats]) -> str | None:
+    """The `motion`, or else the simplest that has the scales among the `changes`, if any are."""
+    given = [name for name in MOTIONS["both"] if name in changes]
+    needed = {name for name in given if changes[name].any()}
+    if motion is None:
+        return next(name for name in MOTIONS if needed <= set(MOTIONS[name])) if given else None
+    if missing := sorted(needed - set(MOTIONS[motion])):
+        raise InputError(
+            f"{missing[0]}: --motion {motion} has no such parameter; leave out one of the two, or "
+            "give --motion both"
+        )
+    return motion
 
 
 def _require_readable(timeline: Timeline, axes: int) -> None:

@@ -5,8 +5,7 @@ from scipy.spatial import cKDTree
 from scipy.special import chdtri, ndtri, pdtrc, xlogy
 
 from settraj.base.arrays import Floats
-from settraj.fitting.links import Links
-from settraj.fitting.motion import Innovations
+from settraj.fitting.tracks import WeightedTracks
 
 JUST_AFTER = 3
 """The most scans from the end of one piece of a broken track to the start of the next."""
@@ -19,60 +18,61 @@ def needed_gain(parameters: int, level: float) -> float:
     return float(chdtri(parameters, level)) / 2
 
 
-def has_runs(links: Links, level: float) -> bool:
+def has_runs(tracks: WeightedTracks, level: float) -> bool:
     """Whether a miss is likelier after a miss than after a detection."""
-    misses, weight = links.misses()
+    misses, weight = tracks.misses()
     gaps, total = float(weight @ (misses > 0)), float(weight @ misses)
     return _gain(total - gaps, total, gaps, weight.sum()) > needed_gain(1, level)
 
 
-def has_breaks(links: Links, spread: Floats, level: float) -> bool:
+def has_breaks(tracks: WeightedTracks, spread: Floats, level: float) -> bool:
     """Whether tracks begin where others have just ended, as when a sharp turn breaks one in two.
 
     In the model a birth's place does not depend on its time. So the birth nearest to a track's end,
     in units of `spread`, is one of those just after it only as often as their share of all births.
     """
-    is_likely = links.weight > 0.5
-    first, last = links.first[:-1][is_likely], links.first[1:][is_likely] - 1
-    born = first[links.scan[first] > 0]
+    is_likely = tracks.weight > 0.5
+    first, last = tracks.first[:-1][is_likely], tracks.first[1:][is_likely] - 1
+    born = first[tracks.scan[first] > 0]
     if len(born) < 2:
         return False
-    nearest = born[cKDTree(links.value[born] / spread).query(links.value[last] / spread, 2)[1]]
+    nearest = born[cKDTree(tracks.value[born] / spread).query(tracks.value[last] / spread, 2)[1]]
     other = np.where(nearest[:, 0] == first, nearest[:, 1], nearest[:, 0])
-    ends, births = links.scan[last], np.sort(links.scan[born])
-    seen = np.count_nonzero((links.scan[other] > ends) & (links.scan[other] <= ends + JUST_AFTER))
+    ends, births = tracks.scan[last], np.sort(tracks.scan[born])
+    seen = np.count_nonzero((tracks.scan[other] > ends) & (tracks.scan[other] <= ends + JUST_AFTER))
     just_after = births.searchsorted(ends + JUST_AFTER, "right") - births.searchsorted(
         ends, "right"
     )
     return bool(seen and pdtrc(seen - 1, just_after.sum() / (len(born) - 1)) < level)
 
 
-def fewest_detections(links: Links, steps: int, level: float) -> int:
+def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
     """The number of detections below which a track is more likely false than a target's, or 1.
 
     In the model a track is as likely to end after any of its detections. False detections that
     last for a few scans make young tracks end more often. The age is found at which the two rates
     differ most. Tracks below it are mostly false if they end more than twice as often.
     """
-    sizes, gains = np.diff(links.first), {1: needed_gain(1, level)}
-    is_open = links.scan[links.first[1:] - 1] == steps - 1
-    ended, chances = links.weight * ~is_open, sizes - 1 - is_open
+    sizes, gains = np.diff(tracks.first), {1: needed_gain(1, level)}
+    is_open = tracks.scan[tracks.first[1:] - 1] == steps - 1
+    ended, chances = tracks.weight * ~is_open, sizes - 1 - is_open
     for fewest in range(3, MOST_FALSE + 2):
-        young = ended @ (sizes < fewest), links.weight @ np.minimum(chances, fewest - 2)
-        old = ended.sum() - young[0], links.weight @ chances - young[1]
+        young = ended @ (sizes < fewest), tracks.weight @ np.minimum(chances, fewest - 2)
+        old = ended.sum() - young[0], tracks.weight @ chances - young[1]
         if young[0] * old[1] > 2 * old[0] * young[1]:
             gains[fewest] = _gain(*young, *old)
     return max(gains, key=gains.__getitem__)
 
 
-def tail_factors(errors: Innovations, level: float) -> Floats:
+def tail_factors(kurtosis: Floats, number: float, level: float) -> Floats:
     """On each axis, how much wider a normal density must be to suit the errors' tails, or 1.
 
     Its variance is then E[e⁴] / 3 E[e²]: if each error has a variance of its own, their mean when
-    each is weighted by its size. The sample kurtosis is skewed, so the test is on its logarithm.
+    each is weighted by its size. `kurtosis` is that of a sample of this `number`. Its distribution
+    is skewed, so the test is on its logarithm.
     """
-    excess = np.maximum(errors.kurtosis / 3, 1.0)
-    standard_error = np.sqrt(24 / max(errors.number, 1)) / 3
+    excess = np.maximum(kurtosis / 3, 1.0)
+    standard_error = np.sqrt(24 / max(number, 1)) / 3
     is_heavy = np.log(excess) > -ndtri(level / len(excess)) * standard_error
     return np.where(is_heavy, np.sqrt(excess), 1.0)
 

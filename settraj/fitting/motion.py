@@ -9,39 +9,58 @@ from scipy.optimize import minimize
 
 from settraj.base.arrays import Floats, Ints
 from settraj.base.compiled import compiled_lean
-from settraj.fitting.links import Links
+from settraj.fitting.misfit import needed_gain
 from settraj.fitting.parameters import MOTIONS, SCALES, Extent, Parameters
 from settraj.fitting.timing import Timeline
+from settraj.fitting.tracks import WeightedTracks
 
 PRIOR_WIDTH = 1.5
 """The logarithm of each scale has a normal prior about its guess, with this standard deviation."""
 
 
 def with_motion(
-    links: Links, timeline: Timeline, extent: Extent, guess: Parameters, motion: str,
-    others: Parameters,
+    tracks: WeightedTracks, timeline: Timeline, extent: Extent, guess: Parameters, motion: str,
+    others: Parameters, level: float | None = None,
 ) -> Parameters:  # fmt: skip
-    """The scales of that `motion` under which the `links` are likeliest, put among `others`."""
+    """The scales of that `motion` under which the `tracks` are likeliest, put among `others`.
+
+    With a `level`, all axes share their scales, unless a likelihood-ratio test at that level
+    rejects this.
+    """
     is_free = np.array([name == "noise" or name in MOTIONS[motion] for name in SCALES])
-    times = timeline.lengths.cumsum()[links.scan]
-    links_made = links.weight @ (np.diff(links.first) - 1) + 1
+    times = timeline.lengths.cumsum()[tracks.scan]
+    size = math.sqrt(tracks.weight @ (np.diff(tracks.first) - 1) + 1)  # keeps the first step short
+    guessed = np.log(_scales(guess)[:, is_free])
+    values = np.ascontiguousarray(((tracks.value - extent.centre) / guess.noise).T)
 
-    def cost(change: Floats, centre: Floats, values: Floats) -> float:
-        scales = np.zeros(len(SCALES))
-        scales[is_free] = centre * np.exp(change)
-        misfit = _innovations(links.weight, links.first, times, values, scales)[0]
-        return float(misfit + change @ change / PRIOR_WIDTH**2) / (2 * math.sqrt(links_made))
+    def cost(logs: Floats, axes: list[int]) -> float:
+        """Minus the log posterior density of the scales with these `logs`, on those `axes`."""
+        scales, total = np.zeros(len(SCALES)), 0.0
+        for axis in axes:
+            scales[is_free], change = np.exp(logs) / guess.noise[axis], logs - guessed[axis]
+            total += _innovations(tracks.weight, tracks.first, times, values[axis], scales)[0]
+            total += change @ change / PRIOR_WIDTH**2
+        return total / 2
 
-    found = np.zeros((len(SCALES), len(guess.noise)))
-    for axis, centre in enumerate(_scales(guess)[:, is_free]):
-        unit, values = centre[0], links.value[:, axis] - extent.centre[axis]
-        finest = min(math.log(extent.resolution[axis] / math.sqrt(12) / unit), 0.0)
+    def likeliest(axes: list[int]) -> Floats:
+        centre = guessed[axes].mean(axis=0)
+        finest = min(math.log(extent.resolution[axes].max() / math.sqrt(12)) - centre[0], 0.0)
         bounds = [(max(finest, -12), 8)] + [(-12, 8)] * (len(centre) - 1)
         best = minimize(
-            cost, np.zeros(len(centre)), (centre / unit, values / unit), "L-BFGS-B",
-            bounds=bounds, options={"eps": 1e-6, "ftol": 1e-7},
+            lambda change: cost(centre + change, axes) / size, np.zeros(len(centre)),
+            method="L-BFGS-B", bounds=bounds, options={"eps": 1e-6, "ftol": 1e-7},
         )  # fmt: skip
-        found[is_free, axis] = centre * np.exp(best.x)
+        return centre + best.x
+
+    every = list(range(len(guessed)))
+    logs = np.array([likeliest([axis]) for axis in every])
+    if level is not None and len(every) > 1:
+        shared = likeliest(every)
+        gain = cost(shared, every) - sum(cost(logs[axis], [axis]) for axis in every)
+        if gain < needed_gain(logs.size - shared.size, level):
+            logs[:] = shared
+    found = np.zeros((len(SCALES), len(every)))
+    found[is_free] = np.exp(logs.T)
     scales: dict[str, Any] = dict(zip(SCALES, found, strict=True))
     return replace(others, **scales)
 
@@ -58,13 +77,16 @@ class Innovations(NamedTuple):
     number: float
 
 
-def innovations(links: Links, timeline: Timeline, parameters: Parameters) -> Innovations:
-    """The innovations along the `links`, under the motion and noise of `parameters`."""
-    times, count = timeline.lengths.cumsum()[links.scan], links.weight @ (np.diff(links.first) - 1)
+def innovations(tracks: WeightedTracks, timeline: Timeline, parameters: Parameters) -> Innovations:
+    """The innovations along the `tracks`, under the motion and noise of `parameters`."""
+    times, count = (
+        timeline.lengths.cumsum()[tracks.scan],
+        tracks.weight @ (np.diff(tracks.first) - 1),
+    )
     misfit, squares, fourths = np.transpose(
         [
-            _innovations(links.weight, links.first, times, values.copy(), scales.copy())
-            for values, scales in zip(links.value.T, _scales(parameters), strict=True)
+            _innovations(tracks.weight, tracks.first, times, values.copy(), scales.copy())
+            for values, scales in zip(tracks.value.T, _scales(parameters), strict=True)
         ]
     )
     return Innovations(-misfit.sum() / 2, count * fourths / np.maximum(squares, 1e-100) ** 2, count)

@@ -14,7 +14,7 @@ from settraj.model.clutter import UniformClutter
 from settraj.model.models import LinearGaussianModel, Override
 
 MARGIN = 0.05
-"""The clutter box reaches this share of the detections' range beyond them, on every side."""
+"""The clutter box reaches at most this share of the detections' range beyond them."""
 BIRTH_WIDTH = 1.5
 """The birth density is this many times as wide as the births that were seen. That costs little
 evidence, and keeps a later birth at the edge of the scene from being pruned."""
@@ -32,9 +32,9 @@ _PER_AXIS = (*SCALES, "birth_centre", "birth_spread")
 class Extent:
     """The region that the detections cover. Each field has one number for each axis.
 
-    `low` and `high` bound the clutter box. `centre` and `spread` are the detections' mean and
-    standard deviation. `resolution` is the unit to which they seem to have been rounded. With
-    `everywhere`, the box holds only the clutter, whose intensity then applies outside it too.
+    `low` and `high` bound the clutter box, whose intensity applies outside it too. `centre` and
+    `spread` are the detections' mean and standard deviation. `resolution` is the unit to which they
+    seem to have been rounded.
     """
 
     low: Floats
@@ -42,7 +42,6 @@ class Extent:
     centre: Floats
     spread: Floats
     resolution: Floats
-    everywhere: bool = False
 
     @classmethod
     def of(cls, coordinates: Floats) -> "Extent":
@@ -142,7 +141,7 @@ class Parameters:
             H=np.kron(np.eye(len(self.noise)), [1, 0]),
             R=np.diag(self.noise**2),
             p_detection=self.p_detection,
-            clutter=UniformClutter(self.clutter, extent.low, extent.high, extent.everywhere),
+            clutter=UniformClutter(self.clutter, extent.low, extent.high, everywhere=True),
             overrides=[*overrides, Override([first], birth=self._birth(self.at_start))],
             **self._step(usual, usual),
         )

@@ -12,10 +12,12 @@ from settraj.base.errors import InputError
 from settraj.fitting.reports import gathered, report_period
 from settraj.tables.detections import Detections
 from settraj.tables.layout import TableLayout
+from settraj.tables.names import unit_in
 
-_EPOCHS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s"))
-"""A timestamp that is at least this large is taken to count that unit since 1970."""
-_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "ns": 1e9}
+_EPOCHS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0))
+"""A timestamp that is at least this large is taken to count units of so many seconds since 1970."""
+_LONG_UNITS = {60.0: "minute", 3600.0: "hour"}
+"""The units that are not converted to seconds, by their length."""
 LATEST_START = 1000
 """If the first frame's number is above this, that frame becomes step 1."""
 
@@ -118,12 +120,18 @@ def _counts_frames(found: Detections) -> bool:
 
 def _unit(found: Detections) -> tuple[float, str]:
     """The model's unit of time: how many of the file's units it holds, and its name."""
-    if found.clock.kind == "steps" or _counts_frames(found):
+    clock = found.clock
+    if clock.kind == "steps" or _counts_frames(found):
         return 1.0, "frame"
-    named = re.search(r"[\W_](s|ms|us|µs|ns)\W*$", found.time_name.lower())
-    dated = (unit for least, unit in _EPOCHS if found.scan_times[0] >= least)
-    unit = "s" if found.clock.kind == "dates" else named[1] if named else next(dated, None)
-    return (_PER_SECOND[unit], "s") if unit else (1.0, "unit of time")
+    if clock.kind == "dates":
+        return 1.0, "s"
+    words = re.sub(r"\W+", " ", found.time_name.lower()).strip()  # as in "time/ms" and "t.ms"
+    named = clock.table.unit(clock.column) or unit_in(words)
+    dated = (size for least, size in _EPOCHS if found.scan_times[0] >= least)
+    seconds = named.size if named and named.quantity == "time" else next(dated, 0.0)
+    if 0 < seconds <= 1:
+        return float(round(1 / seconds)), "s"
+    return 1.0, _LONG_UNITS.get(seconds, "unit of time")
 
 
 def _lengths(times: Floats) -> Floats:

@@ -6,10 +6,11 @@ from scipy.stats import multivariate_normal
 
 import settraj as st
 from settraj.base import limits
-from settraj.fitting.links import Links
+from settraj.fitting import search
 from settraj.fitting.motion import innovations
 from settraj.fitting.parameters import Extent, Parameters
 from settraj.fitting.timing import Timeline
+from settraj.fitting.tracks import WeightedTracks
 from tests.settraj.fitting.test_fit import command, table
 
 TARGETS, STEPS = 12, 30
@@ -42,6 +43,33 @@ def test_independent_misses_give_the_realised_probability_of_detection_and_no_no
     assert not found["notes"] and found["tracks"] == TARGETS
 
 
+def test_targets_that_leave_the_clutter_do_not_stretch_its_box(tmp_path):
+    rng = np.random.default_rng(5)
+    clutter = [(k, *z) for k in range(1, STEPS + 1) for z in rng.uniform(0, 1000, (5, 2))]
+    measured = paths(rng) + rng.normal(size=(STEPS, TARGETS, 2))
+    measured[:, 0, 0] += 1150 - measured[:, 0, 0].max()
+    box = st.fit(written(tmp_path, measured, extra=clutter)).model.clutter
+    # The log of the area has a standard error of 0.05. The detections' own box is 0.33 too large.
+    assert np.log(np.prod(box.high - box.low) / 1000**2) == pytest.approx(0, abs=0.15)
+    assert box.everywhere
+
+
+@pytest.mark.parametrize("is_simple", [True, False])
+def test_isotropy_and_a_steady_state_are_kept_unless_the_data_reject_them(tmp_path, is_simple):
+    rng = np.random.default_rng(6)
+    noise, seen = [1, 1 if is_simple else 1.6], np.ones((STEPS, TARGETS), bool)
+    for target in range(TARGETS):  # the odd ones end, and the even ones take their place or end too
+        is_before = np.arange(STEPS) < 8 + 3 * (target // 2)
+        seen[:, target] = ~is_before if is_simple and target % 2 == 0 else is_before
+    measured = paths(rng) + noise * rng.normal(size=(STEPS, TARGETS, 2))
+    found = st.fit(written(tmp_path, measured, seen)).about["fit"]
+    np.testing.assert_allclose(found["noise"], noise, rtol=0.2)
+    assert found["at_start"] == pytest.approx(seen[0].sum(), rel=0.2)
+    assert all(found[name][0] == found[name][1] for name in ("noise", "speed")) == is_simple
+    steady = found["births"] / (1 - found["p_survival"])
+    assert (found["at_start"] == pytest.approx(steady)) == is_simple
+
+
 def test_diffusing_particles_get_a_random_walk_unless_a_flag_forbids_it(tmp_path):
     rng = np.random.default_rng(1)
     truth = paths(rng, diffusion=1.5, speed=0, acceleration=0)
@@ -58,8 +86,10 @@ def test_diffusing_particles_get_a_random_walk_unless_a_flag_forbids_it(tmp_path
     np.testing.assert_allclose(np.square(scenario.about["fit"]["noise"]), 0.1**2, atol=3 * error)
 
     few = written(tmp_path, truth[:5, :3])
-    for forced in ({"motion": "constant-velocity"}, {"parameters": {"speed": 1}}):
-        assert st.fit(few, **forced).about["fit"]["motion"] == "constant-velocity"
+    assert st.fit(few, motion="constant-velocity").about["fit"]["motion"] == "constant-velocity"
+    for given in ({"speed": 1}, {"diffusion": 0}):
+        found = st.fit(few, parameters=given).about["fit"]
+        assert found["motion"] == "constant-velocity" and min(found["drift"]) > 0
     with pytest.raises(st.InputError, match="--motion: expected one of"):
         st.fit(few, motion="brownian")
 
@@ -74,6 +104,21 @@ def test_misses_that_come_in_runs_are_found_and_break_no_track(tmp_path):
     assert found["p_redetection"] == pytest.approx(TARGETS / (~seen).sum(), abs=0.03)
     assert [note[:19] for note in found["notes"]] == ["Misses come in runs"]
     assert [(t.start, t.end) for t in st.track(scenario).estimate()] == [(1, STEPS)] * TARGETS
+
+
+def test_an_evidence_that_pruning_raised_is_not_taken_for_misses_in_runs(tmp_path, monkeypatch):
+    e_step = search._Problem.e_step
+
+    def favouring_runs(problem, parameters):
+        found = e_step(problem, parameters)
+        bonus = 10 * (parameters.p_redetection is not None)
+        return found._replace(log_evidence=found.log_evidence + bonus)
+
+    monkeypatch.setattr(search._Problem, "e_step", favouring_runs)
+    rng = np.random.default_rng(7)
+    measured = paths(rng) + rng.normal(size=(STEPS, TARGETS, 2))
+    found = st.fit(written(tmp_path, measured, rng.random((STEPS, TARGETS)) < 0.8)).about["fit"]
+    assert found["p_redetection"] is None and not found["notes"]
 
 
 def test_false_detections_that_persist_make_no_tracks(tmp_path):
@@ -98,10 +143,12 @@ def test_rare_sharp_turns_widen_the_noises_and_seldom_break_a_track(tmp_path):
 def test_the_likelihood_of_a_track_is_that_of_its_joint_normal_density():
     scans, lengths = np.array([0, 1, 4, 5]), np.array([1, 0.5, 2, 1, 1, 3.0])
     values = np.array([[3.0], [4], [9], [7]])
-    links = Links(np.array([0.7]), np.array([0, 4]), scans, np.arange(4), values, np.zeros(4))
+    tracks = WeightedTracks(
+        np.array([0.7]), np.array([0, 4]), scans, np.arange(4), values, np.zeros(4)
+    )
     noise, diffusion, acceleration, speed = scales = np.array([[0.5], [0.7], [0.3], [2.0]])
     parameters = Parameters(*scales, 0.9, 0.9, 1, 1, 1, np.zeros(1), np.ones(1))
-    found = innovations(links, Timeline((), lengths.cumsum(), lengths, "s"), parameters)
+    found = innovations(tracks, Timeline((), lengths.cumsum(), lengths, "s"), parameters)
 
     # The later detections less the first, with the covariance of integrated Brownian motion.
     t = lengths.cumsum()[scans[1:]] - lengths[0]

@@ -7,6 +7,8 @@ from typer.testing import CliRunner
 
 import settraj as st
 from settraj.cli import build_app
+from settraj.fitting.timing import build_timeline
+from settraj.tables.detections import read_detections
 from tests.exact.truncated.pruned.test_crowds import crowd_model
 from tests.support import CASES, case_path
 
@@ -64,6 +66,27 @@ def test_milliseconds_since_1970_become_three_uneven_scans_and_one_track(tmp_pat
     assert found.associations == (1, 1, 1) and np.array_equal(read.states, found.states)
 
 
+@pytest.mark.parametrize(
+    ("header", "unit", "length"),
+    [
+        ("time/ms,x", "s", 0.04),
+        ("elapsed_ms,x", "s", 0.04),
+        ("time,x\nms,m", "s", 0.04),
+        ("Time (μs),x", "s", 4e-5),
+        ("time_ns,x", "s", 4e-8),
+        ("time (sec),x", "s", 40),
+        ("time_min,x", "minute", 40),
+        ("time,x", "unit of time", 40),
+    ],
+)
+def test_the_unit_of_time_comes_from_the_header(tmp_path, header, unit, length):
+    path = tmp_path / "d.csv"
+    path.write_text(f"{header}\n0,0.5\n40,1.5\n100,3\n", encoding="utf-8")
+    layout = st.TableLayout()
+    timeline = build_timeline(read_detections(path, layout), layout, np.ones(3, bool))
+    assert (timeline.unit, timeline.lengths[1]) == (unit, length)
+
+
 def test_boxes_go_from_a_motchallenge_file_and_back_with_a_gap_filled(tmp_path):
     def box(frame, who):
         return 100 + 300 * who + (4 - 7 * who) * frame, 50 + frame, 40, 90 + 20 * who
@@ -96,6 +119,7 @@ def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
         ([(1, 0), (2, 1)], {"min_confidence": 0.5}, "no column of confidences"),
         ([(1, 0), (2, 1)], {"parameters": {"pd": 1}}, "p_detection"),
         ([(1, 0), (2, 1)], {"figures": {"noise": [1, 2]}}, "one number"),
+        ([(1, 0), (2, 1)], {"parameters": {"speed": 1}, "motion": "random-walk"}, "--motion both"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_by_its_cause(tmp_path, rows, options, words):

@@ -12,7 +12,7 @@ DRAWS = 10
 """The probabilities of tracks are rounded as if from this many draws of the posterior."""
 
 
-class Links(NamedTuple):
+class WeightedTracks(NamedTuple):
     """Possible tracks of two detections or more, whose entries lie end to end.
 
     Attributes
@@ -22,8 +22,8 @@ class Links(NamedTuple):
     first
         Track i has the entries from `first[i]` to `first[i + 1]`.
     scan, row, value
-        For each entry, the detection's scan and its place in `alone`, from 0, and its coordinates.
-    alone
+        For each entry: the detection's scan and place in `unassigned`, from 0, and its coordinates.
+    unassigned
         For each detection of the timeline, in order, the probability that it is in no track.
     """
 
@@ -32,11 +32,11 @@ class Links(NamedTuple):
     scan: Ints
     row: Ints
     value: Floats
-    alone: Floats
+    unassigned: Floats
 
     @classmethod
-    def of(cls, tracker: TrajectoryFilter, timeline: Timeline) -> "Links":
-        """The links in the posterior of a `tracker` that has run over the `timeline`."""
+    def of(cls, tracker: TrajectoryFilter, timeline: Timeline) -> "WeightedTracks":
+        """The tracks in the posterior of a `tracker` that has run over the `timeline`."""
         histories, weight = weighted_histories(tracker, DRAWS)
         paths = [
             [(k, j - 1) for k, j in enumerate(history.associations, history.start - 1) if j]
@@ -51,7 +51,7 @@ class Links(NamedTuple):
         claimed = np.bincount(rows, weight.repeat(np.diff(first)), len(values))
         return cls(weight, first, scan, rows, values[rows], np.maximum(1 - claimed, 0.0))
 
-    def tracks(self, fewest: int) -> int:
+    def expected_number(self, fewest: int) -> int:
         """The expected number of tracks with at least `fewest` detections."""
         return round(self.weight[np.diff(self.first) >= fewest].sum())
 
@@ -60,17 +60,17 @@ class Links(NamedTuple):
         misses = np.delete(np.diff(self.scan, prepend=0) - 1, self.first[:-1])
         return misses, self.weight.repeat(np.diff(self.first) - 1)
 
-    def without_short(self, fewest: int) -> "Links":
-        """These links, with the detections of tracks that have under `fewest` left alone."""
+    def without_short(self, fewest: int) -> "WeightedTracks":
+        """These tracks, with the detections of tracks that have under `fewest` left unassigned."""
         sizes = np.diff(self.first)
         is_kept = sizes >= fewest
         entries = is_kept.repeat(sizes)
-        freed = np.bincount(self.row, self.weight.repeat(sizes) * ~entries, len(self.alone))
+        freed = np.bincount(self.row, self.weight.repeat(sizes) * ~entries, len(self.unassigned))
         first = np.append(0, sizes[is_kept].cumsum())
         columns = self.scan[entries], self.row[entries], self.value[entries]
-        return Links(self.weight[is_kept], first, *columns, self.alone + freed)
+        return WeightedTracks(self.weight[is_kept], first, *columns, self.unassigned + freed)
 
-    def thinned(self, stride: int) -> "Links":
+    def thinned(self, stride: int) -> "WeightedTracks":
         """Each track as `stride` tracks that take its detections in turn, and share its weight."""
         sizes = np.diff(self.first)
         track = np.arange(len(sizes)).repeat(sizes)
@@ -79,4 +79,4 @@ class Links(NamedTuple):
         parts, first = np.unique(part[order], return_index=True)
         columns = self.scan[order], self.row[order], self.value[order]
         weight = self.weight[parts // stride] / stride
-        return Links(weight, np.append(first, len(order)), *columns, self.alone)
+        return WeightedTracks(weight, np.append(first, len(order)), *columns, self.unassigned)
