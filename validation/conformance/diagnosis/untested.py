@@ -13,7 +13,7 @@ from validation.faults.catalogue import FAULTS, KINDS, OF_SMOOTHED_KEYS
 from validation.faults.of_models import with_birth_components
 from validation.faults.planting import Fault
 from validation.scenarios.scope import Scope
-from validation.scenarios.support import BIRTHS, FEATURES, birth_kinds
+from validation.scenarios.support import BIRTHS, FEATURES, birth_kinds, features
 
 CASES_FOR_A_FAULT = 6
 _NAMES = {
@@ -91,10 +91,6 @@ def untested_births(observations: Sequence[Observation], scope: Scope) -> list[s
     return [kind for kind in taken if kind not in tried]
 
 
-def _observed(results: Sequence[CaseResult]) -> list[Observation]:
-    return [r.seen for r in results if r.seen and r.check.verdict != "inconclusive"]
-
-
 def untested(
     required: Sequence[CaseResult], judged: Sequence[CaseResult], scope: Scope
 ) -> tuple[dict[str, Any], list[str]]:
@@ -102,10 +98,11 @@ def untested(
 
     The features that went untried are those of none of the `judged` cases.
     """
-    seen = _observed(required)
+    seen = [r.seen for r in required if r.seen and r.check.verdict != "inconclusive"]
     parts, kinds = untested_parts(seen, scope), untested_kinds(seen, scope)
     births = untested_births(seen, scope)
-    tried = {name for one in _observed(judged) for name in one.features}
+    decided = (result for result in judged if result.check.verdict != "inconclusive")
+    tried = {name for result in decided for name in features(result.case.scenario)}
     absent = [name for name in FEATURES if name not in tried]
     if "multi_sensor" not in scope.support.models:
         absent.remove("silence")
