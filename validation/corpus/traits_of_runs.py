@@ -253,12 +253,13 @@ crowds.add(
 )
 crowds.add(
     "births-likely",
-    "more than one birth expected at a step",
-    weights(1.3),
-    counts=(2, 2, 1),
+    "a Gaussian whose weight is above 1, before and after an update",
+    weights(1.8),
+    fields(p_survival=0.35, p_detection=0.35),
+    counts=(2, 1, 1),
     components=1,
     births=("poisson",),
-    keys="birth",
+    keys="birth p_survival p_detection",
 )
 
 clusters = TraitGroup("clusters", "birth F Q")
