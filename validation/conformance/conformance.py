@@ -47,7 +47,7 @@ class Conformance(Report):
     smallest
         The smallest scenario that was found to fail, or `None` if none failed.
     likely_faults
-        The names of the planted faults whose answers are the tracker's.
+        The names of the known faults and conventions whose answers are the tracker's.
     """
 
     smallest: Scenario | None = field(default=None, repr=False)
@@ -183,7 +183,8 @@ def conform(
     research code gets right. That on robustness covers the rest, such as those with no clutter.
 
     The tracker must have its gates, pruning and merging off. It may answer `{"unsupported": "why"}`
-    to skip a case, but a run that skips over half of them cannot pass.
+    to skip a case, but a run cannot pass if it skips over half of them, or of those of the
+    equations.
 
     Parameters
     ----------
@@ -226,7 +227,7 @@ def conform(
     moments
         Compares a density only by its moments, as on `check`.
     require
-        Which verdict is the report's own: that on the "equations", or that on "all" the cases.
+        Which cases the report's `verdict` covers: those of the "equations", or "all".
 
     Returns
     -------
@@ -259,18 +260,17 @@ def conform(
     with runner:
         harness = Harness(runner, scope, tolerance, len(cases), moments)
         results, stop = _run(harness, cases, progress)
-        ordinary = [result for result in results if not scope.conditions(result.case.scenario)]
-        planned = sum(not scope.conditions(case.scenario) for case in cases)
-        every, equations = Tally(results, len(cases)), Tally(ordinary, planned)
-        robustness = Tally([r for r in results if r not in ordinary], len(cases) - planned)
+        every = Tally(results, len(cases))
+        equations, robustness = verdicts.split(results, cases, scope)
         required = every if require == "all" else equations
         # Where the equations fail, the extreme cases would only cloud the diagnosis.
         diagnosed = equations if equations.failed else every
         shrinking &= bool(required.failed)
         causes, filters = _causes(harness, diagnosed.judged, shrinking, progress)
 
-    judged, failed, loose = every.judged, diagnosed.failed, too_loose(tolerance)
-    skipped, caveats = [r for r in results if r.skipped], [*required.caveats(), *loose]
+    judged, skipped = every.judged, [result for result in results if result.skipped]
+    loose = too_loose(tolerance)
+    caveats = [*verdicts.caveats(every, equations, require), *loose]
     notes = _skips(skipped, len(cases)) + [f"Stopped early: {stop}."] * bool(stop)
     tallies = {"equations": equations, "robustness": robustness}
     about: dict[str, Any] = {
@@ -289,15 +289,14 @@ def conform(
         "skipped": [{"name": r.case.scenario.name, "reason": r.response.message} for r in skipped],
     }
     unresolved = {key for result in judged for key in result.report.about.get("unresolved", ())}
-    notes += [f"On some cases {unresolved_note(key)}" for key in sorted(unresolved) if not failed]
+    if not required.failed:
+        notes += [f"On some cases {unresolved_note(key)}" for key in sorted(unresolved)]
     notes += _remarks(judged)
     if scenarios is None:
         keys, lines = untested(required.judged, judged, scope)
         about |= keys
         notes += [] if required.failed else lines
     notes += [f"Not a pass: {check.detail}." for check in caveats if not required.failed]
-    if not required.planned:
-        notes.append("Not a pass: no case is one of the equations; --require all judges these.")
     if causes:
         if equations.judged and not equations.failed:
             notes.append("No case of the equations fails. Among those of robustness:")

@@ -52,7 +52,7 @@ class FailureGroup:
     needs
         The things without any one of which the smallest failure passes.
     dimensions
-        The shape of the cases that fail, if those of every other pass.
+        The sizes of the state or the measurement that all the failed cases have in common.
     convention
         The convention, or the approximation, whose numbers are the tracker's.
     faults
@@ -116,7 +116,11 @@ class Investigation:
     progress: Progress
 
     def causes(self) -> list[FailureGroup]:
-        """The groups of failures. If only cases of robustness fail, one is shrunk, and no more."""
+        """The groups of failures.
+
+        If only cases of robustness fail, the diagnosis is brief: one group is studied, and the
+        other failures are only searched for conventions.
+        """
         left = sorted((result for result in self.judged if result.failed), key=_clearest_first)
         is_brief = all(map(self._conditions, left))
         if is_brief:
@@ -156,8 +160,8 @@ class Investigation:
                 known = convention(first.seen, self._others(first), with_gates=False)
                 if known and known.says not in said:
                     said.add(known.says)
-                    group = tuple(result for result in left if result.seen in known.cases)
-                    yield FailureGroup(group, first, convention=known)
+                    alike = (r for r in left if r is not first and r.seen in known.cases)
+                    yield FailureGroup((first, *alike), first, convention=known)
 
     def _cause(self, group: list[CaseResult], is_brief: bool, share: float) -> FailureGroup:
         """Diagnose a `group` of failures that end alike, in a `share` of the usual time."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from settraj.base.errors import InputError
 from validation.conformance.harness import CaseResult
+from validation.corpus.suite import SuiteCase
 from validation.judging.verdicts import Check, Verdict, combine
 from validation.scenarios.conditions import CONDITIONS
 from validation.scenarios.scope import Scope
@@ -23,10 +24,11 @@ def check_requirement(require: str) -> None:
 
 @dataclass(frozen=True)
 class Tally:
-    """The `results` of some of the cases, of which `planned` were to be run."""
+    """The `results` of one kind of case, of which `planned` were to be run. `kind` is its name."""
 
     results: Sequence[CaseResult]
     planned: int
+    kind: str = "cases"
 
     @property
     def judged(self) -> list[CaseResult]:
@@ -41,7 +43,8 @@ class Tally:
         skipped = [result.response.message for result in self.results if result.skipped]
         if 2 * len(skipped) <= self.planned:
             return []
-        detail = f"the tracker skipped {len(skipped)} of {self.planned} cases, too many for a pass"
+        share = f"{len(skipped)} of {self.planned} {self.kind}"
+        detail = f"the tracker skipped {share}, too many for a pass"
         if len(skipped) < self.planned or len(set(skipped)) > 1:
             detail += "; ask only for what it takes, with --models, --births or --like"
         return [Check("skipped", "inconclusive", quantity="skipped cases", detail=detail)]
@@ -61,6 +64,32 @@ class Tally:
         """The verdict as it is printed."""
         cases = ", ".join(f"{count} {outcome}" for outcome, count in self.outcomes().items())
         return f"{name.capitalize()}: " + (f"{verdict} (cases: {cases})" if cases else "no cases")
+
+
+def split(
+    results: Sequence[CaseResult], cases: Sequence[SuiteCase], scope: Scope
+) -> tuple[Tally, Tally]:
+    """The tallies of the equations and of robustness, from the `results` of some of the `cases`."""
+    planned = sum(not scope.conditions(case.scenario) for case in cases)
+    without = [result for result in results if not scope.conditions(result.case.scenario)]
+    others = [result for result in results if result not in without]
+    return (
+        Tally(without, planned, "cases of the equations"),
+        Tally(others, len(cases) - planned, "cases of robustness"),
+    )
+
+
+def caveats(every: Tally, equations: Tally, require: str) -> list[Check]:
+    """The check that keeps a run from passing if too few of its required cases were judged.
+
+    To require all the cases is never to ask for less of those of the equations.
+    """
+    if require == "all":
+        return every.caveats() or equations.caveats()
+    if equations.planned:
+        return equations.caveats()
+    detail = "there is no case of the equations; --require all judges the others"
+    return [Check("equations", "inconclusive", detail=detail)]
 
 
 def checks(results: Sequence[CaseResult], scope: Scope, require: str) -> list[Check]:

@@ -225,7 +225,7 @@ def _scenario(
     if not plan.is_run:
         return draft.scenario()
     whole = draft.scenario() if scope.like else traits_of_runs.in_small_units(draft.scenario())
-    return whole.up_to(max(scope.ordinary_steps(whole), 1))
+    return whole.up_to(max(scope.steps_without_conditions(whole), 1))
 
 
 def _named(scenario: Scenario, name: str) -> Scenario:

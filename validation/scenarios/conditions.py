@@ -46,7 +46,7 @@ CONDITIONS = {
     "map-coordinates": "coordinates far from the origin",
     "extreme-units": "standard deviations far from 1, or from each other",
     "tiny-densities": "a tiny clutter density, or a very unlikely scan",
-    "long-odds": "something at very long odds that comes to matter",
+    "long-odds": "a very unlikely track or association that comes to matter",
     "many-tracks": "many tracks or targets",
     "many-hypotheses": "very many hypotheses or Gaussians",
 }
@@ -57,10 +57,10 @@ _GATE, _LOG_DROPPED = 60.0, -1e4
 _LOG_FAINT = math.log(1e-12)
 """The clamp, and also the threshold: 1e-15 of a weight that is not yet normalised may be this."""
 _MATTERS = 1e-7
-"""A tenth of the tolerance."""
+"""The total change in the weights that counts as a difference: a tenth of the tolerance."""
 _MOST_TRACKS, _MOST_LISTED, _MOST_IN_MBM01_FORM = 20, 1000, 10_000
 _MOST_TUPLES = 20_000
-"""Of a choice for each track, which plain code tries one by one to find the associations."""
+"""The most ways to give each track a measurement or a miss, which ordinary code tries in turn."""
 _MOST_EXPECTED = 4.5
 """A Poisson count of this mean passes 20 with a probability of 1e-8."""
 
@@ -174,8 +174,8 @@ class _TwoRuns:
             if too_large := _size(self.exact, scan.size):
                 yield too_large
                 return
-            if self.ordinary or _habits_apply(self.exact, scan):
-                self.ordinary, _ = _updated(_with_habits(self.ordinary or self.exact), scan)
+            if self.ordinary or _has_anything_to_approximate(self.exact, scan):
+                self.ordinary, _ = _updated(_approximated(self.ordinary or self.exact), scan)
             self.exact, summary = _updated(self.exact, scan)
             log_clutter = (log := scan.log_clutter())[log > -np.inf]
             # Code that divides by the clutter density has the scan's density over that of clutter.
@@ -235,7 +235,7 @@ class _Gated(Gaussians):
         return log_factor, posteriors
 
 
-def _habits_apply(state: FilterDensity, scan: SensorScan) -> bool:
+def _has_anything_to_approximate(state: FilterDensity, scan: SensorScan) -> bool:
     """Whether there is anything to gate, drop or clamp before this scan."""
     pmb = state.pmb
     hypotheses = state.log_weight if isinstance(state, PMBM) else ()
@@ -245,7 +245,7 @@ def _habits_apply(state: FilterDensity, scan: SensorScan) -> bool:
     return bool((distances > _GATE).any())
 
 
-def _with_habits(state: FilterDensity) -> FilterDensity:
+def _approximated(state: FilterDensity) -> FilterDensity:
     """With each existence clamped, other faint weights dropped, and a gate on the next update."""
     pmb = state.pmb
     assert isinstance(pmb.densities, Gaussians)

@@ -87,7 +87,7 @@ class Scope:
         """The conditions that make this a case of robustness. One of the equations has none."""
         return frozenset(conditions(scenario, self.oracle.filter, self._floors)) - self._built_in
 
-    def ordinary_steps(self, scenario: Scenario) -> int:
+    def steps_without_conditions(self, scenario: Scenario) -> int:
         """How many steps the filter takes before its run meets a condition."""
         steps = of_run(scenario, self.oracle.filter, self._floors)
         return next((taken for taken, met in enumerate(steps) if met), len(steps))

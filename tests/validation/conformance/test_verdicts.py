@@ -190,12 +190,17 @@ def test_the_exit_code_is_that_of_the_required_verdict(tmp_path):
     assert equations.returncode == 0 and verdicts == {"equations": "pass", "robustness": "fail"}
 
 
-def test_the_equations_cannot_pass_unseen():
+def test_the_equations_cannot_pass_unseen(tmp_path):
     def only_extremes(scenario):
         return st.solve(scenario) if scenario.model.p_detection == 1 else {"unsupported": "no"}
 
     for scenarios in ([line(p_detection=1)], [line(), line(p_detection=1), line(p_detection=1)]):
         report = st.conform(only_extremes, scenarios=scenarios, require="equations")
         assert report.verdict == "inconclusive" and report.about["verdicts"]["robustness"] == "pass"
+        st.write_junit(report, tmp_path / "j.xml", overwrite=True)
+        assert ElementTree.parse(tmp_path / "j.xml").getroot().get("errors") == "1"
+    report = st.conform(only_extremes, scenarios=scenarios, require="all")
+    assert report.verdict == "inconclusive"
+    assert any("skipped 1 of 1 cases of the equations" in note for note in report.notes)
     with pytest.raises(st.InputError, match="require: expected equations or all"):
         st.conform(only_extremes, require="both")

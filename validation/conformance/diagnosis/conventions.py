@@ -30,7 +30,7 @@ MOST_AUDITED = 8
 """An approximation is put to this many cases that failed, and to as many that passed."""
 _MOST_SEARCHES = 5
 _FAILURES_TO_MEND = 3
-"""Among so many thresholds, one may fit a stage or two of a faulty filter by chance."""
+"""An approximation must account for this many wrong stages, since it may fit two by chance."""
 _FLOORS = (1e-16, float(np.finfo(float).eps), 1e-15, 1e-12, 1e-10, 1e-9, 1e-6, 1e-20, 1e-300)
 _MARGINS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)
 _APPROXIMATIONS = {"gate", "prune", "prune_existence", "prune_hypotheses", "cap", "merge"}
@@ -93,7 +93,8 @@ def _candidates(scenario: Scenario) -> Iterator[tuple[Fault, Fault | None]]:
     """The changes of the model or the scans that could matter, each with one of twice its size.
 
     A measurement that is ignored looks like clutter of any intensity. So a convention with a size
-    is shown only by a case on which twice that size gives other numbers.
+    is shown only by a case on which twice that size gives other numbers. One that has no size is
+    paired with `None`.
     """
     named = {name: replace(FAULTS[name], description=says) for name, says in _KNOWN.items()}
     least = min(scan.log_clutter().min(initial=0) for scan in scenario.all_sensor_scans)
@@ -139,6 +140,7 @@ def _spread(cases: Sequence[Observation]) -> list[Observation]:
 
 
 def _is_right(run: Run, conventions: Conventions) -> bool:
+    """Whether every stage passes under just these approximations."""
     results, search = run.judged(Allowed(conventions), to_first_failure=True)
     is_same_gate = search.conventions.gate == conventions.gate
     return is_same_gate and all(result.verdict == "pass" for result in results)

@@ -29,7 +29,10 @@ _SHAPES: dict[str, Callable[[int, int], bool]] = {
 
 
 class Dimensions(NamedTuple):
-    """The `shape` that all the `failed` cases have. So many have it, and so many `others` pass."""
+    """A `shape` that every failed case has, with three counts of cases.
+
+    They are those that `failed`, those `having` the shape, and the `others`, which all passed.
+    """
 
     shape: str
     failed: int
@@ -38,8 +41,8 @@ class Dimensions(NamedTuple):
 
     def sentence(self) -> str:
         return (
-            f"Only cases with {self.shape} fail: {self.failed} of those {self.having}, and none of "
-            f"the other {self.others}."
+            f"Among the cases of the equations, only those with {self.shape} fail: {self.failed} "
+            f"of those {self.having}, and none of the other {self.others}."
         )
 
 
@@ -76,6 +79,7 @@ def _widened(scenario: Scenario, is_measured: bool) -> Scenario:
 
 
 def _reshaped(scenario: Scenario) -> Iterator[Scenario]:
+    """The scenario with an axis removed, or with one added."""
     yield from with_fewer_dimensions(scenario)
     if scenario.model.state_size < 16:
         yield from (_widened(scenario, is_measured) for is_measured in (True, False))
