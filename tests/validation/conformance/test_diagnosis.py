@@ -91,7 +91,9 @@ def test_another_filter_is_recognised_and_passes_only_under_its_own_name(name):
 
     report = st.conform(tracker, count=6, support=POISSON)
     assert report.verdict == "fail" and report.about["matching_filters"] == [name]
-    assert not report.likely_faults and f"run again with --filter {name}" in report.notes[-1]
+    *_, advice, equations, _ = report.notes
+    assert not report.likely_faults and f"run again with --filter {name}" in advice
+    assert equations.startswith("Equations: fail")
     assert st.conform(tracker, count=3, filter=name).verdict == "pass"
     scenario = case("poisson-2d")
     assert f"--filter {name}" in st.check(scenario, tracker(scenario)).notes[-1]
