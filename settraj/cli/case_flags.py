@@ -13,7 +13,7 @@ _WITHOUT = (
     "Leave out cases with any of: overrides (the model changes between steps), certainty (a "
     "survival or detection probability of 0 or 1), zero-clutter, singular (a covariance), "
     "empty-scans, badly-scaled, large (very many hypotheses), silence (a sensor gives no scan). "
-    "Or with any condition of conform's table of robustness, such as long-odds."
+    "Or with any condition in conform's table of robustness, such as map-coordinates."
 )
 _LIKE = "Give every case this scenario's model, and vary only the scans."
 _VARY = "With --like, the keys of the model that may vary too, as in p_detection,clutter."

@@ -78,19 +78,32 @@ def command(
     write_page(result, report, force)
     if junit is not None:
         settraj.write_junit(result, junit, overwrite=force)
-    # The notes explain one failure for each cause. The table adds those whose details differ.
-    told = {cause["first_difference"].get("detail") for cause in result.about.get("causes", ())}
-    found = result.about["verdicts"]
-    problems = {
-        c.detail: (c.name, c.verdict, c.detail)
-        for c in reversed(result.checks)
-        if c.verdict != "pass" and c.detail not in told and c.extra
-        if not c.extra["conditions"] or (c.is_required and found["equations"] != "fail")
-    }
-    if problems and not as_json and not result.about.get("matching_filters"):
-        shown = list(problems.values())[::-1][:SHOWN]
-        print_table("Some cases that did not pass", ("case", "verdict", "first difference"), shown)
+    verdicts = result.about["verdicts"]
+    equations_fail = verdicts["equations"] == "fail"
+    rows = _unexplained(result, equations_fail)
+    if rows and not as_json and not result.about.get("matching_filters"):
+        print_table("Some cases that did not pass", ("case", "verdict", "first difference"), rows)
     # Where the equations are wrong, every condition fails, and the table would say nothing.
-    if found["robustness"] == "fail" != found["equations"] and not as_json:
+    if verdicts["robustness"] == "fail" and not equations_fail and not as_json:
         print_table("Robustness", *result.conditions())
     conclude(result, as_json)
+
+
+def _unexplained(
+    result: "settraj.Report", equations_fail: bool
+) -> list[tuple[str, str, str | None]]:
+    """Rows for a few cases that did not pass, and that the report's notes do not account for.
+
+    The notes give one failure for each cause. Where they also place it or reproduce its numbers,
+    the other cases of that cause add nothing.
+    """
+    causes = result.about.get("causes", ())
+    details = {cause["first_difference"].get("detail") for cause in causes}
+    explained = {name for c in causes if c["first"] or c["parts"] for name in c["cases"]}
+    rows = {
+        c.detail: (c.name, c.verdict, c.detail)
+        for c in reversed(result.checks)
+        if c.verdict != "pass" and c.extra and c.detail not in details and c.name not in explained
+        if not c.extra["conditions"] or (c.is_required and not equations_fail)
+    }
+    return list(rows.values())[::-1][:SHOWN]

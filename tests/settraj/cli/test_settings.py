@@ -58,6 +58,14 @@ def test_a_failure_is_repeated_by_its_command_which_reads_no_file():
     assert again.exit_code == 1 and "settraj.toml" not in again.output
 
 
+def test_the_other_cases_of_an_explained_failure_are_not_listed():
+    fill_in()
+    source = Path("gm_phd.py")
+    source.write_text(source.read_text().replace("(1 - p_detection) * w", "w"))
+    result = run("conform", "--count", "4")
+    assert "First wrong at step 1" in result.stdout and "Some cases" not in result.stdout
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
