@@ -1,4 +1,4 @@
-"""The folder through which a batch is exchanged, and the usual slips of an adapter in using it."""
+"""The folder through which a batch is exchanged, and an adapter's usual mistakes in using it."""
 
 import re
 import time
@@ -18,7 +18,7 @@ PRINTED = (
     "it printed its answer. Under --batch it must write it to answers.json in the folder that "
     f"{BATCH_FOLDER} names, and then delete scenario.json."
 )
-ENDS = (
+ENDS_AFTER_ONE_CASE = (
     "the tracker ends after one case, so it is started again for each. Under --batch it should "
     "wait for the next scenario.json for as long as the folder exists"
 )
@@ -26,6 +26,7 @@ _ANSWER = re.compile(
     r'"settraj\.(answers|density|hypotheses|draws|trajectories)/'
     r'|\{\s*"(steps|filtered|hypotheses|draws|trajectories|target_cardinality)"\s*:\s*[\[{]'
 )
+"""Matches an answer, and not an adapter's log or its echo of the scenario."""
 
 
 class Exchange:
@@ -34,7 +35,7 @@ class Exchange:
     def __init__(self, folder: Path, printed: Path) -> None:
         self.scenario, self.answers = folder / "scenario.json", folder / "answers.json"
         self._printed, self._grace = printed, GRACE
-        self._has_worked = False
+        self._has_finished_one = False
         self._written = b""
         self._answered_at: float | None = None
 
@@ -44,29 +45,29 @@ class Exchange:
         self._written, self._answered_at = b"", None
 
     def is_over(self) -> bool:
-        """Whether the adapter has finished, or has answered and seems not to know how to say so.
+        """Whether to stop waiting: scenario.json is deleted, or an answer has waited for `GRACE`.
 
-        One that has ever finished properly is waited for.
+        The second holds only until the adapter has finished one case properly.
         """
         if not self.scenario.exists():
-            self._has_worked |= self.answers.exists()
+            self._has_finished_one |= self.answers.exists()
             return True
-        if self._has_worked:
+        if self._has_finished_one:
             return False
         is_first_print = self._answered_at is None and _ANSWER.search(self._start_of_printed())
         if self._has_written_more() or is_first_print:
             self._answered_at = time.monotonic()
         if self._answered_at is None or time.monotonic() - self._answered_at < self._grace:
             return False
-        self._grace = GRACE / 20
+        self._grace = GRACE / 20  # it will do the same in every case
         return True
 
-    def slip(self, has_stopped: bool) -> str | None:
-        """What the adapter did in place of finishing, if that is one of the usual slips.
+    def mistake(self, has_stopped: bool) -> str | None:
+        """What the adapter did in place of finishing, if that is one of the usual mistakes.
 
         Once it `has_stopped` working on the case, any JSON object that it printed is its answer.
         """
-        if self._has_worked and not has_stopped:
+        if self._has_finished_one and not has_stopped:
             return None
         if self.scenario.exists() and (self._has_written_more() or self._written):
             return NOT_DELETED
@@ -77,12 +78,13 @@ class Exchange:
         return PRINTED if is_answer else None
 
     def _has_written_more(self) -> bool:
-        """Whether answers.json is whole, and new. An adapter may write it a step at a time."""
+        """Whether answers.json has changed and has no open brace. It may be written in parts."""
         try:
             content = self.answers.read_bytes()
         except OSError:
             return False
-        if content == self._written or not content.count(b"{") == content.count(b"}") > 0:
+        is_whole = b"{" in content and content.count(b"{") == content.count(b"}")
+        if content == self._written or not is_whole:
             return False
         self._written = content
         return True

@@ -82,11 +82,12 @@ def _require_finite(sets: Any, key: str) -> None:
         if not isinstance(item, dict):
             continue
         name = f"{key}[{position}]"
-        if item.get("log_weight") not in (None, -np.inf):
-            require_finite(item["log_weight"], f"{name}.log_weight")
-        elif item.get("log_weight") is None and (key != "draws" or item.get("weight") is not None):
-            for weight in sorted(item.keys() & {"weight", "log_weight"}, reverse=True)[:1]:
-                require_finite(item[weight], f"{name}.{weight}")
+        given = "weight" if "weight" in item and item.get("log_weight") is None else "log_weight"
+        weight = item.get(given, 0)
+        is_zero = given == "log_weight" and weight == -np.inf
+        is_unweighted = key == "draws" and weight is None
+        if not (is_zero or is_unweighted):
+            require_finite(weight, f"{name}.{given}")
         for number, one in enumerate(as_list(item.get("trajectories")), 1):
             if isinstance(one, dict):
                 require_finite(one.get("states", []), f"{name}.trajectories[{number}].states")

@@ -21,7 +21,7 @@ from settraj.base.reading import read_bytes
 from settraj.base.text import command_line
 from settraj.files.documents import json_bytes
 from settraj.model.scenario import Scenario
-from validation.adapters.batch import BATCH_FOLDER, ENDS, Exchange
+from validation.adapters.batch import BATCH_FOLDER, ENDS_AFTER_ONE_CASE, Exchange
 from validation.adapters.flat import scenario_for_adapters, scenario_to_flat
 from validation.adapters.outputs import parse_output, read_output, reason_to_skip
 from validation.adapters.processes import TrackerProcess, tail
@@ -172,17 +172,17 @@ class Runner:
         self._served += 1
         if is_deleted and exchange.answers.exists():
             return _parsed(process, exchange.answers)
-        slip = None if code else exchange.slip(has_stopped=is_deleted or code == 0)
+        mistake = None if code else exchange.mistake(has_stopped=is_deleted or code == 0)
         if not is_deleted:
             self._stop()
-        if slip:
-            return TrackerResponse("crashed", f"{slip} {tail(process.err)}".strip())
+        if mistake:
+            return TrackerResponse("crashed", f"{mistake} {tail(process.err)}".strip())
         if is_deleted:
             why = " It deleted scenario.json before writing answers.json." * (not _said(process))
             return _crashed(process, f"it gave no answer.{why}", code)
         if code is None or not in_time:
             return _timed_out(process, seconds)
-        if code == 0 and self._served == 2:  # it may have been ending already
+        if code == 0 and self._served == 2:  # it may have been ending after its first case
             if (again := self._serve(scenario)).status == "answered":
                 self._warn_of_ending()
             return again
@@ -191,7 +191,7 @@ class Runner:
 
     def _warn_of_ending(self) -> None:
         if not self._has_warned:
-            warnings.warn(ENDS, stacklevel=1)
+            warnings.warn(ENDS_AFTER_ONE_CASE, stacklevel=1)
         self._has_warned = True
 
 

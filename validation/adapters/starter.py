@@ -11,7 +11,7 @@ from settraj.base.reading import FilePath
 from settraj.files.atomic import holds, write_files
 
 _HELPERS = Path(__file__).with_name("starters")
-_KEYS = (
+_ABOUT_STEPS = (
     "A step has F, Q, p_survival, births (weight, mean, cov), H, R, p_detection, clutter_rate,",
     "clutter_low, clutter_high, clutter_volume, clutter_density, clutter_intensity (at each",
     "measurement) and scan, whose {axis} are the measurements. `predicted` is optional: it lets",
@@ -21,7 +21,7 @@ _PYTHON = '''"""Runs my filter for settraj, with its gate, pruning and merging o
 
 {commands}
 
-{keys}
+{about_steps}
 """
 
 from copy import deepcopy
@@ -51,7 +51,7 @@ serve(run)
 _MATLAB = """function adapter()
 % Runs my filter for settraj, with its gate, pruning and merging off. Test it with:
 {commands}
-{keys}
+{about_steps}
 settraj_serve(@run);
 end
 
@@ -155,8 +155,9 @@ def write_adapter(
         held = [f"        {key}={_HELD[key][0]}," for key in keys]
     elif language in ("matlab", "octave"):
         suffix, helper, template, axis = "m", "settraj_serve.m", _MATLAB, "columns"
-        shown = [["matlab", "-batch", "adapter"], ["octave", "--quiet", "adapter.m"]]
-        programs, indent, comment = shown[language == "octave" :], "%   ", "% "
+        octave = ["octave", "--quiet", "adapter.m"]
+        shown, indent, comment = [["matlab", "-batch", "adapter"], octave], "%   ", "% "
+        programs = [octave] if language == "octave" else shown
         held = [f"d.{key} = state.{key}; % {_HELD[key][1]}" for key in keys]
     else:
         raise InputError(f"language: expected python or matlab, got {language!r}")
@@ -164,7 +165,7 @@ def write_adapter(
     commands = [" ".join([conform, *words]) for words in shown]
     text = template.format(
         commands="\n".join(indent + command for command in commands),
-        keys="\n".join(comment + line for line in _KEYS).format(axis=axis),
+        about_steps="\n".join(comment + line for line in _ABOUT_STEPS).format(axis=axis),
         held="\n".join(held),
     )
     files = {

@@ -134,8 +134,11 @@ class FlatSteps:
             if (high <= low).any():
                 raise InputError("clutter_high: must be above clutter_low on every axis")
             box = UniformClutter(1, low, high)
-        if density is None and rate is not None and (volume or box):
-            density = rate * math.exp(box.log_density) if box else rate / (volume or 1)
+        if density is None and rate is not None:
+            if box:
+                density = rate * math.exp(box.log_density)
+            elif volume:
+                density = rate / volume
         if "clutter_intensity" in self.keys:
             values = [
                 x[0] if isinstance(x, list) and len(x) == 1 else x

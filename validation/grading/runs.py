@@ -73,26 +73,26 @@ def _filtered(answers: Answers, scenario: Scenario) -> Answers:
         raise InputError("there is no count, moment or evidence in it to grade")
     for step, keys in enumerate(kept, 1):
         for key in keys:
-            if problem := _problem(step, key, keys, scenario):
-                raise InputError(f"step {step}, {key}: {problem}")
+            _check_value(key, keys, scenario, f"step {step}, {key}")
     return Answers(filtered=tuple(FilteredStep(**keys) for keys in kept))
 
 
-def _problem(step: int, key: str, keys: dict[str, Any], scenario: Scenario) -> str | None:
-    """What makes one of a step's values no answer at all, which a mean over steps would hide."""
+def _check_value(key: str, keys: dict[str, Any], scenario: Scenario, name: str) -> None:
+    """Raise if one of a step's values is no answer at all, which a mean over steps would hide."""
     value, axes = keys[key], {"mean": 1, "covariance": 2}.get(ASPECTS[key], 0)
     if axes and not scenario.is_finite:
         size = scenario.model.state_size
         if any(len(row) != size for row in (value, *(value if axes == 2 else ()))):
-            return f"expected the state's {size} axes"
+            raise InputError(f"{name}: expected the state's {size} axes")
     numbers = np.hstack([0.0, *(value if isinstance(value, Sequence) else [value])])
     targets = keys.get("target_count", sum(keys.get("target_cardinality", ())[1:]))
     of_nothing = key in ("target_mean", "target_cov") and targets < _SLACK  # these are then 0 / 0
     if not of_nothing and not np.isfinite(numbers).all():
-        require_finite(value, f"step {step}, {key}")
+        require_finite(value, name)
     if key == "target_cardinality" and (numbers.min() < -_SLACK or numbers.sum() > 1 + _SLACK):
-        return "is no distribution: it has a negative entry, or sums to more than 1"
-    return None
+        raise InputError(
+            f"{name}: is no distribution: it has a negative entry, or sums to more than 1"
+        )
 
 
 def tracker_runs(

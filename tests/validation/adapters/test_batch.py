@@ -70,7 +70,7 @@ def test_a_bad_case_loses_only_itself_and_is_told_in_its_own_words(
     assert (before.output != after.output) == restarted and not is_running(before.output)
 
 
-SLIPS = """
+MISTAKES = """
 import os, pathlib, sys, time
 folder = pathlib.Path(os.environ["SETTRAJ_BATCH"])
 text = '{"format": "settraj.answers/1", "log_evidence": 1}'
@@ -83,8 +83,8 @@ while True:
 """
 
 
-def slipping(code, runs=2):
-    with Runner([sys.executable, "-c", SLIPS, code], 20, batch=True) as runner:
+def mistaken(code, runs=2):
+    with Runner([sys.executable, "-c", MISTAKES, code], 20, batch=True) as runner:
         return [runner.run(case("crossing")) for _ in range(runs)]
 
 
@@ -100,24 +100,24 @@ def slipping(code, runs=2):
         ("delete(); time.sleep(0.3)", "before writing answers.json"),
     ],
 )
-def test_a_usual_slip_is_named_and_is_no_time_out(code, words, monkeypatch):
+def test_a_usual_mistake_is_named_and_is_no_time_out(code, words, monkeypatch):
     monkeypatch.setattr(batch, "GRACE", 0.3)
-    for outcome in slipping(code):
+    for outcome in mistaken(code):
         assert outcome.status == "crashed" and words in outcome.message
 
 
 @pytest.mark.parametrize("lingers", [0, 0.2])
 def test_a_program_that_ends_after_one_case_is_told_so_and_loses_no_case(lingers):
     with pytest.warns(UserWarning, match="ends after one case") as said:
-        found = slipping(f"write(); delete(); time.sleep({lingers}); sys.exit()", 3)
+        found = mistaken(f"write(); delete(); time.sleep({lingers}); sys.exit()", 3)
     assert [outcome.status for outcome in found] == ["answered"] * 3 and len(said) == 1
 
 
-def test_a_slow_adapter_that_logs_json_has_made_no_slip(monkeypatch):
+def test_a_slow_adapter_that_logs_json_has_made_no_mistake(monkeypatch):
     monkeypatch.setattr(batch, "GRACE", 0.05)
     logs = "print((folder / 'scenario.json').read_text()); print('{\"steps\": 3}')"
     opens = "(folder / 'answers.json').write_text('{\"filtered\": [{}')"
-    (outcome,) = slipping(f"{logs}; {opens}; time.sleep(0.4); write(); delete()", 1)
+    (outcome,) = mistaken(f"{logs}; {opens}; time.sleep(0.4); write(); delete()", 1)
     assert outcome.status == "answered"
 
 

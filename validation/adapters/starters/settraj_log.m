@@ -130,7 +130,8 @@ methods (Access = private)
             parts{2} = pair('clutter_intensity', vector(keys.clutter_density * is_inside));
         elseif ~isfield(known, 'clutter_density')
             error(['the log''s model needs clutter_density; or clutter_rate, clutter_low and ', ...
-                   'clutter_high; or clutter_intensity at each step']);
+                   'clutter_high; or clutter_rate and clutter_volume; ', ...
+                   'or clutter_intensity at each step']);
         end
         for name = setdiff(fieldnames(keys)', {'clutter_intensity', 'clutter_low', 'clutter_high'})
             key = name{1};
