@@ -10,7 +10,7 @@ import settraj as st
 from tests.support import case
 from tests.trackers.planted import FAULTS, planted
 from validation.corpus.cases import suite
-from validation.corpus.suite import TRAITS, draft_cases, plans
+from validation.corpus.suite import RUN_TRAITS, TRAITS, draft_cases, plans
 from validation.judging.oracles import Oracle
 from validation.scenarios.scope import Scope
 from validation.scenarios.support import BIRTHS, FEATURES, birth_kind, features
@@ -92,7 +92,7 @@ def test_each_hazard_has_a_case_with_no_feature_but_its_own(hazard, birth):
 
 
 def test_every_trait_birth_and_feature_is_reached():
-    assert {t.name for t in TRAITS} == {
+    assert {t.name for t in (*TRAITS, *RUN_TRAITS)} == {
         c.about["traits"][0] for c in READY if len(c.about["traits"]) == 1
     }
     assert {birth_kind(c.scenario) for c in READY} == set(BIRTHS)
