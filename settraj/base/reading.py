@@ -24,8 +24,9 @@ def read_bytes(path: FilePath, most: int = limits.FILE_BYTES) -> bytes:
     parts, size = [], 0
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-            # A part at a time, since `read` reserves all the memory that it is allowed to fill.
-            while size <= most and (part := file.read(2**22)):
+            # `read` reserves all that it may fill, so a stream of unknown size comes in parts.
+            known = 0 if path == "-" else min(os.fstat(file.fileno()).st_size, most)
+            while size <= most and (part := file.read(max(known - size, 2**22))):
                 parts.append(part)
                 size += len(part)
     except (OSError, ValueError) as error:

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from settraj.answers.keys import suggestion
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError
 from settraj.base.reading import FilePath, decode, read_bytes
@@ -122,6 +121,8 @@ def validated(schema: type[M], document: Any) -> M:
     problem = min(problems, key=lambda item: item["type"] != "extra_forbidden")
     key = _key(document, problem["loc"], keep_last=problem["type"] == "missing")
     if problem["type"] == "extra_forbidden":
+        from settraj.answers.keys import suggestion  # slow to import
+
         missing = [str(p["loc"][-1]) for p in problems if p["type"] == "missing"]
         hint = suggestion(str(problem["loc"][-1]), missing or _field_names(schema))
         raise InputError(f"{key}: unknown key{hint if 'mean ' in hint else ''}")

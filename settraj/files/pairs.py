@@ -1,23 +1,21 @@
 """Reading a truth and an estimate together, so that their steps and coordinates correspond."""
 
 import os
-import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
-from settraj.base.errors import InputError, within
+from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
 from settraj.files.trajectories import open_trajectories
 from settraj.model.trajectories import TrajectorySet
 from settraj.tables import common_clock, matching
 from settraj.tables.layout import TableLayout
 from settraj.tables.matching import Dims
-from settraj.tables.stacks import flat_table
-from settraj.tables.states import StateTable, Tracks
+from settraj.tables.stacks import numbered_table
+from settraj.tables.states import StateTable, Tracks, reading
+from settraj.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,45 +97,25 @@ def read_pair(
     """
     own, files = [truth_layout or TableLayout(), estimate_layout or TableLayout()], []
     for side, path, alone in zip(("truth", "estimate"), (truth, estimate), own, strict=True):
-        with _reading(side, os.fspath(path)):
+        with reading(side, os.fspath(path)):
             found = open_trajectories(path, alone.over(layout), side)
             if isinstance(found, TrajectorySet) and len(found) and alone != TableLayout():
                 raise InputError("is JSON, so it takes no flags that describe a table")
             files.append(found if isinstance(found, StateTable) else _as_table(found, path, side))
     for n, file in enumerate(files):
-        if files[1 - n].is_mot and not file.is_mot and not file.has_header:
-            with _reading(file.side, file.table.source):
-                files[n] = StateTable(file.table, file.layout, file.side, mot_expected=True)
-    # Nothing is measured against an empty set, so nothing is matched with one.
-    both = all(len(file.table.lines) for file in files)
-    one_clock = both and common_clock.choose_clocks(files, own)
-    if not (steps := (both and common_clock.ranks_of_times(files)) or []):
-        for file, origin in zip(files, common_clock.origins(files, one_clock), strict=True):
-            with _reading(file.side, file.table.source):
-                steps.append(file.steps(origin))
-    axes, scales = [list(range(len(file.keys))) for file in files], [1.0]
-    if both:
-        matching.match_boxes(files, steps, [truth_dims or dims, estimate_dims or dims])
-        axes = matching.match(files, [truth_dims, estimate_dims], dims)
-        scales = matching.scales(files, axes, paired=bool(truth_dims and estimate_dims))
-    sides = []
-    for n, file in enumerate(files):
-        with _reading(file.side, file.table.source):
-            sides.append(file.tracks(steps[n], axes[n], scales if n else [1.0]))
-    _warn_of_a_shift(sides[0], sides[1], one_clock or any(o.first_step is not None for o in own))
+        if files[1 - n].table.is_mot and not file.table.is_mot and not file.has_header:
+            with reading(file.side, file.table.source):
+                files[n] = StateTable(file.table, file.side, mot_expected=True)
+    if not all(len(file.table.lines) for file in files):  # nothing is matched with an empty set
+        return Pair(*(f.tracks(f.steps(f.clock.own_origin(f.layout))) for f in files))
+    one_clock = common_clock.choose_clocks(files, own)
+    steps = common_clock.ranks_of_times(files) or common_clock.shared_steps(files, one_clock)
+    matching.match_boxes(files, steps, [truth_dims or dims, estimate_dims or dims])
+    matching.match(files, [truth_dims, estimate_dims], dims)
+    scales = matching.scales(files, paired=bool(truth_dims and estimate_dims))
+    sides = files[0].tracks(steps[0]), files[1].tracks(steps[1], scales)
+    _warn_of_a_shift(*sides, one_clock or any(alone.first_step is not None for alone in own))
     return Pair(*sides)
-
-
-@contextmanager
-def _reading(side: str, path: str) -> Iterator[None]:
-    """Make any error name this file, and advise the flag for it alone, as in --truth-columns."""
-    with within(path, ": "):
-        try:
-            yield
-        except InputError as error:
-            message = re.sub("--(columns|variable|axes)", rf"--{side}-\1", str(error))
-            shared = "; --columns serves both files" * ("--columns" in str(error))
-            raise InputError(message + shared) from None
 
 
 def _as_table(trajectories: TrajectorySet, path: FilePath, side: str) -> StateTable:
@@ -146,17 +124,13 @@ def _as_table(trajectories: TrajectorySet, path: FilePath, side: str) -> StateTa
         np.column_stack([np.arange(len(t)) + t.start, np.full(len(t), number), t.states])
         for number, t in enumerate(trajectories, 1)
     ]
-    rows = np.concatenate(blocks or [np.empty((0, 3))])
-    rows = rows[~np.isnan(rows[:, 2])]
-    names = ("step", "id", *(f"x{axis}" for axis in range(1, rows.shape[1] - 1)))
-    columns, form = dict(zip(names, rows.T, strict=True)), "JSON" if blocks else "no rows"
-    return StateTable(flat_table(columns, os.fspath(path), form), TableLayout(), side)
+    rows, form = np.concatenate(blocks or [np.empty((0, 3))]), "JSON" if blocks else "no rows"
+    file = Table(os.fspath(path), TableLayout(), form)
+    return StateTable(numbered_table(["step", "id"], [*rows[~np.isnan(rows[:, 2])].T], file), side)
 
 
 def _warn_of_a_shift(truth: Tracks, estimate: Tracks, aligned: bool) -> None:
     """Warn if the files seem to count steps differently: they share none, or are one apart."""
-    if not truth.steps or not estimate.steps:
-        return
     shifts = {estimate.steps[end] - truth.steps[end] for end in (0, -1)}
     if set(truth.steps).isdisjoint(estimate.steps):
         seen = f"the truth ({truth.span}) and the estimate ({estimate.span}) share no step"

@@ -19,12 +19,6 @@ def state_names(scenario: Scenario) -> list[str]:
     return _about(scenario, "names", size, str) or [f"x{axis}" for axis in range(1, size + 1)]
 
 
-def scan_times(scenario: Scenario) -> list[float] | None:
-    """Each scan's time, from `about["times"]`; `None` if it has none, or they equal the steps."""
-    times = _about(scenario, "times", scenario.steps, int | float)
-    return None if times == list(range(1, scenario.steps + 1)) else times
-
-
 def _about(scenario: Scenario, key: str, size: int, kind: Any) -> list[Any] | None:
     """`about[key]`, if it lists `size` values of this `kind`."""
     value: Any = scenario.about.get(key)
@@ -32,11 +26,14 @@ def _about(scenario: Scenario, key: str, size: int, kind: Any) -> list[Any] | No
     return list(value) if fits and all(isinstance(x, kind) for x in value) else None
 
 
-def _frames(scenario: Scenario) -> list[float] | None:
-    """The `scan_times`, if they are the frames of the table that was fitted."""
-    fitted = scenario.about.get("fit")
+def _clocks(scenario: Scenario) -> dict[str, list[float]]:
+    """Each scan's "time", unless that is its step; and its "frame" too, if frames were fitted."""
+    times = _about(scenario, "times", scenario.steps, int | float)
+    if not times or times == list(range(1, scenario.steps + 1)):
+        return {}
+    times, fitted = [int(t) if t % 1 == 0 else t for t in times], scenario.about.get("fit")
     in_frames = isinstance(fitted, dict) and fitted.get("time_unit") == "frame"
-    return scan_times(scenario) if in_frames else None
+    return {"time": times, "frame": times} if in_frames else {"time": times}
 
 
 def csv_text(trajectories: TrajectorySet, scenario: Scenario, detections: bool = False) -> str:
@@ -45,20 +42,19 @@ def csv_text(trajectories: TrajectorySet, scenario: Scenario, detections: bool =
     Times that count frames are also given as `frame`. With `detections`, each sensor adds the
     number in its scan of the state's detection, and its coordinates; both are blank for a miss.
     """
-    stream, clocks = io.StringIO(), {"time": scan_times(scenario), "frame": _frames(scenario)}
+    stream, clocks = io.StringIO(), _clocks(scenario)
     sensors = scenario.model.sensors if detections else ()
     sizes = [1 if sensor.is_finite else sensor.measurement_size for sensor in sensors]
     # A spreadsheet would run a name that starts like a formula.
     names = ["'" * name.startswith(tuple("=+-@\t\r")) + name for name in state_names(scenario)]
-    names += [name for name, times in clocks.items() if times]
+    names += clocks
     for number, size in enumerate(sizes, 1):
         stem = "detection" + f"_{number}" * (len(sizes) > 1)
         names += [stem, *(f"{stem}_z{axis}" for axis in range(1, size + 1))]
     writer, scans = csv.writer(stream, lineterminator="\n"), list(scenario.all_sensor_scans)
     writer.writerow(["step", "id", *names])
     for step, number, state, links in _states(trajectories):
-        row = [step, number, *state.tolist()]
-        row += [_without_point(times[step - 1]) for times in clocks.values() if times]
+        row = [step, number, *state.tolist(), *(times[step - 1] for times in clocks.values())]
         for sensor, (size, j) in enumerate(zip(sizes, np.ravel(links).tolist(), strict=False)):
             scan = scans[(step - 1) * len(sizes) + sensor].measurements
             row += [j, *np.ravel(scan[j - 1]).tolist()] if j else [""] * (1 + size)
@@ -71,11 +67,9 @@ def require_boxes(scenario: Scenario) -> GaussianModel:
     model = scenario.model
     if model.is_finite or len(model.sensors) > 1 or not model.is_linear:
         raise InputError("--format mot: needs a model with one linear sensor; use --format csv")
-    if model.measurement_size not in (2, 4):
-        raise InputError(
-            "--format mot: a measurement must be a box's centre, or its centre and size, but this "
-            f"one has {model.measurement_size} coordinates; use --format csv"
-        )
+    if (size := model.measurement_size) not in (2, 4):
+        box = "a measurement must be a box's centre, or its centre and size"
+        raise InputError(f"--format mot: {box}, and not {size} coordinates; use --format csv")
     return model
 
 
@@ -84,18 +78,13 @@ def mot_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
 
     The box is the state's expected measurement, taken as a centre and a size.
     """
-    model, frames, lines = require_boxes(scenario), _frames(scenario), []
+    model, frames, lines = require_boxes(scenario), _clocks(scenario).get("frame"), []
     for step, number, state, _ in _states(trajectories):
         measured = np.append(model.at(step).sensors[0].measure(state), [0.0, 0.0])
         size = np.maximum(measured[2:4], 0.0)
         box = ",".join(f"{x:.10g}" for x in (*(measured[:2] - size / 2), *size))
-        frame = _without_point(frames[step - 1]) if frames else step
-        lines.append(f"{frame},{number},{box},1,-1,-1,-1\n")
+        lines.append(f"{frames[step - 1] if frames else step},{number},{box},1,-1,-1,-1\n")
     return "".join(lines)
-
-
-def _without_point(time: float) -> float:
-    return int(time) if time % 1 == 0 else time
 
 
 def _states(trajectories: TrajectorySet) -> list[tuple[int, int, Floats, Any]]:

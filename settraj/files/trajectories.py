@@ -20,6 +20,7 @@ from settraj.tables.delimited import parse_table
 from settraj.tables.layout import TableLayout
 from settraj.tables.stacks import states_table
 from settraj.tables.states import StateTable
+from settraj.tables.table import Table
 
 FORMAT = "settraj.trajectories/1"
 
@@ -72,10 +73,10 @@ def read_trajectories(path: FilePath, layout: TableLayout | None = None) -> Traj
     """
     with within(os.fspath(path), ": "):
         opened = open_trajectories(path, layout or TableLayout())
-        if isinstance(opened, TrajectorySet):
-            return opened
-        origin = opened.clock.own_origin(opened.layout)
-        tracks = opened.tracks(opened.steps(origin), range(len(opened.keys)))
+    if isinstance(opened, TrajectorySet):
+        return opened
+    origin = opened.clock.own_origin(opened.layout)
+    tracks = opened.tracks(opened.steps(origin))
     if origin is not None:
         warnings.warn(
             f"{os.fspath(path)}: its earliest row, at {opened.clock.show(origin)}, was read as "
@@ -94,14 +95,14 @@ def open_trajectories(
     and its step 1. `side` is "truth" or "estimate" in a score.
     """
     content = read_bytes(path, limits.TABLE_BYTES)
-    suffix, source = Path(path).suffix, os.fspath(path)
+    suffix, file = Path(path).suffix, Table(os.fspath(path), layout)
     if (arrays := read_arrays(content, suffix)) is not None:
-        table = states_table(arrays, layout, source, side)
+        table = states_table(arrays, file, side)
     elif (text := decode(content)).lstrip().startswith("{") or suffix.lower() == ".json":
         return trajectories_from_dict(documents.parse_json(text))
     else:
-        table = parse_table(text, source, layout.decimal)
-    return StateTable(table, layout, side) if table.width else TrajectorySet()
+        table = parse_table(text, file)
+    return StateTable(table, side) if table.width else TrajectorySet()
 
 
 def trajectories_from_dict(document: Mapping[str, Any]) -> TrajectorySet:

@@ -1,7 +1,7 @@
 """The records that the metrics return, and raising distances to a power without overflow."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -84,7 +84,7 @@ class Distance:
         steps = {name: [getattr(step, name) for step in self.steps] for name in names}
         document = {**{name: getattr(self, name) for name in names}, "per_step": steps}
         if self.each_switch is not None:
-            document["each_switch"] = [asdict(switch) for switch in self.each_switch]
+            document["each_switch"] = [dict(vars(switch)) for switch in self.each_switch]
         return document
 
 

@@ -6,13 +6,11 @@ import math
 import struct
 import subprocess
 import sys
-import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError, SettrajError
@@ -24,47 +22,36 @@ axes is an array of objects."""
 
 def read_arrays(content: bytes, suffix: str) -> Arrays | None:
     """The arrays of a .npy, .npz or .mat file; `None` if `content` is none of these."""
-    if content.startswith(b"MATLAB"):
-        return _matlab(content)
     try:
-        if content.startswith(b"\x93NUMPY"):
-            return {"": _numpy(content)}
-        if content.startswith(b"PK\x03\x04"):
-            return _zipped(content)
+        if content.startswith(b"MATLAB"):
+            return _matlab(content)
+        if content.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+            return _numpy(content)
     except SettrajError:
         raise
-    except Exception as error:  # NumPy and zipfile raise a dozen kinds on a damaged file
-        raise InputError(f"is damaged: {error}") from None
+    except Exception as error:  # NumPy, zipfile and zlib raise a dozen kinds on a damaged file
+        pickled = "holds pickled objects, which are never loaded; save arrays of numbers"
+        raise InputError(pickled if "pickle" in str(error) else f"is damaged: {error}") from None
     if suffix.lower() in (".mat", ".npy", ".npz"):
         hint = "; in Octave, save with -v7" if suffix.lower() == ".mat" else ""
         raise InputError(f"is not a {suffix} file{hint}")
     return None
 
 
-def _numpy(content: bytes) -> NDArray[Any]:
-    stream, npy = io.BytesIO(content), np.lib.format
-    is_first = npy.read_magic(stream)[0] == 1
-    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
-    if dtype.hasobject:
-        raise InputError(
-            "holds pickled objects, which are never loaded; save a table of numbers, or one "
-            "array for each scan in an .npz"
-        )
-    cells = math.prod(max(size, 1) for size in shape)
-    limits.require_at_most(cells, limits.TABLE_CELLS, "array", "cells")
-    if any(field.kind not in "iuf" for field in [dtype[n] for n in dtype.names or ()] or [dtype]):
-        raise InputError(f"holds {dtype!s:.80}, not real numbers")
-    return np.load(io.BytesIO(content), allow_pickle=False)
-
-
-def _zipped(content: bytes) -> Arrays:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
-        if not all(member.filename.endswith(".npy") for member in members):
+def _numpy(content: bytes) -> Arrays:
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    if content.startswith(b"PK"):
+        if not all(name.endswith(".npy") for name in loaded.zip.namelist()):
             raise InputError("is a spreadsheet or other archive; save it as CSV")
-        unpacked = sum(member.file_size for member in members)
+        unpacked = sum(member.file_size for member in loaded.zip.infolist())
         limits.require_at_most(unpacked, limits.TABLE_BYTES, "archive", "unpacked bytes")
-        return {member.filename[:-4]: _numpy(archive.read(member)) for member in members}
+    arrays = dict(loaded) if content.startswith(b"PK") else {"": loaded}
+    for array in arrays.values():
+        cells, dtype = math.prod(max(size, 1) for size in array.shape), array.dtype
+        limits.require_at_most(cells, limits.TABLE_CELLS, "array", "cells")
+        if any(x.kind not in "iuf" for x in [dtype[name] for name in dtype.names or ()] or [dtype]):
+            raise InputError(f"holds {dtype!s:.80}, not real numbers")
+    return arrays
 
 
 def _matlab(content: bytes) -> Arrays:
@@ -95,8 +82,5 @@ def _require_small_when_unpacked(content: bytes) -> None:
         kind, size = struct.unpack_from(tag, content, position)
         position += 8 + size
         packed, unpack = content[position - size : position], zlib.decompressobj().decompress
-        try:
-            unpacked += len(unpack(packed, limits.TABLE_BYTES + 1)) if kind == 15 else size
-        except zlib.error as error:
-            raise InputError(f"is damaged: {error}") from None
+        unpacked += len(unpack(packed, limits.TABLE_BYTES + 1)) if kind == 15 else size
         limits.require_at_most(unpacked, limits.TABLE_BYTES, "file", "unpacked bytes")

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from settraj.base.errors import InputError
-from settraj.tables.layout import TableLayout
 from settraj.tables.names import meaning
 from settraj.tables.table import MISSING, Table
 
-CENTRED = ("x", "y", "width", "height")
+_CENTRED = ("x", "y", "width", "height")
 _CORNERS = (("left", "top"), ("x0", "y0"), ("x1", "y1"))
 _EXTENTS = (("width", "height"), ("right", "bottom"), ("x2", "y2"), ("x1", "y1"))
 _MOT = ("frame", "id", "left", "top", "width", "height", "confidence", "class", "visibility")
@@ -32,31 +31,31 @@ def find_box(table: Table, among: Sequence[int], corner: tuple[str, ...] = ()) -
 
 
 def centred(table: Table, box: list[int]) -> Table:
-    """The table with each centre and size, under the names `CENTRED`, in the columns of `box`."""
+    """The table with each centre and size, under the names `_CENTRED`, in the columns of `box`."""
     corner, size = np.hsplit(table.numbers(box, MISSING), 2)
     table.whole_rows(~np.isnan(np.hstack([corner, size])), box, ())
     size = size if table.key(box[2]) == "width" else size - corner
     names, columns, unit = list(table.names or ()), list(table.columns), table.unit(box[0])
-    for column, name, values in zip(box, CENTRED, (*(corner + size / 2).T, *size.T), strict=True):
+    for column, name, values in zip(box, _CENTRED, (*(corner + size / 2).T, *size.T), strict=True):
         names[column] = name + (f" ({unit.name})" if unit and unit.quantity != "time" else "")
         columns[column] = values
     return replace(table, names=tuple(names), columns=columns, form=f"{table.form}; box centres")
 
 
-def as_mot(table: Table, layout: TableLayout, expected: bool = False) -> Table | None:
-    """The table, named and `centred`, if it is in the MOTChallenge layout.
+def as_mot(table: Table, expected: bool = False) -> Table:
+    """The table, named and `centred`, if it is in the MOTChallenge layout; or else as it is.
 
     Such files have no header, so they are known by what follows the box: fillers of -1, or the
     flag, class and visibility of true tracks. If one is `expected`, the box alone will do.
     """
-    asked, names = layout.asks_for_mot, table.names
+    layout, asked, names = table.layout, table.layout.asks_for_mot, table.names
     if asked and table.width < 6:
         raise InputError(f"--columns mot: expected 6 columns or more, but found {table.width}")
     if not asked and (layout.columns or layout.anchor or not 6 <= table.width <= 10):
-        return None
+        return table
     roles, keys = [meaning(name)[0] for name in names or ()], [*map(table.key, range(6))]
     if names and not asked and (roles[:2] != ["step", "id"] or keys[4:] != ["width", "height"]):
-        return None
+        return table
     fields = np.column_stack([table.sample(column) for column in range(1, min(table.width, 10))])
     fields = fields[np.isfinite(fields[:, 1:5]).all(axis=1)]
     size, rest = fields[:, 3:5], fields[:, 5:]
@@ -70,11 +69,11 @@ def as_mot(table: Table, layout: TableLayout, expected: bool = False) -> Table |
         known = annotated or fillers or in_the_world or no_ids or (expected and not names)
         is_ours = rest.shape[1] == 4 and (rest == (1, -1, -1, -1)).all()  # a point has no size
         if not (known and len(size) and (is_ours or (size > 0).mean() >= 0.95)):
-            return None
+            return table
         for column, values in enumerate(table.numbers(range(2, 6), MISSING).T, 2):
             table.refuse(np.isnan(values), column, "is in a box; --columns mot skips a box of NaN")
     has_flag = table.width > 6 and (not names or roles[6] in (None, "score"))
     width = 9 if annotated and has_flag else 6 + has_flag
-    form = f"{table.form}; MOTChallenge layout"
-    named = replace(table, names=_MOT[:width], columns=table.columns[:width], form=form)
-    return centred(named, [2, 3, 4, 5])
+    table = replace(table, names=_MOT[:width], columns=table.columns[:width], is_mot=True)
+    form, layout = f"{table.form}; MOTChallenge layout", replace(layout, columns=None)
+    return centred(replace(table, form=form, layout=layout), [2, 3, 4, 5])

@@ -14,11 +14,10 @@ from settraj.tables import dates
 from settraj.tables.columns import Columns, rises_with
 from settraj.tables.layout import TableLayout
 from settraj.tables.names import meaning
-from settraj.tables.table import Table
+from settraj.tables.table import TEXT, Table
 
 _FLAGS = "give the time between scans with --time-step, and that of the first with --first-step"
 _IF_TIMES = f"if these are times, {_FLAGS}"
-_DAY = 86_400
 _JITTER, _MOST_ROUNDING = 0.05, 0.34
 """How far a time may lie from its step, in steps: always, and at most where it was rounded."""
 
@@ -39,27 +38,20 @@ class Clock:
     remark: str = ""
 
     @classmethod
-    def read_all(cls, table: Table, columns: Columns, layout: TableLayout) -> list["Clock"]:
+    def read_all(cls, columns: Columns) -> list["Clock"]:
         """The step column and each that rises with it, led by those that the time step may suit."""
-        clocks = [cls.read(table, columns.step, layout)]
-        for column in columns.clocks:
+        clocks = [cls.read(columns.table, columns.step)]
+        for column in (c for c in columns.having("step", "time") if c not in columns.coordinates):
             with suppress(InputError):
-                clock = cls.read(table, column, layout)
+                clock = cls.read(columns.table, column)
                 clocks += [clock] * rises_with(clocks[0].values, clock.values, strictly=True)
-        return sorted(clocks, key=lambda clock: not clock.takes(layout.time_step))
+        return sorted(clocks, key=lambda clock: not clock.takes(columns.table.layout.time_step))
 
     @classmethod
-    def read(cls, table: Table, column: int, layout: TableLayout) -> "Clock":
+    def read(cls, table: Table, column: int) -> "Clock":
         cells = table.columns[column]
-        if table.is_written(column) and any(map(dates.is_moment, cells[:1])):
-            written = cells.tolist()
-            days = [c for c in range(table.width) if table.key(c) == "date"]
-            if days and days[0] != column and ":" in written[0][:3]:
-                written = [f"{d} {t}" for d, t in zip(table.columns[days[0]], written, strict=True)]
-            values, remark = dates.seconds(written, layout.dates)
-            table.refuse(np.isnan(values), column, "is not a date or a time")
-            if values.max() < _DAY and (np.diff(values) < -_DAY / 2).any():
-                table.warn(f"{table.describe(column)} may pass midnight; if so, add the dates")
+        if cells.dtype == TEXT and any(map(dates.is_moment, cells[:1])):
+            values, remark = dates.read_column(table, column)
             return cls(values, "dates", table, column, remark)
         values = table.numbers([column])[:, 0]
         table.refuse(np.isnan(values), column, "is blank, but each row needs its step")
@@ -126,10 +118,9 @@ class Clock:
             return np.empty(0, np.int64)
         if layout.time_step is None and self.kind in ("times", "dates"):
             gaps = np.diff(self.distinct)
-            raise InputError(
-                f"{table.describe(column)} holds {self.kind}, not steps; {_FLAGS}"
-                + (f" (the closest two are {gaps.min():.6g} apart)" if len(gaps) else "")
-            )
+            closest = f" (the closest two are {gaps.min():.6g} apart)" if len(gaps) else ""
+            why = f"holds {self.kind}, not steps; {_FLAGS}{closest}"
+            raise InputError(f"{table.describe(column)} {why}")
         spacing = layout.time_step or 1.0
         unnamed = layout.time_step is None and self.kind == "numbers"
         origin = None if unnamed else origin  # a first column from 0 may be an index

@@ -97,25 +97,20 @@ def ranks_of_times(files: list[StateTable]) -> list[Ints] | None:
     return [np.searchsorted(times, file.clock.values, "right") for file in files]
 
 
-def origins(files: list[StateTable], one_clock: bool) -> list[float | None]:
-    """For each file, the time or frame that stands for step 1, or `None` to keep its own count.
-
-    Unless a flag says otherwise, it must be the same moment in both.
-    """
+def shared_steps(files: list[StateTable], one_clock: bool) -> list[Ints]:
+    """Each row's step in each file. Unless a flag says otherwise, step 1 is one moment in both."""
     wanted = [file.clock.own_origin(file.layout) for file in files]
-    if not all(len(file.table.lines) for file in files):
-        return wanted
     alike = one_clock or (files[0].clock.kind == "dates") == (files[1].clock.kind == "dates")
     one_clock = one_clock or (alike and all(file.layout.time_step for file in files))
     for file, other, origin in zip(files, files[::-1], wanted, strict=True):
         if origin is not None and one_clock and other.layout.first_step is None:
-            return [min(origin, float(other.clock.distinct[0]))] * 2
+            return [each.steps(min(origin, float(other.clock.distinct[0]))) for each in files]
         if origin is not None and wanted[0] != wanted[1]:
             start = file.clock.show(origin)
-            file.clock.steps(file.layout, origin)  # times with no --time-step come first
+            file.steps(origin)  # times with no --time-step come first
             shared = f"; if both count alike, pass --first-step {start}" if alike else ""
             raise InputError(
                 f"the {file.side} starts at {start}, and the {other.side} does not. If that is "
                 f"the {other.side}'s step 1, pass --{file.side}-first-step {start}{shared}"
             )
-    return wanted
+    return [*map(StateTable.steps, files, wanted)]

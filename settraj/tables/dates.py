@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from settraj.base.arrays import Floats
-from settraj.base.errors import InputError
+from settraj.tables.table import Table
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
@@ -54,26 +54,25 @@ def _seconds(cell: str, day_first: bool) -> float:
         return np.nan
 
 
-def seconds(cells: list[str], order: str | None) -> tuple[Floats, str]:
-    """Seconds since 1970 for each cell, or NaN; and a remark on the order of day and month.
+def read_column(table: Table, column: int) -> tuple[Floats, str]:
+    """Seconds since 1970 for each row, and a remark on the order of day and month.
 
-    01/03/2020 can be read in two ways. Unless the user gives the `order`, one is taken only if the
-    other gives an impossible date, or the same intervals.
+    A time of day takes its day from a column of dates. 01/03/2020 can be read in two ways. Unless
+    the user gives the order, one is taken only if the other is impossible or spaced the same.
     """
-    distinct = list(dict.fromkeys(cells))
-    doubtful = [parts for cell in distinct if (parts := _YEAR_LAST.fullmatch(cell))]
-    dotted = all(parts[2] == "." for parts in doubtful)
-    orders = [order] if order else ["day-first"] if dotted else ["day-first", "month-first"]
-    readings = {o: np.array([_seconds(x, o == "day-first") for x in distinct]) for o in orders}
-    possible = [o for o in orders if not np.isnan(readings[o]).any()]
-    taken = (possible or orders)[0]
-    remark = f", {taken}" if doubtful else ""
-    if len(possible) == 2:
-        if np.ptp(readings["day-first"] - readings["month-first"]) > 1:
-            raise InputError(
-                f"{doubtful[0][0]!r:.40} may have the day or the month first; pass --dates "
-                "day-first or --dates month-first"
-            )
-        remark += " (or pass --dates month-first)"
-    value = dict(zip(distinct, readings[taken].tolist(), strict=True))
-    return np.array([value[cell] for cell in cells]), remark
+    cells, order = table.columns[column], table.layout.dates
+    days = [c for c in range(table.width) if table.key(c) == "date"]
+    if days and days[0] != column and ":" in cells[0][:3]:
+        cells = table.columns[days[0]].astype(cells.dtype) + " " + cells
+    distinct, which = np.unique(cells, return_inverse=True)
+    marks = {parts[2] for cell in distinct if (parts := _YEAR_LAST.fullmatch(cell))}
+    orders = [order] if order else ["day-first"] if marks <= {"."} else ["day-first", "month-first"]
+    read = {o: np.array([_seconds(x, o == "day-first") for x in distinct])[which] for o in orders}
+    taken, *others = [o for o in orders if not np.isnan(read[o]).any()] or orders[:1]
+    table.refuse(np.isnan(values := read[taken]), column, "is not a date or a time")
+    if others and np.ptp(shift := values - read[others[0]]) > 1:
+        advice = "pass --dates day-first or --dates month-first"
+        table.refuse(shift != 0, column, f"may have the day or the month first; {advice}")
+    if values.max() < 86_400 and (np.diff(values) < -86_400 / 2).any():
+        table.warn(f"{table.describe(column)} may pass midnight; if so, add the dates")
+    return values, f", {taken}" * bool(marks) + " (or pass --dates month-first)" * bool(others)

@@ -5,6 +5,7 @@ import re
 import warnings
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -20,14 +21,14 @@ _PREAMBLE, _LONG = 500, 20_000
 _FORMS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 
 
-def parse_table(text: str, source: str, decimal: str | None) -> Table:
-    """Find the delimiter and header of `text`, and split its rows. An empty file has no columns."""
+def parse_table(text: str, file: Table) -> Table:
+    """The table of this `file`, filled from its `text`. An empty file gives no columns."""
     text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\x1a", "")
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    limits.require_at_most(count := text.count("\n"), limits.TABLE_ROWS, "table", "lines")
-    table = Table(None, [], np.empty(0, np.int64), source, "an empty file")
+    count = text.count("\n", 0, -2 if text.endswith("\n\n") else -1) + 1
+    limits.require_at_most(count, limits.TABLE_ROWS, "table", "lines")
     if not (top := _lines(text, 2 * _PREAMBLE)):
-        return table
+        return file
     places, lines = list(top), list(top.values())
     hashed = [line[1:] for line in lines if re.match(r"#\w", line)]  # perhaps ids such as #1
     plain = [line for line in lines if not is_comment(line)]
@@ -37,17 +38,17 @@ def parse_table(text: str, source: str, decimal: str | None) -> Table:
     heading, skipped = lines[above] if names else "", places[start - 1] if start else 0
     units = cells_of(lines[start - 1], delimiter) if names and start > above + 1 else []
     typical = [x for x in lines[start:] if x != heading and not is_comment(x) and count > _LONG]
-    kinds = _kinds(_columns(typical, delimiter), names, delimiter, decimal)
+    kinds = _kinds(_columns(typical, delimiter), names, delimiter, file.layout.decimal)
+    numbers = np.arange(skipped, count) + 1
     # If each line starts with a number, none is blank, a comment or a header.
-    body = text.split("\n", skipped)[-1].rstrip("\n") if kinds and kinds[0] is not object else ""
-    if columns := _by_pandas(body, delimiter, kinds):
-        numbers = skipped + 1 + np.arange(len(columns[0]))
-    else:
+    if object in kinds[:1] or not (columns := _by_pandas(text, delimiter, kinds, skipped, count)):
         rows = {n: line for n, line in _lines(text).items() if n > skipped and line != heading}
-        for number in _comments(table, rows, names, delimiter):
+        for number in _comments(file, rows, names, delimiter):
             del rows[number]
         numbers, body = np.fromiter(rows, np.int64), "\n".join(rows.values())
-        tries = (_by_pandas(body, delimiter, k) for k in (kinds, [object] * len(kinds)))
+        tries = (
+            _by_pandas(body, delimiter, k, 0, len(rows)) for k in (kinds, [object] * len(kinds))
+        )
         columns = next(filter(None, tries), None) or _columns([*rows.values()], delimiter)
     while columns and columns[-1].dtype == TEXT and (columns[-1] == "").all():
         columns.pop()
@@ -55,7 +56,7 @@ def parse_table(text: str, source: str, decimal: str | None) -> Table:
         columns += [np.full(len(numbers), "", TEXT)] * (len(names) - len(columns))
     form = _FORMS[delimiter] + (f", header on line {places[above]}" if names else ", no header")
     lowered = tuple(name.lower() for name in names) if names else None
-    return Table(lowered, columns, numbers, source, form, delimiter, decimal, units)
+    return Table(file.source, file.layout, form, lowered, columns, numbers, delimiter, units)
 
 
 def _lines(text: str, most: int | None = None) -> dict[int, str]:
@@ -70,13 +71,9 @@ def _lines(text: str, most: int | None = None) -> dict[int, str]:
 def _comments(table: Table, lines: dict[int, str], names: list[str], delimiter: str) -> list[int]:
     """The numbers of the `lines` that are comments. "#7,1,2.5" is none, but a row of the id #7."""
     marked = {n: cells_of(line, delimiter) for n, line in lines.items() if is_comment(line)}
-    shaped = {
-        n: cells[0]
-        for n, cells in marked.items()
-        if re.match(r"#\S", cells[0])
-        and values_in(cells[1:]) >= 2 - (len(cells) == len(names))
-        and len(cells) <= len(names or cells)
-    }
+    fitting = {n: cells for n, cells in marked.items() if len(cells) <= len(names or cells)}
+    valued = (n for n, x in fitting.items() if values_in(x[1:]) >= 2 - (len(x) == len(names)))
+    shaped = {n: marked[n][0] for n in valued if re.match(r"#\S", marked[n][0])}
     firsts = {split(lines[n], delimiter)[0].strip() for n in lines if shaped and n not in marked}
     numeric = bool(firsts) and values_in(list(firsts)) == len(firsts)
     if numeric and not (names and meaning(names[0])[0] == "id"):
@@ -88,29 +85,28 @@ def _comments(table: Table, lines: dict[int, str], names: list[str], delimiter: 
     return [n for n in marked if n not in rows]
 
 
-def _by_pandas(body: str, delimiter: str, kinds: list[type]) -> list[Cells] | None:
-    """The columns of a long table, if each line of `body` is a row with cells of these `kinds`."""
-    if not (body and kinds) or "\0" in body:
+def _by_pandas(text: str, mark: str, kinds: list[Any], skip: int, end: int) -> list[Cells] | None:
+    """A long table's columns, if each line after `skip` up to `end` is a row of these `kinds`."""
+    if not kinds or "\0" in text:
         return None
     import pandas
 
-    count = body.count("\n") + 1
-    limits.require_at_most(count * len(kinds), limits.TABLE_CELLS, "table", "cells")
-    floats = [c for c, kind in enumerate(kinds) if kind is float]
+    limits.require_at_most(end * len(kinds), limits.TABLE_CELLS, "table", "cells")
     options = {
-        "sep": r"\s+" if delimiter == " " else delimiter,
+        "sep": r"\s+" if mark == " " else mark,
         "names": range(len(kinds)),
         # Whole numbers are left to be inferred: if they were asked for, 1.000 would pass as 1.
         "dtype": {c: kind for c, kind in enumerate(kinds) if kind is not np.int64},
-        "na_values": {c: ["", "nan", "NaN"] for c in floats if c},
+        "na_values": {c: ["", "nan", "NaN"] for c, kind in enumerate(kinds) if c and kind is float},
+        "skiprows": skip,
         "keep_default_na": False,
         "skipinitialspace": True,
     }
     if np.lib.NumpyVersion(pandas.__version__) < "3.1.0":  # later ones always round correctly
         options["float_precision"] = "round_trip"
     with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-        frame = pandas.read_csv(io.BytesIO(body.encode()), index_col=False, **options)
-        if len(frame) == count and list(frame.dtypes) == kinds:
+        frame = pandas.read_csv(io.BytesIO(text.encode()), index_col=False, **options)
+        if len(frame) == end - skip and list(frame.dtypes) == kinds:
             read = (frame[column].to_numpy() for column in frame)
             return [np.strings.strip(x.astype(TEXT)) if x.dtype == object else x for x in read]
     return None

@@ -31,10 +31,7 @@ def split(line: str, delimiter: str) -> list[str]:
         return [quoted or bare for quoted, bare in _BETWEEN_SPACES.findall(line)]
     if '"' not in line:
         return line.split(delimiter)
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"is not a table: {error}") from None
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -56,8 +53,9 @@ def values_in(cells: list[str]) -> int:
 
 def find_delimiter(lines: list[str]) -> str:
     """The delimiter that splits the last `lines` into most values, or else most known names."""
-    sample = ([line for line in lines if not is_comment(line)] or lines)[-20:]
-    rows = {d: [cells_of(line, d) for line in sample if d in line.strip(" ")] for d in "\t;|, "}
+    rows = {
+        d: [cells_of(line, d) for line in lines[-20:] if d in line.strip(" ")] for d in "\t;|, "
+    }
     fitness = {
         d: (sum(map(values_in, split_rows)), sum(map(understood, split_rows[:3])))
         for d, split_rows in rows.items()
@@ -143,15 +141,11 @@ def find_header(lines: Sequence[str], last: str, delimiter: str) -> tuple[list[s
             raise InputError("has no rows of numbers; expected the step and then the coordinates")
         return [], 0, data
     _, position, names = max(candidates)
-    below = range(position + 1, len(lines) if data is None else data)
-    start = next((p for p in below if _is_row(lines[p], delimiter, names)), below.stop)
-    return names, position, start
-
-
-def _is_row(line: str, delimiter: str, names: list[str]) -> bool:
-    """Under a header, whatever has a number in one of several cells is data."""
-    cells = cells_of(line, delimiter)
-    return values_in(cells) > 0 and len(cells) >= (len(names) if delimiter == " " else 2)
+    end, fewest = len(lines) if data is None else data, len(names) if delimiter == " " else 2
+    for start in range(position + 1, end):  # under a header, one number in a row makes it data
+        if values_in(cells := cells_of(lines[start], delimiter)) and len(cells) >= fewest:
+            return names, position, start
+    return names, position, end
 
 
 def names_a_clock(names: list[str]) -> bool:

@@ -1,19 +1,11 @@
 """`TableLayout`: the user's instructions for a table that could be read in more than one way."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Literal, Self, get_args
 
 from settraj.base.errors import InputError
-
-_CHOICES = {
-    "decimal": "point or comma",
-    "dates": "day-first or month-first",
-    "no_rows": "empty or silent",
-    "anchor": "corner or centre",
-}
 
 
 @dataclass(frozen=True)
@@ -63,21 +55,23 @@ class TableLayout:
     time_step: float | None = None
     variable: str | None = None
     axes: Sequence[str] | None = None
-    decimal: str | None = None
-    dates: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
     sensors: Sequence[str | int] | None = None
-    no_rows: str | None = None
+    no_rows: Literal["empty", "silent"] | None = None
     degrees: bool | None = None
-    anchor: str | None = None
+    anchor: Literal["corner", "centre"] | None = None
 
     def __post_init__(self) -> None:
         if self.time_step is not None and not 0 < self.time_step < math.inf:
             raise InputError(f"--time-step: must be above 0, got {self.time_step}")
         if self.first_step is not None and not math.isfinite(self.first_step):
             raise InputError(f"--first-step: must be a number, got {self.first_step}")
-        for field, words in _CHOICES.items():
-            if (value := getattr(self, field)) not in (None, *words.split(" or ")):
-                raise InputError(f"--{field.replace('_', '-')}: expected {words}, got {value!r}")
+        for field in ("decimal", "dates", "no_rows", "anchor"):
+            words = get_args(get_args(TableLayout.__annotations__[field])[0])
+            if (value := getattr(self, field)) not in (None, *words):
+                flag, expected = field.replace("_", "-"), " or ".join(words)
+                raise InputError(f"--{flag}: expected {expected}, got {value!r}")
         if self.axes is not None and sorted(self.axis_order or "") not in (["c", "m"], [*"cms"]):
             raise InputError(
                 "--axes: expected coordinate, measurement (or track) and perhaps step, in the "
@@ -99,4 +93,4 @@ class TableLayout:
     def over(self, shared: "TableLayout | None") -> Self:
         """This layout, with what it leaves open taken from `shared`."""
         fields = vars(shared or self).items()
-        return dataclasses.replace(self, **{k: v for k, v in fields if getattr(self, k) is None})
+        return replace(self, **{k: v for k, v in fields if getattr(self, k) is None})

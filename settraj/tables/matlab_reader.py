@@ -53,10 +53,8 @@ def _from_hdf5(content: bytes, most: int, everything: bool) -> Any:
             inside = [name for name, link in links.items() if isinstance(link, h5py.HardLink)]
             fields = {name: read(node[name]) for name in inside}
             # The fields of a struct array are references that have no class of their own.
-            if fields and all(
-                isinstance(value, list) and "MATLAB_class" not in node[name].attrs
-                for name, value in fields.items()
-            ):
+            plain = (name for name in fields if "MATLAB_class" not in node[name].attrs)
+            if 0 < len(fields) == sum(isinstance(fields[name], list) for name in plain):
                 rows = zip(*fields.values(), strict=True)
                 return [dict(zip(fields, row, strict=True)) for row in rows]
             return fields

@@ -2,7 +2,10 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
+
+from settraj.base.errors import InputError
 
 Role = Literal["step", "time", "id", "sensor", "coordinate", "score", "index", "class", "other"]
 
@@ -13,10 +16,6 @@ _THING = r"target|object|obj|particle|agent|vehicle|person|pedestrian|ped"
 _PLACE = r"pos|position|cent(?:er|re|roid)|loc|location|coord|coordinate|bbox|box|bb"
 _BOX = r"(?:(?:bb|bbox|box) ?)?"
 _QUALIFIER = r"true|truth|gt|est|estimated?|hat|pred|predicted|meas|measured"
-_UNIT = (
-    r"[kcmuµμn]?m|px|pix|pixels?|(kilo)?met(er|re)s?|microns?|ft|feet|deg|degrees?|rad|radians?"
-    r"|[mun]?s|mps"
-)
 _SIZES: dict[str, dict[str, float]] = {
     "length": {"m|met(er|re)": 1, "km|kilomet(er|re)": 1e3, "cm": 1e-2, "mm": 1e-3, "nmi": 1852}
     | {"[uµμ]m|micron": 1e-6, "ft|feet": 0.3048},
@@ -26,6 +25,8 @@ _SIZES: dict[str, dict[str, float]] = {
     "pixels": {"px|pix|pixel": 1},
     "nanometres or nautical miles": {"nm": 1},
 }
+# "min" ends names such as x_min more often than it is a unit.
+_UNIT = "|".join(f"(?:{unit})s?" for sizes in _SIZES.values() for unit in sizes if unit != "min")
 
 # Within a role, an earlier pattern is the surer one: TRACK_ID beats the ID of a single spot.
 _PATTERNS: tuple[tuple[Role, str], ...] = (
@@ -74,6 +75,27 @@ def plain(name: str) -> str:
     spelled = (m.expand(new) for old, new in _SPELLINGS if (m := re.fullmatch(old, words)))
     word = next(spelled, words)
     return _SYNONYMS.get(word, word)
+
+
+def axis_of(name: str) -> str:
+    """The `plain` name of a coordinate, where an image's column is its x, and its row its y."""
+    return {"col": "x", "row": "y"}.get(plain(name), plain(name))
+
+
+def positions(wanted: Sequence[str | int], names: Sequence[str], flag: str) -> list[int]:
+    """Where the `wanted` names, or numbers from 1, stand among `names`, counted from 0."""
+    found = []
+    for item in wanted:
+        same = [n for n, name in enumerate(names) if item in (name, n + 1)]
+        if not same and isinstance(item, str):
+            same = [n for n, name in enumerate(names) if axis_of(name) == axis_of(item)]
+        if len(same) != 1:
+            known = f"numbers from 1 to {len(names)}, or names among {', '.join(names):.200}"
+            raise InputError(f"{flag}: expected {known}; {item!r:.40} is not exactly one of these")
+        found += same
+    if not found or len(set(found)) < len(found):
+        raise InputError(f"{flag}: name each one once")
+    return found
 
 
 def meaning(name: str) -> tuple[Role | None, int]:

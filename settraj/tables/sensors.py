@@ -5,28 +5,23 @@ A row leaves blank the cells that are not its sensor's.
 """
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from settraj.base import limits
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.errors import InputError
+from settraj.model.models import MultiSensorModel
 from settraj.model.sensors import GaussianSensor, outside_bearings
 from settraj.tables.columns import Columns, in_order
-from settraj.tables.layout import TableLayout
 from settraj.tables.names import is_sensor
 from settraj.tables.table import MISSING, Table
 
-_ORDER = "give their names in the model's order with --sensors"
-_CHOOSE = "give the step, the sensor and the coordinates with --columns"
-_ByStep = Sequence[Sequence[GaussianSensor]]
-"""The model's sensors at each step."""
 
-
-def require_one_sensor(table: Table, columns: Columns, refuse: bool) -> None:
+def require_one_sensor(columns: Columns, refuse: bool) -> None:
     """Raise, or else warn, if the rows come from several sensors and would be read as one's."""
-    for column in range(table.width):
+    table = columns.table
+    for column in columns.left:
         if is_sensor(table.name(column)) and column not in columns.coordinates:
             labels = {label.lower() for label in table.labels(column)[1]} - {"", "nan", *MISSING}
             # A source may also be what caused a measurement.
@@ -38,12 +33,15 @@ def require_one_sensor(table: Table, columns: Columns, refuse: bool) -> None:
                 table.warn(f"{found}, so they were pooled; {flag} says that this is meant")
 
 
-def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -> Ints:
+def sensor_numbers(columns: Columns, count: int) -> Ints:
     """Each row's sensor, from 0; or -1 for a blank. "2", "S2" and "sensor_2" are the second."""
+    table, column = columns.table, columns.identity
+    if column is None:
+        return np.zeros_like(table.lines)
     which, labels = table.labels(column)
     labels = [label.strip().lower() for label in labels]
-    if layout.sensors is not None:
-        names = [str(name).strip().lower() for name in layout.sensors]
+    if table.layout.sensors is not None:
+        names = [str(name).strip().lower() for name in table.layout.sensors]
         if not len(names) == len(set(names)) == count:
             raise InputError(f"--sensors: expected {count} different names, one for each sensor")
         why = f"is none of --sensors {','.join(names):.100}"
@@ -51,7 +49,7 @@ def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -
         stem = re.sub(r"\d+$", "", next((label for label in labels if label[-1:].isdigit()), ""))
         labels = [re.sub(r"(?<!\d)0+(?=\d+$)", "", label) for label in labels]
         names = [f"{stem}{number}" for number in range(1, count + 1)]
-        why = f"is not a sensor's number, from 1 to {count}; {_ORDER}"
+        why = f"is not a number from 1 to {count}; list the sensors' names in order with --sensors"
     known = {"": -1, "nan": -1} | {name: number for number, name in enumerate(names)}
     numbers = np.array([known.get(label, -2) for label in labels], np.int64)[which]
     table.refuse(numbers == -2, column, why)
@@ -59,67 +57,62 @@ def sensor_numbers(table: Table, column: int, count: int, layout: TableLayout) -
 
 
 def measurements(
-    table: Table, columns: Columns, which: Ints, steps: Ints, sensors: _ByStep, layout: TableLayout
+    columns: Columns, which: Ints, steps: Ints, model: MultiSensorModel
 ) -> tuple[Floats, list[int]]:
     """Each row's measurement, padded with NaN, and the columns used.
 
-    `which` and `steps` give each row's sensor among the `sensors`.
+    `which` and `steps` give each row's sensor and step in the `model`.
     """
-    cells = np.full((len(which), table.width), np.nan)
+    table, cells = columns.table, np.full((len(which), columns.table.width), np.nan)
     cells[:, columns.coordinates] = table.numbers(columns.coordinates, MISSING)
     filled = ~np.isnan(cells)
     if columns.identity is not None:
         table.refuse((which < 0) & filled.any(axis=1), columns.identity, "names no sensor")
     # An override may change a sensor's size or kind, so its rows are grouped by those too.
-    kinds = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in sensors or [[]]])
+    sensors = [model.at(step).sensors for step in range(1, steps.max(initial=1) + 1)]
+    kinds = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in sensors])
     group = kinds[steps - 1, which] * limits.SENSORS + which
-    values, used = np.full((len(which), int(kinds.max(initial=2)) // 2), np.nan), list[int]()
-    for _, rows in groups(np.where(filled.any(axis=1), group, -1)):
+    values, used = np.full((len(which), int(kinds.max()) // 2), np.nan), list[int]()
+    given = np.flatnonzero(filled.any(axis=1))
+    for rows in (given[members] for _, members in groups(group[given])):
         found = [column for column in columns.coordinates if filled[rows, column].any()]
-        if not found:
-            continue
         sensor = sensors[steps[rows[0]] - 1][which[rows[0]]]
-        own = _own_columns(table, found, columns, sensor, bool(layout.columns))
+        own = _own_columns(columns, found, sensor)
         if len(own) != (size := sensor.measurement_size):
             has = f"sensor {which[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}"
             fill = f"its rows fill {len(found)} ({table.listed(found)})"
-            raise InputError(f"a measurement of {has}, but {fill}; blank the rest, or {_CHOOSE}")
+            raise InputError(f"{has}, but {fill}; blank the rest, or {columns.advice}")
         table.whole_rows(filled[:, own] & (group == group[rows[0]])[:, None], own, ())
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
         for axis in sensor.angles:
-            values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis], layout)
+            values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis])
     return values, list(dict.fromkeys(used)) or columns.coordinates
 
 
-def _own_columns(
-    table: Table, filled: list[int], columns: Columns, sensor: GaussianSensor, chosen: bool
-) -> list[int]:
+def _own_columns(columns: Columns, filled: list[int], sensor: GaussianSensor) -> list[int]:
     """The columns that hold the measurement of `sensor`, among those that its rows have `filled`.
 
-    Names decide which and in what order, unless the user has `chosen` the columns.
+    Names decide which and in what order, unless the user has chosen the columns.
     """
-    size, names = sensor.measurement_size, {table.key(c): c for c in filled}
-    by_name = sensor.kind == "range_bearing" and not chosen
+    size, names = sensor.measurement_size, {columns.table.key(c): c for c in filled}
+    by_name = sensor.kind == "range_bearing" and not columns.chosen
     if by_name and names.keys() >= {"range", "bearing"}:
         return [names["range"], names["bearing"]]
     own = filled if len(filled) == size else [c for c in filled if c in columns.named]
     if by_name and own[1:] and (names.get("bearing") == own[0] or names.get("range") == own[1]):
         return own[::-1]
-    return own if chosen else in_order(table, own)
+    return own if columns.chosen else in_order(columns.table, own)
 
 
-def _in_radians(
-    table: Table, column: int, rows: Ints, bearings: Floats, layout: TableLayout
-) -> Floats:
+def _in_radians(table: Table, column: int, rows: Ints, bearings: Floats) -> Floats:
     """The `bearings`, from these `rows` of that `column`, in radians and checked for range."""
-    degrees, unit = bool(layout.degrees), table.unit(column)
+    degrees, unit = bool(table.layout.degrees), table.unit(column)
     if unit and unit.quantity == "angle" and (unit.size == 1) == degrees:
         advice = "radians; leave out --degrees" if degrees else "degrees; pass --degrees"
         raise InputError(f"{table.describe(column)} says that it is in {advice}")
     radians = np.deg2rad(bearings) if degrees else bearings
-    outside = np.isin(np.arange(len(table.lines)), rows[outside_bearings(radians)])
     span = "-180 to 180 degrees" if degrees else "-pi to pi"
     hint = "" if degrees else "; if these are degrees, pass --degrees"
     why = f"is not a bearing from {span}, anticlockwise from the x axis{hint}"
-    table.refuse(outside, column, why)
+    table.refuse(rows[outside_bearings(radians)], column, why)
     return radians

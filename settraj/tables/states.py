@@ -1,18 +1,20 @@
 """Trajectories from a table with a row for each state: the step, an id and the coordinates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
 from settraj.base import limits
 from settraj.base.arrays import Bools, Ints, groups
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, within
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from settraj.tables import boxes
 from settraj.tables.clock import Clock
 from settraj.tables.columns import state_columns
-from settraj.tables.layout import TableLayout
+from settraj.tables.names import axis_of
 from settraj.tables.table import MISSING, Table
 
 SIZES_LEFT_OUT = "the boxes' sizes are left out, and --dims x,y,width,height compares them"
@@ -51,6 +53,18 @@ class Tracks:
         return f"{count}, {self.span} ({self.description})"
 
 
+@contextmanager
+def reading(side: str, path: str) -> Iterator[None]:
+    """Make any error name this file. In a score, advise flags for its `side`: --truth-columns."""
+    with within(path, ": "):
+        try:
+            yield
+        except InputError as error:
+            own = re.sub("--(columns|variable|axes|decimal|dates)", rf"--{side}-\1", str(error))
+            shared = "; --columns serves both files" * ("--columns" in str(error))
+            raise (InputError(own + shared) if side else error) from None
+
+
 class StateTable:
     """A table of states whose columns have their roles, but which is not yet made into `tracks`.
 
@@ -59,49 +73,43 @@ class StateTable:
     the MOTChallenge layout. `sizes` are the columns of a box that are not compared unless asked.
     """
 
-    def __init__(
-        self, table: Table, layout: TableLayout, side: str = "", mot_expected: bool = False
-    ) -> None:
-        mot = boxes.as_mot(table, layout, mot_expected)
-        self.table, self.side, self.is_mot = mot or table, side, bool(mot)
-        self.has_header, self.remark = bool(table.names), ""
-        self.layout = replace(layout, columns=None) if mot else layout
-        self.columns = state_columns(self.table, self.layout)
-        self.clocks = Clock.read_all(self.table, self.columns, layout)
+    def __init__(self, table: Table, side: str = "", mot_expected: bool = False) -> None:
+        self.side, self.has_header, self.remark = side, bool(table.names), ""
+        self.table = boxes.as_mot(table, mot_expected)
+        self.columns = state_columns(self.table)
+        self.clocks, self.layout = Clock.read_all(self.columns), self.table.layout
         self.clock, self.sizes = self.clocks[0], list[int]()
-        if mot:
+        if self.table.is_mot:
             self.columns.coordinates, self.sizes = [2, 3], [4, 5]
-        elif layout.anchor == "corner" and (box := self.box(("x", "y"))):
+        elif self.layout.anchor == "corner" and (box := self.box(("x", "y"))):
             self.centre(box)
 
     @property
     def keys(self) -> list[str]:
-        return [self.table.key(column) for column in self.columns.coordinates]
+        return [*map(axis_of, self.names)]
 
     @property
     def names(self) -> list[str]:
         return [self.table.name(column) for column in self.columns.coordinates]
-
-    def listed(self, axes: Sequence[int]) -> str:
-        return self.table.listed([self.columns.coordinates[axis] for axis in axes])
 
     def box(self, corner: tuple[str, ...] = ()) -> list[int]:
         return boxes.find_box(self.table, self.columns.coordinates, corner)
 
     def centre(self, box: list[int]) -> None:
         """Take the centre of the `box` in these columns as the coordinates."""
-        self.table = boxes.centred(self.table, box)
+        self.table = self.columns.table = boxes.centred(self.table, box)
         self.columns.coordinates, self.sizes = box[:2], box[2:]
 
     def steps(self, origin: float | None) -> Ints:
         """Each row's step, with `origin` standing for step 1 if it is given."""
         self.remark += "" if origin is None else f"; step 1 is {self.clock.show(origin)}"
-        return self.clock.steps(self.layout, origin)
+        with reading(self.side, self.table.source):
+            return self.clock.steps(self.layout, origin)
 
     def _scored(self) -> Bools:
         """The rows that count. MOTChallenge's true tracks flag the others with a 0."""
         table = self.table
-        if not self.is_mot or table.width < 7:
+        if not table.is_mot or table.width < 7:
             return np.ones(len(table.lines), bool)
         flag, annotated = table.numbers([6], MISSING)[:, 0], table.width == 9
         is_truth = self.side == "truth" if self.side else set(np.unique(flag)) == {0, 1}
@@ -130,38 +138,36 @@ class StateTable:
         seen: dict[str, str] = {}
         for label, rows in members.items():
             if label.lower() in ("", "nan"):
-                raise InputError(f"{table.describe(column)} is blank; name the id with --columns")
+                table.refuse(rows, column, "is no id; name the id's column with --columns")
             if label.lower() in ("total", "totals", "sum") and list(rows) == [len(steps) - 1]:
-                raise InputError(f"line {table.lines[-1]}: is a row of totals; delete it")
-            for row in repeats[label][:1]:
-                why = f"trajectory {label:.40} already has a state at step {steps[row]}"
-                hint = "; an id of -1 marks detections, not tracks" if label == "-1" else ""
-                raise InputError(f"line {table.lines[row]}: {why}{hint}")
+                table.refuse(rows, column, "marks a row of totals; delete it")
+            hint = "; an id of -1 marks detections, not tracks" * (label == "-1")
+            table.refuse(repeats[label], column, f"already has a state at this step{hint}")
             twin = seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
             if twin != label:
                 table.warn(f"the ids {twin!r:.40} and {label!r:.40} were read as two tracks")
         return members
 
-    def tracks(self, steps: Ints, axes: Sequence[int], scale: Sequence[float] = (1,)) -> Tracks:
-        """The trajectories, from each row's step, with only these `axes` and divided by `scale`.
+    def tracks(self, steps: Ints, scale: Sequence[float] = (1,)) -> Tracks:
+        """The trajectories, from each row's step, with the coordinates divided by `scale`.
 
         A step that a trajectory skips, or whose coordinates are blank or NaN, is a gap.
         """
-        coordinates = [self.columns.coordinates[axis] for axis in axes]
-        taken = replace(self.columns, step=self.clock.column, coordinates=coordinates)
-        values, given = taken.values(self.table)
-        members = self._members(steps, given & self._scored())
-        cells = len(axes) * sum(int(np.ptp(steps[rows])) + 1 for rows in members.values())
-        limits.require_at_most(cells, limits.TABLE_CELLS, "trajectories", "coordinates and gaps")
+        self.columns.step, size = self.clock.column, len(self.keys)
+        with reading(self.side, self.table.source):
+            values, given = self.columns.values()
+            members = self._members(steps, given & self._scored())
+            cells = size * sum(int(np.ptp(steps[rows])) + 1 for rows in members.values())
+            limits.require_at_most(cells, limits.TABLE_CELLS, "tracks", "coordinates and gaps")
         trajectories = []
         for rows in members.values():
             start = steps[rows[0]]
-            path = np.full((steps[rows[-1]] - start + 1, len(axes)), np.nan)
+            path = np.full((steps[rows[-1]] - start + 1, size), np.nan, order="F")
             path[steps[rows] - start] = values[rows] / scale
             trajectories.append(Trajectory(start, path))
-        description = taken.describe(self.table, self.clock.describe()) + self.remark
+        description = self.columns.describe(self.clock.describe()) + self.remark
         description += f"; {SIZES_LEFT_OUT}" * bool(self.sizes)
-        if not self.has_header and not self.layout.columns and 4 < len(axes) < 9:
+        if not self.has_header and not self.layout.columns and 4 < size < 9:
             description += " (for MOTChallenge boxes, pass --columns mot)"
         mentioned = tuple(np.flatnonzero(np.bincount(steps)).tolist())
         return Tracks(TrajectorySet(trajectories), tuple(members), mentioned, description)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
-from settraj.tables.names import Unit, plain, unit_in
+from settraj.tables.layout import TableLayout
+from settraj.tables.names import Unit, plain, positions, unit_in
 
 Cells = NDArray[Any]
 TEXT = np.dtypes.StringDType()
@@ -32,18 +33,19 @@ class Table:
     """A file's cells, by column. Each of `columns` is an array of numbers, or of text as written.
 
     `names` are in lower case, and `lines` says where each row stood in the file. For messages,
-    `source` names the file and `form` describes it. `decimal` is the mark that the user gave, and
-    `units` are the cells of the last line between the header and the rows.
+    `source` names the file and `form` describes it. `layout` is how the user asked for it to be
+    read, and `units` are the cells of the last line between the header and the rows.
     """
 
-    names: tuple[str, ...] | None
-    columns: Sequence[Cells]
-    lines: Ints
     source: str
-    form: str
+    layout: TableLayout
+    form: str = ""
+    names: tuple[str, ...] | None = None
+    columns: Sequence[Cells] = ()
+    lines: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     delimiter: str = ""
-    decimal: str | None = None
     units: Sequence[str] = ()
+    is_mot: bool = False
 
     @property
     def width(self) -> int:
@@ -77,51 +79,38 @@ class Table:
 
     def refuse(self, rows: Bools | Ints, column: int, why: str) -> None:
         """If any `rows` are marked or listed, raise an error that names the first, with `why`."""
-        for row in np.arange(len(self.lines))[rows][:1]:
+        for row in (np.flatnonzero(rows) if rows.dtype == bool else rows)[:1]:
             value = f"{str(self.columns[column][row])!r:.40}"
             raise InputError(f"line {self.lines[row]}, {self.describe(column)}: {value} {why}")
 
-    def chosen(self, columns: Sequence[str | int]) -> list[int]:
-        """The positions, from 0, of the columns that a user gave by name or by number from 1."""
-        found = []
-        for name in (str(column).strip().lower() for column in columns):
-            if self.names and self.names.count(name) == 1 and not name.isdecimal():
-                found.append(self.names.index(name))
-            elif name.isdecimal() and len(name) < 9 and 1 <= int(name) <= self.width:
-                found.append(int(name) - 1)
-            else:
-                known = f"; its names are {', '.join(self.names):.200}" if self.names else ""
-                raise InputError(f"--columns: no single column {name!r} among {self.width}{known}")
-        if len(set(found)) < len(found):
-            raise InputError("--columns: a column is named twice")
-        return found
-
-    def is_written(self, column: int) -> bool:
-        """Whether a column holds text as it was written, and not the numbers of an array."""
-        return self.columns[column].dtype == TEXT
+    def chosen(self) -> list[int]:
+        """The positions, from 0, of any columns that the user gave by name or by number from 1."""
+        words = [str(column).strip().lower() for column in self.layout.columns or ()]
+        wanted = [int(word[:20]) if word.isdecimal() else word for word in words]
+        names = self.names or [*map(self.name, range(self.width))]
+        return positions(wanted, names, "--columns") if wanted else []
 
     def has_numbers(self, column: int) -> bool:
         """Whether a column has a number in some row, or the table has no rows."""
         cells = self.columns[column]
-        if not self.is_written(column):
+        if cells.dtype != TEXT or not len(cells):
             return not len(cells) or not np.isnan(cells).all()
-        numbers = (NUMBER.fullmatch(cell) and cell[-1] not in "nN" for cell in cells)
-        return not len(cells) or any(numbers)
+        return any(NUMBER.fullmatch(cell) and cell[-1] not in "nN" for cell in cells)
 
     def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Floats:
         """Those columns as (rows, columns), with NaN for a blank or for a word in `missing`."""
-        values = np.empty((len(self.lines), len(columns)))
-        if not self.decimal:
-            self._require_one_mark([*filter(self.is_written, columns)])
-        why = "is not a finite number" + f" with a decimal {self.decimal}" * bool(self.decimal)
+        values, decimal = np.empty((len(columns), len(self.lines))).T, self.layout.decimal
+        if not decimal:
+            self._require_one_mark([c for c in columns if self.columns[c].dtype == TEXT])
+        why = "is not a finite number" + f" with a decimal {decimal}" * bool(decimal)
         for position, column in enumerate(columns):
-            values[:, position] = _parsed(self.columns[column], missing, self.decimal)
+            values[:, position] = _parsed(self.columns[column], missing, decimal)
             self.refuse(np.isinf(values[:, position]), column, why)
         return values
 
-    def sample(self, column: int) -> Floats:
+    def sample(self, column: int, most: int | None = 2000) -> Floats:
         """A column's first values, to test a name against. Text is not finite."""
-        return _parsed(self.columns[column][:2000], (), self.decimal)
+        return _parsed(self.columns[column][:most], (), None)
 
     def _require_one_mark(self, columns: list[int]) -> None:
         """Refuse commas, and warn of points, that could mark either decimals or thousands."""
@@ -155,7 +144,7 @@ class Table:
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""
         cells, firsts, which = np.unique(self.columns[column], True, True)
-        mark = {"point": ".", "comma": ","}.get(self.decimal or "", ".,")
+        mark = {"point": ".", "comma": ","}.get(self.layout.decimal or "", ".,")
         text = [re.sub(rf"^(-?\d+)[{mark}]0*$", r"\1", str(cell)) for cell in cells.tolist()]
         ids = {label: n for n, label in enumerate(dict.fromkeys(text[i] for i in firsts.argsort()))}
         return np.array([ids[label] for label in text], np.int64)[which], list(ids)

@@ -17,13 +17,15 @@ TRACKS = r"trajectories|tracks"
 LABELS = r"track_list|l|labels?|ids?|track_ids?"
 
 
-def choose(arrays: Arrays, asked: str | None, liked: list[str], disliked: str) -> tuple[str, Any]:
+def choose(arrays: Arrays, asked: str | None, wanted: str) -> tuple[str, Any]:
     """The name and value of the variable to read: an array, a list of arrays, or a dict of columns.
 
-    It is the one that the user `asked` for, or else the likeliest. `liked` are patterns for its
-    name or its struct's, the surest first, and `disliked` is one for names of something else.
+    It is the one that the user `asked` for, or else the one whose name and shape best suit what is
+    `wanted`: "scans", "truth", "estimate" or any "tracks".
     """
-    found = _gathered(arrays)
+    liked = {"scans": [SCANS], "truth": [TRUTH, TRACKS], "estimate": [ESTIMATE, TRACKS]}
+    disliked = f"{TRUTH}|{ESTIMATE}|{TRACKS}" if wanted == "scans" else SCANS
+    found, patterns = _gathered(arrays), liked.get(wanted, [TRACKS])
     if asked is not None:
         if asked in found or asked in arrays:
             return asked, found.get(asked, arrays.get(asked))
@@ -36,11 +38,11 @@ def choose(arrays: Arrays, asked: str | None, liked: list[str], disliked: str) -
         """The signs that this is the variable. Each outweighs all that follow it."""
         parts = name.lower().split(".")
         return [
-            name in ("scans", "trajectories") and _fits("|".join(liked), name),
+            name == ("scans" if wanted == "scans" else "trajectories"),
             not (isinstance(value, np.ndarray) and not value.dtype.names and value.size == 1),
             not _fits(LABELS, leaf(name)),
             not _fits(disliked, *parts),
-            *(_fits(pattern, *words) for pattern in liked for words in (parts, parts[-1:])),
+            *(_fits(pattern, *words) for pattern in patterns for words in (parts, parts[-1:])),
             isinstance(value, list | dict),
             leaf(name) == "xstate",
         ]
@@ -48,10 +50,10 @@ def choose(arrays: Arrays, asked: str | None, liked: list[str], disliked: str) -
     best = max(map(merits, found, found.values()), default=None)
     names = [name for name, value in found.items() if merits(name, value) == best]
     if len(names) != 1:
-        raise InputError(
-            f"holds {', '.join(names) or 'no numbers':.200}; "
-            + ("name the one that is meant with --variable" if names else "save arrays or structs")
-        )
+        advice = "name the one that is meant with --variable" if names else "save arrays or structs"
+        if any(meaning(leaf(name))[0] in ("step", "time") for name in names):
+            advice += ", or if they are the columns of one table, make them equally long"
+        raise InputError(f"holds {', '.join(names) or 'no numbers':.200}; {advice}")
     return names[0], found[names[0]]
 
 
@@ -60,10 +62,10 @@ def leaf(name: str) -> str:
     return name.rpartition(".")[2].lower()
 
 
-def sibling(arrays: Arrays, name: str, pattern: str) -> Any:
-    """The value of another field of the struct of `name` that fits `pattern`, or `None`."""
+def siblings(arrays: Arrays, name: str, pattern: str) -> list[str]:
+    """The names of the other fields of the struct of `name` that fit `pattern`."""
     beside = (n for n in arrays if n != name and n.rpartition(".")[0] == name.rpartition(".")[0])
-    return next((arrays[n] for n in beside if re.fullmatch(pattern, leaf(n))), None)
+    return [other for other in beside if _fits(pattern, leaf(other))]
 
 
 def _fits(pattern: str, *words: str) -> bool:
@@ -90,15 +92,12 @@ def _gathered(arrays: Arrays) -> dict[str, Any]:
 
 def _numbered(fields: Arrays) -> tuple[list[str], Any] | None:
     """The names and list of `fields` that are numbered in turn, as scan1, scan2; or `None`."""
-    matches = [re.fullmatch(r"(\D*)(\d{1,6})", name) for name in fields]
-    numbered = {int(match[2]): match for match in matches if match}
-    if len(fields) < 2 or len(numbered) < len(fields) or len({m[1] for m in numbered.values()}) > 1:
-        return None
-    first, names = min(numbered), [numbered[number][0] for number in sorted(numbered)]
-    whole = first <= 1 and max(numbered) - first + 1 == len(fields)
-    if not whole or any(isinstance(x, list) or x.dtype.names for x in fields.values()):
-        return None
-    return names, [fields[name] for name in names]
+    names = sorted(fields, key=lambda name: (len(name), name))
+    matches = [re.fullmatch(r"(\D*)(\d{1,6})", name) for name in names]
+    starts = {(m[1], int(m[2]) - n) if m else ("", np.inf) for n, m in enumerate(matches)}
+    in_turn = len(names) > 1 and len(starts) == 1 and starts.pop()[1] <= 1
+    plain = not any(isinstance(x, list) or x.dtype.names for x in fields.values())
+    return (names, [fields[name] for name in names]) if in_turn and plain else None
 
 
 def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
@@ -110,20 +109,14 @@ def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
     pieces = {name: items for name, items in pieces.items() if all(map(is_vector, items))}
     roles = {name: meaning(leaf(name))[0] for name in pieces}
     sizes = {name: [item.size for item in items] for name, items in pieces.items()}
-    lengths = next((sizes[n] for n in pieces if roles[n] == "coordinate"), None)
-    if lengths is None:
-        return None
-    once = [1] * len(lengths)  # a scan's time, or a track's id
-    used = [
-        name
-        for name in pieces
-        if sizes[name] == lengths
-        or (sizes[name] == once and len(once) > 1 and roles[name] in ("step", "time", "id"))
-    ]
+    lengths = next((sizes[n] for n in pieces if roles[n] == "coordinate"), [])
+    once = [1] * len(lengths) if lengths[1:] else None  # a scan's time, or a track's id
+    keys = [n for n in pieces if roles[n] in ("step", "time", "id") and sizes[n] == once]
+    used = [name for name in pieces if sizes[name] == lengths or name in keys]
     only_z = [leaf(name) for name in used if roles[name] == "coordinate"] == ["z"]
-    if (only_z and len(once) > 1) or not any(roles[name] in ("step", "time") for name in used):
+    if (only_z and once) or not any(roles[name] in ("step", "time") for name in used):
         return None
     columns = {leaf(n): np.concatenate([*map(np.resize, pieces[n], lengths)]) for n in used}
-    if len(once) > 1 and not any(roles[name] == "id" for name in used):
+    if once and not any(roles[name] == "id" for name in used):
         columns["id"] = np.repeat(np.arange(1, len(once) + 1), lengths)
     return used, columns

@@ -244,6 +244,22 @@ def test_times_beside_the_scans_are_their_times():
     assert read_detections(TABLES / "octave-array.mat").scan_times.tolist() == [0.5, 1, 1.5]
 
 
+@pytest.mark.parametrize("times", [[0.5, 1], [0, 0.5, 1, 1.5]])
+def test_times_of_another_length_than_the_scans_get_a_warning(times, tmp_path):
+    cells, path = np.fromiter(map(np.array, [FIRST, [], [[4, 40]]]), object), tmp_path / "z.mat"
+    scipy.io.savemat(path, {"T": 3, "Z": cells, "time": times})
+    with pytest.warns(UserWarning, match=f"time was not used: it has {len(times)} times for 3"):
+        assert read_detections(path).scan_times.tolist() == [1, 2, 3]
+    with pytest.warns(UserWarning, match="time was not used"):
+        assert scans(path, PLANE) == [FIRST, [], [[4, 40]]]
+
+
+def test_a_period_beside_the_scans_does_not_hide_their_times(tmp_path):
+    cells, path = np.fromiter(map(np.array, [FIRST, [[4, 40]]]), object), tmp_path / "z.mat"
+    scipy.io.savemat(path, {"T": 0.5, "Z": cells, "time": [7, 7.5]})
+    assert read_detections(path).scan_times.tolist() == [7, 7.5]
+
+
 def test_matlab_tracks_come_from_structs_or_from_an_array_with_its_axes(tmp_path):
     wanted = paths((1, [1, 10], None, [2, 11]), (1, [5, 50]))
     for name in ("tracks", "xstate"):

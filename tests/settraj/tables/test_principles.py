@@ -288,6 +288,39 @@ def test_a_long_table_is_read_as_a_short_one_is(delimiter):
         assert st.read_trajectories("t") == st.TrajectorySet(st.Trajectory(1, s) for s in states)
 
 
+@pytest.mark.parametrize(
+    "odd",
+    [
+        "",
+        "# 9;1;2,5",
+        "frame;id;x",
+        "1.000;07;1.500",
+        "9;7.0;",
+        "9;7;NA",
+        "9;7",
+        "9;7;1;2",
+        "9;7;1_0",
+    ],
+)
+@pytest.mark.parametrize("decimal", [None, "point"])
+def test_an_odd_line_deep_in_a_long_table_is_read_as_in_a_short_one(odd, decimal, monkeypatch):
+    rows = [f"{k};{i};{k / 7}" for k in range(10, 40) for i in (7, 8)]
+    Path("t").write_text("\n".join(["Run 3", "frame;id;x", *rows[:50], odd, *rows[50:], "8;8;0.5"]))
+
+    def outcome():
+        try:
+            table = st.read_pair("t", "t", st.TableLayout(decimal=decimal)).truth
+        except st.InputError as error:
+            return str(error)
+        return table.trajectories, table.ids, table.steps
+
+    with warnings.catch_warnings(action="ignore"):
+        short = outcome()
+        monkeypatch.setattr("settraj.tables.delimited._PREAMBLE", 10)
+        monkeypatch.setattr("settraj.tables.delimited._LONG", 20)
+        assert outcome() == short
+
+
 def test_bare_times_that_pass_midnight_get_a_warning(tmp_path):
     (path := tmp_path / "night.csv").write_text("time,x\n23:59:59,1\n00:00:00,2\n")
     with pytest.warns(UserWarning, match="may pass midnight"):
