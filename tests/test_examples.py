@@ -48,17 +48,9 @@ def test_an_example_agrees_with_the_exact_answer(name):
 @needs_octave
 def test_the_octave_tracker_passes():
     command = [*OCTAVE, str(EXAMPLES / "octave" / "adapter.m")]
-    support = st.Support(["linear_gaussian"], ["multi_bernoulli"], ["overrides"], max_steps=3)
-    scenarios = [case.scenario for case in st.corpus(support=support)][::4]
-    report = st.conform(command, scenarios=scenarios)
-    assert report.verdict == "pass" and len(report.checks) >= 10
-
-
-def test_the_stone_soup_adapter_passes():
-    pytest.importorskip("stonesoup")
-    command = [sys.executable, str(EXAMPLES / "peers" / "stonesoup_jpda.py")]
-    support = st.Support(["linear_gaussian"], ["known"], max_steps=1)
-    assert st.conform(command, count=3, support=support).verdict == "pass"
+    support = st.Support(births=["multi_bernoulli", "known"])
+    report = st.conform(command, flat=True, count=16, support=support)
+    assert report.verdict == "pass" and len(report.checks) == 16
 
 
 @pytest.mark.parametrize(
@@ -82,7 +74,7 @@ def test_the_textbook_phd_filter_passes_with_a_short_adapter(command, beside_the
 )
 def test_stone_soup_over_several_scans(words, name, verdict, beside_the_helper):
     pytest.importorskip("stonesoup")
-    options = {"filter": name, "count": 3, "shrinking": False}
+    options = {"filter": name, "count": 3, "shrinking": False, "require": "equations"}
     assert beside_the_helper("peers", [sys.executable, *words], **options).verdict == verdict
 
 

@@ -1,4 +1,4 @@
-% The entry for: settraj conform -- octave --quiet --no-history examples/octave/adapter.m
+% The entry for: settraj conform --flat -- octave --quiet --no-history examples/octave/adapter.m
 addpath(fileparts(mfilename('fullpath')));
 words = argv();
 mbm_tracker(words{end});

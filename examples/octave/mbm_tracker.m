@@ -1,33 +1,24 @@
 function mbm_tracker(path)
-% An unpruned multi-Bernoulli mixture filter that prints settraj answers. It runs in Octave and
-% in MATLAB. jsondecode drops axes of length one, so every array is reshaped as it is read.
+% An unpruned multi-Bernoulli mixture filter that reads the flat form and prints settraj answers.
+% It runs in Octave and in MATLAB. jsondecode drops axes of length one, so arrays are reshaped.
 scenario = jsondecode(fileread(path));
-model = scenario.model;
-if ~strcmp(model.kind, 'linear_gaussian') || ~strcmp(model.birth.kind, 'multi_bernoulli') ...
-        || isfield(model, 'overrides')
-    disp('{"unsupported": "only fixed linear-Gaussian models with multi-Bernoulli birth"}');
-    return
-end
-n = size(model.F, 1);
-m = size(model.R, 1);
-H = reshape(model.H, m, n);
-box = model.clutter;
-everywhere = isfield(box, 'everywhere') && box.everywhere;
-
 % A target holds its existence r, mean x and covariance P.
-births = struct('r', {}, 'x', {}, 'P', {});
-for c = model.birth.components(:)'
-    births(end + 1) = struct('r', c.existence, 'x', c.mean(:), 'P', c.cov); %#ok<AGROW>
-end
-mixture = {births([])};
+nobody = struct('r', {}, 'x', {}, 'P', {});
+mixture = {nobody};
 log_weights = 0;
 log_evidence = 0;
-scans = as_scans(scenario.scans, m);
-filtered = cell(1, numel(scans));
-for k = 1:numel(scans)
-    Z = scans{k};
-    inside = everywhere | all(Z >= box.low(:) & Z <= box.high(:), 1);
-    log_kappa = log(inside * box.rate / prod(box.high - box.low));
+filtered = cell(1, numel(scenario.steps));
+for k = 1:numel(scenario.steps)
+    model = scenario.steps(k);
+    m = size(model.R, 1);
+    H = reshape(model.H, m, []);
+    Z = reshape(model.scan, [], m)';
+    log_kappa = log(model.clutter_intensity);
+    births = nobody;
+    for i = 1:numel(model.births)
+        c = model.births(i);
+        births(end + 1) = struct('r', c.weight, 'x', c.mean(:), 'P', c.cov); %#ok<AGROW>
+    end
     children = {};
     weights = [];
     for h = 1:numel(mixture)
@@ -45,18 +36,10 @@ for k = 1:numel(scans)
     total = max(weights) + log(sum(exp(weights - max(weights))));
     mixture = children;
     log_weights = weights - total;
-    log_evidence = log_evidence + total - box.rate;
+    log_evidence = log_evidence + total - model.clutter_rate;
     filtered{k} = summarise(mixture, exp(log_weights), log_evidence);
 end
 disp(jsonencode(struct('filtered', {filtered})));
-end
-
-function scans = as_scans(decoded, m)
-% A cell for each step, with a column for each measurement. Scans of equal size arrive as one array.
-if ~iscell(decoded)
-    decoded = num2cell(decoded, [2, 3]);
-end
-scans = cellfun(@(Z) reshape(Z, [], m)', decoded, 'UniformOutput', false);
 end
 
 function [children, gains] = associate(targets, Z, log_kappa, H, R, p_detection)

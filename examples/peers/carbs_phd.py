@@ -22,7 +22,7 @@ def set_model(tracker, step):
     tracker.filter.proc_noise = step["Q"]
     tracker.prob_survive, tracker.prob_detection = step["p_survival"], step["p_detection"]
     tracker.clutter_rate = step["clutter_rate"]
-    tracker.clutter_den = step["clutter_density"] / (step["clutter_rate"] or 1)  # 1 / volume
+    tracker.clutter_den = 1 / step["clutter_volume"]
     births = GaussianMixture()
     for b in step["births"]:
         births.add_components([b["mean"][:, None]], [b["cov"]], [b["weight"]])

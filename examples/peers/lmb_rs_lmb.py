@@ -13,7 +13,7 @@ from settraj_serve import serve
 def run(steps):
     tracks = []
     for number, step in enumerate(steps, 1):
-        sensor = sensor_for(step, step["clutter_rate"] / (step["clutter_density"] or 1))
+        sensor = sensor_for(step, step["clutter_volume"])
         tracker = filter_for(lmb.FilterLmb, step, sensor, [b["weight"] for b in step["births"]])
         tracker.set_tracks(tracks)
         # These are the tracks before it drops those below 0.001, whatever its threshold says.

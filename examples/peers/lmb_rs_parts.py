@@ -6,7 +6,7 @@ import multisensor_lmb_filters_rs as lmb
 import numpy as np
 
 
-def filter_for(kind, step, sensors, existences):
+def filter_for(kind, step, sensors, existences, *further):
     """A filter that prunes nothing. Its model is fixed, so each step gets a filter of its own."""
     if len(set(existences)) > 1:
         raise NotImplementedError("its birth components share one probability of existence")
@@ -18,6 +18,7 @@ def filter_for(kind, step, sensors, existences):
         lmb.BirthModel(places, existence, existence),
         config.lbp(100_000, 1e-14) if "--lbp" in sys.argv else config.murty(10_000),
         lmb.FilterThresholds(existence=0.0, gm_weight=0.0, max_components=10**6),
+        *further,
     )
 
 

@@ -1,76 +1,43 @@
-"""An adapter for pyrecest's MultiBernoulliMixtureTracker, with its gate, pruning and caps off.
-
-It needs only pyrecest, in an environment of its own: see docs/evidence/published-trackers.md.
-"""
-
-import json
-import sys
+"""An adapter for pyrecest's multi-Bernoulli mixture: see docs/evidence/published-trackers.md."""
 
 import numpy as np
+from pyrecest.distributions import GaussianDistribution
+from pyrecest.filters import BernoulliComponent, MultiBernoulliMixtureTracker
+from settraj_serve import serve
+
+UNPRUNED = {
+    "gating_distance_threshold": np.inf,
+    "pruning_threshold": 0.0,
+    "hypothesis_pruning_threshold": 0.0,
+    "maximum_number_of_components": None,
+}
 
 
-def unsupported(scenario):
-    model = scenario["model"]
-    if model["kind"] != "linear_gaussian" or model["birth"]["kind"] != "multi_bernoulli":
-        return "only linear-Gaussian models with multi-Bernoulli birth"
-    if "overrides" in model:
-        return "the model changes between steps"
-    if len(model["R"]) == 1:
-        return "with NumPy 2.4 it raises a TypeError on one-dimensional measurements"
-    if np.linalg.cond(model["R"]) > 1e9:
-        return "its SciPy density takes a badly scaled covariance for a singular one"
-    box = model["clutter"]
-    inside = all(
-        (np.array(box["low"]) <= z).all() and (np.array(box["high"]) >= z).all()
-        for scan in scenario["scans"]
-        for z in scan
-    )
-    if not inside or box["rate"] / np.prod(np.subtract(box["high"], box["low"])) < 1e-12:
-        return "it floors the clutter intensity at 1e-12"
-    return None
+def bernoulli(component):
+    gaussian = component.single_target_filter.filter_state
+    return {"existence": component.existence_probability, "mean": gaussian.mu, "cov": gaussian.C}
 
 
-def filtered(scenario):
-    from pyrecest.distributions import GaussianDistribution
-    from pyrecest.filters import BernoulliComponent, MultiBernoulliMixtureTracker
-
-    model, box = scenario["model"], scenario["model"]["clutter"]
-    F, Q, H, R = (np.array(model[key], float) for key in "FQHR")
+def run(steps):
     tracker = MultiBernoulliMixtureTracker(
-        tracker_param={
-            "survival_probability": model["p_survival"],
-            "detection_probability": model["p_detection"],
-            "clutter_intensity": box["rate"] / np.prod(np.subtract(box["high"], box["low"])),
-            "gating_distance_threshold": np.inf,
-            "pruning_threshold": 0.0,
-            "hypothesis_pruning_threshold": 0.0,
-            "maximum_number_of_components": None,
-        },
-        birth_components=[
-            BernoulliComponent(
-                c["existence"], GaussianDistribution(np.array(c["mean"]), np.array(c["cov"]))
-            )
-            for c in model["birth"]["components"]
-        ],
-        log_prior_estimates=False,
-        log_posterior_estimates=False,
+        tracker_param=UNPRUNED, log_prior_estimates=False, log_posterior_estimates=False
     )
-    for scan in scenario["scans"]:
-        tracker.predict_linear(F, Q)
-        tracker.update_linear(np.reshape(scan, (-1, len(R))).T, H, R)
-        state_sum = sum(
-            hypothesis.weight * component.existence_probability * component.get_point_estimate()
-            for hypothesis in tracker.hypotheses
-            for component in hypothesis.bernoulli_components
-        )
+    for step in steps:
+        tracker.tracker_param["survival_probability"] = step["p_survival"]
+        tracker.tracker_param["detection_probability"] = step["p_detection"]
+        tracker.tracker_param["clutter_intensity"] = step["clutter_intensity"]
+        births = [
+            BernoulliComponent(b["weight"], GaussianDistribution(b["mean"], b["cov"], False))
+            for b in step["births"]
+        ]
+        tracker.predict_linear(step["F"], step["Q"], birth_components=births)
+        tracker.update_linear(step["scan"].T, step["H"], step["R"])
         yield {
-            "target_cardinality": tracker.get_cardinality_distribution().tolist(),
-            "target_state_sum": state_sum.tolist(),
+            "hypotheses": [
+                {"weight": h.weight, "bernoullis": list(map(bernoulli, h.bernoulli_components))}
+                for h in tracker.hypotheses
+            ]
         }
 
 
-if __name__ == "__main__":
-    with open(sys.argv[1]) as file:
-        scenario = json.load(file)
-    why = unsupported(scenario)
-    print(json.dumps({"unsupported": why} if why else {"filtered": list(filtered(scenario))}))
+serve(run)
