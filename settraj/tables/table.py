@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,7 +146,7 @@ class Table:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""
         cells, firsts, which = np.unique(self.columns[column], True, True)
         mark = {"point": ".", "comma": ","}.get(self.layout.decimal or "", ".,")
-        text = [re.sub(rf"^(-?\d+)[{mark}]0*$", r"\1", str(cell)) for cell in cells.tolist()]
+        text = [re.sub(rf"^(-?\d+)[{mark}]0*$", r"\1", normalize("NFC", str(x))) for x in cells]
         ids = {label: n for n, label in enumerate(dict.fromkeys(text[i] for i in firsts.argsort()))}
         return np.array([ids[label] for label in text], np.int64)[which], list(ids)
 

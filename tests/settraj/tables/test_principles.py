@@ -332,6 +332,11 @@ def test_an_id_with_thousands_is_not_cut_short(tmp_path):
     assert st.read_pair(path, path, st.TableLayout(decimal="comma")).truth.ids == ("1", "1.000")
 
 
+def test_an_id_is_one_however_its_accent_is_encoded():
+    Path("t").write_text("frame,id,x\n1,Zo\u00eb,0\n2,Zoe\u0308,1\n", "utf-8")
+    assert st.read_pair("t", "t").truth.ids == ("Zo\u00eb",)
+
+
 def test_numbered_record_arrays_are_tables_and_not_scans(tmp_path):
     rows = np.ones(2, [("step", int), ("x", float)])
     np.savez(path := tmp_path / "runs.npz", run1=rows, run2=rows)
