@@ -25,12 +25,14 @@ from exact.association.augmenting import (
     set_owners,
 )
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled, compiled_helper
 
 UNLIMITED = 2**62
 COMPLETE, CAPPED, TOO_COSTLY = range(3)
 """Why a list of solutions ended: none was left, a limit on their number, or one on their cost."""
 _SOLVED, _ROOT = -2, -1
+_SIGNATURE, _BELOW, _ABOVE = range(MORE_BANS + 1, MORE_BANS + 4)
+"""More columns of `nodes`: a group's listed solutions form a binary search tree by signature."""
 
 
 class Problems(NamedTuple):
@@ -90,7 +92,7 @@ def rank(
     most, distinct, cost_gap = limits
     width, groups = problems.rows.shape[1], len(problems.first) - 1
     sizes, left = np.zeros(len(problems.rows), np.int64), problems.quota.copy()
-    nodes, taken = np.empty((256, 4), np.int64), np.empty((256, width), np.int64)
+    nodes, taken = np.empty((256, _ABOVE + 1), np.int64), np.empty((256, width), np.int64)
     dual, owner = np.empty((256, width)), np.full(columns, NOBODY)
     distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)
     ending = np.zeros(groups, np.int64)
@@ -98,7 +100,7 @@ def rank(
     # These start empty, but in a form that gives Numba their types.
     queue = [(0.0, 0, 0) for _ in range(0)]
     found, costs = [0 for _ in range(0)], [0.0 for _ in range(0)]
-    seen, count = set(found), len(found)
+    count = len(found)
     for group in range(groups):
         for p in range(problems.first[group], problems.first[group + 1]):
             bound = problems.base[p]
@@ -109,7 +111,7 @@ def rank(
                     bound += edges.cost[edges.first[row]] if is_open else np.inf
             if bound < np.inf:
                 heapq.heappush(queue, (bound, _ROOT, p))
-        listed, best = 0, np.inf
+        listed, signatures, best = 0, 0, np.inf
         while len(queue) and queue[0][0] <= ceiling[group]:
             if queue[0][0] > best + cost_gap:
                 ending[group] = TOO_COSTLY
@@ -121,14 +123,14 @@ def rank(
                 ending[group] = CAPPED
                 omitted_estimate[group] += math.exp(best - cost)
             elif task == _SOLVED:
-                signature = 0
+                nodes[node, _SIGNATURE] = 0
                 for i in range(size):
-                    signature += edges.signature[taken[node, i]]
-                if listed == most or (len(seen) == distinct and signature not in seen):
+                    nodes[node, _SIGNATURE] += edges.signature[taken[node, i]]
+                signatures += _is_new(nodes, found[-listed] if listed else node, node)
+                if listed == most or signatures > distinct:
                     heapq.heappush(queue, (cost, task, node))
                     ending[group] = CAPPED
                     break
-                seen.add(signature)
                 found.append(node)
                 costs.append(cost)
                 listed, best, left[p] = listed + 1, min(best, cost), left[p] - 1
@@ -165,13 +167,27 @@ def rank(
             omitted_estimate[group] += weight
             omitted[group] += weight if task == _SOLVED else 0.0
         queue.clear()
-        seen.clear()
     problem, solution = np.empty(len(found), np.int64), np.empty((len(found), width), np.int64)
     for s, node in enumerate(found):
         problem[s] = nodes[node, PROBLEM]
         for i in range(width):
             solution[s, i] = taken[node, i]
     return Ranking(problem, solution, np.array(costs), ending, omitted, omitted_estimate)
+
+
+@compiled_helper
+def _is_new(nodes: Ints, root: int, node: int) -> bool:
+    """Add the `node` to the tree at `root`, unless that has its signature already.
+
+    Signatures are hashes, so the tree needs no balancing. A `set` takes far longer to compile.
+    """
+    signature, nodes[node, _BELOW], nodes[node, _ABOVE] = nodes[node, _SIGNATURE], -1, -1
+    while nodes[root, _SIGNATURE] != signature:
+        side = _BELOW if signature < nodes[root, _SIGNATURE] else _ABOVE
+        if nodes[root, side] < 0:
+            nodes[root, side] = node
+        root = nodes[root, side]
+    return root == node
 
 
 @compiled

@@ -47,7 +47,6 @@ class Marginals(NamedTuple):
     best_claim: Ints
 
 
-@compiled
 def propagate(
     target: Ints, column: Ints, log_weight: Floats, missed: Floats, log_free: Floats
 ) -> Marginals:
@@ -56,42 +55,41 @@ def propagate(
     `missed` is each target's weight if it takes no column, and `log_free` each free column's.
     """
     # The floors keep messages finite where a target cannot be missed, or a column cannot be free.
-    log_unit, free = np.maximum(log_free, -1e300), np.empty(len(log_free))
-    missed = np.maximum(missed, 1e-30)
-    for p, j in enumerate(column):
-        log_unit[j] = max(log_unit[j], log_weight[p])
-    for j in range(len(free)):
-        free[j] = max(math.exp(log_free[j] - log_unit[j]), 1e-30)
+    log_unit, missed = np.maximum(log_free, -1e300), np.maximum(missed, 1e-30)
     first_pair, claim = distinct(target, column)
-    weight = np.zeros(len(first_pair))
-    for p, c in enumerate(claim):
-        weight[c] += math.exp(log_weight[p] - log_unit[column[p]])
+    free, weight = _in_units(log_unit, log_free, column, log_weight, claim, len(first_pair))
     target, column = target[first_pair], column[first_pair]
-
-    message, reply = _messages(target, column, weight, missed, free)
-    total, probability, best_claim = missed.copy(), np.empty(len(weight)), np.full(len(free), -1)
-    for c, t in enumerate(target):
-        total[t] += weight[c] * reply[c]
-    for c, j in enumerate(column):
-        probability[c] = weight[c] * reply[c] / total[target[c]]
-        if best_claim[j] < 0 or probability[c] > probability[best_claim[j]]:
-            best_claim[j] = c
+    message, probability, total, best_claim = _propagated(target, column, weight, missed, free)
     return Marginals(
         log_free, log_unit, missed / total, target, column, message, probability, claim, best_claim
     )
 
 
 @compiled
-def _messages(
-    target: Ints, column: Ints, weight: Floats, missed: Floats, free: Floats
+def _in_units(
+    log_unit: Floats, log_free: Floats, column: Ints, log_weight: Floats, claim: Ints, claims: int
 ) -> tuple[Floats, Floats]:
-    """For each claim, the message from its target to its measurement, and the reply."""
-    message, reply = np.zeros(len(weight)), np.empty(len(weight))
-    by_target, by_column = np.zeros(len(missed)), np.zeros(len(free))
+    """Raise each column's unit to its heaviest pair, and weigh free columns and claims in it."""
+    free, weight = np.empty(len(log_free)), np.zeros(claims)
+    for p in range(len(column)):
+        log_unit[column[p]] = max(log_unit[column[p]], log_weight[p])
+    for j in range(len(free)):
+        free[j] = max(math.exp(log_free[j] - log_unit[j]), 1e-30)
+    for p in range(len(column)):
+        weight[claim[p]] += math.exp(log_weight[p] - log_unit[column[p]])
+    return free, weight
+
+
+@compiled
+def _propagated(
+    target: Ints, column: Ints, weight: Floats, missed: Floats, free: Floats
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """Each claim's message and probability, each target's total weight, and the `best_claim`."""
+    message, reply = np.empty(len(weight)), np.empty(len(weight))
     for c in range(len(weight)):
         reply[c] = 1 / free[column[c]]
     for _ in range(40):
-        by_target[:], by_column[:], change = 0.0, 0.0, 0.0
+        by_target, by_column, change = np.zeros(len(missed)), np.zeros(len(free)), 0.0
         for c in range(len(weight)):
             by_target[target[c]] += weight[c] * reply[c]
         for c in range(len(weight)):
@@ -103,7 +101,14 @@ def _messages(
             change, reply[c] = max(change, abs(new / reply[c] - 1)), new
         if change < 1e-3:
             break
-    return message, reply
+    total, probability, best_claim = missed.copy(), np.empty(len(weight)), np.full(len(free), -1)
+    for c in range(len(weight)):
+        total[target[c]] += weight[c] * reply[c]
+    for c, j in enumerate(column):
+        probability[c] = weight[c] * reply[c] / total[target[c]]
+        if best_claim[j] < 0 or probability[c] > probability[best_claim[j]]:
+            best_claim[j] = c
+    return message, probability, total, best_claim
 
 
 @compiled
@@ -161,39 +166,51 @@ class Backgrounds(NamedTuple):
     log_evidence: float
 
 
-@compiled
 def backgrounds(marginals: Marginals, group: Ints, groups: int) -> Backgrounds:
     """The backgrounds of the columns to that many `groups`, given each target's `group`."""
-    log_free, log_unit, claimant = marginals.log_free, marginals.log_unit, group[marginals.target]
+    claimant = group[marginals.target]
     # A bid is all of a group's claims on a column.
     first, bid = distinct(claimant, marginals.column)
+    log_of_bid, host, log_of_column, forced, log_evidence = _backgrounds(
+        marginals.log_free, marginals.log_unit, marginals.column, marginals.message,
+        marginals.best_claim, claimant, first, bid, groups,
+    )  # fmt: skip
+    return Backgrounds(log_of_bid[bid[marginals.claim]], host, log_of_column, forced, log_evidence)
+
+
+@compiled
+def _backgrounds(
+    log_free: Floats, log_unit: Floats, column: Ints, message: Floats, best_claim: Ints,
+    claimant: Ints, first: Ints, bid: Ints, groups: int,
+) -> tuple[Floats, Ints, Floats, Ints, float]:  # fmt: skip
+    """The fields of `Backgrounds`, but with the log background of each bid in place of each pair's.
+
+    `claimant` and `bid` are those of each claim, and `first` is each bid's first claim.
+    """
     own, total, bids = np.zeros(len(first)), np.zeros(len(log_free)), np.zeros(len(log_free))
     for c, b in enumerate(bid):
-        own[b] += marginals.message[c]
+        own[b] += message[c]
     # The rivals before and after each bid are added up. Subtracting a certain bid would erase them.
     rivals, later = np.empty(len(first)), np.zeros(len(log_free))
     for b, c in enumerate(first):
-        j = marginals.column[c]
+        j = column[c]
         rivals[b], total[j], bids[j] = total[j], total[j] + own[b], bids[j] + 1
     for b in range(len(first) - 1, -1, -1):
-        j = marginals.column[first[b]]
+        j = column[first[b]]
         rivals[b], later[j] = rivals[b] + later[j], later[j] + own[b]
     others, forced, log_evidence = np.empty(len(first)), np.zeros(groups, np.int64), 0.0
     for b, c in enumerate(first):
-        j = marginals.column[c]
+        j = column[c]
         others[b] = np.logaddexp(log_free[j], log_unit[j] + np.log(rivals[b]))
         if others[b] == -np.inf:
             forced[claimant[c]] += 1
         else:
             log_evidence += others[b]
-    host, log_of_column = marginals.best_claim.copy(), log_free.copy()
-    for j, c in enumerate(marginals.best_claim):
+    host, log_of_column = best_claim.copy(), log_free.copy()
+    for j, c in enumerate(best_claim):
         if bids[j] != 1:
             log_all = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j]))
             log_evidence -= (bids[j] - 1) * log_all
         if c >= 0:
             host[j], log_of_column[j] = claimant[c], others[bid[c]]
-    log_of_pair = np.empty(len(marginals.claim))
-    for p, c in enumerate(marginals.claim):
-        log_of_pair[p] = others[bid[c]]
-    return Backgrounds(log_of_pair, host, log_of_column, forced, log_evidence)
+    return others, host, log_of_column, forced, log_evidence

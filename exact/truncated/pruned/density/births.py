@@ -73,5 +73,5 @@ class BirthComponents:
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if len(order) == 1:
             return Clusters.certain(np.arange(len(self))[:, None])
-        members = np.where(flags[order][:, self._bernoullis], np.arange(len(self)), -1)
+        members = np.where(flags[np.ix_(order, self._bernoullis)], np.arange(len(self)), -1)
         return Clusters(left_packed(members), np.log(weights[order]), np.array([0, len(order)]))

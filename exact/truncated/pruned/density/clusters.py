@@ -159,12 +159,13 @@ def _products(
         for link in range(low, high):
             results.append(link)
         offsets[g + 1] = len(results)
-    width = np.zeros(len(links), np.int64)
+    width, widest = np.zeros(len(links), np.int64), 0
     for link in range(1, len(links)):
         width[link] = width[links[link][0]]
-        for track in members[links[link][1]]:
-            width[link] += track >= 0
-    joint, weights = np.full((len(results), width.max()), -1), np.empty(len(results))
+        for c in range(members.shape[1]):
+            width[link] += members[links[link][1], c] >= 0
+        widest = max(widest, width[link])
+    joint, weights = np.full((len(results), widest), -1), np.empty(len(results))
     for r, link in enumerate(results):
         weights[r] = links[link][2]
         while link:

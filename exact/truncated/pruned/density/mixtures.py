@@ -21,8 +21,8 @@ def _is_alike(mean: Floats, root: Floats, one: int, other: int) -> bool:
     for i in range(mean.shape[1]):
         variance, its_variance = 0.0, 0.0
         for j in range(mean.shape[1]):
-            variance += root[one, i, j] ** 2
-            its_variance += root[other, i, j] ** 2
+            variance += root[one, i, j] * root[one, i, j]
+            its_variance += root[other, i, j] * root[other, i, j]
         is_near = abs(mean[one, i] - mean[other, i]) <= ALIKE_TOLERANCE * math.sqrt(variance)
         if not is_near or abs(variance - its_variance) > ALIKE_TOLERANCE * variance:
             return False

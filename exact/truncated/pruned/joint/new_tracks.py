@@ -36,7 +36,8 @@ def with_new_tracks(
         children.members, children.cluster, new[order], first[1:], local.association, len(host)
     )
     alone = Clusters.certain(new[cluster < 0, None])
-    children = Clusters.together([Clusters(members, children.log_weight, children.first), alone])
+    children = Clusters(left_packed(members), children.log_weight, children.first)
+    children = Clusters.together([children, alone])
     return local._replace(existence=existence, ever_existed=ever_existed), children
 
 
@@ -62,4 +63,4 @@ def _added(
         for i in range(first[c], first[c + 1]):
             if taken_in[association[new[i]]] != h:
                 table[h, width], width = new[i], width + 1
-    return left_packed(table)
+    return table

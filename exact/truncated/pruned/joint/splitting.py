@@ -6,7 +6,6 @@ Targets that once competed drift apart. Without splitting, clusters would only e
 import numpy as np
 
 from exact.truncated.pruned.density.clusters import Clusters
-from exact.truncated.pruned.density.tables import owners
 from exact.truncated.pruned.joint.grouping import Links, grouped
 from exact.truncated.pruned.joint.merging import added_up
 from settraj.base.arrays import Floats, Ints
@@ -24,7 +23,8 @@ def split(clusters: Clusters, target_id: Ints, weakest: float, cap: int) -> tupl
     _, target = distinct(target_id, target_id)
     dependence = _dependence(clusters.members, clusters.weights, clusters.first, target, weakest)
     part = grouped(*dependence, weakest, cap)[target]
-    members, hypothesis, first, key = _by_part(clusters.members, clusters.first, part)
+    cluster = clusters.cluster_of_track(len(part))
+    members, hypothesis, first, key = _by_part(clusters.members, clusters.first, cluster, part)
     sums = added_up(members, clusters.log_weight[hypothesis], first, key)
 
     product = np.exp(np.bincount(hypothesis, sums.log_sum, len(clusters.members)))
@@ -33,14 +33,17 @@ def split(clusters: Clusters, target_id: Ints, weakest: float, cap: int) -> tupl
 
 
 @compiled
-def _by_part(members: Ints, first: Ints, part: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+def _by_part(
+    members: Ints, first: Ints, cluster: Ints, part: Ints
+) -> tuple[Ints, Ints, Ints, Ints]:
     """Copy each cluster once for each `part` of its tracks, keeping only that part's tracks.
 
-    Returns the table of the copies, the hypothesis that each row came from, the first row of each
-    copy, and for each row a hash that is equal for equal sets of tracks.
+    `cluster` and `part` are those of each track. Returns the table of the copies, the hypothesis
+    that each row came from, the first row of each copy, and for each row a hash that is equal for
+    equal sets of tracks.
     """
     whole, size = np.full(len(part), -1), 0
-    for track, source in enumerate(owners(members, first, len(part))):
+    for track, source in enumerate(cluster):
         if source >= 0 and whole[part[track]] < 0:
             whole[part[track]], size = source, size + first[source + 1] - first[source]
     own, hypothesis = np.full((size, members.shape[1]), -1), np.empty(size, np.int64)
@@ -91,8 +94,8 @@ def _dependence(
             for a in range(count):
                 if here[a] != usual[a]:
                     deviant[deviants], deviants = a, deviants + 1
-                    for b in deviant[:deviants]:
-                        both[a, b] += weights[h] + 1e-300
+                    for b in range(deviants):
+                        both[a, deviant[b]] += weights[h] + 1e-300
                 here[a] = -1
         for a in range(count):
             p = both[a, a]
