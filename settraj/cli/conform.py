@@ -1,5 +1,6 @@
 """The command `settraj conform`."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -91,7 +92,7 @@ def command(
 
 def _unexplained(
     result: "settraj.Report", equations_fail: bool
-) -> list[tuple[str, str, str | None]]:
+) -> Sequence[tuple[str, str, str | None]]:
     """Rows for a few cases that did not pass, and that the report's notes do not account for.
 
     The notes give one failure for each cause. Where they also place it or reproduce its numbers,

@@ -14,7 +14,7 @@ from settraj.base.arrays import Floats
 from settraj.model.births import Gaussian
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
-from validation.corpus.trait import Edit, TraitGroup, fields, sets
+from validation.corpus.trait import NEWBORN, Edit, TraitGroup, fields, sets
 from validation.corpus.traits_of_models import in_a_row, scaled, weights
 from validation.scenarios.drafting import OTHER, Draft, significant
 from validation.scenarios.placement import ScanMaker
@@ -253,13 +253,22 @@ crowds.add(
 )
 crowds.add(
     "births-likely",
-    "a Gaussian whose weight is above 1, before and after an update",
-    weights(1.8),
-    fields(p_survival=0.35, p_detection=0.35),
-    counts=(2, 1, 1),
+    "a Gaussian whose weight is above 1, after an update and after a prediction",
+    weights(2),
+    fields(p_survival=0.85, p_detection=0.3),
+    counts=(1, 1),
     components=1,
     births=("poisson",),
     keys="birth p_survival p_detection",
+)
+crowds.add(
+    "birth-faint",
+    "a first birth component so faint that it may be dropped",
+    weights(1e-20, 0.4),
+    counts=(2, 1),
+    components=2,
+    births=NEWBORN,
+    keys="birth",
 )
 
 clusters = TraitGroup("clusters", "birth F Q")

@@ -127,6 +127,8 @@ class Report:
         line = f"Verdict: {self.verdict} (checks: {parts or 'none'})"
         if "judged" in self.about:
             line += f"; {self.about['judged']} of {self.about['cases']} cases judged"
+        if self.about.get("require") == "equations":
+            line += "; only those of the equations are required"
         if self.about.get("tolerance", 0) > TOLERANCE:
             line += f"; tolerance loosened to {self.about['tolerance']:g}"
         if self.about.get("accuracy"):

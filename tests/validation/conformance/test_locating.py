@@ -156,7 +156,7 @@ def test_a_tracker_with_a_built_in_model_is_located():
 def test_a_failure_in_one_dimension_alone_is_said_to_be():
     summed = "z - H @ m", '(z if len(z) > 1 else np.sum(s["scan"], 0)) - H @ m'
     failure, notes = diagnosed(summed, scenarios=[*lines(), *lines(8, size=2, side=4)])
-    assert "of one dimension fail: 4 of those 4, and none of the other 8" in notes
+    assert "of one dimension fail: 4 of 4 such cases, and none of the 8 others" in notes
     assert not failure["parts"]
 
 

@@ -127,6 +127,8 @@ def gaussian_fault(stage: Stage, right: Expected, difference: Difference) -> Fau
         return Fault(sentence, None, ("missing",), {}, values, source, measurement)
     place, logged = stage.logged.gaussian_name(own), values_of(stage.logged, own, own_weight)
     sentence = f"{place} comes from {phrase}. {beside(logged, values, wrong)}"
+    if "weight" in wrong and own_weight > stage.logged.weight[own] * (1 + 1e-9):
+        sentence += " The logged weight includes that of other Gaussians which equal it."
     return Fault(sentence, place, wrong, logged, values, source, measurement)
 
 

@@ -42,7 +42,7 @@ class Dimensions(NamedTuple):
     def sentence(self) -> str:
         return (
             f"Among the cases of the equations, only those with {self.shape} fail: {self.failed} "
-            f"of those {self.having}, and none of the other {self.others}."
+            f"of {self.having} such cases, and none of the {self.others} others."
         )
 
 

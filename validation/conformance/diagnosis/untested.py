@@ -113,7 +113,7 @@ def untested(
         "Untested parts of the model, which could change without moving a judged number": parts,
         "Untested kinds of fault, with these cases and keys": kinds,
         f"Untested births, which this filter takes{'' if scope.like else ' (--births)'}": births,
-        "No judged case had": absent,
+        "Untested features": absent,
     }
     notes = [f"{words}: {', '.join(found)}." for words, found in lines.items() if found and seen]
     return {"untested": list(names), "features_not_run": absent}, notes
