@@ -132,13 +132,6 @@ def commands() -> None:
     command("verify, the bundled scenarios", "verify")
     command("theory", "theory")
     command("generate, the default suite", "generate", "--out", "suite")
-    at_once = ["sh", "-c", """echo '{"log_evidence": 0}'"""]
-    command(
-        "conform, the default suite, on a wrong tracker that answers at once",
-        "conform",
-        "--",
-        *at_once,
-    )
 
 
 if __name__ == "__main__":

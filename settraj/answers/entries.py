@@ -85,7 +85,7 @@ class Place:
     @property
     def field(self) -> str:
         """The name of the innermost key, which for a query is the query's own name."""
-        return next(part for part in reversed(self.path) if isinstance(part, str))
+        return [part for part in self.path if isinstance(part, str)][-1]
 
     def child(self, part: str | int, words: str, step: int | None = None) -> "Place":
         """The place one level further in, at `part`, which a reader knows by these `words`."""
@@ -154,15 +154,16 @@ def _record(place: Place, left: Any, right: Any, errors: Any, has_steps: bool) -
         else:
             kind, axes = FIELDS[key]
             existence = left.get(_COUNT_FIELD.get(key))
-            aligned = _array(replace(here, kind=kind), *values, axes if has_steps else axes[1:])
-            yield from aligned if existence is None else _with_count(aligned, existence)
+            count = existence if isinstance(existence, float) else here.target_count
+            here = Place(here.path, here.name, here.step, kind, count)
+            aligned = _array(here, *values, axes if has_steps else axes[1:])
+            yield from _with_counts(aligned, existence) if isinstance(existence, list) else aligned
 
 
-def _with_count(aligned: Aligned, existence: Any) -> Aligned:
-    """Set each place's `target_count` from `existence`: a number, or one for each step."""
+def _with_counts(aligned: Aligned, existence: list[Any]) -> Aligned:
+    """Set each place's `target_count` from `existence`, which has a number for each step."""
     for item in aligned:
-        step = item.place.step
-        count = _get(existence, step - 1) if step and isinstance(existence, list) else existence
+        count = item.place.step and _get(existence, item.place.step - 1)
         if isinstance(count, float):
             item = replace(item, place=replace(item.place, target_count=count))
         yield item

@@ -183,8 +183,10 @@ class Scales:
 
     def _moment(self, place: Place) -> tuple[Spread, tuple[int, ...]] | None:
         """If `place` holds a mean, covariance or sum of states: its step's spread, and its axes."""
-        order = (place.field in FIRST_MOMENTS) + 2 * (place.field in SECOND_MOMENTS)
-        if place.kind != "moment" or not order or place.step is None:
+        if place.kind != "moment" or place.step is None:
+            return None
+        field = place.field
+        if not (order := (field in FIRST_MOMENTS) + 2 * (field in SECOND_MOMENTS)):
             return None
         spread = self.spread(place.key == "filtered", place.step)
         axes = tuple(map(int, place.path[-order:]))
@@ -204,7 +206,8 @@ class Scales:
             return max(1.0, abs(exact)) / min(count, 1.0)
         spread, axes = moment
         if "labels" in place.path:
-            return float(np.prod(self._label(place, spread)[1][list(axes)])) / min(count, 1.0)
+            deviation = self._label(place, spread)[1]
+            return math.prod(float(deviation[axis]) for axis in axes) / min(count, 1.0)
         return float((spread.first, spread.second)[len(axes) - 1][axes]) / count
 
     def of_one_draw(self, place: Place, exact: float) -> float:

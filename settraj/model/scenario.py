@@ -83,6 +83,11 @@ class Scenario(Record):
                 self.check_step(point.step)
                 self.check_state(point.state)
 
+    def __hash__(self) -> int:
+        """By the name and the measurements alone, since a scenario is a key of many caches."""
+        scans = (scan.measurements + 0.0 for scan in self.all_sensor_scans)  # -0.0 equals 0.0
+        return hash((self.name, *(scan.tobytes() for scan in scans)))
+
     @property
     def steps(self) -> int:
         """The number of scans."""

@@ -72,11 +72,11 @@ def comparison(
     confidence = confidence_in(answers, len(items) * runs)
     judge = Judge(reference, answers, tolerance, confidence, tails=tails)
     compared = [check for item in items if (check := judge(_name(item.place), item))]
-    worst: dict[tuple[str, int | None], Check] = {}
+    by_key: dict[tuple[str, int | None], list[Check]] = {}
     for check in (*compared, *further, *_unjudged(reference, answers)):
-        key = check.name, check.step
-        worst[key] = max(worst.get(key, check), check, key=lambda check: check.closeness)
-    checks = sorted(worst.values(), key=_earliest_first)
+        by_key.setdefault((check.name, check.step), []).append(check)
+    worst = (max(each, key=lambda check: check.closeness) for each in by_key.values())
+    checks = sorted(worst, key=_earliest_first)
     notes = [unresolved_note(key) for key in sorted(judge.unresolved)]
     if not checks and not notes:
         notes.append("Nothing was compared: the answers hold no number that the reference has.")

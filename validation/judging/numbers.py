@@ -51,18 +51,18 @@ class Judge:
     def __call__(self, name: str, item: Pair | Mismatch) -> Check | None:
         """A check called `name`, or `None` for a number that says nothing either way."""
         place = item.place
-        check = Check(name, "fail", None, place.name, place.step)
         if isinstance(item, Mismatch):  # a tracker may give no moments for a label that it pruned
             least = RARE if self.confidence else self.tolerance
             pruned = item.problem == NULL and place.target_count <= least < 1
-            return None if pruned else replace(check, detail=item.problem)
+            check = Check(name, "fail", None, place.name, place.step, detail=item.problem)
+            return None if pruned else check
         error = item.standard_error
         negligible = place.target_count < 1 and place.target_count <= (
             self.tolerance if error is None else RARE
         )
         if negligible and (place.field in CENTRED_FORMS.values() or math.isfinite(item.other)):
             return None  # an average over next to no targets, which for them all may be 0 / 0
-        check = replace(check, exact=item.reference, estimate=item.other)
+        check = Check(name, "fail", None, place.name, place.step, item.reference, item.other)
         if not math.isfinite(item.other):
             return replace(
                 check, detail="it is NaN" if math.isnan(item.other) else "it is infinite"
