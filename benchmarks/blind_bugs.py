@@ -38,7 +38,7 @@ def share_the_work():
     conformance.suite = lambda seed, count, scope, progress=None: cases(seed, count, scope)
     conformance.untested = lambda *_: ({}, [])
     Oracle.solve = lambda self, scenario, keys=None: solve(self, scenario, keys and frozenset(keys))
-    densities.densities = lambda s, name: (exact if name == "bayes" else listed)(s, name)
+    densities.densities = lambda s, name: (exact if name.name == "bayes" else listed)(s, name)
 
 
 class Blind:

@@ -11,7 +11,6 @@ from measure import case, row
 
 import settraj as st
 from exact.filters.catalogue import refusal
-from exact.filters.recursion import solve_filter
 from validation.theory.projections import textbook
 
 NAMES = "phd", "cphd", "lmb", "lmb-gaussian", "lmb-gaussian-lbp", "pmb-gaussian", "pmbm-gaussian"
@@ -23,6 +22,10 @@ SIZES = {
     "2 tracks, 1 scan of 120": (2, False, [120]),
     "120 tracks, 1 scan of 120": (120, False, [120]),
 }
+
+
+def solve_filter(scenario, name):
+    return st.solve(scenario, filter=name)
 
 
 def scenario(components: int, every_step: bool, scans: list[int]) -> st.Scenario:

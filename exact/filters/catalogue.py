@@ -9,9 +9,15 @@ from exact.association.subsets import exact_marginals
 from exact.filters import cost
 from exact.filters.cardinality import Cardinality
 from exact.filters.families import FilterDensity, IIDCluster, IndependentTracks, PoissonProcess
+from exact.filters.new_tracks import HeaviestOnly, TieBreak
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
 from exact.single_target.density import MixtureDensities
+from exact.single_target.gaussians import Gaussians
+from exact.single_target.trajectories import Trajectories
+from settraj.answers.density import Moments
+from settraj.answers.trajectories import TrajectoryMoments
+from settraj.base import validate
 from settraj.base.errors import InputError, LimitError, SettrajError, UnsupportedError
 from settraj.base.records import FrozenDict
 from settraj.model.models import Model
@@ -35,23 +41,48 @@ class Filter:
     """Whether association is by loopy belief propagation, which gives no `log_evidence`."""
     immortal: bool = False
     """Whether it needs a survival probability of 1."""
+    trajectories: str | None = None
+    """Its Gaussians are over the trajectories that are "alive", or "all"; or else over states."""
+    window: int | None = None
+    """How many of a trajectory's last states are still updated, if not all."""
+    new_track: str | None = None
+    """If "heaviest", a track opens from one Gaussian of the Poisson part, and not from them all."""
 
     @property
     def has_labels(self) -> bool:
         """Whether its answers name each track by its birth step and component."""
         return self.family == "lmb"
 
-    def initial(self, no_densities: MixtureDensities) -> FilterDensity:
-        """The density before step 1. The empty batch fixes the kind of single-target density."""
+    def about(self) -> dict[str, str | int]:
+        """Its name and those of its options that are set, by the names of `solve`'s arguments."""
+        options = {key: getattr(self, key) for key in ("trajectories", "window", "new_track")}
+        return {"filter": self.name} | {key: value for key, value in options.items() if value}
+
+    def densities(self, gaussians: Moments, step: int = 0) -> MixtureDensities:
+        """This filter's kind of single-target densities, from those that it printed at `step`."""
+        if self.trajectories is None:
+            return Gaussians.of(gaussians)
+        if not isinstance(gaussians, TrajectoryMoments):
+            gaussians = TrajectoryMoments.starting(gaussians, step)
+        return Trajectories.of(gaussians, self.trajectories == "all", self.window)
+
+    def initial(
+        self, no_densities: MixtureDensities, ties: TieBreak | None = None
+    ) -> FilterDensity:
+        """The density before step 1. The empty batch fixes the kind of single-target density.
+
+        `ties` chooses among Gaussians that tie to open a track. By default the first does.
+        """
         empty = PMB.empty(no_densities)
+        opening = HeaviestOnly(ties or (lambda tied: 0)) if self.new_track else None
         if self.family == "phd":
             return PoissonProcess(empty)
         if self.family == "cphd":
             return IIDCluster(empty, Cardinality(np.zeros(1)))
         if self.family == "pmbm":
-            return PMBM(empty, np.zeros((1, 0), int), np.zeros(1), self.merges)
+            return PMBM(empty, np.zeros((1, 0), int), np.zeros(1), self.merges, opening)
         marginals = loopy_marginals if self.loopy else exact_marginals
-        return IndependentTracks(empty, marginals, self.merges)
+        return IndependentTracks(empty, marginals, self.merges, opening)
 
 
 _ANY = ("multi_bernoulli", "mbm01", "poisson", "known")
@@ -88,6 +119,36 @@ def named(name: str) -> Filter:
     raise InputError(f"filter: unknown name {name!r}; the filters are bayes, {', '.join(FILTERS)}")
 
 
+def chosen_filter(
+    name: str,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
+) -> Filter:
+    """The filter of this name, which may be "bayes", with these options.
+
+    A combination that has no meaning is an `InputError` that says why.
+    """
+    chosen = BAYES if name == "bayes" else named(name)
+    if trajectories not in (None, "alive", "all"):
+        raise InputError(f"trajectories: expected alive or all, got {trajectories!r:.60}")
+    if window is not None:
+        window = validate.whole(window, "window")
+        if trajectories is None:
+            raise InputError(
+                "window: limits the past states that are updated, and only a filter with "
+                "--trajectories has any"
+            )
+    if new_track not in (None, "heaviest"):
+        raise InputError(f"new_track: expected heaviest, got {new_track!r:.60}")
+    if new_track and chosen.family not in ("pmb", "pmbm"):
+        raise InputError(
+            f"new_track: the {name} filter opens no tracks from a Poisson part; bayes and the pmb "
+            "and pmbm filters do"
+        )
+    return replace(chosen, trajectories=trajectories, window=window, new_track=new_track)
+
+
 def _unmet_need(chosen: Filter, step: int, model: Model) -> str | None:
     """What the filter needs of the model at this step, and does not get."""
     poisson = model.birth.is_poisson
@@ -115,7 +176,10 @@ def refusal_error(chosen: Filter, scenario: Scenario) -> SettrajError | None:
     """The error to raise if the filter cannot take this model, or scans of this size."""
     subject = f"the {chosen.name} filter"
     if not scenario.model.is_gaussian:
+        subject += " with --trajectories or --new-track" * (chosen.name == "bayes")
         return UnsupportedError(f"{subject} takes only linear-Gaussian models")
+    if chosen.name == "bayes":  # its size is checked as it goes
+        return None
     for step, model in enumerate(scenario.models(), 1):
         if need := _unmet_need(chosen, step, model):
             return UnsupportedError(f"{subject} {need}")

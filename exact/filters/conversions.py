@@ -8,7 +8,7 @@ from exact.filters.families import FilterDensity, IIDCluster
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
 from exact.single_target.density import MixtureDensities
-from settraj.answers.density import Density, Moments
+from settraj.answers.density import Density
 from settraj.base.logarithms import log, log_complement, log_shares
 
 
@@ -24,7 +24,7 @@ def density_of_pmb(pmb: PMB) -> Density:
     is_poisson = pmb.owner < 0
     _, log_share = log_shares(pmb.log_weight, pmb.owner % (len(pmb) + 1), len(pmb) + 1)
     weight = np.exp(np.where(is_poisson, pmb.log_weight, log_share))
-    gaussians, every = Moments(*pmb.densities.moments()), np.arange(len(pmb))[None]
+    gaussians, every = pmb.densities.printed(), np.arange(len(pmb))[None]
     return Density(gaussians, weight, pmb.owner, pmb.masses()[0], every, np.zeros(1))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from exact.association.marginals import Marginals
 from exact.filters.cardinality import Cardinality
+from exact.filters.new_tracks import HeaviestOnly
 from exact.filters.pmb import PMB
 from settraj.answers.density import POISSON
 from settraj.base.arrays import Floats
@@ -131,6 +132,7 @@ class IndependentTracks:
     pmb: PMB
     marginals: Callable[[Floats, Floats], Marginals | None]
     merges: bool
+    opening: HeaviestOnly | None = None
 
     def predict(self, model: Transition) -> "IndependentTracks":
         return replace(self, pmb=self.pmb.predicted(model.motion).pmb.with_births(model.birth))
@@ -138,7 +140,7 @@ class IndependentTracks:
     def update(
         self, sensor: Sensor, scan: Floats
     ) -> tuple["IndependentTracks", ScanSummary] | None:
-        local = self.pmb.local_hypotheses(sensor, scan)
+        local = self.pmb.local_hypotheses(sensor, scan, self.opening)
         chances = self.marginals(local.log_track, local.log_free)
         if chances is None:
             return None

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact.filters.new_tracks import HeaviestOnly
 from exact.single_target.density import MixtureDensities
 from settraj.answers.density import POISSON
 from settraj.answers.intensity import intensity_keys
@@ -129,9 +130,17 @@ class PMB:
             owner = len(self) + np.arange(len(expected))
         return pmb._with_terms(owner, log(expected), newborn)._without_zeros()
 
-    def local_hypotheses(self, sensor: Sensor, scan: Floats) -> "LocalHypotheses":
-        """Bayes' rule for each part alone: if it was missed, and if it caused each measurement."""
+    def local_hypotheses(
+        self, sensor: Sensor, scan: Floats, opening: HeaviestOnly | None = None
+    ) -> "LocalHypotheses":
+        """Bayes' rule for each part alone: if it was missed, and if it caused each measurement.
+
+        A new track is a mixture over the whole Poisson part, unless `opening` picks one term.
+        """
         log_factor, posteriors = self.densities.updated(sensor, scan)
+        if opening:
+            poisson = np.flatnonzero(self.owner == POISSON)
+            log_factor = opening.factors(poisson, self.log_weight, log_factor, posteriors)
         log_clutter = sensor.clutter.log_intensity(scan)
         # Each measurement's densities are taken relative to its best, which every hypothesis
         # shares. A distant measurement's would otherwise round away the weights added to them.

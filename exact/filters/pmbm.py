@@ -7,6 +7,7 @@ import numpy as np
 
 from exact.association.listing import list_associations
 from exact.filters.families import ScanSummary, Transition
+from exact.filters.new_tracks import HeaviestOnly
 from exact.filters.pmb import PMB
 from settraj.answers.density import NONE
 from settraj.base.arrays import Floats, Ints
@@ -31,6 +32,7 @@ class PMBM:
     """(hypotheses,): the log weight of each global hypothesis."""
     merges: bool = True
     """Whether a track that opens as a mixture is merged. If not, the filter is exact."""
+    opening: HeaviestOnly | None = None
 
     def _compacted(self) -> "PMBM":
         """Without the Bernoullis that hold no target or are in no hypothesis, nor empty tracks."""
@@ -52,11 +54,11 @@ class PMBM:
         parents = self.members.repeat(len(born), axis=0)
         members = np.hstack([parents, np.tile(born, (len(self.members), 1))])
         log_weight = np.add.outer(self.log_weight, np.log(weight[weight > 0])).ravel()
-        return PMBM(pmb, members, log_weight, self.merges)._compacted()
+        return replace(self, pmb=pmb, members=members, log_weight=log_weight)._compacted()
 
     def update(self, sensor: Sensor, scan: Floats) -> tuple["PMBM", ScanSummary] | None:
         """Only a track that opens from the Poisson part is a mixture, so only it is merged."""
-        local = self.pmb.local_hypotheses(sensor, scan)
+        local = self.pmb.local_hypotheses(sensor, scan, self.opening)
         parent, choice, free = list_associations(self.members, local.log_track, local.log_free)
         members = self.members[parent]
         old = np.where(members == NONE, NONE, members * (1 + len(scan)) + choice)
@@ -69,7 +71,8 @@ class PMBM:
             return None
         new = np.where(free, local.log_track.size + np.arange(len(scan), dtype=np.int32), NONE)
         members = np.hstack([old, new])[possible]
-        exact = PMBM(local.pmb, members, normalised(log_weight[possible]), self.merges)._compacted()
+        weights = normalised(log_weight[possible])
+        exact = replace(self, pmb=local.pmb, members=members, log_weight=weights)._compacted()
         clutter = np.exp(exact.log_weight) @ free[possible] * local.clutter_probability()
         summary = ScanSummary(local.log_likelihood(float(log_sum(log_weight))), clutter)
         return replace(exact, pmb=exact.pmb.merged()) if self.merges else exact, summary

@@ -1,18 +1,37 @@
 """Running a projected filter over a scenario, and reading its answers at each step."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence, Set
+from typing import Any
 
 import numpy as np
 
-from exact.filters.catalogue import named, refusal_error
+from exact.filters.catalogue import Filter, refusal_error
+from exact.filters.conversions import density_of
 from exact.filters.families import FilterDensity, ScanSummary
+from exact.filters.new_tracks import TieBreak
 from exact.filters.pmb import PMB
-from exact.single_target.gaussians import Gaussians
-from settraj.answers.keys import NEGLIGIBLE, Answers, FilteredLabel, FilteredStep
-from settraj.base.errors import ImpossibleMeasurementsError
+from exact.filters.pmbm import PMBM
+from exact.single_target.density import MixtureDensities
+from settraj.answers.density import NONE, Density
+from settraj.answers.intensity import intensity_keys
+from settraj.answers.keys import KEYS, NEGLIGIBLE, Answers, FilteredLabel, FilteredStep
+from settraj.base.errors import ImpossibleMeasurementsError, LimitError
 from settraj.base.progress import Progress, silent
 from settraj.model.linearised import require_closed_form
+from settraj.model.models import Model
 from settraj.model.scenario import Scenario
+
+MOST_NUMBERS = 10_000_000
+"""In the Bayes filter's table of hypotheses, and in its Gaussians, at one step."""
+
+
+def no_densities(chosen: Filter, scenario: Scenario) -> MixtureDensities:
+    """The empty batch that the filter starts from, once it is known to take the scenario."""
+    if error := refusal_error(chosen, scenario):
+        raise error
+    require_closed_form(scenario.model)
+    return chosen.densities(Density.empty(scenario.model.state_size).gaussians)
 
 
 def filter_steps(
@@ -23,13 +42,33 @@ def filter_steps(
     It takes the sensors in order, and projects after each.
     """
     for step, model in enumerate(scenario.models(), 1):
+        _require_room(density, model, len(model.birth.as_pmbm().subset_flags()[1]), 0)
         density, summaries = density.predict(model), []
         for scan in scenario.sensor_scans(step):
+            _require_room(density, model, 1, scan.size)
             if (updated := density.update(scan.effective_sensor, scan.measurements)) is None:
                 raise ImpossibleMeasurementsError(step)
             density, summary = updated
             summaries.append(summary)
         yield density, _combined(summaries)
+
+
+def _require_room(state: FilterDensity, model: Model, subsets: int, measurements: int) -> None:
+    """Raise unless a PMBM can branch on that many `subsets` of births, and `measurements`."""
+    if not isinstance(state, PMBM) or state.merges:  # the others are counted before they start
+        return
+    by_tracks = np.bincount((state.members != NONE).sum(axis=1)).tolist()
+    children = subsets * sum(
+        count * math.comb(tracks, pairs) * math.perm(measurements, pairs)
+        for tracks, count in enumerate(by_tracks)
+        for pairs in range(min(tracks, measurements, 30) + 1)  # 30 pairs are far past the limit
+    )
+    for things, count, each in (
+        ("hypotheses", children, state.members.shape[1] + measurements + 4),
+        ("Gaussians", len(state.pmb.owner) * (1 + measurements), (model.state_size + 1) ** 2),
+    ):
+        if count * each > MOST_NUMBERS:
+            raise LimitError(f"the exact density may have over {MOST_NUMBERS // each:,} {things}")
 
 
 def _combined(summaries: Sequence[ScanSummary]) -> ScanSummary:
@@ -75,21 +114,34 @@ def _labels(names: list[tuple[int, int]], pmb: PMB, summary: ScanSummary) -> lis
     return labels
 
 
-def solve_filter(scenario: Scenario, name: str, progress: Progress = silent) -> Answers:
-    """The answers of the named filter with nothing gated, pruned or capped: only `filtered`."""
-    chosen = named(name)
-    if error := refusal_error(chosen, scenario):
-        raise error
-    require_closed_form(scenario.model)
+def solve_filter(
+    scenario: Scenario,
+    chosen: Filter,
+    keys: Set[str] = frozenset(KEYS),
+    progress: Progress = silent,
+    ties: TieBreak | None = None,
+) -> Answers:
+    """The filter's answers with nothing gated, pruned or capped.
+
+    They are `filtered`, and for a trajectory filter those smoothed `keys` that its density defines.
+    """
+    initial, names = chosen.initial(no_densities(chosen, scenario), ties), scenario.labels()
     scenario.require_scans()
-    initial, names = chosen.initial(Gaussians.none(scenario.model.state_size)), scenario.labels()
     log_evidence, steps = 0.0, []
-    for density, summary in filter_steps(initial, scenario):
-        keys = density.answer_keys() | {"clutter_probability": summary.clutter_probability.tolist()}
+    for state, summary in filter_steps(initial, scenario):
+        found = target_keys(density_of(state)) if chosen.trajectories else state.answer_keys()
+        found["clutter_probability"] = summary.clutter_probability.tolist()
         if summary.log_likelihood is not None:
-            keys["log_evidence"] = log_evidence = log_evidence + summary.log_likelihood
-        if chosen.has_labels:
-            keys["labels"] = _labels(names, density.pmb, summary)
-        steps.append(FilteredStep(**keys))
+            found["log_evidence"] = log_evidence = log_evidence + summary.log_likelihood
+        if chosen.has_labels and not chosen.trajectories:
+            found["labels"] = _labels(names, state.pmb, summary)
+        steps.append(FilteredStep(**found))
         progress("solving", len(steps), scenario.steps)
-    return Answers(filtered=tuple(steps), about={"filter": name})
+    return Answers(filtered=tuple(steps), about=chosen.about())
+
+
+def target_keys(density: Density) -> dict[str, Any]:
+    """The distribution of the count and the moments of the intensity, of the targets present."""
+    targets = density.of_targets()
+    moments = intensity_keys(targets.intensity, targets.gaussians.mean, targets.gaussians.cov)
+    return {"target_cardinality": targets.count_distribution().tolist(), **moments}

@@ -13,6 +13,7 @@ survival and detection stay inside, and may differ from one density to the next.
 from collections.abc import Sequence
 from typing import Protocol, Self, TypeVar
 
+from settraj.answers.density import Moments
 from settraj.base.arrays import Floats, Ints
 from settraj.model.births import Component
 from settraj.model.motions import Motion
@@ -71,4 +72,7 @@ class MixtureDensities(Densities, Protocol):
         """(T, M): the squared Mahalanobis distance of each measurement, by which filters gate."""
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean (T, n) and covariance (T, n, n) of each density's current state."""
+        """The mean (T, n) and covariance (T, n, n) of each density's last state."""
+
+    def printed(self) -> Moments:
+        """The densities as a filter prints them."""

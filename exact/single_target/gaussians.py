@@ -57,6 +57,9 @@ class Gaussians:
     def moments(self) -> tuple[Floats, Floats]:
         return self.mean, self.root @ self.root.mT
 
+    def printed(self) -> Moments:
+        return Moments(*self.moments())
+
     def born(self, components: Sequence[Gaussian]) -> "Gaussians":
         n = self.mean.shape[1]
         return Gaussians(
@@ -117,6 +120,8 @@ class KalmanUpdate:
     ----------
     expected
         (T, m): each density's predicted measurement.
+    slope
+        (m, n) or (T, m, n): how the measurement changes with the state.
     spread
         (T, m, m): a lower triangular root of the innovation covariance S.
     rotation
@@ -135,6 +140,7 @@ class KalmanUpdate:
             slope = np.zeros((*self.expected.shape, prior.mean.shape[1]))
             self.expected[present] = sensor.measure(prior.mean[present])
             slope[present] = sensor.jacobian(prior.mean[present])
+        self.slope = slope
         self.spread, self.rotation = propagated(prior.root, slope, sensor.R, with_rotation=True)
 
     def log_peak(self) -> Floats:

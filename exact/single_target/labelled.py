@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exact.single_target.density import MixtureDensities, Selectable
+from settraj.answers.density import Moments
 from settraj.base.arrays import Floats, Ints
 from settraj.model.births import Component
 from settraj.model.motions import Motion
@@ -58,6 +59,9 @@ class Labelled:
 
     def moments(self) -> tuple[Floats, Floats]:
         return self.densities.moments()
+
+    def printed(self) -> Moments:
+        return self.densities.printed()
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,9 @@ def solve(
     linearise: str | None = None,
     accuracy: float | None = None,
     budget: float | None = None,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
 ) -> Answers:
     """The exact answers of a scenario, or those of a named filter.
 
@@ -118,31 +121,38 @@ def solve(
     >>> st.solve(st.bundled_scenario("crossing"), only="log_evidence").given()
     ['log_evidence']
     """
+    options = trajectories, window, new_track
     if accuracy is not None:
-        if (filter, method, linearise) != ("bayes", "auto", None):
-            raise UnsupportedError("accuracy: does not go with --filter, --method or --linearise")
+        if (filter, method, linearise, *options) != ("bayes", "auto", None, None, None, None):
+            raise UnsupportedError(
+                "accuracy: merges the exact posterior of the current states, so it does not go "
+                "with --filter, --method, --linearise, --trajectories, --window or --new-track"
+            )
         return _to_accuracy(scenario, accuracy, only, budget, progress)
     if budget is not None:
         raise InputError("budget: limits the work of --accuracy, which was not given")
     keys = wanted_keys(only)
     if linearise is not None:
         scenario = linearised(scenario, linearise)
-        if only is not None and keys != {"filtered"}:
-            raise UnsupportedError("only: a linearised filter gives only the key filtered")
-        answers = solve(scenario, method, "filtered", progress, filter=filter)
-        return answers.replace(
-            about={"filter": filter, **(answers.about or {}), "linearise": linearise}
-        )
-    if filter != "bayes":
-        from exact.filters.catalogue import named
+    about = {"linearise": linearise} if linearise else {}
+    if filter != "bayes" or options != (None, None, None):
+        from exact.filters.catalogue import chosen_filter
         from exact.filters.recursion import solve_filter
 
-        name = named(filter).name
+        chosen = chosen_filter(filter, *options)
         if method != "auto":
-            raise UnsupportedError(f"method: only the bayes filter has a choice, and not {name}")
+            raise UnsupportedError(
+                f"method: only the exact engines have a choice, and not {filter}"
+            )
+        if only is not None and keys != {"filtered"} and not trajectories:
+            raise UnsupportedError(f"only: the {filter} filter gives only the key filtered")
+        answers = solve_filter(scenario, chosen, keys, progress)
+        return answers.replace(about={**(answers.about or {}), **about})
+    if linearise is not None:
         if only is not None and keys != {"filtered"}:
-            raise UnsupportedError(f"only: the {name} filter gives only the key filtered")
-        return solve_filter(scenario, name, progress)
+            raise UnsupportedError("only: a linearised filter gives only the key filtered")
+        answers = solve(scenario, method, "filtered", progress)
+        return answers.replace(about={"filter": filter, **(answers.about or {}), **about})
     if only is not None and "top_weights" in keys and scenario.has_poisson_birth:
         raise UnsupportedError(
             "only: top_weights does not apply to Poisson birth, which has no end of hypotheses"

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
+from settraj.model.poisson import poisson_pmf
 
 POISSON = -1
 """The owner of the Poisson part's Gaussians. As an index, it is one past the last Bernoulli."""
@@ -24,6 +25,8 @@ class Moments:
         return len(self.mean)
 
     def __add__(self, other: "Moments") -> "Moments":
+        if not len(self):  # the other may be of trajectories
+            return other
         mean, cov = np.concatenate([self.mean, other.mean]), np.concatenate([self.cov, other.cov])
         return Moments(mean, cov)
 
@@ -36,6 +39,20 @@ class Moments:
         """(T, n): the diagonal of each covariance."""
         return self.cov.diagonal(0, 1, 2)
 
+    def rows(self) -> Floats:
+        """(T, any): all the numbers of each Gaussian in a row, to tell those that are identical."""
+        arrays = (x for x in vars(self).values() if isinstance(x, np.ndarray))
+        return np.hstack([x.reshape(len(x), int(np.prod(x.shape[1:]))) for x in arrays])
+
+    def distinct(self) -> Ints:
+        """The position of the first of each set of identical Gaussians, in rising order."""
+        return np.sort(np.unique(self.rows(), return_index=True, axis=0)[1])
+
+    @property
+    def is_alive(self) -> Bools:
+        """(T,): whether each is of a target that is present, as a Gaussian over a state is."""
+        return np.ones(len(self), bool)
+
     def matched(self, weight: Floats, leader: Ints, spread: bool = True) -> "Moments":
         """Merge by moments: one Gaussian for each distinct `leader`, in rising order.
 
@@ -46,14 +63,14 @@ class Moments:
         leaders, group = np.unique(leader, return_inverse=True)
         share = weight / np.bincount(group, weight)[group]
         offset = self.mean - self.mean[leader]
-        shift = _sums(share[:, None] * offset, group, len(leaders))
+        shift = group_sums(share[:, None] * offset, group, len(leaders))
         offset -= shift[group]
         cov = self.cov + offset[:, :, None] * offset[:, None] if spread else self.cov
-        cov = _sums(share[:, None, None] * cov, group, len(leaders))
+        cov = group_sums(share[:, None, None] * cov, group, len(leaders))
         return Moments(self.mean[leaders] + shift, cov)
 
 
-def _sums(values: Floats, group: Ints, count: int) -> Floats:
+def group_sums(values: Floats, group: Ints, count: int) -> Floats:
     """The sum of the `values` of each of `count` groups, along the first axis."""
     size = int(np.prod(values.shape[1:]))
     cell = (group[:, None] * size + np.arange(size)).ravel()
@@ -116,6 +133,42 @@ class Density:
         """The same density with only the Gaussians at those positions."""
         gaussians, weight, owner = self.gaussians.take(rows), self.weight[rows], self.owner[rows]
         return replace(self, gaussians=gaussians, weight=weight, owner=owner)
+
+    def thinned(self, kept: Floats) -> "Density":
+        """The density of the targets that are kept, each with the probability of its Gaussian."""
+        part, weight = self.owner % (len(self.existence) + 1), self.weight * kept
+        before, after = (
+            np.bincount(part, w, len(self.existence) + 1) for w in (self.weight, weight)
+        )
+        share = np.minimum(after / np.where(before > 0, before, 1.0), 1.0)
+        weight = weight / np.append(np.where(share > 0, share, 1.0)[:-1], 1.0)[part]
+        counts = None
+        if self.cardinality is not None:
+            counts = np.zeros(len(self.cardinality))
+            for probability in self.cardinality[::-1]:  # Horner's rule, on the generating function
+                counts = (1 - share[-1]) * counts + share[-1] * np.append(0.0, counts[:-1])
+                counts[0] += probability
+        existence = self.existence * share[:-1]
+        return replace(self, weight=weight, existence=existence, cardinality=counts)
+
+    def of_targets(self) -> "Density":
+        """Theorem 2: the density of the current states of the targets that are present."""
+        gaussians = self.gaussians
+        present = self if gaussians.is_alive.all() else self.thinned(gaussians.is_alive * 1.0)
+        return replace(present, gaussians=Moments(gaussians.mean, gaussians.cov))
+
+    def count_distribution(self) -> Floats:
+        """The probabilities of 0, 1, 2, ... members, which are targets or trajectories."""
+        pmf = np.zeros((1 + self.members.shape[1], len(self.members)))
+        pmf[0] = np.exp(self.log_weight)
+        for size, existence in enumerate(np.append(self.existence, 0.0)[self.members.T], 1):
+            one_more = pmf[:size] * existence
+            pmf[:size] *= 1 - existence
+            pmf[1 : size + 1] += one_more
+        others = self.cardinality
+        if others is None:
+            others = np.array(poisson_pmf(float(self.weight[self.owner == POISSON].sum())))
+        return np.convolve(pmf.sum(axis=1), others if len(others) else [0.0])
 
     def gaussian_name(self, row: int) -> str:
         """Where a Gaussian stands in a log, counted from 1."""

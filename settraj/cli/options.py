@@ -36,6 +36,22 @@ Filter = Annotated[
     ),
 ]
 LINEARISE = "Give extended to use the extended Kalman step, as a range-bearing sensor needs."
+Trajectories = Annotated[
+    str | None,
+    flag("--trajectories WHICH", REFERENCE, "A filter on the trajectories that are alive, or all."),
+]
+Window = Annotated[
+    int | None,
+    flag("--window L", REFERENCE, "With --trajectories, update only the last L states.", min=1),
+]
+NewTrack = Annotated[
+    str | None,
+    flag(
+        "--new-track HOW",
+        REFERENCE,
+        "heaviest: open a track from one Gaussian of the Poisson part.",
+    ),
+]
 Linearise = Annotated[str | None, flag("--linearise HOW", REFERENCE, LINEARISE)]
 Tolerance = Annotated[
     float,

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from settraj.answers.density import NONE, POISSON, Density, Moments
+from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base import validate
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
+from validation.adapters import trajectories
 from validation.adapters.fields import Objects, as_list, require_finite, stacked
 from validation.adapters.weights import is_log_of_zero
 
@@ -24,10 +26,11 @@ _ABSENT = {"existence": 0.0}
 
 
 def density_from_dict(
-    keys: Mapping[str, Any], state_size: int | None, strict: bool = False
+    keys: Mapping[str, Any], state_size: int | None, strict: bool = False, step: int | None = None
 ) -> Density:
     """The density that an entry holds, or its `predicted` or `updated`, in the order given.
 
+    If a `step` is given, its Gaussians are over trajectories, as they stand at that step.
     A malformed one raises an `InputError`. Numbers that no density has, such as NaN or a negative
     weight, do so only if `strict`. Otherwise they are kept, for `validity.defect` to name.
     """
@@ -35,18 +38,24 @@ def density_from_dict(
         raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
     Objects([keys], lambda _: "").keys((*PARTS, "cardinality", *_OTHER_KEYS))
     bernoullis, members, log_weight = _hypotheses(keys, strict)
-    used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL))
+    used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL, *trajectories.KEYS))
     existence = bernoullis.numbers("existence")
     for i in np.flatnonzero(strict & ~((existence >= 0) & (existence <= 1 + 1e-9))).tolist():
         require_finite(existence[i], f"{bernoullis.place(i)}existence")
         raise InputError(f"{bernoullis.place(i)}existence: must be from 0 to 1, got {existence[i]}")
     listed, owner = _gaussians(keys.get("mixture"), bernoullis, existence)
-    listed.keys(("weight", "mean", "cov"))
+    if "start" in listed.keys(("weight", "mean", "cov", *trajectories.KEYS)) and step is None:
+        raise InputError(
+            "start: these Gaussians are over trajectories; give --trajectories alive or all"
+        )
     weight = listed.numbers("weight")
     if strict:
         listed.require("weight", weight, non_negative=True)
     is_blank = (weight == 0) | (np.append(existence, 1.0)[owner] == 0)
-    gaussians = _moments(listed, is_blank, state_size, strict)
+    if step is None or state_size is None:
+        gaussians = _moments(listed, is_blank, state_size, strict)
+    else:
+        gaussians = trajectories.read_trajectories(listed, is_blank, state_size, step, strict)
     total = np.bincount(1 + owner, weight, 1 + len(existence))[1:]
     for i in np.flatnonzero(strict & (total == 0)).tolist():
         place = bernoullis.place(i)
@@ -156,7 +165,8 @@ def _gaussians(mixture: Any, bernoullis: Objects, existence: Floats) -> tuple[Ob
     for i, (item, r) in enumerate(zip(bernoullis.items, existence.tolist(), strict=True)):
         mean, cov, own = item.get("mean"), item.get("cov"), item.get("mixture")
         if r == 0 or (own is None and "mean" in item and "cov" in item):
-            lists.append([{"weight": 1.0, "mean": mean, "cov": cov}])
+            further = {key: item[key] for key in trajectories.KEYS if item.get(key) is not None}
+            lists.append([{"weight": 1.0, "mean": mean, "cov": cov, **further}])
         elif own is not None and (mean is None or cov is None):
             lists.append(as_list(own))
         else:
@@ -209,9 +219,8 @@ def _labels(bernoullis: Objects, existence: Floats) -> Ints | None:
 
 def _stored_once(density: Density) -> Density:
     """The same density, in which the hypotheses share their equal Bernoullis."""
-    count, gaussians = len(density.existence), density.gaussians
-    cov = gaussians.cov.reshape(len(gaussians), gaussians.mean.shape[1] ** 2)
-    rows = np.column_stack([density.weight, gaussians.mean, cov])
+    count = len(density.existence)
+    rows = np.column_stack([density.weight, density.gaussians.rows()])
     content = rows.tobytes()
     ends = np.searchsorted(density.owner, np.arange(count + 1)) * 8 * rows.shape[1]
     parts = [density.existence.tolist(), [content[a:b] for a, b in pairwise(ends.tolist())]]
@@ -242,9 +251,12 @@ def density_to_dict(density: Density) -> dict[str, Any]:
         * np.append(np.where((sums > 0) & (sums < np.inf), sums, 1), 1)[density.owner]
     )
     mixtures: list[list[dict[str, Any]]] = [[] for _ in range(count + 1)]
-    columns = (x.tolist() for x in (density.owner, weight, gaussians.mean, gaussians.cov))
-    for owner, w, mean, cov in zip(*columns, strict=True):
-        mixtures[owner].append({"weight": w, "mean": mean, "cov": cov})
+    for row, (owner, w) in enumerate(zip(density.owner.tolist(), weight.tolist(), strict=True)):
+        if isinstance(gaussians, TrajectoryMoments):
+            own = trajectories.trajectory_keys(gaussians, row)
+        else:
+            own = {"mean": gaussians.mean[row].tolist(), "cov": gaussians.cov[row].tolist()}
+        mixtures[owner].append({"weight": w, **own})
     labels = np.zeros((count, 2), int) if density.label is None else density.label
     tracks = [
         {key: x for key, x in zip(_LABEL, label, strict=True) if x}

@@ -1,6 +1,5 @@
 """A whole `settraj.density/1` document: each step's density, and the answers that follow."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -91,27 +90,11 @@ def _moments(density: Density, is_counted: Bools | bool = True) -> dict[str, Any
     return {key: keys[key] for key in ("target_count", "target_mean", "target_cov")}
 
 
-def _poisson(mean: float) -> Floats:
-    """The Poisson distribution of counts, as far as its tail matters."""
-    if mean > 1e6:
-        raise InputError(f"mixture: its weights sum to {mean:.3g} targets")
-    counts = np.arange(int(mean + 9 * mean**0.5 + 20) if mean else 1)
-    log_factorials = np.array([math.lgamma(count + 1) for count in counts])
-    return np.exp(counts * math.log(mean or 1.0) - mean - log_factorials)
-
-
 def _cardinality(density: Density) -> Floats:
     """The distribution of the number of targets."""
-    pmf = np.zeros((1 + density.members.shape[1], len(density.members)))
-    pmf[0] = np.exp(density.log_weight)
-    for size, existence in enumerate(np.append(density.existence, 0.0)[density.members.T], 1):
-        one_more = pmf[:size] * existence
-        pmf[:size] *= 1 - existence
-        pmf[1 : size + 1] += one_more
-    others = density.cardinality
-    if others is None:
-        others = _poisson(density.weight[density.owner == POISSON].sum())
-    return np.convolve(pmf.sum(axis=1), others if len(others) else [0.0])
+    if (mean := density.weight[density.owner == POISSON].sum()) > 1e6:
+        raise InputError(f"mixture: its weights sum to {mean:.3g} targets")
+    return density.count_distribution()
 
 
 def _labels(density: Density) -> list[dict[str, Any]] | None:

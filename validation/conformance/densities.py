@@ -77,7 +77,7 @@ class PrintedDensities:
         return []
 
     def _comparisons(self, oracle: Oracle, last: int) -> Iterator[tuple[int, DensityComparison]]:
-        exact = densities(linearised(self.scenario, oracle.linearise), oracle.filter)
+        exact = densities(linearised(self.scenario, oracle.linearise), oracle.chosen)
         for step, right in zip(range(1, last + 1), exact, strict=False):
             if (given := self._steps.get(step)) is not None:
                 yield step, compare_densities(right, given, self._tolerance_for(given))
@@ -104,7 +104,7 @@ class PrintedDensities:
                     break
         except LimitError as error:
             detail = (
-                f"the exact density is too large to list from this step on, as {error}; "
+                f"{error}, and is too large to list from this step on; "
                 "--moments compares only the moments"
             )
             checks.append(_check(step + 1, Check(NAME, "inconclusive", detail=detail)))

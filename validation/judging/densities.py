@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from settraj.answers.density import POISSON, Density
+from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Floats, Ints
 from validation.judging.functionals import expected_pairs, fixed_functions, generating_functional
 from validation.judging.gaussians import connected
 from validation.judging.mixtures import MixtureComparison, Mixtures, compare_mixtures
 from validation.judging.rounding import Tolerance
+from validation.judging.trajectories import largest_gap
 
 _MOST_CLASSES = 400
 """Among how many of the heaviest Gaussians a wrong pair is sought."""
@@ -90,6 +92,8 @@ def _counts(intensities: MixtureComparison) -> tuple[int, int]:
 
 
 def _numbers(values: Floats) -> str:
+    if not np.ndim(values):
+        return f"{values:.9g}"
     return f"[{', '.join(f'{x:.9g}' for x in values[:6])}{', ...' * (len(values) > 6)}]"
 
 
@@ -117,6 +121,12 @@ def _wrong_gaussian(given: Density, intensities: MixtureComparison) -> str:
         f"{right_cov[i, j]:.9g}",
     }
     fine = [quantity for quantity in says if quantity not in wrong]
+    pair = given.gaussians.take(np.array([row])), gaussians.take(np.array([right_row]))
+    if isinstance(pair[0], TrajectoryMoments) and isinstance(pair[1], TrajectoryMoments):
+        fine = [quantity if quantity == "weight" else f"last {quantity}" for quantity in fine]
+        for quantity in set(wrong) - set(says):
+            words, own, due = largest_gap(pair[0], pair[1], quantity, intensities.tolerance)
+            says[quantity] = f"its {words} is {_numbers(own)}, and should be {_numbers(due)}"
     rest = [f"its {' and '.join(fine)} {'are' if len(fine) > 1 else 'is'} right"] * bool(fine)
     return f"{name} is wrong: " + "; ".join([*(says[quantity] for quantity in wrong), *rest])
 

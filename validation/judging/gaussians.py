@@ -7,20 +7,31 @@ units, or on where the other targets are.
 import numpy as np
 
 from settraj.answers.density import Moments
+from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Bools, Floats, Ints
+from validation.judging import trajectories
 from validation.judging.rounding import AMPLIFICATION, Rounding, Tolerance
 
 _THINNEST = 1e-5
 """No direction counts as having less than this share of the variances along the axes. Rounding
 would otherwise be infinitely many deviations where a covariance is singular."""
 _NEIGHBOURS = 8
+QUANTITIES = ("mean", "covariance", *trajectories.QUANTITIES)
 
 
 def distances(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
     """(T, 2): how far the mean, and the covariance, of each of `a` is from that of `b`.
 
     The first is a Mahalanobis distance. The second is the relative change of the deviations.
+    Trajectories have further columns, and `QUANTITIES` names them all.
     """
+    last = _of_states(a, b, tolerance)
+    if isinstance(a, TrajectoryMoments) and isinstance(b, TrajectoryMoments):
+        return np.hstack([last, trajectories.past_distances(a, b, tolerance)])
+    return last
+
+
+def _of_states(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
     rounding, per_share = tolerance.rounding, AMPLIFICATION / tolerance.share
     variance = (np.abs(a.variance) + np.abs(b.variance)) / 2
     floor = (per_share * rounding.mean.error(a.mean)) ** 2 + per_share * rounding.cov.absolute
@@ -63,6 +74,9 @@ def coordinates(gaussians: Moments) -> tuple[Floats, Floats]:
     relative = deviation / np.where(unit > 0, unit, 1.0)
     position = (gaussians.mean - centre) / np.where(unit > 0, unit, 1.0)
     points = np.hstack([np.clip(position, -1e12, 1e12), np.log(relative**2 + 1e-6) / 2])
+    if isinstance(gaussians, TrajectoryMoments):
+        past = trajectories.past_coordinates(gaussians, centre, np.where(unit > 0, unit, 1.0))
+        points = np.hstack([points, past])
     return points, np.maximum(relative.max(axis=1), 1.0) * points.shape[1]
 
 

@@ -6,13 +6,14 @@ little. Carrying a weight w over d deviations moves w min(1, d).
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from settraj.answers.density import Moments
 from settraj.base.arrays import Bools, Floats, Ints
-from validation.judging.gaussians import coordinates, distances, first_equal, nearest
+from validation.judging.gaussians import QUANTITIES, coordinates, distances, first_equal, nearest
 from validation.judging.rounding import Tolerance
 
 _ROUNDS = 4
@@ -38,7 +39,7 @@ class Difference(NamedTuple):
     right_weight: float
     given_weight: float
     wrong: tuple[str, ...]
-    """Which of "weight", "mean" and "covariance" differ, if both sides have it."""
+    """Which of "weight" and `gaussians.QUANTITIES` differ, if both sides have it."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class MixtureComparison:
         unlikeness = differs.sum(axis=1) + np.log1p(gaps).sum(axis=1)
         best = np.argmin(np.where(is_like, unlikeness, np.inf))
         a, b = (row, int(others[best])) if right[row] else (int(others[best]), row)
-        wrong = tuple(np.array(["weight", "mean", "covariance"])[differs[best]].tolist())
+        wrong = tuple(compress(("weight", *QUANTITIES), differs[best]))
         return Difference(a, self._given_row(b), right[a], given[b], wrong or ("mean",))
 
     def _given_row(self, row: int) -> int | None:

@@ -1,12 +1,16 @@
 """Whether what a filter holds is a density at all. One that is not never passes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from settraj.answers.density import Density
+from settraj.answers.trajectories import TrajectoryMoments
+from settraj.base.arrays import Bools
 from validation.judging.gaussians import not_covariances
-from validation.judging.rounding import Rounding
+from validation.judging.rounding import AMPLIFICATION, Rounding
+from validation.judging.trajectories import correlation_beyond
 
 
 class Defect(NamedTuple):
@@ -20,8 +24,11 @@ class Defect(NamedTuple):
         return f"the {self.quantity} of {self.place} {self.problem}"
 
 
-def defect(density: Density, rounding: Rounding) -> Defect | None:
-    """The first reason why this is not a density. What has no weight may hold anything."""
+def defect(density: Density, rounding: Rounding, window: int | None = None) -> Defect | None:
+    """The first reason why this is not a density. What has no weight may hold anything.
+
+    With a `window`, states before the last so many of a trajectory must be independent.
+    """
     if len(rows := np.flatnonzero(~(density.log_weight < np.inf))):
         return Defect("weight", f"hypothesis {rows[0] + 1}", "is NaN, infinite or negative")
     slack = 1e-9 + rounding.weight.relative + rounding.weight.absolute
@@ -53,7 +60,31 @@ def defect(density: Density, rounding: Rounding) -> Defect | None:
         if is_bad.any():
             row = used[np.argmax(is_bad * (1 + weight))]
             return Defect("covariance", density.gaussian_name(row), f"is not {problem}")
+    if isinstance(gaussians, TrajectoryMoments):
+        for quantity, is_bad, problem in _of_trajectories(gaussians, rounding, window):
+            if is_bad.any():
+                row = used[np.argmax(is_bad * (1 + weight))]
+                return Defect(quantity, density.gaussian_name(row), problem)
     return _repeated_label(density)
+
+
+def _of_trajectories(
+    trajectories: TrajectoryMoments, rounding: Rounding, window: int | None
+) -> Iterator[tuple[str, Bools, str]]:
+    """Each further quantity of trajectories, which of them cannot have it, and why."""
+    step = trajectories.step
+    yield "end", trajectories.end > step, f"is after step {step}, by its start and its states"
+    for quantity, values in (
+        ("past mean", trajectories.means),
+        ("past covariance", trajectories.covs),
+        ("past covariance", trajectories.joint),
+    ):
+        is_bad = ~(np.abs(values).max(axis=tuple(range(1, values.ndim)), initial=0) < 1e140)
+        yield quantity, is_bad, "holds a NaN or an infinity"
+    if window:
+        allowed = 1e-6 + AMPLIFICATION * rounding.cov.relative
+        problem = f"correlates a state before the last {window} with another, against --window"
+        yield "past covariance", correlation_beyond(trajectories, window) > allowed, problem
 
 
 def _text(value: float) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from exact.association.propagation import loopy_marginals
 from exact.engines.enumeration import recursion
 from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.filters.catalogue import named
 from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
 from exact.witnesses.general.recursion import SetDensity
@@ -71,7 +72,7 @@ class Subject:
         return advance(draws, process, step, np.random.default_rng(seed))
 
     def filtered(self, scenario: Scenario, name: str) -> tuple[FilteredStep, ...]:
-        return solve_filter(scenario, name).filtered or ()
+        return solve_filter(scenario, named(name)).filtered or ()
 
     def propagate(self, log_track: Floats, log_free: Floats) -> tuple[Floats, Floats]:
         """The log association probabilities that belief propagation gives."""

@@ -8,7 +8,6 @@ import pytest
 
 import settraj as st
 from exact.filters.catalogue import FILTERS, refusal
-from exact.filters.recursion import solve_filter
 from exact.witnesses.targets.bernoulli import Bernoulli
 from exact.witnesses.targets.mixture import TargetDensity
 from exact.witnesses.targets.single import GaussianTarget
@@ -18,6 +17,10 @@ from validation.scenarios.random_scenarios import random_scenario
 from validation.theory.projections import textbook
 
 STORED = sorted((CASES / "filters").glob("*.answers.json"))
+
+
+def solve_filter(scenario, name):
+    return st.solve(scenario, filter=name)
 
 
 def line(scans, birth, p_survival=1.0, p_detection=0.9, rate=1.0, at=0.0, once=True):

@@ -13,7 +13,7 @@ import pytest
 
 import settraj as st
 from exact.filters import densities as exact
-from exact.filters.catalogue import FILTERS
+from exact.filters.catalogue import FILTERS, chosen_filter
 from settraj.model.linearised import linearised
 from tests.support import CASES, case, case_path, run
 from validation.adapters.density import density_to_dict
@@ -23,7 +23,7 @@ PHDFilter = runpy.run_path(str(Path(__file__).parents[3] / "examples/phd/gm_phd.
 
 
 def printed(scenario, name, linearise=None):
-    held = exact.densities(linearised(scenario, linearise), name)
+    held = exact.densities(linearised(scenario, linearise), chosen_filter(name))
     if scenario.has_poisson_birth:
         held = (replace(density, label=None) for density in held)
     return {"steps": [density_to_dict(density) for density in held]}
@@ -246,7 +246,9 @@ def test_labels_are_judged_in_the_density_or_a_note_says_why_not():
     assert "not judged" in st.check(scenario, document, filter="pmb", moments=True).notes[-1]
 
     scenario = two_steps("poisson-2d")
-    document = {"steps": [density_to_dict(x) for x in exact.densities(scenario, "bayes")]}
+    document = {
+        "steps": [density_to_dict(x) for x in exact.densities(scenario, chosen_filter("bayes"))]
+    }
     report = st.check(scenario, document)
     assert report
     assert "not judged: with Poisson birth" in report.notes[-1]
@@ -255,7 +257,7 @@ def test_labels_are_judged_in_the_density_or_a_note_says_why_not():
 def test_a_density_that_is_too_large_to_list_is_inconclusive(monkeypatch):
     scenario = two_steps("multi-bernoulli-2d")
     document = printed(scenario, "bayes")
-    monkeypatch.setattr(exact, "MOST_NUMBERS", 300)
+    monkeypatch.setattr("exact.filters.recursion.MOST_NUMBERS", 300)
     report = st.check(scenario, document)
     assert (report.verdict, report.checks[0].step) == ("inconclusive", 2)
     assert "--moments" in report.notes[-1]

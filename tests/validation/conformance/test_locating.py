@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import settraj as st
+from exact.filters.catalogue import named
 from exact.filters.densities import densities
 from settraj.model.linearised import linearised
 from tests.support import case
@@ -138,7 +139,9 @@ def test_a_linearised_filter_of_several_sensors_is_located():
     support = st.Support(["multi_sensor"], ["poisson"])
     for each in st.generate(count=3, support=support, filter="phd", linearise="extended"):
         scenario = each.scenario
-        steps = [density_to_dict(x) for x in densities(linearised(scenario, "extended"), "phd")]
+        steps = [
+            density_to_dict(x) for x in densities(linearised(scenario, "extended"), named("phd"))
+        ]
         max(steps[-1]["mixture"], key=lambda gaussian: gaussian["weight"])["weight"] *= 1.5
         report = st.check(scenario, {"steps": steps}, filter="phd", linearise="extended")
         first = report.about["first"]

@@ -244,7 +244,8 @@ class Matching:
         labels = label_numbers(self.right, self.own)
         has_label = (labels[0][right] == labels[1][own]) & (labels[1][own] > 0)
         is_like = (gaps[:, 1] < 5) | (~differs[:, 0] & (r < 1)) | has_label
-        unlikeness = differs[:, 1:] @ [2, 1] + differs[:, 0] / 2 + np.log1p(gaps).sum(axis=1)
+        unlikeness = differs[:, 1:].sum(axis=1) + differs[:, 1] + differs[:, 0] / 2
+        unlikeness += np.log1p(gaps).sum(axis=1)
         unlikeness -= 3 * has_label  # another label is believed only where all the numbers agree
         return int(np.argmin(np.where(is_like, unlikeness, np.inf))) if is_like.any() else None
 

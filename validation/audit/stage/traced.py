@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exact.single_target.density import MixtureDensities, Selectable
+from settraj.answers.density import Moments
 from settraj.base.arrays import Floats, Ints
 from settraj.model.births import Component
 from settraj.model.motions import Motion
@@ -44,6 +45,9 @@ class Traced:
 
     def moments(self) -> tuple[Floats, Floats]:
         return self.densities.moments()
+
+    def printed(self) -> Moments:
+        return self.densities.printed()
 
     def squared_distances(self, sensor: Sensor, scan: Floats) -> Floats:
         return self.densities.squared_distances(sensor, scan)
