@@ -8,6 +8,8 @@ from exact.engines.enumeration.recursion import update as update
 from exact.engines.readout.posterior import Posterior as Posterior
 from exact.solving.solving import exact_posterior as exact_posterior
 from exact.solving.solving import solve as solve
+from exact.solving.stepping import FilterState as FilterState
+from exact.solving.stepping import filter_states as filter_states
 from exact.truncated.pruned.delta_glmb import DeltaGLMBFilter as DeltaGLMBFilter
 from exact.truncated.pruned.readout.posterior import FactoredPosterior as FactoredPosterior
 from exact.truncated.pruned.runs import track as track
@@ -91,6 +93,7 @@ from settraj.tables.scans import read_scans as read_scans
 from settraj.tables.states import Tracks as Tracks
 from validation.adapters.flat import scenario_to_flat as scenario_to_flat
 from validation.adapters.loggers import write_logger as write_logger
+from validation.adapters.solved import densities_to_dict as densities_to_dict
 from validation.adapters.starter import write_adapter as write_adapter
 from validation.audit.auditing import Audit as Audit
 from validation.audit.auditing import assert_audited as assert_audited

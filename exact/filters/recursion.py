@@ -20,6 +20,7 @@ from settraj.base.errors import ImpossibleMeasurementsError, LimitError
 from settraj.base.progress import Progress, silent
 from settraj.model.linearised import require_closed_form
 from settraj.model.models import Model
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 
 MOST_NUMBERS = 10_000_000
@@ -42,15 +43,29 @@ def filter_steps(
     It takes the sensors in order, and projects after each.
     """
     for step, model in enumerate(scenario.models(), 1):
-        _require_room(density, model, len(model.birth.as_pmbm().subset_flags()[1]), 0)
-        density, summaries = density.predict(model), []
-        for scan in scenario.sensor_scans(step):
-            _require_room(density, model, 1, scan.size)
-            if (updated := density.update(scan.effective_sensor, scan.measurements)) is None:
-                raise ImpossibleMeasurementsError(step)
-            density, summary = updated
-            summaries.append(summary)
-        yield density, _combined(summaries)
+        density = predicted(density, model)
+        density, summary = updated(density, model, scenario.sensor_scans(step), step)
+        yield density, summary
+
+
+def predicted(density: FilterDensity, model: Model) -> FilterDensity:
+    """The density after the motion and the births of one step's `model`."""
+    _require_room(density, model, len(model.birth.as_pmbm().subset_flags()[1]), 0)
+    return density.predict(model)
+
+
+def updated(
+    density: FilterDensity, model: Model, scans: Sequence[SensorScan], step: int
+) -> tuple[FilterDensity, ScanSummary]:
+    """The density given each sensor's scan of that `step` in turn, and their summary."""
+    summaries = []
+    for scan in scans:
+        _require_room(density, model, 1, scan.size)
+        if (found := density.update(scan.effective_sensor, scan.measurements)) is None:
+            raise ImpossibleMeasurementsError(step)
+        density, summary = found
+        summaries.append(summary)
+    return density, _combined(summaries)
 
 
 def _require_room(state: FilterDensity, model: Model, subsets: int, measurements: int) -> None:
