@@ -12,6 +12,7 @@ from exact.filters.families import FilterDensity, ScanSummary
 from exact.filters.new_tracks import TieBreak
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
+from exact.filters.smoothed import defined_keys, smoothed_keys
 from exact.single_target.density import MixtureDensities
 from settraj.answers.density import NONE, Density
 from settraj.answers.intensity import intensity_keys
@@ -152,7 +153,11 @@ def solve_filter(
             found["labels"] = _labels(names, state.pmb, summary)
         steps.append(FilteredStep(**found))
         progress("solving", len(steps), scenario.steps)
-    return Answers(filtered=tuple(steps), about=chosen.about())
+    values: dict[str, Any] = {"filtered": tuple(steps), "about": chosen.about()}
+    if chosen.trajectories:
+        values["log_evidence"] = steps[-1].log_evidence
+        values |= smoothed_keys(density_of(state), scenario.queries, keys & defined_keys(chosen))
+    return Answers(**values).only(keys)
 
 
 def target_keys(density: Density) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from exact.engines.readout.summary import collect
 from exact.engines.sum_product import engine
 from exact.engines.sum_product.estimate import pass_count
 from exact.solving.choice import CHEAP_KEYS, choose_method, is_quick
-from settraj.answers.keys import Answers, wanted_keys
+from settraj.answers.keys import KEYS, Answers, wanted_keys
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.progress import Progress, silent
 from settraj.base.records import FrozenDict
@@ -91,7 +91,7 @@ def solve(
         Called as `progress(task, done, total)` while the work goes on.
     filter
         "bayes" for the true posterior, or a projected filter such as "phd" or "lmb-gaussian", which
-        gives only `filtered`.
+        gives only `filtered`, unless it is on `trajectories`.
     linearise
         "extended" linearises each Gaussian at its own mean before each sensor's update, as a
         nonlinear sensor needs. It gives only `filtered`.
@@ -101,6 +101,14 @@ def solve(
     budget
         With `accuracy`, the most work in nominal seconds: 300 by default. If it ends first, the
         result's `accuracy` is above the one asked for.
+    trajectories
+        "alive" or "all" makes each Gaussian of the filter one over a whole trajectory. The answers
+        then have the smoothed keys that its last density defines. Under "alive" they are of the
+        trajectories that are alive at the last step.
+    window
+        With `trajectories`, the L-scan approximation: only this many last states are updated.
+    new_track
+        "heaviest" opens each track from one Gaussian of the Poisson part, and not from them all.
 
     Returns
     -------
@@ -138,14 +146,19 @@ def solve(
     if filter != "bayes" or options != (None, None, None):
         from exact.filters.catalogue import chosen_filter
         from exact.filters.recursion import solve_filter
+        from exact.filters.smoothed import defined_keys
 
         chosen = chosen_filter(filter, *options)
         if method != "auto":
             raise UnsupportedError(
                 f"method: only the exact engines have a choice, and not {filter}"
             )
-        if only is not None and keys != {"filtered"} and not trajectories:
-            raise UnsupportedError(f"only: the {filter} filter gives only the key filtered")
+        if only is not None and not keys <= (defined := defined_keys(chosen)):
+            listed = ", ".join(key for key in KEYS if key in defined)
+            subject = f"with --trajectories {trajectories}, " * bool(trajectories) + f"the {filter}"
+            raise UnsupportedError(
+                f"only: {subject} filter gives only the key{'s' * (len(defined) > 1)} {listed}"
+            )
         answers = solve_filter(scenario, chosen, keys, progress)
         return answers.replace(about={**(answers.about or {}), **about})
     if linearise is not None:

@@ -72,16 +72,9 @@ def membership(tracks: TrackTable, region: Region, probability: Floats) -> Membe
 
 def _in_box(blocks: Sequence[Block], bounds: Bounds, weight: Floats) -> tuple[Floats, Floats]:
     """Each track's probability of lying within `bounds`, and its error. All share one budget."""
-    from exact.tracks.boxes.factors import box_probabilities  # only now is SciPy needed
-    from exact.tracks.boxes.refining import GaussianBoxes
-
     paths = [cast(GaussianPaths, block.paths) for block in blocks]
     firsts = np.cumsum([0, *(len(each.root) for each in paths)])
-    if box_bytes(len(weight), firsts[-1], len(bounds.steps)) > limits.WORK_BYTES:
-        raise LimitError(
-            f"a region that bounds {len(bounds.steps):,} coordinates of {len(weight):,} tracks is "
-            f"past the limit of {limits.WORK_BYTES / 1e9:g} GB; bound fewer coordinates"
-        )
+    require_room(bounds, len(weight), firsts[-1])
     means, covs, patterns = [], [], []
     for block, each, first in zip(blocks, paths, firsts, strict=False):
         mean, cov = each.marginal(bounds.steps - block.start, bounds.axes)
@@ -89,5 +82,27 @@ def _in_box(blocks: Sequence[Block], bounds: Bounds, weight: Floats) -> tuple[Fl
         covs.append(cov)
         patterns.append(first + each.pattern)
     mean, cov, pattern = map(np.concatenate, (means, covs, patterns))
+    return within_bounds(bounds, mean, cov, pattern, weight)
+
+
+def require_room(bounds: Bounds, tracks: int, covariances: int) -> None:
+    """Raise unless `within_bounds` fits in memory for that many Gaussians and covariances."""
+    if box_bytes(tracks, covariances, len(bounds.steps)) > limits.WORK_BYTES:
+        raise LimitError(
+            f"a region that bounds {len(bounds.steps):,} coordinates of {tracks:,} tracks is "
+            f"past the limit of {limits.WORK_BYTES / 1e9:g} GB; bound fewer coordinates"
+        )
+
+
+def within_bounds(
+    bounds: Bounds, mean: Floats, cov: Floats, pattern: Ints, weight: Floats
+) -> tuple[Floats, Floats]:
+    """The probability that each Gaussian over the bounded coordinates is inside, and its error.
+
+    Gaussian t has the covariance `cov[pattern[t]]`. The larger its `weight`, the smaller its error.
+    """
+    from exact.tracks.boxes.factors import box_probabilities  # only now is SciPy needed
+    from exact.tracks.boxes.refining import GaussianBoxes
+
     events = GaussianBoxes(bounds.low - mean, bounds.high - mean, cov, pattern)
     return box_probabilities(events, weight)

@@ -71,8 +71,19 @@ def print_answers(answers: "settraj.Answers", as_json: bool, asked_for: bool = F
         return
     about = document.get("about", {})
     if names := [about[key] for key in ("linearise", "filter") if about.get(key)]:
-        _print_filtered(f"The {' '.join(names)} filter", document["filtered"])
-        return
+        title = f"The {' '.join(names)} filter"
+        if steps := document.pop("filtered", None):
+            _print_filtered(title, steps)
+        if not about.get("trajectories"):
+            return
+        which = "all trajectories"
+        if about["trajectories"] == "alive":
+            which = "the trajectories that are alive at the last step"
+        which += f", with a window of {about['window']}" if "window" in about else ""
+        if answers.given() != ["filtered"]:
+            if steps:
+                say()
+            say(f"{title} on {which}, given all the scans")
     if "accuracy" in document:
         _print_to_accuracy(document)
         return
