@@ -47,6 +47,8 @@ class Filter:
     """How many of a trajectory's last states are still updated, if not all."""
     new_track: str | None = None
     """If "heaviest", a track opens from one Gaussian of the Poisson part, and not from them all."""
+    tie: float = HeaviestOnly.tie
+    """Weights within this share of the heaviest tie with it."""
 
     @property
     def has_labels(self) -> bool:
@@ -74,7 +76,7 @@ class Filter:
         `ties` chooses among Gaussians that tie to open a track. By default the first does.
         """
         empty = PMB.empty(no_densities)
-        opening = HeaviestOnly(ties or (lambda tied: 0)) if self.new_track else None
+        opening = HeaviestOnly(ties or (lambda tied: 0), self.tie) if self.new_track else None
         if self.family == "phd":
             return PoissonProcess(empty)
         if self.family == "cphd":

@@ -26,6 +26,9 @@ def command(
         flag("--require WHICH", OUTPUT, "The verdict that gives the exit code: equations, or all."),
     ] = "all",
     linearise: options.Linearise = None,
+    trajectories: options.Trajectories = None,
+    window: options.Window = None,
+    new_track: options.NewTrack = None,
     accuracy: options.Accuracy = None,
     tolerance: options.Tolerance = 1e-6,
     moments: options.Moments = False,
@@ -74,6 +77,9 @@ def command(
             batch=batch,
             filter=filter,
             linearise=linearise,
+            trajectories=trajectories,
+            window=window,
+            new_track=new_track,
             **choice,
         )
     write_page(result, report, force)

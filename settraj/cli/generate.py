@@ -20,6 +20,9 @@ def command(
     as_json: options.Json = False,
     filter: options.Filter = "bayes",
     linearise: options.Linearise = None,
+    trajectories: options.Trajectories = None,
+    window: options.Window = None,
+    new_track: options.NewTrack = None,
     choice: CaseChoice,
     seed: options.Seed = 0,
     workers: options.Workers = None,
@@ -29,7 +32,14 @@ def command(
     with progress_bars() as progress:
         campaign = settraj.Campaign(workers, scheduler, progress=progress)
         cases = settraj.generate(
-            seed, campaign=campaign, filter=filter, linearise=linearise, **choice
+            seed,
+            campaign=campaign,
+            filter=filter,
+            linearise=linearise,
+            trajectories=trajectories,
+            window=window,
+            new_track=new_track,
+            **choice,
         )
     settraj.write_cases(cases, out, formats.split(","), overwrite=force)
     if as_json:

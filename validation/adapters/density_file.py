@@ -9,7 +9,7 @@ from settraj.answers.density import POISSON, Density
 from settraj.answers.intensity import intensity_keys
 from settraj.answers.keys import NEGLIGIBLE, Answers
 from settraj.base import validate
-from settraj.base.arrays import Bools, Floats
+from settraj.base.arrays import Bools
 from settraj.base.errors import InputError, UnsupportedError, within
 from settraj.files import documents
 from settraj.files.collapsed import listed, restore_keys
@@ -22,9 +22,12 @@ _FOR_AUDIT = ("predicted", "updated", "births", "model")
 
 
 def read_densities(
-    document: Mapping[str, Any], scenario: Scenario
+    document: Mapping[str, Any], scenario: Scenario, trajectories: str | None = None
 ) -> tuple[Answers, tuple[Density | None, ...]]:
-    """The `filtered` answers, and each step's density: `None` if it has no key for Gaussians."""
+    """The `filtered` answers, and each step's density: `None` if it has no key for Gaussians.
+
+    With `trajectories`, the densities are over those, and the answers are of their current states.
+    """
     if scenario.is_finite:
         raise UnsupportedError(f"{FORMAT} holds Gaussians; give a finite model's answers instead")
     steps, densities = list[dict[str, Any]](), list[Density | None]()
@@ -33,7 +36,7 @@ def read_densities(
         keys: dict[str, Any] = {
             "log_evidence": outline.log_evidence,
             "clutter_probability": outline.clutter_probability,
-            "target_cardinality": outline.cardinality,
+            "target_cardinality": None if trajectories == "all" else outline.cardinality,
         }
         density = None
         # A null is a key that was left out, unless the step before gave a number there.
@@ -41,11 +44,15 @@ def read_densities(
             require_finite(entry.get("log_evidence", 0), f"steps[{position}].log_evidence")
         if any(entry.get(key) is not None for key in PARTS):
             with within(f"steps[{position}]"):
-                density = density_from_dict(entry, scenario.model.state_size, strict=True)
-                keys |= _moments(density) | {"target_cardinality": _cardinality(density).tolist()}
+                step = position if trajectories else None
+                density = density_from_dict(entry, scenario.model.state_size, True, step)
+                _require_countable(density)
+                targets = density.of_targets()
+                keys |= _moments(targets)
+                keys["target_cardinality"] = targets.count_distribution().tolist()
             # A label's moments include its undetected targets, and a `mixture` has no labels.
             if entry.get("mixture") is None or not scenario.has_poisson_birth:
-                keys["labels"] = _labels(density)
+                keys["labels"] = _labels(targets)
         steps.append(keys)
         densities.append(density)
     labels = [step.get("labels") for step in steps]
@@ -90,11 +97,10 @@ def _moments(density: Density, is_counted: Bools | bool = True) -> dict[str, Any
     return {key: keys[key] for key in ("target_count", "target_mean", "target_cov")}
 
 
-def _cardinality(density: Density) -> Floats:
-    """The distribution of the number of targets."""
+def _require_countable(density: Density) -> None:
+    """Raise if the distribution of the count is too long to list."""
     if (mean := density.weight[density.owner == POISSON].sum()) > 1e6:
         raise InputError(f"mixture: its weights sum to {mean:.3g} targets")
-    return density.count_distribution()
 
 
 def _labels(density: Density) -> list[dict[str, Any]] | None:

@@ -59,8 +59,11 @@ def reason_to_skip(output: Any) -> str | None:
     return str(reason)[:200] if reason else None
 
 
-def read_output(output: Any, scenario: Scenario) -> TrackerOutput:
-    """Read `Answers`, a JSON document in any of the output formats, or a list of drawn sets."""
+def read_output(output: Any, scenario: Scenario, trajectories: str | None = None) -> TrackerOutput:
+    """Read `Answers`, a JSON document in any of the output formats, or a list of drawn sets.
+
+    With `trajectories`, "alive" or "all", a density is over those.
+    """
     if isinstance(output, Answers):
         return TrackerOutput(output)
     if reason := reason_to_skip(output):
@@ -74,7 +77,7 @@ def read_output(output: Any, scenario: Scenario) -> TrackerOutput:
         if "steps" in output or output.get("format") == "settraj.density/1":
             from validation.adapters.density_file import read_densities
 
-            answers, densities = read_densities(output, scenario)
+            answers, densities = read_densities(output, scenario, trajectories)
             return TrackerOutput(answers, densities=densities)
     elif isinstance(output, list | tuple) and {type(item) for item in output} == {TrajectorySet}:
         from validation.adapters.listed import answers_of_sets

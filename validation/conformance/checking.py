@@ -12,9 +12,11 @@ from settraj.base.errors import LimitError, UnsupportedError, within
 from settraj.base.reading import read_bytes
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
+from validation.conformance import past
 from validation.conformance.densities import PrintedDensities, is_density
 from validation.conformance.diagnosis.observations import Observation, without_keys
 from validation.conformance.diagnosis.stages import StagedOutput
+from validation.conformance.ties import under_any_choice
 from validation.judging.comparison import (
     comparison,
     describe,
@@ -46,7 +48,6 @@ def reference_for(scenario: Scenario, given: TrackerOutput, oracle: Oracle) -> A
 
 def judge_output(
     scenario: Scenario,
-    reference: Answers,
     given: TrackerOutput,
     oracle: Oracle,
     tolerance: float,
@@ -59,6 +60,32 @@ def judge_output(
     `runs` comparisons share one budget of false alarms. `further` checks are added to the report.
     With `moments`, or a merged reference, a density need only be valid and have the right moments.
     """
+    further = [*further, *(past.missing(given, oracle.chosen) if oracle.trajectories else ())]
+
+    def judge(oracle: Oracle) -> tuple[Report, Observation]:
+        return _judged(scenario, given, oracle, tolerance, runs, further, moments)
+
+    report, seen = under_any_choice(judge, scenario, oracle, tolerance)
+    if not oracle.trajectories:
+        return report, seen
+    remarks = list(past.not_given(given, oracle.chosen))
+    about = {**report.about, "remarks": [*report.about.get("remarks", ()), *remarks]}
+    if report.verdict == "inconclusive":
+        remarks += [f"Not a pass: {c.detail}." for c in report.checks if c.name == past.NAME]
+    return replace(report, notes=(*report.notes, *remarks), about=about), seen
+
+
+def _judged(
+    scenario: Scenario,
+    given: TrackerOutput,
+    oracle: Oracle,
+    tolerance: float,
+    runs: int,
+    further: Iterable[Check],
+    moments: bool,
+) -> tuple[Report, Observation]:
+    """`judge_output`, under the oracle's own choices among any ties."""
+    reference = reference_for(scenario, given, oracle)
     if given.densities and "filtered.labels" not in keys_with_numbers(reference):
         given = replace(given, answers=without_keys(given.answers, "labels"))
     report = _judge_answers(scenario, reference, given, oracle, tolerance, runs, list(further))
@@ -67,14 +94,16 @@ def judge_output(
     if not given.densities:
         return report, seen
     allowed = tolerance + Scales(reference).position_rounding
-    printed = PrintedDensities(scenario, given.densities, allowed)
-    if is_whole := not moments and oracle.accuracy is None:
+    printed = PrintedDensities(scenario, given.densities, allowed, moments)
+    is_whole = not moments and oracle.accuracy is None
+    if is_whole or oracle.trajectories:
         checks = printed.checks(oracle, (report.checks[0].step or 1) if failed else None)
         differs = any(check.verdict == "fail" for check in checks)
         seen = replace(seen, densities=printed, densities_failed=differs)
     else:
         checks = printed.defects()
     notes = printed.notes("filtered.labels" in keys_with_numbers(given.answers), is_whole)
+    notes += [past.UNDETECTED] * any(check.extra.get("undetected_left_out") for check in checks)
     report = replace(report, about={**report.about, "remarks": notes})
     report = with_checks(report, checks, [])
     return replace(report, notes=(*report.notes, *density_notes(report), *notes)), seen
@@ -116,6 +145,9 @@ def check(
     *,
     filter: str = "bayes",
     linearise: str | None = None,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
     accuracy: float | None = None,
     moments: bool = False,
 ) -> Report:
@@ -138,12 +170,20 @@ def check(
         The filter that the tracker is meant to be, as on `solve`.
     linearise
         "extended" for a tracker that uses the extended Kalman step.
+    trajectories
+        "alive" or "all", for a filter whose Gaussians are over those trajectories.
+    window
+        With `trajectories`, how many of the last states the filter updates. By default, all.
+    new_track
+        "heaviest" for a filter that opens a track from one Gaussian of the Poisson part. Any of a
+        tie passes.
     accuracy
         Lets the reference be merged to this accuracy, for a run that is too long to solve exactly.
         It is added to the tolerance, and a density is then compared by its moments.
     moments
         Compares a density only by its distribution of the count, its mean and its covariance, and
-        those of each label. By default every Gaussian, track and hypothesis must be right.
+        those of each label. Of trajectories, it also compares the moments of those of each start
+        and end. By default every Gaussian, track and hypothesis must be right.
 
     Returns
     -------
@@ -168,16 +208,17 @@ def check(
     """
     check_tolerance(tolerance)
     scenario.require_scans()
-    oracle = Oracle(filter, accuracy, linearise)
+    oracle = Oracle(filter, accuracy, linearise, trajectories, window, new_track)
     document: object = output
     if isinstance(output, str | os.PathLike):
         with within(os.fspath(output), ": "):
-            given = read_output(document := parse_output(read_bytes(output)), scenario)
+            given = read_output(
+                document := parse_output(read_bytes(output)), scenario, trajectories
+            )
     else:
-        given = read_output(output, scenario)
-    reference = reference_for(scenario, given, oracle)
+        given = read_output(output, scenario, trajectories)
     loose = too_loose(tolerance)
-    report, seen = judge_output(scenario, reference, given, oracle, tolerance, 1, loose, moments)
+    report, seen = judge_output(scenario, given, oracle, tolerance, 1, loose, moments)
     if report.verdict != "fail":
         return report
     staged = None if moments else StagedOutput.of(scenario, document, oracle, tolerance)
@@ -208,6 +249,9 @@ def assert_correct(
     *,
     filter: str = "bayes",
     linearise: str | None = None,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
     accuracy: float | None = None,
     moments: bool = False,
 ) -> None:
@@ -225,6 +269,13 @@ def assert_correct(
         The filter that the tracker is meant to be, as on `solve`.
     linearise
         "extended" for a tracker that uses the extended Kalman step.
+    trajectories
+        "alive" or "all", for a filter whose Gaussians are over those trajectories.
+    window
+        With `trajectories`, how many of the last states the filter updates. By default, all.
+    new_track
+        "heaviest" for a filter that opens a track from one Gaussian of the Poisson part. Any of a
+        tie passes.
     accuracy
         Lets the reference be merged to this accuracy, which is added to the tolerance.
     moments
@@ -248,6 +299,9 @@ def assert_correct(
         tolerance,
         filter=filter,
         linearise=linearise,
+        trajectories=trajectories,
+        window=window,
+        new_track=new_track,
         accuracy=accuracy,
         moments=moments,
     )

@@ -169,6 +169,9 @@ def conform(
     progress: Progress = silent,
     filter: str = "bayes",
     linearise: str | None = None,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
     accuracy: float | None = None,
     like: Scenario | None = None,
     vary: Iterable[str] | str = (),
@@ -213,6 +216,13 @@ def conform(
         The filter that the tracker is meant to be, as on `solve`.
     linearise
         "extended" for a tracker that uses the extended Kalman step.
+    trajectories
+        "alive" or "all", for a filter whose Gaussians are over those trajectories.
+    window
+        With `trajectories`, how many of the last states the filter updates. By default, all.
+    new_track
+        "heaviest" for a filter that opens a track from one Gaussian of the Poisson part. Any of a
+        tie passes.
     accuracy
         Lets the reference be merged to this accuracy, for `scenarios` that are too long to solve
         exactly. It is added to the tolerance.
@@ -250,7 +260,8 @@ def conform(
     runner = Runner(tracker, timeout, flat, batch)
     check_tolerance(tolerance)
     verdicts.check_requirement(require)
-    scope = Scope.of(support, Oracle(filter, accuracy, linearise), like, vary, flat)
+    oracle = Oracle(filter, accuracy, linearise, trajectories, window, new_track)
+    scope = Scope.of(support, oracle, like, vary, flat)
     if scenarios is None:
         cases = suite(seed, count, scope, progress)
     else:
@@ -277,6 +288,7 @@ def conform(
         "seed": seed,
         "tolerance": tolerance,
         "filter": filter,
+        **oracle.options(),
         "accuracy": accuracy,
         "moments": moments,
         "require": require,

@@ -1,6 +1,6 @@
 """Judging the densities that a tracker printed, each against the exact filter's whole density."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,10 +8,12 @@ import numpy as np
 
 from exact.filters.catalogue import FILTERS
 from exact.filters.densities import densities
+from exact.filters.new_tracks import ListedChoices
 from settraj.answers.density import Density
 from settraj.base.errors import LimitError
 from settraj.model.linearised import linearised
 from settraj.model.scenario import Scenario
+from validation.conformance import past
 from validation.judging.densities import DensityComparison, compare_densities
 from validation.judging.oracles import Oracle
 from validation.judging.rounding import Precision, Rounding, Tolerance
@@ -26,11 +28,15 @@ may be round by nature, and are taken as they stand."""
 
 @dataclass(frozen=True)
 class PrintedDensities:
-    """A tracker's density after each step of a scenario, and the tolerance that it is held to."""
+    """A tracker's density after each step of a scenario, and the tolerance that it is held to.
+
+    With `moments`, trajectories are compared only by the moments of those of each start and end.
+    """
 
     scenario: Scenario
     printed: Sequence[Density | None]
     tolerance: float
+    moments: bool = False
 
     @cached_property
     def _steps(self) -> dict[int, Density]:
@@ -66,41 +72,81 @@ class PrintedDensities:
             return widened
         return Tolerance.of(self.tolerance, Rounding(), [])
 
-    def defects(self) -> list[Check]:
+    def defects(self, window: int | None = None) -> list[Check]:
         """A failure for the first step whose density is no density, if there is one."""
         for step, density in self._steps.items():
             rounding = self._tolerance_for(density).rounding
             if rounding != self._rounding:
                 rounding = Rounding(cov=Precision(self.tolerance))
-            if found := defect(density, rounding):
+            if found := defect(density, rounding, window):
                 return [_check(step, Check(NAME, "fail", detail=str(found)))]
         return []
 
-    def _comparisons(self, oracle: Oracle, last: int) -> Iterator[tuple[int, DensityComparison]]:
-        exact = densities(linearised(self.scenario, oracle.linearise), oracle.chosen)
+    def _exact(self, oracle: Oracle, last: int) -> Iterator[tuple[int, Density]]:
+        """Each step up to the `last` that has a density, with the oracle's."""
+        scenario = linearised(self.scenario, oracle.linearise)
+        exact = densities(scenario, oracle.chosen, ListedChoices(oracle.choices))
         for step, right in zip(range(1, last + 1), exact, strict=False):
-            if (given := self._steps.get(step)) is not None:
-                yield step, compare_densities(right, given, self._tolerance_for(given))
+            if step in self._steps:
+                yield step, right
+
+    def _comparison(
+        self, step: int, right: Density, form: Callable[[Density], Density] = lambda whole: whole
+    ) -> DensityComparison:
+        """That step's density beside the `right` one, both in this `form`."""
+        given = self._steps[step]
+        return compare_densities(form(right), form(given), self._tolerance_for(given))
+
+    def _judged(self, step: int, exact: Density, oracle: Oracle, has_moments: bool) -> Check:
+        """The check of one step. It `has_moments` if those of the targets are right."""
+        given = self._steps[step]
+        right = past.without_undetected(exact, given, oracle.chosen)
+        result = self._comparison(step, right, *[past.by_span] * self.moments)
+        habit = _habit(result, given, oracle.filter) if has_moments and not self.moments else None
+        if habit and oracle.trajectories and self._comparison(step, right, past.by_span).difference:
+            habit = None
+        if self.moments and result.difference:
+            words = "with the Gaussians of each start and end merged, "
+            result = result._replace(difference=words + result.difference)
+        check = _check(step, _compared(result, habit))
+        if check.verdict == "pass" and right is not exact:
+            return replace(check, extra={"undetected_left_out": True})
+        return check
+
+    def _is_right_now(self, step: int, right: Density) -> bool:
+        """Whether the density of the current states is right, for all that is compared of it."""
+        given = self._steps[step]
+        if defect(given.of_targets(), self._tolerance_for(given).rounding):
+            return False
+        return self.moments or not self._comparison(step, right, Density.of_targets).difference
 
     def are_those_of(self, oracle: Oracle) -> bool:
         """Whether every density is the one that this oracle's filter holds."""
-        found = self._comparisons(oracle, max(self._steps, default=0))
-        return not self.defects() and not any(result.difference for _, result in found)
+        exact = self._exact(oracle, max(self._steps, default=0))
+        checks = (self._judged(step, right, oracle, False) for step, right in exact)
+        return not self.defects(oracle.window) and all(c.verdict == "pass" for c in checks)
 
     def checks(self, oracle: Oracle, first_failure: int | None) -> list[Check]:
         """One check for each step, up to the first that does not pass.
 
         `first_failure` is the step at which the moments are first wrong, if they ever are.
         """
-        defects = self.defects()
-        ends = [max(self._steps, default=0), *((check.step or 0) - 1 for check in defects)]
+        defects = {check.step or 0: check for check in self.defects(oracle.window)}
+        # A defect of a trajectory may lie in its past alone, which the exact density can show.
+        ends = [max(self._steps, default=0), *(k - (not oracle.trajectories) for k in defects)]
         ends += [first_failure] if first_failure else []
         checks, step = [], 0
         try:
-            for step, result in self._comparisons(oracle, min(ends)):
-                habit = None if first_failure else _habit(result, self._steps[step], oracle.filter)
-                checks.append(_check(step, _compared(result, habit)))
-                if result.difference:
+            for step, right in self._exact(oracle, min(ends)):
+                check = defects.pop(step, None) or self._judged(
+                    step, right, oracle, not first_failure
+                )
+                may_be_past = oracle.trajectories and step != first_failure
+                if check.verdict == "fail" and may_be_past and self._is_right_now(step, right):
+                    detail = f"{past.ONLY_THE_PAST}: {check.detail}"
+                    check = replace(check, detail=detail, extra={**check.extra, "only_past": True})
+                checks.append(check)
+                if check.verdict == "fail":
                     break
         except LimitError as error:
             detail = (
@@ -108,7 +154,7 @@ class PrintedDensities:
                 "--moments compares only the moments"
             )
             checks.append(_check(step + 1, Check(NAME, "inconclusive", detail=detail)))
-        return checks + defects
+        return [*checks, *defects.values()]
 
     def notes(self, labels_have_moments: bool, is_whole: bool) -> list[str]:
         """Sentences on mixtures that were normalised, and on labels that were not judged.

@@ -9,7 +9,8 @@ from settraj.base.errors import LimitError, SettrajError
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import TrackerOutput, read_output
 from validation.adapters.running import Runner, TrackerResponse
-from validation.conformance.checking import judge_output, reference_for
+from validation.conformance import ties
+from validation.conformance.checking import judge_output
 from validation.conformance.densities import is_density
 from validation.conformance.diagnosis.observations import Observation
 from validation.conformance.diagnosis.stages import Location, StagedOutput
@@ -103,7 +104,7 @@ class Harness:
         def read(output: object, scenario: Scenario) -> TrackerOutput:
             nonlocal staged
             staged = None if self.moments else StagedOutput.of(scenario, output, oracle, tolerance)
-            return read_output(output, scenario)
+            return read_output(output, scenario, oracle.trajectories)
 
         response = self.runner.run(scenario, read)
         if response.exhausted and self.scope.conditions(scenario) & OF_SIZE:
@@ -116,18 +117,19 @@ class Harness:
                 _result(case, response, Check("", verdict, detail=detail)), staged=staged
             )
         try:
-            reference = reference_for(scenario, response.output, oracle)
+            report, seen = judge_output(
+                scenario, response.output, oracle, tolerance, self.runs, (), self.moments
+            )
         except LimitError:
             if not case.traits:  # the user's own scenario, which must not be skipped in silence
                 raise
             return skip(case, "too large for exact answers on these keys")
-        report, seen = judge_output(
-            scenario, reference, response.output, oracle, tolerance, self.runs, (), self.moments
-        )
         doubts = [check for check in report.checks if check.verdict != "pass"]
         is_too_large = report.verdict == "inconclusive" and all(map(is_density, doubts))
         if case.traits and doubts and is_too_large:
             return skip(case, "too large for the exact density to be listed")
+        if case.traits and any(check.name == ties.NAME for check in doubts):
+            return skip(case, "too many ties for the heaviest Gaussian to try them all")
         if not report.checks and report.about["unresolved"]:
             return skip(case, "no key that was given can be resolved at this origin")
         check = Check("", report.verdict, detail="nothing was compared")

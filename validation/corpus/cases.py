@@ -108,6 +108,7 @@ def faulty_answers(
 def _moves(fault: Fault, scenario: Scenario, exact: Answers, oracle: Oracle) -> bool:
     """Whether a tracker with this fault would clearly fail on the scenario."""
     rounds = _COMPARED if oracle.is_exact_bayes else [["filtered"]]
+    oracle = oracle.of_targets
     try:
         return any(differs(exact, fault.solve(scenario, k, oracle), MARGIN) for k in rounds)
     except ValueError as error:
@@ -131,7 +132,7 @@ def _documents(case: SuiteCase, oracle: Oracle, seed: int) -> list[Any]:
         "tolerance": TOLERANCE,
         "seed": seed,
         "agrees_with": case.agrees_with,
-        "oracle": None if oracle.is_exact_bayes else asdict(oracle),
+        "oracle": None if oracle.is_exact_bayes else oracle.arguments(),
         "versions": versions(),
     }
     answers = exact.replace(about={key: value for key, value in about.items() if value is not None})
@@ -188,6 +189,9 @@ def generate(
     *,
     filter: str = "bayes",
     linearise: str | None = None,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
     like: Scenario | None = None,
     vary: Iterable[str] | str = (),
 ) -> list[Case]:
@@ -210,6 +214,12 @@ def generate(
     linearise
         "extended" gives the answers of an extended Kalman step, and puts range-bearing sensors into
         the "multi_sensor" cases.
+    trajectories
+        "alive" or "all", for a filter whose Gaussians are over those trajectories.
+    window
+        With `trajectories`, how many of the last states the filter updates. By default, all.
+    new_track
+        "heaviest" for a filter that opens a track from one Gaussian of the Poisson part.
     like
         For a tracker with a built-in model: every case has this scenario's model.
     vary
@@ -231,7 +241,8 @@ def generate(
     >>> [len(case.answers.filtered) == case.scenario.steps for case in cases]
     [True, True]
     """
-    scope = Scope.of(support, Oracle(filter, linearise=linearise), like, vary)
+    oracle = Oracle(filter, None, linearise, trajectories, window, new_track)
+    scope = Scope.of(support, oracle, like, vary)
 
     def make(batch: Sequence[CasePlan]) -> dict[str, Case]:
         tasks = [{"plan": asdict(plan), "scope": scope.to_dict()} for plan in batch]

@@ -50,6 +50,8 @@ SENSOR_TRAITS = (*filter(None, itertools.chain(*itertools.zip_longest(*_SENSOR_G
 _RUN_GROUPS = [group.traits for group in traits_of_runs.GROUPS]
 RUN_TRAITS = tuple(filter(None, itertools.chain(*itertools.zip_longest(*_RUN_GROUPS))))
 """The traits of cases that are cut to the steps on which the filter meets no condition."""
+_WITH_THE_PAST = (*RUN_TRAITS, *traits_of_runs.past.traits)
+"""The same, for a trajectory filter."""
 MIXTURES = 48
 TRAITS_IN_A_MIXTURE = 6
 ATTEMPTS = 6
@@ -60,7 +62,7 @@ _MAIN_BIRTHS = ("multi_bernoulli", "poisson")
 class CasePlan:
     """One case to draft, with a kind of birth and a seed.
 
-    `trait` is an index into `RUN_TRAITS` if the case `is_run`, and else into `TRAITS`, or into
+    `trait` is an index into `_WITH_THE_PAST` if the case `is_run`, and else into `TRAITS`, or into
     `SENSOR_TRAITS` for a `multi_sensor` case. `None` asks for a random mixture of traits.
     """
 
@@ -150,12 +152,17 @@ def plans(seed: int, scope: Scope, round_number: int) -> Iterator[CasePlan]:
 def _run_plans(
     seed: int, scope: Scope, round_number: int, main: list[str], rest: list[str], multi_sensor: bool
 ) -> Iterator[CasePlan]:
-    """The plans of whole runs: the `main` births take turns, and the `rest` get a sixth each."""
-    for number, trait in enumerate(RUN_TRAITS):
+    """The plans of whole runs: the `main` births take turns, and the `rest` get a sixth each.
+
+    A run that tests the past comes with every kind of birth.
+    """
+    for number, trait in enumerate(_WITH_THE_PAST if scope.oracle.trajectories else RUN_TRAITS):
         turn = number + round_number
         usable = [birth for birth in main if birth in trait.births] or main
         extra = [birth for i, birth in enumerate(rest) if turn % 6 == 3 * i]
         births = usable[(turn + turn // len(_RUN_GROUPS)) % len(usable)], *extra
+        if number >= len(RUN_TRAITS):
+            births = *main, *rest
         for birth in (b for b in births if _usable(trait, b, scope, multi_sensor)):
             entropy = seed, round_number, number, BIRTHS.index(birth), 2 + multi_sensor
             yield CasePlan(number, birth, entropy, multi_sensor, is_run=True)
@@ -238,7 +245,7 @@ def draft_cases(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
     A mixture that keeps failing is tried with fewer and fewer traits.
     """
     rng = np.random.default_rng(plan.seed)
-    listed = RUN_TRAITS if plan.is_run else SENSOR_TRAITS if plan.multi_sensor else TRAITS
+    listed = _WITH_THE_PAST if plan.is_run else SENSOR_TRAITS if plan.multi_sensor else TRAITS
     for attempt in range(ATTEMPTS * (1 if plan.trait is not None else 4)):
         size = TRAITS_IN_A_MIXTURE - attempt // ATTEMPTS
         traits = _mixture(rng, plan, scope, size) if plan.trait is None else [listed[plan.trait]]

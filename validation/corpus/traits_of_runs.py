@@ -31,11 +31,28 @@ def in_small_units(scenario: Scenario) -> Scenario:
     return in_other_units(scenario, np.full(scenario.model.state_size, 0.25), np.array([0.25]))
 
 
-def _births_stop(draft: Draft) -> None:
-    """Leaves only the births of step 1, so that no further tracks lengthen the lists."""
-    if draft.birth_kind != "known":
-        later = list(range(2, len(draft.shape.counts) + 2))
-        draft.changes.append((later, {"birth": draft.birth([], np.empty(0))}))
+def _births_at(*steps: int) -> Edit:
+    """An edit that leaves only the births of these steps."""
+
+    def edit(draft: Draft) -> None:
+        if draft.birth_kind != "known":
+            others = [k for k in range(1, len(draft.shape.counts) + 2) if k not in steps]
+            draft.changes.append((others, {"birth": draft.birth([], np.empty(0))}))
+
+    return edit
+
+
+_births_stop = _births_at(1)
+"""With only the births of step 1, no further tracks lengthen the lists."""
+
+
+def _motion_changes(draft: Draft) -> None:
+    """Gives every later step a motion of its own, and the last step a sensor of its own."""
+    for step in range(2, len(draft.shape.counts) + 1):
+        scale = significant(draft.uniform(0.8, 1.1), 3)
+        keys = {"F": lambda F, c=scale: significant(c * F, 12), "Q": OTHER}
+        draft.changes.append(([step], keys | {"p_survival": draft.uniform(0.8, 0.95)}))
+    draft.changes.append(([len(draft.shape.counts)], dict.fromkeys(("H", "R"), OTHER)))
 
 
 def _all_changes(draft: Draft) -> None:
@@ -322,3 +339,38 @@ clusters.add(
 )
 
 GROUPS = (rivals, sizes, lengths, changing, alike, crowds, clusters)
+
+past = TraitGroup("past", "birth overrides p_detection Q", components=1, sizes=(2, 1))
+"""For trajectory filters alone: runs that outlast a window, and are detected late.
+
+Measurements and births are few, so that even a filter that keeps every hypothesis gets to the end.
+"""
+_MORTAL = _STEADY, fields(p_survival=0.88, p_detection=0.45), scaled("Q", 0.2)
+for name, counts, births, size in (
+    ("late", (1, 0, 0, 0, 0, 0, 1, 1), (1,), (2, 1)),
+    ("unseen", (0, 0, 0, 0, 0, 0, 1, 0, 1), (1, 2), (2, 1)),
+    ("two-starts", (0, 1, 0, 0, 0, 0, 0, 1), (1, 2), (2, 2)),
+    ("rivals", (1, 0, 0, 0, 0, 0, 0, 2), (1, 3), (2, 1)),
+    ("steady", (1, 0, 1, 0, 1, 0, 1, 1), (1,), (1, 1)),
+    ("plane", (1, 0, 0, 1, 0, 0, 0, 1), (1,), (4, 2)),
+    ("long", (1, *[0] * 6, 1, *[0] * 5, 1), (1,), (2, 1)),
+    ("longer", (1, *[0] * 10, 1, *[0] * 11, 1), (1,), (1, 1)),
+):
+    says = "a run that outlasts the window, with a late detection"
+    past.add(f"past-{name}", says, *_MORTAL, _births_at(*births), counts=counts, sizes=size)
+for name, counts, births in (
+    ("seen", (1, 0, 0, 1, 0, 0, 1, 1), (1,)),
+    ("unseen", (0, 0, 1, 0, 0, 0, 0, 1), (1, 2)),
+):
+    says = "a run that outlasts the window, with another motion at every step"
+    edits = *_MORTAL, _births_at(*births), _motion_changes
+    past.add(
+        f"past-changes-{name}",
+        says,
+        *edits,
+        counts=counts,
+        keys="birth overrides p_detection F Q H R",
+    )
+for name, counts in (("once", (0, 0, 1, 0, 0, 0, 0, 1)), ("often", (1, 0, 1, 0, 1, 0, 1, 1))):
+    says = "a run that outlasts the window, with births at every step"
+    past.add(f"past-births-{name}", says, _STEADY, counts=counts, keys="")

@@ -1,12 +1,16 @@
 """Which exact answer a tracker is held to: the Bayes posterior's, or that of a projected filter."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from exact.filters.catalogue import Filter, chosen_filter
+from exact.filters.new_tracks import ListedChoices
+from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
-from settraj.answers.keys import Answers
-from settraj.model.linearised import check_linearise
+from settraj.answers.keys import Answers, wanted_keys
+from settraj.base.errors import UnsupportedError
+from settraj.model.linearised import check_linearise, linearised
 from settraj.model.scenario import Scenario
 
 
@@ -14,7 +18,8 @@ from settraj.model.scenario import Scenario
 class Oracle:
     """The source of the right answers for one kind of tracker.
 
-    The fields are as on `solve`. An `accuracy` lets the answers be merged and pruned.
+    The fields are as on `solve`. An `accuracy` lets the answers be merged and pruned. Where
+    Gaussians `tie` to open a track, the filter makes these `choices`, and then takes the first.
     """
 
     filter: str = "bayes"
@@ -23,26 +28,65 @@ class Oracle:
     trajectories: str | None = None
     window: int | None = None
     new_track: str | None = None
+    choices: tuple[int, ...] = ()
+    tie: float = Filter.tie
 
     def __post_init__(self) -> None:
         check_linearise(self.linearise)
         _ = self.chosen
+        if self.accuracy is not None and self.has_options:
+            raise UnsupportedError(
+                "accuracy: merges the exact posterior of the current states, so it does not go "
+                "with --trajectories or --new-track"
+            )
 
     @property
     def chosen(self) -> Filter:
         """The filter, with its options."""
-        return chosen_filter(self.filter, self.trajectories, self.window, self.new_track)
+        chosen = chosen_filter(self.filter, self.trajectories, self.window, self.new_track)
+        return replace(chosen, tie=self.tie)
+
+    @property
+    def has_options(self) -> bool:
+        """Whether the filter is over trajectories, or opens its tracks in another way."""
+        return bool(self.trajectories or self.new_track)
+
+    @property
+    def of_targets(self) -> "Oracle":
+        """The filter of targets, if by Theorem 2 it has the same `filtered` answers; else this."""
+        differs = self.chosen.merges or (self.filter, self.trajectories) == ("cphd", "all")
+        return self if differs else replace(self, trajectories=None, window=None)
+
+    def options(self) -> dict[str, Any]:
+        """Those of `trajectories`, `window` and `new_track` that are set."""
+        return {key: value for key, value in self.chosen.about().items() if key != "filter"}
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of `solve` that ask for this oracle."""
+        return {
+            key: getattr(self, key) for key in ("filter", "accuracy", "linearise")
+        } | self.options()
 
     @property
     def is_exact_bayes(self) -> bool:
         return self == Oracle()
 
     def solve(self, scenario: Scenario, keys: Iterable[str] | None = None) -> Answers:
-        """The right answers. The exact Bayes filter computes only `keys`, and any other all."""
+        """The right answers. A filter always gives `filtered`, and other keys only if in `keys`."""
         if self.accuracy is not None:  # what was asked for is allowed, even if more was reached
-            merged = solve(scenario, **asdict(self))
+            merged = solve(scenario, **self.arguments())
             return merged.model_copy(update={"accuracy": max(merged.accuracy or 0, self.accuracy)})
-        return solve(scenario, only=keys if self.is_exact_bayes else None, **asdict(self))
+        if self.has_options:
+            wanted, ties = wanted_keys(keys) | {"filtered"}, ListedChoices(self.choices)
+            scenario = linearised(scenario, self.linearise)
+            return solve_filter(scenario, self.chosen, wanted, ties=ties)
+        return solve(scenario, only=keys if self.is_exact_bayes else None, **self.arguments())
+
+    def ties(self, scenario: Scenario) -> list[int]:
+        """How many Gaussians each tie for the heaviest has, in the order of the `choices`."""
+        ties = ListedChoices(self.choices)
+        solve_filter(linearised(scenario, self.linearise), self.chosen, {"filtered"}, ties=ties)
+        return ties.sizes
 
     def require_possible(self, scenario: Scenario) -> None:
         """Raise what solving would, as for impossible scans, at the least cost."""
@@ -50,7 +94,7 @@ class Oracle:
 
     def flags(self) -> list[str]:
         """The command-line flags that ask for this oracle."""
-        given = {key: value for key, value in asdict(self).items() if value not in (None, "bayes")}
+        given = {key: x for key, x in self.arguments().items() if x not in (None, "bayes")}
         return [
             w for key, value in given.items() for w in (f"--{key.replace('_', '-')}", f"{value}")
         ]

@@ -13,21 +13,22 @@ run a second time with that gate, that threshold and that clamp.
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from exact.engines.planning.counting import StepCount, count_hypotheses
-from exact.filters.catalogue import BAYES, named
+from exact.filters.catalogue import BAYES, Filter
 from exact.filters.families import FilterDensity, ScanSummary
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
-from exact.single_target.density import Selectable
-from exact.single_target.gaussians import Gaussians
-from settraj.answers.density import NONE
-from settraj.base.arrays import Floats
+from exact.single_target.density import MixtureDensities, Selectable
+from exact.single_target.trajectories import Trajectories
+from settraj.answers.density import NONE, Density
+from settraj.answers.trajectories import JOINT, TrajectoryMoments
+from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.model import normal
 from settraj.model.models import GaussianModel, Model
@@ -61,6 +62,10 @@ _MATTERS = 1e-7
 _MOST_TRACKS, _MOST_LISTED, _MOST_IN_MBM01_FORM = 20, 1000, 10_000
 _MOST_TUPLES = 20_000
 """The most ways to give each track a measurement or a miss, which ordinary code tries in turn."""
+_MOST_PRINTED, _MOST_PRINTED_AT_ALL = 60_000, 1_000_000
+"""The numbers in one step's density over trajectories: in a case of the equations, and in any."""
+_KEYS_AS_NUMBERS = 30
+"""What a Gaussian costs to print and read beyond its numbers."""
 _MOST_EXPECTED = 4.5
 """A Poisson count of this mean passes 20 with a probability of 1e-8."""
 
@@ -129,13 +134,12 @@ class Floors(NamedTuple):
 
 
 @lru_cache(2048)
-def of_run(scenario: Scenario, name: str, floors: Floors) -> tuple[frozenset[str], ...]:
-    """The conditions that the named filter meets at each step, up to the first one of size."""
-    chosen = BAYES if name == "bayes" else replace(named(name), loopy=False)
+def of_run(scenario: Scenario, chosen: Filter, floors: Floors) -> tuple[frozenset[str], ...]:
+    """The conditions that the filter meets at each step, up to the first one of size."""
     counted = count_hypotheses(scenario)
-    lists_mbm01 = chosen is BAYES and not scenario.has_poisson_birth
+    lists_mbm01 = chosen.name == "bayes" and not scenario.has_poisson_birth
     found: list[frozenset[str]] = []
-    runs = _TwoRuns(chosen.initial(Gaussians.none(scenario.model.state_size)), floors)
+    runs = _TwoRuns(_initial(replace(chosen, loopy=False), scenario), floors)
     with np.errstate(all="ignore"), suppress(ImpossibleMeasurementsError):
         for step, model in enumerate(scenario.models(), 1):
             scans = scenario.sensor_scans(step)
@@ -150,9 +154,28 @@ def of_run(scenario: Scenario, name: str, floors: Floors) -> tuple[frozenset[str
     return tuple(found)
 
 
-def conditions(scenario: Scenario, name: str = "bayes", floors: Floors | None = None) -> set[str]:
-    """All the conditions that the named filter meets on this scenario."""
-    return set().union(of_model(scenario), *of_run(scenario, name, floors or Floors()))
+def conditions(
+    scenario: Scenario, chosen: Filter = BAYES, floors: Floors | None = None
+) -> set[str]:
+    """All the conditions that the filter meets on this scenario."""
+    return set().union(of_model(scenario), *of_run(scenario, chosen, floors or Floors()))
+
+
+def is_printable(scenario: Scenario, chosen: Filter) -> bool:
+    """Whether the filter's density stays small enough to print whole, and to judge in seconds."""
+    state = _initial(chosen, scenario)
+    with np.errstate(all="ignore"), suppress(ImpossibleMeasurementsError):
+        for step, model in enumerate(scenario.models(), 1):
+            state = state.predict(model)
+            for scan in scenario.sensor_scans(step):
+                if _printed(state, scan.size) > _MOST_PRINTED_AT_ALL:
+                    return False
+                state, _ = _updated(state, scan)
+    return True
+
+
+def _initial(chosen: Filter, scenario: Scenario) -> FilterDensity:
+    return chosen.initial(chosen.densities(Density.empty(scenario.model.state_size).gaussians))
 
 
 class _TwoRuns:
@@ -211,27 +234,60 @@ def _weights(state: FilterDensity) -> Floats:
 
 def _size(state: FilterDensity, measurements: int) -> str | None:
     """The condition of size that the filter meets on a scan of so many measurements, if any."""
-    pmb, hypotheses = state.pmb, np.array([len(state.pmb)])
-    if isinstance(state, PMBM):
-        hypotheses = (state.members != NONE).sum(axis=1)
+    pmb, hypotheses = state.pmb, _tracks(state)
     tuples = (1 + max(measurements, 1)) ** int(hypotheses.max())
     if tuples > _MOST_TUPLES or pmb.masses()[1] > _MOST_EXPECTED:
         return "many-tracks"
-    children = sum(
-        count * math.comb(tracks, pairs) * math.perm(measurements, pairs)
-        for tracks, count in enumerate(np.bincount(hypotheses).tolist())
-        for pairs in range(measurements + 1)
-    )
-    is_large = max(children, len(pmb.owner) * (1 + measurements)) > _MOST_LISTED
+    listed = max(_children(hypotheses, measurements), len(pmb.owner) * (1 + measurements))
+    is_large = listed > _MOST_LISTED
+    if not measurements and isinstance(pmb.densities, Trajectories):
+        is_large |= _printed(state, 0) > _MOST_PRINTED
     return "many-hypotheses" if is_large else None
 
 
-class _Gated(Gaussians):
-    """Gaussians under which a measurement outside the gate has a vanishing likelihood."""
+def _tracks(state: FilterDensity) -> Ints:
+    """The number of Bernoullis in each hypothesis."""
+    if isinstance(state, PMBM):
+        return np.count_nonzero(state.members != NONE, axis=1)
+    return np.array([len(state.pmb)])
 
-    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable[Gaussians]]:
-        log_factor, posteriors = super().updated(sensor, scan)
-        log_factor[:, 1:] += _LOG_DROPPED * (self.squared_distances(sensor, scan) > _GATE)
+
+def _children(hypotheses: Ints, measurements: int) -> int:
+    """The number of associations, under hypotheses that have so many tracks."""
+    return sum(
+        count * math.comb(tracks, pairs) * math.perm(measurements, pairs)
+        for tracks, count in enumerate(np.bincount(hypotheses).tolist())
+        for pairs in range(min(tracks, measurements) + 1)
+    )
+
+
+def _printed(state: FilterDensity, measurements: int) -> float:
+    """About how many numbers ordinary code prints, after a further scan of so many measurements.
+
+    Such code prints a Bernoulli again in each hypothesis that holds it.
+    """
+    gaussians, owner = state.pmb.densities.printed(), state.pmb.owner
+    n, states, joint = gaussians.mean.shape[1], np.ones(len(owner), int), np.ones(len(owner), int)
+    if isinstance(gaussians, TrajectoryMoments):
+        states, joint = gaussians.length, gaussians.held[:, JOINT]
+    each = _KEYS_AS_NUMBERS + states * n + (joint**2 + states - joint) * n**2
+    parts = np.bincount(1 + owner, each, 1 + len(state.pmb))
+    if not isinstance(state, PMBM):
+        return float(parts.sum() * (1 + measurements))
+    opened = measurements * (each.max(initial=0) if state.merges or state.opening else parts[0])
+    in_one = np.append(parts[1:], 0)[state.members].sum(axis=1).mean() + opened
+    return float(parts[0] + in_one * min(_children(_tracks(state), measurements), 10**18))
+
+
+@dataclass(frozen=True)
+class _Gated:
+    """For one update: densities that give a measurement outside the gate a vanishing likelihood."""
+
+    inner: MixtureDensities
+
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable[MixtureDensities]]:
+        log_factor, posteriors = self.inner.updated(sensor, scan)
+        log_factor[:, 1:] += _LOG_DROPPED * (self.inner.squared_distances(sensor, scan) > _GATE)
         return log_factor, posteriors
 
 
@@ -242,17 +298,16 @@ def _has_anything_to_approximate(state: FilterDensity, scan: SensorScan) -> bool
     if np.concatenate([pmb.log_weight, pmb.log_absent, hypotheses]).min(initial=0) < _LOG_FAINT:
         return True
     distances = pmb.densities.squared_distances(scan.effective_sensor, scan.measurements)
-    return bool((distances > _GATE).any())
+    return bool(((distances > _GATE) & (distances < np.inf)).any())
 
 
 def _approximated(state: FilterDensity) -> FilterDensity:
     """With each existence clamped, other faint weights dropped, and a gate on the next update."""
     pmb = state.pmb
-    assert isinstance(pmb.densities, Gaussians)
     raised = np.append(np.maximum(_LOG_FAINT - pmb.log_masses()[:-1], 0.0), 0.0)[pmb.owner]
     dropped = _LOG_DROPPED * (pmb.log_weight < _LOG_FAINT)
     log_weight = pmb.log_weight + np.where(raised > 0, raised, dropped)
-    gated: Gaussians = _Gated(pmb.densities.mean, pmb.densities.root)
+    gated = cast(MixtureDensities, _Gated(pmb.densities))
     changes: dict[str, object] = {
         "pmb": PMB(np.maximum(pmb.log_absent, _LOG_FAINT), pmb.owner, log_weight, gated)
     }

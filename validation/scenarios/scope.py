@@ -12,7 +12,14 @@ from settraj.files.scenario import scenario_from_dict, scenario_to_dict
 from settraj.model.linearised import linearised, require_closed_form
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
-from validation.scenarios.conditions import Floors, conditions, of_model, of_run
+from validation.scenarios.conditions import (
+    OF_SIZE,
+    Floors,
+    conditions,
+    is_printable,
+    of_model,
+    of_run,
+)
 from validation.scenarios.support import BIRTHS, Support, features, split_names
 from validation.scenarios.transforms import with_empty_scans
 
@@ -46,6 +53,8 @@ class Scope:
             raise InputError("vary: names the keys that may differ from like, so give like too")
         for key in sorted(set(names) - set(keys)):
             raise InputError(f"vary: unknown key {key!r}{suggestion(key, keys)}")
+        if oracle.has_options and (like.is_finite if like else set(support.models) == {"finite"}):
+            raise InputError("models: --trajectories and --new-track take only Gaussian models")
         if oracle.filter != "bayes":
             chosen = named(oracle.filter)
             if like and (why := refusal(oracle.filter, with_empty_scans(like, 2))):
@@ -62,7 +71,9 @@ class Scope:
             raise InputError(
                 "flat: the flat form holds one linear sensor; read the scenario itself"
             )
-        if (flat or oracle.filter != "bayes") and set(support.models) > {"finite"}:
+        if (flat or oracle.filter != "bayes" or oracle.has_options) and set(support.models) > {
+            "finite"
+        }:
             support = replace(support, models=set(support.models) - {"finite"})
         return cls(support, oracle, like, tuple(names))
 
@@ -85,11 +96,11 @@ class Scope:
 
     def conditions(self, scenario: Scenario) -> frozenset[str]:
         """The conditions that make this a case of robustness. One of the equations has none."""
-        return frozenset(conditions(scenario, self.oracle.filter, self._floors)) - self._built_in
+        return frozenset(conditions(scenario, self.oracle.chosen, self._floors)) - self._built_in
 
     def steps_without_conditions(self, scenario: Scenario) -> int:
         """How many steps the filter takes before its run meets a condition."""
-        steps = of_run(scenario, self.oracle.filter, self._floors)
+        steps = of_run(scenario, self.oracle.chosen, self._floors)
         return next((taken for taken, met in enumerate(steps) if met), len(steps))
 
     def features(self, scenario: Scenario) -> set[str]:
@@ -107,7 +118,15 @@ class Scope:
             and (self.like is None or self._fixed(scenario) == self._fixed(self.like))
             and (self.oracle.filter == "bayes" or not refusal(self.oracle.filter, scenario))
             and not (without and without & self.features(scenario))
+            and self._is_printable(scenario)
         )
+
+    def _is_printable(self, scenario: Scenario) -> bool:
+        """Whether the density is small enough for a filter that has no way but to list it."""
+        chosen = self.oracle.chosen
+        if chosen.trajectories or (chosen.new_track and chosen.name == "bayes"):
+            return not self.conditions(scenario) & OF_SIZE or is_printable(scenario, chosen)
+        return True
 
     def _fixed(self, scenario: Scenario) -> object:
         """The part of the model that the tracker has built in."""
@@ -121,7 +140,7 @@ class Scope:
     def to_dict(self) -> dict[str, Any]:
         """As JSON, for a campaign's task."""
         like = self.like and scenario_to_dict(self.like.with_scans([]))
-        parts = {"support": asdict(self.support), "oracle": asdict(self.oracle)}
+        parts = {"support": asdict(self.support), "oracle": self.oracle.arguments()}
         return {**parts, "like": like, "vary": self.vary}
 
     @classmethod

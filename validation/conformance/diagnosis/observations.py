@@ -78,7 +78,8 @@ class Observation:
         if self.oracle.accuracy is not None:  # each guess would cost a whole long run
             return None
         keys = tuple(key for key in self.reference.given() if key != "top_weights")
-        return faulty_answers(fault, self.scenario, keys, self.oracle)
+        oracle = self.oracle.of_targets if keys == ("filtered",) else self.oracle
+        return faulty_answers(fault, self.scenario, keys, oracle)
 
     def pairs(self, exact: Answers) -> list[Pair]:
         """Each of the tracker's numbers beside that of `exact`.

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from exact.filters.catalogue import BAYES, named
 from settraj.base.errors import SettrajError
 from settraj.model.scenario import Scenario
 from validation.adapters.density import PARTS
@@ -81,8 +80,7 @@ class StagedOutput:
         keys = _DENSITY + _STAGES * with_stages
         entries = [{k: entry[k] for k in keys if k in entry} for entry in self.entries[:steps]]
         log = Log({"steps": entries}, self.scenario, self.oracle.linearise)
-        name = self.oracle.filter
-        return Run(log, BAYES if name == "bayes" else named(name), self.tolerance, ())
+        return Run(log, self.oracle.chosen, self.tolerance, ())
 
     def located(self, report: Report) -> Location | None:
         """The first stage that fails, if it is of the step at which the `report` first does.

@@ -1,0 +1,109 @@
+"""What a trajectory filter's output says of the past, and what it leaves out."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from exact.filters.catalogue import Filter
+from settraj.answers.density import POISSON, Density
+from settraj.answers.keys import NEGLIGIBLE
+from settraj.answers.trajectories import COVS, JOINT, MEANS, TrajectoryMoments
+from settraj.base.arrays import Ints
+from validation.adapters.outputs import TrackerOutput
+from validation.judging.comparison import keys_with_numbers
+from validation.judging.verdicts import Check
+
+NAME = "past"
+ONLY_THE_PAST = "the current step is right, and only the past is wrong"
+UNDETECTED = (
+    "Trajectories that ended without being detected are left out of the Poisson part. That passes, "
+    "since it changes no other weight."
+)
+
+
+def _spans(density: Density) -> Ints:
+    """(T,): one number for each Gaussian's start and end."""
+    gaussians = density.gaussians
+    assert isinstance(gaussians, TrajectoryMoments)
+    return gaussians.start * 2**32 + gaussians.end
+
+
+def without_undetected(right: Density, given: Density, chosen: Filter) -> Density:
+    """`right`, without the ended trajectories of the Poisson part that `given` may and does lack.
+
+    Those of one start and end are left out together, or not at all.
+    """
+    if chosen.trajectories != "all" or chosen.family not in ("pmb", "pmbm"):
+        return right
+    listed = _spans(given)[(given.owner == POISSON) & (given.weight > 0)]
+    kept = (right.owner != POISSON) | right.gaussians.is_alive | np.isin(_spans(right), listed)
+    return right if kept.all() else right.with_gaussians(np.flatnonzero(kept))
+
+
+def by_span(density: Density) -> Density:
+    """The moments: the distribution of the count, and one Gaussian for each start and end."""
+    used = density.with_gaussians(rows := np.flatnonzero(density.intensity > 0))
+    weight = density.intensity[rows]
+    _, first, span = np.unique(_spans(used), return_index=True, return_inverse=True)
+    leaders, group = np.unique(first[span], return_inverse=True)
+    return Density(
+        used.gaussians.matched(weight, first[span]),
+        np.bincount(group, weight, len(leaders)).astype(float),
+        np.full(len(leaders), POISSON),
+        np.zeros(0),
+        np.zeros((1, 0), int),
+        np.zeros(1),
+        cardinality=density.count_distribution(),
+    )
+
+
+def _held(densities: Iterable[Density | None]) -> tuple[Ints, Ints]:
+    """The length of each trajectory that has weight, at any step, and what of it is held."""
+    lengths, held = [np.zeros(0, int)], [np.zeros((0, 3), int)]
+    for density in densities:
+        if density is not None and isinstance(density.gaussians, TrajectoryMoments):
+            lengths.append(density.gaussians.length[density.intensity > NEGLIGIBLE])
+            held.append(density.gaussians.held[density.intensity > NEGLIGIBLE])
+    return np.concatenate(lengths), np.concatenate(held)
+
+
+def _smoothed_keys(given: TrackerOutput, chosen: Filter) -> list[str]:
+    """The keys of the answers that a filter of targets could not have given."""
+    present = {"log_evidence", *["trajectory_cardinality"] * (chosen.trajectories == "alive")}
+    keys = keys_with_numbers(given.answers) - present
+    return sorted(key for key in keys if not key.startswith("filtered."))
+
+
+def missing(given: TrackerOutput, chosen: Filter) -> list[Check]:
+    """An inconclusive check if a filter of targets could have given this output."""
+    if any(density is not None for density in given.densities):
+        length, held = _held(given.densities)
+        if chosen.window == 1 or (length == 1).all() or (held[:, MEANS] > 1).any():
+            return []
+        detail = "every past state is omitted, so none was judged"
+    elif _smoothed_keys(given, chosen):
+        return []
+    else:
+        detail = (
+            "the output says nothing of the past. Print the density over trajectories, or leave "
+            "out --trajectories to judge the current step alone"
+        )
+    return [Check(NAME, "inconclusive", quantity="--trajectories", detail=detail)]
+
+
+def not_given(given: TrackerOutput, chosen: Filter) -> Iterator[str]:
+    """A sentence on each part of the past that the output leaves out."""
+    if all(density is None for density in given.densities):
+        if keys := _smoothed_keys(given, chosen):
+            yield (
+                f"Of the past, only these answers were judged: {', '.join(keys)}. Print the "
+                "density over trajectories to have every past state judged."
+            )
+        return
+    length, held = _held(given.densities)
+    if (held[:, MEANS] < length).any():
+        yield "States that are `omitted` were not judged."
+    if (held[:, COVS] < held[:, MEANS]).any():
+        yield "Covariances of past states were not judged where no `past_cov` was given."
+    if (held[:, JOINT] < np.minimum(held[:, MEANS], chosen.window or length)).any():
+        yield "Between steps, covariances were judged only as far back as `cov` goes."
