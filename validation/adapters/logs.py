@@ -34,9 +34,9 @@ Source = FilePath | Mapping[str, Any]
 _NO_LOG = "is a scenario; give the log after it"
 _NUMBERS = ("gate", "prune", "prune_existence", "prune_hypotheses", "merge", "association_error")
 _SETTINGS = {
-    **dict.fromkeys(("filter", "truncation", "linearise"), str),
+    **dict.fromkeys(("filter", "truncation", "linearise", "trajectories", "new_track"), str),
     **dict.fromkeys((*_NUMBERS, "clamp"), float),
-    **dict.fromkeys(("cap", "largest_count"), int),
+    **dict.fromkeys(("cap", "largest_count", "window"), int),
     **dict.fromkeys(("recycle", "clutter_everywhere"), bool),
     "skip": tuple,
 }
@@ -79,11 +79,16 @@ class _Document:
 class Log:
     """A log with its model: that of the `scenario`, or without one, each entry's own `model`.
 
-    Iterating gives the entries, any number of times, and holds only one of them.
+    Iterating gives the entries, any number of times, and holds only one of them. Its Gaussians are
+    over trajectories if `trajectories` or its own settings say so.
     """
 
     def __init__(
-        self, log: Source, scenario: Scenario | Source | None, linearise: str | None = None
+        self,
+        log: Source,
+        scenario: Scenario | Source | None,
+        linearise: str | None = None,
+        trajectories: str | None = None,
     ) -> None:
         given = _scenario(scenario)
         self.scenario = given if isinstance(given, Scenario) else None
@@ -117,9 +122,10 @@ class Log:
                 f"{self.steps} steps; is it of another run?"
             )
         self._solvable = _solvable(self.scenario, linearise or self.settings.get("linearise"))
+        self._has_trajectories = bool(trajectories or self.settings.get("trajectories"))
         self.state_size = self._state_size()
         with document.naming():
-            initial = self._density(document.keys, "initial")
+            initial = self._density(document.keys, "initial", self.first_step - 1)
         self.initial = initial or Density.empty(self.state_size)
         """The density before the first entry."""
         self.fraction_read = 0.0
@@ -190,16 +196,20 @@ class Log:
                     is_poisson = scenario.has_poisson_birth
                 birth = logged_birth(keys["births"], self.state_size, model.birth, is_poisson)
                 model = replace(model, birth=birth, births_are_logged=True)
-            predicted, updated = self._density(keys, "predicted"), self._density(keys, "updated")
-            return Entry(step, model, predicted, updated, density_from_dict(keys, self.state_size))
+            predicted, updated = (self._density(keys, x, step) for x in ("predicted", "updated"))
+            return Entry(step, model, predicted, updated, self._read(keys, step))
 
-    def _density(self, keys: Mapping[str, Any], key: str) -> Density | None:
+    def _read(self, keys: Mapping[str, Any], step: int) -> Density:
+        at = step if self._has_trajectories else None
+        return density_from_dict(keys, self.state_size, step=at)
+
+    def _density(self, keys: Mapping[str, Any], key: str, step: int) -> Density | None:
         if (value := _given(keys, key)) is None:
             return None
         if not isinstance(value, Mapping):
             raise InputError(f"{key}: expected an object that holds a density, got {value!r:.60}")
         with within(key):
-            return density_from_dict(value, self.state_size)
+            return self._read(value, step)
 
     def write_case(self, folder: FilePath, first: int, last: int, overwrite: bool) -> list[str]:
         """Save the steps from `first` to `last` as a log of their own, with the numbers as logged.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from exact.filters.catalogue import BAYES, named
+from exact.filters.catalogue import chosen_filter
 from settraj.base.errors import InputError
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
@@ -37,6 +37,8 @@ class Audit(Report):
         line += ", as far as the log is whole" * self.about["cut_short"]
         if skipped := self.about["skipped"]:
             line += f"; skipped: {', '.join(skipped)}"
+        if unlogged := self.about.get("not_logged"):
+            line += f"; not logged, so not judged: {', '.join(unlogged)}"
         return line
 
 
@@ -45,6 +47,9 @@ def audit(
     log: Source | None = None,
     *,
     filter: str | None = None,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
     gate: float | None = None,
     prune: float | None = None,
     prune_existence: float | None = None,
@@ -65,8 +70,8 @@ def audit(
 ) -> Audit:
     """Judge a filter's own run: each stage of each step, from the filter's own density before it.
 
-    The arguments from `gate` to `skip` declare what the filter may do, and never what it must. One
-    that is not given is taken from the log's `settings`.
+    The arguments from `gate` to `skip` declare what the filter may do, and never what it must. Any
+    from `filter` to `linearise` that is not given is taken from the log's `settings`.
 
     Parameters
     ----------
@@ -77,6 +82,12 @@ def audit(
         A `settraj.density/1` document, or the path of one in JSON or as a .mat file.
     filter
         The filter that wrote the log, as on `solve`. By default the log's own, or else "bayes".
+    trajectories
+        "alive" or "all", if its Gaussians are over those trajectories.
+    window
+        It updates only this many of a trajectory's last states.
+    new_track
+        "heaviest" if it opens a track from the heaviest Gaussian of the Poisson part alone.
     gate
         It may give a likelihood of 0 beyond this squared Mahalanobis distance.
     prune
@@ -139,13 +150,14 @@ def audit(
     scenario, log = (None, scenario) if log is None else (scenario, log)  # type: ignore[assignment]
     if log is None or isinstance(log, Scenario):
         raise InputError("log: is missing")
-    opened = Log(log, scenario, linearise)
+    opened = Log(log, scenario, linearise, trajectories)
     recorded = dict(opened.settings)
     name, linearise = recorded.pop("filter", "bayes"), linearise or recorded.get("linearise")
     name = filter or name
     recorded.pop("linearise", None)
     flags = Flags.of(recorded | {key: value for key, value in given.items() if value is not None})
-    run = Run(opened, BAYES if name == "bayes" else named(name), tolerance, flags.skip)
+    chosen = chosen_filter(name, flags.trajectories, flags.window, flags.new_track)
+    run = Run(opened, chosen, tolerance, flags.skip)
     results, search = run.judged(Allowed(flags.conventions()), progress)
 
     about: dict[str, Any] = {
@@ -158,6 +170,7 @@ def audit(
         "conventions": notes.conventions_seen(results, search.conventions, flags),
         "lost": notes.losses(results),
     }
+    about |= {"not_logged": sorted(run.unlogged)} if flags.trajectories else {}
     lines = [*about["conventions"], *notes.coverage_notes(run, results)]
     failure = next((result for result in results if result.verdict == "fail"), None)
     if failure is None:

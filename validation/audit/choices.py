@@ -63,9 +63,9 @@ class Choices:
 
     def habits(self) -> Iterator[Conventions]:
         """This stage's undeclared habits, and then `clamps_prediction` and `unscaled`."""
-        stage, names = self.best.stage, ["clamp", "largest_count"]
+        stage, names = self.best.stage, ["window", "clamp", "largest_count"]
         if "update" in stage.names:
-            names += ["clutter_everywhere"]
+            names += ["clutter_everywhere", "new_track"]
         if "reduction" in stage.names:
             names += ["cap", "prune", "prune_existence", "prune_hypotheses", "recycle"]
         for name in names:
@@ -158,11 +158,14 @@ class Choices:
 
     def merge_rules(self) -> Iterator[Conventions]:
         """The ways of merging at the distance so far, and whether anything is dropped before it."""
+        groups = {None: ["start"], "alive": ["start", "alive"], "all": list(kinds.AMONG)}
+        rules = kinds.DISTANCE_BY, kinds.MERGED, groups[self.best.stage.filter.trajectories]
         for name, merging in self._merged_parts():
             distance = merging.distance or min(self.allowed.widest_merge, 4.0)
             ways = [
-                merging._replace(distance=distance, by=by, merged=merged)
-                for by, merged in itertools.product(kinds.DISTANCE_BY, kinds.MERGED)
+                merging._replace(distance=distance, by=by, merged=merged, among=among)
+                for by, merged, among in itertools.product(*rules)
+                if among != "alive" or merged == "weight"
             ]
             yield from self._changed(**{name: ways})
 

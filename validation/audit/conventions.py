@@ -31,10 +31,16 @@ MERGED = {
     "mean": "merged in weight and mean, keeping the heaviest one's covariance",
     "weight": "only absorbed into the heaviest",
 }
+AMONG = {
+    "start": "the trajectories that are alive and have the same start",
+    "span": "the trajectories that have the same start and end",
+    "alive": "the trajectories that are alive, whatever their starts",
+}
+"""Which trajectories may merge. Those of different starts can only be absorbed."""
 
 
 class Merging(NamedTuple):
-    """How a mixture is reduced. `by` is a key of `DISTANCE_BY`, and `merged` one of `MERGED`."""
+    """How a mixture is reduced, by keys of `DISTANCE_BY`, `MERGED` and `AMONG`."""
 
     distance: float = 0.0
     by: str = "heaviest"
@@ -42,15 +48,16 @@ class Merging(NamedTuple):
     prune_before: float = math.inf
     """The weights up to this, and up to the threshold of pruning, are dropped before merging."""
     cap_before: bool = False
+    among: str = "start"
 
-    def sentence(self, whose: str, prune: float) -> str:
+    def sentence(self, whose: str, prune: float, has_trajectories: bool = False) -> str:
         """The convention in words."""
         first = min(self.prune_before, prune)
         order = f", after those of weight at most {first:.3g} are pruned" * (first > 0)
         return (
             f"{whose} Gaussians within a squared distance of {self.distance:.4g}, by "
             f"{DISTANCE_BY[self.by]}, are {MERGED[self.merged]}{order}."
-        )
+        ) + f" That goes by the last states of {AMONG[self.among]}." * has_trajectories
 
 
 class Conventions(NamedTuple):
@@ -79,6 +86,9 @@ class Conventions(NamedTuple):
     unscaled: Literal["", "detections", "all"] = ""
     """For a filter whose tracks' mixture weights sum to less than 1, as pruning leaves them: the
     local hypotheses of the next update whose weights have that sum as a factor."""
+    window: int | None = None
+    new_track: str | None = None
+    """These two, if they are set, take the place of the `Filter`'s own."""
     nudge: float = 0.0
     """Moves the gate and the thresholds of a merge by this share, to decide a tie the other way."""
 

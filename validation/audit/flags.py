@@ -17,6 +17,9 @@ _WEIGHTS = ("prune", "prune_existence", "prune_hypotheses", "association_error",
 class Flags:
     """The arguments of `audit` that declare approximations. `None` declares nothing."""
 
+    trajectories: str | None = None
+    window: int | None = None
+    new_track: str | None = None
     gate: float | None = None
     prune: float | None = None
     prune_existence: float | None = None
@@ -42,7 +45,11 @@ class Flags:
     def conventions(self) -> Conventions:
         """The commonest conventions of a filter that does all that is declared."""
         merging, prune = Merging(self.merge or 0.0), self.prune or 0.0
+        if self.trajectories:
+            merging = merging._replace(merged="weight", among="alive")
         return Conventions(
+            window=self.window,
+            new_track=self.new_track,
             gate=self.gate or math.inf,
             prune=prune,
             prune_existence=prune if self.prune_existence is None else self.prune_existence,
@@ -64,7 +71,8 @@ class Flags:
         changes: dict[str, Any] = {
             name: getattr(found, name)
             for name in (field.name for field in fields(self))
-            if name not in ("gate", "merge", "skip") and getattr(found, name) != getattr(own, name)
+            if name not in ("trajectories", "gate", "merge", "skip")
+            and getattr(found, name) != getattr(own, name)
         }
         if found.gate < own.gate:
             changes["gate"] = float(
@@ -99,7 +107,9 @@ class Flags:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if name in ("cap", "largest_count"):
+    if name in ("trajectories", "new_track"):  # `chosen_filter` checks these
+        return value
+    if name in ("cap", "largest_count", "window"):
         return None if value == math.inf else validate.whole(value, name)
     if name in ("recycle", "clutter_everywhere"):
         return bool(value)

@@ -13,6 +13,7 @@ import numpy as np
 
 from exact.filters.catalogue import Filter
 from settraj.answers.density import POISSON
+from settraj.answers.trajectories import TrajectoryMoments
 from validation.adapters.logs import Entry
 from validation.audit.choices import round_weights
 from validation.audit.conventions import Conventions
@@ -33,8 +34,14 @@ class _Kept:
         """How often each existence was the largest."""
         self.largest_counts = set[int]()
         self.has_scan_outside_box = False
+        self.window = 0
+        """The most last states of a trajectory that were correlated with its last."""
         for entry in log:
             density = entry.final
+            if isinstance(trajectories := density.gaussians, TrajectoryMoments):
+                size = trajectories.mean.shape[1]
+                _, columns = np.nonzero((np.abs(trajectories.joint[:, :size]) > 0).any(axis=1))
+                self.window = max(self.window, int(columns.max(initial=0)) // size + 1)
             for name, weights in (
                 ("poisson", density.weight[density.owner == POISSON]),
                 ("tracks", density.weight[(density.owner != POISSON) & (density.intensity > 0)]),
@@ -99,6 +106,9 @@ def candidates(log: Iterable[Entry], filter: Filter, declared: Conventions) -> d
         "largest_count": list(kept.largest_counts - {0}) if len(kept.largest_counts) == 1 else [],
         "clutter_everywhere": [True] if kept.has_scan_outside_box else [],
         "recycle": [True] if family in ("pmb", "pmbm") else [],
+        "new_track": ["heaviest"] if family in ("pmb", "pmbm") and not filter.new_track else [],
+        # A filter that cuts its window after the update has updated one state more than it keeps.
+        "window": [x for x in (kept.window, kept.window + 1) if kept.window and x != filter.window],
     }
     return {name: values for name, values in further.items() if values}
 

@@ -1,15 +1,19 @@
 """Judging one stage under given conventions."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from settraj.answers.trajectories import JOINT, TrajectoryMoments
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
 from validation.audit.conventions import Conventions
 from validation.audit.hypotheses.judging import judge_hypotheses
 from validation.audit.stage.findings import Fault, Finding, Outcome
+from validation.audit.stage.pasts import why_not_updated
 from validation.audit.stage.record import Stage
 from validation.audit.stage.tracks import judge_tracks
+from validation.judging.validity import defect
 
 
 class Trial(NamedTuple):
@@ -60,8 +64,11 @@ def _merges(conventions: Conventions) -> bool:
 
 
 def _judged(stage: Stage, conventions: Conventions) -> Outcome:
+    own = stage.filter
+    window, new_track = conventions.window or own.window, conventions.new_track or own.new_track
+    stage = replace(stage, filter=replace(own, window=window, new_track=new_track))
     try:
-        return (judge_hypotheses if stage.has_hypotheses else judge_tracks)(stage, conventions)
+        outcome = (judge_hypotheses if stage.has_hypotheses else judge_tracks)(stage, conventions)
     except ImpossibleMeasurementsError:
         sentence = (
             f"No association explains the scan, given {stage.prior_name}, yet the filter went on. "
@@ -70,3 +77,17 @@ def _judged(stage: Stage, conventions: Conventions) -> Outcome:
         return Outcome([Finding("scan", 1e3, lambda: Fault(sentence, None, ("impossible",)))])
     except (LimitError, UnsupportedError) as error:
         return Outcome(unjudged=f"The right density is out of reach: {error}.")
+    outcome.findings += _beyond_window(stage)
+    outcome.unjudged = outcome.unjudged or why_not_updated(stage)
+    return outcome
+
+
+def _beyond_window(stage: Stage) -> list[Finding]:
+    """Any correlation with a state before the window. A filter may cut it as its update begins."""
+    gaussians, window = stage.logged.gaussians, stage.filter.window
+    if not window or not isinstance(gaussians, TrajectoryMoments) or stage.names == ("prediction",):
+        return []
+    is_longer = (gaussians.held[:, JOINT] > window).any()
+    if not (found := is_longer and defect(stage.logged, stage.tolerance.rounding, window)):
+        return []
+    return [Finding("window", 1.0, lambda: Fault(f"{found}.", found.place, (found.quantity,)))]

@@ -9,6 +9,7 @@ from validation.audit.conventions import Conventions
 from validation.audit.flags import STAGES, Flags
 from validation.audit.running import Judged, Run
 from validation.audit.stage.findings import Bounds, listed
+from validation.audit.stage.pasts import OMITTED, PAST_COV
 
 LOSSES = {
     "gate": "The gate lost {} of the posterior",
@@ -18,7 +19,15 @@ LOSSES = {
 }
 LEAST_LOSS = 1e-8
 """A loss that never passes this is not reported."""
+_UNLOGGED = {
+    OMITTED: "The states that are `omitted` were not judged. Those that are logged were, as far as "
+    "the density before holds them too.",
+    PAST_COV: "The covariances of the states before those of `cov` were not judged. Log `past_cov` "
+    "to have them judged.",
+}
 _HABITS = {
+    "window": "a window beyond which states are not updated",
+    "new_track": "tracks that open from the heaviest Gaussian of the Poisson part",
     "gate": "a gate",
     "prune": "pruning",
     "prune_existence": "a threshold of its own for existences",
@@ -50,6 +59,8 @@ def first_failure(result: Judged) -> dict[str, Any]:
     assert result.fault is not None
     keys = {key: value for key, value in result.fault._asdict().items() if key != "sentence"}
     stage = {"step": result.step, "stage": result.names[-1], "stages": result.names}
+    if "trajectory" in {**result.fault.logged, **result.fault.right}:
+        keys["only_past"] = result.fault.is_only_in_past
     return stage | keys | {"message": sentence_of(result)}
 
 
@@ -73,7 +84,7 @@ def conventions_seen(results: Sequence[Judged], found: Conventions, flags: Flags
             ("bernoullis", "A track's", found.track_merging),
         ):
             if part in merged:
-                sentences.append(merging.sentence(whose, found.prune))
+                sentences.append(merging.sentence(whose, found.prune, bool(flags.trajectories)))
                 if merging.distance < 0.99 * flags.merge:
                     sentences.append(
                         f"That is nearer than the {flags.merge:g} declared. Is it meant to be?"
@@ -141,6 +152,12 @@ def coverage_notes(run: Run, results: Sequence[Judged]) -> list[str]:
         notes.append(
             f"The {listed(together)} were judged together. Log {listed(missing)} to tell them "
             f"apart{hidden}."
+        )
+    notes += [_UNLOGGED[name] for name in sorted(run.unlogged)]
+    if any(result.lacks_undetected for result in results):
+        notes.append(
+            "The Poisson part leaves out trajectories that ended without being detected. That "
+            "changes no other weight."
         )
     if run.rounding.is_visible:
         notes.append(

@@ -16,6 +16,7 @@ from validation.audit.flags import STAGES
 from validation.audit.judging import Trial, trial
 from validation.audit.search import Search
 from validation.audit.stage.findings import Bounds, Fault
+from validation.audit.stage.pasts import unlogged
 from validation.audit.stage.record import Stage
 from validation.judging.rounding import Rounding, Tolerance
 from validation.judging.validity import Defect, defect
@@ -44,6 +45,8 @@ class Judged:
     lost: dict[str, Bounds] = field(default_factory=dict)
     merged: frozenset[str] = frozenset()
     """The parts in which Gaussians were merged."""
+    lacks_undetected: bool = False
+    """Whether trajectories that ended undetected were left out."""
 
     @property
     def position(self) -> tuple[int, int]:
@@ -59,6 +62,8 @@ class Run:
         """The largest `Tolerance.share` of any stage so far."""
         self.has_unscaled_mixture = False
         """Whether some Bernoulli's mixture weights, as logged, did not sum to 1."""
+        self.unlogged = set[str]()
+        """What some density leaves out of its trajectories."""
         self.rounding = _rounding_of(log)
 
     def stages(self, last_step: float) -> Iterator[Stage | Judged]:
@@ -73,6 +78,7 @@ class Run:
                 _require_form(self.filter, entry, logged)
                 own_defect = defect(logged, self.rounding)
                 self.has_unscaled_mixture |= logged.mixture_sum is not None
+                self.unlogged |= unlogged(logged)
                 stage = Stage(
                     entry.step, names, self.filter, entry.model, prior, logged, Tolerance(0, 0)
                 )
@@ -197,6 +203,7 @@ def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
     """
     stage, outcome = tried.stage, tried.outcome
     result = Judged(stage.step, stage.names, "pass", merged=frozenset(outcome.merged))
+    result = replace(result, lacks_undetected=outcome.lacks_undetected)
     if tried.excess and outcome.excuse:
         return replace(result, verdict="inconclusive", detail=outcome.excuse)
     if tried.excess:
@@ -205,7 +212,7 @@ def _verdict(tried: Trial, search: Search | None, with_losses: bool) -> Judged:
             if tried.finding.part == "ranking":
                 return replace(result, detail="A child is left out that outweighs a listed one.")
             return replace(result, detail=f"It moves a weight of {outcome.moved:.3g}.")
-        fault = tried.finding.fault()
+        fault = tried.finding.fault().with_verdict_on_past(stage.step)
         earlier = [each.step for each in search.deciding if each.names == stage.names]
         if earlier and search.fits_alone:
             sentence = (

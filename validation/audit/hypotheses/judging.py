@@ -62,7 +62,7 @@ def _in_form(stage: Stage, conventions: Conventions, form: Form) -> Outcome:
     outcome, right = Outcome(), Expected.unchanged(stage)
     ancestor = np.arange(len(stage.prior.members))
     if stage.names != ("reduction",):
-        state = PMBM(working_pmb(right), stage.prior.members, stage.prior.log_weight, False)
+        state = PMBM(working_pmb(stage, right), stage.prior.members, stage.prior.log_weight, False)
         if "prediction" in stage.names:
             state = state.predict(stage.model)
             ancestor = ancestor.repeat(len(state.members) // len(ancestor))
@@ -96,9 +96,9 @@ def _judge_children(
     scans = stage.model.scans
     if "update" in stage.names:
         for scan in scans[:-1]:
-            state, parent = _all_children(
-                stage, state, gated_scan(stage, state.pmb, scan, conventions), outcome
-            )
+            gated = gated_scan(stage, state.pmb, scan, conventions)
+            outcome.excuse = outcome.excuse or gated.excuse
+            state, parent = _all_children(stage, state, gated, outcome)
             ancestor = ancestor[parent]
         gated = gated_scan(stage, state.pmb, scans[-1], conventions)
     else:  # a GLMB filter's prediction branches as an update by a sensor that sees nothing would

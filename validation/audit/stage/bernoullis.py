@@ -1,12 +1,13 @@
 """Matching each logged Bernoulli with the right one that it is. No order or label is needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from settraj.answers.density import NONE, POISSON, Density, Moments
+from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Floats, Ints
 from validation.audit.conventions import Conventions
 from validation.audit.stage.expected import Expected
@@ -16,12 +17,14 @@ from validation.audit.stage.findings import (
     beside,
     gaussian_fault,
     origin_of,
+    past_words,
     text,
     values_of,
 )
+from validation.audit.stage.pasts import spans
 from validation.audit.stage.record import Stage
 from validation.audit.stage.reduction import Reduced, reduced
-from validation.audit.stage.traced import heaviest
+from validation.audit.stage.traced import heaviest, numbered_pairs
 from validation.judging.gaussians import connected, coordinates, distances, first_equal, nearest
 from validation.judging.mixtures import MixtureComparison, Mixtures, compare_mixtures
 
@@ -50,8 +53,7 @@ class Bernoullis:
         self.heaviest_row = self.rows[leaders]
         self.heaviest = self.moments = density.gaussians.take(self.heaviest_row)
         if len(self.rows) > len(leaders):
-            terms = density.gaussians.take(self.rows)
-            self.moments = terms.matched(density.weight[self.rows], leaders.repeat(self.sizes))
+            self.moments = _moments(self.mixtures(np.arange(len(self)))[1], leaders)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -63,6 +65,29 @@ class Bernoullis:
         rows = self.rows[np.arange(sizes.sum()) + shift]
         group = np.arange(len(chosen)).repeat(sizes)
         return rows, Mixtures(self.density.gaussians.take(rows), self.density.weight[rows], group)
+
+
+def _moments(mixtures: Mixtures, leaders: Ints) -> Moments:
+    """The moments of each mixture, given the position of a member of each.
+
+    Trajectories of different starts or ends have no moments but those of their last states. So the
+    past is that of the likeliest start and end, which tells apart tracks that parted long ago.
+    """
+    gaussians, weight, group = mixtures
+    last = Moments(gaussians.mean, gaussians.cov).matched(weight, leaders[group])
+    if not isinstance(gaussians, TrajectoryMoments):
+        return last
+    cell = numbered_pairs(group, spans(gaussians))
+    # Round probabilities of survival and detection give ties, which this breaks alike everywhere.
+    share = np.bincount(cell, weight)[cell] * (
+        1 + np.cos(gaussians.start + 0.3 * gaussians.end) / 20
+    )
+    best = heaviest(share, group)
+    rows = np.flatnonzero(cell == cell[best[group]])
+    likeliest = gaussians.take(rows)
+    if len(rows) > len(best):
+        likeliest = likeliest.matched(weight[rows], np.searchsorted(rows, best)[group[rows]])
+    return replace(likeliest, mean=last.mean, cov=last.cov)
 
 
 def label_numbers(right: Bernoullis, own: Bernoullis) -> tuple[Ints, Ints]:
@@ -339,4 +364,5 @@ class Matching:
         wrong = tuple(key for key in wrong if key != "weight")
         phrase, source, measurement = origin_of(self.stage, self.expected, row)
         sentence = f"{place} comes from {phrase}. {beside(logged, right, wrong)}"
+        sentence += past_words(self.stage, self.expected, row, own_row, wrong)
         return Fault(sentence, place, wrong, logged, right, source, measurement)

@@ -7,7 +7,6 @@ import numpy as np
 
 from exact.filters.conversions import pmb_of
 from exact.filters.pmb import PMB
-from exact.single_target.gaussians import Gaussians
 from settraj.answers.density import POISSON, Density
 from settraj.base.arrays import Ints
 from validation.audit.stage.record import Stage
@@ -48,10 +47,11 @@ class Expected:
         return Expected(self.density.with_gaussians(rows), self.origin[rows])
 
 
-def working_pmb(expected: Expected) -> PMB:
+def working_pmb(stage: Stage, expected: Expected) -> PMB:
     """The Bernoullis and the Poisson part of a density, in the form that takes exact steps."""
     density = expected.density
     # A Bernoulli with no Gaussian is in no hypothesis, and may hold anything.
     has_terms = np.isin(np.arange(len(density.existence)), density.owner)
     density = replace(density, existence=np.where(has_terms, density.existence, 0.0))
-    return pmb_of(density, Traced(Gaussians.of(density.gaussians), expected.origin))
+    densities = stage.filter.densities(density.gaussians, stage.prior_step)
+    return pmb_of(density, Traced(densities, expected.origin))

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj.answers.density import Density
+from settraj.answers.trajectories import COVS, MEANS, TrajectoryMoments
 from validation.audit.stage.expected import Expected
 from validation.audit.stage.record import Stage
 from validation.judging.mixtures import Difference
+from validation.judging.trajectories import PAST, largest_gap
 
 Bounds = tuple[float, float]
 
@@ -27,12 +29,26 @@ class Fault(NamedTuple):
     source: str | None = None
     measurement: int | None = None
 
+    @property
+    def is_only_in_past(self) -> bool:
+        """Whether a trajectory was set beside the right one, and differs only before its end."""
+        is_pair = "trajectory" in self.logged and "trajectory" in self.right
+        return is_pair and set(self.wrong) <= {"start", *PAST}
+
+    def with_verdict_on_past(self, step: int) -> "Fault":
+        """The same, with a sentence more if it `is_only_in_past` at that `step`."""
+        if not self.is_only_in_past:
+            return self
+        state = "current" if self.right["end"] == step else "last"
+        words = f"Its {state} state is right, and only its past is wrong."
+        return self._replace(sentence=f"{self.sentence} {words}")
+
 
 class Finding(NamedTuple):
     """A difference in one `part` of a density, and the weight that it moves.
 
-    The part is "mixture", "bernoullis", "hypotheses", "ranking", "cardinality" or "scan". Putting
-    it into words takes time, so `fault` does that only when it is called.
+    The part is "mixture", "bernoullis", "hypotheses", "ranking", "cardinality", "window" or "scan".
+    Putting it into words takes time, so `fault` does that only when it is called.
     """
 
     part: str
@@ -53,6 +69,8 @@ class Outcome:
     """How to work out what each approximation cost."""
     merged: set[str] = field(default_factory=set)
     """The parts in which Gaussians were merged."""
+    lacks_undetected: bool = False
+    """Whether the Poisson part leaves out trajectories that have ended."""
 
     @property
     def moved(self) -> float:
@@ -90,7 +108,26 @@ def numbered(noun: str, numbers: ArrayLike) -> str:
 def values_of(density: Density, row: int, weight: float) -> dict[str, Any]:
     """One Gaussian as keys of the report."""
     gaussians = density.gaussians
-    return {"weight": weight, "mean": gaussians.mean[row], "covariance": gaussians.cov[row]}
+    values = {"weight": weight, "mean": gaussians.mean[row], "covariance": gaussians.cov[row]}
+    if not isinstance(gaussians, TrajectoryMoments):
+        return values
+    held = gaussians.held[row]
+    states = {  # both lists run up to its end, and may begin after its start
+        "mean": gaussians.means[row, : held[MEANS]][::-1],
+        "variance": gaussians.covs[row, : held[COVS]][::-1].diagonal(0, 1, 2),
+    }
+    span = {"start": int(gaussians.start[row]), "end": int(gaussians.end[row])}
+    return values | span | {"trajectory": states}
+
+
+def past_words(stage: Stage, right: Expected, row: int, own: int, wrong: Sequence[str]) -> str:
+    """A sentence, after a space, on each `wrong` part of a logged trajectory's past."""
+    given = stage.logged.gaussians.take(np.array([own]))
+    due = right.density.gaussians.take(np.array([row]))
+    if not isinstance(given, TrajectoryMoments) or not isinstance(due, TrajectoryMoments):
+        return ""
+    gaps = (largest_gap(given, due, key, stage.tolerance) for key in wrong if key in PAST)
+    return "".join(f" Its {what} is {text(a)}, and should be {text(b)}." for what, a, b in gaps)
 
 
 def origin_of(stage: Stage, right: Expected, row: int) -> tuple[str, str, int | None]:
@@ -127,6 +164,7 @@ def gaussian_fault(stage: Stage, right: Expected, difference: Difference) -> Fau
         return Fault(sentence, None, ("missing",), {}, values, source, measurement)
     place, logged = stage.logged.gaussian_name(own), values_of(stage.logged, own, own_weight)
     sentence = f"{place} comes from {phrase}. {beside(logged, values, wrong)}"
+    sentence += past_words(stage, right, row, own, wrong)
     if "weight" in wrong and own_weight > stage.logged.weight[own] * (1 + 1e-9):
         sentence += " The logged weight includes that of other Gaussians which equal it."
     return Fault(sentence, place, wrong, logged, values, source, measurement)
@@ -134,16 +172,19 @@ def gaussian_fault(stage: Stage, right: Expected, difference: Difference) -> Fau
 
 def beside(logged: Mapping[str, Any], right: Mapping[str, Any], wrong: tuple[str, ...]) -> str:
     """Sentences that set each `wrong` value beside the right one, and name those that are right."""
-    sentences = []
-    for key in wrong:
-        own, due, what = np.asarray(logged[key]), np.asarray(right[key]), key
+    sentences, names = [], {key: key for key in right if key != "trajectory"}
+    if "trajectory" in right:
+        names |= {"mean": "last mean", "covariance": "last covariance"}
+    for key in (key for key in wrong if key not in PAST):
+        own, due, what = np.asarray(logged[key]), np.asarray(right[key]), names[key]
         if key == "covariance":  # only its worst entry
             scale = np.sqrt(np.abs(np.diag(own)) + np.abs(np.diag(due))) + 1e-150
             i, j = np.unravel_index(
                 np.argmax(np.abs(own - due) / np.outer(scale, scale)), own.shape
             )
-            own, due, what = own[i, j], due[i, j], f"covariance, in row {i + 1} and column {j + 1},"
-        sentences.append(f"Its {what} is {text(own)}, and should be {text(due)}.")
-    if fine := [key for key in right if key not in wrong]:
+            own, due, what = own[i, j], due[i, j], f"{what}, in row {i + 1} and column {j + 1},"
+        at = "step " * (key in ("start", "end"))
+        sentences.append(f"Its {what} is {at}{text(own)}, and should be {at}{text(due)}.")
+    if fine := [name for key, name in names.items() if key not in wrong]:
         sentences.append(f"Its {listed(fine)} {'are' if len(fine) > 1 else 'is'} right.")
     return " ".join(sentences)

@@ -6,8 +6,10 @@ from typing import cast
 
 import numpy as np
 
+from exact.filters.new_tracks import HeaviestOnly
 from exact.filters.pmb import PMB, LocalHypotheses
-from settraj.answers.density import POISSON
+from exact.single_target.gaussians import Gaussians
+from settraj.answers.density import POISSON, Moments
 from settraj.base.arrays import Bools, Floats
 from settraj.base.logarithms import log_complement
 from settraj.model.clutter import ListedClutter
@@ -16,10 +18,14 @@ from settraj.model.sensors import GaussianSensor, Sensor
 from validation.audit.conventions import Conventions
 from validation.audit.stage.record import Stage
 from validation.audit.stage.traced import SOURCE, Traced
+from validation.judging.gaussians import distances
 
 _HOPELESS = -45.0
 """A detection whose log odds against a miss and clutter are below this is not worked out, unless
 the log has a hypothesis that light: a filter that lists one must also list every better child."""
+_UNSEEN_TIE = (
+    "Gaussians tie to open a track, and a later sensor hides which did. Log each sensor as a step."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class GatedScan:
     measurements: Floats
     ungated: "GatedScan | None" = None
     """The same without the gate, if the gate cut anything."""
+    excuse: str | None = None
+    """Why a right filter's update might be another."""
 
     def local_hypotheses(self) -> LocalHypotheses:
         return self.pmb.local_hypotheses(self.sensor, self.measurements)
@@ -62,10 +70,13 @@ def gated_scan(stage: Stage, pmb: PMB, scan: SensorScan, conventions: Convention
 
     def prepared(log_factor: Floats, log_clutter: Floats) -> GatedScan:
         listed = ListedClutter(log_clutter, -np.inf, clutter.rate, sensor.measurement_size)
-        densities = traced.with_update(log_factor, posteriors)
-        return GatedScan(
-            replace(pmb, densities=densities), sensor.with_clutter(listed), measurements
-        )
+        ties = _LoggedChoice(stage)
+        if stage.filter.new_track:
+            opening, rows = HeaviestOnly(ties, ties.width), np.flatnonzero(pmb.owner == POISSON)
+            log_factor = opening.factors(rows, pmb.log_weight, log_factor, posteriors)
+        prior = replace(pmb, densities=traced.with_update(log_factor, posteriors))
+        excuse = _UNSEEN_TIE if ties.was_asked and scan is not stage.model.scans[-1] else None
+        return GatedScan(prior, sensor.with_clutter(listed), measurements, excuse=excuse)
 
     whole = prepared(log_factor, log_clutter)
     if conventions.gate == math.inf or not detections.size:
@@ -79,6 +90,38 @@ def gated_scan(stage: Stage, pmb: PMB, scan: SensorScan, conventions: Convention
     return replace(prepared(log_factor, np.where(is_left_out, 0.0, log_clutter)), ungated=whole)
 
 
+@dataclass
+class _LoggedChoice:
+    """A `TieBreak` that takes the Gaussian which is likest to one of the logged Bernoullis'."""
+
+    stage: Stage
+    was_asked: bool = False
+
+    @property
+    def width(self) -> float:
+        """The share within which two weights tie, given how the prior was rounded."""
+        prior, tolerance = self.stage.prior, self.stage.tolerance
+        lightest = prior.weight[(prior.owner == POISSON) & (prior.weight > 0)].min(initial=1.0)
+        return 4 * tolerance.share + min(2 * tolerance.rounding.weight.absolute / lightest, 0.05)
+
+    def __call__(self, tied: Moments) -> int:
+        self.was_asked, logged = True, self.stage.logged
+        rows = np.flatnonzero((logged.owner != POISSON) & (logged.intensity > 0))
+        own = logged.gaussians.take(rows)
+        gaps = (
+            distances(tied.take(0 * rows + i), own, self.stage.tolerance) for i in range(len(tied))
+        )
+        return int(np.argmin([gap.max(axis=1).min() for gap in gaps])) if len(rows) else 0
+
+
+def _by_moments(pmb: PMB) -> PMB:
+    """The current states of the targets that are present, with each track merged into one."""
+    gaussians = pmb.densities.printed()
+    rows = np.flatnonzero(gaussians.is_alive)
+    states = Gaussians.of(Moments(gaussians.mean[rows], gaussians.cov[rows]))
+    return PMB(pmb.log_absent, pmb.owner[rows], pmb.log_weight[rows], states).merged()
+
+
 def _inside(pmb: PMB, sensor: Sensor, measurements: Floats, conventions: Conventions) -> Bools:
     """(T, M): the pairs of a Gaussian and a measurement that the gate lets through."""
     size = conventions.gate * (1 + conventions.nudge)
@@ -90,7 +133,7 @@ def _inside(pmb: PMB, sensor: Sensor, measurements: Floats, conventions: Convent
     elif conventions.gated != "gaussian":
         tracks, passes = pmb, own
         if conventions.gated == "moments":
-            tracks = pmb.merged()
+            tracks = _by_moments(pmb)
             passes = tracks.densities.squared_distances(sensor, measurements) <= size
         by_track = np.zeros((len(pmb) + 1, len(measurements)), bool)
         rows, columns = np.nonzero(passes)

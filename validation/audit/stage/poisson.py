@@ -9,6 +9,7 @@ from settraj.base.arrays import Floats, Ints
 from validation.audit.conventions import Conventions
 from validation.audit.stage.expected import Expected
 from validation.audit.stage.findings import Fault, Finding, Outcome, gaussian_fault, text
+from validation.audit.stage.pasts import spans
 from validation.audit.stage.record import Stage
 from validation.audit.stage.reduction import reduced
 from validation.judging.mixtures import Mixtures, compare_mixtures
@@ -33,8 +34,14 @@ def judge_poisson(
     else:
         right = right.with_gaussians(np.flatnonzero(density.owner == POISSON))
         outcome.add_loss("pruned_targets", float(dropped.sum()))
-    merged = reduced(stage, right, conventions)
     own_rows, own = _poisson_part(stage.logged)
+    if stage.filter.trajectories == "all" and stage.filter.family in ("pmb", "pmbm"):
+        # Not as optional Gaussians, since leaving these out is no reason to scale up the others.
+        gaussians = right.density.gaussians
+        is_kept = gaussians.is_alive | np.isin(spans(gaussians), spans(own.gaussians))
+        outcome.lacks_undetected = bool((right.density.weight[~is_kept] > conventions.prune).any())
+        right = right.with_gaussians(np.flatnonzero(is_kept))
+    merged = reduced(stage, right, conventions)
     comparison = compare_mixtures(
         _poisson_part(merged.density)[1], own, 1, stage.tolerance, merged.optional
     )

@@ -25,6 +25,10 @@ class Stage:
         return self.filter.family == "pmbm"
 
     @property
+    def prior_step(self) -> int:
+        return self.step - (self.names[0] == "prediction")
+
+    @property
     def prior_name(self) -> str:
         """Where `prior` stands in the log."""
         if self.names[0] == "prediction":

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from settraj.answers.density import POISSON, Moments
+from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Bools, Floats, Ints
 from validation.audit.conventions import Conventions, Merging
 from validation.audit.stage.expected import Expected
+from validation.audit.stage.pasts import as_far_as_logged, spans
 from validation.audit.stage.record import Stage
-from validation.audit.stage.traced import MERGED_WITH
+from validation.audit.stage.traced import MERGED_WITH, numbered_pairs
 from validation.judging.mixtures import Mixtures
 
 _PAIRS = 4_000_000
@@ -37,7 +39,7 @@ def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
     may_cap = not stage.has_hypotheses and (is_reduction or is_reached)
     cap = conventions.cap if may_cap else None
     right = right.with_gaussians(np.flatnonzero(right.density.weight > stage.tolerance.negligible))
-    density, origin = right.density, right.origin
+    density, origin = as_far_as_logged(stage, right.density), right.origin
     leader, is_dropped = np.arange(len(origin)), np.zeros(len(origin), bool)
     gaussians, merged = density.gaussians, set()
     is_poisson = density.owner == POISSON
@@ -51,8 +53,10 @@ def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
         is_dropped |= is_in_part & (density.weight <= threshold)
         if cap and merging.cap_before:
             is_dropped |= is_in_part & _beyond(cap, density.weight, density.owner, 1.0)
-        rows = np.flatnonzero(is_in_part & ~is_dropped)
-        mixtures = Mixtures(density.gaussians, density.weight, density.owner).take(rows)
+        may_merge = density.gaussians.is_alive | (merging.among == "span")
+        rows = np.flatnonzero(is_in_part & ~is_dropped & may_merge)
+        group = numbered_pairs(density.owner, spans(density.gaussians) * (merging.among != "alive"))
+        mixtures = Mixtures(density.gaussians, density.weight, group).take(rows)
         own = _leaders(mixtures, merging, conventions.nudge)
         leader[rows] = rows[own]
         if len(leaders := np.unique(own)) < len(own):
@@ -86,7 +90,11 @@ def _merged(mixtures: Mixtures, leader: Ints, how: str) -> Moments:
     if how == "weight":
         return heaviest
     matched = mixtures.gaussians.matched(mixtures.weight, leader, spread=how == "moments")
-    return replace(heaviest, mean=matched.mean) if how == "mean" else matched
+    if how != "mean":
+        return matched
+    if isinstance(heaviest, TrajectoryMoments) and isinstance(matched, TrajectoryMoments):
+        return replace(heaviest, mean=matched.mean, means=matched.means, held=matched.held)
+    return replace(heaviest, mean=matched.mean)
 
 
 def _leaders(mixtures: Mixtures, merging: Merging, nudge: float) -> Ints:

@@ -11,6 +11,7 @@ from settraj.base.arrays import Floats, Ints
 from settraj.model.births import Component
 from settraj.model.motions import Motion
 from settraj.model.sensors import Sensor
+from validation.audit.stage.pasts import spans
 
 SOURCE, MEASUREMENT, MERGED_WITH = range(3)
 """The columns of an origin. The source is a row of the prior, or minus a birth component's number.
@@ -26,6 +27,12 @@ def heaviest(weight: Floats, group: Ints) -> Ints:
     """The position of the heaviest member of each distinct `group`, in rising order of groups."""
     order = np.lexsort((-weight, group))
     return order[np.flatnonzero(np.diff(group[order], prepend=-2))]
+
+
+def numbered_pairs(first: Ints, second: Ints) -> Ints:
+    """Number the distinct pairs of these numbers from 0, in rising order."""
+    distinct, rank = np.unique(second, return_inverse=True)
+    return np.unique(first * len(distinct) + rank, return_inverse=True)[1]
 
 
 @dataclass(frozen=True)
@@ -75,10 +82,15 @@ class Traced:
 
     def merged(self, log_weight: Floats, group: Ints) -> tuple[Floats, Ints, "Traced"]:
         log_total, groups, densities = self.densities.merged(log_weight, group)
+        merged_group = groups
+        if len(np.unique(groups)) < len(groups):  # trajectories merge only by start and end
+            span = np.append(spans(self.printed()), spans(densities.printed()))
+            number = numbered_pairs(np.append(group, groups), span)
+            group, merged_group = np.split(number, [len(group)])
         distinct, sizes = np.unique(group, return_counts=True)
         origin = self.origin[heaviest(log_weight, group)]
         origin[:, MERGED_WITH] += sizes - 1
-        return log_total, groups, Traced(densities, origin[np.searchsorted(distinct, groups)])
+        return log_total, groups, Traced(densities, origin[np.searchsorted(distinct, merged_group)])
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from exact.association.marginals import Marginals
 from exact.filters.cardinality import Cardinality
 from exact.filters.conversions import density_of, density_of_pmb
 from exact.filters.families import IIDCluster, IndependentTracks, PoissonProcess
+from settraj.answers.density import POISSON, Density
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.base.logarithms import log
@@ -20,6 +21,7 @@ from validation.audit.stage.expected import Expected, working_pmb
 from validation.audit.stage.findings import Bounds, Fault, Finding, Outcome
 from validation.audit.stage.gating import GatedScan, gated_scan
 from validation.audit.stage.losses import log_total, share_lost
+from validation.audit.stage.pasts import spans
 from validation.audit.stage.poisson import cardinality_finding, judge_poisson
 from validation.audit.stage.record import Stage
 
@@ -60,7 +62,7 @@ def judge_tracks(stage: Stage, conventions: Conventions) -> Outcome:
 
 def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: Outcome) -> Expected:
     """The right density after the stage's prediction and update."""
-    pmb, association = working_pmb(prior), _Association(stage)
+    pmb, association = working_pmb(stage, prior), _Association(stage)
     state: State = IndependentTracks(pmb, association, merges=False)
     if stage.filter.family == "phd":
         state = PoissonProcess(pmb)
@@ -78,6 +80,7 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
         prior_pmb = state.pmb.merged() if number and stage.filter.merges else state.pmb
         gated = gated_scan(stage, prior_pmb, scan, conventions)
         updates.append((state, gated))
+        outcome.excuse = outcome.excuse or gated.excuse
         updated = replace(state, pmb=gated.pmb).update(gated.sensor, gated.measurements)
         if updated is None:
             raise ImpossibleMeasurementsError(stage.step)
@@ -90,7 +93,7 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
     if isinstance(state, IndependentTracks):
         right = _with_association(stage, right, association.unresolved, conventions, outcome)
     if stage.filter.merges:
-        pmb = working_pmb(right).merged()
+        pmb = working_pmb(stage, right).merged()
         right = Expected.of(stage, density_of_pmb(pmb), pmb)
     return right
 
@@ -126,7 +129,18 @@ def _with_association(
         outcome.excuse = f"With {why}, only the update by one sensor can be judged."
     elif is_merged and not stage.filter.merges:
         outcome.excuse = f"With {why}, merged tracks can be judged only if `updated` is logged."
+    elif stage.filter.merges and _has_several_spans(right.density):
+        outcome.excuse = (
+            f"With {why}, the probabilities cannot be read off a merged track that has several "
+            "starts or ends."
+        )
     return with_logged_association(stage, right, error)
+
+
+def _has_several_spans(density: Density) -> bool:
+    """Whether the trajectories of some Bernoulli differ in their start or their end."""
+    pairs = np.column_stack([density.owner, spans(density.gaussians)])[density.owner != POISSON]
+    return len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0]))
 
 
 def _gate_loss(updates: list[tuple[State, GatedScan]]) -> Bounds:
