@@ -12,6 +12,9 @@ from settraj.cli.options import OUTPUT
 def command(
     language: Annotated[str, argument("LANGUAGE", "python or matlab.")],
     filter: options.Filter = "bayes",
+    trajectories: options.Trajectories = None,
+    window: options.Window = None,
+    new_track: options.NewTrack = None,
     log: Annotated[
         bool, flag("--log", OUTPUT, "Write a logger for audit, to call from your own script.")
     ] = False,
@@ -22,7 +25,15 @@ def command(
     where = "here" if out == "." else f"in {out}"
     suffix = "py" if language.lower() == "python" else "m"
     if log:
-        lines = settraj.write_logger(out, language.lower(), filter, overwrite=force)
+        lines = settraj.write_logger(
+            out,
+            language.lower(),
+            filter,
+            overwrite=force,
+            trajectories=trajectories,
+            window=window,
+            new_track=new_track,
+        )
         say(f"Wrote settraj_log.{suffix} {where}. Add lines like these to your script:")
         for line in lines:
             say(f"  {line}")
@@ -30,7 +41,14 @@ def command(
         say("  settraj audit run.log.json")
     else:
         commands = settraj.write_adapter(
-            out, language.lower(), filter, overwrite=force, settings=True
+            out,
+            language.lower(),
+            filter,
+            overwrite=force,
+            settings=True,
+            trajectories=trajectories,
+            window=window,
+            new_track=new_track,
         )
         names = f"adapter.{suffix}, settraj_serve.{suffix} and settraj.toml"
         if commands != ["settraj conform"]:

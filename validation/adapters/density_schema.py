@@ -7,14 +7,34 @@ from pydantic import Field
 from settraj.files.schema_types import Keys, List, Matrix, Number, Whole
 from validation.adapters.flat import Component
 
+Count = Annotated[int, Field(ge=0)]
 
-class BernoulliKeys(Keys):
+
+class TrajectoryKeys(Keys):
+    start: Count | None = None
+    omitted: Count | None = None
+    past_cov: List[Matrix] | None = None
+
+
+class GaussianKeys(TrajectoryKeys):
+    """One weighted Gaussian. With a `start`, it is over a trajectory, and `mean` has its states.
+
+    `cov` is then the joint covariance of the last of them, and `past_cov` has a block for each of
+    the others. `omitted` counts the first states that are left out.
+    """
+
+    weight: Number
+    mean: List[Number] | Matrix
+    cov: Matrix
+
+
+class BernoulliKeys(TrajectoryKeys):
     """A possible target, whose density is one Gaussian or a `mixture`. It may have a label."""
 
     existence: Number
-    mean: List[Number] | None = None
+    mean: List[Number] | Matrix | None = None
     cov: Matrix | None = None
-    mixture: List[Component] | None = None
+    mixture: List[GaussianKeys] | None = None
     birth_step: Whole | None = None
     component: Whole | None = None
 
@@ -23,7 +43,7 @@ class HypothesisKeys(Keys):
     """Its `bernoullis`, or else their numbers in the density's `tracks`, where 0 is none."""
 
     bernoullis: List[BernoulliKeys] | None = None
-    tracks: List[Annotated[int, Field(ge=0)]] | None = None
+    tracks: List[Count] | None = None
     weight: Number | None = None
     log_weight: Number | None = None
 
@@ -34,7 +54,7 @@ class DensityKeys(Keys):
     `bernoullis`, or weighted `hypotheses` of them, are further targets, independent of those.
     """
 
-    mixture: List[Component] | None = None
+    mixture: List[GaussianKeys] | None = None
     cardinality: List[Number] | None = None
     bernoullis: List[BernoulliKeys] | None = None
     tracks: List[BernoulliKeys] | None = None

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -90,6 +91,37 @@ def _turn_scans(steps: list[Any]) -> None:
             model["scan"] = model["scan"].T
 
 
+def _trajectories(value: Any) -> Iterator[dict[str, Any]]:
+    """Every struct inside `value` that is a Gaussian over a trajectory."""
+    if isinstance(value, dict) and "start" in value:
+        yield value
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _trajectories(item)
+
+
+def _turn_trajectories(steps: list[Any], initial: Any) -> None:
+    """Make the states rows, and list the blocks of `past_cov` along its first axis.
+
+    A square mean cannot show its own layout, so the whole log has one. That is MATLAB's, with
+    columns and pages, unless the shapes show otherwise.
+    """
+    gaussians = list(_trajectories([initial, steps]))
+    means = [g for g in gaussians if isinstance(g.get("mean"), np.ndarray) and g["mean"].ndim == 2]
+    shapes = {g["mean"].shape for g in means}
+    models = [step.get("model") for step in steps if isinstance(step, dict)]
+    moves = [model.get("F") for model in models if isinstance(model, dict)]
+    sizes = {len(F) for F in moves if isinstance(F, np.ndarray) and F.ndim and F.size}
+    heights, widths = (sizes | {s[axis] for s in shapes if min(s) > 1} for axis in (0, 1))
+    if len(widths) != 1 or (len(heights) == 1 and (1, *widths) not in shapes):
+        for gaussian in means:
+            gaussian["mean"] = gaussian["mean"].T
+    paged = [g for g in gaussians if getattr(g.get("past_cov"), "ndim", 0) == 3]
+    if all(g["past_cov"].shape[0] == g["past_cov"].shape[1] for g in paged if g["past_cov"].size):
+        for gaussian in paged:
+            gaussian["past_cov"] = np.moveaxis(gaussian["past_cov"], 2, 0)
+
+
 def _log_in(variables: dict[str, Any]) -> dict[str, Any] | None:
     """The variables if `steps` is one; or the one struct with that field, or that is the steps."""
     if "steps" in variables:
@@ -111,6 +143,7 @@ def main() -> None:
     while steps and _is_unset(steps[-1]):  # cells that were allocated, and never reached
         steps.pop()
     _turn_scans(steps)
+    _turn_trajectories(steps, log.get("initial"))
     write = sys.stdout.buffer.write
     head = _plain({key: log[key] for key in _KEYS if key in log})
     write(to_json(head | {"steps": []})[:-2])

@@ -5,7 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
-from exact.filters.catalogue import named
+from exact.filters.catalogue import chosen_filter
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
 from settraj.files.atomic import holds, write_files
@@ -16,6 +16,11 @@ _ABOUT_STEPS = (
     "clutter_low, clutter_high, clutter_volume, clutter_density, clutter_intensity (at each",
     "measurement) and scan, whose {axis} are the measurements. `predicted` is optional: it lets",
     "settraj tell a wrong prediction from a wrong update.",
+)
+_ABOUT_TRAJECTORIES = (
+    "Each Gaussian is over a trajectory. `start` is the step of its first state, from 1. The",
+    "{axis} of `mean` are its states in the order of time, and `cov` is the joint covariance of",
+    "them all, or of the last few. An optional `past_cov` has a block for each state before those.",
 )
 _PYTHON = '''"""Runs my filter for settraj, with its gate, pruning and merging off. Test it with:
 
@@ -29,7 +34,7 @@ from copy import deepcopy
 from settraj_serve import serve
 
 
-def density(tracker):
+{functions}def density(tracker):
     return dict(
 {held}
     )
@@ -74,15 +79,15 @@ end
 _SETTINGS = """# What `settraj conform` runs in this folder when it is given no command.
 # Every other key is one of its flags, and a flag on the command line overrides it.
 command = {command}
-{flag} = "{value}"
+{flags}
 flat = true
 batch = true
 require = "equations"
 """
-_GAUSSIANS = "[dict(weight=w, mean=m, cov=P) for w, m, P in tracker.{}]"
+_GAUSSIANS = "[dict(weight=w, mean=m, cov=P) for w, m, P in {}]"
 _TRACKS = "[dict(existence=r, mean=m, cov=P) for r, m, P in {}]"
 _HELD = {
-    "mixture": (_GAUSSIANS.format("mixture"), "a struct array of weight, mean and cov"),
+    "mixture": (_GAUSSIANS.format("tracker.mixture"), "a struct array of weight, mean and cov"),
     "cardinality": ("tracker.cardinality", "the probabilities of 0, 1, 2, ... targets"),
     "bernoullis": (
         _TRACKS.format("tracker.tracks"),
@@ -94,6 +99,24 @@ _HELD = {
     ),
 }
 """For each key of a density: the Python that gives it, and the words that describe it in MATLAB."""
+_HELD_TRAJECTORIES = _HELD | {
+    "mixture": ("gaussians(tracker.mixture)", "a struct array of weight, start, mean and cov"),
+    "bernoullis": (
+        "[dict(existence=r, mixture=gaussians(g)) for r, g in tracker.tracks]",
+        "a struct array of existence and mixture (weight, start, mean, cov)",
+    ),
+    "hypotheses": (
+        "[\n            "
+        "dict(weight=w, bernoullis=[dict(existence=r, mixture=gaussians(g)) for r, g in h])"
+        "\n            for w, h in tracker.hypotheses\n        ]",
+        "a struct array of weight and bernoullis (existence, mixture)",
+    ),
+}
+_GAUSSIANS_FUNCTION = """def gaussians(mixture):
+    return [dict(weight=w, start=t, mean=m, cov=P) for w, t, m, P in mixture]
+
+
+"""
 _FAMILIES = {
     "phd": ("mixture",),
     "cphd": ("mixture", "cardinality"),
@@ -111,6 +134,9 @@ def write_adapter(
     *,
     overwrite: bool = False,
     settings: bool = False,
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
 ) -> list[str]:
     """Write a starter adapter, which connects a filter to `conform`, and the helper that it calls.
 
@@ -129,6 +155,8 @@ def write_adapter(
     settings
         Whether to write `settraj.toml` too, so that `settraj conform` needs no arguments there.
         Without `overwrite`, one that exists is kept.
+    trajectories, window, new_track
+        The options of a trajectory filter, as on `solve`. They go into the commands too.
 
     Returns
     -------
@@ -139,33 +167,41 @@ def write_adapter(
     Raises
     ------
     InputError
-        If the language or the filter is unknown, or a file cannot be written.
+        If the language or the filter is unknown, its options have no meaning together, or a file
+        cannot be written.
 
     Examples
     --------
     >>> st.write_adapter("my-filter", filter="phd")
     ['settraj conform --filter phd --flat --batch --require equations -- python adapter.py']
     """
-    keys = _FAMILIES["pmbm" if filter == "bayes" else named(filter).family]
-    flag, value = ("births", "poisson") if filter == "bayes" else ("filter", filter)
+    chosen = chosen_filter(filter, trajectories, window, new_track)
+    keys, forms = _FAMILIES[chosen.family], _HELD_TRAJECTORIES if trajectories else _HELD
+    flags = {key.replace("_", "-"): value for key, value in chosen.about().items()}
+    if filter == "bayes":
+        del flags["filter"]
+        flags = {"births": "poisson", **flags}
     if language == "python":
         suffix, helper, template, axis = "py", "settraj_serve.py.txt", _PYTHON, "rows"
         programs = [[name, "adapter.py"] for name in ("python", "python3", "py")]
         shown, indent, comment = programs[:1], "    ", ""
-        held = [f"        {key}={_HELD[key][0]}," for key in keys]
+        held = [f"        {key}={forms[key][0]}," for key in keys]
     elif language in ("matlab", "octave"):
         suffix, helper, template, axis = "m", "settraj_serve.m", _MATLAB, "columns"
         octave = ["octave", "--quiet", "adapter.m"]
         shown, indent, comment = [["matlab", "-batch", "adapter"], octave], "%   ", "% "
         programs = [octave] if language == "octave" else shown
-        held = [f"d.{key} = state.{key}; % {_HELD[key][1]}" for key in keys]
+        held = [f"d.{key} = state.{key}; % {forms[key][1]}" for key in keys]
     else:
         raise InputError(f"language: expected python or matlab, got {language!r}")
-    conform = f"settraj conform --{flag} {value} --flat --batch --require equations --"
+    typed = " ".join(f"--{flag} {value}" for flag, value in flags.items())
+    about = (*_ABOUT_STEPS, *(_ABOUT_TRAJECTORIES if trajectories else ()))
+    conform = f"settraj conform {typed} --flat --batch --require equations --"
     commands = [" ".join([conform, *words]) for words in shown]
     text = template.format(
         commands="\n".join(indent + command for command in commands),
-        about_steps="\n".join(comment + line for line in _ABOUT_STEPS).format(axis=axis),
+        about_steps="\n".join(comment + line for line in about).format(axis=axis),
+        functions=_GAUSSIANS_FUNCTION if trajectories else "",
         held="\n".join(held),
     )
     files = {
@@ -174,7 +210,8 @@ def write_adapter(
     }
     if settings:
         installed = next((words for words in programs if shutil.which(words[0])), programs[0])
-        content = _SETTINGS.format(command=json.dumps(installed), flag=flag, value=value).encode()
+        lines = "\n".join(f"{flag} = {json.dumps(value)}" for flag, value in flags.items())
+        content = _SETTINGS.format(command=json.dumps(installed), flags=lines).encode()
         path = Path(folder, "settraj.toml")
         if overwrite or not os.path.lexists(path) or holds(path, content):
             files[path], commands = content, ["settraj conform"]

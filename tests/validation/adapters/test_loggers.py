@@ -2,6 +2,7 @@ import json
 import runpy
 import shutil
 import subprocess
+from itertools import chain
 from types import SimpleNamespace
 
 import numpy as np
@@ -246,6 +247,31 @@ def test_clutter_may_be_a_rate_and_a_volume(logger, language):
         )
     (entry,) = Log("a.json", None)
     assert np.exp(entry.model.scans[0].log_clutter()) == pytest.approx([0.25] * 3)
+
+
+@pytest.mark.parametrize("language", ["python", pytest.param("matlab", marks=needs_octave)])
+def test_a_step_s_clutter_replaces_the_run_s_in_any_form(logger, language):
+    forms = [
+        ({"clutter_density": 0.5}, [0.5] * 3),
+        ({"clutter_intensity": 0.75}, [0.75] * 3),
+        ({"clutter_volume": 16}, [0.25] * 3),
+        ({"clutter_low": [0, 0], "clutter_high": [4, 10]}, [0.1, 0.1, 0]),
+    ]
+    steps, script = [*forms, ({}, None)] * 2, ""
+    for i, (form, _) in enumerate(forms):
+        log = logger(f"{i}.json", **MODEL, clutter_rate=4, **form)
+        names = [str([*chain(*keys.items())])[1:-1] for keys, _ in [forms[i], *steps]]
+        script += f"a = settraj_log('{i}.json', model{{:}}, 'clutter_rate', 4, {names[0]});"
+        for (keys, _), own in zip(steps, names[1:], strict=True):
+            log.step(M, mixture=[], **keys)
+            script += f"a.step(m, 'mixture', []{', ' * bool(own)}{own});"
+    if language == "matlab":
+        octave(script)
+    for i, (_, usual) in enumerate(forms):
+        for entry, (_, wanted) in zip(Log(f"{i}.json", None), steps, strict=True):
+            assert np.exp(entry.model.scans[0].log_clutter()) == pytest.approx(wanted or usual)
+    with pytest.raises(TypeError, match="clutter_volume needs clutter_rate"):
+        logger("a.json", **MODEL, clutter_density=0.1).step([], mixture=[], clutter_volume=2)
 
 
 def test_states_of_one_number_may_be_scalars(logger):

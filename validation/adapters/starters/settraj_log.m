@@ -8,12 +8,14 @@ classdef settraj_log < handle
 %   logger.updated('mixture', {w, m, P});     % before pruning and merging
 %   logger.step(Z, 'mixture', {w, m, P});     % at its end
 %
-% Means and measurements are columns. Indices and labels count from 1, and 0 is no track. The page
-% "Logs" of settraj's manual lists all that the calls take.
+% Means and measurements are columns. Indices and labels count from 1, and 0 is no track. With
+% 'trajectories', 'alive' or 'all', a mixture is {w, start, m, P}, where m and P are cell arrays.
+% The page "Logs" of settraj's manual lists all that the calls take.
 
 properties (Access = private)
     file
     model
+    layout
     written = struct();
     overrides = struct();
     entry = {};
@@ -24,20 +26,23 @@ methods
     function self = settraj_log(file, varargin)
         names = {'filter', 'gate', 'prune', 'prune_existence', 'prune_hypotheses', 'cap', ...
                  'merge', 'truncation', 'association_error', 'clamp', 'recycle', ...
-                 'largest_count', 'clutter_everywhere', 'skip'};
-        keys = named(varargin, [names, model_keys(), {'initial'}]);
+                 'largest_count', 'clutter_everywhere', 'skip', 'trajectories', 'window', ...
+                 'new_track'};
+        keys = named(varargin, [names, model_keys(), {'initial', 'keep', 'state_size'}]);
         self.file = char(file);
         if isempty(regexp(self.file, '^([\\/~]|[A-Za-z]:)', 'once'))
             self.file = fullfile(pwd(), self.file);
         end
         self.model = model_in(keys);
+        self.layout = layout_in(keys);
         settings = {};
         for name = names(isfield(keys, names))
             settings{end + 1} = pair(name{1}, setting(keys.(name{1})));
         end
         head = {pair('format', '"settraj.density/1"'), pair('settings', object(settings))};
         if isfield(keys, 'initial')
-            head{end + 1} = pair('initial', object(density(named(keys.initial, density_keys()))));
+            initial = density(named(keys.initial, density_keys()), self.layout);
+            head{end + 1} = pair('initial', object(initial));
         end
         append_to(self.file, 'w', ['{', strjoin(head, ','), ',"steps":[']);
     end
@@ -66,12 +71,14 @@ methods
             own = rmfield(own, 'births');
         end
         keys = self.model;
-        if any(isfield(own, {'clutter_density', 'clutter_intensity'}))
-            others = {'clutter_density', 'clutter_intensity', 'clutter_low', 'clutter_high', ...
-                      'clutter_volume'};
-            keys = rmfield(keys, others(isfield(keys, others)));
+        clutter = {'clutter_density', 'clutter_intensity', 'clutter_volume', 'clutter_low', ...
+                   'clutter_high'};
+        is_own = isfield(own, clutter); % these replace the run's clutter, but for a box's corners
+        is_replaced = any(is_own) & [true, true, true, repmat(any(is_own(1:3)), 1, 2)];
+        keys = joined(rmfield(keys, clutter(is_replaced & isfield(keys, clutter))), own);
+        if any(is_own) && ~any(is_own(1:2)) && ~isfield(joined(self.written, keys), 'clutter_rate')
+            error('%s needs clutter_rate', clutter{find(is_own, 1)});
         end
-        keys = joined(keys, own);
         if ~isempty(fieldnames(keys))
             if ~has_scan
                 error('step needs the scan, which is [] if it has no measurements');
@@ -88,7 +95,7 @@ methods (Access = private)
         % The density in a call's keys. Those of the model are kept for this step.
         keys = named(list, [density_keys(), model_keys()]);
         self.overrides = joined(self.overrides, model_in(keys));
-        parts = density(keys);
+        parts = density(keys, self.layout);
     end
 
     function text = changes(self, keys, scan)
@@ -207,7 +214,7 @@ for name = names(isfield(keys, names))
     value = keys.(name{1});
     switch name{1}
         case 'births'
-            value = mixture(value);
+            value = mixture(value, []);
         case 'birth_kind'
             value = setting(value);
         case 'birth_subsets'
@@ -221,29 +228,52 @@ for name = names(isfield(keys, names))
 end
 end
 
-function parts = density(keys)
+function layout = layout_in(keys)
+% For trajectories, the size n of a state, if it is known, and how many states to keep. Else [].
+layout = [];
+kind = field(keys, {'trajectories'}, []);
+keep = field(keys, {'keep'}, []);
+window = field(keys, {'window'}, []);
+if isempty(kind)
+    if ~isempty([keep, window])
+        error('keep and window need trajectories, which is alive or all');
+    end
+    return
+elseif ~any(strcmp(kind, {'alive', 'all'}))
+    error('trajectories is alive or all');
+end
+least = max([window, 1]) + 1;
+if ~isempty(keep) && (mod(keep, 1) ~= 0 || keep < least)
+    error(['keep must be a whole number of at least %d, so that a state is still logged at ', ...
+           'the step after its last change'], least);
+end
+n = field(keys, {'state_size'}, size(field(keys, {'F'}, []), 1));
+layout = struct('n', double(n), 'keep', min([double(keep), Inf]));
+end
+
+function parts = density(keys, layout)
 % The keys of a density, as JSON.
 if ~any(isfield(keys, {'mixture', 'bernoullis', 'hypotheses'}))
     error('give what the filter holds: a mixture, bernoullis or hypotheses');
 end
 parts = {};
 if isfield(keys, 'mixture')
-    parts{end + 1} = pair('mixture', mixture(keys.mixture));
+    parts{end + 1} = pair('mixture', mixture(keys.mixture, layout));
 end
 if isfield(keys, 'cardinality')
     parts{end + 1} = pair('cardinality', vector(keys.cardinality));
 end
 if isfield(keys, 'bernoullis')
-    parts{end + 1} = pair('bernoullis', list_of(bernoullis(keys.bernoullis, false)));
+    parts{end + 1} = pair('bernoullis', list_of(bernoullis(keys.bernoullis, false, layout)));
 end
 if isfield(keys, 'hypotheses')
-    parts = [parts, hypotheses(keys)];
+    parts = [parts, hypotheses(keys, layout)];
 elseif any(isfield(keys, {'tracks', 'local_hypotheses'}))
     error('a table of tracks needs hypotheses; without them, give bernoullis');
 end
 end
 
-function parts = hypotheses(keys)
+function parts = hypotheses(keys, layout)
 key = 'weight';
 if isfield(keys, 'log_weights') && isequal(keys.log_weights, true)
     key = 'log_weight';
@@ -271,12 +301,12 @@ end
 parts = {};
 if isfield(keys, 'local_hypotheses')
     groups = items_of(keys.local_hypotheses);
-    groups = cellfun(@(group) bernoullis(group, false), groups, 'UniformOutput', false);
+    groups = cellfun(@(group) bernoullis(group, false, layout), groups, 'UniformOutput', false);
     sizes = cellfun(@numel, groups);
     starts = cumsum(sizes) - sizes;
     parts = {pair('tracks', list_of([{}, groups{:}]))};
 elseif isfield(keys, 'tracks')
-    tracks = bernoullis(keys.tracks, true);
+    tracks = bernoullis(keys.tracks, true, layout);
     sizes = numel(tracks);
     starts = 0;
     parts = {pair('tracks', list_of(tracks))};
@@ -284,7 +314,7 @@ end
 texts = cell(1, numel(weights));
 for h = 1:numel(weights)
     if isempty(parts)
-        held = pair('bernoullis', list_of(bernoullis(members{h}, false)));
+        held = pair('bernoullis', list_of(bernoullis(members{h}, false, layout)));
     else
         row = reshape(double(members{h}), 1, []);
         if isfield(keys, 'local_hypotheses') && numel(row) ~= numel(sizes)
@@ -299,16 +329,25 @@ end
 parts{end + 1} = pair('hypotheses', list_of(texts));
 end
 
-function texts = bernoullis(value, may_be_certain)
+function texts = bernoullis(value, may_be_certain, layout)
 % The JSON of each Bernoulli.
 if is_parallel(value)
-    [r, m, P] = stacked(value{1:3});
-    items = struct('r', num2cell(r), 'm', num2cell(m, 1), 'P', reshape(num2cell(P, [1, 2]), 1, []));
-    if numel(value) > 3 && ~isempty(r)
-        if numel(value{4}) ~= 2 * numel(r) || ~(size(value{4}, 1) == 2 || isscalar(r))
+    if isempty(layout)
+        [r, m, P] = stacked(value{1:3});
+        P = reshape(num2cell(P, [1, 2]), 1, []);
+        items = struct('r', num2cell(r), 'm', num2cell(m, 1), 'P', P);
+        labels = value(4:end);
+    else
+        r = value{1};
+        names = {'r', 'start', 'm', 'P', 'past_cov', 'omitted'};
+        items = cell2struct(one_to_a_row(value(1:min(5, end))), names, 2);
+        labels = value(6:end);
+    end
+    if ~isempty(labels) && ~isempty(r)
+        if numel(labels{1}) ~= 2 * numel(r) || ~(size(labels{1}, 1) == 2 || isscalar(r))
             error('labels are 2 by N: a birth step and a birth component in each column');
         end
-        labels = num2cell(reshape(value{4}, 2, []), 1);
+        labels = num2cell(reshape(labels{1}, 2, []), 1);
         [items.label] = labels{:};
     end
     value = items;
@@ -327,7 +366,7 @@ for i = 1:numel(items)
         if isscalar(weight)
             weight = 1; % beside one Gaussian, a weight may be a local hypothesis's
         end
-        held = {weight, field(item, {'mean', 'm', 'x'}), field(item, {'cov', 'P'})};
+        held = [{weight}, moments_in(item, layout)];
     end
     label = [field(item, {'birth_step'}, []), field(item, {'component'}, [])];
     label = field(item, {'label', 'l'}, label);
@@ -337,31 +376,127 @@ for i = 1:numel(items)
     elseif ~isempty(label)
         error('a label is a birth step and a birth component');
     end
-    texts{i} = ['{"existence":', number(r), ',"mixture":', mixture(held), tail];
+    texts{i} = ['{"existence":', number(r), ',"mixture":', mixture(held, layout), tail];
 end
 end
 
-function text = mixture(value)
-if isstruct(value) && isscalar(value)
-    value = gaussian_in(value);
-elseif ~is_parallel(value)
-    items = cellfun(@gaussian_in, items_of(value), 'UniformOutput', false);
+function text = mixture(value, layout)
+items = {value};
+if ~is_parallel(value)
+    items = cellfun(@(item) gaussian_in(item, layout), items_of(value), 'UniformOutput', false);
+end
+if ~isempty(layout)
+    items = cellfun(@one_to_a_row, items, 'UniformOutput', false);
+    items = vertcat(cell(0, 6), items{:});
+    texts = cell(1, size(items, 1));
+    for i = 1:numel(texts)
+        texts{i} = trajectory(items{i, :}, layout);
+    end
+    text = list_of(texts);
+    return
+elseif isscalar(items)
+    value = items{1};
+else
     items = vertcat(cell(0, 3), items{:});
     value = {[items{:, 1}], items(:, 2), items(:, 3)};
 end
 [w, m, P] = stacked(value{:});
 n = size(m, 1);
-row = ['[', repmat('%.17g,', 1, n - 1), '%.17g]'];
-form = ['{"weight":%.17g,"mean":', row, ',"cov":[', repmat([row, ','], 1, n - 1), row, ']},'];
+form = ['{"weight":%.17g,"mean":', row_form(n), ',"cov":', block_form(n), '},'];
 text = repeated(form, [w; m; reshape(permute(P, [2, 1, 3]), n * n, [])]);
 end
 
-function triple = gaussian_in(item)
-triple = item;
+function values = gaussian_in(item, layout)
+values = item;
 if ~iscell(item)
-    triple = {field(item, {'weight', 'w'}), field(item, {'mean', 'm', 'x'}), ...
-              field(item, {'cov', 'P'})};
+    values = [{field(item, {'weight', 'w'})}, moments_in(item, layout)];
 end
+end
+
+function values = moments_in(item, layout)
+% The fields that follow a Gaussian's weight.
+values = {field(item, {'mean', 'm', 'x'}), field(item, {'cov', 'P'})};
+if ~isempty(layout)
+    values = [{field(item, {'start'})}, values, ...
+              {field(item, {'past_cov'}, []), field(item, {'omitted'}, [])}];
+end
+end
+
+function table = one_to_a_row(values)
+% N trajectories as N by 6 cells: weight, start, mean, cov, past_cov and omitted.
+if ~any(numel(values) == 4:6)
+    error('Gaussians over trajectories are {w, start, m, P}, with an optional past_cov');
+end
+count = numel(values{1});
+table = cell(count, 6);
+for j = find(~cellfun('isempty', values(:)') & count > 0)
+    value = values{j};
+    if any(j == [1, 2, 6]) && ~iscell(value)
+        value = num2cell(value);
+    elseif count == 1 && ~(iscell(value) && isscalar(value))
+        value = {value};
+    end
+    if ~iscell(value) || numel(value) ~= count
+        error('%d weights need as many starts, and cell arrays of as many means and covs', count);
+    end
+    table(:, j) = value(:);
+end
+end
+
+function text = trajectory(w, start, m, P, past, omitted, layout)
+% The JSON of one Gaussian over a trajectory, whose states are columns, or stacked in one.
+text = ['{"weight":', number(w)];
+if isempty(m)
+    text = [text, '}'];
+    return
+end
+if iscell(past)
+    past = cat(3, past{:});
+end
+n = layout.n;
+if n == 0 && ~isvector(m)
+    n = size(m, 1);
+elseif n == 0 && ~isempty(past)
+    n = size(past, 1) ^ ~isvector(past);
+elseif n == 0 && isfinite(layout.keep)
+    error('keep needs the size of one state: give settraj_log state_size');
+elseif n == 0
+    n = 1; % any size would do, since the states are then written stacked
+end
+side = size(P, 1);
+if mod(numel(m), n) || (~isvector(m) && size(m, 1) ~= n)
+    error('a mean is %s, but needs to be %d by L, or one column', mat2str(size(m)), n);
+elseif numel(P) ~= side ^ 2 || mod(side, n) || side == 0 || side > numel(m) ...
+        || ~(isempty(past) || (numel(past) == (numel(m) - side) * n && (n == 1 || ...
+             (size(past, 1) == n && size(past, 2) == n))))
+    error(['a mean of %d numbers has a cov of %s and a past_cov of %s: cov is of its last ', ...
+           'states, and past_cov has one page for each of the others'], ...
+          numel(m), mat2str(size(P)), mat2str(size(past)));
+end
+m = reshape(numbers(m), n, []);
+cut = max(size(m, 2) - layout.keep, 0);
+m = m(:, cut + 1:end);
+first = max(side - numel(m), 0) + 1;
+past = reshape(numbers(past), n, n, []);
+past = past(:, :, cut + 1:end);
+text = [text, ',"start":', number(start)];
+if sum(omitted) + cut ~= 0
+    text = [text, ',"omitted":', number(sum(omitted) + cut)];
+end
+text = [text, ',"mean":', matrix(m'), ',"cov":', matrix(numbers(P(first:end, first:end)))];
+if ~isempty(past)
+    text = [text, ',"past_cov":', repeated([block_form(n), ','], permute(past, [2, 1, 3]))];
+end
+text = [text, '}'];
+end
+
+function form = row_form(n)
+form = ['[', repmat('%.17g,', 1, n - 1), '%.17g]'];
+end
+
+function form = block_form(n)
+row = row_form(n);
+form = ['[', repmat([row, ','], 1, n - 1), row, ']'];
 end
 
 function [w, m, P] = stacked(w, m, P)
@@ -447,7 +582,7 @@ text = repeated('%.17g,', numbers(values));
 end
 
 function text = matrix(values)
-text = repeated(['[', repmat('%.17g,', 1, size(values, 2) - 1), '%.17g],'], values');
+text = repeated([row_form(size(values, 2)), ','], values');
 end
 
 function text = setting(value)

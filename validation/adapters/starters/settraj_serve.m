@@ -48,20 +48,37 @@ held = run(steps);
 if ischar(held) || isstring(held)
     text = jsonencode(struct('unsupported', char(held)));
 else
-    text = ['{"format": "settraj.density/1", "steps": ', encode(held), '}'];
+    text = ['{"format": "settraj.density/1", "steps": ', encode(held, size(steps(1).F, 1)), '}'];
 end
 end
 
-function text = encode(value)
-% As jsonencode, but with every digit of each number.
+function value = as_rows(value, n)
+% A trajectory's states are columns here, and the blocks of its past_cov are pages.
+if isfield(value, 'mean') && isnumeric(value.mean) && min(size(value.mean)) > 1
+    if size(value.mean, 1) ~= n
+        error('a mean is %s, but needs to be %d by L, or one column', mat2str(size(value.mean)), n);
+    end
+    value.mean = value.mean.';
+end
+if isfield(value, 'past_cov') && ~ismatrix(value.past_cov)
+    value.past_cov = num2cell(value.past_cov, [1, 2]);
+end
+end
+
+function text = encode(value, n)
+% As jsonencode, but with every digit of each number. A state has the size n.
 if isstruct(value) && isscalar(value)
-    parts = cellfun(@(key) ['"', key, '":', encode(value.(key))], fieldnames(value), ...
+    if isfield(value, 'start')
+        value = as_rows(value, n);
+    end
+    parts = cellfun(@(key) ['"', key, '":', encode(value.(key), n)], fieldnames(value), ...
                     'UniformOutput', false);
     text = ['{', strjoin(parts', ','), '}'];
 elseif isstruct(value)
-    text = encode(num2cell(value));
+    text = encode(num2cell(value), n);
 elseif iscell(value)
-    text = ['[', strjoin(cellfun(@encode, value(:)', 'UniformOutput', false), ','), ']'];
+    parts = cellfun(@(item) encode(item, n), value(:)', 'UniformOutput', false);
+    text = ['[', strjoin(parts, ','), ']'];
 elseif ~isreal(value) || ischar(value) || ~ismatrix(value)
     error('the filter holds a complex number, a text, or an array of over two dimensions');
 elseif isscalar(value)
