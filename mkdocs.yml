@@ -104,6 +104,7 @@ nav:
           - reference/api/models.md
           - reference/api/answers.md
           - reference/api/exact.md
+          - reference/api/filters.md
           - reference/api/sampling.md
           - reference/api/tracking.md
           - reference/api/testing.md

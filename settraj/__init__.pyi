@@ -122,6 +122,7 @@ from validation.grading.result import Grade as Grade
 from validation.judging.comparison import compare as compare
 from validation.judging.verdicts import Check as Check
 from validation.judging.verdicts import Report as Report
+from validation.reports.density_plot import plot_density as plot_density
 from validation.reports.junit import write_junit as write_junit
 from validation.reports.page import write_report as write_report
 from validation.reports.plots import plot_cardinalities as plot_cardinalities

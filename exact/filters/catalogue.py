@@ -151,8 +151,10 @@ def chosen_filter(
     return replace(chosen, trajectories=trajectories, window=window, new_track=new_track)
 
 
-def _unmet_need(chosen: Filter, step: int, model: Model) -> str | None:
+def unmet_need(chosen: Filter, step: int, model: Model) -> str | None:
     """What the filter needs of the model at this step, and does not get."""
+    if chosen.name == "bayes":
+        return None
     poisson = model.birth.is_poisson
     certain = not model.birth.is_poisson and model.birth.subset_count() == 1
     if chosen.births == ("known",):
@@ -183,7 +185,7 @@ def refusal_error(chosen: Filter, scenario: Scenario) -> SettrajError | None:
     if chosen.name == "bayes":  # its size is checked as it goes
         return None
     for step, model in enumerate(scenario.models(), 1):
-        if need := _unmet_need(chosen, step, model):
+        if need := unmet_need(chosen, step, model):
             return UnsupportedError(f"{subject} {need}")
     if excess := cost.excess(scenario, chosen.family, chosen.merges, chosen.loopy):
         step, problem = excess
