@@ -16,6 +16,9 @@ def command(
     formats: Annotated[
         str, flag("--format A,B", OUTPUT, "Forms to write beside json: flat, mat or csv.")
     ] = "json",
+    density: Annotated[
+        bool, flag("--density/--no-density", OUTPUT, "Write the filter's density too.")
+    ] = True,
     force: options.Force = False,
     as_json: options.Json = False,
     filter: options.Filter = "bayes",
@@ -28,7 +31,7 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Write test scenarios with their exact answers."""
+    """Write test scenarios with their exact answers and densities."""
     with progress_bars() as progress:
         campaign = settraj.Campaign(workers, scheduler, progress=progress)
         cases = settraj.generate(
@@ -41,7 +44,7 @@ def command(
             new_track=new_track,
             **choice,
         )
-    settraj.write_cases(cases, out, formats.split(","), overwrite=force)
+    settraj.write_cases(cases, out, formats.split(","), overwrite=force, density=density)
     if as_json:
         print_json({"out": out, "cases": [dict(case.about) for case in cases]})
     else:

@@ -62,6 +62,9 @@ def judge_output(
     """
     further = [*further, *(past.missing(given, oracle.chosen) if oracle.trajectories else ())]
 
+    if given.listed and oracle == Oracle(trajectories="all"):
+        oracle = Oracle()  # the same posterior, whose engines can judge paths too
+
     def judge(oracle: Oracle) -> tuple[Report, Observation]:
         return _judged(scenario, given, oracle, tolerance, runs, further, moments)
 
@@ -89,6 +92,16 @@ def _judged(
     if given.densities and "filtered.labels" not in keys_with_numbers(reference):
         given = replace(given, answers=without_keys(given.answers, "labels"))
     report = _judge_answers(scenario, reference, given, oracle, tolerance, runs, list(further))
+    may_lack = past.may_lack_undetected(oracle.chosen) and scenario.has_poisson_birth
+    if report.verdict == "fail" and may_lack and not given.densities:
+        lacking = past.answers_without_undetected(scenario, oracle, reference)
+        other = _judge_answers(scenario, lacking, given, oracle, tolerance, runs, list(further))
+        if other.verdict != "fail":
+            about = {**other.about, "remarks": [past.UNDETECTED]}
+            reference, report = (
+                lacking,
+                Report(other.checks, (*other.notes, past.UNDETECTED), about),
+            )
     failed = report.verdict == "fail"
     seen = Observation(scenario, given.answers, reference, failed, oracle, tolerance)
     if not given.densities:

@@ -1,17 +1,24 @@
 """What a trajectory filter's output says of the past, and what it leaves out."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from exact.filters.catalogue import Filter
+from exact.filters.densities import densities
+from exact.filters.new_tracks import ListedChoices
+from exact.filters.smoothed import smoothed_keys
 from settraj.answers.density import POISSON, Density
-from settraj.answers.keys import NEGLIGIBLE
+from settraj.answers.keys import NEGLIGIBLE, Answers
 from settraj.answers.trajectories import COVS, JOINT, MEANS, TrajectoryMoments
 from settraj.base.arrays import Ints
+from settraj.model.linearised import linearised
+from settraj.model.scenario import Scenario
 from validation.adapters.outputs import TrackerOutput
 from validation.judging.comparison import keys_with_numbers
-from validation.judging.verdicts import Check
+from validation.judging.oracles import Oracle
+from validation.judging.verdicts import Check, Report
 
 NAME = "past"
 ONLY_THE_PAST = "the current step is right, and only the past is wrong"
@@ -21,6 +28,11 @@ UNDETECTED = (
 )
 
 
+def is_only_past(report: Report) -> bool:
+    """Whether the report's first failure was shown to leave the current step right."""
+    return any(check.extra.get("only_past") for check in report.checks[:1])
+
+
 def _spans(density: Density) -> Ints:
     """(T,): one number for each Gaussian's start and end."""
     gaussians = density.gaussians
@@ -28,12 +40,26 @@ def _spans(density: Density) -> Ints:
     return gaussians.start * 2**32 + gaussians.end
 
 
+def may_lack_undetected(chosen: Filter) -> bool:
+    """Whether the filter keeps the trajectories that end undetected apart, in its Poisson part."""
+    return chosen.trajectories == "all" and chosen.family in ("pmb", "pmbm")
+
+
+def answers_without_undetected(scenario: Scenario, oracle: Oracle, reference: Answers) -> Answers:
+    """The oracle's `reference`, as the filter answers if it keeps none of those trajectories."""
+    ties = ListedChoices(oracle.choices)
+    (last,) = deque(densities(linearised(scenario, oracle.linearise), oracle.chosen, ties), 1)
+    kept = last.with_gaussians(np.flatnonzero((last.owner != POISSON) | last.gaussians.is_alive))
+    keys = set(reference.given())
+    return reference.replace(**smoothed_keys(kept, scenario.queries, keys)).only(keys)
+
+
 def without_undetected(right: Density, given: Density, chosen: Filter) -> Density:
     """`right`, without the ended trajectories of the Poisson part that `given` may and does lack.
 
     Those of one start and end are left out together, or not at all.
     """
-    if chosen.trajectories != "all" or chosen.family not in ("pmb", "pmbm"):
+    if not may_lack_undetected(chosen):
         return right
     listed = _spans(given)[(given.owner == POISSON) & (given.weight > 0)]
     kept = (right.owner != POISSON) | right.gaussians.is_alive | np.isin(_spans(right), listed)
@@ -67,7 +93,7 @@ def _held(densities: Iterable[Density | None]) -> tuple[Ints, Ints]:
     return np.concatenate(lengths), np.concatenate(held)
 
 
-def _smoothed_keys(given: TrackerOutput, chosen: Filter) -> list[str]:
+def _keys_of_the_past(given: TrackerOutput, chosen: Filter) -> list[str]:
     """The keys of the answers that a filter of targets could not have given."""
     present = {"log_evidence", *["trajectory_cardinality"] * (chosen.trajectories == "alive")}
     keys = keys_with_numbers(given.answers) - present
@@ -81,7 +107,7 @@ def missing(given: TrackerOutput, chosen: Filter) -> list[Check]:
         if chosen.window == 1 or (length == 1).all() or (held[:, MEANS] > 1).any():
             return []
         detail = "every past state is omitted, so none was judged"
-    elif _smoothed_keys(given, chosen):
+    elif _keys_of_the_past(given, chosen):
         return []
     else:
         detail = (
@@ -94,7 +120,7 @@ def missing(given: TrackerOutput, chosen: Filter) -> list[Check]:
 def not_given(given: TrackerOutput, chosen: Filter) -> Iterator[str]:
     """A sentence on each part of the past that the output leaves out."""
     if all(density is None for density in given.densities):
-        if keys := _smoothed_keys(given, chosen):
+        if keys := _keys_of_the_past(given, chosen):
             yield (
                 f"Of the past, only these answers were judged: {', '.join(keys)}. Print the "
                 "density over trajectories to have every past state judged."

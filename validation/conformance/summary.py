@@ -11,6 +11,7 @@ from validation.conformance.diagnosis.conventions import on_cases
 from validation.conformance.diagnosis.stages import Location
 from validation.conformance.harness import Harness
 from validation.conformance.investigation import FailureGroup
+from validation.conformance.past import is_only_past
 from validation.corpus.suite import fingerprint
 from validation.judging.verdicts import TOLERANCE
 from validation.scenarios.conditions import CONDITIONS
@@ -66,6 +67,7 @@ def as_json(cause: FailureGroup) -> dict[str, Any]:
         "cases": [result.case.scenario.name for result in cause.failed],
         "first_difference": cause.smallest.check.to_dict(),
         "first": location and location.to_dict(),
+        **({"only_past": True} if is_only_past(cause.smallest.report) else {}),
         "rerun": cause.rerun and cause.rerun.to_dict(),
         "parts": cause.parts,
         "needs": [*cause.needs, *([cause.dimensions.shape] if cause.dimensions else [])],

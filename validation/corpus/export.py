@@ -3,15 +3,17 @@
 import csv
 import io
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
+from exact.solving.stepping import filter_states
 from settraj.answers.entries import entries
 from settraj.answers.keys import Answers
-from settraj.base.errors import InputError, within
+from settraj.base.errors import InputError, LimitError, within
 from settraj.base.reading import FilePath
 from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes, read_json
@@ -20,13 +22,18 @@ from settraj.files.trajectories import TrajectoriesFile
 from validation.adapters.density_schema import DensityFile
 from validation.adapters.flat import FlatFile, scenario_for_adapters, scenario_to_flat
 from validation.adapters.listed import DrawsFile, HypothesesFile
+from validation.adapters.solved import densities_to_dict
 from validation.corpus.cases import Case, generate
 from validation.corpus.metric_cases import metric_cases
 from validation.faults.catalogue import FAULTS
+from validation.judging.oracles import Oracle
+from validation.scenarios.conditions import is_printable
 from validation.scenarios.support import Support
 
 FORMATS = ("json", "flat", "mat", "csv")
 READY = Path(__file__).with_name("ready")
+_MOST_NUMBERS = 200_000
+"""In one step of a density that is written."""
 _SCHEMAS: dict[str, type[BaseModel]] = {
     "scenario": ScenarioFile,
     "answers": Answers,
@@ -62,6 +69,7 @@ def write_cases(
     formats: Collection[str] = (),
     *,
     overwrite: bool = False,
+    density: bool = True,
 ) -> None:
     """Write cases into a folder, for tests in any language.
 
@@ -79,6 +87,9 @@ def write_cases(
         case has a flat form.
     overwrite
         Whether to replace files that exist.
+    density
+        Whether to write the filter's density after each step too, as `ID.density.json`. Under
+        `without_density`, the manifest says why a case has none, as when it is too large to list.
 
     Raises
     ------
@@ -94,6 +105,7 @@ def write_cases(
     for name in set(formats) - set(FORMATS):
         raise InputError(f"format: expected some of {', '.join(FORMATS)}, got {name!r}")
     files: dict[str, bytes] = {}
+    without_density = {}
     for case in cases:
         if Path(case.id).name != case.id or not case.id.replace("-", "").isalnum():
             raise InputError(f"id: {case.id!r} cannot name a file; use letters, digits and hyphens")
@@ -102,6 +114,10 @@ def write_cases(
             "answers": case.answers.to_dict(),
         }
         files |= {f"{case.id}.{kind}.json": json_bytes(item) for kind, item in documents.items()}
+        if density and isinstance(found := _density(case), str):
+            without_density[case.id] = found
+        elif density:
+            files[f"{case.id}.density.json"] = json_bytes(found)
         if "flat" in formats and case.scenario.model.kind == "linear_gaussian":
             files[f"{case.id}.flat.json"] = json_bytes(scenario_to_flat(case.scenario))
         if "mat" in formats:
@@ -121,12 +137,33 @@ def write_cases(
             if f.name in hunted
         },
     }
+    manifest |= {"without_density": without_density} if density else {}
     files |= {"manifest.json": json_bytes(manifest), "metrics.json": json_bytes(metric_cases())}
     write_files({Path(folder, name): data for name, data in files.items()}, overwrite=overwrite)
 
 
+def _density(case: Case) -> dict[str, Any] | str:
+    """The density of the filter that answered the case, or else why it is not written."""
+    if "versions" not in case.about:
+        return "the case does not say which filter answered it"
+    if case.scenario.is_finite:
+        return "a finite model has no Gaussians"
+    oracle = Oracle(**case.about.get("oracle", {}))
+    with suppress(LimitError):
+        if is_printable(case.scenario, oracle.chosen, _MOST_NUMBERS):
+            options = {"linearise": oracle.linearise, **oracle.options()}
+            return densities_to_dict(filter_states(case.scenario, oracle.filter, **options))
+    return "too large to list"
+
+
 def corpus(
-    folder: FilePath | None = None, support: Support | None = None, *, filter: str = "bayes"
+    folder: FilePath | None = None,
+    support: Support | None = None,
+    *,
+    filter: str = "bayes",
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
 ) -> list[Case]:
     """Read test cases with their exact answers: by default, those that come with settraj.
 
@@ -139,6 +176,8 @@ def corpus(
     filter
         Without a `folder`, the filter whose answers are wanted. Only those of "bayes" are stored,
         so any other filter's cases are generated, which takes some seconds.
+    trajectories, window, new_track
+        That filter's options, as on `generate`.
 
     Returns
     -------
@@ -155,8 +194,10 @@ def corpus(
     >>> for case in st.corpus(support=st.Support(births=["poisson"])):  # doctest: +SKIP
     ...     st.assert_correct(case.scenario, my_tracker(case.scenario))
     """
-    if folder is None and filter != "bayes":
-        return sorted(generate(support=support, filter=filter), key=lambda case: case.size)
+    oracle = Oracle(filter, None, None, trajectories, window, new_track) if folder is None else None
+    if oracle and not oracle.is_exact_bayes:
+        made = generate(support=support, filter=filter, **oracle.options())
+        return sorted(made, key=lambda case: case.size)
     cases = []
     for path in sorted(Path(READY if folder is None else folder).glob("*.scenario.json")):
         with within(str(path), ": "):
@@ -169,7 +210,13 @@ def corpus(
 
 
 def for_each_case(
-    folder: FilePath | None = None, support: Support | None = None, *, filter: str = "bayes"
+    folder: FilePath | None = None,
+    support: Support | None = None,
+    *,
+    filter: str = "bayes",
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
 ) -> Any:
     """A pytest decorator that runs a test once for each case of `corpus`.
 
@@ -181,6 +228,8 @@ def for_each_case(
         Keeps only the cases that the tracker takes.
     filter
         The filter whose answers are wanted, as on `corpus`.
+    trajectories, window, new_track
+        That filter's options, as on `generate`.
 
     Returns
     -------
@@ -195,7 +244,14 @@ def for_each_case(
     """
     import pytest
 
-    cases = corpus(folder, support, filter=filter)
+    cases = corpus(
+        folder,
+        support,
+        filter=filter,
+        trajectories=trajectories,
+        window=window,
+        new_track=new_track,
+    )
     return pytest.mark.parametrize("case", cases, ids=lambda case: case.id)
 
 

@@ -1,6 +1,6 @@
 """Which exact answer a tracker is held to: the Bayes posterior's, or that of a projected filter."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -94,7 +94,9 @@ class Oracle:
 
     def flags(self) -> list[str]:
         """The command-line flags that ask for this oracle."""
-        given = {key: x for key, x in self.arguments().items() if x not in (None, "bayes")}
-        return [
-            w for key, value in given.items() for w in (f"--{key.replace('_', '-')}", f"{value}")
-        ]
+        return as_flags({k: x for k, x in self.arguments().items() if x not in (None, "bayes")})
+
+
+def as_flags(arguments: Mapping[str, object]) -> list[str]:
+    """Keyword arguments as the words of a command line."""
+    return [w for key, x in arguments.items() for w in (f"--{key.replace('_', '-')}", f"{x}")]

@@ -161,14 +161,14 @@ def conditions(
     return set().union(of_model(scenario), *of_run(scenario, chosen, floors or Floors()))
 
 
-def is_printable(scenario: Scenario, chosen: Filter) -> bool:
-    """Whether the filter's density stays small enough to print whole, and to judge in seconds."""
+def is_printable(scenario: Scenario, chosen: Filter, most: int = _MOST_PRINTED_AT_ALL) -> bool:
+    """Whether the filter's density never has over the `most` numbers to print, at any step."""
     state = _initial(chosen, scenario)
     with np.errstate(all="ignore"), suppress(ImpossibleMeasurementsError):
         for step, model in enumerate(scenario.models(), 1):
             state = state.predict(model)
             for scan in scenario.sensor_scans(step):
-                if _printed(state, scan.size) > _MOST_PRINTED_AT_ALL:
+                if _printed(state, scan.size) > most:
                     return False
                 state, _ = _updated(state, scan)
     return True

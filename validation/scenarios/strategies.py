@@ -12,7 +12,14 @@ from validation.scenarios.scope import Scope
 from validation.scenarios.support import Support
 
 
-def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") -> Any:
+def scenario_strategy(
+    support: Support | None = None,
+    *,
+    filter: str = "bayes",
+    trajectories: str | None = None,
+    window: int | None = None,
+    new_track: str | None = None,
+) -> Any:
     """A Hypothesis strategy for small scenarios whose measurements are possible.
 
     They have one sensor and up to three scans, and shrink towards fewer steps, measurements,
@@ -24,6 +31,8 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
         Restricts the scenarios to those that the tracker takes.
     filter
         Restricts them to the models that this filter takes, such as "phd".
+    trajectories, window, new_track
+        That filter's options, as on `generate`.
 
     Returns
     -------
@@ -39,7 +48,7 @@ def scenario_strategy(support: Support | None = None, *, filter: str = "bayes") 
     """
     from hypothesis import assume, strategies
 
-    scope = Scope.of(support, Oracle(filter))
+    scope = Scope.of(support, Oracle(filter, None, None, trajectories, window, new_track))
     limits = scope.support
     probability = strategies.integers(1, 99).map(lambda percent: percent / 100)
     if "certainty" not in limits.without:

@@ -1,31 +1,45 @@
 """Recognising a tracker's numbers: as another filter's, or as those of a known fault."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from exact.filters.catalogue import FILTERS
-from settraj.base.errors import SettrajError
+from settraj.base.errors import InputError, SettrajError
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults.planting import Fault
+from validation.judging.oracles import Oracle, as_flags
 
 MOST_OBSERVATIONS = 50
 """A guess is put to at most this many cases."""
+_LONGEST_WINDOW = 10
 
 
 def other_filters(observations: Sequence[Observation]) -> list[str]:
     """The other filters whose answers and densities are the tracker's, on every case they take.
 
-    A filter must also account for over half of the failures.
+    A filter must also account for over half of the failures. Each is given as what follows
+    `--filter` on the command line: a name, and any options.
     """
-    ordered = sorted(observations, key=lambda seen: not seen.is_wrong)[:MOST_OBSERVATIONS]
+    ordered = sorted(observations, key=lambda seen: not seen.is_wrong)
+    if ordered[0].oracle.trajectories:  # only long runs tell long windows apart
+        ordered[MOST_OBSERVATIONS:] = sorted(
+            ordered[MOST_OBSERVATIONS:], key=lambda seen: -seen.scenario.steps
+        )[:10]
+    else:
+        del ordered[MOST_OBSERVATIONS:]
 
-    def agreements(name: str) -> Iterator[tuple[Observation, bool]]:
+    def agreements(other: Oracle) -> Iterator[tuple[Observation, bool]]:
         for seen in ordered:
             try:
-                other = replace(oracle, filter=name)
                 exact = other.solve(seen.scenario, seen.reference.given())
                 agrees = seen.agrees_with(exact)
                 agrees = agrees and (seen.densities is None or seen.densities.are_those_of(other))
+                if not agrees and other.new_track and other.ties(seen.scenario):
+                    continue  # the tracker may have chosen otherwise
             except SettrajError:
                 continue
             # A filter that lacks a key explains no error in that key.
@@ -33,25 +47,52 @@ def other_filters(observations: Sequence[Observation]) -> list[str]:
             explains = not wrong or not wrong.isdisjoint(seen.errors(exact))
             yield seen, explains and agrees
 
-    def fits(name: str) -> bool:
+    def fits(other: Oracle) -> bool:
         explained = 0
-        for seen, agrees in agreements(name):
+        for seen, agrees in agreements(other):
             if not agrees:
                 return False
             explained += seen.is_wrong
         return 2 * explained > sum(seen.is_wrong for seen in ordered)
 
-    oracle, own = ordered[0].oracle, ordered[0].oracle.filter
+    oracle = Oracle(**ordered[0].oracle.arguments())
     if oracle.accuracy or not all(seen.answers.filtered for seen in ordered):
         return []
-    nearest = sorted(("bayes", *FILTERS), key=lambda name: name[:3] != own[:3])
-    return [name for name in nearest if name != own and fits(name)]
+    for others in _others(oracle, max(seen.scenario.steps for seen in ordered)):
+        if found := [other for other in others if fits(other)]:
+            return [" ".join([x.filter, *as_flags(x.options())]) for x in found]
+    return []
+
+
+def _others(oracle: Oracle, steps: int) -> Iterator[list[Oracle]]:
+    """Other oracles in rounds: with one option changed, with another filter, and with more options.
+
+    A window is worth trying only if it is shorter than the longest run, which has so many `steps`.
+    """
+
+    def possible(changes: Iterable[dict[str, Any]]) -> Iterator[Oracle]:
+        for change in changes:
+            with suppress(InputError):
+                yield replace(oracle, **change)
+
+    values: dict[str, Sequence[object]] = {"new_track": (None, "heaviest")}
+    if oracle.trajectories:
+        values["trajectories"] = "alive", "all"
+        values["window"] = None, *range(1, min(steps, _LONGEST_WINDOW + 1))
+    by_count = defaultdict(list)
+    for chosen in itertools.product(*values.values()):
+        change = {k: x for k, x in zip(values, chosen, strict=True) if x != getattr(oracle, k)}
+        by_count[len(change)].append(change)
+    names = sorted(("bayes", *FILTERS), key=lambda name: name[:3] != oracle.filter[:3])
+    filters = [{"filter": name} for name in names if name != oracle.filter]
+    first = [by_count[1], filters] if oracle.has_options else [filters, by_count[1]]
+    yield from (list(possible(each)) for each in (*first, by_count[2], by_count[3]))
 
 
 def other_filter_note(names: Sequence[str]) -> str:
     also = f" On these cases {', '.join(names[1:])} would give the same." * (len(names) > 1)
     return (
-        f"These are the numbers of a correct {names[0]} filter; run again with --filter "
+        f"These are the numbers of a correct {names[0].split()[0]} filter; run again with --filter "
         f"{names[0]}.{also}"
     )
 

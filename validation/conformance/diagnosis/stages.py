@@ -79,7 +79,9 @@ class StagedOutput:
         """The audit of the first `steps`. The tracker's own births and settings excuse nothing."""
         keys = _DENSITY + _STAGES * with_stages
         entries = [{k: entry[k] for k in keys if k in entry} for entry in self.entries[:steps]]
-        log = Log({"steps": entries}, self.scenario, self.oracle.linearise)
+        log = Log(
+            {"steps": entries}, self.scenario, self.oracle.linearise, self.oracle.trajectories
+        )
         return Run(log, self.oracle.chosen, self.tolerance, ())
 
     def located(self, report: Report) -> Location | None:

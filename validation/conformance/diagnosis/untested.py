@@ -108,6 +108,9 @@ def untested(
         absent.remove("silence")
         if scope.oracle.linearise:
             absent.append("a nonlinear sensor (add --models multi_sensor)")
+    window = scope.oracle.window
+    if window and not any(s.scenario.steps > window + 1 for s in seen):
+        absent.append(f"a run that outlasts the window of {window}")
     names = dict.fromkeys([*parts, *kinds, *(f"{kind} birth" for kind in births)])
     lines = {
         "Untested parts of the model, which could change without moving a judged number": parts,
