@@ -15,8 +15,8 @@ from validation.reports.plots import COLOURS, FAINT, SAMPLED, panels
 from validation.reports.tracks import placed
 from validation.scenarios.transforms import gaussian_sensor
 
-_DEVIATIONS = 2
-_STYLES: dict[str, dict[str, Any]] = {
+DEVIATIONS = 2
+STYLES: dict[str, dict[str, Any]] = {
     "logged": {"color": SAMPLED, "marker": "x", "linestyle": "-"},
     "right": {"color": COLOURS[2], "marker": "+", "linestyle": "--"},
 }
@@ -47,7 +47,7 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
     size = min(scan.sensor.measurement_size, 2)
     names = [f"measured coordinate {axis + 1}" for axis in range(size)]
     names = ["x", "y"] if scan.sensor.kind == "range_bearing" else names
-    states = [each for side in _STYLES if (each := _gaussian(side, first[side]))]
+    states = [each for side in STYLES if (each := _gaussian(side, first[side]))]
     measured = [_as_measured(scan, each).on(range(size)) for each in states]
     points, number = placed(scan, scan.measurements), first["measurement"]
     own = points[number - 1 : number] if number else points[:0]
@@ -63,7 +63,7 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
     axes[0].axvspan(scan.step - 0.5, scan.step + 0.5, color=SAMPLED, alpha=0.08, linewidth=0)
     axes[0].set_xlim(scene[0].scan.step - 1, scene[-1].scan.step + 1)
     if states:
-        reach = f", to {_DEVIATIONS} deviations"
+        reach = f", to {DEVIATIONS} deviations"
         _draw_close(axes[size], measured, names, "as the sensor sees it" + reach * (size > 1))
         _draw_scan(axes[size], points[:, 1 : 1 + size], own[:, 1 : 1 + size])
         worst = _most_wrong_axes(states)
@@ -131,7 +131,7 @@ def _draw_run(
         panel.plot(*own[:, view].T, label="own", **_RING)
     for each in gaussians:
         at = np.append(step, each.mean)[view]
-        panel.plot(*at, label=each.label, markersize=9, markeredgewidth=2, **_STYLES[each.side])
+        panel.plot(*at, label=each.label, markersize=9, markeredgewidth=2, **STYLES[each.side])
 
 
 def _draw_close(
@@ -139,7 +139,7 @@ def _draw_close(
 ) -> None:
     """Each Gaussian's ellipse; or on one axis, its density with a peak of 1."""
     for each in gaussians:
-        style = _STYLES[each.side]
+        style = STYLES[each.side]
         variances, directions = np.linalg.eigh((each.cov + each.cov.T) / 2)
         root = directions * np.sqrt(variances.clip(0))
         if len(names) == 1:
@@ -148,7 +148,7 @@ def _draw_close(
             centre = each.mean[0], 1.0
         else:
             angle = np.linspace(0, 2 * np.pi, 101)
-            x, y = each.mean[:, None] + _DEVIATIONS * root @ [np.cos(angle), np.sin(angle)]
+            x, y = each.mean[:, None] + DEVIATIONS * root @ [np.cos(angle), np.sin(angle)]
             centre = each.mean[0], each.mean[1]
         panel.plot(x, y, color=style["color"], linestyle=style["linestyle"])
         panel.plot(*centre, markersize=9, markeredgewidth=2, **style)

@@ -24,6 +24,7 @@ from validation.judging.verdicts import Check, Report, combine, versions
 from validation.reports import plots
 from validation.reports.audit_plots import audit_figures
 from validation.reports.grade_plots import grade_figures
+from validation.reports.trajectory_plot import trajectory_figures
 from validation.theory.statements import TheoryReport
 from validation.verify.verification import Run, Verification
 
@@ -146,6 +147,8 @@ def _outcome(report: Report) -> str:
 def _body(report: Report) -> Iterator[str]:
     yield f'<h1>settraj: <span class="{_outcome(report)}">{_outcome(report)}</span></h1>'
     yield from (f"<p>{_text(line)}</p>" for line in (report.summary(), *report.notes))
+    for first in (each.get("first") for each in (report.about, *report.about.get("causes", ()))):
+        yield from (_figure(*captioned) for captioned in trajectory_figures(first))
     if isinstance(report, Verification):
         for run in report.runs:
             yield from _run(run)

@@ -1,19 +1,28 @@
 """The logs of trajectory filters."""
 
+from itertools import combinations
+
+import numpy as np
 import pytest
 
 import settraj as st
 from exact.filters.catalogue import FILTERS, chosen_filter
 from exact.filters.densities import densities
+from tests.trackers.runs import INNER, printed, without
+from tests.trackers.trajectories import Filter
+from tests.trackers.worlds import world
 from tests.validation.conformance.test_densities import scenario_for
 from validation.adapters.density import density_to_dict
+from validation.audit import explaining
+from validation.reports.trajectory_plot import plot_trajectories
 
 
 @pytest.mark.parametrize("name", ["bayes", *(x for x in FILTERS if "lbp" not in x)])
 @pytest.mark.parametrize(
     "options", [{"trajectories": "alive"}, {"trajectories": "all", "window": 1}]
 )
-def test_the_exact_densities_pass_and_never_with_a_wrong_past(name, options):
+def test_the_exact_densities_pass_and_never_with_a_wrong_past(name, options, monkeypatch):
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)  # other tests ask for flags
     scenario = scenario_for(name)
     if name.startswith("pmb") and "window" in options:
         options = options | {"new_track": "heaviest"}
@@ -30,3 +39,129 @@ def test_the_exact_densities_pass_and_never_with_a_wrong_past(name, options):
     assert (first["step"], first["wrong"], first["only_past"]) == (2, ("past mean",), True)
     assert "Its mean at step 1 is" in first["message"]
     assert first["message"].endswith("Its current state is right, and only its past is wrong.")
+
+
+def run(name, steps=7, model=None, **switches):
+    model = world(**{"axes": 1, "clutter_rate": 1.0} | (model or {})).simulated(3, steps)
+    return Filter(name, model, **{"window": 3, "gate": 16} | switches).log()
+
+
+def undeclared(log, *names):
+    return log | {"settings": {k: x for k, x in log["settings"].items() if k not in names}}
+
+
+ALL, HEAVIEST = {"trajectories": "all"}, {"new_track": "heaviest"}
+
+
+@pytest.mark.parametrize(
+    ("name", "switches", "words"),
+    [
+        ("phd", {"merge": 4}, "alive, whatever their starts"),
+        ("phd", {"merge": 4, "merged": "absorbed by start", **ALL}, "have the same start"),
+        ("phd", {"merge": 4, "merged": "moments", "cov": "whole"}, "with the spread of the means"),
+        ("pmb", {"merge": 4, "window": None, "prune": 1e-4, **ALL}, "ended without being detected"),
+        ("pmb-gaussian", {"keeps_undetected": True, "cov": "window alone", **ALL}, "`past_cov`"),
+        ("bayes", {"states": 4, **ALL, **HEAVIEST}, "`omitted` were not judged"),
+        ("bayes", {"gate": 4, **HEAVIEST}, "gates each Gaussian"),
+    ],
+)
+def test_right_filters_pass_with_a_note_on_their_habit(name, switches, words):
+    log = run(name, **switches)
+    for form in (log, without(log, INNER)):
+        report = st.audit(form)
+        assert report and words in " ".join(report.notes), report.notes
+    assert ("not judged: omitted states" in report.summary()) == ("states" in switches)
+
+
+@pytest.mark.parametrize(
+    ("name", "bug", "stage", "wrong"),
+    [
+        ("phd", "cross covariance", "prediction", "past covariance"),
+        ("bayes", "leaving state", "prediction", "past mean"),
+        ("pmb", "past mean kept", "update", "past mean"),
+        ("bayes", "past covariance kept", "update", "past covariance"),
+    ],
+)
+def test_a_wrong_past_is_named_though_states_are_omitted(name, bug, stage, wrong, monkeypatch):
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)
+    first = st.audit(run(name, 4, bug=bug, states=4, **ALL)).about["first"]
+    assert (first["stage"], first["wrong"], first["only_past"]) == (stage, (wrong,), True)
+
+
+@pytest.mark.parametrize(
+    ("name", "switches"),
+    [
+        ("phd", {"bug": "lightest absorbs", "merge": 4}),
+        ("pmb", {"bug": "lightest opens", **HEAVIEST}),
+    ],
+)
+def test_a_wrong_choice_of_gaussian_fails(name, switches, monkeypatch):
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)
+    assert not st.audit(run(name, 3, **switches)).about["first"]["only_past"]
+
+
+def test_tracks_that_parted_long_ago_are_told_apart(monkeypatch):
+    """With no memory in the motion, the last states say nothing of the earlier measurements."""
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)
+    model = {"order": 1, "F": np.zeros((1, 1)), "Q": np.eye(1) * 9, "p_survival": 0.99}
+    for states in (2, None):
+        log = run("bayes", 8, model, window=1, states=states, cap=30, **ALL, **HEAVIEST)
+        st.assert_audited(log)
+
+    def last_state(track):
+        gaussian = track["mixture"][0]
+        return gaussian["start"], round(track["existence"], 9), *np.round(gaussian["mean"][-1], 9)
+
+    tracks = log["steps"][-1]["tracks"]
+    a, b = next((a, b) for a, b in combinations(tracks, 2) if last_state(a) == last_state(b))
+    a["mixture"], b["mixture"] = b["mixture"], a["mixture"]
+    first = st.audit(log).about["first"]
+    assert (first["step"], first["stage"]) == (8, "reduction")
+
+
+def test_either_of_a_tie_may_open_a_track():
+    births = [(0.1, np.array([0.0, speed]), np.eye(2)) for speed in (-1, 1)]
+    for order in (births, births[::-1]):
+        log = run("pmb", 3, {"births": order}, **HEAVIEST)
+        st.assert_audited(log)
+        st.assert_audited(printed(log, "{:.6g}".format))
+
+
+@pytest.mark.parametrize(
+    ("given", "flags"),
+    [({}, "--window 3"), ({"window": 2}, "--window 3"), ({"window": 3}, "--new")],
+)
+def test_an_undeclared_window_or_opening_is_offered(given, flags):
+    log = run("pmb", 5, cov="whole", **(HEAVIEST if "new" in flags else {}))
+    report = st.audit(undeclared(log, "window", "new_track"), **given)
+    assert report.verdict == "fail" and "the whole log is right" in report.notes[-2]
+    assert flags in report.about["explained_by"]["command"]
+
+
+@pytest.mark.parametrize(
+    ("switches", "words"), [({"cov": "last"}, "of the last 3"), ({}, "give --window 3")]
+)
+def test_a_covariance_of_too_few_states_never_passes(switches, words):
+    log = run("phd", **switches)
+    report = st.audit(log if switches else undeclared(log, "window"))
+    assert report.verdict == "inconclusive" and words in " ".join(report.notes)
+
+
+@pytest.mark.parametrize("name", ["pmb", "pmb-gaussian"])
+def test_approximate_association_never_fails_within_its_error(name):
+    log = run(name, 5, assignments=3, **ALL)
+    assert st.audit(log, association_error=0.4).verdict != "fail"
+
+
+def test_the_saved_step_repeats_the_failure_and_its_page_draws_both(tmp_path):
+    log = undeclared(run("phd", bug="far past", merge=4), "trajectories", "window")
+    report = st.audit(log, trajectories="alive", window=3, save_to=tmp_path)
+    first, case = report.about["first"], report.about["case"]
+    assert "--trajectories alive --window 3" in case["command"] and first["step"] == 6
+    again = st.audit(*case["paths"], trajectories="alive", window=3)
+    assert again.about["first"]["message"] == first["message"]
+    logged, right = plot_trajectories(first).axes[0].get_lines()[:2]
+    assert logged.get_xdata().tolist() == [1, 2, 3, 4, 5, 6]
+    assert logged.get_ydata() - right.get_ydata() == pytest.approx([0.01, 0, 0, 0, 0, 0])
+    st.write_report(report, tmp_path / "page.html")
+    assert "The logged trajectory" in (tmp_path / "page.html").read_text()

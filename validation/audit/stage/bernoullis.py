@@ -27,8 +27,9 @@ from validation.audit.stage.reduction import Reduced, reduced
 from validation.audit.stage.traced import heaviest, numbered_pairs
 from validation.judging.gaussians import connected, coordinates, distances, first_equal, nearest
 from validation.judging.mixtures import MixtureComparison, Mixtures, compare_mixtures
+from validation.judging.rounding import Tolerance
 
-_CANDIDATES = 3
+_CANDIDATES, _MOST_CANDIDATES = 3, 200
 
 
 class Bernoullis:
@@ -57,6 +58,21 @@ class Bernoullis:
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    @property
+    def has_mixed_trajectories(self) -> bool:
+        return isinstance(self.moments, TrajectoryMoments) and self.moments is not self.heaviest
+
+    def first_equal(self, group: Floats, tolerance: Tolerance) -> Ints:
+        """For each, the position of the first of its `group` that has the same mixture."""
+        first = first_equal(self.moments, group, tolerance)
+        if not self.has_mixed_trajectories or (first == np.arange(len(self))).all():
+            return first
+        # Their moments have only one past, so a hash of all their Gaussians joins the group.
+        terms = self.mixtures(np.arange(len(self)))[1]
+        hashes = np.cos(first_equal(terms.gaussians, 0 * terms.group, tolerance) ** 2.0) / 4
+        group = group + np.bincount(terms.group, terms.weight * hashes)
+        return first_equal(self.moments, group, tolerance)
 
     def mixtures(self, chosen: Ints) -> tuple[Ints, Mixtures]:
         """The rows of the `chosen` ones' Gaussians, and those as one mixture for each choice."""
@@ -144,7 +160,7 @@ class Matching:
         rows, share = np.arange(len(own)), self.stage.tolerance.share
         for search in searches:
             among, points = points_of(*search)
-            a, b = nearest(points[rows], among, _CANDIDATES)
+            a, b = nearest(points[rows], among, self._candidate_count(points[rows], among))
             a = rows[a]
             gap = np.linalg.norm(points[a] - among[b], axis=1)
             pairs.append((a * len(right) + b)[gap <= 2 * gap[np.searchsorted(a, a)] + share])
@@ -153,6 +169,15 @@ class Matching:
                 break
         a, b = np.divmod(np.unique(np.concatenate(pairs)), len(right))
         return a, b
+
+    def _candidate_count(self, points: Floats, among: Floats) -> int:
+        """Enough for all that tie. Many tracks may differ only in their light trajectories."""
+        count, share = _CANDIDATES, self.stage.tolerance.share
+        while self.right.has_mixed_trajectories and count < _MOST_CANDIDATES:
+            if count not in np.bincount(nearest(points, among, count, share)[0]):
+                break
+            count *= 4
+        return count
 
     def _clamped(self, existence: Floats) -> Floats:
         return np.clip(existence, self.conventions.clamp, 1 - self.conventions.clamp)
@@ -186,9 +211,7 @@ class Matching:
         is_link[best] = cost[best] <= r[best] / 2
         group = self._clamped(right.existence) + 2 * label_numbers(right, self.own)[0]
         first = np.append(np.arange(count), candidate[is_link])
-        second = np.append(
-            first_equal(right.moments, group, self.stage.tolerance), count + own[is_link]
-        )
+        second = np.append(right.first_equal(group, self.stage.tolerance), count + own[is_link])
         kind = connected(count + len(self.own), first, second)
         least, dropped = self.own.existence.copy(), np.zeros(len(self.own))
         least[own[best]] = np.minimum(cost[best], r[best])
