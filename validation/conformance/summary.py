@@ -11,7 +11,7 @@ from validation.conformance.diagnosis.conventions import on_cases
 from validation.conformance.diagnosis.stages import Location
 from validation.conformance.harness import Harness
 from validation.conformance.investigation import FailureGroup
-from validation.conformance.past import is_only_past
+from validation.conformance.past import ONLY_THE_PAST, is_only_past
 from validation.corpus.suite import fingerprint
 from validation.judging.verdicts import TOLERANCE
 from validation.scenarios.conditions import CONDITIONS
@@ -35,6 +35,7 @@ def notes_on(cause: FailureGroup, scope: Scope) -> list[str]:
     notes += cause.rerun.notes() if cause.rerun and not cause.is_repeatable else []
     if location:
         notes.append(location.sentence())
+        notes += [f"In the whole density, {ONLY_THE_PAST}."] * is_only_past(smallest.report)
     elif cause.is_repeatable:
         notes += density_notes(smallest.report)
     if cause.needs:
