@@ -38,6 +38,16 @@ def test_the_octave_phd_filter_passes_until_its_merge_is_spoiled(audited, tmp_pa
     assert report.verdict == "fail" and report.to_dict()["first"]["stage"] == "reduction"
 
 
+def test_the_trajectory_phd_filter_fails_on_its_past_until_it_is_mended(audited):
+    script = (EXAMPLES / "trajectory_phd.py").read_text().replace("STEPS + 1", "12")
+    report = audited([sys.executable, "-c", script])
+    assert report.verdict == "fail" and report.to_dict()["first"]["stage"] == "update"
+    script = script.replace("mean[-1] += shift[-1]", "mean[-len(shift):] += shift")
+    for keep in (None, 6):
+        report = audited([sys.executable, "-c", script.replace("prune=", f"keep={keep}, prune=")])
+        assert report.verdict == "pass" and len(report.checks) == 33
+
+
 def test_stone_soups_jpda_passes_with_its_default_gate(audited, tmp_path):
     pytest.importorskip("stonesoup")
     shutil.copytree(EXAMPLES / "peers" / "audit", tmp_path, dirs_exist_ok=True)
