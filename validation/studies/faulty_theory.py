@@ -8,10 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.filters.catalogue import Filter
 from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws
 from sampling.forward.process import Process
+from settraj.answers.density import Density, Moments
 from settraj.answers.keys import FilteredStep
+from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Floats
 from settraj.base.logarithms import normalised
 from settraj.model.births import MultiBernoulliBirth
@@ -127,6 +130,32 @@ class MessagesEchoed(Subject):
         return normalised(log_track - np.append(0.0, everything)), log_free - everything
 
 
+class EndedAsPresent(Subject):
+    """A trajectory that has ended still counts as a target, at its last state."""
+
+    def of_targets(self, density: Density) -> Density:
+        return replace(density, gaussians=Moments(density.gaussians.mean, density.gaussians.cov))
+
+
+class PastNotUpdated(Subject):
+    """A trajectory filter's update changes only the current state."""
+
+    def filter_densities(self, scenario: Scenario, chosen: Filter) -> list[Density]:
+        return super().filter_densities(scenario, replace(chosen, window=1))
+
+
+class WindowDropsTheEnded(Subject):
+    """A trajectory is forgotten once its last state has left the window."""
+
+    def filter_densities(self, scenario: Scenario, chosen: Filter) -> list[Density]:
+        def thinned(density: Density) -> Density:
+            whole = density.gaussians
+            assert isinstance(whole, TrajectoryMoments)
+            return density.thinned(1.0 * (whole.step - whole.end < (chosen.window or math.inf)))
+
+        return list(map(thinned, super().filter_densities(scenario, chosen)))
+
+
 THEORY_FAULTS: dict[str, Subject] = {
     "survival-factor-dropped": Filtering("survival-factor-dropped"),
     "miss-factor-dropped": Filtering("miss-factor-dropped"),
@@ -139,4 +168,7 @@ THEORY_FAULTS: dict[str, Subject] = {
     "first-sensor-for-all": FirstSensorForAll(),
     "wrong-projection": WrongProjection(),
     "messages-echoed": MessagesEchoed(),
+    "ended-as-present": EndedAsPresent(),
+    "past-not-updated": PastNotUpdated(),
+    "window-drops-the-ended": WindowDropsTheEnded(),
 }

@@ -19,6 +19,7 @@ from validation.judging.verdicts import Check, combine
 from validation.studies.faulty_samplers import SAMPLER_FAULTS
 from validation.studies.faulty_shared_code import SHARED_FAULTS
 from validation.studies.faulty_theory import THEORY_FAULTS
+from validation.studies.faulty_trajectories import TRAJECTORY_FAULTS
 from validation.studies.results import Study, StudyTable, Task
 from validation.theory.statements import STATEMENTS, check_statement
 from validation.theory.subject import Scenarios
@@ -75,11 +76,10 @@ def plant(task: Task) -> list[str]:
         return _row(
             name, cross_check(bundled_scenario("crossing"), fault.sampler, seed, estimator=fault)
         )
-    if task["side"] == "shared":
-        with SHARED_FAULTS[name].planted():
-            return _row(
-                name, cross_check(Source.bundled(SHARED_FAULTS[name].scenario), "smc", seed)
-            )
+    if task["side"] in ("shared", "trajectories"):
+        patch = (SHARED_FAULTS | TRAJECTORY_FAULTS)[name]
+        with patch.planted():
+            return _row(name, cross_check(Source.bundled(patch.scenario), "smc", seed))
     scenario = _exposing(name)
     try:
         return _row(name, cross_check(scenario, "smc", seed, solver=FAULTS[name].solve))
@@ -90,13 +90,14 @@ def plant(task: Task) -> list[str]:
 def planted_faults(runs: int | None, seed: int, campaign: Campaign) -> Study:
     """The study "faults", which fails if any planted fault passes.
 
-    A fault lies in the exact engines, in a sampler, in the code that both share, or in what
-    `theory` checks. `runs` limits the number of faults of each kind.
+    A fault lies in the exact engines, in a sampler, in the code that both share, in the density
+    on trajectories, or in what `theory` checks. `runs` limits the number of faults of each kind.
     """
     sides: dict[str, Iterable[str]] = {
         "exact": ONE_SENSOR_FAULTS,
         "sampler": SAMPLER_FAULTS,
         "shared": SHARED_FAULTS,
+        "trajectories": TRAJECTORY_FAULTS,
         "theory": THEORY_FAULTS,
     }
     tasks = [
@@ -120,6 +121,7 @@ def planted_faults(runs: int | None, seed: int, campaign: Campaign) -> Study:
             StudyTable("Faults on the exact side", columns, rows["exact"]),
             StudyTable("Faults in a sampler", columns, rows["sampler"]),
             StudyTable("Faults in shared code", columns, rows["shared"]),
+            StudyTable("Faults in the density on trajectories", columns, rows["trajectories"]),
             StudyTable(
                 "Faults under the theory checks",
                 ("fault", "verdict", "statements that fail"),

@@ -7,7 +7,15 @@ from settraj.base import validate
 from settraj.base.progress import Progress, silent
 from validation.judging.intervals import FALSE_ALARM
 from validation.judging.verdicts import Check, Report, versions
-from validation.theory import examples, integrals, marginals, projections, recursions, sensors
+from validation.theory import (
+    examples,
+    integrals,
+    marginals,
+    projections,
+    recursions,
+    sensors,
+    trajectory_filters,
+)
 from validation.theory.marginals import PREDICTED, UPDATED
 from validation.theory.subject import Comparison, Scenarios, Sides, Subject
 
@@ -170,6 +178,26 @@ STATEMENTS = (
         projections.propagation_on_trees,
         "the fixed point of the messages",
         "a list of every association",
+    ),
+    Statement(
+        "Theorem 2 for the trajectory filters",
+        trajectory_filters.marginal_is_the_filter(
+            ("phd", "alive"), ("phd", "all"), ("pmb", "alive"), ("pmb", "all"), ("cphd", "alive")
+        ),
+        "the PHD, CPHD and PMB filters on trajectories, cut at the step",
+        "the same filters on targets",
+    ),
+    Statement(
+        "The Bayes filter on all trajectories",
+        trajectory_filters.bayes_is_the_posterior,
+        "the smoothed answers of its last density",
+        "those of the exact engines",
+    ),
+    Statement(
+        "The window changes no weight",
+        trajectory_filters.window_changes_no_weight,
+        "the weights of trajectory filters with an L-scan window",
+        "their weights without one",
     ),
 )
 

@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from exact.association.propagation import loopy_marginals
 from exact.engines.enumeration import recursion
 from exact.engines.enumeration.mixture import EnumeratedPosterior
-from exact.filters.catalogue import named
+from exact.filters.catalogue import Filter, named
+from exact.filters.densities import densities
 from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
 from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws
 from sampling.forward.process import Process
 from sampling.forward.simulation import advance
+from settraj.answers.density import Density
 from settraj.answers.keys import FilteredStep
 from settraj.base.arrays import Floats
 from settraj.base.errors import ImpossibleMeasurementsError
@@ -73,6 +75,14 @@ class Subject:
 
     def filtered(self, scenario: Scenario, name: str) -> tuple[FilteredStep, ...]:
         return solve_filter(scenario, named(name)).filtered or ()
+
+    def filter_densities(self, scenario: Scenario, chosen: Filter) -> list[Density]:
+        """A trajectory filter's density after each step."""
+        return list(densities(scenario, chosen))
+
+    def of_targets(self, density: Density) -> Density:
+        """The density of the current targets, from one on trajectories, by Theorem 2."""
+        return density.of_targets()
 
     def propagate(self, log_track: Floats, log_free: Floats) -> tuple[Floats, Floats]:
         """The log association probabilities that belief propagation gives."""

@@ -68,10 +68,10 @@ def _places(spreads: dict[int, Spread]) -> Iterator[Region]:
             yield Region(f"{PLACE}step {step}, axis {axis + 1} {side} the mean", [slab])
 
 
-def _surest_label(exact: Answers, step: int) -> str:
-    """The name of the label that is most surely present at this step and the next, if any is."""
+def _surest_label(exact: Answers, step: int, later: int) -> str:
+    """The name of the label that is most surely present at both steps, if any is."""
     chances = {
-        f"{label.birth_step}.{label.component}": min(label.existence[step - 1 : step + 1])
+        f"{label.birth_step}.{label.component}": min(label.existence[step - 1 : later])
         for label in exact.labels or ()
         if label.existence
     }
@@ -82,16 +82,21 @@ def _surest_label(exact: Answers, step: int) -> str:
 def _crossings(spreads: dict[int, Spread], exact: Answers) -> Iterator[Region]:
     """Regions above a target's mean at one step, and below it at the next.
 
-    The more the two states are correlated, the less likely such a region is.
+    The more the two states are correlated, the less likely such a region is. One more region does
+    the same for the first and the last step that have targets.
     """
-    for step in sorted(spreads.keys() & {later - 1 for later in spreads}):
-        label, axis = _surest_label(exact, step), -step % len(spreads[step].centre)
+    pairs = [(step, step + 1) for step in sorted(spreads) if step + 1 in spreads]
+    if spreads and max(spreads) - min(spreads) > 1:
+        pairs.append((min(spreads), max(spreads)))
+    for step, later in pairs:
+        label, axis = _surest_label(exact, step, later), -step % len(spreads[step].centre)
         before, after = (
-            s.labels.get(label, (s.centre, s.pooled)) for s in (spreads[step], spreads[step + 1])
+            s.labels.get(label, (s.centre, s.pooled)) for s in (spreads[step], spreads[later])
         )
+        then = "then below it" if later == step + 1 else f"below it at step {later}"
         yield Region(
-            f"{LINK}axis {axis + 1} above the mean at step {step}, and then below it",
-            [_slab(step, before, axis, "above"), _slab(step + 1, after, axis, "below")],
+            f"{LINK}axis {axis + 1} above the mean at step {step}, and {then}",
+            [_slab(step, before, axis, "above"), _slab(later, after, axis, "below")],
         )
 
 

@@ -1,15 +1,16 @@
 """The checks of `verify` that set an exact value against a sampler's interval."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from sampling.estimation.estimates import Estimate
-from settraj.answers.entries import Mismatch, Path, Place, pair
+from settraj.answers.entries import Mismatch, Pair, Path, Place, pair
 from settraj.answers.intensity import INTENSITY_KEYS
 from settraj.answers.keys import Answers
 from validation.judging.intervals import RESOLUTION, Confidence
 from validation.judging.numbers import Judge
 from validation.judging.verdicts import Check
+from validation.verify import trajectory_density
 from validation.verify.exact_checks import TOLERANCE
 from validation.verify.probes import LINK, PLACE
 
@@ -32,19 +33,38 @@ NAMES = {
 
 
 def sampled(
-    exact: Answers, estimate: Estimate, alpha: float, tails: Callable[[Place], float]
+    exact: Answers,
+    estimate: Estimate,
+    alpha: float,
+    tails: Callable[[Place], float],
+    density: Answers | None = None,
 ) -> Iterator[tuple[Path, Check]]:
     """A check of each number that both `exact` and `estimate` give, with its path in `Answers`.
 
-    The probability that any of them fails a right number is at most `alpha`, which Bonferroni's
-    rule splits between them. `tails` says how heavy a number's tails are. If the sampler reports a
-    problem, every check is inconclusive.
+    The regions that the `density` on trajectories answers are checked again with its values, under
+    paths of their own. The probability that any check fails a right number is at most `alpha`,
+    which Bonferroni's rule splits between them. `tails` says how heavy a number's tails are. If the
+    sampler reports a problem, every check is inconclusive.
     """
-    items = list(pair(exact, estimate.answers))
+    items, again = list(pair(exact, estimate.answers)), []
+    if density is not None:
+        drawn = estimate.answers.only(["regions"])
+        again = [item for item in pair(density, drawn) if not isinstance(item, Mismatch)]
     confidence = Confidence(
-        alpha / max(len(items), 1), estimate.replicates, estimate.effective_draws
+        alpha / max(len(items) + len(again), 1), estimate.replicates, estimate.effective_draws
     )
     judge = Judge(exact, estimate.answers, TOLERANCE, confidence, RESOLUTION / 2, tails)
+    yield from _judged(items, judge, estimate)
+    if density is not None:
+        for path, check in _judged(
+            again, replace(judge, reference=density, tolerance=TOLERANCE), estimate
+        ):
+            yield (trajectory_density.NAME, *path), replace(check, name=trajectory_density.NAME)
+
+
+def _judged(
+    items: Iterable[Pair | Mismatch], judge: Judge, estimate: Estimate
+) -> Iterator[tuple[Path, Check]]:
     for item in items:
         place, extra = item.place, dict[str, object](against=estimate.sampler)
         if not isinstance(item, Mismatch):

@@ -106,6 +106,8 @@ class SequentialTest:
         The list to which sentences for the report are added.
     tails
         For each number, the factor by which heavy tails widen the allowance for rare draws.
+    density
+        The answers of the density on trajectories to some of those regions, if it was listed.
     """
 
     scenario: Scenario
@@ -117,6 +119,7 @@ class SequentialTest:
     progress: Progress
     notes: list[str]
     tails: Callable[[Place], float]
+    density: Answers | None = None
 
     def run(self, sampler: str) -> list[SamplerComparison]:
         """Test with the named sampler, and with a second one where the first cannot decide.
@@ -140,7 +143,9 @@ class SequentialTest:
             cardinality = estimate.answers.region_cardinality or {}
             asked = {query.name: cardinality[query.name] for query in scenario.queries}
             estimate = replace(estimate, answers=estimate.answers.replace(region_cardinality=asked))
-            checks = sampled(self.reference, estimate, self.alpha / rounds, self.tails)
+            checks = sampled(
+                self.reference, estimate, self.alpha / rounds, self.tails, self.density
+            )
             yield SamplerComparison(estimate, dict(checks))
 
     def until_decided(self, sampler: str) -> SamplerComparison:

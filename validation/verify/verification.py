@@ -25,6 +25,7 @@ from validation.verify.long_runs import long_checks
 from validation.verify.probes import with_probes
 from validation.verify.sequential import Estimator, SequentialTest
 from validation.verify.sources import Source
+from validation.verify.trajectory_density import density_answers
 
 Solver = Callable[..., Answers]
 """Gives the exact answers to a scenario, and takes `only`, as `solve` does."""
@@ -85,10 +86,11 @@ def verify(
     """Check settraj's own exact answers against independent derivations and against a sampler.
 
     The exact derivations are the other engine, a filter on sets of targets, and a brute force that
-    shares no code with settraj. A pass means that an error of 0.03 in any probability would have
-    been exposed by the sampler too. The probability of any false alarm in the whole call is at most
-    0.001. A sampler's disagreement is a failure once a sampler of another kind confirms it, and is
-    otherwise inconclusive.
+    shares no code with settraj. The sampler also tests the Bayes filter's density on trajectories,
+    where that is small enough to list. A pass means that an error of 0.03 in any probability would
+    have been exposed by the sampler too. The probability of any false alarm in the whole call is at
+    most 0.001. A sampler's disagreement is a failure once a sampler of another kind confirms it,
+    and is otherwise inconclusive.
 
     Parameters
     ----------
@@ -219,8 +221,9 @@ def cross_check(
         *exact_checks.other_engine(scenario, exact),
     ]
     placed, reference = with_probes(scenario, exact, solver)
+    density, tails = density_answers(scenario, placed, notes), Tails(scenario)
     comparisons = SequentialTest(
-        scenario, placed, reference, estimator, seed, alpha, progress, notes, Tails(scenario)
+        scenario, placed, reference, estimator, seed, alpha, progress, notes, tails, density
     ).run(sampler)
     progress(scenario.name, 1, 1)
     checks += [check for comparison in comparisons for check in comparison.checks.values()]

@@ -3,7 +3,8 @@ import pytest
 import settraj as st
 from validation.studies.faulty_theory import THEORY_FAULTS
 from validation.theory.statements import STATEMENTS, check_statement
-from validation.theory.subject import Scenarios
+from validation.theory.subject import Scenarios, Subject
+from validation.theory.trajectory_filters import marginal_is_the_filter
 
 MODELS = Scenarios(1)
 CAUGHT = {
@@ -23,6 +24,9 @@ CAUGHT = {
     "The PHD": "wrong-projection",
     "The CPHD": "wrong-projection",
     "Belief propagation": "messages-echoed",
+    "Theorem 2 for": "ended-as-present",
+    "The Bayes filter": "past-not-updated",
+    "The window": "window-drops-the-ended",
 }
 
 
@@ -44,3 +48,9 @@ def test_each_check_fails_on_a_planted_fault(statement):
 def test_weights_that_do_not_sum_to_one_fail_a_check_that_draws_its_points_from_them():
     statement = next(s for s in STATEMENTS if s.name.endswith("(marginalisation): prediction"))
     assert check_statement(statement, THEORY_FAULTS["births-thinned"], MODELS).verdict == "fail"
+
+
+@pytest.mark.parametrize("chosen", [("pmb-gaussian", "alive"), ("cphd", "all")])
+def test_theorem_2_does_not_give_these_filters_on_targets(chosen):
+    sides = marginal_is_the_filter(chosen)(Subject(), MODELS)
+    assert max(abs(each.computed - each.expected) for each in sides) > 1e-4

@@ -10,8 +10,10 @@ from validation.judging.verdicts import combine
 from validation.scenarios import transforms
 from validation.studies import calibration
 from validation.studies.faulty_samplers import SAMPLER_FAULTS
+from validation.studies.faulty_trajectories import TRAJECTORY_FAULTS
 from validation.studies.sensitivity import cached_estimator, shifted
 from validation.verify.sequential import UNCONFIRMED
+from validation.verify.trajectory_density import density_answers
 from validation.verify.verification import cross_check
 
 SMALL = case("crossing").up_to(2).replace(points=[st.Point(1, [-1.0, 0.0])])
@@ -118,7 +120,23 @@ def test_right_marginals_joined_into_wrong_paths_fail_with_no_query_of_the_users
         SAMPLER_FAULTS["steps-drawn-apart"],
     )
     run = cross_check(scenario, "smc", np.random.SeedSequence(0), estimator=estimator)
-    assert failing(run) == {"region_probability"}
+    assert failing(run) - {"trajectory_density"} == {"region_probability"}
+
+
+@pytest.mark.xdist_group("same-draws")
+@pytest.mark.parametrize("name", TRAJECTORY_FAULTS)
+def test_wrong_past_states_in_the_density_fail_and_nothing_else_does(name):
+    with TRAJECTORY_FAULTS[name].planted():
+        run = cross_check(SMALL, "smc", np.random.SeedSequence(0), estimator=SAME_DRAWS)
+    assert failing(run) == {"trajectory_density"}
+    assert {c.extra["against"] for c in run.checks if c.verdict == "fail"} == {"smc", "mcmc"}
+
+
+def test_a_density_that_is_too_large_to_list_is_left_out_with_a_note():
+    scenario, notes = case("reach-6x3"), []
+    region = st.Region("lasting", [st.Visit(1), st.Visit(2)])
+    assert density_answers(scenario, [region], notes) is None and "too large" in notes[0]
+    assert "lasting" in density_answers(scenario.up_to(2), [region], []).regions
 
 
 @pytest.mark.parametrize("draws", [1000, 100_000])
