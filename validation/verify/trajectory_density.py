@@ -1,7 +1,7 @@
 """The Bayes filter's density on all trajectories, as a further exact side for the samplers to test.
 
-It gives the probabilities of regions that span several steps, which depend on the past states and
-on the covariance between them. The judges hold other people's trajectory filters to this density.
+Regions at one past step test its past states, and regions that span several steps test the
+covariance between them. The judges hold other people's trajectory filters to this density.
 """
 
 from collections.abc import Sequence
@@ -23,11 +23,11 @@ MOST_NUMBERS, MOST_HYPOTHESES = 10_000_000, 20_000
 def density_answers(
     scenario: Scenario, probes: Sequence[Region], notes: list[str]
 ) -> Answers | None:
-    """The density's answers to those of the queries and the `probes` that span several steps.
+    """The density's answers to those of the queries and the `probes` that visit a past step.
 
     It is `None` if there are none, if the model is finite, or if the density is too large to list.
     """
-    regions = [r for r in (*scenario.queries, *probes) if len({v.step for v in r.visits}) > 1]
+    regions = [r for r in (*scenario.queries, *probes) if _visits_the_past(r, scenario)]
     if not regions or not scenario.model.is_gaussian:
         return None
     try:
@@ -35,6 +35,10 @@ def density_answers(
     except LimitError:
         notes.append("the density on trajectories is too large to list, so no draws checked it")
         return None
+
+
+def _visits_the_past(region: Region, scenario: Scenario) -> bool:
+    return any(visit.step < scenario.steps for visit in region.visits)
 
 
 def _last(scenario: Scenario) -> Density:

@@ -6,7 +6,6 @@ import pytest
 from typer.testing import CliRunner
 
 import settraj as st
-from exact.filters.catalogue import FILTERS
 from settraj.cli import build_app
 from tests.support import case, case_path
 
@@ -16,16 +15,35 @@ def printed(scenario, **options):
     return json.loads(json.dumps(document, allow_nan=False))
 
 
-@pytest.mark.parametrize("name", ["poisson-2d", "multi-bernoulli-2d"])
-@pytest.mark.parametrize("filter", ["bayes", *FILTERS])
-def test_each_filters_density_passes_check_and_audit(name, filter):
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *(
+            ("multi-bernoulli-2d", {"filter": name})
+            for name in ("bayes", "lmb", "lmb-gaussian-lbp")
+        ),
+        *(("poisson-2d", {"filter": name}) for name in ("bayes", "phd", "cphd", "pmb")),
+        ("known-targets", {"filter": "jpda", "trajectories": "alive"}),
+        ("crossing", {"trajectories": "all"}),
+        ("poisson-2d", {"filter": "cphd", "trajectories": "all", "window": 1}),
+        ("poisson-2d", {"filter": "pmbm-gaussian", "trajectories": "all", "window": 2}),
+        ("poisson-2d", {"filter": "pmb-lbp", "new_track": "heaviest"}),
+    ],
+    ids=str,
+)
+def test_a_filters_density_passes_check_and_audit(name, options):
     scenario = case(name).up_to(2)
-    try:
-        document = printed(scenario, filter=filter)
-    except st.UnsupportedError:
-        return
-    assert st.check(scenario, document, filter=filter).verdict == "pass"
+    document = printed(scenario, **options)
+    assert st.check(scenario, document, **options).verdict == "pass"
     assert st.audit(scenario, document).verdict == "pass"
+
+
+def test_densities_of_steps_that_are_not_consecutive_are_refused():
+    first, second, third = st.filter_states(case("poisson-2d"), "phd")
+    assert st.densities_to_dict([second, third])["first_step"] == 2
+    for states in ([first, third], [], st.FilterState(first.model)):
+        with pytest.raises(st.InputError, match="states"):
+            st.densities_to_dict(states)
 
 
 def test_a_track_from_poisson_birth_has_no_label():
