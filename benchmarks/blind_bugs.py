@@ -60,12 +60,17 @@ class Blind:
             st.conform, support=support, timeout=TIMEOUT, flat=self.flat, **choice
         )
 
-    def program(self, variant, edits=()):
-        """The function `track` of a variant, after these further edits."""
-        source, names = self.source, {"__name__": "tracker"}
+    def edited(self, variant, edits=()):
+        """The source of a variant, after these further edits."""
+        source = self.source
         for old, new in (*self.variants[variant], *edits):
             source = source.replace(old, new)
-        exec(compile(source, "tracker.py", "exec"), names)
+        return source
+
+    def program(self, variant, edits=()):
+        """The function `track` of that source."""
+        names = {"__name__": "tracker"}
+        exec(compile(self.edited(variant, edits), "tracker.py", "exec"), names)
         return names["track"]
 
     def tracker(self, variant, edits=()):
