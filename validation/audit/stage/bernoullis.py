@@ -294,7 +294,8 @@ class Matching:
         is_like = (gaps[:, 1] < 5) | (~differs[:, 0] & (r < 1)) | has_label
         unlikeness = differs[:, 1:].sum(axis=1) + differs[:, 1] + differs[:, 0] / 2
         unlikeness += np.log1p(gaps).sum(axis=1)
-        unlikeness -= 3 * has_label  # another label is believed only where all the numbers agree
+        # Another label is believed only where all the numbers agree.
+        unlikeness -= 3 * has_label + 6 * ~differs.any(axis=1)
         return int(np.argmin(np.where(is_like, unlikeness, np.inf))) if is_like.any() else None
 
     def fault_of_own(self, own: int, among: Ints) -> Fault:
