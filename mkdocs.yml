@@ -83,6 +83,7 @@ nav:
       - Test a tracker:
           - how-to/audit.md
           - how-to/adapters.md
+          - how-to/trajectories.md
           - how-to/check.md
           - how-to/pytest.md
           - how-to/grading.md
