@@ -55,6 +55,13 @@ class Filter:
         """Whether its answers name each track by its birth step and component."""
         return self.family == "lmb"
 
+    def gives_clutter(self, model: Model) -> bool:
+        """Whether its clutter probabilities are an answer, though a later sensor revises none.
+
+        Under "bayes" the right ones are revised, as the exact engines' are.
+        """
+        return self.name != "bayes" or len(model.sensors) == 1
+
     def about(self) -> dict[str, str | int]:
         """Its name and those of its options that are set, by the names of `solve`'s arguments."""
         options = {key: getattr(self, key) for key in ("trajectories", "window", "new_track")}

@@ -146,7 +146,8 @@ def solve_filter(
     log_evidence, steps = 0.0, []
     for state, summary in filter_steps(initial, scenario):
         found = target_keys(density_of(state)) if chosen.trajectories else state.answer_keys()
-        found["clutter_probability"] = summary.clutter_probability.tolist()
+        if chosen.gives_clutter(scenario.model):
+            found["clutter_probability"] = summary.clutter_probability.tolist()
         if summary.log_likelihood is not None:
             found["log_evidence"] = log_evidence = log_evidence + summary.log_likelihood
         if chosen.has_labels and not chosen.trajectories:

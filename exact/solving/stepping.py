@@ -53,7 +53,8 @@ class FilterState:
     log_evidence
         The log density of the scans so far. Loopy belief propagation gives `None`.
     clutter_probability
-        That each measurement of this step is clutter, or `None` before its update.
+        That each measurement of this step is clutter, or `None` before its update. With several
+        sensors, each is that of its own sensor's update, and later sensors do not revise it.
 
     Raises
     ------

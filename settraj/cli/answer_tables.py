@@ -33,7 +33,7 @@ def _print_filtered(title: str, steps: list[dict[str, Any]]) -> None:
         ("step", *columns),
         [(k, *(step[key] for key in columns)) for k, step in enumerate(steps, 1)],
     )
-    tabled = ("target_cardinality", "clutter_probability")
+    tabled = [key for key in ("target_cardinality", "clutter_probability") if key in steps[0]]
     for key in tabled:
         lines = [_numbers(step[key], counts=key == "target_cardinality") for step in steps]
         print_table(_STEPWISE[key], ("step", key), enumerate(lines, 1))

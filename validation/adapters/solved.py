@@ -48,7 +48,7 @@ def densities_to_dict(states: Iterable[FilterState] | FilterState) -> dict[str, 
         entry: dict[str, Any] = {}
         if state.log_evidence is not None:
             entry["log_evidence"] = state.log_evidence
-        if state.clutter_probability is not None:
+        if state.clutter_probability is not None and state._chosen.gives_clutter(state.model):
             entry["clutter_probability"] = state.clutter_probability.tolist()
         steps.append(entry | density_to_dict(state._density()))
     if not steps:

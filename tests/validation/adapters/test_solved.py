@@ -24,6 +24,7 @@ def printed(scenario, **options):
         ),
         *(("poisson-2d", {"filter": name}) for name in ("bayes", "phd", "cphd", "pmb")),
         ("known-targets", {"filter": "jpda", "trajectories": "alive"}),
+        ("sensors/two-sensors", {"linearise": "extended"}),
         ("crossing", {"trajectories": "all"}),
         ("poisson-2d", {"filter": "cphd", "trajectories": "all", "window": 1}),
         ("poisson-2d", {"filter": "pmbm-gaussian", "trajectories": "all", "window": 2}),
