@@ -72,9 +72,9 @@ def judge_output(
     if not oracle.trajectories:
         return report, seen
     remarks = list(past.not_given(given, oracle.chosen))
-    about = {**report.about, "remarks": [*report.about.get("remarks", ()), *remarks]}
     if report.verdict == "inconclusive":
         remarks += [f"Not a pass: {c.detail}." for c in report.checks if c.name == past.NAME]
+    about = {**report.about, "remarks": [*report.about.get("remarks", ()), *remarks]}
     return replace(report, notes=(*report.notes, *remarks), about=about), seen
 
 

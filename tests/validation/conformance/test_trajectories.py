@@ -106,6 +106,11 @@ def test_a_trajectory_phd_filter_passes_the_runs_that_outlast_its_window(traject
     assert not any("judged" in note for note in report.notes)
 
 
+def test_a_filter_that_keeps_every_hypothesis_gets_runs_that_outlast_a_window_of_5():
+    scenarios = runs("past", window=5, **PMBM)
+    assert sum(s.steps >= 8 and s.scan_sizes[-1] > 0 for s in scenarios) >= 10
+
+
 @pytest.mark.parametrize("moments", [False, True])
 @pytest.mark.parametrize("change", [first_state_moved, steps_uncorrelated, first_state_lost])
 def test_an_error_in_the_past_alone_fails_and_is_called_so(long_run, change, moments):

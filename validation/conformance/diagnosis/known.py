@@ -79,12 +79,12 @@ def _others(oracle: Oracle, steps: int) -> Iterator[list[Oracle]]:
     if oracle.trajectories:
         values["trajectories"] = "alive", "all"
         values["window"] = None, *range(1, min(steps, _LONGEST_WINDOW + 1))
-    by_count = defaultdict(list)
+    by_count = defaultdict[int, list[dict[str, Any]]](list)
     for chosen in itertools.product(*values.values()):
         change = {k: x for k, x in zip(values, chosen, strict=True) if x != getattr(oracle, k)}
         by_count[len(change)].append(change)
     names = sorted(("bayes", *FILTERS), key=lambda name: name[:3] != oracle.filter[:3])
-    filters = [{"filter": name} for name in names if name != oracle.filter]
+    filters: list[dict[str, Any]] = [{"filter": name} for name in names if name != oracle.filter]
     first = [by_count[1], filters] if oracle.has_options else [filters, by_count[1]]
     yield from (list(possible(each)) for each in (*first, by_count[2], by_count[3]))
 
