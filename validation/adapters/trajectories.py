@@ -1,12 +1,18 @@
 """Between the keys of Gaussians over trajectories and the `TrajectoryMoments` record."""
 
 import math
+from array import array as packed
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import reduce
+from itertools import chain
+from operator import iadd
 from typing import Any
 
 import numpy as np
 
 from settraj.answers.trajectories import TrajectoryMoments
-from settraj.base.arrays import Bools, Floats
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
 from validation.adapters.fields import Objects, require_finite
@@ -19,29 +25,82 @@ def read_trajectories(
     listed: Objects, is_blank: Bools, size: int, step: int, strict: bool
 ) -> TrajectoryMoments:
     """The Gaussians at that `step`. Those that are blank have no weight, and become zeros."""
-    blank = step, step, np.zeros((1, size)), np.zeros((size, size)), np.zeros((0, size, size))
-    read = []
-    for i, (item, has_no_weight) in enumerate(zip(listed.items, is_blank.tolist(), strict=True)):
-        try:
-            read.append(blank if has_no_weight else _one(item, size, strict))
-        except InputError as error:
-            raise type(error)(listed.place(i) + str(error)) from None
-    spans = np.array([each[:2] for each in read], int).reshape(-1, 2)
-    counts = [(len(m), len(past) + len(c) // size, len(c) // size) for _, _, m, c, past in read]
-    held = np.array(counts, int).reshape(-1, 3)
+    batches, count = [], len(listed.items)
+    for rows in _by_lengths(listed, is_blank):
+        if batch := _all_at_once([listed.items[i] for i in rows], size, strict):
+            batches.append((rows, *batch))
+            continue
+        for i in rows:
+            try:
+                batches.append(([i], *(np.array([x]) for x in _one(listed.items[i], size, strict))))
+            except InputError as error:
+                raise type(error)(listed.place(i) + str(error)) from None
+    start, end, held = np.full(count, step), np.full(count, step), np.ones((count, 3), int)
+    for rows, first, last, mean, cov, past in batches:
+        states = cov.shape[1] // size
+        start[rows], end[rows] = first, last
+        held[rows] = mean.shape[1], past.shape[1] + states, states
     lags, blocks, window = held.max(axis=0, initial=1).tolist()
-    means, covs = np.zeros((len(read), lags, size)), np.zeros((len(read), blocks, size, size))
-    joint = np.zeros((len(read), window, size, window, size))
-    for i, ((_, _, mean, cov, past), (count, known, last)) in enumerate(
-        zip(read, counts, strict=True)
-    ):
-        means[i, :count], covs[i, last:known] = mean[::-1], past[::-1]
-        joint[i, :last, :, :last] = cov.reshape(last, size, last, size)[::-1, :, ::-1]
+    means, covs = np.zeros((count, lags, size)), np.zeros((count, blocks, size, size))
+    joint = np.zeros((count, window, size, window, size))
+    for rows, _, _, mean, cov, past in batches:
+        given, known, states = held[rows[0]].tolist()
+        means[rows, :given], covs[rows, states:known] = mean[:, ::-1], past[:, ::-1]
+        by_state = cov.reshape(-1, states, size, states, size)
+        joint[rows, :states, :, :states] = by_state[:, ::-1, :, ::-1]
     has = np.arange(window) < held[:, 2:]
     covs[:, :window][has] = np.einsum("tlilj->tlij", joint)[has]
-    flat = joint.reshape(len(read), window * size, window * size)
-    start, end = spans.T
+    flat = joint.reshape(count, window * size, window * size)
     return TrajectoryMoments(means[:, 0], covs[:, 0], step, start, end, means, covs, flat, held)
+
+
+def _by_lengths(listed: Objects, is_blank: Bools) -> Iterable[list[int]]:
+    """The positions of those that are not blank, in groups whose lists are equally long."""
+    groups = defaultdict(list)
+    for i in np.flatnonzero(~is_blank).tolist():
+        values = map(listed.items[i].get, ("mean", "cov", "past_cov"))
+        groups[tuple(len(x) if type(x) is list else 0 for x in values)].append(i)
+    return groups.values()
+
+
+def _all_at_once(
+    items: list[Any], size: int, strict: bool
+) -> tuple[Ints, Ints, Floats, Floats, Floats] | None:
+    """What `_one` gives for each of a group, if they are all plain lists of the usual shapes."""
+    spans = [(item.get("start"), item.get("omitted", 0)) for item in items]
+    means, covs = ([item.get(key) for item in items] for key in ("mean", "cov"))
+    pasts = [item.get("past_cov", []) for item in items]
+    if not all(type(x) is int and 0 <= x < 2**31 for x in chain.from_iterable(spans)):
+        return None
+    if set(map(type, chain(means, covs, pasts))) != {list}:
+        return None
+    length, side, earlier = len(means[0]), len(covs[0]), len(pasts[0])
+    if not 0 < side <= length * size or side % size or earlier not in (0, length - side // size):
+        return None
+    mean, cov = _stacked(means, length, size), _stacked(covs, side, side)
+    past = _stacked(pasts, earlier, size, size)
+    if mean is None or cov is None or past is None:
+        return None
+    if strict and not all(np.isfinite(x).all() for x in (mean, cov, past)):
+        return None
+    start, omitted = np.array(spans).T
+    return start, start + omitted + length - 1, mean, cov, past
+
+
+def _stacked(values: list[Any], *shape: int) -> Floats | None:
+    """Nested lists of numbers, each of that `shape`, as one array; or `None` if one is not."""
+    level = values
+    for length in shape:
+        if not (set(map(type, level)) <= {list} and set(map(len, level)) <= {length}):
+            return None
+        level = reduce(iadd, level, [])
+    try:
+        numbers = np.frombuffer(packed("d", level))
+    except (TypeError, OverflowError):
+        return None
+    if bool in map(type, level[:: len(level) // len(values) or 1]):  # `_one` refuses true and false
+        return None
+    return numbers.reshape(len(values), *shape)
 
 
 def _one(item: Any, size: int, strict: bool) -> tuple[int, int, Floats, Floats, Floats]:

@@ -116,9 +116,8 @@ def compare_mixtures(
         np.append(right.group, given.group),
     )
     same_as, matter = np.arange(size), np.flatnonzero(both.weight > tolerance.negligible)
-    same_as[matter] = matter[
-        first_equal(both.gaussians.take(matter), both.group[matter], tolerance)
-    ]
+    weighty = both if len(matter) == size else both.take(matter)
+    same_as[matter] = matter[first_equal(weighty.gaussians, weighty.group, tolerance)]
     due: Floats = np.bincount(same_as[:count], right.weight, size).astype(float)
     held = np.bincount(same_as[count:], given.weight, size)
     needed = (

@@ -46,10 +46,12 @@ def _gaps(
     means = np.abs(a.means[:, :lags] - b.means[:, :lags]) * units(MEANS, lags)
     each, window = units(COVS, blocks), units(JOINT, size // n).reshape(len(a), size)
     covs = np.abs(a.covs[:, :blocks] - b.covs[:, :blocks]) * each[..., None] * each[..., None, :]
-    joint = np.abs(a.joint[:, :size, :size] - b.joint[:, :size, :size])
-    joint *= window[:, :, None] * window[:, None]
+    joint = a.joint[:, :size, :size] - b.joint[:, :size, :size]
+    np.abs(joint, out=joint)  # in place, since this is most of the work
+    joint *= window[:, :, None] / 2
+    joint *= window[:, None]
     means[:, 0] = covs[:, 0] = joint[:, :n, :n] = 0.0
-    return means, covs / 2, joint / 2
+    return means, covs / 2, joint
 
 
 def past_distances(a: TrajectoryMoments, b: TrajectoryMoments, tolerance: Tolerance) -> Floats:

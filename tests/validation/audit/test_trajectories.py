@@ -153,6 +153,23 @@ def test_approximate_association_never_fails_within_its_error(name):
     assert st.audit(log, association_error=0.4).verdict != "fail"
 
 
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("mean", [[0.0, "1"]]),
+        ("mean", [[True, False]]),
+        ("cov", [[1.0, 0.0, 0.0], [1.0]]),
+        ("past_cov", [[[1.0, 0.0], [0.0, 1.0]]]),
+        ("start", 1.5),
+    ],
+)
+def test_one_malformed_gaussian_among_good_ones_is_named(key, value):
+    log = run("phd", 1)
+    log["steps"][0]["predicted"]["mixture"][1][key] = value
+    with pytest.raises(st.InputError, match=rf"predicted.mixture\[2\].{key}: expected"):
+        st.audit(log)
+
+
 def test_the_saved_step_repeats_the_failure_and_its_page_draws_both(tmp_path):
     log = undeclared(run("phd", bug="far past", merge=4), "trajectories", "window")
     report = st.audit(log, trajectories="alive", window=3, save_to=tmp_path)

@@ -23,8 +23,8 @@ class Expected:
     @classmethod
     def unchanged(cls, stage: Stage) -> "Expected":
         """The prior itself, without the Gaussians that have no weight."""
-        rows = np.flatnonzero(stage.prior.intensity > 0)
-        return cls(stage.prior.with_gaussians(rows), origins(rows))
+        whole = cls(stage.prior, origins(np.arange(len(stage.prior.weight))))
+        return whole.with_gaussians(np.flatnonzero(stage.prior.intensity > 0))
 
     @classmethod
     def of(cls, stage: Stage, density: Density, pmb: PMB) -> "Expected":
@@ -44,6 +44,9 @@ class Expected:
         return cls(replace(density, label=by_bernoulli[:POISSON]), origin)
 
     def with_gaussians(self, rows: Ints) -> "Expected":
+        """With only those `rows`, which are in rising order."""
+        if len(rows) == len(self.origin):
+            return self
         return Expected(self.density.with_gaussians(rows), self.origin[rows])
 
 

@@ -71,7 +71,8 @@ def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
         optional |= _beyond(cap, weight * ~is_dropped[kept], owner, slack)
     origin = origin[kept]
     origin[:, MERGED_WITH] += sizes - 1
-    density = replace(density, gaussians=gaussians.take(kept), weight=weight, owner=owner)
+    gaussians = gaussians.take(kept) if merged else gaussians
+    density = replace(density, gaussians=gaussians, weight=weight, owner=owner)
     return Reduced(density, origin, optional, frozenset(merged))
 
 
