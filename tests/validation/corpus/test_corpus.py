@@ -65,7 +65,7 @@ def test_the_same_seed_gives_the_same_valid_files_on_any_number_of_workers(tmp_p
         return {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
 
     first = files("a", "--workers", 1)
-    assert first == files("b", "--workers", 2) and len(first) == 5 * 5 + 2
+    assert first == files("b", "--workers", 2) and len(first) == 5 * 6 + 2
     assert {case.id for case in st.corpus(tmp_path / "a")} <= {case.id for case in READY}
     assert not {case.id for case in st.generate(seed=1, count=2)} & {case.id for case in READY}
     for name, content in first.items():
