@@ -25,7 +25,8 @@ def read_trajectories(
     listed: Objects, is_blank: Bools, size: int, step: int, strict: bool
 ) -> TrajectoryMoments:
     """The Gaussians at that `step`. Those that are blank have no weight, and become zeros."""
-    batches, count = [], len(listed.items)
+    batches: list[tuple[Any, ...]] = []  # some rows, and what `_all_at_once` gives for them
+    count = len(listed.items)
     for rows in _by_lengths(listed, is_blank):
         if batch := _all_at_once([listed.items[i] for i in rows], size, strict):
             batches.append((rows, *batch))
