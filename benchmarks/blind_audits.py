@@ -24,7 +24,7 @@ def run(source, *words):
     """Run a filter's script with these arguments, and give the CPU seconds that it took."""
     sys.argv, start = ["tracker.py", *map(str, words)], time.process_time()
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        exec(compile(source, "tracker.py", "exec"), {"__name__": "__main__"})
+        exec(compile(source, "tracker.py", "exec"), {"__name__": "__main__", "__file__": "."})
     return time.process_time() - start
 
 

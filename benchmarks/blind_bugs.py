@@ -69,7 +69,7 @@ class Blind:
 
     def program(self, variant, edits=()):
         """The function `track` of that source."""
-        names = {"__name__": "tracker"}
+        names = {"__name__": "tracker", "__file__": "."}
         exec(compile(self.edited(variant, edits), "tracker.py", "exec"), names)
         return names["track"]
 
