@@ -2,7 +2,7 @@
 
 Times are CPU seconds. The audit's is that of the whole command, start-up included.
 
-Run: python benchmarks/audits.py [pmbm] [lmb] [phd] [long]
+Run: python benchmarks/audits.py [pmbm] [lmb] [phd] [long] [trajectories]
 """
 
 import sys
@@ -13,14 +13,16 @@ from blind_audits import logger, run
 from commands import python
 from measure import row
 
-FILTERS = Path(__file__).with_name("blind") / "audit-1"
+FILTERS = Path(__file__).with_name("blind")
 RUNS = {
-    "pmbm": [("pmbm", 100, 10, 20, 200)],
-    "lmb": [("lmb", 100, 100, 110)],
-    "phd": [("phd", 100, 100, 120)],
-    "long": [("lmb", 100, 10, 10), ("lmb", 1000, 10, 10)],
+    "pmbm": [("audit-1/pmbm", 100, 10, 20, 200)],
+    "lmb": [("audit-1/lmb", 100, 100, 110)],
+    "phd": [("audit-1/phd", 100, 100, 120)],
+    "long": [("audit-1/lmb", 100, 10, 10), ("audit-1/lmb", 1000, 10, 10)],
+    "trajectories": [("trajectories-2/pmbm", 100, 10, 5, 6)],
 }
-"""Each filter with its steps, targets, clutter measurements in a scan, and hypotheses."""
+"""Each filter with its steps and targets. Then come its clutter measurements in a scan and its
+hypotheses, or for trajectories its window and the number of states that it logs."""
 
 
 def time_the_logger(seconds):

@@ -21,7 +21,7 @@ import numpy as np
 
 import settraj as st
 from validation.adapters.running import Runner
-from validation.conformance import conformance, densities
+from validation.conformance import conformance
 from validation.conformance.harness import Harness
 from validation.corpus.cases import suite
 from validation.judging.oracles import Oracle
@@ -33,12 +33,9 @@ TIMEOUT = 20.0
 def share_the_work():
     """Every tracker meets the same cases, so they are drafted and solved once."""
     cases, solve = functools.cache(suite), functools.lru_cache(2000)(Oracle.solve)
-    exact = densities.densities
-    listed = functools.lru_cache(2000)(lambda scenario, name: list(exact(scenario, name)))
     conformance.suite = lambda seed, count, scope, progress=None: cases(seed, count, scope)
     conformance.untested = lambda *_: ({}, [])
     Oracle.solve = lambda self, scenario, keys=None: solve(self, scenario, keys and frozenset(keys))
-    densities.densities = lambda s, name: (exact if name.name == "bayes" else listed)(s, name)
 
 
 class Blind:
