@@ -4,7 +4,9 @@ Read `pmb` first: every filter here holds Bernoullis and a Poisson intensity, an
 and update are written once. `families` and `pmbm` say what each filter keeps of the result.
 `catalogue` names the filters, `cost` counts their work beforehand, and `recursion` runs one.
 `densities` gives a filter's whole density at each step, in the form that `conversions` makes.
+`smoothed` reads answers from a density over trajectories, and `draws` samples any density.
+`new_tracks` is the option of opening a track from one Gaussian of the Poisson part.
 
-Nothing here knows what a single target's density is, beyond `single_target.density`, or how
-associations are summed, which is the work of `association`.
+The filters know a single target's density only through `single_target.density`, and `catalogue`
+chooses its kind. How associations are summed is the work of `association`.
 """

@@ -42,7 +42,7 @@ class Filter:
     immortal: bool = False
     """Whether it needs a survival probability of 1."""
     trajectories: str | None = None
-    """Its Gaussians are over the trajectories that are "alive", or "all"; or else over states."""
+    """Whether its set is of the "alive" trajectories or of "all". If `None`, it is of targets."""
     window: int | None = None
     """How many of a trajectory's last states are still updated, if not all."""
     new_track: str | None = None
@@ -56,9 +56,10 @@ class Filter:
         return self.family == "lmb"
 
     def gives_clutter(self, model: Model) -> bool:
-        """Whether its clutter probabilities are an answer, though a later sensor revises none.
+        """Whether its answers include each measurement's probability of being clutter.
 
-        Under "bayes" the right ones are revised, as the exact engines' are.
+        The recursion takes each from its own sensor's update. In the true posterior a later sensor
+        revises it, so "bayes" gives none when there are several sensors.
         """
         return self.name != "bayes" or len(model.sensors) == 1
 
@@ -68,7 +69,7 @@ class Filter:
         return {"filter": self.name} | {key: value for key, value in options.items() if value}
 
     def densities(self, gaussians: Moments, step: int = 0) -> MixtureDensities:
-        """This filter's kind of single-target densities, from those that it printed at `step`."""
+        """This filter's kind of single-target densities, with the moments `gaussians` at `step`."""
         if self.trajectories is None:
             return Gaussians.of(gaussians)
         if not isinstance(gaussians, TrajectoryMoments):

@@ -70,7 +70,10 @@ def updated(
 
 
 def _require_room(state: FilterDensity, model: Model, subsets: int, measurements: int) -> None:
-    """Raise unless a PMBM can branch on that many `subsets` of births, and `measurements`."""
+    """Raise if the Bayes filter would be too large after that many births or measurements.
+
+    `subsets` is the number of sets of birth components on which each hypothesis branches.
+    """
     if not isinstance(state, PMBM) or state.merges:  # the others are counted before they start
         return
     by_tracks = np.bincount((state.members != NONE).sum(axis=1)).tolist()
@@ -145,7 +148,7 @@ def solve_filter(
     scenario.require_scans()
     log_evidence, steps = 0.0, []
     for state, summary in filter_steps(initial, scenario):
-        found = target_keys(density_of(state)) if chosen.trajectories else state.answer_keys()
+        found = _target_keys(density_of(state)) if chosen.trajectories else state.answer_keys()
         if chosen.gives_clutter(scenario.model):
             found["clutter_probability"] = summary.clutter_probability.tolist()
         if summary.log_likelihood is not None:
@@ -161,7 +164,7 @@ def solve_filter(
     return Answers(**values).only(keys)
 
 
-def target_keys(density: Density) -> dict[str, Any]:
+def _target_keys(density: Density) -> dict[str, Any]:
     """The distribution of the count and the moments of the intensity, of the targets present."""
     targets = density.of_targets()
     moments = intensity_keys(targets.intensity, targets.gaussians.mean, targets.gaussians.cov)

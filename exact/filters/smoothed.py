@@ -1,7 +1,8 @@
 """The smoothed answers that a trajectory filter's density defines.
 
-Each count is of the trajectories that have some property. Its distribution is that of the density
-thinned by each Gaussian's probability of having it.
+Each count is of the trajectories that have some property, such as being born at step 2. Its
+distribution is the cardinality distribution of the density, once that is thinned by each Gaussian's
+probability of having the property.
 """
 
 from collections.abc import Sequence, Set
@@ -75,7 +76,7 @@ def _count(density: Density, probability: Floats) -> list[float]:
 
 
 def _membership(whole: TrajectoryMoments, region: Region, weight: Floats) -> Membership:
-    """Each Gaussian's probability of lying in `region`. The larger its `weight`, the finer."""
+    """Each Gaussian's probability of lying in `region`, more precise for a larger `weight`."""
     steps, bounds = [visit.step for visit in region.visits], bounds_of(region)
     first, last = min(steps, default=whole.step), max(steps, default=1)
     inside = ((whole.start <= first) & (last <= whole.end)) * 1.0

@@ -75,4 +75,4 @@ class MixtureDensities(Densities, Protocol):
         """The mean (T, n) and covariance (T, n, n) of each density's last state."""
 
     def printed(self) -> Moments:
-        """The densities as a filter prints them."""
+        """The densities as the plain means and covariances that a `Density` holds."""

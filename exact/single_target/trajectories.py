@@ -26,10 +26,11 @@ MOST_NUMBERS = 100_000_000
 
 @dataclass(frozen=True)
 class Trajectories:
-    """The Gaussians `whole`, whose last states are `last`, which keeps them in square-root form.
+    """A batch of Gaussians over trajectories, with the methods of `density.MixtureDensities`.
 
-    The methods are those of `density.MixtureDensities`. A trajectory that has ended is dropped,
-    unless the batch `keeps_ended`. It is then sure to stay as it is, and to be missed.
+    `whole` has the moments of all the states, and `last` has each last state again, in square-root
+    form. With `keeps_ended` the set is of all trajectories: one that has ended never changes, and
+    is never detected. Without it the set is of the alive ones, and one that ends is dropped.
     """
 
     last: Gaussians
@@ -136,16 +137,15 @@ class _Posteriors:
         gain = np.linalg.solve(update.spread[rows[seen]], slope @ whole.joint[seen, :n]).mT
         gain *= whole.has(JOINT, size // n)[seen].repeat(n, axis=1)[:, :, None]
         white = update.whitened(rows[seen], self.scan[association[seen] - 1])
-        shift, by_state = (
-            gain @ white[:, :, None],
-            gain.reshape(len(seen), size // n, n, white.shape[1]),
-        )
+        shift = gain @ white[:, :, None]
+        by_state = gain.reshape(len(seen), size // n, n, white.shape[1])
         whole.means[seen, : size // n] += shift.reshape(len(seen), size // n, n)
         whole.covs[seen, : size // n] -= by_state @ by_state.mT
         whole.joint[seen] -= gain @ gain.mT
         mean, cov = last.moments()
         whole.means[:, 0], whole.covs[:, 0], whole.joint[:, :n, :n] = mean, cov, cov
-        # A state that should change, but whose covariance with the last was not given, is lost.
+        # A log may omit a state's covariance with the last one. Its update is then unknown, so
+        # only the states of the joint covariance are kept.
         reach = np.minimum(whole.length, self.prior.window or whole.length)
         is_cut = (association > 0) & (whole.held[:, JOINT] < reach)
         whole.held[is_cut] = whole.held[is_cut, JOINT, None]

@@ -94,7 +94,7 @@ def solve(
         gives only `filtered`, unless it is on `trajectories`.
     linearise
         "extended" linearises each Gaussian at its own mean before each sensor's update, as a
-        nonlinear sensor needs. It gives only `filtered`.
+        nonlinear sensor needs. It gives only `filtered`, unless the filter is on `trajectories`.
     accuracy
         Lets a long run be merged and pruned, until the estimated error is below this. Only
         `log_evidence` and `filtered` are then given.
@@ -150,9 +150,8 @@ def solve(
 
         chosen = chosen_filter(filter, *options)
         if method != "auto":
-            raise UnsupportedError(
-                f"method: only the exact engines have a choice, and not {filter}"
-            )
+            subject = "--trajectories or --new-track" if filter == "bayes" else f"--filter {filter}"
+            raise UnsupportedError(f"method: chooses an exact engine, and {subject} uses none")
         if only is not None and not keys <= (defined := defined_keys(chosen)):
             listed = ", ".join(key for key in KEYS if key in defined)
             subject = f"with --trajectories {trajectories}, " * bool(trajectories) + f"the {filter}"

@@ -1,4 +1,4 @@
-"""Gaussians over trajectories, as a trajectory filter prints them.
+"""The means and covariances of a trajectory filter's Gaussians, as plain arrays.
 
 The arrays run backwards from each trajectory's last state, so that those of any lengths share
 them: lag 0 is the last state, and lag 1 the one before. Entries past what a trajectory holds are
@@ -32,7 +32,10 @@ class TrajectoryMoments(Moments):
     joint: Floats
     """(T, lags n, lags n): the joint covariance of the last states."""
     held: Ints
-    """(T, 3): how many of its last states each has in `means`, in `covs` and in `joint`."""
+    """(T, 3): how many of its last states each has in `means`, in `covs` and in `joint`.
+
+    A window shortens `joint`. The other two fall short of `length` only if a log left states out.
+    """
 
     @classmethod
     def starting(cls, states: Moments, step: int) -> "TrajectoryMoments":
@@ -82,11 +85,8 @@ class TrajectoryMoments(Moments):
         A group keeps its leader's start and end. That is a merge only if its members all have them.
         """
         leaders, group = np.unique(leader, return_inverse=True)
-        share, count, n = (
-            weight / np.bincount(group, weight)[group],
-            len(leaders),
-            self.mean.shape[1],
-        )
+        share = weight / np.bincount(group, weight)[group]
+        count, n = len(leaders), self.mean.shape[1]
         held = self.held[leaders]
         np.minimum.at(held, group, self.held)
         offset = self.means - self.means[leader]

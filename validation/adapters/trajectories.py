@@ -1,4 +1,4 @@
-"""Between the keys of Gaussians over trajectories and the `TrajectoryMoments` record."""
+"""Reading and writing a document's Gaussians over trajectories, as `TrajectoryMoments`."""
 
 import math
 from array import array as packed
@@ -25,15 +25,17 @@ def read_trajectories(
     listed: Objects, is_blank: Bools, size: int, step: int, strict: bool
 ) -> TrajectoryMoments:
     """The Gaussians at that `step`. Those that are blank have no weight, and become zeros."""
-    batches: list[tuple[Any, ...]] = []  # some rows, and what `_all_at_once` gives for them
+    batches: list[tuple[Any, ...]] = []  # some rows, and what `_read_group` gives for them
     count = len(listed.items)
     for rows in _by_lengths(listed, is_blank):
-        if batch := _all_at_once([listed.items[i] for i in rows], size, strict):
+        if batch := _read_group([listed.items[i] for i in rows], size, strict):
             batches.append((rows, *batch))
             continue
         for i in rows:
             try:
-                batches.append(([i], *(np.array([x]) for x in _one(listed.items[i], size, strict))))
+                batches.append(
+                    ([i], *(np.array([x]) for x in _read_one(listed.items[i], size, strict)))
+                )
             except InputError as error:
                 raise type(error)(listed.place(i) + str(error)) from None
     start, end, held = np.full(count, step), np.full(count, step), np.ones((count, 3), int)
@@ -64,10 +66,10 @@ def _by_lengths(listed: Objects, is_blank: Bools) -> Iterable[list[int]]:
     return groups.values()
 
 
-def _all_at_once(
+def _read_group(
     items: list[Any], size: int, strict: bool
 ) -> tuple[Ints, Ints, Floats, Floats, Floats] | None:
-    """What `_one` gives for each of a group, if they are all plain lists of the usual shapes."""
+    """A fast `_read_one` of a whole group, or `None` unless all are lists of the usual shapes."""
     spans = [(item.get("start"), item.get("omitted", 0)) for item in items]
     means, covs = ([item.get(key) for item in items] for key in ("mean", "cov"))
     pasts = [item.get("past_cov", []) for item in items]
@@ -99,14 +101,14 @@ def _stacked(values: list[Any], *shape: int) -> Floats | None:
         numbers = np.frombuffer(packed("d", level))
     except (TypeError, OverflowError):
         return None
-    if bool in map(type, level[:: len(level) // len(values) or 1]):  # `_one` refuses true and false
+    if bool in map(type, level[:: len(level) // len(values) or 1]):  # which `_read_one` refuses
         return None
     return numbers.reshape(len(values), *shape)
 
 
-def _one(item: Any, size: int, strict: bool) -> tuple[int, int, Floats, Floats, Floats]:
+def _read_one(item: Any, size: int, strict: bool) -> tuple[int, int, Floats, Floats, Floats]:
     """One Gaussian's start, end, means, joint covariance and earlier blocks."""
-    start, omitted = _whole(item, "start"), _whole(item, "omitted", 0)
+    start, omitted = _whole_number(item, "start"), _whole_number(item, "omitted", 0)
     mean, cov, past = (_numbers(item, key, strict) for key in ("mean", "cov", "past_cov"))
     # A single state may be a column, and so may all of them, one below the other.
     if not mean.size or mean.size % size or (mean.squeeze().ndim > 1 and mean.shape[-1] != size):
@@ -126,7 +128,7 @@ def _one(item: Any, size: int, strict: bool) -> tuple[int, int, Floats, Floats, 
     return start, end, mean, cov.reshape(side, side), past.reshape(-1, size, size)
 
 
-def _whole(item: Any, key: str, default: int | None = None) -> int:
+def _whole_number(item: Any, key: str, default: int | None = None) -> int:
     if type(value := item.get(key)) is int and 0 <= value < 2**31:
         return value
     numbers = _numbers(item, key, False)

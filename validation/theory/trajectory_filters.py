@@ -25,7 +25,7 @@ def _taken_by(chosen: Filter, scenarios: Scenarios) -> list[Scenario]:
 
 
 def _each(what: str, computed: Floats, expected: Floats) -> Iterator[Sides]:
-    """Two arrays, entry by entry. The shorter is filled up with zeros."""
+    """Two arrays, entry by entry. The shorter is padded with zeros."""
     pairs = itertools.zip_longest(computed.tolist(), expected.tolist(), fillvalue=0.0)
     return (Sides(what, *each) for each in pairs)
 

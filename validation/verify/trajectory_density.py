@@ -1,4 +1,4 @@
-"""The Bayes filter's density on all trajectories, as a further exact side for the samplers to test.
+"""The answers of the Bayes filter's density on all trajectories, for the samplers to test.
 
 Regions at one past step test its past states, and regions that span several steps test the
 covariance between them. The judges hold other people's trajectory filters to this density.

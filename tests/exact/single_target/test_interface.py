@@ -15,8 +15,8 @@ from tests.support import possible_scenarios, with_model
 
 
 @dataclass(frozen=True)
-class Trajectories:
-    """Whole trajectories, one to an item, each with a flag for whether it has ended."""
+class EnginePaths:
+    """The exact engines' paths, finite ones too, each with a flag for whether it has ended."""
 
     kind: type
     keeps_the_ended: bool
@@ -65,7 +65,7 @@ class Trajectories:
 def last_step(scenario, name, keeps_the_ended):
     """The keys of that filter on trajectories at the last step, with the evidence."""
     kind = FinitePaths if scenario.is_finite else GaussianPaths
-    initial = FILTERS[name].initial(Trajectories(kind, keeps_the_ended, scenario.model.state_size))
+    initial = FILTERS[name].initial(EnginePaths(kind, keeps_the_ended, scenario.model.state_size))
     densities, summaries = zip(*filter_steps(initial, scenario), strict=True)
     return densities[-1].answer_keys() | {"log_evidence": sum(s.log_likelihood for s in summaries)}
 

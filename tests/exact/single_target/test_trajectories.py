@@ -120,6 +120,7 @@ def test_a_new_track_takes_the_heaviest_gaussian_at_the_whole_existence():
         ({"trajectories": "all", "window": 0}, "window"),
         ({"filter": "phd", "new_track": "heaviest"}, "opens no tracks"),
         ({"trajectories": "all", "accuracy": 1e-3}, "does not go"),
+        ({"trajectories": "all", "method": "enumerate"}, "chooses an exact engine"),
     ],
 )
 def test_a_combination_with_no_meaning_is_refused(options, words):
