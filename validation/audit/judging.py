@@ -83,7 +83,10 @@ def _judged(stage: Stage, conventions: Conventions) -> Outcome:
 
 
 def _beyond_window(stage: Stage) -> list[Finding]:
-    """Any correlation with a state before the window. A filter may cut it as its update begins."""
+    """A finding if a state before the window is correlated with another.
+
+    A predicted density is exempt, since a filter may apply its window as the update begins.
+    """
     gaussians, window = stage.logged.gaussians, stage.filter.window
     if not window or not isinstance(gaussians, TrajectoryMoments) or stage.names == ("prediction",):
         return []

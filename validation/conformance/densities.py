@@ -98,7 +98,7 @@ class PrintedDensities:
         return compare_densities(form(right), form(given), self._tolerance_for(given))
 
     def _judged(self, step: int, exact: Density, oracle: Oracle, has_moments: bool) -> Check:
-        """The check of one step. It `has_moments` if those of the targets are right."""
+        """The check of one step. `has_moments` says that the `filtered` answers are right."""
         given = self._steps[step]
         right = past.without_undetected(exact, given, oracle.chosen)
         result = self._comparison(step, right, *[past.by_span] * self.moments)
@@ -110,7 +110,7 @@ class PrintedDensities:
             result = result._replace(difference=words + result.difference)
         check = _check(step, _compared(result, habit))
         if check.verdict == "pass" and right is not exact:
-            return replace(check, extra={"undetected_left_out": True})
+            return replace(check, extra={**check.extra, "undetected_left_out": True})
         return check
 
     def _is_right_now(self, step: int, right: Density) -> bool:

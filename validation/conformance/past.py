@@ -18,6 +18,7 @@ from settraj.model.scenario import Scenario
 from validation.adapters.outputs import TrackerOutput
 from validation.judging.comparison import keys_with_numbers
 from validation.judging.oracles import Oracle
+from validation.judging.trajectories import spans
 from validation.judging.verdicts import Check, Report
 
 NAME = "past"
@@ -33,20 +34,16 @@ def is_only_past(report: Report) -> bool:
     return any(check.extra.get("only_past") for check in report.checks[:1])
 
 
-def _spans(density: Density) -> Ints:
-    """(T,): one number for each Gaussian's start and end."""
-    gaussians = density.gaussians
-    assert isinstance(gaussians, TrajectoryMoments)
-    return gaussians.start * 2**32 + gaussians.end
-
-
 def may_lack_undetected(chosen: Filter) -> bool:
-    """Whether the filter keeps the trajectories that end undetected apart, in its Poisson part."""
+    """Whether the ended trajectories of the Poisson part are those that were never detected.
+
+    No later step uses them, so a tracker may leave them out.
+    """
     return chosen.trajectories == "all" and chosen.family in ("pmb", "pmbm")
 
 
 def answers_without_undetected(scenario: Scenario, oracle: Oracle, reference: Answers) -> Answers:
-    """The oracle's `reference`, as the filter answers if it keeps none of those trajectories."""
+    """The `reference` answers of a filter that drops the ended trajectories of its Poisson part."""
     ties = ListedChoices(oracle.choices)
     (last,) = deque(densities(linearised(scenario, oracle.linearise), oracle.chosen, ties), 1)
     kept = last.with_gaussians(np.flatnonzero((last.owner != POISSON) | last.gaussians.is_alive))
@@ -61,16 +58,17 @@ def without_undetected(right: Density, given: Density, chosen: Filter) -> Densit
     """
     if not may_lack_undetected(chosen):
         return right
-    listed = _spans(given)[(given.owner == POISSON) & (given.weight > 0)]
-    kept = (right.owner != POISSON) | right.gaussians.is_alive | np.isin(_spans(right), listed)
+    listed = spans(given.gaussians)[(given.owner == POISSON) & (given.weight > 0)]
+    is_listed = np.isin(spans(right.gaussians), listed)
+    kept = (right.owner != POISSON) | right.gaussians.is_alive | is_listed
     return right if kept.all() else right.with_gaussians(np.flatnonzero(kept))
 
 
 def by_span(density: Density) -> Density:
-    """The moments: the distribution of the count, and one Gaussian for each start and end."""
+    """The distribution of the count, and the intensity as one Gaussian for each start and end."""
     used = density.with_gaussians(rows := np.flatnonzero(density.intensity > 0))
     weight = density.intensity[rows]
-    _, first, span = np.unique(_spans(used), return_index=True, return_inverse=True)
+    _, first, span = np.unique(spans(used.gaussians), return_index=True, return_inverse=True)
     leaders, group = np.unique(first[span], return_inverse=True)
     return Density(
         used.gaussians.matched(weight, first[span]),

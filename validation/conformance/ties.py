@@ -1,4 +1,7 @@
-"""Under `--new-track heaviest` any of a tie passes, so a failure must hold for every choice."""
+"""Judging a filter that opens each track from the heaviest Gaussian of the Poisson part.
+
+Where several tie it may take any, so it fails only if it is wrong under every choice.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,7 +31,7 @@ def under_any_choice(
     def wrong_from(judged: Judgement) -> int:
         failed = (c for c in judged[0].checks if c.verdict == "fail")
         steps = (c.step for c in failed if c.step and c.name.startswith("filtered"))
-        return min(*steps, scenario.steps, scenario.steps)
+        return min(steps, default=scenario.steps)
 
     oracle = replace(oracle, tie=max(oracle.tie, 2 * tolerance))
     if not oracle.ties(scenario.up_to(wrong_from(best))):

@@ -33,7 +33,7 @@ from validation.scenarios.support import Support
 FORMATS = ("json", "flat", "mat", "csv")
 READY = Path(__file__).with_name("ready")
 _MOST_NUMBERS = 200_000
-"""In one step of a density that is written."""
+"""A density with more numbers than this at some step is not written."""
 _SCHEMAS: dict[str, type[BaseModel]] = {
     "scenario": ScenarioFile,
     "answers": Answers,

@@ -127,7 +127,8 @@ def _wrong_gaussian(given: Density, intensities: MixtureComparison) -> str:
         for quantity in set(wrong) - set(says):
             words, own, due = largest_gap(pair[0], pair[1], quantity, intensities.tolerance)
             says[quantity] = f"its {words} is {_numbers(own)}, and should be {_numbers(due)}"
-    rest = [f"its {' and '.join(fine)} {'are' if len(fine) > 1 else 'is'} right"] * bool(fine)
+    named = ", ".join(fine[:-1]) + " and " * (len(fine) > 1) + "".join(fine[-1:])
+    rest = [f"its {named} {'are' if len(fine) > 1 else 'is'} right"] * bool(fine)
     return f"{name} is wrong: " + "; ".join([*(says[quantity] for quantity in wrong), *rest])
 
 

@@ -18,8 +18,9 @@ from settraj.model.scenario import Scenario
 class Oracle:
     """The source of the right answers for one kind of tracker.
 
-    The fields are as on `solve`. An `accuracy` lets the answers be merged and pruned. Where
-    Gaussians `tie` to open a track, the filter makes these `choices`, and then takes the first.
+    The fields up to `new_track` are as on `solve`. An `accuracy` lets the answers be merged and
+    pruned. Under `new_track`, weights that agree to the share `tie` are tied for the heaviest.
+    `choices` says which Gaussian opens the track at each tie in turn; later ties take the first.
     """
 
     filter: str = "bayes"

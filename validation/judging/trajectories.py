@@ -1,4 +1,4 @@
-"""What more can differ between two Gaussians over trajectories than between their last states.
+"""How two Gaussians over trajectories differ in their start, their end and their past states.
 
 Only the states and covariances that both hold are compared. Each state is measured in its own
 deviations, or in those of the last state if its covariance is not known.
@@ -6,13 +6,24 @@ deviations, or in those of the last state if its covariance is not known.
 
 import numpy as np
 
+from settraj.answers.density import Moments
 from settraj.answers.trajectories import COVS, JOINT, MEANS, TrajectoryMoments
-from settraj.base.arrays import Floats
+from settraj.base.arrays import Floats, Ints
 from validation.judging.rounding import AMPLIFICATION, Tolerance
 
 PAST = ("past mean", "past covariance")
 QUANTITIES = ("start", "end", *PAST)
 """The names of the columns of `past_distances`."""
+
+
+def spans(gaussians: Moments) -> Ints:
+    """(T,): a number that two Gaussians share if they have the same start and end.
+
+    It is 0 for Gaussians that are not over trajectories.
+    """
+    if not isinstance(gaussians, TrajectoryMoments):
+        return np.zeros(len(gaussians), int)
+    return gaussians.start * 2**31 + gaussians.end
 
 
 def _deviations(a: TrajectoryMoments, b: TrajectoryMoments, tolerance: Tolerance) -> Floats:
@@ -63,8 +74,8 @@ def past_distances(a: TrajectoryMoments, b: TrajectoryMoments, tolerance: Tolera
         np.minimum(x.max(axis=tuple(range(1, x.ndim)), initial=0), 1e100)
         for x in _gaps(a, b, tolerance)
     )
-    spans = 2 * np.abs([a.start - b.start, a.end - b.end])
-    return np.column_stack([*spans, means, np.maximum(covs, joint)])
+    steps = 2 * np.abs([a.start - b.start, a.end - b.end])
+    return np.column_stack([*steps, means, np.maximum(covs, joint)])
 
 
 def past_coordinates(trajectories: TrajectoryMoments, centre: Floats, unit: Floats) -> Floats:

@@ -59,6 +59,7 @@ def plot_trajectories(first: Mapping[str, Any]) -> Figure:
             _draw_states(panel, side, states, axis)
         panel.set(ylabel=f"state coordinate {axis + 1}")
     for panel, axis in zip(axes[len(shown) :], shown, strict=False):
+        panel.sharey(axes[len(shown)])  # or rounding in a coordinate that is right fills its panel
         panel.axhline(0, color="#dddddd", linewidth=1)
         for (name, error), style in zip(errors.items(), ("o-", "s:"), strict=True):
             panel.plot(steps, error[:, axis], style, color="black", ms=4, mfc="none", label=name)

@@ -71,9 +71,8 @@ class Scope:
             raise InputError(
                 "flat: the flat form holds one linear sensor; read the scenario itself"
             )
-        if (flat or oracle.filter != "bayes" or oracle.has_options) and set(support.models) > {
-            "finite"
-        }:
+        needs_gaussians = flat or oracle.filter != "bayes" or oracle.has_options
+        if needs_gaussians and set(support.models) > {"finite"}:
             support = replace(support, models=set(support.models) - {"finite"})
         return cls(support, oracle, like, tuple(names))
 
@@ -122,7 +121,7 @@ class Scope:
         )
 
     def _is_printable(self, scenario: Scenario) -> bool:
-        """Whether the density is small enough for a filter that has no way but to list it."""
+        """Whether the density is small enough to list, if only a listed one gives the answers."""
         chosen = self.oracle.chosen
         if chosen.trajectories or (chosen.new_track and chosen.name == "bayes"):
             return not self.conditions(scenario) & OF_SIZE or is_printable(scenario, chosen)

@@ -21,13 +21,13 @@ from validation.audit.stage.findings import (
     text,
     values_of,
 )
-from validation.audit.stage.pasts import spans
 from validation.audit.stage.record import Stage
 from validation.audit.stage.reduction import Reduced, reduced
 from validation.audit.stage.traced import heaviest, numbered_pairs
 from validation.judging.gaussians import connected, coordinates, distances, first_equal, nearest
 from validation.judging.mixtures import MixtureComparison, Mixtures, compare_mixtures
 from validation.judging.rounding import Tolerance
+from validation.judging.trajectories import spans
 
 _CANDIDATES, _MOST_CANDIDATES = 3, 200
 
@@ -61,6 +61,7 @@ class Bernoullis:
 
     @property
     def has_mixed_trajectories(self) -> bool:
+        """Whether some Bernoulli is a mixture of several Gaussians over trajectories."""
         return isinstance(self.moments, TrajectoryMoments) and self.moments is not self.heaviest
 
     def first_equal(self, group: Floats, tolerance: Tolerance) -> Ints:

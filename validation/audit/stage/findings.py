@@ -33,7 +33,7 @@ class Fault(NamedTuple):
     def is_only_in_past(self) -> bool:
         """Whether a trajectory was set beside the right one, and differs only before its end."""
         is_pair = "trajectory" in self.logged and "trajectory" in self.right
-        return is_pair and set(self.wrong) <= {"start", *PAST}
+        return is_pair and bool(self.wrong) and set(self.wrong) <= {"start", *PAST}
 
     def with_verdict_on_past(self, step: int) -> "Fault":
         """The same, with a sentence more if it `is_only_in_past` at that `step`."""

@@ -38,7 +38,7 @@ class GatedScan:
     ungated: "GatedScan | None" = None
     """The same without the gate, if the gate cut anything."""
     excuse: str | None = None
-    """Why a right filter's update might be another."""
+    """Why a difference from this update would be inconclusive, and no failure."""
 
     def local_hypotheses(self) -> LocalHypotheses:
         return self.pmb.local_hypotheses(self.sensor, self.measurements)
@@ -92,7 +92,7 @@ def gated_scan(stage: Stage, pmb: PMB, scan: SensorScan, conventions: Convention
 
 @dataclass
 class _LoggedChoice:
-    """A `TieBreak` that takes the Gaussian which is likest to one of the logged Bernoullis'."""
+    """A `TieBreak` that takes the Gaussian nearest to one that a logged Bernoulli holds."""
 
     stage: Stage
     was_asked: bool = False

@@ -4,19 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from settraj.answers.density import Density, Moments
+from settraj.answers.density import Density
 from settraj.answers.trajectories import COVS, JOINT, MEANS, TrajectoryMoments
-from settraj.base.arrays import Ints
 from validation.audit.stage.record import Stage
 
 OMITTED, PAST_COV = "omitted states", "past covariances"
-
-
-def spans(gaussians: Moments) -> Ints:
-    """(T,): one number for each start and end, which is 0 for a Gaussian of one state."""
-    if not isinstance(gaussians, TrajectoryMoments):
-        return np.zeros(len(gaussians), int)
-    return gaussians.start * 2**31 + gaussians.end
 
 
 def unlogged(density: Density) -> set[str]:

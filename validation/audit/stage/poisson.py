@@ -9,10 +9,10 @@ from settraj.base.arrays import Floats, Ints
 from validation.audit.conventions import Conventions
 from validation.audit.stage.expected import Expected
 from validation.audit.stage.findings import Fault, Finding, Outcome, gaussian_fault, text
-from validation.audit.stage.pasts import spans
 from validation.audit.stage.record import Stage
 from validation.audit.stage.reduction import reduced
 from validation.judging.mixtures import Mixtures, compare_mixtures
+from validation.judging.trajectories import spans
 
 
 def _poisson_part(density: Density) -> tuple[Ints, Mixtures]:

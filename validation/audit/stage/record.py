@@ -26,6 +26,7 @@ class Stage:
 
     @property
     def prior_step(self) -> int:
+        """The step that `prior` is a density of."""
         return self.step - (self.names[0] == "prediction")
 
     @property

@@ -9,10 +9,11 @@ from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Bools, Floats, Ints
 from validation.audit.conventions import Conventions, Merging
 from validation.audit.stage.expected import Expected
-from validation.audit.stage.pasts import as_far_as_logged, spans
+from validation.audit.stage.pasts import as_far_as_logged
 from validation.audit.stage.record import Stage
 from validation.audit.stage.traced import MERGED_WITH, numbered_pairs
 from validation.judging.mixtures import Mixtures
+from validation.judging.trajectories import spans
 
 _PAIRS = 4_000_000
 """The most pairs of Gaussians that are looked at in one piece."""

@@ -11,7 +11,7 @@ from settraj.base.arrays import Floats, Ints
 from settraj.model.births import Component
 from settraj.model.motions import Motion
 from settraj.model.sensors import Sensor
-from validation.audit.stage.pasts import spans
+from validation.judging.trajectories import spans
 
 SOURCE, MEASUREMENT, MERGED_WITH = range(3)
 """The columns of an origin. The source is a row of the prior, or minus a birth component's number.

@@ -21,9 +21,9 @@ from validation.audit.stage.expected import Expected, working_pmb
 from validation.audit.stage.findings import Bounds, Fault, Finding, Outcome
 from validation.audit.stage.gating import GatedScan, gated_scan
 from validation.audit.stage.losses import log_total, share_lost
-from validation.audit.stage.pasts import spans
 from validation.audit.stage.poisson import cardinality_finding, judge_poisson
 from validation.audit.stage.record import Stage
+from validation.judging.trajectories import spans
 
 State = PoissonProcess | IIDCluster | IndependentTracks
 

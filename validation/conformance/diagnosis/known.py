@@ -15,6 +15,8 @@ from validation.judging.oracles import Oracle, as_flags
 
 MOST_OBSERVATIONS = 50
 """A guess is put to at most this many cases."""
+_LONG_RUNS = 10
+"""A guess at a trajectory filter is also put to this many of the longest other cases."""
 _LONGEST_WINDOW = 10
 
 
@@ -25,12 +27,9 @@ def other_filters(observations: Sequence[Observation]) -> list[str]:
     `--filter` on the command line: a name, and any options.
     """
     ordered = sorted(observations, key=lambda seen: not seen.is_wrong)
+    ordered, rest = ordered[:MOST_OBSERVATIONS], ordered[MOST_OBSERVATIONS:]
     if ordered[0].oracle.trajectories:  # only long runs tell long windows apart
-        ordered[MOST_OBSERVATIONS:] = sorted(
-            ordered[MOST_OBSERVATIONS:], key=lambda seen: -seen.scenario.steps
-        )[:10]
-    else:
-        del ordered[MOST_OBSERVATIONS:]
+        ordered += sorted(rest, key=lambda seen: -seen.scenario.steps)[:_LONG_RUNS]
 
     def agreements(other: Oracle) -> Iterator[tuple[Observation, bool]]:
         for seen in ordered:
