@@ -2,7 +2,9 @@
 
 Times are CPU seconds. The audit's is that of the whole command, start-up included.
 
-Run: python benchmarks/audits.py [pmbm] [lmb] [phd] [long] [trajectories]
+Run: python benchmarks/audits.py [pmbm] [lmb] [phd] [long] [trajectories] [--steps-only]
+
+`--steps-only` logs no `predicted` or `updated`, which are most of a log.
 """
 
 import sys
@@ -25,8 +27,8 @@ RUNS = {
 hypotheses, or for trajectories its window and the number of states that it logs."""
 
 
-def time_the_logger(seconds):
-    """Make the logger's calls add their time to `seconds[0]`."""
+def time_the_logger(seconds, steps_only):
+    """Make the logger's calls add their time to `seconds[0]`, and perhaps leave out the stages."""
     from settraj_log import Log
 
     def timed(method):
@@ -38,13 +40,15 @@ def time_the_logger(seconds):
         return call
 
     Log.predicted, Log.updated, Log.step = map(timed, (Log.predicted, Log.updated, Log.step))
+    if steps_only:
+        Log.predicted = Log.updated = lambda *arguments, **keys: None
 
 
 if __name__ == "__main__":
-    parts, logging = sys.argv[1:] or list(RUNS), [0.0]
+    parts, logging = [word for word in sys.argv[1:] if word in RUNS] or list(RUNS), [0.0]
     row("run", "filter", "its logging", "log, MB", "audit", "audit, peak MB", "exit code")
     with logger() as log:
-        time_the_logger(logging)
+        time_the_logger(logging, "--steps-only" in sys.argv)
         for name, steps, *sizes in (each for part in parts for each in RUNS[part]):
             source = (FILTERS / name / "tracker.txt").read_text()
             run(source, 1, 3, log, *sizes)
