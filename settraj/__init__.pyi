@@ -143,4 +143,9 @@ from validation.verify.verification import verify as verify
 
 __version__: str
 from settraj.fitting.fitting import fit as fit
+from settraj.model.motions import CoordinatedTurn as CoordinatedTurn
+from settraj.model.motions import MotionFunction as MotionFunction
+from settraj.model.sensors import BearingSensor as BearingSensor
+from settraj.model.sensors import RangeBearingRateSensor as RangeBearingRateSensor
+from settraj.model.sensors import SensorFunction as SensorFunction
 from validation.reports.tracks import plot_tracks as plot_tracks

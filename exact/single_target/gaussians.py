@@ -1,18 +1,21 @@
 """Gaussian densities of the current state, in batches: the Kalman filter in square-root form.
 
 A state is `mean + root @ ε`, with ε standard normal. A nonlinear motion or sensor is linearised at
-each density's own mean, which is the extended Kalman step. The projected filters and both truncated
-filters share this code. The exact engines, the witnesses and the samplers each have their own, so
-that their agreement is evidence.
+each density's own mean, which is the extended Kalman step, or else by its sigma points. The
+projected filters and both truncated filters share this code. The exact engines, the witnesses and
+the samplers each have their own, so that their agreement is evidence.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from exact.single_target import sigma_points
 from exact.single_target.density import Selectable
+from exact.single_target.sigma_points import Regression
 from exact.single_target.square_roots import propagated, square_root, square_roots, summed
 from settraj.answers.density import Moments
 from settraj.base import limits
@@ -20,7 +23,7 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log, log_complement, log_shares
 from settraj.model.births import Gaussian
-from settraj.model.motions import Motion
+from settraj.model.motions import GaussianMotion, Motion, SigmaPoints
 from settraj.model.sensors import Sensor
 
 
@@ -68,13 +71,28 @@ class Gaussians:
         )
 
     def survived(self, motion: Motion) -> tuple[Floats, "Gaussians"]:
-        """The Kalman prediction. Its roots are lower triangular."""
         assert not motion.is_finite
-        root, _ = propagated(self.root, motion.jacobian(self.mean), motion.Q)
-        mean = motion.move(self.mean)
+        if points := motion.sigma_points:
+            mean, signal, residual = self._regressed_motion(motion, points)
+            cov = signal @ signal.mT + motion.Q
+            root = sigma_points.checked_roots(
+                cov + residual, cov + abs(residual), points, "prediction"
+            )
+        else:
+            root, _ = propagated(self.root, motion.jacobian(self.mean), motion.Q)
+            mean = motion.move(self.mean)
         if max(np.abs(mean).max(initial=0), np.abs(root).max(initial=0)) > limits.DERIVED:
             raise LimitError("a state grows past 1e140; check F and the units of the model")
         return np.full(len(self), log(motion.p_survival)), Gaussians(mean, root)
+
+    def _regressed_motion(self, motion: GaussianMotion, points: SigmaPoints) -> Regression:
+        return sigma_points.regressed(self.mean, self.root, motion.move, np.subtract, points)
+
+    def slope(self, motion: GaussianMotion) -> Floats:
+        """(n, n) or (T, n, n): how the next state changes with this one, in `survived`."""
+        if points := motion.sigma_points:
+            return sigma_points.slope_of(self._regressed_motion(motion, points).signal, self.root)
+        return motion.jacobian(self.mean)
 
     def died(self, motion: Motion) -> tuple[Floats, None]:
         return np.full(len(self), log_complement(motion.p_survival)), None
@@ -120,8 +138,6 @@ class KalmanUpdate:
     ----------
     expected
         (T, m): each density's predicted measurement.
-    slope
-        (m, n) or (T, m, n): how the measurement changes with the state.
     spread
         (T, m, m): a lower triangular root of the innovation covariance S.
     rotation
@@ -133,15 +149,33 @@ class KalmanUpdate:
         """A nonlinear sensor is linearised only where `present`, if that is given."""
         assert not sensor.is_finite
         self.prior, self.sensor = prior, sensor
-        if present is None or sensor.is_linear:
-            self.expected, slope = sensor.measure(prior.mean), sensor.jacobian(prior.mean)
-        else:
-            self.expected = np.zeros((len(prior), sensor.measurement_size))
-            slope = np.zeros((*self.expected.shape, prior.mean.shape[1]))
-            self.expected[present] = sensor.measure(prior.mean[present])
-            slope[present] = sensor.jacobian(prior.mean[present])
-        self.slope = slope
-        self.spread, self.rotation = propagated(prior.root, slope, sensor.R, with_rotation=True)
+        count, m, n = len(prior), sensor.measurement_size, prior.mean.shape[1]
+        rows = slice(None) if present is None or sensor.is_linear else present
+        self.expected, self._signal = np.zeros((count, m)), None
+        if points := sensor.sigma_points:
+            self._signal, noise = np.zeros((count, m, n)), np.tile(sensor.R, (count, 1, 1))
+            self.expected[rows], self._signal[rows], residual = sigma_points.regressed(
+                prior.mean[rows], prior.root[rows], sensor.measure, sensor.residual, points
+            )
+            noise[rows] += residual
+            roots = sigma_points.checked_roots(noise, abs(noise) + sensor.R, points, "update")
+            self.spread, self.rotation = sigma_points.conditioned(self._signal, roots)
+            return
+        self.expected[rows], self._jacobian = (
+            sensor.measure(prior.mean[rows]),
+            sensor.jacobian(prior.mean[rows]),
+        )
+        if present is not None and not sensor.is_linear:
+            self._jacobian, known = np.zeros((count, m, n)), self._jacobian
+            self._jacobian[rows] = known
+        self.spread, self.rotation = propagated(prior.root, self._jacobian, sensor.R, True)
+
+    @cached_property
+    def slope(self) -> Floats:
+        """(m, n) or (T, m, n): how the measurement changes with the state."""
+        if self._signal is None:
+            return self._jacobian
+        return sigma_points.slope_of(self._signal, self.prior.root)
 
     def log_peak(self) -> Floats:
         """(T,): the log likelihood of each density's own predicted measurement."""

@@ -74,7 +74,7 @@ class Trajectories:
         assert not motion.is_finite
         log_survival, last = self.last.survived(motion)
         old, (mean, cov), n = self.whole, last.moments(), self.last.mean.shape[1]
-        cross = motion.jacobian(self.last.mean) @ old.joint[:, :n]
+        cross = self.last.slope(motion) @ old.joint[:, :n]
         longer = TrajectoryMoments(
             mean,
             cov,

@@ -14,7 +14,7 @@ from settraj.answers.keys import KEYS, Answers, wanted_keys
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.progress import Progress, silent
 from settraj.base.records import FrozenDict
-from settraj.model.linearised import linearised, require_closed_form
+from settraj.model.linearised import Settings, checked_sigma_points, linearised, require_closed_form
 from settraj.model.scenario import Scenario
 
 
@@ -76,6 +76,7 @@ def solve(
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
+    sigma_points: Settings = None,
 ) -> Answers:
     """The exact answers of a scenario, or those of a named filter.
 
@@ -130,6 +131,7 @@ def solve(
     ['log_evidence']
     """
     options = trajectories, window, new_track
+    sigma_points = checked_sigma_points(linearise, sigma_points)
     if accuracy is not None:
         if (filter, method, linearise, *options) != ("bayes", "auto", None, None, None, None):
             raise UnsupportedError(
@@ -141,16 +143,23 @@ def solve(
         raise InputError("budget: limits the work of --accuracy, which was not given")
     keys = wanted_keys(only)
     if linearise is not None:
-        scenario = linearised(scenario, linearise)
-    about = {"linearise": linearise} if linearise else {}
-    if filter != "bayes" or options != (None, None, None):
+        scenario = linearised(scenario, linearise, sigma_points)
+    about: dict[str, object] = {"linearise": linearise} if linearise else {}
+    about |= {"sigma_points": list(sigma_points)} if sigma_points else {}
+    if (
+        filter != "bayes"
+        or options != (None, None, None)
+        or _is_beyond_engines(scenario, linearise)
+    ):
         from exact.filters.catalogue import chosen_filter
         from exact.filters.recursion import solve_filter
         from exact.filters.smoothed import defined_keys
 
         chosen = chosen_filter(filter, *options)
         if method != "auto":
-            subject = "--trajectories or --new-track" if filter == "bayes" else f"--filter {filter}"
+            subject = (
+                "the bayes filter with these options" if filter == "bayes" else f"--filter {filter}"
+            )
             raise UnsupportedError(f"method: chooses an exact engine, and {subject} uses none")
         if only is not None and not keys <= (defined := defined_keys(chosen)):
             listed = ", ".join(key for key in KEYS if key in defined)
@@ -180,6 +189,13 @@ def solve(
     answers = collect(reported(), keys)
     progress("solving", 1, 1)
     return answers.model_copy(update={"about": FrozenDict(method=method)})
+
+
+def _is_beyond_engines(scenario: Scenario, linearise: str | None) -> bool:
+    """Whether the filter needs more than the extended step of a sensor, which the engines have."""
+    if linearise is None or scenario.model.is_linear:
+        return False
+    return linearise != "extended" or not all(m.motion.is_linear for m in scenario.models())
 
 
 def _to_accuracy(

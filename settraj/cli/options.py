@@ -35,7 +35,7 @@ Filter = Annotated[
         "name for loopy belief propagation.",
     ),
 ]
-LINEARISE = "Give extended to use the extended Kalman step, as a range-bearing sensor needs."
+LINEARISE = "The step for a nonlinear model: extended, unscented or cubature."
 Trajectories = Annotated[
     str | None,
     flag("--trajectories WHICH", REFERENCE, "A filter on the trajectories that are alive, or all."),
@@ -53,6 +53,12 @@ NewTrack = Annotated[
     ),
 ]
 Linearise = Annotated[str | None, flag("--linearise HOW", REFERENCE, LINEARISE)]
+SigmaPoints = Annotated[
+    str | None,
+    flag(
+        "--sigma-points A,B,K[,K]", REFERENCE, "For unscented: alpha, beta, kappa, update's kappa."
+    ),
+]
 Tolerance = Annotated[
     float,
     flag(

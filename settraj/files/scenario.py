@@ -22,9 +22,13 @@ from settraj.model.births import Birth, Categorical, Gaussian, MBM01Birth
 from settraj.model.by_sensor import wrong_count
 from settraj.model.clutter import CellClutter, UniformClutter
 from settraj.model.models import Model, MultiSensorModel, Override
+from settraj.model.motions import CoordinatedTurn, MotionFunction
 from settraj.model.regions import Point, Region, Visit
 from settraj.model.scenario import Scenario
-from settraj.model.sensors import GaussianSensor
+from settraj.model.sensors import (
+    GaussianSensor,
+    SensorFunction,
+)
 
 FORMAT = "settraj.scenario/1"
 _CLASSES = {cls.kind: cls for cls in get_args(Model | GaussianSensor | Birth)}
@@ -160,6 +164,13 @@ def _fields(keys: dict[str, Any]) -> dict[str, Any]:
         if fields.get(key) is not None:
             with within(key):
                 fields[key] = build(fields[key])
+    if "motion" in fields:
+        if "F" in fields:
+            raise InputError("motion: stands in place of F, so give only one of them")
+        with within("motion"):
+            fields["F"] = CoordinatedTurn(fields.pop("motion")["dt"])
+    elif keys.get("kind") == "multi_sensor" and "F" not in fields:
+        raise InputError("F: is missing; give it, or a motion in its place")
     if "sensors" in fields:
         fields["sensors"] = _each(fields, "sensors", lambda s: _CLASSES[s["kind"]](**_fields(s)))
     return fields
@@ -199,7 +210,7 @@ def _restored(document: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(model, dict):
         return document
     finite = model.get("kind") == "finite"
-    n = len(listed(model.get("transition" if finite else "F")))
+    n = len(listed(model.get("transition" if finite else "Q" if "motion" in model else "F")))
     m = len(listed(model.get("R")))
 
     def birth(keys: Any) -> Any:
@@ -317,18 +328,26 @@ def _document(value: Any, key: str = "") -> Any:
     if isinstance(value, tuple):
         return None if key == "overrides" and not value else [_document(item) for item in value]
     if isinstance(value, Override):
-        changes = {name: _document(item, name) for name, item in value.changes.items()}
+        changes = {_key(name, item): _document(item, name) for name, item in value.changes.items()}
         return {"steps": list(value.steps), **changes}
     if not isinstance(value, Record):
         return documents.plain(value)
+    if isinstance(value, MotionFunction | SensorFunction):
+        raise UnsupportedError("a model with a Python function in it has no file form")
     names = ["kind", *(field.name for field in dataclasses.fields(value))]  # type: ignore[arg-type]
-    keys = {name: _document(getattr(value, name, None), name) for name in names}
+    parts = {name: getattr(value, name, None) for name in names}
+    keys = {_key(name, part): _document(part, name) for name, part in parts.items()}
     if isinstance(value, Visit) and value.low is not None:
         for name in ("low", "high"):
             keys[name] = [None if math.isinf(bound) else bound for bound in keys[name]]
     if isinstance(value, UniformClutter) and not value.everywhere:
         del keys["everywhere"]
     return {name: item for name, item in keys.items() if item is not None}
+
+
+def _key(name: str, value: Any) -> str:
+    """A field's key in a file, where a nonlinear `F` is a `motion`."""
+    return "motion" if name == "F" and isinstance(value, Record) else name
 
 
 def _birth_document(birth: Birth) -> dict[str, Any]:

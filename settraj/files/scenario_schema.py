@@ -135,12 +135,30 @@ class RangeBearingKeys(Keys):
     clutter: BoxClutter | None = None
 
 
-Sensors = List[Annotated[LinearSensorKeys | RangeBearingKeys, Field(discriminator="kind")]]
+class BearingKeys(RangeBearingKeys):
+    kind: Literal["bearing"]  # type: ignore[assignment]
+
+
+class RangeBearingRateKeys(RangeBearingKeys):
+    kind: Literal["range_bearing_rate"]  # type: ignore[assignment]
+    velocity_axes: List[Whole]
+
+
+_Sensor = LinearSensorKeys | RangeBearingKeys | BearingKeys | RangeBearingRateKeys
+Sensors = List[Annotated[_Sensor, Field(discriminator="kind")]]
+
+
+class CoordinatedTurnKeys(Keys):
+    """A nonlinear motion, in place of `F`."""
+
+    kind: Literal["coordinated_turn"]
+    dt: Rate
 
 
 class MultiSensorOverride(Keys):
     steps: List[Whole]
     F: Matrix | None = None
+    motion: CoordinatedTurnKeys | None = None
     Q: Matrix | None = None
     p_survival: Probability | None = None
     sensors: Sensors | None = None
@@ -149,7 +167,8 @@ class MultiSensorOverride(Keys):
 
 class MultiSensor(Keys):
     kind: Literal["multi_sensor"]
-    F: Matrix
+    F: Matrix | None = None
+    motion: CoordinatedTurnKeys | None = None
     Q: Matrix
     p_survival: Probability
     sensors: Sensors

@@ -1,37 +1,115 @@
-"""Which models the closed-form engines take: linear ones, and others once linearised."""
+"""Which models the closed-form engines take: linear ones, and others once linearised.
 
+A nonlinear motion or sensor is linearised by the extended step, unless it has `sigma_points`.
+"""
+
+import copy
 import dataclasses
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
 
+from settraj.base import validate
 from settraj.base.errors import InputError
+from settraj.base.records import Record
 from settraj.model.models import Model, MultiSensorModel
+from settraj.model.motions import SigmaPoints
 from settraj.model.scenario import Scenario
 
-LINEARISATIONS = ("extended",)
+LINEARISATIONS = ("extended", "unscented", "cubature")
+Settings = Iterable[float] | str | None
+"""α, β and κ, and perhaps the update's own κ, as numbers or as text with commas."""
+Part = TypeVar("Part", bound=Record)
+
+
+class _Transforms(NamedTuple):
+    prediction: SigmaPoints
+    update: SigmaPoints
 
 
 class LinearisedModel(MultiSensorModel):
-    """A model whose sensors are linearised at each Gaussian's own mean, before each update."""
+    """A model whose motion and sensors are linearised about each Gaussian, before each step."""
 
     def _require_closed_form(self) -> None:
-        """Once linearised, every update is a Kalman step."""
+        """Once linearised, every step is a Kalman step."""
 
 
-def check_linearise(linearise: str | None) -> None:
+def checked_sigma_points(linearise: str | None, sigma_points: Settings) -> tuple[float, ...] | None:
+    """The settings as numbers, once they and `linearise` are known to go together."""
     if linearise is not None and linearise not in LINEARISATIONS:
         raise InputError(f"linearise: expected {', '.join(LINEARISATIONS)}, got {linearise!r:.60}")
+    if linearise != "unscented":
+        if sigma_points is not None:
+            raise InputError(
+                "sigma_points: are the settings of --linearise unscented, so give that"
+            )
+        return None
+    if sigma_points is None:
+        raise InputError(
+            "sigma_points: codes differ, so give yours as --sigma-points ALPHA,BETA,KAPPA, such as "
+            "1,2,2; or use --linearise cubature"
+        )
+    try:
+        given = sigma_points.split(",") if isinstance(sigma_points, str) else sigma_points
+        numbers = tuple(map(float, given))
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) not in (3, 4) or not validate.finite(numbers, "sigma_points", (None,))[0] > 0:
+        raise InputError(
+            f"sigma_points: expected ALPHA,BETA,KAPPA[,KAPPA] with ALPHA above 0, got "
+            f"{sigma_points!r:.60}"
+        )
+    return numbers
 
 
-def linearised_model(model: Model, linearise: str | None) -> Model:
-    """The model as a filter sees it that linearises in this way, or not at all."""
-    check_linearise(linearise)
-    if linearise is None or not model.is_multi_sensor:
+def _transforms(linearise: str, sigma_points: Settings, size: int) -> _Transforms | None:
+    numbers = checked_sigma_points(linearise, sigma_points)
+    if linearise == "extended":
+        return None
+    alpha, beta, *kappas = numbers or (1.0, 0.0, 0.0)
+    if size + min(kappas) <= 0:
+        raise InputError(f"sigma_points: KAPPA must be above -{size}, for a state of that size")
+    return _Transforms(SigmaPoints(alpha, beta, kappas[0]), SigmaPoints(alpha, beta, kappas[-1]))
+
+
+def _with_points(part: Part, points: SigmaPoints) -> Part:
+    changed = copy.copy(part)
+    changed._set(sigma_points=points)
+    return changed
+
+
+def linearised_model(model: Model, linearise: str | None, sigma_points: Settings = None) -> Model:
+    """The model as a filter sees it that linearises in this way, or not at all.
+
+    Every way gives the Kalman step of a linear motion or sensor, so those stay as they are.
+    """
+    if linearise is None:
+        checked_sigma_points(linearise, sigma_points)
         return model
-    return LinearisedModel(**{f.name: getattr(model, f.name) for f in dataclasses.fields(model)})
+    transforms = _transforms(linearise, sigma_points, model.state_size)
+    if not model.is_multi_sensor:
+        return model
+
+    def changed(fields: dict[str, object]) -> dict[str, object]:
+        motion, sensors = fields.get("F"), fields.get("sensors")
+        if transforms and isinstance(motion, Record):
+            fields["F"] = _with_points(motion, transforms.prediction)
+        if transforms and isinstance(sensors, tuple):
+            fields["sensors"] = [
+                each if each.is_linear else _with_points(each, transforms.update)
+                for each in sensors
+            ]
+        return fields
+
+    fields = changed({f.name: getattr(model, f.name) for f in dataclasses.fields(model)})
+    fields["overrides"] = [type(o)(o.steps, **changed(dict(o.changes))) for o in model.overrides]
+    return LinearisedModel(**fields)  # type: ignore[arg-type]
 
 
-def linearised(scenario: Scenario, linearise: str | None) -> Scenario:
+def linearised(
+    scenario: Scenario, linearise: str | None, sigma_points: Settings = None
+) -> Scenario:
     """The scenario with its `linearised_model`."""
-    return scenario.replace(model=linearised_model(scenario.model, linearise))
+    return scenario.replace(model=linearised_model(scenario.model, linearise, sigma_points))
 
 
 def require_closed_form(model: Model) -> None:

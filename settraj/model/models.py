@@ -20,7 +20,14 @@ from settraj.base.records import FrozenDict, Record
 from settraj.model import normal
 from settraj.model.births import NO_BIRTH, Birth, Categorical, Gaussian
 from settraj.model.clutter import CellClutter, UniformClutter
-from settraj.model.motions import FiniteMotion, GaussianMotion, LinearMotion, Motion
+from settraj.model.motions import (
+    Dynamics,
+    FiniteMotion,
+    GaussianMotion,
+    LinearMotion,
+    Motion,
+    NonlinearMotion,
+)
 from settraj.model.sensors import CellSensor, GaussianSensor, LinearSensor, MeasuresLinearly, Sensor
 
 
@@ -70,15 +77,15 @@ class _Model(Record):
     @property
     def is_linear(self) -> bool:
         """Whether the motion and every sensor are linear at every step. A finite model counts."""
-        lists = (self.sensors, *(o.changes.get("sensors", ()) for o in self.overrides))
-        return self.motion.is_linear and all(s.is_linear for sensors in lists for s in sensors)
+        models = (self, *self._in_force.values())
+        return all(part.is_linear for model in models for part in (model.motion, *model.sensors))
 
     def _require_closed_form(self) -> None:
         if not self.is_linear:
             raise UnsupportedError(
-                "a range_bearing sensor is nonlinear, so there is no exact answer. `settraj "
-                "sample` estimates the true posterior, and --linearise extended gives the answer "
-                "of a filter that uses the extended Kalman step"
+                "this model is nonlinear, so there is no exact answer. `settraj sample` estimates "
+                "the true posterior, and --linearise extended, unscented or cubature gives the "
+                "answer of a filter that takes that step"
             )
 
     def at(self, step: int) -> Self:
@@ -94,7 +101,8 @@ class _Model(Record):
         # whichever key was next found to disagree with it.
         for key in sorted(changes):
             own = getattr(self, key)
-            if isinstance(own, np.ndarray) and own.ndim == 2:
+            is_matrix = isinstance(own, np.ndarray) and own.ndim == 2
+            if is_matrix and not (self.is_multi_sensor and isinstance(changes[key], Dynamics)):
                 try:
                     validate.shaped(changes[key], key, own.shape)
                 except InputError as error:
@@ -149,12 +157,19 @@ class _GaussianModel(_Model):
     motion: GaussianMotion
     sensors: tuple[GaussianSensor, ...]
 
-    def _set_motion(self, F: ArrayLike, Q: ArrayLike, p_survival: float, size: int) -> None:
-        motion = LinearMotion(
-            validate.finite(F, "F", (size, size)),
-            normal.covariance(Q, "Q", size),
-            float(validate.probabilities(p_survival, "p_survival", ())),
-        )
+    def _set_motion(
+        self, F: ArrayLike | Dynamics, Q: ArrayLike, p_survival: float, size: int
+    ) -> None:
+        def rest() -> tuple[Floats, float]:
+            noise = normal.covariance(Q, "Q", size)
+            return noise, float(validate.probabilities(p_survival, "p_survival", ()))
+
+        motion: GaussianMotion
+        if not isinstance(F, Dynamics):
+            motion = LinearMotion(validate.finite(F, "F", (size, size)), *rest())
+        else:
+            F.check_state_size(size)
+            motion = NonlinearMotion(F, *rest())
         self._set(motion=motion, **vars(motion))
 
     @property
@@ -225,7 +240,7 @@ class LinearGaussianModel(_GaussianModel, MeasuresLinearly):
 
 @dataclass(frozen=True, eq=False, init=False)
 class MultiSensorModel(_GaussianModel):
-    """Linear-Gaussian motion, seen by sensors that are independent given the targets.
+    """Motion with Gaussian noise, seen by sensors that are independent given the targets.
 
     In a scenario, `scans[k - 1][s - 1]` is the scan of sensor s at step k, or `None` if it was
     silent.
@@ -233,13 +248,13 @@ class MultiSensorModel(_GaussianModel):
     Parameters
     ----------
     F
-        The transition matrix, (n, n).
+        The transition matrix, (n, n); or in its place a `CoordinatedTurn` or a `MotionFunction`.
     Q
         The covariance of the process noise, (n, n). It may be singular.
     p_survival
         The probability that a target survives from one step to the next.
     sensors
-        Each is a `LinearSensor` or a `RangeBearingSensor`. They may differ in dimension.
+        Such as a `LinearSensor` or a `RangeBearingSensor`. They may differ in kind and dimension.
     birth
         The targets that appear at each step. By default, none.
     overrides
@@ -248,7 +263,7 @@ class MultiSensorModel(_GaussianModel):
 
     kind: ClassVar[Literal["multi_sensor"]] = "multi_sensor"
     is_multi_sensor: ClassVar[Literal[True]] = True
-    F: Floats
+    F: Floats | Dynamics
     Q: Floats
     p_survival: float
     sensors: tuple[GaussianSensor, ...]
@@ -257,14 +272,15 @@ class MultiSensorModel(_GaussianModel):
 
     def __init__(
         self,
-        F: ArrayLike,
+        F: ArrayLike | Dynamics,
         Q: ArrayLike,
         p_survival: float,
         sensors: Iterable[GaussianSensor],
         birth: Birth = NO_BIRTH,
         overrides: Iterable[Override] = (),
     ) -> None:
-        n = validate.square(F, "F", limits.DIMENSIONS, "dimensions")
+        matrix, key = (Q, "Q") if isinstance(F, Dynamics) else (F, "F")
+        n = validate.square(matrix, key, limits.DIMENSIONS, "dimensions")
         listed = tuple(sensors) if isinstance(sensors, Iterable) else ()
         if not listed:
             raise InputError("sensors: expected a list of at least one sensor")
@@ -272,7 +288,9 @@ class MultiSensorModel(_GaussianModel):
         for position, sensor in enumerate(listed, 1):
             key = f"sensors[{position}]"
             if not isinstance(sensor, GaussianSensor):
-                raise InputError(f"{key}: expected a LinearSensor or a RangeBearingSensor")
+                raise InputError(
+                    f"{key}: expected a LinearSensor, a RangeBearingSensor or the like"
+                )
             with within(key):
                 sensor.check_state_size(n)
         self._set_motion(F, Q, p_survival, n)

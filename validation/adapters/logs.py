@@ -19,7 +19,7 @@ from settraj.files.atomic import write_files
 from settraj.files.bundled import bundled_names, bundled_scenario
 from settraj.files.documents import json_bytes, plain, require_format
 from settraj.files.scenario import read_scenario, scenario_from_dict, scenario_to_dict
-from settraj.model.linearised import check_linearise, linearised, require_closed_form
+from settraj.model.linearised import checked_sigma_points, linearised, require_closed_form
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 from validation.adapters import flat
@@ -294,7 +294,7 @@ def _scenario(source: Scenario | Source | None) -> Scenario | _Document | None:
 
 def _solvable(scenario: Scenario | None, linearise: str | None) -> Scenario | None:
     """The scenario as the filter sees it, once each of its steps is known to be a Kalman step."""
-    check_linearise(linearise)
+    checked_sigma_points(linearise, None)
     if scenario is None:
         return None
     if not scenario.model.is_gaussian:

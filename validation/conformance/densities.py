@@ -11,7 +11,6 @@ from exact.filters.densities import densities
 from exact.filters.new_tracks import ListedChoices
 from settraj.answers.density import Density
 from settraj.base.errors import LimitError
-from settraj.model.linearised import linearised
 from settraj.model.scenario import Scenario
 from validation.conformance import past
 from validation.judging.densities import DensityComparison, compare_densities
@@ -84,7 +83,7 @@ class PrintedDensities:
 
     def _exact(self, oracle: Oracle, last: int) -> Iterator[tuple[int, Density]]:
         """Each step up to the `last` that has a density, with the oracle's."""
-        scenario = linearised(self.scenario, oracle.linearise)
+        scenario = oracle.linearised(self.scenario)
         exact = densities(scenario, oracle.chosen, ListedChoices(oracle.choices))
         for step, right in zip(range(1, last + 1), exact, strict=False):
             if step in self._steps:

@@ -13,7 +13,6 @@ from settraj.answers.density import POISSON, Density
 from settraj.answers.keys import NEGLIGIBLE, Answers
 from settraj.answers.trajectories import COVS, JOINT, MEANS, TrajectoryMoments
 from settraj.base.arrays import Ints
-from settraj.model.linearised import linearised
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import TrackerOutput
 from validation.judging.comparison import keys_with_numbers
@@ -45,7 +44,7 @@ def may_lack_undetected(chosen: Filter) -> bool:
 def answers_without_undetected(scenario: Scenario, oracle: Oracle, reference: Answers) -> Answers:
     """The `reference` answers of a filter that drops the ended trajectories of its Poisson part."""
     ties = ListedChoices(oracle.choices)
-    (last,) = deque(densities(linearised(scenario, oracle.linearise), oracle.chosen, ties), 1)
+    (last,) = deque(densities(oracle.linearised(scenario), oracle.chosen, ties), 1)
     kept = last.with_gaussians(np.flatnonzero((last.owner != POISSON) | last.gaussians.is_alive))
     keys = set(reference.given())
     return reference.replace(**smoothed_keys(kept, scenario.queries, keys)).only(keys)

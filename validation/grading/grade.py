@@ -12,7 +12,7 @@ from exact.filters.catalogue import refusal
 from settraj.base import limits, validate
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.reading import FilePath
-from settraj.model.linearised import linearised, require_closed_form
+from settraj.model.linearised import require_closed_form
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.adapters.flat import scenario_to_flat
@@ -223,7 +223,7 @@ def _refuse_early(start: Scenario, oracle: Oracle, flat: bool) -> None:
     if oracle.filter != "bayes":
         if why := refusal(oracle.filter, start):
             raise InputError(f"filter: {why}")
-        require_closed_form(linearised(start, oracle.linearise).model)
+        require_closed_form(oracle.linearised(start).model)
 
 
 def _unanswered(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[Check]]:

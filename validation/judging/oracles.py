@@ -10,7 +10,7 @@ from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
 from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.errors import UnsupportedError
-from settraj.model.linearised import check_linearise, linearised
+from settraj.model.linearised import checked_sigma_points, linearised
 from settraj.model.scenario import Scenario
 
 
@@ -18,7 +18,7 @@ from settraj.model.scenario import Scenario
 class Oracle:
     """The source of the right answers for one kind of tracker.
 
-    The fields up to `new_track` are as on `solve`. An `accuracy` lets the answers be merged and
+    The fields up to `sigma_points` are as on `solve`. An `accuracy` lets the answers be merged and
     pruned. Under `new_track`, weights that agree to the share `tie` are tied for the heaviest.
     `choices` says which Gaussian opens the track at each tie in turn; later ties take the first.
     """
@@ -29,11 +29,13 @@ class Oracle:
     trajectories: str | None = None
     window: int | None = None
     new_track: str | None = None
+    sigma_points: tuple[float, ...] | None = None
     choices: tuple[int, ...] = ()
     tie: float = Filter.tie
 
     def __post_init__(self) -> None:
-        check_linearise(self.linearise)
+        numbers = checked_sigma_points(self.linearise, self.sigma_points)
+        object.__setattr__(self, "sigma_points", numbers)
         _ = self.chosen
         if self.accuracy is not None and self.has_options:
             raise UnsupportedError(
@@ -58,6 +60,10 @@ class Oracle:
         differs = self.chosen.merges or (self.filter, self.trajectories) == ("cphd", "all")
         return self if differs else replace(self, trajectories=None, window=None)
 
+    def linearised(self, scenario: Scenario) -> Scenario:
+        """The scenario as this filter sees it."""
+        return linearised(scenario, self.linearise, self.sigma_points)
+
     def options(self) -> dict[str, Any]:
         """Those of `trajectories`, `window` and `new_track` that are set."""
         return {key: value for key, value in self.chosen.about().items() if key != "filter"}
@@ -65,7 +71,7 @@ class Oracle:
     def arguments(self) -> dict[str, Any]:
         """The arguments of `solve` that ask for this oracle."""
         return {
-            key: getattr(self, key) for key in ("filter", "accuracy", "linearise")
+            key: getattr(self, key) for key in ("filter", "accuracy", "linearise", "sigma_points")
         } | self.options()
 
     @property
@@ -79,14 +85,14 @@ class Oracle:
             return merged.model_copy(update={"accuracy": max(merged.accuracy or 0, self.accuracy)})
         if self.has_options:
             wanted, ties = wanted_keys(keys) | {"filtered"}, ListedChoices(self.choices)
-            scenario = linearised(scenario, self.linearise)
+            scenario = self.linearised(scenario)
             return solve_filter(scenario, self.chosen, wanted, ties=ties)
         return solve(scenario, only=keys if self.is_exact_bayes else None, **self.arguments())
 
     def ties(self, scenario: Scenario) -> list[int]:
         """How many Gaussians each tie for the heaviest has, in the order of the `choices`."""
         ties = ListedChoices(self.choices)
-        solve_filter(linearised(scenario, self.linearise), self.chosen, {"filtered"}, ties=ties)
+        solve_filter(self.linearised(scenario), self.chosen, {"filtered"}, ties=ties)
         return ties.sizes
 
     def require_possible(self, scenario: Scenario) -> None:
@@ -100,4 +106,5 @@ class Oracle:
 
 def as_flags(arguments: Mapping[str, object]) -> list[str]:
     """Keyword arguments as the words of a command line."""
-    return [w for key, x in arguments.items() for w in (f"--{key.replace('_', '-')}", f"{x}")]
+    texts = {k: ",".join(map(repr, x)) if isinstance(x, tuple) else x for k, x in arguments.items()}
+    return [word for key, x in texts.items() for word in (f"--{key.replace('_', '-')}", f"{x}")]

@@ -9,7 +9,7 @@ from exact.filters.catalogue import named, refusal
 from settraj.answers.keys import suggestion
 from settraj.base.errors import InputError
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
-from settraj.model.linearised import linearised, require_closed_form
+from settraj.model.linearised import require_closed_form
 from settraj.model.scenario import Scenario
 from validation.judging.oracles import Oracle
 from validation.scenarios.conditions import (
@@ -65,7 +65,7 @@ class Scope:
                 raise InputError(f"births: {chosen.name} takes only {', '.join(chosen.births)}")
             support = replace(support, births=births)
         if like is not None:
-            require_closed_form(linearised(like, oracle.linearise).model)
+            require_closed_form(oracle.linearised(like).model)
             support = replace(support, models=[like.model.kind])
         if flat and "multi_sensor" in support.models:
             raise InputError(
