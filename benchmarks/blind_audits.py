@@ -37,17 +37,24 @@ def logger():
         yield Path(folder, "run.log.json")
 
 
+def files(log):
+    """The arguments of `audit`: the log, after the scenario if the filter wrote one beside it."""
+    scenario = Path(f"{log}.scenario.json")
+    return [scenario, log] if scenario.exists() else [log]
+
+
 def measure(folder, log, runs, verbose):
     source, counts = (folder / "tracker.txt").read_text(), Counter()
+    Path(f"{log}.scenario.json").unlink(missing_ok=True)
     for seed in range(1, runs + 1):
         run(source, seed, 100, log)
-        report = st.audit(log)
+        report = st.audit(*files(log))
         counts["right runs", report.verdict] += 1
         if not report:
             print(f"{folder.name}, seed {seed}:", report.summary(), *report.notes, sep="\n  ")
     for bug in json.loads((folder / "bugs.json").read_text()):
         run(source.replace(bug["old"], bug["new"]), bug["seed"], bug["steps"], log)
-        report = st.audit(log)
+        report = st.audit(*files(log))
         outcome = report.verdict
         if first := report.about.get("first"):
             outcome = "caught" if first["stage"] == bug["stage"] else "caught at another stage"
