@@ -9,7 +9,8 @@ import numpy as np
 from sampling.estimation.draws import Draws
 from sampling.estimation.estimates import Estimate, with_least_error
 from sampling.forward.process import Generator
-from sampling.paths.states import StateSampler
+from sampling.paths.states import StateSampler, has_linear_form
+from sampling.paths.steered import fill_steered
 from sampling.smc.bootstrap import Likelihood, draw_from_prior
 from sampling.smc.guided import draw_histories
 from sampling.smc.weighted import refine_weighted
@@ -64,6 +65,7 @@ def refine(
     sampler: str,
     seed: np.random.SeedSequence,
     likelihood: Likelihood | None = None,
+    particles: int = PARTICLES,
 ) -> Iterator[Estimate]:
     """Ever better estimates, each from twice the draws of the one before, within the budget."""
     sampler = resolve(sampler)
@@ -74,7 +76,9 @@ def refine(
         if general:
             raise UnsupportedError(f"{sampler} needs the standard model; use importance or smc")
         if not scenario.model.is_linear:
-            raise UnsupportedError(f"{sampler} takes only linear sensors; use smc or importance")
+            raise UnsupportedError(
+                f"{sampler} takes only linear sensors and linear motion; use smc or importance"
+            )
         if sampler == "mcmc":
             from sampling.mcmc.sampler import refine_mcmc
 
@@ -82,13 +86,14 @@ def refine(
         from sampling.pymc.sampler import refine_pymc
 
         return refine_pymc(scenario, seed, rounds)
-    states = None if general else StateSampler(scenario)
-    particles = int(PARTICLES * min(1, 2000 / size_of(scenario)))
+    states = None if general or not has_linear_form(scenario) else StateSampler(scenario)
+    particles = int(particles * min(1, 2000 / size_of(scenario)))
 
     def batch(replicates: int, rng: Generator) -> Draws:
         """Run that many independent replicates of the weighted sampler."""
-        if states and sampler == "smc":
-            return states.fill(draw_histories(scenario, replicates, particles, rng), rng)
+        if sampler == "smc" and not general:
+            draws = draw_histories(scenario, replicates, particles, rng)
+            return states.fill(draws, rng) if states else fill_steered(scenario, draws, rng)
         return draw_from_prior(scenario, replicates, particles, rng, sampler == "smc", likelihood)
 
     densities = states.densities if states else None

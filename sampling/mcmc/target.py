@@ -126,7 +126,7 @@ def _whitened(sensor_scan: SensorScan, widest: int) -> tuple[Floats, Floats, Flo
 
 
 def problem_of(scenario: Scenario) -> Problem:
-    """Lay a scenario out for the compiled kernel. Its sensors must be linear."""
+    """Lay a scenario out for the compiled kernel. Its model must be linear."""
     models, sensor_scans = scenario.models(), scenario.all_sensor_scans
     n, finite, births = scenario.model.state_size, scenario.is_finite, [m.birth for m in models]
     subsets = [list(b.possible_subsets()) if b.kind == "mbm01" else [] for b in births]
@@ -147,7 +147,7 @@ def problem_of(scenario: Scenario) -> Problem:
         dynamics = (
             _padded([[c.mean for c in b.components] for b in births], tail=(n,)),
             _padded([[square_factor(c.cov) for c in b.components] for b in births], tail=(n, n)),
-            np.array([motion.F for motion in motions]),
+            np.array([motion.F for motion in motions if motion.is_linear]),
             np.array([square_factor(motion.Q) for motion in motions]),
             _padded(sensors, tail=(n,)),
             _padded(scans, tail=(widest,)),

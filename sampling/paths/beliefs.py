@@ -9,7 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from sampling.paths.converted import as_linear
+from sampling.paths.converted import as_linear, is_convertible
+from sampling.paths.stand_ins import bend, conditioned, inverse, root_of_sum, stand_ins
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
@@ -24,16 +25,14 @@ def square_factor(cov: Floats) -> Floats:
     return np.pad(root, [(0, 0), (0, len(cov) - root.shape[1])])
 
 
-def _root_of_sum(roots: Floats, shared: Floats) -> Floats:
-    """For each A of `roots`, the lower-triangular root of A Aᵀ + B Bᵀ, for B in `shared`."""
-    shared = np.broadcast_to(shared, (*roots.shape[:-1], shared.shape[-1]))
-    return np.asarray(np.linalg.qr(np.concatenate([roots, shared], axis=-1).mT, mode="r")).mT
+def in_order(scans: tuple[SensorScan, ...]) -> list[tuple[int, SensorScan]]:
+    """A step's scans with their sensors' positions, the highest p_D first.
 
-
-def _inverse(roots: Floats) -> Floats:
-    """Each root's inverse, taken with rows of length 1 so that units do not matter."""
-    unit = np.linalg.norm(roots, axis=-1, keepdims=True)
-    return np.linalg.inv(roots / unit) / unit.mT
+    Silent sensors are left out. If all are silent the first stays, since targets still move.
+    """
+    reported = [(s, scan) for s, scan in enumerate(scans) if not scan.is_silent]
+    reported.sort(key=lambda item: -np.max(item[1].sensor.p_detection))
+    return reported or [(0, scans[0])]
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,10 @@ class GaussianBeliefs:
         """
         assert model.is_gaussian
         motion, births = model.motion, model.birth.components
-        moved = _root_of_sum(motion.jacobian(self.mean) @ self.root, normal.square_root(motion.Q))
+        spread = motion.jacobian(self.mean) @ self.root
+        if not motion.is_linear:
+            spread = np.dstack([spread, bend(motion.move, np.subtract, self.mean, self.root)])
+        moved = root_of_sum(spread, normal.square_root(motion.Q))
         mean = np.concatenate([motion.move(self.mean), *([c.mean] for c in births)])
         root = np.concatenate([moved, *([square_factor(c.cov)] for c in births)])
         if max(np.abs(mean).max(initial=0), np.abs(root).max(initial=0)) > 1e140:
@@ -70,28 +72,31 @@ class GaussianBeliefs:
 
     def log_observations(self, scan: SensorScan) -> Floats:
         """[target, association]: the log weight of a miss, and then of causing each measurement."""
-        linear, p_detection = as_linear(scan, self.mean.shape[1]), scan.sensor.p_detection
+        p_detection = scan.sensor.p_detection
+        missed = np.full(len(self.mean), log(1 - p_detection))
+        return np.column_stack([missed, log(p_detection) + self._log_densities(scan)])
+
+    def _log_densities(self, scan: SensorScan) -> Floats:
+        """[target, measurement]: the log density of the measurement's linear stand-in."""
+        if not is_convertible(scan.sensor):
+            densities = np.empty((len(self.mean), scan.size))
+            for j in range(scan.size):
+                own = stand_ins(scan, np.full(len(self.mean), j), self.mean, self.root)
+                densities[:, j] = conditioned(self.mean, self.root, own)[2]
+            return densities
+        linear = as_linear(scan, self.mean.shape[1])
         signal = np.repeat((linear.H @ self.root)[:, None], len(linear.noise), axis=1)
-        spread = _root_of_sum(signal, linear.noise)
+        spread = root_of_sum(signal, linear.noise)
         residual = linear.values - (self.mean @ linear.H.T)[:, None]
-        white = (_inverse(spread) * residual[:, :, None]).sum(axis=3)
+        white = (inverse(spread) * residual[:, :, None]).sum(axis=3)
         widths = np.abs(np.diagonal(spread, axis1=2, axis2=3)) * np.sqrt(2 * np.pi)
-        log_density = linear.log_scale - np.log(widths).sum(axis=2) - (white**2).sum(axis=2) / 2
-        missed = np.full(len(white), log(1 - p_detection))
-        return np.column_stack([missed, log(p_detection) + log_density])
+        return linear.log_scale - np.log(widths).sum(axis=2) - (white**2).sum(axis=2) / 2
 
     def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
         """The targets numbered by `rows`, each updated by its `association`; 0 is a miss."""
         mean, root, seen = self.mean[rows], self.root[rows], association > 0
-        linear, chosen = as_linear(scan, mean.shape[1]), association[seen] - 1
-        m, n = linear.H.shape
-        # The triangular root of the covariance of (z, x) holds the gain and the updated root.
-        noise = np.pad(linear.noise, [(0, 0), (0, n), (0, 0)])[linear.noise_of(chosen)]
-        joint = _root_of_sum(np.vstack([linear.H, np.eye(n)]) @ root[seen], noise)
-        residual = linear.values[chosen] - mean[seen] @ linear.H.T
-        white = _inverse(joint[:, :m, :m]) @ residual[..., None]
-        mean[seen] += (joint[:, m:, :m] @ white)[..., 0]
-        root[seen] = joint[:, m:, m:]
+        linear = stand_ins(scan, association[seen] - 1, mean[seen], root[seen])
+        mean[seen], root[seen], _ = conditioned(mean[seen], root[seen], linear)
         return type(self)(mean, root)
 
 

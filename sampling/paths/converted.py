@@ -15,6 +15,7 @@ import numpy as np
 from settraj.base.arrays import Floats, Ints
 from settraj.model import normal
 from settraj.model.scans import SensorScan
+from settraj.model.sensors import Sensor
 
 WIDENING = 1.15
 """Converted variances are inflated by this factor, to keep the weights' tails light."""
@@ -46,11 +47,16 @@ class LinearScan:
         return self.log_scale[measurements] - volume - np.square(white).sum(axis=1) / 2
 
 
+def is_convertible(sensor: Sensor) -> bool:
+    """Whether `as_linear` takes its scans: their linear form does not depend on the target."""
+    return sensor.is_linear or sensor.kind == "range_bearing"
+
+
 def as_linear(sensor_scan: SensorScan, state_size: int) -> LinearScan:
-    """The scan of a Gaussian sensor, converted to positions if it measures range and bearing."""
+    """The scan of a linear sensor, or that of a range-bearing sensor converted to positions."""
     sensor, scan = sensor_scan.sensor, sensor_scan.measurements
-    assert not sensor.is_finite
     if sensor.kind != "range_bearing":
+        assert sensor.kind == "linear"
         noise = normal.square_root(sensor.R)[None]
         return LinearScan(sensor.H, scan, noise, np.zeros(len(scan)))
     distance, bearing = np.maximum(scan[:, 0], 0.0), scan[:, 1]

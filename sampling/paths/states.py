@@ -17,7 +17,7 @@ import scipy.linalg
 from sampling.estimation.draws import Draws, unique_rows
 from sampling.forward.process import Generator, Process, pick
 from sampling.paths.beliefs import observation_table
-from sampling.paths.converted import LinearScan, as_linear
+from sampling.paths.converted import LinearScan, as_linear, is_convertible
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.model import normal
 from settraj.model.regions import Point
@@ -41,6 +41,14 @@ class _Prior(NamedTuple):
 
     mean: Floats
     root: Floats
+
+
+def has_linear_form(scenario: Scenario) -> bool:
+    """Whether a `StateSampler` takes it: every motion is linear, and every scan can be made so."""
+    return all(
+        model.motion.is_linear and all(map(is_convertible, model.sensors))
+        for model in scenario.models()
+    )
 
 
 class StateSampler:
@@ -119,6 +127,7 @@ class StateSampler:
         root = fresh.reshape(len(noises), len(birth.mean), fresh.shape[1])
         mean = [birth.mean]
         for i, motion in enumerate(motions, 1):
+            assert motion.is_linear
             mean.append(motion.F @ mean[-1])
             root[i] += motion.F @ root[i - 1]
         return _Prior(np.array(mean), root)

@@ -55,9 +55,9 @@ class NoiseConditionals(_Conditionals):
         mean, loading = birth.mean, np.zeros((n, size))
         for k in range(layout.first[label], len(layout.models)):
             model, is_first = layout.models[k], k == layout.first[label]
-            assert model.is_gaussian
+            assert model.is_gaussian and model.motion.is_linear
             if not is_first:
-                mean, loading = model.F @ mean, model.F @ loading
+                mean, loading = model.motion.F @ mean, model.motion.F @ loading
             loading[:, k * n : k * n + n] = square_factor(birth.cov if is_first else model.Q)
             own = associations[k * len(model.sensors) :]
             for scan, j in zip(layout.scenario.sensor_scans(k + 1), own, strict=False):

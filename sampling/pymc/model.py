@@ -102,7 +102,8 @@ def _gaussian_states(layout: Layout) -> list[Tensor]:
     states, state = [], pt.zeros(means.shape)
     for k, model in enumerate(model for model in layout.models if model.is_gaussian):
         newborn = means + (roots * noise[:, k, None, :]).sum(axis=2)
-        moved = _apply(model.F, state) + _apply(square_factor(model.Q), noise[:, k])
+        assert model.motion.is_linear
+        moved = _apply(model.motion.F, state) + _apply(square_factor(model.Q), noise[:, k])
         state = (layout.first == k)[:, None] * newborn + (layout.first < k)[:, None] * moved
         states.append(state)
     pm.Deterministic("states", pt.stack(states, axis=1))

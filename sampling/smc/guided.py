@@ -3,8 +3,8 @@
 A particle is a set of histories, each a birth and an association at each step since. Deaths,
 detections and births are proposed given the new scan, so the weights survive a very precise sensor
 or certain detection. The states are integrated out by Kalman steps, each done once for a history
-however many particles hold it. `sampling.paths` draws the states afterwards. Here a radar's scan is
-replaced by a linear stand-in, from `sampling.paths.converted`, and that draw corrects the weights.
+however many particles hold it. `sampling.paths` draws the states afterwards. Here a nonlinear
+motion or sensor is replaced by a linear stand-in, and that draw corrects the weights.
 
 Deaths and births are proposed with the scan of the sensor that detects best. The other sensors'
 scans follow, and only associations are proposed for them.
@@ -16,7 +16,7 @@ import numpy as np
 
 from sampling.estimation.draws import ABSENT, Draws, unique_codes
 from sampling.forward.process import Generator
-from sampling.paths.beliefs import Beliefs, no_beliefs
+from sampling.paths.beliefs import Beliefs, in_order, no_beliefs
 from sampling.smc.association import associate, slots_of
 from sampling.smc.birth_proposals import propose_births
 from sampling.smc.resampling import even_shares, resample
@@ -77,7 +77,7 @@ def draw_histories(
     alive = _Targets(np.empty(0, np.int64), blank, np.empty((0, count), np.int64))
     ancestors, log_weight, past = np.arange(count), np.zeros(count), []
     for step in range(1, scenario.steps + 1):
-        for turn, (sensor, scan) in enumerate(_in_order(scenario.sensor_scans(step))):
+        for turn, (sensor, scan) in enumerate(in_order(scenario.sensor_scans(step))):
             if step > 1 or turn:
                 diversity = None
                 if defensive < 1:
@@ -111,16 +111,6 @@ def _as_draws(scenario: Scenario, parts: list[_Targets], log_weight: Floats) -> 
     associations = np.concatenate([part.associations for part in parts]).take(row, axis=0)
     shape = len(row), scenario.steps, *association_shape(scenario.model)
     return Draws(log_weight, owner, component, associations.reshape(shape), row)
-
-
-def _in_order(scans: tuple[SensorScan, ...]) -> list[tuple[int, SensorScan]]:
-    """A step's scans with their sensors' positions, the highest p_D first.
-
-    Silent sensors are left out. If all are silent the first stays, since targets still move.
-    """
-    reported = [(s, scan) for s, scan in enumerate(scans) if not scan.is_silent]
-    reported.sort(key=lambda item: -np.max(item[1].sensor.p_detection))
-    return reported or [(0, scans[0])]
 
 
 def _diversity(scenario: Scenario, alive: _Targets, log_weight: Floats, replicates: int) -> Floats:

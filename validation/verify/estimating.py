@@ -24,9 +24,10 @@ def sample(
 ) -> Estimate:
     """Estimate the posterior by Monte Carlo, with a standard error for every number.
 
-    It takes what has no exact answer too: range and bearing sensors, a `CallableModel`, or a
-    likelihood of your own. It doubles its draws until the errors are small enough. If its budget
-    ends first, or the sampler cannot be trusted, the result's `problems` say so.
+    It takes what has no exact answer too: a nonlinear motion or sensor, which it does not
+    linearise, a `CallableModel`, or a likelihood of your own. It doubles its draws until the errors
+    are small enough. If its budget ends first, or the sampler cannot be trusted, the result's
+    `problems` say so.
 
     Parameters
     ----------
