@@ -76,6 +76,7 @@ from settraj.model.models import FiniteModel as FiniteModel
 from settraj.model.models import LinearGaussianModel as LinearGaussianModel
 from settraj.model.models import MultiSensorModel as MultiSensorModel
 from settraj.model.models import Override as Override
+from settraj.model.polar_sensors import RangeBearingSensor as RangeBearingSensor
 from settraj.model.regions import Point as Point
 from settraj.model.regions import Region as Region
 from settraj.model.regions import Visit as Visit
@@ -83,7 +84,6 @@ from settraj.model.scans import Look as Look
 from settraj.model.scans import SensorScan as SensorScan
 from settraj.model.scenario import Scenario as Scenario
 from settraj.model.sensors import LinearSensor as LinearSensor
-from settraj.model.sensors import RangeBearingSensor as RangeBearingSensor
 from settraj.model.trajectories import Trajectory as Trajectory
 from settraj.model.trajectories import TrajectorySet as TrajectorySet
 from settraj.tables.layout import TableLayout as TableLayout
@@ -145,7 +145,7 @@ __version__: str
 from settraj.fitting.fitting import fit as fit
 from settraj.model.motions import CoordinatedTurn as CoordinatedTurn
 from settraj.model.motions import MotionFunction as MotionFunction
-from settraj.model.sensors import BearingSensor as BearingSensor
-from settraj.model.sensors import RangeBearingRateSensor as RangeBearingRateSensor
+from settraj.model.polar_sensors import BearingSensor as BearingSensor
+from settraj.model.polar_sensors import RangeBearingRateSensor as RangeBearingRateSensor
 from settraj.model.sensors import SensorFunction as SensorFunction
 from validation.reports.tracks import plot_tracks as plot_tracks

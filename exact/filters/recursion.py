@@ -14,7 +14,7 @@ from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
 from exact.filters.smoothed import defined_keys, smoothed_keys
 from exact.single_target.density import MixtureDensities
-from exact.single_target.sigma_points import IndefiniteError
+from exact.single_target.sigma_points import naming_step
 from settraj.answers.density import NONE, Density
 from settraj.answers.intensity import intensity_keys
 from settraj.answers.keys import KEYS, NEGLIGIBLE, Answers, FilteredLabel, FilteredStep
@@ -45,11 +45,9 @@ def filter_steps(
     It takes the sensors in order, and projects after each.
     """
     for step, model in enumerate(scenario.models(), 1):
-        try:
+        with naming_step(step):
             density = predicted(density, model)
             density, summary = updated(density, model, scenario.sensor_scans(step), step)
-        except IndefiniteError as error:
-            raise IndefiniteError(f"at step {step}, {error}") from None
         yield density, summary
 
 

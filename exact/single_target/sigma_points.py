@@ -5,7 +5,8 @@ With x = mean + root @ ε, the sigma points give y ≈ `mean` + `signal` @ ε + 
 the Kalman step on it is the unscented step.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,15 @@ from settraj.model.motions import SigmaPoints
 
 class IndefiniteError(UnsupportedError):
     """Negative weights of the sigma points gave a covariance that is not positive semidefinite."""
+
+
+@contextmanager
+def naming_step(step: int) -> Iterator[None]:
+    """Put the step into the message of an `IndefiniteError`."""
+    try:
+        yield
+    except IndefiniteError as error:
+        raise IndefiniteError(f"at step {step}, {error}") from None
 
 
 class Regression(NamedTuple):

@@ -15,13 +15,14 @@ from exact.filters.densities import labelled_density
 from exact.filters.draws import draw_states, draw_trajectories
 from exact.filters.families import FilterDensity
 from exact.single_target.labelled import Labelled
+from exact.single_target.sigma_points import naming_step
 from settraj.answers.density import Density
 from settraj.base import validate
 from settraj.base.arrays import Floats, frozen
 from settraj.base.errors import InputError, LimitError, UnsupportedError
 from settraj.base.records import FrozenDict
 from settraj.model.by_sensor import checked_scans, sensor_scans_of
-from settraj.model.linearised import linearised_model
+from settraj.model.linearised import Settings, checked_sigma_points, linearised_model
 from settraj.model.models import LinearGaussianModel, Model, MultiSensorModel
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
@@ -41,7 +42,7 @@ class FilterState:
         A linear-Gaussian or multi-sensor model.
     filter
         "bayes" for the exact posterior, or a projected filter such as "phd" or "pmbm-gaussian".
-    linearise, trajectories, window, new_track
+    linearise, trajectories, window, new_track, sigma_points
         The filter's options, as for `solve`.
 
     Attributes
@@ -75,7 +76,7 @@ class FilterState:
     """
 
     model: Model = field(repr=False)
-    settings: Mapping[str, str | int]
+    settings: Mapping[str, str | int | tuple[float, ...]]
     step: int
     log_evidence: float | None
     clutter_probability: Floats | None = field(repr=False)
@@ -92,6 +93,7 @@ class FilterState:
         trajectories: str | None = None,
         window: int | None = None,
         new_track: str | None = None,
+        sigma_points: Settings = None,
     ) -> None:
         chosen = chosen_filter(filter, trajectories, window, new_track)
         if not isinstance(model, LinearGaussianModel | MultiSensorModel):
@@ -99,11 +101,13 @@ class FilterState:
                 "a filter's density holds Gaussians, so it needs a linear_gaussian or multi_sensor "
                 f"model, and this is a {type(model).__name__}"
             )
-        model = linearised_model(model, linearise)
+        points = checked_sigma_points(linearise, sigma_points)
+        model = linearised_model(model, linearise, points)
+        step = {"linearise": linearise, "sigma_points": points}
         none = recursion.no_densities(chosen, Scenario("", model, []))
         vars(self).update(
             model=model,
-            settings=FrozenDict(chosen.about() | ({"linearise": linearise} if linearise else {})),
+            settings=FrozenDict(chosen.about() | {key: v for key, v in step.items() if v}),
             step=0,
             log_evidence=None if chosen.loopy else 0.0,
             clutter_probability=None,
@@ -135,7 +139,8 @@ class FilterState:
         if need := unmet_need(self._chosen, step, model):
             raise UnsupportedError(f"the {self._chosen.name} filter {need}")
         sizes.predict(model)
-        held = recursion.predicted(self._held, model)
+        with naming_step(step):
+            held = recursion.predicted(self._held, model)
         return self._with(_held=held, _sizes=sizes, step=step, clutter_probability=None)
 
     def update(self, scan: ArrayLike | Sequence[ArrayLike | None]) -> Self:
@@ -168,7 +173,8 @@ class FilterState:
         for each in scans if self._chosen.name != "bayes" else ():  # bayes counts as it goes
             if problem := passed_limit(sizes.update(self.model, each), self.step):
                 raise LimitError(f"the {self._chosen.name} filter prunes nothing, and {problem}")
-        held, summary = recursion.updated(self._held, model, scans, self.step)
+        with naming_step(self.step):
+            held, summary = recursion.updated(self._held, model, scans, self.step)
         total = self.log_evidence
         if total is not None and summary.log_likelihood is not None:
             total += summary.log_likelihood
@@ -251,6 +257,7 @@ def filter_states(
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
+    sigma_points: Settings = None,
 ) -> Iterator[FilterState]:
     """A filter's density after each scan of a scenario.
 
@@ -258,7 +265,7 @@ def filter_states(
     ----------
     scenario
         A Gaussian model, and the scans.
-    filter, linearise, trajectories, window, new_track
+    filter, linearise, trajectories, window, new_track, sigma_points
         The filter and its options, as for `solve`.
 
     Yields
@@ -288,6 +295,7 @@ def filter_states(
         trajectories=trajectories,
         window=window,
         new_track=new_track,
+        sigma_points=sigma_points,
     )
     scenario = scenario.replace(model=state.model)
     scenario.require_scans()

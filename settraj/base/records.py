@@ -1,7 +1,7 @@
 """Immutable records that hold arrays, and compare by value."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -48,4 +48,4 @@ def _hashable(value: object) -> object:
         return frozenset((key, _hashable(item)) for key, item in value.items())
     if isinstance(value, tuple | list):
         return tuple(map(_hashable, value))
-    return value
+    return id(value) if callable(value) and not isinstance(value, Hashable) else value

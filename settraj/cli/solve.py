@@ -18,6 +18,7 @@ from settraj.cli.verdicts import EXIT_CODES
 class _Chosen(TypedDict):
     filter: str
     linearise: str | None
+    sigma_points: str | None
     trajectories: str | None
     window: int | None
     new_track: str | None
@@ -33,6 +34,7 @@ def command(
     window: options.Window = None,
     new_track: options.NewTrack = None,
     linearise: options.Linearise = None,
+    sigma_points: options.SigmaPoints = None,
     accuracy: options.Accuracy = None,
     budget: Annotated[
         float | None,
@@ -53,6 +55,7 @@ def command(
     chosen: _Chosen = {
         "filter": filter,
         "linearise": linearise,
+        "sigma_points": sigma_points,
         "trajectories": trajectories,
         "window": window,
         "new_track": new_track,

@@ -1,14 +1,17 @@
 """A user's own function of the state, with its Jacobian, for a motion or a sensor."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
+from settraj.base.records import Record
 
 OfStates = Callable[[Floats], Floats]
 """A function of a batch of states, of shape (N, n)."""
+Difference = Callable[[Floats, Floats], Floats]
 
 
 def require_functions(**functions: object) -> None:
@@ -34,9 +37,32 @@ def applied(function: OfStates, states: Floats, shape: tuple[int, ...], key: str
     return values.reshape(*states.shape[:-1], *shape)
 
 
-def numerical_jacobian(
-    function: OfStates, difference: Callable[[Floats, Floats], Floats], states: Floats
-) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Jacobian(Record):
+    """The derivative of a `function`: the one `given`, or else a numerical one.
+
+    `rows` is m, or `None` for a function that gives states. An error names it by `key`.
+    """
+
+    given: OfStates | None
+    rows: int | None
+    key: str
+    function: OfStates = field(compare=False, repr=False)
+    difference: Difference = field(compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.given, Jacobian):  # `dataclasses.replace` hands back the old record's
+            self._set(given=self.given.given)
+
+    def __call__(self, states: Floats) -> Floats:
+        """(..., m, n): the derivative at each of `states` (..., n)."""
+        if self.given is None:
+            return numerical_jacobian(self.function, self.difference, states)
+        size = states.shape[-1]
+        return applied(self.given, states, (self.rows or size, size), self.key)
+
+
+def numerical_jacobian(function: OfStates, difference: Difference, states: Floats) -> Floats:
     """(..., m, n): central differences, with steps of 6e-6 of each coordinate or of 1."""
     size = states.shape[-1]
     steps = (6e-6 * np.maximum(np.abs(states), 1.0))[..., None] * np.eye(size)

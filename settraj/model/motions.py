@@ -15,7 +15,7 @@ from settraj.base import validate
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError
 from settraj.base.records import Record
-from settraj.model.functions import OfStates, applied, numerical_jacobian, require_functions
+from settraj.model.functions import Jacobian, OfStates, applied, require_functions
 
 
 class SigmaPoints(NamedTuple):
@@ -136,11 +136,12 @@ class MotionFunction(_Dynamics):
 
     kind: ClassVar[Literal["function"]] = "function"
     function: OfStates
-    derivative: OfStates | None
+    jacobian: Jacobian
 
     def __init__(self, function: OfStates, jacobian: OfStates | None = None) -> None:
         require_functions(function=function, jacobian=jacobian)
-        self._set(function=function, derivative=jacobian)
+        slope = Jacobian(jacobian, None, "the motion's jacobian", self.move, np.subtract)
+        self._set(function=function, jacobian=slope)
 
     def check_state_size(self, size: int) -> None:
         """It takes states of any dimension. What it gives is checked when it is called."""
@@ -148,12 +149,6 @@ class MotionFunction(_Dynamics):
     def move(self, states: Floats) -> Floats:
         """The next state, without noise, for each of `states` (..., n)."""
         return applied(self.function, states, states.shape[-1:], "the motion's function")
-
-    def jacobian(self, states: Floats) -> Floats:
-        """The derivative of `move` at each of `states`: (..., n, n)."""
-        if self.derivative is None:
-            return numerical_jacobian(self.move, np.subtract, states)
-        return applied(self.derivative, states, states.shape[-1:] * 2, "the motion's jacobian")
 
 
 Dynamics = CoordinatedTurn | MotionFunction

@@ -12,7 +12,8 @@ from settraj.base import limits
 from settraj.base.arrays import Floats, Ints, groups
 from settraj.base.errors import InputError
 from settraj.model.models import MultiSensorModel
-from settraj.model.sensors import GaussianSensor, outside_bearings
+from settraj.model.sensor_noise import outside_bearings
+from settraj.model.sensors import GaussianSensor
 from settraj.tables.columns import Columns, in_order
 from settraj.tables.names import is_sensor
 from settraj.tables.table import MISSING, Table

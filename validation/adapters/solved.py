@@ -39,11 +39,12 @@ def densities_to_dict(states: Iterable[FilterState] | FilterState) -> dict[str, 
     for state in [states] if isinstance(states, FilterState) else states:
         if not isinstance(state, FilterState) or not state.step:
             raise InputError("states: expected each to be a FilterState of step 1 or later")
+        settings = {k: list(v) if isinstance(v, tuple) else v for k, v in state.settings.items()}
         if not document:
-            document = {"format": FORMAT, "settings": dict(state.settings)}
+            document = {"format": FORMAT, "settings": settings}
             document |= {"first_step": state.step} if state.step > 1 else {}
         step = document.get("first_step", 1) + len(steps)
-        if (state.step, dict(state.settings)) != (step, document["settings"]):
+        if (state.step, settings) != (step, document["settings"]):
             raise InputError(f"states: expected the same filter's density at step {step} next")
         entry: dict[str, Any] = {}
         if state.log_evidence is not None:
