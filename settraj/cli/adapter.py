@@ -4,6 +4,7 @@ from typing import Annotated
 
 import settraj
 from settraj.cli import options
+from settraj.cli.case_flags import Motions, Sensors
 from settraj.cli.console import say
 from settraj.cli.flags import argument, flag
 from settraj.cli.options import OUTPUT
@@ -15,6 +16,10 @@ def command(
     trajectories: options.Trajectories = None,
     window: options.Window = None,
     new_track: options.NewTrack = None,
+    linearise: options.Linearise = None,
+    sigma_points: options.SigmaPoints = None,
+    motions: Motions = None,
+    sensors: Sensors = None,
     log: Annotated[
         bool, flag("--log", OUTPUT, "Write a logger for audit, to call from your own script.")
     ] = False,
@@ -25,6 +30,11 @@ def command(
     where = "here" if out == "." else f"in {out}"
     suffix = "py" if language.lower() == "python" else "m"
     if log:
+        if linearise or sigma_points or motions or sensors:
+            raise settraj.InputError(
+                "--linearise, --sigma-points, --motions and --sensors are for an adapter; give a "
+                "logger its step in your script, or give it to settraj audit"
+            )
         lines = settraj.write_logger(
             out,
             language.lower(),
@@ -46,6 +56,10 @@ def command(
             filter,
             overwrite=force,
             settings=True,
+            linearise=linearise,
+            sigma_points=sigma_points,
+            motions=motions,
+            sensors=sensors,
             trajectories=trajectories,
             window=window,
             new_track=new_track,

@@ -17,6 +17,13 @@ _WITHOUT = (
 )
 _LIKE = "Give every case this scenario's model, and vary only the scans."
 _VARY = "With --like, the keys of the model that may vary too, as in p_detection,clutter."
+_MOTIONS = "Kinds of motion: linear, coordinated_turn. It implies --models multi_sensor."
+_SENSORS = (
+    "Kinds of sensor: linear, range_bearing, bearing, range_bearing_rate. It implies --models "
+    "multi_sensor."
+)
+Motions = Annotated[str | None, flag("--motions A,B", _SUPPORTED, _MOTIONS)]
+Sensors = Annotated[str | None, flag("--sensors A,B", _SUPPORTED, _SENSORS)]
 
 
 def _size(name: str, text: str) -> Any:
@@ -30,6 +37,8 @@ def _arguments(
     like: Annotated[str | None, flag("--like SCENARIO", CASES, _LIKE)] = None,
     vary: Annotated[str | None, flag("--vary KEY,KEY", CASES, _VARY)] = None,
     models: Annotated[str | None, flag("--models A,B", _SUPPORTED, _MODELS)] = None,
+    motions: Motions = None,
+    sensors: Sensors = None,
     births: Annotated[str | None, flag("--births A,B", _SUPPORTED, _BIRTHS)] = None,
     without: Annotated[str | None, flag("--without A,B", _SUPPORTED, _WITHOUT)] = None,
     max_steps: Annotated[int | None, _size("--max-steps", "At most N steps in a case.")] = None,

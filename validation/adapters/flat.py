@@ -1,5 +1,7 @@
 """What an adapter is given: a scenario, or `settraj.flat/1`, which spells out each step's model."""
 
+from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, Literal
 
 import numpy as np
@@ -8,11 +10,14 @@ from settraj.base.arrays import Floats
 from settraj.base.errors import UnsupportedError
 from settraj.files.documents import plain
 from settraj.files.scenario import scenario_to_dict
+from settraj.files.scenario_schema import CoordinatedTurnKeys
 from settraj.files.schema_types import Keys, List, Matrix, Number
 from settraj.model.births import Birth
 from settraj.model.clutter import UniformClutter
-from settraj.model.models import LinearGaussianModel
+from settraj.model.models import GaussianModel, LinearGaussianModel, MultiSensorModel
+from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import GaussianSensor
 
 FORMAT = "settraj.flat/1"
 
@@ -30,16 +35,15 @@ class Subset(Keys):
     weight: Number
 
 
-class FlatStep(Keys):
-    """All that a filter needs for one prediction and one update."""
-
-    F: Matrix
+class _Prediction(Keys):
     Q: Matrix
     p_survival: Number
     birth_kind: Literal["poisson", "multi_bernoulli", "mbm01"]
     births: List[Component]
     birth_subsets: List[Subset]
-    H: Matrix
+
+
+class _Update(Keys):
     R: Matrix
     p_detection: Number
     clutter_rate: Number
@@ -51,12 +55,38 @@ class FlatStep(Keys):
     clutter_volume: Number | None = None
 
 
+class FlatStep(_Update, _Prediction):
+    """All that a filter needs for one prediction and one update."""
+
+    F: Matrix
+    H: Matrix
+
+
+class FlatSensor(_Update):
+    """One sensor at one step, with the keys of its `kind`. A `silent` one has an empty scan."""
+
+    kind: Literal["linear", "range_bearing", "bearing", "range_bearing_rate"]
+    silent: bool
+    H: Matrix | None = None
+    position: List[Number] | None = None
+    axes: List[int] | None = None
+    velocity_axes: List[int] | None = None
+
+
+class FlatSensorsStep(_Prediction):
+    """One prediction, by `F` or else by `motion`, and an update for each of the `sensors`."""
+
+    F: Matrix | None = None
+    motion: CoordinatedTurnKeys | None = None
+    sensors: List[FlatSensor]
+
+
 class FlatFile(Keys):
-    """A linear-Gaussian scenario, step by step."""
+    """A scenario with a Gaussian model, step by step."""
 
     format: Literal["settraj.flat/1"]
     name: str
-    steps: List[FlatStep]
+    steps: List[FlatStep | FlatSensorsStep]
 
 
 def _birth(birth: Birth) -> dict[str, Any]:
@@ -85,19 +115,45 @@ def _box(clutter: UniformClutter) -> dict[str, Any]:
     return {"clutter_low": low, "clutter_high": high, "clutter_volume": volume}
 
 
-def step_keys(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
-    """One step of the flat form, from the model in force."""
-    box = model.clutter
+def _prediction(model: GaussianModel) -> dict[str, Any]:
+    """A step's keys for its motion and its birth."""
+    motion = model.motion
+    if motion.is_linear:
+        keys: dict[str, Any] = {"F": motion.F}
+    elif motion.F.kind == "function":
+        raise UnsupportedError("a motion that is a function has no flat form")
+    else:
+        keys = {"motion": {"kind": motion.F.kind, "dt": motion.F.dt}}
+    return keys | {"Q": motion.Q, "p_survival": motion.p_survival, **_birth(model.birth)}
+
+
+def _update(sensor: GaussianSensor, scan: Floats) -> dict[str, Any]:
+    """The keys for one sensor and its scan."""
+    if sensor.kind == "function":
+        raise UnsupportedError("a sensor that is a function has no flat form")
+    box = sensor.clutter
     return {
-        **{key: getattr(model, key) for key in ("F", "Q", "p_survival")},
-        **_birth(model.birth),
-        **{key: getattr(model, key) for key in ("H", "R", "p_detection")},
+        **{key.name: getattr(sensor, key.name) for key in fields(sensor) if key.name != "clutter"},
         "clutter_rate": box.rate,
         "clutter_density": np.exp(box.log_density),
         "clutter_intensity": np.exp(box.log_intensity(scan)),
         **_box(box),
         "scan": scan,
     }
+
+
+def step_keys(model: LinearGaussianModel, scan: Floats) -> dict[str, Any]:
+    """One step of the flat form, from the model in force."""
+    return _prediction(model) | _update(model.sensors[0], scan)
+
+
+def sensors_step_keys(model: MultiSensorModel, scans: Sequence[SensorScan]) -> dict[str, Any]:
+    """The same for a model that lists its sensors."""
+    sensors = [
+        {"kind": sensor.kind, **_update(sensor, scan.measurements), "silent": scan.is_silent}
+        for sensor, scan in zip(model.sensors, scans, strict=True)
+    ]
+    return _prediction(model) | {"sensors": sensors}
 
 
 def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
@@ -108,7 +164,8 @@ def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
     Parameters
     ----------
     scenario
-        A scenario with a `LinearGaussianModel`.
+        A scenario with a `LinearGaussianModel`; or with a `MultiSensorModel`, whose steps then list
+        their `sensors`.
 
     Returns
     -------
@@ -118,7 +175,7 @@ def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
     Raises
     ------
     UnsupportedError
-        For any other kind of model.
+        For any other kind of model, and for a motion or a sensor that is a function.
 
     Examples
     --------
@@ -127,9 +184,13 @@ def scenario_to_flat(scenario: Scenario) -> dict[str, Any]:
     True
     """
     model = scenario.model
-    if model.kind != "linear_gaussian":
-        raise UnsupportedError("the flat form holds only linear-Gaussian models")
-    steps = [step_keys(model.at(k), scan) for k, scan in enumerate(scenario.scans, 1)]
+    if model.kind == "linear_gaussian":
+        steps = [step_keys(model.at(k), scan) for k, scan in enumerate(scenario.scans, 1)]
+    elif model.kind == "multi_sensor":
+        numbers = range(1, scenario.steps + 1)
+        steps = [sensors_step_keys(model.at(k), scenario.sensor_scans(k)) for k in numbers]
+    else:
+        raise UnsupportedError("the flat form holds only linear-Gaussian and multi-sensor models")
     return plain({"format": FORMAT, "name": scenario.name, "steps": steps})
 
 

@@ -3,12 +3,15 @@
 import json
 import os
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 from exact.filters.catalogue import chosen_filter
 from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
 from settraj.files.atomic import holds, write_files
+from settraj.model.linearised import Settings, checked_sigma_points
+from validation.scenarios.support import Support
 
 _HELPERS = Path(__file__).with_name("starters")
 _ABOUT_STEPS = (
@@ -16,6 +19,14 @@ _ABOUT_STEPS = (
     "clutter_low, clutter_high, clutter_volume, clutter_density, clutter_intensity (at each",
     "measurement) and scan, whose {axis} are the measurements. `predicted` is optional: it lets",
     "settraj tell a wrong prediction from a wrong update.",
+)
+_ABOUT_SENSORS = (
+    "A step has Q, p_survival, births (weight, mean, cov), sensors, and either F or motion (kind,",
+    "dt). A sensor has kind, silent, R, p_detection, clutter_rate, clutter_low, clutter_high,",
+    "clutter_volume, clutter_density, clutter_intensity (at each measurement) and scan, whose",
+    "{axis} are the measurements. By its kind it has H, or position, axes and perhaps",
+    "velocity_axes, which count from 1. A silent sensor gave no scan, not even an empty one.",
+    "`predicted` is optional: it lets settraj tell a wrong prediction from a wrong update.",
 )
 _ABOUT_TRAJECTORIES = (
     "Each Gaussian is over a trajectory. `start` is the step of its first state, from 1. The",
@@ -44,10 +55,9 @@ def run(steps):
     raise NotImplementedError("adapter.py is not filled in yet")  # delete this line
     tracker = MyFilter()
     for step in steps:
-        tracker.predict(step["F"], step["Q"], step["p_survival"], step["births"])
+        tracker.predict({motion}, step["Q"], step["p_survival"], step["births"])
         predicted = deepcopy(density(tracker))
-        sensor = step["H"], step["R"], step["p_detection"], step["clutter_intensity"]
-        tracker.update(step["scan"], *sensor)
+{update}
         yield dict(density(tracker), predicted=predicted)
 
 
@@ -65,9 +75,9 @@ held = 'adapter.m is not filled in yet'; return % delete this line
 state = [];
 for k = 1:numel(steps)
     s = steps(k);
-    state = my_predict(state, s.F, s.Q, s.p_survival, s.births);
+    state = my_predict(state, {motion}, s.Q, s.p_survival, s.births);
     predicted = density(state);
-    state = my_update(state, s.scan, s.H, s.R, s.p_detection, s.clutter_intensity);
+{update}
     held{{k}} = setfield(density(state), 'predicted', predicted);
 end
 end
@@ -76,6 +86,29 @@ function d = density(state)
 {held}
 end
 """
+_MOTIONS = {
+    "py": ('step["F"]', 'step["motion"]["dt"]', 'step.get("F"), step.get("motion")'),
+    "m": ("s.F", "s.motion.dt", "s.F, s.motion"),
+}
+"""What the prediction is given: for a linear motion, for a turn, and for either."""
+_UPDATES = {
+    "py": (
+        """        sensor = step["H"], step["R"], step["p_detection"], step["clutter_intensity"]
+        tracker.update(step["scan"], *sensor)""",
+        """        for sensor in step["sensors"]:
+            if not sensor["silent"]:
+                tracker.update(sensor["scan"], sensor)""",
+    ),
+    "m": (
+        "    state = my_update(state, s.scan, s.H, s.R, s.p_detection, s.clutter_intensity);",
+        """    for sensor = s.sensors
+        if ~sensor.silent
+            state = my_update(state, sensor.scan, sensor);
+        end
+    end""",
+    ),
+}
+"""The lines that update: with one linear sensor, and with a list of sensors."""
 _SETTINGS = """# What `settraj conform` runs in this folder when it is given no command.
 # Every other key is one of its flags, and a flag on the command line overrides it.
 command = {command}
@@ -127,6 +160,26 @@ _FAMILIES = {
 """The keys of a density that each family of filters holds."""
 
 
+def _nonlinear_flags(
+    linearise: str | None,
+    sigma_points: Settings,
+    motions: Collection[str] | None,
+    sensors: Collection[str] | None,
+) -> dict[str, str]:
+    """The flags of `conform` for these arguments, once they are known to go together."""
+    points = checked_sigma_points(linearise, sigma_points)
+    support = Support(motions=motions, sensors=sensors)
+    support.require_step(linearise)
+    flags = {
+        "models": "multi_sensor" if linearise and not support.names_kinds else "",
+        "motions": ",".join(support.motions or ()),
+        "sensors": ",".join(support.sensors or ()),
+        "linearise": linearise,
+        "sigma-points": ",".join(repr(x).removesuffix(".0") for x in points or ()),
+    }
+    return {flag: value for flag, value in flags.items() if value}
+
+
 def write_adapter(
     folder: FilePath,
     language: str = "python",
@@ -137,6 +190,10 @@ def write_adapter(
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
+    linearise: str | None = None,
+    sigma_points: Settings = None,
+    motions: Collection[str] | None = None,
+    sensors: Collection[str] | None = None,
 ) -> list[str]:
     """Write a starter adapter, which connects a filter to `conform`, and the helper that it calls.
 
@@ -157,6 +214,11 @@ def write_adapter(
         Without `overwrite`, one that exists is kept.
     trajectories, window, new_track
         The options of a trajectory filter, as on `solve`. They go into the commands too.
+    linearise, sigma_points
+        The step that the filter takes on a nonlinear model, as on `solve`.
+    motions, sensors
+        The kinds that it takes, as in `Support`. With either of these, or with `linearise`, the
+        adapter is given models that list their sensors, and loops over those.
 
     Returns
     -------
@@ -181,6 +243,10 @@ def write_adapter(
     if filter == "bayes":
         del flags["filter"]
         flags = {"births": "poisson", **flags}
+    step = _nonlinear_flags(linearise, sigma_points, motions, sensors)
+    flags |= step
+    kinds = step.get("motions", "linear")
+    motion = 2 if "," in kinds else int(kinds != "linear")
     if language == "python":
         suffix, helper, template, axis = "py", "settraj_serve.py.txt", _PYTHON, "rows"
         programs = [[name, "adapter.py"] for name in ("python", "python3", "py")]
@@ -195,7 +261,10 @@ def write_adapter(
     else:
         raise InputError(f"language: expected python or matlab, got {language!r}")
     typed = " ".join(f"--{flag} {value}" for flag, value in flags.items())
-    about = (*_ABOUT_STEPS, *(_ABOUT_TRAJECTORIES if trajectories else ()))
+    about = (
+        *(_ABOUT_SENSORS if step else _ABOUT_STEPS),
+        *(_ABOUT_TRAJECTORIES if trajectories else ()),
+    )
     conform = f"settraj conform {typed} --flat --batch --require equations --"
     commands = [" ".join([conform, *words]) for words in shown]
     text = template.format(
@@ -203,6 +272,8 @@ def write_adapter(
         about_steps="\n".join(comment + line for line in about).format(axis=axis),
         functions=_GAUSSIANS_FUNCTION if trajectories else "",
         held="\n".join(held),
+        motion=_MOTIONS[suffix][motion],
+        update=_UPDATES[suffix][bool(step)],
     )
     files = {
         Path(folder, f"adapter.{suffix}"): text.encode(),

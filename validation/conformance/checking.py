@@ -10,6 +10,7 @@ from settraj.answers.keys import Answers
 from settraj.answers.scales import Scales
 from settraj.base.errors import LimitError, UnsupportedError, within
 from settraj.base.reading import read_bytes
+from settraj.model.linearised import Settings, checked_sigma_points
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
 from validation.conformance import past
@@ -158,6 +159,7 @@ def check(
     *,
     filter: str = "bayes",
     linearise: str | None = None,
+    sigma_points: Settings = None,
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
@@ -182,7 +184,9 @@ def check(
     filter
         The filter that the tracker is meant to be, as on `solve`.
     linearise
-        "extended" for a tracker that uses the extended Kalman step.
+        "extended", "unscented" or "cubature": the step that the tracker takes on a nonlinear model.
+    sigma_points
+        For "unscented": α, β and κ, and perhaps the update's own κ, as on `solve`.
     trajectories
         "alive" or "all", for a filter whose Gaussians are over those trajectories.
     window
@@ -221,7 +225,8 @@ def check(
     """
     check_tolerance(tolerance)
     scenario.require_scans()
-    oracle = Oracle(filter, accuracy, linearise, trajectories, window, new_track)
+    points = checked_sigma_points(linearise, sigma_points)
+    oracle = Oracle(filter, accuracy, linearise, trajectories, window, new_track, points)
     document: object = output
     if isinstance(output, str | os.PathLike):
         with within(os.fspath(output), ": "):
@@ -262,6 +267,7 @@ def assert_correct(
     *,
     filter: str = "bayes",
     linearise: str | None = None,
+    sigma_points: Settings = None,
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
@@ -281,7 +287,9 @@ def assert_correct(
     filter
         The filter that the tracker is meant to be, as on `solve`.
     linearise
-        "extended" for a tracker that uses the extended Kalman step.
+        "extended", "unscented" or "cubature": the step that the tracker takes on a nonlinear model.
+    sigma_points
+        For "unscented": α, β and κ, and perhaps the update's own κ, as on `solve`.
     trajectories
         "alive" or "all", for a filter whose Gaussians are over those trajectories.
     window
@@ -312,6 +320,7 @@ def assert_correct(
         tolerance,
         filter=filter,
         linearise=linearise,
+        sigma_points=sigma_points,
         trajectories=trajectories,
         window=window,
         new_track=new_track,

@@ -8,6 +8,7 @@ from typing import Any
 
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
+from settraj.model.linearised import Settings, checked_sigma_points
 from settraj.model.scenario import Scenario
 from validation.adapters.running import TIMEOUT, Runner, Tracker
 from validation.conformance import summary, verdicts
@@ -22,7 +23,7 @@ from validation.judging.comparison import too_loose, unresolved_note
 from validation.judging.oracles import Oracle
 from validation.judging.verdicts import TOLERANCE, Report, Verdict, check_tolerance, versions
 from validation.scenarios.conditions import OF_SIZE
-from validation.scenarios.scope import Scope
+from validation.scenarios.scope import Scope, require_file_form
 from validation.scenarios.support import LARGE, Support, difficulty, peak_hypotheses
 
 MOST_TIMEOUTS = 3
@@ -169,6 +170,7 @@ def conform(
     progress: Progress = silent,
     filter: str = "bayes",
     linearise: str | None = None,
+    sigma_points: Settings = None,
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
@@ -215,7 +217,9 @@ def conform(
     filter
         The filter that the tracker is meant to be, as on `solve`.
     linearise
-        "extended" for a tracker that uses the extended Kalman step.
+        "extended", "unscented" or "cubature": the step that the tracker takes on a nonlinear model.
+    sigma_points
+        For "unscented": α, β and κ, and perhaps the update's own κ, as on `solve`.
     trajectories
         "alive" or "all", for a filter whose Gaussians are over those trajectories.
     window
@@ -260,13 +264,15 @@ def conform(
     runner = Runner(tracker, timeout, flat, batch)
     check_tolerance(tolerance)
     verdicts.check_requirement(require)
-    oracle = Oracle(filter, accuracy, linearise, trajectories, window, new_track)
+    points = checked_sigma_points(linearise, sigma_points)
+    oracle = Oracle(filter, accuracy, linearise, trajectories, window, new_track, points)
     scope = Scope.of(support, oracle, like, vary, flat)
     if scenarios is None:
         cases = suite(seed, count, scope, progress)
     else:
         cases = [SuiteCase(scenario) for scenario in scenarios]
         for case in cases:
+            require_file_form(case.scenario, "scenarios")
             scope.oracle.require_possible(case.scenario)
     with runner:
         harness = Harness(runner, scope, tolerance, len(cases), moments)

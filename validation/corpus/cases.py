@@ -16,6 +16,7 @@ from settraj.base.errors import ImpossibleMeasurementsError, InputError
 from settraj.base.progress import Progress, silent
 from settraj.files.answers import answers_from_dict
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
+from settraj.model.linearised import Settings, checked_sigma_points
 from settraj.model.scenario import Scenario
 from validation.campaigns.campaign import Campaign
 from validation.corpus.suite import CasePlan, SuiteCase, draft_cases, plans
@@ -189,6 +190,7 @@ def generate(
     *,
     filter: str = "bayes",
     linearise: str | None = None,
+    sigma_points: Settings = None,
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
@@ -212,8 +214,10 @@ def generate(
     filter
         The filter whose answers the cases hold, as on `solve`.
     linearise
-        "extended" gives the answers of an extended Kalman step, and puts range-bearing sensors into
-        the "multi_sensor" cases.
+        "extended", "unscented" or "cubature" gives the answers of that step. Unless `support` names
+        the `sensors`, it puts range-bearing ones into the "multi_sensor" cases.
+    sigma_points
+        For "unscented": α, β and κ, and perhaps the update's own κ, as on `solve`.
     trajectories
         "alive" or "all", for a filter whose Gaussians are over those trajectories.
     window
@@ -241,7 +245,8 @@ def generate(
     >>> [len(case.answers.filtered) == case.scenario.steps for case in cases]
     [True, True]
     """
-    oracle = Oracle(filter, None, linearise, trajectories, window, new_track)
+    points = checked_sigma_points(linearise, sigma_points)
+    oracle = Oracle(filter, None, linearise, trajectories, window, new_track, points)
     scope = Scope.of(support, oracle, like, vary)
 
     def make(batch: Sequence[CasePlan]) -> dict[str, Case]:

@@ -19,6 +19,7 @@ from settraj.files.atomic import write_files
 from settraj.files.documents import json_bytes, read_json
 from settraj.files.scenario_schema import ScenarioFile
 from settraj.files.trajectories import TrajectoriesFile
+from settraj.model.linearised import Settings, checked_sigma_points
 from validation.adapters.density_schema import DensityFile
 from validation.adapters.flat import FlatFile, scenario_for_adapters, scenario_to_flat
 from validation.adapters.listed import DrawsFile, HypothesesFile
@@ -83,8 +84,8 @@ def write_cases(
     folder
         Where to write them. It is made if need be.
     formats
-        Further forms to write each case in: any of "flat", "mat" and "csv". Only a linear-Gaussian
-        case has a flat form.
+        Further forms to write each case in: any of "flat", "mat" and "csv". A finite model has no
+        flat form.
     overwrite
         Whether to replace files that exist.
     density
@@ -118,7 +119,7 @@ def write_cases(
             without_density[case.id] = found
         elif density:
             files[f"{case.id}.density.json"] = json_bytes(found)
-        if "flat" in formats and case.scenario.model.kind == "linear_gaussian":
+        if "flat" in formats and not case.scenario.is_finite:
             files[f"{case.id}.flat.json"] = json_bytes(scenario_to_flat(case.scenario))
         if "mat" in formats:
             files[f"{case.id}.mat"] = _matlab_file(documents)
@@ -151,8 +152,8 @@ def _density(case: Case) -> dict[str, Any] | str:
     oracle = Oracle(**case.about.get("oracle", {}))
     with suppress(LimitError):
         if is_printable(case.scenario, oracle.chosen, _MOST_NUMBERS):
-            options = {"linearise": oracle.linearise, **oracle.options()}
-            return densities_to_dict(filter_states(case.scenario, oracle.filter, **options))
+            scenario = oracle.linearised(case.scenario)
+            return densities_to_dict(filter_states(scenario, oracle.filter, **oracle.options()))
     return "too large to list"
 
 
@@ -161,6 +162,8 @@ def corpus(
     support: Support | None = None,
     *,
     filter: str = "bayes",
+    linearise: str | None = None,
+    sigma_points: Settings = None,
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
@@ -176,7 +179,7 @@ def corpus(
     filter
         Without a `folder`, the filter whose answers are wanted. Only those of "bayes" are stored,
         so any other filter's cases are generated, which takes some seconds.
-    trajectories, window, new_track
+    linearise, sigma_points, trajectories, window, new_track
         That filter's options, as on `generate`.
 
     Returns
@@ -194,9 +197,12 @@ def corpus(
     >>> for case in st.corpus(support=st.Support(births=["poisson"])):  # doctest: +SKIP
     ...     st.assert_correct(case.scenario, my_tracker(case.scenario))
     """
-    oracle = Oracle(filter, None, None, trajectories, window, new_track) if folder is None else None
-    if oracle and not oracle.is_exact_bayes:
-        made = generate(support=support, filter=filter, **oracle.options())
+    points = checked_sigma_points(linearise, sigma_points)
+    chosen = filter, None, linearise, trajectories, window, new_track, points
+    oracle = Oracle(*chosen) if folder is None else None
+    if oracle and (not oracle.is_exact_bayes or (support and support.names_kinds)):
+        step: dict[str, Any] = {"linearise": linearise, "sigma_points": points}
+        made = generate(support=support, filter=filter, **step, **oracle.options())
         return sorted(made, key=lambda case: case.size)
     cases = []
     for path in sorted(Path(READY if folder is None else folder).glob("*.scenario.json")):
@@ -214,6 +220,8 @@ def for_each_case(
     support: Support | None = None,
     *,
     filter: str = "bayes",
+    linearise: str | None = None,
+    sigma_points: Settings = None,
     trajectories: str | None = None,
     window: int | None = None,
     new_track: str | None = None,
@@ -228,7 +236,7 @@ def for_each_case(
         Keeps only the cases that the tracker takes.
     filter
         The filter whose answers are wanted, as on `corpus`.
-    trajectories, window, new_track
+    linearise, sigma_points, trajectories, window, new_track
         That filter's options, as on `generate`.
 
     Returns
@@ -248,6 +256,8 @@ def for_each_case(
         folder,
         support,
         filter=filter,
+        linearise=linearise,
+        sigma_points=sigma_points,
         trajectories=trajectories,
         window=window,
         new_track=new_track,

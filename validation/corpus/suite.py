@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from settraj.base.errors import SettrajError
+from settraj.base.errors import InputError, SettrajError
 from settraj.files.scenario import scenario_to_dict
 from settraj.model.scenario import Scenario
 from validation.corpus import (
@@ -23,13 +23,21 @@ from validation.corpus import (
     traits_of_scans,
     traits_of_sensors,
     traits_of_time,
+    traits_of_turns,
 )
 from validation.corpus.trait import Trait
 from validation.scenarios.conditions import of_model
 from validation.scenarios.drafting import CaseShape, Draft
 from validation.scenarios.scope import Scope
-from validation.scenarios.sensor_groups import Radar, SensorGroup
-from validation.scenarios.support import BIRTHS, LARGE, birth_kind, peak_hypotheses
+from validation.scenarios.sensor_groups import RADAR_SIZES, Radar, SensorGroup
+from validation.scenarios.support import (
+    BIRTHS,
+    LARGE,
+    USUAL_MOTIONS,
+    USUAL_SENSORS,
+    birth_kind,
+    peak_hypotheses,
+)
 
 _GROUPS = [
     group.traits
@@ -47,6 +55,8 @@ TRAITS = tuple(sorted(_IN_TURN, key=lambda trait: trait.name not in ("ordinary",
 _SENSOR_GROUPS = [group.traits for group in traits_of_sensors.GROUPS]
 SENSOR_TRAITS = (*filter(None, itertools.chain(*itertools.zip_longest(*_SENSOR_GROUPS))), *TRAITS)
 """The traits of `multi_sensor` cases: those about sensors, and then all of `TRAITS`."""
+_WITH_TURNS = (*SENSOR_TRAITS, *traits_of_turns.turns.traits)
+"""The same, for a tracker that takes the coordinated turn."""
 _RUN_GROUPS = [group.traits for group in traits_of_runs.GROUPS]
 RUN_TRAITS = tuple(filter(None, itertools.chain(*itertools.zip_longest(*_RUN_GROUPS))))
 """The traits of cases that are cut to the steps on which the filter meets no condition."""
@@ -63,7 +73,7 @@ class CasePlan:
     """One case to draft, with a kind of birth and a seed.
 
     `trait` is an index into `_WITH_THE_PAST` if the case `is_run`, and else into `TRAITS`, or into
-    `SENSOR_TRAITS` for a `multi_sensor` case. `None` asks for a random mixture of traits.
+    `_WITH_TURNS` for a `multi_sensor` case. `None` asks for a random mixture of traits.
     """
 
     trait: int | None
@@ -101,6 +111,24 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
+def _kinds(scope: Scope, *traits: Trait) -> tuple[list[str], list[str]]:
+    """The kinds of motion and of main sensor for a `multi_sensor` case with these traits."""
+    support, linearises = scope.support, scope.oracle.linearise is not None
+    usual = USUAL_SENSORS if support.names_kinds else USUAL_SENSORS[1:]
+    motions = list(support.motions or USUAL_MOTIONS)
+    sensors = list(support.sensors or (usual if linearises else ["linear"]))
+    for trait in traits:
+        if trait.group == "turn":
+            motions = [kind for kind in motions if kind != "linear"]
+        if trait.group == "motion" or "sizes" in trait.keys:
+            motions = [kind for kind in motions if kind == "linear"]
+        if {"H", "sizes"} & set(trait.keys):
+            sensors = [kind for kind in sensors if kind == "linear"]
+        if trait.group == "radar":
+            sensors = [kind for kind in sensors if kind != "linear"]
+    return motions, sensors
+
+
 def _usable(trait: Trait, birth: str, scope: Scope, multi_sensor: bool = False) -> bool:
     """Whether a case with this trait and kind of birth can lie in the scope."""
     finite = trait.shape.get("finite", False)
@@ -110,8 +138,8 @@ def _usable(trait: Trait, birth: str, scope: Scope, multi_sensor: bool = False) 
     fixed = scope.immortal and "p_survival" in trait.keys
     kind = "finite" if finite else "linear_gaussian"
     if multi_sensor:
-        radar = scope.oracle.linearise is not None
-        unfit = {"H", "sizes"} & set(trait.keys) if radar else trait.group == "radar"
+        motions, sensors = _kinds(scope, trait)
+        unfit = not motions or not sensors
         return birth in trait.births and not (finite or fixed or unfit)
     return birth in trait.births and kind in scope.support.models and not fixed
 
@@ -171,12 +199,16 @@ def _run_plans(
 def _sensor_plans(
     seed: int, scope: Scope, round_number: int, births: list[str]
 ) -> Iterator[CasePlan]:
-    """The plans of `multi_sensor` cases: each trait once, or twice if it is about sensors."""
-    own = len(SENSOR_TRAITS) - len(TRAITS)
-    for number, trait in enumerate(SENSOR_TRAITS):
+    """The plans of `multi_sensor` cases: each trait once, or twice if it is about sensors.
+
+    Those of the turn come twice too, and early, so that a short suite has them.
+    """
+    own, turns = len(SENSOR_TRAITS) - len(TRAITS), len(SENSOR_TRAITS)
+    for number in sorted(range(len(_WITH_TURNS)), key=lambda number: number % turns):
+        trait = _WITH_TURNS[number]
         turn = (number + round_number) % len(births)
         usable = [b for b in births[turn:] + births[:turn] if _usable(trait, b, scope, True)]
-        for i, birth in enumerate(usable[: 1 + (number < own)]):
+        for i, birth in enumerate(usable[: 1 + (number % turns < own)]):
             yield CasePlan(number, birth, (seed, round_number, number, i, 1), True)
     for number in range(MIXTURES // 3):
         yield CasePlan(None, births[number % len(births)], (seed, round_number, number, 2, 1), True)
@@ -209,19 +241,38 @@ def _shape(rng: np.random.Generator, traits: Sequence[Trait], birth: str) -> Cas
     return replace(CaseShape(choices[rng.integers(3)], components, sizes), **wanted)
 
 
+def _one_of(rng: np.random.Generator, kinds: Sequence[str]) -> str:
+    """A random kind. If there is only one, no number is drawn."""
+    if not kinds:
+        raise InputError("these traits do not go together")
+    return kinds[rng.integers(len(kinds)) if len(kinds) > 1 else 0]
+
+
 def _scenario(
     rng: np.random.Generator, traits: list[Trait], plan: CasePlan, scope: Scope
 ) -> Scenario:
     """Draft a random scenario, and give it these traits."""
-    shape, radar = _shape(rng, traits, plan.birth), plan.multi_sensor and scope.oracle.linearise
-    if radar and (shape.sizes[0] < 4 or shape.sizes[1] != 2):
-        shape = replace(shape, sizes=(4, 2))
-    draft = Draft(rng, shape.within(scope.support), plan.birth, scope.like, scope.vary)
+    shape, motion, sensor = _shape(rng, traits, plan.birth), "linear", "linear"
     if plan.multi_sensor:
+        motion, sensor = (_one_of(rng, kinds) for kinds in _kinds(scope, *traits))
+    radar, turns = RADAR_SIZES.get(sensor), motion != "linear"
+    if radar and (shape.sizes[0] < 4 or shape.sizes[1] != radar):
+        shape = replace(shape, sizes=(4, radar))
+    shape = replace(shape, sizes=(5, shape.sizes[1])) if turns else shape
+    shape = shape.within(scope.support)
+    if turns and shape.sizes[0] != 5:
+        raise InputError("state_size: a turn's state has the size 5")
+    draft = Draft(rng, shape, plan.birth, scope.like, scope.vary)
+    if turns:
+        draft.take_a_turn()
+    if plan.multi_sensor:
+        draft.sensor_kinds = tuple(scope.support.sensors or ())
         bearing = np.pi if rng.random() < 0.2 else draft.uniform(-3.1, 3.1)
         draft.sensors = SensorGroup([], 0, {0: Radar(bearing)} if radar else {})
         # A further sensor is mostly silent or empty; where neither is allowed, do without it.
-        lone = 0.5 if radar or {"silence", "empty-scans"} <= set(scope.support.without) else 0
+        lone = (
+            0.5 if radar or turns or {"silence", "empty-scans"} <= set(scope.support.without) else 0
+        )
         further = int(scope.support.max_sensors != 1 and rng.random() >= lone)
         draft.add_sensors(further, int(rng.integers(further + 1)))
     for edit in (edit for trait in traits for edit in trait.edits):
@@ -245,7 +296,7 @@ def draft_cases(plan: CasePlan, scope: Scope) -> list[SuiteCase]:
     A mixture that keeps failing is tried with fewer and fewer traits.
     """
     rng = np.random.default_rng(plan.seed)
-    listed = _WITH_THE_PAST if plan.is_run else SENSOR_TRAITS if plan.multi_sensor else TRAITS
+    listed = _WITH_THE_PAST if plan.is_run else _WITH_TURNS if plan.multi_sensor else TRAITS
     for attempt in range(ATTEMPTS * (1 if plan.trait is not None else 4)):
         size = TRAITS_IN_A_MIXTURE - attempt // ATTEMPTS
         traits = _mixture(rng, plan, scope, size) if plan.trait is None else [listed[plan.trait]]

@@ -67,7 +67,7 @@ def _repeated_scan(scenario: Scenario) -> Scenario:
 
 def _on_the_origin(z: Floats, scan: SensorScan, model: Model) -> None:
     if scan.step <= 2:
-        z[-1, int(scan.sensor.kind == "range_bearing") :] = 0.0  # a range of 0 has no bearing
+        z[-1, int(scan.sensor.kind.startswith("range")) :] = 0.0  # a range of 0 has no bearing
 
 
 def _shared_coordinate(z: Floats, scan: SensorScan, model: Model) -> None:

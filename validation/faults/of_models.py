@@ -37,6 +37,8 @@ class SensorView:
         self.model, self.sensor = model, sensor
 
     def __getattr__(self, key: str) -> Any:
+        if key == "F" and not self.model.motion.is_linear:
+            raise AttributeError("a nonlinear motion has no matrix F")
         return getattr(self.sensor if hasattr(self.sensor, key) else self.model, key)
 
 
@@ -48,7 +50,7 @@ def _for_each_sensor(model: Model, change: Callable[[SensorView, int], Changes])
     for index, sensor in enumerate(model.sensors):
         try:
             changes = change(SensorView(model, sensor), index)
-        except AttributeError:  # a radar has no H
+        except AttributeError:  # a radar has no H, and a turn no F
             changes = {}
         shared |= {key: value for key, value in changes.items() if not hasattr(sensor, key)}
         sensors.append(replace(sensor, **{k: v for k, v in changes.items() if k not in shared}))

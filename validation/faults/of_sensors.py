@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -28,12 +28,12 @@ def _sensors(change: Callable[[GaussianSensor, MultiSensorModel, int], GaussianS
     return changed
 
 
-def _as(kind: type[RangeBearingSensor], radar: RangeBearingSensor) -> RangeBearingSensor:
+def _as(kind: Callable[..., GaussianSensor], radar: GaussianSensor) -> GaussianSensor:
     """The same radar as an instance of a faulty subclass."""
     return kind(*(getattr(radar, field.name) for field in fields(radar)))
 
 
-def _radars(change: Callable[[RangeBearingSensor], RangeBearingSensor]) -> Hook:
+def _radars(change: Callable[[RangeBearingSensor], GaussianSensor]) -> Hook:
     """A hook that changes each range-bearing sensor, and leaves the others alone."""
     return _sensors(lambda s, model, step: change(s) if s.kind == "range_bearing" else s)
 
@@ -61,11 +61,24 @@ def _at_density(box: UniformClutter, other: UniformClutter) -> UniformClutter:
     return box if box is other else Borrowed(other.rate, box.low, box.high)
 
 
-class _Unwrapped(RangeBearingSensor):
-    """A radar that does not wrap a difference of bearings."""
+@cache
+def _without_wrapping(kind: type) -> type:
+    """That kind of sensor, but with differences of bearings that are not wrapped."""
+    return type(kind.__name__, (kind,), {"residual": staticmethod(np.subtract)})
 
-    def residual(self, measured: Floats, expected: Floats) -> Floats:
-        return measured - expected
+
+def _unwrapped(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:
+    return (
+        _as(_without_wrapping(sensor.__class__), sensor)
+        if sensor.angles and sensor.kind != "function"
+        else sensor
+    )
+
+
+def _at_the_origin(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:
+    if sensor.is_linear or sensor.kind == "function":
+        return sensor
+    return replace(sensor, position=np.zeros(2))
 
 
 class _FromNorth(RangeBearingSensor):
@@ -90,6 +103,8 @@ class _WrongSign(RangeBearingSensor):
 
 def _stale(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:
     """A radar whose Jacobian is taken at the state before the prediction."""
+    if not model.motion.is_linear:
+        return sensor
     back = np.linalg.pinv(model.motion.F)
 
     class Stale(RangeBearingSensor):
@@ -154,7 +169,7 @@ SENSOR_FAULTS = (
     _bearings(
         "bearing-not-wrapped",
         "a difference of bearings is not wrapped into -pi to pi",
-        model=_radars(partial(_as, _Unwrapped)),
+        model=_sensors(_unwrapped),
     ),
     _bearings(
         "bearing-from-north",
@@ -165,7 +180,7 @@ SENSOR_FAULTS = (
     _bearings(
         "sensor-position-ignored",
         "the radar is taken to stand at the origin",
-        model=_radars(lambda radar: replace(radar, position=np.zeros(2))),
+        model=_sensors(_at_the_origin),
     ),
     _bearings(
         "jacobian-sign",

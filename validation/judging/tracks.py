@@ -58,9 +58,13 @@ class WeightedPaths:
 
 
 def _motion(scenario: Scenario, k: int) -> Floats:
-    """F into the step of index k. In a finite model a jump is the change of the indicator."""
+    """F into the step of index k. Where there is no F, a jump is the change of the state.
+
+    In a finite model, that is the change of its indicator.
+    """
     model = scenario.model.at(k + 1)
-    return np.eye(model.state_size) if model.is_finite else model.motion.F
+    motion = model.motion
+    return np.eye(model.state_size) if motion.is_finite or not motion.is_linear else motion.F
 
 
 def exact_paths(posterior: Posterior, with_jumps: bool = True) -> WeightedPaths:

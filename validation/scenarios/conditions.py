@@ -3,8 +3,8 @@
 Such code keeps weights and not their logarithms, uses `inv` and (I - KH)P, divides by the clutter
 density, and takes one density for all measurements. It adds 1e-16 to a denominator, drops what is
 below 1e-15, keeps probabilities 1e-12 from 0 and 1, counts up to 20 targets, and gates at a squared
-distance of 60. A case with none of the `CONDITIONS` tests a tracker's equations, and any other its
-robustness.
+distance of 60. It divides by a turn rate, unless that is below 1e-10 to 1e-6. A case with none of
+the `CONDITIONS` tests a tracker's equations, and any other its robustness.
 
 Some conditions are read off the model. The others show only in a run of the exact filter, which is
 run a second time with that gate, that threshold and that clamp.
@@ -48,6 +48,7 @@ CONDITIONS = {
     "extreme-units": "standard deviations far from 1, or from each other",
     "tiny-densities": "a tiny clutter density, or a very unlikely scan",
     "long-odds": "a very unlikely track or association that comes to matter",
+    "slow-turn": "a turn rate that is tiny, but not 0",
     "many-tracks": "many tracks or targets",
     "many-hypotheses": "very many hypotheses or Gaussians",
 }
@@ -66,6 +67,8 @@ _MOST_PRINTED, _MOST_PRINTED_AT_ALL = 60_000, 1_000_000
 """The numbers in one step's density over trajectories: in a case of the equations, and in any."""
 _KEYS_AS_NUMBERS = 30
 """What a Gaussian costs to print and read beyond its numbers."""
+_SLOW_TURN = 1e-12, 3e-5
+"""Between these rates, a switch to a straight line or a division by ω² may lose the tolerance."""
 _MOST_EXPECTED = 4.5
 """A Poisson count of this mean passes 20 with a probability of 1e-8."""
 
@@ -75,7 +78,9 @@ def of_model(scenario: Scenario) -> frozenset[str]:
     """The conditions that can be read off the model and the scans, with no filter run."""
     models, scans = gaussian_models(scenario), scenario.all_sensor_scans
     distinct = set(models)
-    covariances = [c for m in distinct for c in (m.Q, *(b.cov for b in m.birth.components))]
+    covariances = [b.cov for m in distinct for b in m.birth.components]
+    # The usual Q of a turn has rank 3, so every filter of a turn takes that.
+    covariances += [m.Q for m in distinct if not _turns(m) or np.linalg.matrix_rank(m.Q) < 3]
     births = [model.birth for model in scenario.models()]
     uncluttered = [scan for scan in scans if np.isneginf(scan.log_clutter()).any()]
     present = {
@@ -94,6 +99,10 @@ def of_model(scenario: Scenario) -> frozenset[str]:
     return frozenset((*(name for name in present if present[name]), *_of_scale([*distinct])))
 
 
+def _turns(model: Model) -> bool:
+    return not model.motion.is_linear and model.motion.F.kind == "coordinated_turn"
+
+
 def _is_certain(probability: float | Floats) -> bool:
     return bool(np.any((probability == 0) | (probability == 1)))
 
@@ -103,10 +112,16 @@ def _of_scale(models: Sequence[GaussianModel]) -> Iterator[str]:
     if not models:
         return
     components = [component for model in models for component in model.birth.components]
-    sensors = (sensor for model in models for sensor in model.sensors)
+    sensors = [sensor for model in models for sensor in model.sensors]
     errors = np.sqrt(np.hstack([np.delete(np.diag(s.R), list(s.angles)) for s in sensors]))
     deviations = np.sqrt([x for c in components for x in np.diag(c.cov) if x] or [1.0])
-    if any(np.abs(component.mean).max() > 1e3 * errors.min() for component in components):
+    errors = errors if len(errors) else deviations  # bearings alone have no unit of length
+    farthest = max((np.abs(component.mean).max() for component in components), default=0.0)
+    # A sum over sigma points multiplies their rounding by 1 / α², and that of a range too.
+    parts = (*sensors, *(model.motion for model in models))
+    alpha = min((part.sigma_points.alpha for part in parts if part.sigma_points), default=math.inf)
+    reach = farthest + max(np.abs(getattr(sensor, "position", 0.0)).max() for sensor in sensors)
+    if farthest > 1e3 * errors.min() or reach > 1e8 * alpha**2 * errors.min():
         yield "map-coordinates"
     every = np.append(errors, deviations)
     if every.min() < 1e-3 or every.max() > 1e3 or deviations.max() > 1e3 * errors.min():
@@ -191,6 +206,10 @@ class _TwoRuns:
 
     def step(self, model: Model, scans: Sequence[SensorScan]) -> Iterator[str]:
         """Take one step, and yield the conditions that it meets. It stops at one of size."""
+        if _turns(model) and len(self.exact.pmb.owner):
+            rates = np.abs(self.exact.pmb.densities.moments()[0][:, 4])
+            if ((_SLOW_TURN[0] < rates) & (rates < _SLOW_TURN[1])).any():
+                yield "slow-turn"
         self.exact = self.exact.predict(model)
         self.ordinary = self.ordinary and self.ordinary.predict(model)
         for scan in scans:

@@ -6,7 +6,7 @@ order of the random draws fixes the ids of the ready corpus, so it must not chan
 """
 
 import itertools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -26,11 +26,12 @@ from settraj.model.births import (
 )
 from settraj.model.clutter import CellClutter, UniformClutter
 from settraj.model.models import FiniteModel, LinearGaussianModel, Model, Override
+from settraj.model.motions import CoordinatedTurn
 from settraj.model.regions import Point, Region, Visit
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import LinearSensor
 from validation.scenarios.placement import ScanMaker, Scans
-from validation.scenarios.sensor_groups import Radar, SensorGroup
+from validation.scenarios.sensor_groups import RADAR_SIZES, Radar, SensorGroup, straight, turning
 from validation.scenarios.support import Support, birth_kind
 
 OTHER = object()
@@ -97,6 +98,11 @@ class Draft:
         Lays out the measurements.
     sensors
         Further sensors, if the model is to be a `MultiSensorModel`.
+    sensor_kinds
+        The kinds that those are drawn from, if the tracker has named them.
+    turns
+        Whether the motion is a coordinated turn. Until the model is built, an F stands for it, and
+        the entry F[0, 1] for its time step.
     finish
         Changes to make to the finished scenario, in order.
     """
@@ -118,6 +124,8 @@ class Draft:
         self.scans: Callable[[ScanMaker], Scans] = ScanMaker.near_targets
         self.finish: list[Callable[[Scenario], Scenario]] = []
         self.sensors: SensorGroup | None = None
+        self.sensor_kinds: Sequence[str] = ()
+        self.turns = False
         self.weights = self.uniform(0.15, 0.6, shape.components)
         self._unit: Floats = np.ones(self.n)
         if like is None:
@@ -141,6 +149,8 @@ class Draft:
             self.components = [self._moved(component) for component in self.components]
         names = {field.name for field in fields(model)} - {"birth", "overrides"}
         self.fields = {name: getattr(model, name) for name in names}
+        if isinstance(motion := self.fields.get("F"), CoordinatedTurn):
+            self.turns, self.fields["F"] = True, straight(motion.dt)
         self.fields |= {key: self.other(key) for key in sorted(names & {*self.vary} - {"clutter"})}
 
     def uniform(self, low: float, high: float, size: int | tuple[int, int] | None = None) -> Any:
@@ -187,9 +197,18 @@ class Draft:
 
     def steady_motion(self) -> Floats:
         """An F that keeps positions: constant velocity, or upper triangular if the size is odd."""
+        if self.turns:
+            return straight(self.uniform(0.6, 1.4))
         if self.n % 2 == 0:
             return np.kron(np.eye(self.n // 2), [[1, self.uniform(0.6, 1.4)], [0, 1]])
         return np.eye(self.n) + np.triu(self.uniform(0.2, 0.6, (self.n, self.n)), 1)
+
+    def take_a_turn(self) -> None:
+        """Make the motion a coordinated turn. Half of the sensors of size 2 then see x and y."""
+        self.turns = True
+        self.fields["F"] = self.steady_motion()
+        if self.m == 2 and self.rng.random() < 0.5:
+            self.fields["H"] = np.eye(self.n)[:4:2]
 
     def _gaussian_fields(self) -> dict[str, Any]:
         n, m = self.n, self.m
@@ -210,7 +229,7 @@ class Draft:
         """Give the draft this many `further` sensors, and put its own at the index `main`.
 
         `sizes` are their dimensions, which are otherwise drawn. If its own sensor is a radar, it
-        stays one, and some of the others become radars too.
+        stays one, and some of the others become radars too. With `sensor_kinds`, they are of those.
         """
         radar = self.sensors and self.sensors.radars.get(self.sensors.main)
         self.sensors = SensorGroup([], main, {main: radar} if radar else {})
@@ -218,6 +237,10 @@ class Draft:
             is_radar = radar and sizes is None and self.rng.random() < 0.6
             alike = is_radar or self.rng.random() < 0.4
             size = next(sizes) if sizes else self.m if alike else (self.m + place) % 3 + 1
+            if kinds := self.sensor_kinds:
+                kind = str(self.rng.choice(kinds))
+                is_radar = "linear" not in kinds if sizes else kind != "linear"
+                size = size if sizes else RADAR_SIZES.get(kind, size)
             shape = size, self.n
             H = np.resize(np.eye(self.n)[::2], shape) + self.uniform(-0.5, 0.5, shape)
             clutter = UniformClutter(self.uniform(0.4, 1.2), np.zeros(size), np.ones(size))
@@ -254,6 +277,8 @@ class Draft:
             chances = self.uniform(0.3, 0.95, len(usual))
             pairs = zip(usual, chances, strict=True)
             return [replace(s, R=self._reshaped(s.R), p_detection=chance) for s, chance in pairs]
+        if key == "F" and self.turns:
+            return straight(significant(usual[0, 1] * self.rng.choice([0.45, 0.7, 1.5, 1.9])))
         if key in ("F", "H"):
             return significant(usual @ self._mixing(self._unit))
         if key in ("Q", "R"):
@@ -293,13 +318,17 @@ class Draft:
                 overrides += [Override(steps, **values)]
         if self.sensors is not None:
             single = LinearGaussianModel(**keys, overrides=overrides)
-            return self.sensors.model(single, self.components[0].mean, len(self.shape.counts))
+            steps = len(self.shape.counts)
+            return self.sensors.model(single, self.components[0].mean, steps, self.turns)
         if self.like is None:
             kind = FiniteModel if self.shape.finite else LinearGaussianModel
             return kind(**keys, overrides=overrides)
         kept = [o for o in self.like.model.overrides if not set(o.changes) & {*self.vary}]
         overrides = [o for o in overrides if set(o.changes) <= {*self.vary}]
         varied = {key: value for key, value in keys.items() if key in self.vary}
+        if self.turns:
+            varied = turning(varied)
+            overrides = [Override(o.steps, **turning(o.changes)) for o in overrides]
         return replace(self.like.model, **varied, overrides=(*kept, *overrides))
 
     def _clutter_box(self, scans: Scans, size: int) -> tuple[Floats, Floats]:

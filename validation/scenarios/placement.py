@@ -172,6 +172,6 @@ class ScanMaker:
             pair = [targets[(i + j) % len(targets)] for j in (0, 1)]
             ends = [t.measure(step, self.main, 0.3 * self._direction(), False) for t in pair]
             sensor = self.model.at(step).sensors[self.main]
-            return ends[0] if sensor.kind == "range_bearing" else np.mean(ends, axis=0)
+            return ends[0] if not sensor.is_linear else np.mean(ends, axis=0)
 
         return self._scans(place)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from exact.filters.catalogue import named, refusal
 from settraj.answers.keys import suggestion
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, UnsupportedError
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
 from settraj.model.linearised import require_closed_form
 from settraj.model.scenario import Scenario
@@ -20,8 +20,37 @@ from validation.scenarios.conditions import (
     of_model,
     of_run,
 )
-from validation.scenarios.support import BIRTHS, Support, features, split_names
+from validation.scenarios.support import (
+    BIRTHS,
+    Support,
+    features,
+    motion_kinds,
+    sensor_kinds,
+    split_names,
+)
 from validation.scenarios.transforms import with_empty_scans
+
+
+def require_file_form(scenario: Scenario, key: str) -> None:
+    """Raise if a motion or a sensor is a function, since cases are named and saved as files."""
+    whole = scenario.model.is_multi_sensor and _over_its_overrides(scenario)
+    if whole and "function" in motion_kinds(whole) | sensor_kinds(whole):
+        raise UnsupportedError(
+            f"{key}: a motion or a sensor that is a function has no file form, which a case needs; "
+            "simulate scans from the model, and give each run to check"
+        )
+
+
+def _over_its_overrides(scenario: Scenario) -> Scenario:
+    """The model on empty scans, up to its last override."""
+    steps = (step for override in scenario.model.overrides for step in override.steps)
+    return with_empty_scans(scenario.replace(queries=(), points=()), max(steps, default=1))
+
+
+@lru_cache(1024)
+def _as_filtered(oracle: Oracle, scenario: Scenario) -> Scenario:
+    """The scenario with any sigma points. Without them, a filter takes the extended step."""
+    return scenario if oracle.linearise in (None, "extended") else oracle.linearised(scenario)
 
 
 @dataclass(frozen=True)
@@ -49,6 +78,7 @@ class Scope:
         """The scope that a user asks for, narrowed to what the filter and the form take."""
         support = support or Support()
         names, keys = split_names(vary), [key.name for key in fields(like.model)] if like else []
+        names = ["F" if name == "motion" and "F" in keys else name for name in names]
         if names and like is None:
             raise InputError("vary: names the keys that may differ from like, so give like too")
         for key in sorted(set(names) - set(keys)):
@@ -66,11 +96,12 @@ class Scope:
             support = replace(support, births=births)
         if like is not None:
             require_closed_form(oracle.linearised(like).model)
-            support = replace(support, models=[like.model.kind])
-        if flat and "multi_sensor" in support.models:
-            raise InputError(
-                "flat: the flat form holds one linear sensor; read the scenario itself"
-            )
+            require_file_form(like, "like")
+            support = replace(support, models=[like.model.kind], motions=None, sensors=None)
+            if like.model.is_multi_sensor:
+                whole = _over_its_overrides(like)
+                support = replace(support, motions=motion_kinds(whole), sensors=sensor_kinds(whole))
+        support.require_step(oracle.linearise)
         needs_gaussians = flat or oracle.filter != "bayes" or oracle.has_options
         if needs_gaussians and set(support.models) > {"finite"}:
             support = replace(support, models=set(support.models) - {"finite"})
@@ -88,18 +119,21 @@ class Scope:
     @cached_property
     def _built_in(self) -> frozenset[str]:
         """The conditions that the filter itself, or the tracker's own model, always has."""
-        own = of_model(with_empty_scans(self.like, 2)) if self.like else frozenset()
+        own = frozenset[str]()
+        if self.like:
+            own = of_model(_as_filtered(self.oracle, with_empty_scans(self.like, 2)))
         if self.like and not all(sensor.clutter.rate for sensor in self.like.model.sensors):
             own |= {"no-clutter"}
         return own | {"certain-survival"} if self.immortal else own
 
     def conditions(self, scenario: Scenario) -> frozenset[str]:
         """The conditions that make this a case of robustness. One of the equations has none."""
-        return frozenset(conditions(scenario, self.oracle.chosen, self._floors)) - self._built_in
+        met = conditions(_as_filtered(self.oracle, scenario), self.oracle.chosen, self._floors)
+        return frozenset(met) - self._built_in
 
     def steps_without_conditions(self, scenario: Scenario) -> int:
         """How many steps the filter takes before its run meets a condition."""
-        steps = of_run(scenario, self.oracle.chosen, self._floors)
+        steps = of_run(_as_filtered(self.oracle, scenario), self.oracle.chosen, self._floors)
         return next((taken for taken, met in enumerate(steps) if met), len(steps))
 
     def features(self, scenario: Scenario) -> set[str]:
@@ -130,10 +164,11 @@ class Scope:
     def _fixed(self, scenario: Scenario) -> object:
         """The part of the model that the tracker has built in."""
         model = scenario_to_dict(scenario.with_scans([]))["model"]
-        free = {*self.vary, "overrides"}
+        varied = {*self.vary, *["motion"] * ("F" in self.vary)}
+        free = {*varied, "overrides"}
         overrides = model.get("overrides", ())
         if "overrides" in self.vary or "birth" in self.vary:
-            overrides = [o for o in overrides if not set(o) <= {*self.vary, "steps"}]
+            overrides = [o for o in overrides if not set(o) <= {*varied, "steps"}]
         return {key: value for key, value in model.items() if key not in free}, list(overrides)
 
     def to_dict(self) -> dict[str, Any]:

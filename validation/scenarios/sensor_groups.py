@@ -1,20 +1,55 @@
-"""Turning a draft with one linear sensor into one with several sensors, or with radars."""
+"""Turning a draft with one linear sensor into one with several sensors, radars, or a turn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from settraj.base.arrays import Floats
+from settraj.base.errors import InputError
+from settraj.model.births import Gaussian
 from settraj.model.models import GaussianModel, LinearGaussianModel, MultiSensorModel, Override
-from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor
+from settraj.model.motions import CoordinatedTurn
+from settraj.model.sensors import (
+    BearingSensor,
+    GaussianSensor,
+    LinearSensor,
+    RangeBearingRateSensor,
+    RangeBearingSensor,
+)
+from validation.scenarios.transforms import on_each_component
 
 SENSOR_KEYS = frozenset({"H", "R", "p_detection", "clutter"})
+RADAR_SIZES = {"bearing": 1, "range_bearing": 2, "range_bearing_rate": 3}
+"""The dimension of each kind of radar's measurements."""
+TURN_UNITS = np.array([1, 1, 1, 1, 0.1])
+"""A draft's axes all spread by about 1. These factors make the last a likely rate of turn."""
+
+
+def straight(dt: float) -> Floats:
+    """The F that stands for a turn in a draft: that of a turn at the rate 0."""
+    return np.eye(5) + np.diag([dt, 0, dt, 0], 1)
+
+
+def turning(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a model or an override, with any F as the turn that has its time step."""
+    return {k: CoordinatedTurn(abs(x[0, 1])) if k == "F" else x for k, x in keys.items()}
+
+
+def _in_turn_units(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The same fields, with Q and the birth in `TURN_UNITS`."""
+
+    def scaled(cov: Floats) -> Floats:
+        return np.round(np.outer(TURN_UNITS, TURN_UNITS) * cov, 15)
+
+    birth = on_each_component(lambda c: Gaussian(np.round(TURN_UNITS * c.mean, 15), scaled(c.cov)))
+    return {k: scaled(x) if k == "Q" else birth(x) if k == "birth" else x for k, x in keys.items()}
 
 
 @dataclass
 class Radar:
-    """Where to put a range-bearing sensor, relative to the first birth component.
+    """Where to put a sensor that measures a bearing, relative to the first birth component.
 
     It sees that component at this `distance` and `bearing`, on these `axes` of the state, and
     `moves` by so much along x and y at each step. Its clutter fills the circle, or else the
@@ -27,17 +62,29 @@ class Radar:
     moves: float = 0.0
     sector: tuple[float, float] | None = None
 
-    def sensor(self, linear: GaussianSensor, target: Floats, step: int = 1) -> RangeBearingSensor:
-        """The radar whose errors at the `target` are as large as those of a `linear` sensor."""
+    def sensor(self, linear: GaussianSensor, target: Floats, step: int = 1) -> GaussianSensor:
+        """The radar whose errors at the `target` are as large as those of a `linear` sensor.
+
+        It is of the kind that has the same dimension.
+        """
         away = self.distance * np.array([np.cos(self.bearing), np.sin(self.bearing)])
         position = target[np.subtract(self.axes, 1)] - away + self.moves * (step - 1)
-        unit, box = np.array([1, 1 / self.distance]), linear.clutter
-        low, high = np.maximum(box.low, [0, -np.pi]), np.minimum(box.high, [np.inf, np.pi])
+        size, box = linear.measurement_size, linear.clutter
+        if size not in RADAR_SIZES.values():
+            raise InputError(f"measurement_size: no radar measures {size} numbers")
+        kept, angle = (slice(1, 2), 0) if size == 1 else (slice(size), 1)
+        unit = np.array([1, 1 / self.distance, 1])[kept]
+        low = np.maximum(box.low, [0, -np.pi, -np.inf][kept])
+        high = np.minimum(box.high, [np.inf, np.pi, np.inf][kept])
         if self.sector:
-            low[1], high[1] = np.clip(np.add(self.bearing, self.sector), -np.pi, np.pi)
+            low[angle], high[angle] = np.clip(np.add(self.bearing, self.sector), -np.pi, np.pi)
         noise = np.round(np.outer(unit, unit) * linear.R, 14)
-        clutter = replace(box, low=low, high=high)
-        return RangeBearingSensor(position.round(6), self.axes, noise, linear.p_detection, clutter)
+        rest = noise, linear.p_detection, replace(box, low=low, high=high)
+        if size < 3:
+            kind = BearingSensor if size == 1 else RangeBearingSensor
+            return kind(position.round(6), self.axes, *rest)
+        speeds = [axis for axis in (2, 4, 1, 3) if axis not in self.axes][:2]
+        return RangeBearingRateSensor(position.round(6), self.axes, speeds, *rest)
 
 
 @dataclass
@@ -63,17 +110,25 @@ class SensorGroup:
             sensors[place] = radar.sensor(sensors[place], target, step)
         return sensors
 
-    def model(self, single: LinearGaussianModel, target: Floats, steps: int) -> MultiSensorModel:
-        """`single` with these sensors. A change of its sensor becomes one of the whole list."""
+    def model(
+        self, single: LinearGaussianModel, target: Floats, steps: int, turns: bool
+    ) -> MultiSensorModel:
+        """`single` with these sensors. A change of its sensor becomes one of the whole list.
+
+        If the model `turns`, each F becomes a coordinated turn.
+        """
+
+        def moving(keys: dict[str, Any]) -> dict[str, Any]:
+            return turning(_in_turn_units(keys)) if turns else keys
+
         usual = self._sensors(single, target)
         overrides = [
-            Override(o.steps, **rest)
+            Override(o.steps, **moving(rest))
             for o in single.overrides
             if (rest := {key: value for key, value in o.changes.items() if key not in SENSOR_KEYS})
         ]
         for step in range(1, steps + 1):
             if (sensors := self._sensors(single.at(step), target, step)) != usual:
                 overrides.append(Override([step], sensors=sensors))
-        return MultiSensorModel(
-            single.F, single.Q, single.p_survival, usual, single.birth, overrides
-        )
+        keys = {key: getattr(single, key) for key in ("F", "Q", "p_survival", "birth")}
+        return MultiSensorModel(**moving(keys), sensors=usual, overrides=overrides)

@@ -17,6 +17,10 @@ from validation.scenarios.transforms import model_with
 MODELS = ("linear_gaussian", "finite")
 """The kinds of model that a tracker gets unless it asks for others."""
 ALL_MODELS = (*MODELS, "multi_sensor")
+MOTIONS = ("linear", "coordinated_turn")
+SENSORS = ("linear", "range_bearing", "bearing", "range_bearing_rate")
+USUAL_MOTIONS, USUAL_SENSORS = MOTIONS[:1], SENSORS[:2]
+"""The kinds that a `multi_sensor` case may have, unless a tracker asks for others."""
 BIRTHS = ("multi_bernoulli", "mbm01", "poisson", "known")
 """`known` targets all exist at step 1, and no others are born."""
 FEATURES = {
@@ -43,6 +47,18 @@ def birth_kinds(scenario: Scenario) -> set[str]:
     if (kind := birth_kind(scenario)) == "known":
         return {kind}
     return {kind, *(model.birth.kind for model in scenario.models())}
+
+
+def motion_kinds(scenario: Scenario) -> set[str]:
+    """The kinds of motion that a tracker must take, those of the overrides included."""
+    motions = (model.motion for model in (scenario.model, *scenario.models()))
+    return {"linear" if motion.is_linear else motion.F.kind for motion in motions}
+
+
+def sensor_kinds(scenario: Scenario) -> set[str]:
+    """The kinds of sensor that a tracker must take, those of the overrides included."""
+    sensors = (s for model in (scenario.model, *scenario.models()) for s in model.sensors)
+    return {"linear" if sensor.is_linear else sensor.kind for sensor in sensors}
 
 
 def _as_bernoullis(birth: Birth) -> Birth:
@@ -132,6 +148,12 @@ class Support:
         The one dimension of measurement that it takes, up to 16.
     max_sensors
         The most sensors in a model.
+    motions
+        Any of "linear", the default, and "coordinated_turn".
+    sensors
+        Any of "linear", "range_bearing", "bearing" and "range_bearing_rate". The default is the
+        first, and the second too for a filter that linearises. Giving `motions` or `sensors` adds
+        "multi_sensor" to the `models`, or stands for it alone if those are not given.
 
     Raises
     ------
@@ -148,9 +170,16 @@ class Support:
     state_size: int | None = None
     measurement_size: int | None = None
     max_sensors: int | None = None
+    motions: Collection[str] | None = None
+    sensors: Collection[str] | None = None
 
     def __post_init__(self) -> None:
         lists = {"models": ALL_MODELS, "births": BIRTHS, "without": tuple(FEATURES | CONDITIONS)}
+        for key, kinds in (("motions", MOTIONS), ("sensors", SENSORS)):
+            if getattr(self, key) is not None:
+                lists[key] = kinds
+                given = () if self.models is MODELS else split_names(self.models)
+                object.__setattr__(self, "models", (*given, "multi_sensor"))
         for key, known in lists.items():
             value = getattr(self, key)
             if value is known:  # the default itself, by which a filter knows to choose its births
@@ -161,9 +190,25 @@ class Support:
             object.__setattr__(self, key, tuple(name for name in known if name in names))
         if not self.models or not self.births:
             raise InputError("models and births must each name at least one kind")
+        if () in (self.motions, self.sensors):
+            raise InputError("motions and sensors must each name at least one kind")
         for key, limit in vars(self).items():
             if key not in lists and limit is not None:
                 validate.whole(limit, key, 1, 16 if key.endswith("size") else None)
+
+    @property
+    def names_kinds(self) -> bool:
+        """Whether it says which kinds of motion or of sensor the tracker takes."""
+        return bool(self.motions or self.sensors)
+
+    def require_step(self, linearise: str | None) -> None:
+        """Raise an `InputError` if it names a nonlinear kind, and the filter does not linearise."""
+        nonlinear = {*(self.motions or ()), *(self.sensors or ())} - {"linear"}
+        if nonlinear and linearise is None:
+            raise InputError(
+                f"linearise: {min(nonlinear)} is nonlinear, so give the step that your filter "
+                "takes: --linearise extended, unscented or cubature"
+            )
 
     def admits(self, scenario: Scenario) -> bool:
         """Whether the scenario keeps to every restriction."""
@@ -176,6 +221,8 @@ class Support:
         )
         return (
             model.kind in self.models
+            and motion_kinds(scenario) <= set(self.motions or USUAL_MOTIONS)
+            and sensor_kinds(scenario) <= set(self.sensors or USUAL_SENSORS)
             and birth_kinds(scenario) <= set(self.births)
             and all(most is None or size <= most for size, most in sizes)
             and self.state_size in (None, model.state_size)

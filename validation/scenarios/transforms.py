@@ -99,7 +99,7 @@ def with_one_outside(scenario: Scenario, side: int = 1) -> Scenario:
     def moved(scan: SensorScan) -> Floats:
         z, sensor = scan.measurements.copy(), gaussian_sensor(scan)
         if scan in last:
-            axis = 0 if sensor.kind == "range_bearing" else -side
+            axis = -side if sensor.is_linear else 0
             edge = (sensor.clutter.low, sensor.clutter.high)[side][axis]
             z[-1, axis] = float(f"{edge + (side - 0.5) * 0.1 * sensor.R[axis, axis] ** 0.5:.10g}")
         return z
@@ -115,7 +115,7 @@ def shifted(scenario: Scenario, offset: Floats) -> Scenario:
 
     def shift(sensor: GaussianSensor) -> Floats:
         """How far its measurements move. A radar moves with the targets, so its own do not."""
-        return np.zeros(2) if sensor.kind == "range_bearing" else sensor.H @ offset
+        return sensor.H @ offset if sensor.is_linear else np.zeros(sensor.measurement_size)
 
     def box(clutter: UniformClutter, sensor: GaussianSensor) -> UniformClutter:
         return replace(clutter, low=clutter.low + shift(sensor), high=clutter.high + shift(sensor))
@@ -123,6 +123,8 @@ def shifted(scenario: Scenario, offset: Floats) -> Scenario:
     def moved(sensor: GaussianSensor) -> GaussianSensor:
         if sensor.is_linear:
             return replace(sensor, clutter=box(sensor.clutter, sensor))
+        if sensor.kind == "function":
+            raise InputError("offset: a sensor that is a function would not move with it")
         return replace(sensor, position=sensor.position + offset[np.subtract(sensor.axes, 1)])
 
     models = gaussian_models(scenario)

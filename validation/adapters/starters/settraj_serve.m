@@ -33,12 +33,20 @@ scenario = jsondecode(fileread(path));
 if ~isfield(scenario, 'steps')
     error('this adapter reads the flat form: give settraj --flat');
 end
-steps = scenario.steps;
+steps = as_structs(scenario.steps, {'F', 'motion'})';
+if isfield(steps, 'sensors')
+    for k = 1:numel(steps)
+        keys = {'H', 'position', 'axes', 'velocity_axes'};
+        steps(k).sensors = shaped(as_structs(steps(k).sensors, keys));
+    end
+else % one linear sensor, whose keys are the step's own
+    steps = shaped(steps);
+    sensors = as_structs(steps, {'position', 'axes', 'velocity_axes'});
+    for k = 1:numel(steps)
+        steps(k).sensors = setfield(setfield(sensors(k), 'kind', 'linear'), 'silent', false);
+    end
+end
 for k = 1:numel(steps)
-    m = size(steps(k).R, 1);
-    steps(k).H = reshape(steps(k).H, m, []);
-    steps(k).scan = reshape(steps(k).scan, [], m)';
-    steps(k).clutter_intensity = steps(k).clutter_intensity(:)';
     if isempty(steps(k).births)
         steps(k).births = struct('weight', {}, 'mean', {}, 'cov', {});
     end
@@ -48,7 +56,31 @@ held = run(steps);
 if ischar(held) || isstring(held)
     text = jsonencode(struct('unsupported', char(held)));
 else
-    text = ['{"format": "settraj.density/1", "steps": ', encode(held, size(steps(1).F, 1)), '}'];
+    text = ['{"format": "settraj.density/1", "steps": ', encode(held, size(steps(1).Q, 1)), '}'];
+end
+end
+
+function row = as_structs(list, keys)
+% jsondecode gives a cell array if the items' keys differ. This gives a row of structs, in which
+% those of the keys that an item lacks are empty.
+if isstruct(list)
+    list = num2cell(list);
+end
+for i = 1:numel(list)
+    for key = keys(~isfield(list{i}, keys))
+        list{i}.(key{1}) = [];
+    end
+    list{i} = orderfields(list{i});
+end
+row = [list{:}];
+end
+
+function sensors = shaped(sensors)
+for i = 1:numel(sensors)
+    m = size(sensors(i).R, 1);
+    sensors(i).H = reshape(sensors(i).H, m, []);
+    sensors(i).scan = reshape(sensors(i).scan, [], m)';
+    sensors(i).clutter_intensity = sensors(i).clutter_intensity(:)';
 end
 end
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from settraj.base.arrays import Bools, Floats
 from settraj.model.births import MultiBernoulliBirth
+from settraj.model.motions import CoordinatedTurn
 from settraj.model.scenario import Scenario
 from validation.conformance.diagnosis.observations import Observation
 from validation.faults import of_models as models
@@ -70,6 +71,14 @@ def _times(key: str) -> Callable[[float], Hook]:
     return lambda factor: gaussian(lambda model: {key: factor * getattr(model, key)})
 
 
+def _time_step(factor: float) -> Hook:
+    def changed(model: SensorView) -> dict[str, Any]:
+        turn = getattr(model.motion, "F", None)
+        return {"F": CoordinatedTurn(factor * turn.dt)} if isinstance(turn, CoordinatedTurn) else {}
+
+    return gaussian(changed)
+
+
 def _plus(key: str) -> Callable[[float], Hook]:
     def hook(amount: float) -> Hook:
         return gaussian(lambda m: {key: getattr(m, key) + amount * np.eye(len(getattr(m, key)))})
@@ -118,6 +127,7 @@ PERTURBATIONS = (
     Perturbation("R", "sensor", _times("R")),
     Perturbation("Q", "motion", _times("Q")),
     Perturbation("F", "motion", _times("F")),
+    Perturbation("the time step", "motion", _time_step),
     Perturbation("H", "sensor", _times("H")),
     *(
         Perturbation(f"the weight of {what}", part, _weighed(chosen), where="etas")

@@ -57,10 +57,26 @@ def other_filters(observations: Sequence[Observation]) -> list[str]:
     oracle = Oracle(**ordered[0].oracle.arguments())
     if oracle.accuracy or not all(seen.answers.filtered for seen in ordered):
         return []
-    for others in _others(oracle, max(seen.scenario.steps for seen in ordered)):
+    rounds = [*_others(oracle, max(seen.scenario.steps for seen in ordered))]
+    if not ordered[0].scenario.model.is_linear:
+        rounds.insert(0, _other_steps(oracle, ordered[0].scenario.model.state_size))
+    for others in rounds:
         if found := [other for other in others if fits(other)]:
-            return [" ".join([x.filter, *as_flags(x.options())]) for x in found]
+            return [" ".join([x.filter, *as_flags(x.options() | _step(x))]) for x in found]
     return []
+
+
+def _step(oracle: Oracle) -> dict[str, object]:
+    """Those of its `linearise` and `sigma_points` that are set."""
+    return {key: x for key in ("linearise", "sigma_points") if (x := getattr(oracle, key))}
+
+
+def _other_steps(oracle: Oracle, size: int) -> list[Oracle]:
+    """The same filter, with each other common step for a state of this `size`."""
+    common = (1, 2, 2), (1, 2, 0), (1e-3, 2, 0), (0.5, 2, 3 - size), (1, 0, 3 - size)
+    steps = [("extended", None), ("cubature", None), *(("unscented", each) for each in common)]
+    others = (replace(oracle, linearise=how, sigma_points=points) for how, points in steps)
+    return [other for other in dict.fromkeys(others) if other != oracle]
 
 
 def _others(oracle: Oracle, steps: int) -> Iterator[list[Oracle]]:

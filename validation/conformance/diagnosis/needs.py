@@ -12,6 +12,7 @@ from settraj.base.arrays import Floats
 from settraj.base.errors import SettrajError
 from settraj.model.births import Birth, Gaussian
 from settraj.model.models import Override
+from settraj.model.motions import CoordinatedTurn
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from validation.scenarios.support import birth_kind
@@ -93,7 +94,11 @@ def _inexact(scenario: Scenario) -> Scenario:
     def component(c: Gaussian) -> Gaussian:
         return Gaussian(nudged(c.mean, np.sqrt(np.diag(c.cov)) + 1e-9), 1.0003 * c.cov)
 
-    changes = dict.fromkeys("QHRF", lambda matrix: 1.0000003 * matrix)
+    def scaled(value: Any) -> Any:
+        is_turn = isinstance(value, CoordinatedTurn)
+        return CoordinatedTurn(1.0000003 * value.dt) if is_turn else 1.0000003 * value
+
+    changes = dict.fromkeys("QHRF", scaled)
     model = model_with(scenario, birth=on_each_component(component), **changes)
     return with_each_scan(scenario, measurements, model=model)
 
@@ -123,7 +128,9 @@ _OF_ONE_STAGE: dict[str, Change] = {
     "a second birth component": _with(birth=_one_component),
     "deaths": _nearly_certain("p_survival"),
     "missed detections": _nearly_certain("p_detection"),
-    "motion": _with(F=lambda F: np.eye(len(F))),
+    "motion": _with(
+        F=lambda F: CoordinatedTurn(0) if isinstance(F, CoordinatedTurn) else np.eye(len(F))
+    ),
     "births after step 1": _only_first_births,
 }
 """More of them, which add nothing once the Gaussian that is wrong has been named."""

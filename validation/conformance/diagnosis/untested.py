@@ -13,7 +13,14 @@ from validation.faults.catalogue import FAULTS, KINDS, OF_SMOOTHED_KEYS
 from validation.faults.of_models import with_birth_components
 from validation.faults.planting import Fault
 from validation.scenarios.scope import Scope
-from validation.scenarios.support import BIRTHS, FEATURES, birth_kinds, features
+from validation.scenarios.support import (
+    BIRTHS,
+    FEATURES,
+    birth_kinds,
+    features,
+    motion_kinds,
+    sensor_kinds,
+)
 
 CASES_FOR_A_FAULT = 6
 _NAMES = {
@@ -56,7 +63,15 @@ def _judgeable(observations: Sequence[Observation]) -> list[Observation]:
 def untested_parts(observations: Sequence[Observation], scope: Scope) -> list[str]:
     """The parts of the model that could change by 30% without moving any judged number."""
     cases, fixed = _judgeable(observations), ("survival", "birth weights") * scope.immortal
-    faults = {name: fault for name, fault in _CHANGES.items() if name not in fixed}
+    motions, sensors = (
+        kinds or ["linear"] for kinds in (scope.support.motions, scope.support.sensors)
+    )
+    has = {
+        _NAMES["F"]: "linear" in motions,
+        "time step": "coordinated_turn" in motions,
+        _NAMES["H"]: "linear" in sensors,
+    }
+    faults = {name: f for name, f in _CHANGES.items() if name not in fixed and has.get(name, True)}
     return [name for name, f in faults.items() if not any(_would_show(f, seen) for seen in cases)]
 
 
@@ -71,7 +86,7 @@ def untested_kinds(observations: Sequence[Observation], scope: Scope) -> list[st
     asked = {
         "state dependence": "finite" in models,
         "sensors": "multi_sensor" in models,
-        "bearings": "multi_sensor" in models,
+        "bearings": "multi_sensor" in models and scope.support.sensors != ("linear",),
     }
 
     def shows(fault: Fault) -> bool:
@@ -108,6 +123,12 @@ def untested(
         absent.remove("silence")
         if scope.oracle.linearise:
             absent.append("a nonlinear sensor (add --models multi_sensor)")
+    ran = [each.scenario for each in seen]
+    for asked, kinds_of, part in (
+        (scope.support.motions, motion_kinds, "motion"),
+        (scope.support.sensors, sensor_kinds, "sensor"),
+    ):
+        absent += [f"a {k} {part}" for k in asked or () if not any(k in kinds_of(s) for s in ran)]
     window = scope.oracle.window
     if window and not any(s.scenario.steps > window + 1 for s in seen):
         absent.append(f"a run that outlasts the window of {window}")
