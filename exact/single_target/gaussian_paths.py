@@ -64,7 +64,7 @@ class GaussianPaths:
 
     def survived(self, motion: Motion) -> tuple[Floats, Self]:
         """log γ_S and p_S of Lemma 1: each path gains the state F x + noise."""
-        assert not motion.is_finite
+        assert not motion.is_finite and motion.is_linear
         noise = normal.square_root(motion.Q)
         patterns, length, n, rank = self.root.shape
         root = np.zeros((patterns, length + 1, n, rank + noise.shape[1]))

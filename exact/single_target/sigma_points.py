@@ -75,7 +75,7 @@ def conditioned(signal: Floats, noise_root: Floats) -> tuple[Floats, Floats]:
     """As `square_roots.propagated` with its rotation, for a noise of each Gaussian's own."""
     count, m, n = signal.shape
     states = np.broadcast_to(np.eye(n, m + n, m), (count, n, m + n))
-    lower = np.linalg.qr(np.block([[noise_root, signal], [states]]).mT, mode="r").mT
+    lower = np.asarray(np.linalg.qr(np.block([[noise_root, signal], [states]]).mT, mode="r")).mT
     return lower[:, :m, :m], lower[:, m:]
 
 

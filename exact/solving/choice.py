@@ -14,7 +14,7 @@ from exact.engines.planning.table_sizes import capped
 from exact.engines.sum_product.estimate import sum_product_cost
 from settraj.answers.keys import KEYS, REGION_KEYS
 from settraj.base.errors import InputError, LimitError, UnsupportedError
-from settraj.model.linearised import require_closed_form
+from settraj.model.linearised import is_beyond_engines, require_engines
 from settraj.model.scenario import Scenario
 
 METHODS = ("auto", "enumerate", "sum-product")
@@ -88,7 +88,7 @@ def choose_method(
     """The engine that will compute `keys`: the cheaper, or with `prefer_list` a quick listing."""
     if method not in METHODS:
         raise InputError(f"method: expected one of {', '.join(METHODS)}, got {method!r}")
-    require_closed_form(scenario.model)
+    require_engines(scenario.model)
     scenario.require_scans()
     if method == "enumerate" and scenario.has_poisson_birth:
         raise UnsupportedError(NO_POISSON)
@@ -113,6 +113,8 @@ def is_quick(scenario: Scenario, method: str, keys: Set[str] = frozenset(KEYS)) 
 
     Quadrature seldom uses its whole budget, so questions may be estimated at somewhat more.
     """
+    if is_beyond_engines(scenario.model):
+        return False
     estimates, steps = _Estimates(scenario, keys), scenario.steps
     return (
         estimates.cost(method, steps).fits

@@ -14,7 +14,13 @@ from settraj.answers.keys import KEYS, Answers, wanted_keys
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.progress import Progress, silent
 from settraj.base.records import FrozenDict
-from settraj.model.linearised import Settings, checked_sigma_points, linearised, require_closed_form
+from settraj.model.linearised import (
+    Settings,
+    checked_sigma_points,
+    is_beyond_engines,
+    linearised,
+    require_closed_form,
+)
 from settraj.model.scenario import Scenario
 
 
@@ -94,8 +100,8 @@ def solve(
         "bayes" for the true posterior, or a projected filter such as "phd" or "lmb-gaussian", which
         gives only `filtered`, unless it is on `trajectories`.
     linearise
-        "extended" linearises each Gaussian at its own mean before each sensor's update, as a
-        nonlinear sensor needs. It gives only `filtered`, unless the filter is on `trajectories`.
+        "extended", "unscented" or "cubature": the step that each Gaussian takes through a nonlinear
+        motion or sensor. It gives only `filtered`, unless the filter is on `trajectories`.
     accuracy
         Lets a long run be merged and pruned, until the estimated error is below this. Only
         `log_evidence` and `filtered` are then given.
@@ -110,6 +116,8 @@ def solve(
         With `trajectories`, the L-scan approximation: only this many last states are updated.
     new_track
         "heaviest" opens each track from one Gaussian of the Poisson part, and not from them all.
+    sigma_points
+        With "unscented": α, β and κ, and perhaps a fourth number, which is the update's own κ.
 
     Returns
     -------
@@ -146,11 +154,7 @@ def solve(
         scenario = linearised(scenario, linearise, sigma_points)
     about: dict[str, object] = {"linearise": linearise} if linearise else {}
     about |= {"sigma_points": list(sigma_points)} if sigma_points else {}
-    if (
-        filter != "bayes"
-        or options != (None, None, None)
-        or _is_beyond_engines(scenario, linearise)
-    ):
+    if filter != "bayes" or options != (None, None, None) or is_beyond_engines(scenario.model):
         from exact.filters.catalogue import chosen_filter
         from exact.filters.recursion import solve_filter
         from exact.filters.smoothed import defined_keys
@@ -189,13 +193,6 @@ def solve(
     answers = collect(reported(), keys)
     progress("solving", 1, 1)
     return answers.model_copy(update={"about": FrozenDict(method=method)})
-
-
-def _is_beyond_engines(scenario: Scenario, linearise: str | None) -> bool:
-    """Whether the filter needs more than the extended step of a sensor, which the engines have."""
-    if linearise is None or scenario.model.is_linear:
-        return False
-    return linearise != "extended" or not all(m.motion.is_linear for m in scenario.models())
 
 
 def _to_accuracy(

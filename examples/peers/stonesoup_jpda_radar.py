@@ -1,22 +1,25 @@
-"""An adapter for Stone Soup's JPDA with its extended updater.
+"""An adapter for Stone Soup's JPDA with its extended or unscented step.
 
 See docs/evidence/published-trackers.md.
 
 `--own-jacobian` puts the derivative in closed form in place of Stone Soup's finite differences.
+`--unscented` takes the unscented step, with α = 0.5, β = 2 and κ = 0.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 from stonesoup.dataassociator.probability import JPDA
 from stonesoup.hypothesiser.probability import PDAHypothesiser
 from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
+from stonesoup.predictor.kalman import ExtendedKalmanPredictor, UnscentedKalmanPredictor
 from stonesoup.types.angle import Bearing
 from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
-from stonesoup.updater.kalman import ExtendedKalmanUpdater
+from stonesoup.updater.kalman import ExtendedKalmanUpdater, UnscentedKalmanUpdater
 from stonesoup_parts import known_targets, linear_sensor, motion, update_jointly
 from whole_scenarios import serve
 
@@ -30,6 +33,10 @@ class Differentiated(CartesianToBearingRange):
 
 
 Radar = Differentiated if "--own-jacobian" in sys.argv else CartesianToBearingRange
+Predictor, Updater = ExtendedKalmanPredictor, ExtendedKalmanUpdater
+if "--unscented" in sys.argv:
+    Predictor = partial(UnscentedKalmanPredictor, kappa=0)
+    Updater = partial(UnscentedKalmanUpdater, kappa=0)
 
 
 def converted(sensor, size):
@@ -48,16 +55,16 @@ def converted(sensor, size):
 def run(steps):
     tracks = []
     for number, step in enumerate(steps):
-        now, predictor = motion(step, number)
+        now, predictor = motion(step, number, Predictor)
         tracks += [Track([GaussianState(b["mean"], b["cov"], now)]) for b in step["births"]]
         for track in tracks:
             track.append(predictor.predict(track, timestamp=now))
         for sensor in (one for one in step["sensors"] if one["scan"] is not None):
-            model, scan = converted(sensor, len(step["F"]))
+            model, scan = converted(sensor, len(step["Q"]))
             detections = {Detection(z, timestamp=now, measurement_model=model) for z in scan}
             hypothesiser = PDAHypothesiser(
                 predictor,
-                ExtendedKalmanUpdater(model),
+                Updater(model),
                 sensor["clutter_rate"] / sensor["volume"],
                 sensor["p_detection"],
                 prob_gate=1,

@@ -6,16 +6,26 @@ import numpy as np
 from stonesoup.functions import gm_reduce_single
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.transition.linear import LinearGaussianTimeInvariantTransitionModel
-from stonesoup.predictor.kalman import KalmanPredictor
+from stonesoup.models.transition.nonlinear import ConstantTurn
+from stonesoup.predictor.kalman import ExtendedKalmanPredictor, KalmanPredictor
 from stonesoup.types.array import StateVectors
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import KalmanUpdater
 
 
-def motion(step, number):
+def motion(step, number, nonlinear=ExtendedKalmanPredictor):
     """The step's time and predictor. A state of that time is not moved."""
-    F, Q = step["F"], step["Q"]
+    F, Q = step.get("F"), step["Q"]
+    now = datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=number)
+
+    class Turn(ConstantTurn):
+        def function(self, state, noise=False, time_interval=None, **kwargs):
+            dt = datetime.timedelta(seconds=step["motion"]["dt"] if time_interval else 0)
+            return super().function(state, noise, time_interval=dt)
+
+        def covar(self, time_interval=None, **kwargs):
+            return Q if time_interval else 0 * Q
 
     class Motion(LinearGaussianTimeInvariantTransitionModel):
         def matrix(self, time_interval=None, **kwargs):
@@ -24,7 +34,8 @@ def motion(step, number):
         def covar(self, time_interval=None, **kwargs):
             return Q if time_interval else 0 * Q
 
-    now = datetime.datetime(2000, 1, 1) + datetime.timedelta(seconds=number)
+    if F is None:
+        return now, nonlinear(Turn(linear_noise_coeffs=[0, 0], turn_noise_coeff=0))
     return now, KalmanPredictor(Motion(transition_matrix=F, covariance_matrix=Q))
 
 

@@ -14,7 +14,8 @@ def read(path):
     for number, scans in enumerate(scenario["scans"], 1):
         step = dict(model)
         for override in model.get("overrides", []):
-            step |= override if number in override["steps"] else {}
+            if number in override["steps"]:
+                step |= override | ({"F": None} if "motion" in override else {})
         step["births"] = [arrays(one) for one in step["birth"]["components"]]
         step["sensors"] = [with_scan(*pair) for pair in zip(step["sensors"], scans, strict=True)]
         steps.append(arrays(step))
@@ -31,7 +32,7 @@ def with_scan(sensor, scan):
 
 def arrays(record):
     keys = record.keys() & {"F", "Q", "H", "R", "mean", "cov"}
-    return record | {key: np.array(record[key], float) for key in keys}
+    return record | {key: np.array(record[key], float) for key in keys if record[key] is not None}
 
 
 def serve(run):

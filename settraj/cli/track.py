@@ -20,6 +20,7 @@ _GATE = (
     "The largest squared Mahalanobis distance of a detection; inf is no gate. The default loses "
     "1e-5 of a target's measurements."
 )
+_LINEARISE = "Give extended to use the extended Kalman step, as a nonlinear model needs."
 _PRUNING = "joint keeps a list for each cluster of tracks; paper keeps one, as the paper does."
 
 
@@ -32,7 +33,7 @@ def command(
     ] = None,
     pruning: Annotated[str, flag("--pruning RULE", _FILTER, _PRUNING)] = "joint",
     glmb: Annotated[bool, flag("--glmb", _FILTER, "Run the delta-GLMB filter instead.")] = False,
-    linearise: Annotated[str | None, flag("--linearise HOW", _FILTER, options.LINEARISE)] = None,
+    linearise: Annotated[str | None, flag("--linearise HOW", _FILTER, _LINEARISE)] = None,
     answers: Annotated[
         bool, flag("--answers", OUTPUT, "Print the posterior as solve does, not trajectories.")
     ] = False,

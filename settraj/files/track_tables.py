@@ -65,7 +65,8 @@ def csv_text(trajectories: TrajectorySet, scenario: Scenario, detections: bool =
 def require_boxes(scenario: Scenario) -> GaussianModel:
     """The scenario's model, if its measurements are boxes or points that MOTChallenge can hold."""
     model = scenario.model
-    if model.is_finite or len(model.sensors) > 1 or not model.is_linear:
+    is_linear = all(scan.sensor.is_linear for scan in scenario.all_sensor_scans)
+    if model.is_finite or len(model.sensors) > 1 or not (is_linear and model.sensors[0].is_linear):
         raise InputError("--format mot: needs a model with one linear sensor; use --format csv")
     if (size := model.measurement_size) not in (2, 4):
         box = "a measurement must be a box's centre, or its centre and size"

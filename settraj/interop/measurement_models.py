@@ -12,23 +12,35 @@ import numpy as np
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.model.clutter import UniformClutter
-from settraj.model.sensors import GaussianSensor, LinearSensor, RangeBearingSensor, Sensor
+from settraj.model.polar_sensors import BearingSensor, RangeBearingRateSensor, RangeBearingSensor
+from settraj.model.sensors import GaussianSensor, LinearSensor, Sensor
 
 SoupModel: TypeAlias = Any
 """A transition or measurement model of Stone Soup's, which is optional and has no type hints."""
+_POLAR = {
+    "range_bearing": "CartesianToBearingRange",
+    "bearing": "Cartesian2DToBearing",
+    "range_bearing_rate": "CartesianToBearingRangeRate2D",
+}
 
 
 def to_model(sensor: GaussianSensor, state_size: int) -> SoupModel:
     """The Stone Soup measurement model of `sensor`."""
+    from stonesoup.models.measurement import nonlinear
     from stonesoup.models.measurement.linear import LinearGaussian
-    from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
 
-    if sensor.kind == "range_bearing":
-        return CartesianToBearingRange(
+    if sensor.kind == "function":
+        raise UnsupportedError("a SensorFunction cannot be converted to a Stone Soup model")
+    if not sensor.is_linear:
+        order, more = _order(sensor.measurement_size), {}
+        if sensor.kind == "range_bearing_rate":
+            more["velocity_mapping"] = [axis - 1 for axis in sensor.velocity_axes]
+        return getattr(nonlinear, _POLAR[sensor.kind])(
             ndim_state=state_size,
             mapping=[axis - 1 for axis in sensor.axes],
-            noise_covar=np.array(sensor.R[::-1, ::-1]),
+            noise_covar=sensor.R[np.ix_(order, order)],
             translation_offset=np.array(sensor.position)[:, None],
+            **more,
         )
     H = sensor.H
 
@@ -41,11 +53,22 @@ def to_model(sensor: GaussianSensor, state_size: int) -> SoupModel:
     return kind(ndim_state=state_size, mapping=mapping.tolist(), noise_covar=np.array(sensor.R))
 
 
+def _polar_kind(model: SoupModel) -> str | None:
+    """The kind of our sensor that measures a bearing as this Stone Soup model does, if any."""
+    from stonesoup.models.measurement import nonlinear
+
+    fits = (k for k, name in _POLAR.items() if isinstance(model, getattr(nonlinear, name, ())))
+    return next(fits, None)
+
+
+def _order(size: int) -> list[int]:
+    """The swap of range and bearing, which turns either order of a measurement into the other."""
+    return [1, 0, *range(2, size)] if size > 1 else [0]
+
+
 def is_radar(model: SoupModel) -> bool:
     """Whether this Stone Soup model measures bearing and range."""
-    from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
-
-    return isinstance(model, CartesianToBearingRange)
+    return _polar_kind(model) not in (None, "bearing")
 
 
 def from_model(
@@ -54,23 +77,31 @@ def from_model(
     """The sensor that measures as this Stone Soup model does."""
     if hasattr(model, "matrix"):
         return LinearSensor(model.matrix(), model.covar(), p_detection, clutter)
-    if not is_radar(model):
+    if (kind := _polar_kind(model)) is None:
         raise UnsupportedError(
-            "only Stone Soup's linear models and CartesianToBearingRange can be converted, not "
-            + type(model).__name__
+            f"only Stone Soup's linear models and {', '.join(_POLAR.values())} can be converted, "
+            f"not {type(model).__name__}"
         )
     if np.ravel(model.rotation_offset)[:2].astype(float).any():
-        raise UnsupportedError("rotation_offset: a range-bearing sensor can turn, but not tilt")
-    position = np.ravel(model.translation_offset)[:2].astype(float)
-    axes, noise = np.array(model.mapping[:2]) + 1, np.array(model.covar(), float)[::-1, ::-1]
-    return RangeBearingSensor(position, axes, noise, p_detection, clutter)
+        raise UnsupportedError("rotation_offset: a sensor of bearings can turn, but not tilt")
+    place = np.ravel(model.translation_offset)[:2].astype(float), np.array(model.mapping[:2]) + 1
+    order = _order(model.ndim_meas)
+    rest = np.array(model.covar(), float)[np.ix_(order, order)], p_detection, clutter
+    if kind != "range_bearing_rate":
+        return (BearingSensor if kind == "bearing" else RangeBearingSensor)(*place, *rest)
+    if np.ravel(model.velocity).astype(float).any():
+        raise UnsupportedError("velocity: a sensor of range rates must be at rest")
+    return RangeBearingRateSensor(*place, np.array(model.velocity_mapping) + 1, *rest)
 
 
 def to_vector(sensor: Sensor, z: Floats) -> Any:
     """A measurement as a detection's `state_vector`."""
     from stonesoup.types.angle import Bearing
 
-    return [[Bearing(z[1])], [float(z[0])]] if sensor.kind == "range_bearing" else np.c_[z]
+    if sensor.kind not in _POLAR:
+        return np.c_[z]
+    bearing, *rest = z[_order(len(z))].tolist()
+    return [[Bearing(bearing)], *([value] for value in rest)]
 
 
 def from_vector(sensor: GaussianSensor, vector: Any, model: SoupModel) -> Floats:
@@ -79,15 +110,15 @@ def from_vector(sensor: GaussianSensor, vector: Any, model: SoupModel) -> Floats
     `model` is the detection's measurement model, if it has one, which says where a radar faces.
     """
     z = np.ravel(vector).astype(float)
-    if sensor.kind != "range_bearing":
+    if sensor.kind not in _POLAR:
         return z
     facing = 0.0 if model is None else float(np.ravel(model.rotation_offset)[2])
-    return sensor.residual(z[::-1], np.array([0.0, -facing]))
+    return sensor.residual(z[_order(len(z))], -facing * np.isin(range(len(z)), sensor.angles))
 
 
 def _same(sensor: GaussianSensor, other: GaussianSensor) -> bool:
     """Whether two sensors of one kind have the same measurement function and noise."""
-    keys = ("position", "axes", "R") if sensor.kind == "range_bearing" else ("H", "R")
+    keys = vars(sensor).keys() & {"H", "R", "position", "axes", "velocity_axes"}
     pairs = ((np.array(getattr(sensor, key)), np.array(getattr(other, key))) for key in keys)
     return all(
         a.shape == b.shape and np.allclose(a, b, 1e-9, 1e-15 * abs(a).max()) for a, b in pairs

@@ -15,8 +15,10 @@ import numpy as np
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError, UnsupportedError, within
 from settraj.interop import measurement_models as measuring
+from settraj.interop import transition_models
 from settraj.interop.measurement_models import SoupModel
 from settraj.model.models import GaussianModel, LinearGaussianModel, Model, MultiSensorModel
+from settraj.model.motions import CoordinatedTurn
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import Trajectory, TrajectorySet
 
@@ -112,13 +114,8 @@ class StoneSoup:
             The transition model and the measurement model. For a `MultiSensorModel` the second is
             a list, with one for each sensor.
         """
-        from stonesoup.models.transition.linear import LinearGaussianTimeInvariantTransitionModel
-
-        if not isinstance(model, GaussianModel) or model.overrides:
-            raise UnsupportedError("give one step of a linear-Gaussian model: scenario.model.at(k)")
-        transition = LinearGaussianTimeInvariantTransitionModel(
-            transition_matrix=np.array(model.motion.F), covariance_matrix=np.array(model.motion.Q)
-        )
+        model = _one_step(model)
+        transition = transition_models.to_model(model.motion, self.interval)
         sensors = [measuring.to_model(sensor, model.state_size) for sensor in model.sensors]
         return transition, sensors if model.is_multi_sensor else sensors[0]
 
@@ -130,9 +127,10 @@ class StoneSoup:
         Parameters
         ----------
         transition
-            A linear transition model, which is evaluated over `interval`.
+            A linear transition model or a `ConstantTurn`, which is evaluated over `interval`.
         measurement
-            A linear measurement model, a `CartesianToBearingRange`, or a list of those.
+            A linear measurement model, a `CartesianToBearingRange`, a `Cartesian2DToBearing` or a
+            `CartesianToBearingRangeRate2D`, or a list of those.
         **fields
             What Stone Soup's models lack: `p_survival`, `p_detection`, `clutter` and `birth`. With
             several sensors, `p_detection` and `clutter` may be lists. A radar's clutter is in our
@@ -141,14 +139,11 @@ class StoneSoup:
         Returns
         -------
         LinearGaussianModel or MultiSensorModel
-            The first if `measurement` is one linear model.
+            The first if the motion is linear, and `measurement` is one linear model.
         """
-        if not hasattr(transition, "matrix"):
-            raise UnsupportedError("only Stone Soup's linear transition models can be converted")
-        over = {"time_interval": self.interval}
-        motion = transition.matrix(**over), transition.covar(**over)
-        if hasattr(measurement, "matrix"):
-            return LinearGaussianModel(*motion, measurement.matrix(), measurement.covar(), **fields)
+        F, Q = transition_models.from_model(transition, self.interval)
+        if hasattr(measurement, "matrix") and not isinstance(F, CoordinatedTurn):
+            return LinearGaussianModel(F, Q, measurement.matrix(), measurement.covar(), **fields)
         models = measurement if isinstance(measurement, Sequence) else [measurement]
         if "p_detection" not in fields:
             raise InputError("p_detection: is missing")
@@ -159,7 +154,7 @@ class StoneSoup:
         for position, parts in enumerate(zip(models, *own, strict=True), 1):
             with within(f"sensors[{position}]", ": "):
                 sensors.append(measuring.from_model(*parts))
-        return MultiSensorModel(*motion, sensors=sensors, **fields)
+        return MultiSensorModel(F, Q, sensors=sensors, **fields)
 
     def to_detections(self, scenario: Scenario) -> list[list[Any]]:
         """For each step, its detections in the scan's order, sensor by sensor.
@@ -171,8 +166,8 @@ class StoneSoup:
 
         steps: list[list[Any]] = [[] for _ in scenario.scans]
         for step, model in enumerate(scenario.models(), 1):
-            measurement, scans = self.to_models(model)[1], scenario.sensor_scans(step)
-            models = measurement if model.is_multi_sensor else [measurement]
+            models = [measuring.to_model(s, model.state_size) for s in _one_step(model).sensors]
+            scans = scenario.sensor_scans(step)
             for s, scan in enumerate(scans):
                 for z in scan.measurements:
                     metadata = {"sensor": s + 1} if len(scans) > 1 else None
@@ -245,6 +240,12 @@ class StoneSoup:
         )
 
 
+def _one_step(model: Model) -> GaussianModel:
+    if not isinstance(model, GaussianModel) or model.overrides:
+        raise UnsupportedError("give one step of a linear-Gaussian model: scenario.model.at(k)")
+    return model
+
+
 def _has_zone(time: datetime.datetime) -> bool:
     return time.utcoffset() is not None
 
@@ -304,7 +305,7 @@ def _require_one_sensor(detections: list[Any], steps: list[int]) -> None:
     if any(measuring.is_radar(getattr(d, "measurement_model", None)) for d in detections):
         warnings.warn(
             "these scans keep Stone Soup's order, bearing and then range; give `sensors` to get "
-            "the scans of a RangeBearingSensor",
+            "scans that have the range first",
             stacklevel=3,
         )
     changes = [step for step in sorted(sensors) if sensors[step] != sensors[min(sensors)]]

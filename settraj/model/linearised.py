@@ -9,11 +9,12 @@ from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
 from settraj.base import validate
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.records import Record
 from settraj.model.models import Model, MultiSensorModel
-from settraj.model.motions import SigmaPoints
+from settraj.model.motions import GaussianMotion, NonlinearMotion, SigmaPoints
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import GaussianSensor
 
 LINEARISATIONS = ("extended", "unscented", "cubature")
 Settings = Iterable[float] | str | None
@@ -115,3 +116,30 @@ def linearised(
 def require_closed_form(model: Model) -> None:
     """Raise unless every update of this model is a Kalman step, or a sum over finite states."""
     model._require_closed_form()
+
+
+def _parts(model: Model) -> list[GaussianMotion | GaussianSensor]:
+    """Every motion and sensor of a linearised model, at any step. Any other model gives none."""
+    if not isinstance(model, LinearisedModel):
+        return []
+    return [part for m in (model, *model._in_force.values()) for part in (m.motion, *m.sensors)]
+
+
+def has_sigma_points(model: Model) -> bool:
+    """Whether some motion or sensor takes the unscented step."""
+    return any(part.sigma_points for part in _parts(model))
+
+
+def is_beyond_engines(model: Model) -> bool:
+    """Whether it is linearised in more than the engines take: a sensor, by the extended step."""
+    return has_sigma_points(model) or any(isinstance(p, NonlinearMotion) for p in _parts(model))
+
+
+def require_engines(model: Model) -> None:
+    """Raise unless the exact engines and their witnesses take the model."""
+    require_closed_form(model)
+    if is_beyond_engines(model):
+        raise UnsupportedError(
+            "the exact engines take neither a nonlinear motion nor sigma points; `solve` and "
+            "`filter_states` give the answer of such a filter"
+        )

@@ -77,7 +77,7 @@ class _Model(Record):
     @property
     def is_linear(self) -> bool:
         """Whether the motion and every sensor are linear at every step. A finite model counts."""
-        models = (self, *self._in_force.values())
+        models: list[_Model] = [self, *self._in_force.values()]
         return all(part.is_linear for model in models for part in (model.motion, *model.sensors))
 
     def _require_closed_form(self) -> None:
@@ -101,8 +101,9 @@ class _Model(Record):
         # whichever key was next found to disagree with it.
         for key in sorted(changes):
             own = getattr(self, key)
+            takes_dynamics = key == "F" and isinstance(self, MultiSensorModel)
             is_matrix = isinstance(own, np.ndarray) and own.ndim == 2
-            if is_matrix and not (self.is_multi_sensor and isinstance(changes[key], Dynamics)):
+            if is_matrix and not (takes_dynamics and isinstance(changes[key], Dynamics)):
                 try:
                     validate.shaped(changes[key], key, own.shape)
                 except InputError as error:

@@ -2,8 +2,8 @@
 
 Given the targets, the sensors of a model are independent. One with Gaussian noise measures z = h(x)
 + noise, and offers h as `measure`, its `jacobian`, and the `residual` of z from h(x). A new one is
-a subclass of `NoisySensor` with the first two, `check_state_size`, and its `kind`, `is_linear`
-and `angles`; it also joins the union `GaussianSensor`.
+a subclass of `NoisySensor` with the first two, `check_state_size`, and its `kind`, `is_linear`,
+`coordinates` and `angles`; it also joins the union `GaussianSensor`.
 """
 
 from collections.abc import Iterable

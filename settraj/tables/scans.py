@@ -106,8 +106,8 @@ def load_scans(
     'spaces, header on line 1; steps from step; coordinates x'
     """
     layout, model, multi = layout or TableLayout(), scenario.model, scenario.model.is_multi_sensor
-    if layout.degrees and (not multi or model.is_linear):
-        raise InputError("--degrees: the model has no range_bearing sensor")
+    if layout.degrees and not (model.is_multi_sensor and sensors.has_angles(model)):
+        raise InputError("--degrees: the model has no sensor that measures a bearing")
     if (layout.sensors or layout.no_rows) and not multi:
         raise InputError("--sensors and --no-rows need a model of the kind multi_sensor")
     sizes = [1 if sensor.is_finite else sensor.measurement_size for sensor in model.sensors]

@@ -57,6 +57,12 @@ def sensor_numbers(columns: Columns, count: int) -> Ints:
     return numbers
 
 
+def has_angles(model: MultiSensorModel) -> bool:
+    """Whether some sensor measures an angle at some step."""
+    lists = [model.sensors, *(override.changes.get("sensors", ()) for override in model.overrides)]
+    return any(sensor.angles for sensors in lists for sensor in sensors)
+
+
 def measurements(
     columns: Columns, which: Ints, steps: Ints, model: MultiSensorModel
 ) -> tuple[Floats, list[int]]:
@@ -71,9 +77,11 @@ def measurements(
         table.refuse((which < 0) & filled.any(axis=1), columns.identity, "names no sensor")
     # An override may change a sensor's size or kind, so its rows are grouped by those too.
     sensors = [model.at(step).sensors for step in range(1, steps.max(initial=1) + 1)]
-    kinds = np.array([[2 * s.measurement_size + s.is_linear for s in k] for k in sensors])
+    forms = [[(s.measurement_size, s.kind, s.angles) for s in k] for k in sensors]
+    distinct = sorted({form for k in forms for form in k})
+    kinds = np.array([[distinct.index(form) for form in k] for k in forms])
     group = kinds[steps - 1, which] * limits.SENSORS + which
-    values, used = np.full((len(which), int(kinds.max()) // 2), np.nan), list[int]()
+    values, used = np.full((len(which), distinct[-1][0]), np.nan), list[int]()
     given = np.flatnonzero(filled.any(axis=1))
     for rows in (given[members] for _, members in groups(group[given])):
         found = [column for column in columns.coordinates if filled[rows, column].any()]
@@ -96,12 +104,15 @@ def _own_columns(columns: Columns, filled: list[int], sensor: GaussianSensor) ->
     Names decide which and in what order, unless the user has chosen the columns.
     """
     size, names = sensor.measurement_size, {columns.table.key(c): c for c in filled}
-    by_name = sensor.kind == "range_bearing" and not columns.chosen
-    if by_name and names.keys() >= {"range", "bearing"}:
-        return [names["range"], names["bearing"]]
+    if "doppler" in names:
+        names.setdefault("range rate", names["doppler"])
+    placed = {} if columns.chosen else {n: names[n] for n in sensor.coordinates if n in names}
+    if len(placed) == size:
+        return list(placed.values())
     own = filled if len(filled) == size else [c for c in filled if c in columns.named]
-    if by_name and own[1:] and (names.get("bearing") == own[0] or names.get("range") == own[1]):
-        return own[::-1]
+    rest = [column for column in own if column not in placed.values()]
+    if placed and len(placed) + len(rest) == size:
+        return [placed[name] if name in placed else rest.pop(0) for name in sensor.coordinates]
     return own if columns.chosen else in_order(columns.table, own)
 
 

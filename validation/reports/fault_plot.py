@@ -12,7 +12,7 @@ from settraj.base.arrays import Floats
 from settraj.model.scans import SensorScan
 from validation.audit.scene import LEAST_WEIGHT, Snapshot
 from validation.reports.plots import COLOURS, FAINT, SAMPLED, panels
-from validation.reports.tracks import placed
+from validation.reports.tracks import RADARS, placed
 from validation.scenarios.transforms import gaussian_sensor
 
 DEVIATIONS = 2
@@ -46,7 +46,7 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
     scan = scene[first["step"] - scene[0].scan.step].scan
     size = min(scan.sensor.measurement_size, 2)
     names = [f"measured coordinate {axis + 1}" for axis in range(size)]
-    names = ["x", "y"] if scan.sensor.kind == "range_bearing" else names
+    names = ["x", "y"] if isinstance(scan.sensor, RADARS) else names
     states = [each for side in STYLES if (each := _gaussian(side, first[side]))]
     measured = [_as_measured(scan, each).on(range(size)) for each in states]
     points, number = placed(scan, scan.measurements), first["measurement"]

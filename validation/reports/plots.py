@@ -156,8 +156,8 @@ def _coordinate(scenario: Scenario) -> str:
     if scenario.is_finite:
         return "state"
     sensors, shown = scenario.model.at(1).sensors, _shown(scenario, 1)
-    name = "range" if shown.kind == "range_bearing" else "coordinate 1"
-    alone = name if name == "range" else f"measured {name}"
+    name = shown.coordinates[0] if shown.coordinates else "coordinate 1"
+    alone = name if shown.coordinates else f"measured {name}"
     return alone if len(sensors) == 1 else f"sensor {sensors.index(shown) + 1}, {name}"
 
 

@@ -10,6 +10,7 @@ from settraj.base.arrays import Floats
 from settraj.base.errors import UnsupportedError
 from settraj.base.text import printable
 from settraj.files.track_tables import state_names
+from settraj.model.polar_sensors import RangeBearingRateSensor, RangeBearingSensor
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import GaussianSensor
@@ -18,6 +19,8 @@ from validation.reports.plots import COLOURS, FAINT, panels
 from validation.scenarios.transforms import gaussian_sensor
 
 MOST_SENSORS = 4
+RADARS = RangeBearingSensor, RangeBearingRateSensor
+"""The sensors whose measurements are drawn at their x and y."""
 
 
 def plot_tracks(scenario: Scenario, trajectories: TrajectorySet) -> Figure:
@@ -66,7 +69,7 @@ def plot_tracks(scenario: Scenario, trajectories: TrajectorySet) -> Figure:
 
 def placed(scan: SensorScan, measurements: Floats) -> Floats:
     """Rows of the step and the first two coordinates of each measurement. A missing one is NaN."""
-    if scan.sensor.kind == "range_bearing":
+    if isinstance(scan.sensor, RADARS):
         turned = measurements[:, 0] * np.exp(1j * measurements[:, 1])
         measurements = scan.sensor.position + np.column_stack([turned.real, turned.imag])
     rows = np.full((len(measurements), 3), np.nan)
@@ -107,8 +110,11 @@ def _draw(axes: list[Axes], scenario: Scenario, sensor: int, trajectories: Traje
 
 def _measured_names(scenario: Scenario, sensor: GaussianSensor) -> list[str]:
     """The label of each measured coordinate. One that is a named axis of the state has its name."""
-    if sensor.kind == "range_bearing":
+    if isinstance(sensor, RADARS):
         return ["x", "y"]
+    if not sensor.is_linear:
+        numbers = range(1, sensor.measurement_size + 1)
+        return [*sensor.coordinates] or [f"measured coordinate {number}" for number in numbers]
     names = state_names(scenario) if "names" in scenario.about else None
     return [
         printable(names[np.abs(row).argmax()], "ascii")[:48]

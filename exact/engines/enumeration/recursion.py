@@ -15,7 +15,7 @@ from exact.tracks.lemmas import predict_tracks, update_tracks
 from exact.tracks.table import Branches, TrackTable
 from settraj.base.errors import ImpossibleMeasurementsError, InputError, UnsupportedError
 from settraj.model.by_sensor import step_scans
-from settraj.model.linearised import require_closed_form
+from settraj.model.linearised import require_engines
 from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
@@ -49,7 +49,7 @@ def initial(model: Model) -> EnumeratedPosterior:
     >>> st.initial(st.bundled_scenario("crossing").model).hypothesis_count
     1
     """
-    require_closed_form(model)
+    require_engines(model)
     return EnumeratedPosterior(Scenario("", model, []), TrackTable(), Hypotheses.empty_set(), 0.0)
 
 

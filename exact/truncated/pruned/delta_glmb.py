@@ -41,7 +41,7 @@ class DeltaGLMBFilter(PrunedFilter):
     seed
         Breaks ties between hypotheses, which identical birth components make exact.
     linearise
-        "extended" for the extended Kalman step, which a nonlinear sensor needs.
+        "extended" for the extended Kalman step, which a nonlinear motion or sensor needs.
 
     Attributes
     ----------

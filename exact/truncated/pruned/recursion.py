@@ -28,7 +28,7 @@ from settraj.base.errors import (
 )
 from settraj.model.births import NO_BIRTH
 from settraj.model.by_sensor import checked_scans, sensor_scans_of
-from settraj.model.linearised import linearised_model, require_closed_form
+from settraj.model.linearised import has_sigma_points, linearised_model, require_closed_form
 from settraj.model.models import GaussianModel, Model
 from settraj.model.scans import SensorScan
 
@@ -57,6 +57,11 @@ class PrunedFilter:
             raise UnsupportedError(
                 "step 1: the pruned filter needs model.kind linear_gaussian or multi_sensor; use "
                 "solve or sample for this model"
+            )
+        if linearise in ("unscented", "cubature") or has_sigma_points(model):
+            raise UnsupportedError(
+                "linearise: the pruned filter takes only the extended step; `solve` gives the "
+                "unpruned answer of the unscented and cubature ones"
             )
         require_closed_form(linearised_model(model, linearise))
         if pruning not in RULES:

@@ -45,7 +45,7 @@ def track(
     progress
         Called after each step with a description, the steps done, and their total.
     linearise
-        "extended" for the extended Kalman step, which a nonlinear sensor needs.
+        "extended" for the extended Kalman step, which a nonlinear motion or sensor needs.
 
     Returns
     -------
@@ -108,7 +108,7 @@ def track_glmb(
     progress
         Called after each step with a description, the steps done, and their total.
     linearise
-        "extended" for the extended Kalman step, which a nonlinear sensor needs.
+        "extended" for the extended Kalman step, which a nonlinear motion or sensor needs.
 
     Returns
     -------
@@ -168,7 +168,7 @@ def track_answers(
     progress
         Called after each step with a description, the steps done, and their total.
     linearise
-        "extended" for the extended Kalman step, which a nonlinear sensor needs.
+        "extended" for the extended Kalman step, which a nonlinear motion or sensor needs.
 
     Returns
     -------

@@ -51,7 +51,7 @@ class TrajectoryFilter(PrunedFilter):
     pruning
         "joint", or "paper" for the paper's rule on one list of global hypotheses.
     linearise
-        "extended" for the extended Kalman step, which a nonlinear sensor needs.
+        "extended" for the extended Kalman step, which a nonlinear motion or sensor needs.
     p_redetection
         For misses that come in runs: the probability of detecting a target that has been seen, but
         was missed at the last step. By default it is the model's probability of detection.

@@ -47,6 +47,7 @@ def triangular_root(wide: Floats) -> Floats:
 
 def predict(motion: GaussianMotion, mean: Floats, root: Floats) -> tuple[Floats, Floats]:
     """The mean and root of F x + noise."""
+    assert motion.is_linear
     mean, n = mean @ motion.F.T, len(motion.F)
     wide = np.empty((*root.shape[:-1], 2 * n))
     wide[..., :n], wide[..., n:] = motion.F @ root, root_of(motion.Q)

@@ -22,7 +22,7 @@ from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError
 from settraj.base.logarithms import log
 from settraj.model.by_sensor import sensor_scans_of
-from settraj.model.linearised import require_closed_form
+from settraj.model.linearised import require_engines
 from settraj.model.models import Model
 from settraj.model.poisson import poisson_pmf
 from settraj.model.scenario import Scenario
@@ -267,7 +267,7 @@ def filter_targets(scenario: Scenario, most: int = MOST_HYPOTHESES) -> Iterator[
     >>> bool(np.isclose(last.log_evidence, st.solve(scenario).log_evidence))
     True
     """
-    require_closed_form(scenario.model)
+    require_engines(scenario.model)
     density = TargetDensity(scenario.model)
     for scan in scenario.scans:
         density = density.predict(most).update(scan, most)

@@ -11,7 +11,7 @@ from exact.witnesses.targets.bernoulli import log_total
 from exact.witnesses.targets.glmb import BirthLabel, associations
 from exact.witnesses.targets.single import Target, born
 from settraj.base.errors import LimitError, UnsupportedError
-from settraj.model.linearised import require_closed_form
+from settraj.model.linearised import require_engines
 from settraj.model.models import Model
 from settraj.model.scans import SensorScan
 from settraj.model.scenario import Scenario
@@ -49,7 +49,7 @@ def hypothesis_tree(scenario: Scenario) -> "nx.DiGraph[int]":
     >>> tree.out_degree(0) == st.solve(scenario).hypothesis_count
     True
     """
-    require_closed_form(scenario.model)
+    require_engines(scenario.model)
     if scenario.has_poisson_birth:
         raise UnsupportedError("Poisson birth gives a tree infinitely many branches")
     counts = [count.updated for count in itertools.islice(count_hypotheses(scenario), 200)]
