@@ -77,7 +77,7 @@ def measurements(
         table.refuse((which < 0) & filled.any(axis=1), columns.identity, "names no sensor")
     # An override may change a sensor's size or kind, so its rows are grouped by those too.
     sensors = [model.at(step).sensors for step in range(1, steps.max(initial=1) + 1)]
-    forms = [[(s.measurement_size, s.kind, s.angles) for s in k] for k in sensors]
+    forms = [[(s.measurement_size, s.is_linear, s.kind, s.angles) for s in k] for k in sensors]
     distinct = sorted({form for k in forms for form in k})
     kinds = np.array([[distinct.index(form) for form in k] for k in forms])
     group = kinds[steps - 1, which] * limits.SENSORS + which

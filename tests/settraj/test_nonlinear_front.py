@@ -38,7 +38,8 @@ def test_a_filter_state_takes_sigma_points_and_writes_them():
     known = expected("turning.lmb-gaussian.unscented").filtered
     found = [sum(one["existence"] for one in step["bernoullis"]) for step in document["steps"]]
     assert found == pytest.approx(
-        [sum(x.existence for x in step.labels) for step in known], abs=1e-9
+        [np.arange(len(step.target_cardinality)) @ step.target_cardinality for step in known],
+        abs=1e-9,
     )
 
 
