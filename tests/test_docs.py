@@ -102,15 +102,18 @@ def one_scenario_of_each_kind():
         birth=birth,
     )
     scan = [[0, 1]]
+    turn, camera = st.CoordinatedTurn(1), st.LinearSensor(np.eye(5)[[0, 2]], eye, 0.8, box)
+    turning = st.MultiBernoulliBirth([st.Gaussian(np.zeros(5), np.eye(5))], [0.3])
     kinds = {
         "Linear-Gaussian": (st.LinearGaussianModel(eye, eye, eye, eye, 0.9, 0.8, box, birth), scan),
         "Several linear sensors": (
             st.MultiSensorModel(eye, eye, 0.9, [linear] * 2, birth),
             [scan, []],
         ),
-        "Range and bearing": (st.MultiSensorModel(eye, eye, 0.9, [radar], birth), [[[5, 1.5]]]),
+        "Nonlinear motion": (st.MultiSensorModel(turn, np.eye(5), 0.9, [camera], turning), [scan]),
+        "Nonlinear sensor": (st.MultiSensorModel(eye, eye, 0.9, [radar], birth), [[[5, 1.5]]]),
         "Finite": (st.FiniteModel([[1]], [[1]], 0.9, 0.8, st.CellClutter([1]), finite_birth), [1]),
-        "Python functions": (functions, scan),
+        "`CallableModel`": (functions, scan),
         "Poisson birth": (st.LinearGaussianModel(eye, eye, eye, eye, 0.9, 0.8, box, poisson), scan),
     }
     return {name: st.Scenario("kind", model, [first]) for name, (model, first) in kinds.items()}
@@ -150,9 +153,10 @@ def takes(call, scenario):
     with contextlib.suppress(st.UnsupportedError):
         call(scenario)
         return "Yes"
-    with contextlib.suppress(st.SettrajError, TypeError):
-        call(scenario, linearise="extended")
-        return "Extended"
+    for step, word in ("cubature", "Linearised"), ("extended", "Extended"):
+        with contextlib.suppress(st.SettrajError, TypeError):
+            call(scenario, linearise=step)
+            return word
     return "No"
 
 
