@@ -245,7 +245,7 @@ def _one_of(rng: np.random.Generator, kinds: Sequence[str]) -> str:
     """A random kind. If there is only one, no number is drawn."""
     if not kinds:
         raise InputError("these traits do not go together")
-    return kinds[rng.integers(len(kinds)) if len(kinds) > 1 else 0]
+    return kinds[int(rng.integers(len(kinds))) if len(kinds) > 1 else 0]
 
 
 def _scenario(
@@ -256,10 +256,9 @@ def _scenario(
     if plan.multi_sensor:
         motion, sensor = (_one_of(rng, kinds) for kinds in _kinds(scope, *traits))
     radar, turns = RADAR_SIZES.get(sensor), motion != "linear"
-    if radar and (shape.sizes[0] < 4 or shape.sizes[1] != radar):
-        shape = replace(shape, sizes=(4, radar))
-    shape = replace(shape, sizes=(5, shape.sizes[1])) if turns else shape
-    shape = shape.within(scope.support)
+    n, m = shape.sizes
+    n = 5 if turns else 4 if radar and (n < 4 or m != 2) else n
+    shape = replace(shape, sizes=(n, radar or m)).within(scope.support)
     if turns and shape.sizes[0] != 5:
         raise InputError("state_size: a turn's state has the size 5")
     draft = Draft(rng, shape, plan.birth, scope.like, scope.vary)

@@ -68,11 +68,10 @@ def _without_wrapping(kind: type) -> type:
 
 
 def _unwrapped(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:
-    return (
-        _as(_without_wrapping(sensor.__class__), sensor)
-        if sensor.angles and sensor.kind != "function"
-        else sensor
-    )
+    if sensor.is_linear or sensor.kind == "function":
+        return sensor
+    kind: type = type(sensor)
+    return _as(_without_wrapping(kind), sensor)
 
 
 def _at_the_origin(sensor: GaussianSensor, model: MultiSensorModel, step: int) -> GaussianSensor:

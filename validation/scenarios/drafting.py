@@ -318,8 +318,8 @@ class Draft:
                 overrides += [Override(steps, **values)]
         if self.sensors is not None:
             single = LinearGaussianModel(**keys, overrides=overrides)
-            steps = len(self.shape.counts)
-            return self.sensors.model(single, self.components[0].mean, steps, self.turns)
+            last = len(self.shape.counts)
+            return self.sensors.model(single, self.components[0].mean, last, self.turns)
         if self.like is None:
             kind = FiniteModel if self.shape.finite else LinearGaussianModel
             return kind(**keys, overrides=overrides)

@@ -67,11 +67,11 @@ class Radar:
 
         It is of the kind that has the same dimension.
         """
+        size, box = linear.measurement_size, linear.clutter
+        if size not in RADAR_SIZES.values() or max(self.axes) > len(target):
+            raise InputError("sensors: no radar fits these sizes of state and measurement")
         away = self.distance * np.array([np.cos(self.bearing), np.sin(self.bearing)])
         position = target[np.subtract(self.axes, 1)] - away + self.moves * (step - 1)
-        size, box = linear.measurement_size, linear.clutter
-        if size not in RADAR_SIZES.values():
-            raise InputError(f"measurement_size: no radar measures {size} numbers")
         kept, angle = (slice(1, 2), 0) if size == 1 else (slice(size), 1)
         unit = np.array([1, 1 / self.distance, 1])[kept]
         low = np.maximum(box.low, [0, -np.pi, -np.inf][kept])
