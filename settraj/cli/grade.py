@@ -34,6 +34,7 @@ def command(
     timeout: trackers.Timeout = 30.0,
     filter: options.Filter = "bayes",
     linearise: options.Linearise = None,
+    sigma_points: options.SigmaPoints = None,
     accuracy: Annotated[
         float, flag("--accuracy E", REFERENCE, "The error allowed in the Bayes posterior.")
     ] = 1e-3,
@@ -71,6 +72,7 @@ def command(
             *(loaded, tracker, runs, steps, seed),
             filter=filter,
             linearise=linearise,
+            sigma_points=sigma_points,
             accuracy=accuracy,
             budget=budget,
             estimates=estimates,

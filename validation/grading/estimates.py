@@ -8,14 +8,20 @@ import numpy as np
 
 from exact.truncated.pruned.runs import track, track_glmb
 from settraj.base.errors import InputError, UnsupportedError
-from settraj.files.scenario import scenario_from_dict
 from settraj.files.trajectories import trajectories_from_dict
 from settraj.metrics.costs import PARTS, check_parameters
 from settraj.metrics.scoring import score
+from settraj.model.births import Gaussian
 from settraj.model.scenario import Scenario
+from settraj.model.sensors import Sensor
 from settraj.model.trajectories import Trajectory, TrajectorySet
+from validation.grading.tasks import scenario_of
 
 METRICS = ("gospa", "trajectory_gospa")
+
+
+class NoDefaultError(InputError):
+    """The model suggests no cut-off. That matters only if the tracker gives trajectories."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +47,42 @@ class GospaSettings:
         if model.is_finite:
             raise UnsupportedError("trajectories are graded by distance, which finite states lack")
         if dims is None:
-            read = (s.H.nonzero()[1] + 1 if s.is_linear else s.axes for s in model.sensors)
-            dims = sorted({int(axis) for axes in read for axis in axes})
+            dims = sorted({axis for s in model.sensors for axis in _axes(s, model.state_size)})
         if cutoff is None:
-            first = model.sensors[0]
-            inverse = np.eye(2)[:1] if first.kind == "range_bearing" else np.linalg.pinv(first.H)
-            variances = np.diag(inverse @ first.R @ inverse.T)
-            cutoff = float(f"{10 * np.sqrt(variances.max()):.2g}")
+            cutoff = float(f"{10 * _deviation(scenario, model.sensors[0]):.2g}")
         switch_cost = cutoff / 2 if switch_cost is None else switch_cost
         check_parameters(cutoff, order, switch_cost)
         if not dims or not set(dims) <= set(range(1, model.state_size + 1)):
             raise InputError(f"dims: expected some of 1 to {model.state_size}")
         return cls(cutoff, order, switch_cost, tuple(dims))
+
+
+def _axes(sensor: Sensor, size: int) -> Sequence[int]:
+    """The axes, from 1, that a sensor locates a target on. A function may read any of them."""
+    assert not sensor.is_finite
+    if sensor.kind == "linear":
+        return [int(axis) + 1 for axis in sensor.H.nonzero()[1]]
+    return range(1, size + 1) if sensor.kind == "function" else sensor.axes
+
+
+def _deviation(scenario: Scenario, sensor: Sensor) -> float:
+    """The standard deviation of a measurement's error, as a distance between states.
+
+    That of a bearing alone is taken across the line of sight, at the births' root mean square range.
+    """
+    assert not sensor.is_finite
+    if sensor.kind == "linear":
+        inverse = np.linalg.pinv(sensor.H)
+        return float(np.sqrt(np.diag(inverse @ sensor.R @ inverse.T).max()))
+    if sensor.kind not in ("bearing", "function"):
+        return float(np.sqrt(sensor.R[0, 0]))
+    models = scenario.models() or [scenario.model]
+    births = [c for m in models for c in m.birth.components if isinstance(c, Gaussian)]
+    if sensor.kind != "bearing" or not births:
+        raise NoDefaultError("cutoff: this sensor's error is not a distance, so give a cut-off")
+    axes = np.subtract(sensor.axes, 1)
+    squares = [np.square(c.mean[axes] - sensor.position) + np.diag(c.cov)[axes] for c in births]
+    return float(np.sqrt(sensor.R[0, 0] * np.sum(squares) / len(births)))
 
 
 def _on_dims(trajectories: TrajectorySet, dims: list[int], size: int) -> TrajectorySet:
@@ -77,7 +107,7 @@ def measure_estimate(task: dict[str, Any]) -> dict[str, Any]:
 
     The result is by metric and then by side, with each part and the total by step as p-th powers.
     """
-    scenario, metric = scenario_from_dict(task["scenario"]), GospaSettings(**task["metric"])
+    scenario, metric = scenario_of(task), GospaSettings(**task["metric"])
     linearise = None if scenario.model.is_linear else "extended"
     ours = (track_glmb if task["online"] else track)(scenario, linearise=linearise).estimate()
     truth, theirs = (trajectories_from_dict(task[key]) for key in ("truth", "estimate"))

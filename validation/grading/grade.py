@@ -4,6 +4,7 @@ import inspect
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -12,13 +13,13 @@ from exact.filters.catalogue import refusal
 from settraj.base import limits, validate
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.reading import FilePath
-from settraj.model.linearised import require_closed_form
+from settraj.model.linearised import Settings, checked_sigma_points, require_closed_form
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
 from validation.adapters.flat import scenario_to_flat
 from validation.adapters.running import TIMEOUT, Runner, Tracker
 from validation.campaigns.campaign import Campaign
-from validation.grading.estimates import GospaSettings
+from validation.grading.estimates import GospaSettings, NoDefaultError
 from validation.grading.means import Mean
 from validation.grading.measuring import grade_estimates, grade_posteriors
 from validation.grading.result import Grade
@@ -64,6 +65,7 @@ def grade(
     save_to: FilePath | None = None,
     campaign: Campaign | None = None,
     truth: TrajectorySet | None = None,
+    sigma_points: Settings = None,
 ) -> Grade:
     """Measure how far a tracker, with its gates and pruning on, is from the best possible.
 
@@ -88,17 +90,19 @@ def grade(
         The filter that the tracker approximates, as on `solve`. Naming it separates what pruning
         costs from what that kind of filter costs.
     linearise
-        "extended" also sets the tracker against an unpruned filter with the extended Kalman step. A
-        nonlinear model has no other reference for a posterior.
+        "extended", "unscented" or "cubature" also sets the tracker against an unpruned filter with
+        that step. On over 5 steps of a nonlinear model, a posterior has no other reference.
     accuracy
-        The accuracy to which each run's Bayes posterior is solved.
+        The accuracy to which each run's Bayes posterior is solved. That of a nonlinear model is
+        sampled instead, and the grade states its error.
     budget
         The work that may go into each of those, in nominal seconds.
     estimates
         Whether the tracker's trajectories are "online" or "smoothed", so that ours are of the same
         kind. "auto" finds out, by running the tracker on a shortened run.
     cutoff
-        GOSPA's cut-off. The default is ten standard deviations of the first sensor's error.
+        GOSPA's cut-off. The default is ten standard deviations of the first sensor's error. A
+        `SensorFunction` has no default.
     order
         GOSPA's order, p.
     switch_cost
@@ -122,6 +126,8 @@ def grade(
     truth
         The true trajectories of the scenario's own scans, which are then the only run. This replays
         a saved run.
+    sigma_points
+        The settings of the unscented step, as on `solve`.
 
     Returns
     -------
@@ -163,11 +169,14 @@ def grade(
             raise InputError(f"{name}: must be a finite number above 0, got {value}")
     if estimates not in ("auto", "online", "smoothed"):
         raise InputError(f"estimates: expected auto, online or smoothed, got {estimates!r}")
-    oracle = Oracle(filter, None, linearise)
+    oracle = Oracle(
+        filter, None, linearise, sigma_points=checked_sigma_points(linearise, sigma_points)
+    )
     _refuse_early(with_empty_scans(scenario, min(steps, 2)), oracle, flat)
     settings = partial(GospaSettings.for_scenario, scenario, cutoff, order, switch_cost, dims)
     if not scenario.is_finite:
-        settings()  # refuses bad ones before the tracker is run
+        with suppress(NoDefaultError):
+            settings()  # refuses bad ones before the tracker is run
 
     with runner:
         if truth is None:
@@ -184,6 +193,7 @@ def grade(
     shared: dict[str, Any]
     if with_posterior:
         shared = {"filter": filter, "linearise": linearise, "accuracy": accuracy, "budget": budget}
+        shared["sigma_points"] = oracle.sigma_points
         notes += grade_posteriors(with_posterior, shared, campaign, about)
     if with_estimate:
         shared = {"metric": asdict(settings()), "online": estimates == "online"}
@@ -220,10 +230,11 @@ def _refuse_early(start: Scenario, oracle: Oracle, flat: bool) -> None:
     """Raise for what a run's first steps, with empty scans, show that no run could do."""
     if flat:
         scenario_to_flat(start)
+    linear = oracle.linearised(start)
     if oracle.filter != "bayes":
         if why := refusal(oracle.filter, start):
             raise InputError(f"filter: {why}")
-        require_closed_form(oracle.linearised(start).model)
+        require_closed_form(linear.model)
 
 
 def _unanswered(made: Sequence[TrackerRun], runs: int) -> tuple[list[str], list[Check]]:

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from exact.truncated.pruned.joint.rule import DEFAULT_CAP
-from settraj.files.scenario import scenario_to_dict
 from settraj.files.trajectories import trajectories_to_dict
 from validation.campaigns.campaign import Campaign
 from validation.grading.calibration import calibration
-from validation.grading.distances import measure_posterior
 from validation.grading.estimates import measure_estimate
+from validation.grading.references import SIGMA_POINTS, measure_posterior
 from validation.grading.result import DISTANCES
 from validation.grading.runs import TrackerRun
 from validation.grading.summaries import distance_section, estimate_section
+from validation.grading.tasks import run_tasks
 from validation.judging.intervals import FALSE_ALARM
 
 TRIED_FIRST = 2
@@ -29,10 +29,16 @@ def grade_posteriors(
 
     def measured(some: Sequence[TrackerRun], **changes: Any) -> list[dict[str, Any]]:
         tasks = [
-            {"scenario": scenario_to_dict(run.scenario), "answers": run.response.output.to_dict()}
+            {
+                "scenario": run.scenario,
+                "answers": run.response.output.to_dict(),
+                **shared,
+                **changes,
+            }
+            | {"seed": about["seed"] * 2**20 + run.number}
             for run in some
         ]
-        return campaign.run("solving", measure_posterior, [t | shared | changes for t in tasks])
+        return run_tasks(campaign, "solving", measure_posterior, tasks)
 
     results = measured(runs[:TRIED_FIRST])
     hopeless = all("unsolved" in result for result in results)
@@ -46,7 +52,9 @@ def grade_posteriors(
     merged = sum(result["method"] == "merged" for result in solved)
     about["reference"] = {"solved": len(solved), "merged": merged, "accuracy": max(reached)}
     notes = []
-    if solved:
+    if solved and solved[0]["method"] == "sampled":
+        notes += _sampled(solved, shared["sigma_points"] or SIGMA_POINTS, about)
+    elif solved:
         how = f"merged on {merged} of them, to an estimated accuracy of {max(reached):.1g} at worst"
         notes.append(
             f"The reference is the Bayes posterior of {len(solved)} runs: "
@@ -71,20 +79,44 @@ def grade_posteriors(
     return notes
 
 
+def _sampled(
+    solved: Sequence[dict[str, Any]], sigma_points: Sequence[float], about: dict[str, Any]
+) -> list[str]:
+    """Mark the reference in `about` as sampled, and return the notes on it."""
+    about["reference"] |= {"sampled": len(solved), "sigma_points": list(sigma_points)}
+    names = {"bayes": "the tracker", "extended": "the unpruned extended filter"}
+    names["unscented"] = "the unpruned unscented filter (sigma points {})".format(
+        ",".join(f"{number:g}" for number in sigma_points)
+    )
+    figures = [f"{name}, {about[key]['overall']}" for key, name in names.items() if about[key]]
+    notes = [
+        f"The reference is the true posterior of {len(solved)} runs, sampled to an error of "
+        f"{about['reference']['accuracy']:.2g} at worst (two standard errors). Errors are on the "
+        "posterior's own scale.",
+        f"Mean distances from it: {'; '.join(figures)}.",
+    ]
+    if (reach := min(result["linearised_reach"] for result in solved)) < about["steps"]:
+        notes.append(
+            f"On some runs the extended or unscented filter could be solved for only {reach} of "
+            f"the {about['steps']} steps, and its distances leave out the rest."
+        )
+    return notes
+
+
 def grade_estimates(
     runs: Sequence[TrackerRun], shared: dict[str, Any], campaign: Campaign, about: dict[str, Any]
 ) -> list[str]:
     """Put the scores of the tracker's trajectories and ours into `about`, and return the notes."""
     tasks = [
         {
-            "scenario": scenario_to_dict(run.scenario),
+            "scenario": run.scenario,
             "truth": trajectories_to_dict(run.truth),
             "estimate": trajectories_to_dict(run.response.output),
             **shared,
         }
         for run in runs
     ]
-    results = campaign.run("tracking and scoring", measure_estimate, tasks)
+    results = run_tasks(campaign, "tracking and scoring", measure_estimate, tasks)
     by_run = dict(zip((run.number for run in runs), results, strict=True))
     kind, metric = "online" if shared["online"] else "smoothed", shared["metric"]
     about["estimates"] = estimate_section(by_run, about["steps"])

@@ -10,6 +10,8 @@ DISTANCES = {
     "bayes": "Distance from the Bayes posterior",
     "filter": "Distance from the filter's own exact answer: what gates, pruning or particles cost",
     "family": "Distance of that exact answer from the Bayes posterior: what the family costs",
+    "extended": "Distance of the unpruned extended filter from the Bayes posterior",
+    "unscented": "Distance of the unpruned unscented filter from the Bayes posterior",
 }
 Table = tuple[str, tuple[str, ...], list[tuple[Any, ...]]]
 
@@ -25,6 +27,7 @@ class Grade(Report):
     - "bayes": the distance of the tracker's posterior from the Bayes posterior.
     - "filter": its distance from its own filter's exact answer.
     - "family": the distance of that answer from the Bayes posterior.
+    - "extended", "unscented": for a nonlinear model, those of the unpruned linearised filters.
     - "estimates": the GOSPA of the tracker's trajectories, beside ours.
     - "calibration": how often a count that it calls likely is the true one.
     - "outside_clutter_box": how many measurements, in how many runs, fell outside the box of

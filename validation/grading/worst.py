@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.reading import FilePath
 from settraj.base.text import command_line
 from settraj.files.atomic import write_files
@@ -37,12 +37,16 @@ def save_worst(
     if folder is None:
         return notes
     scenario = run.scenario.up_to(worst["step"])
+    try:
+        written = scenario_to_dict(scenario)
+    except UnsupportedError as error:
+        return [*notes, f"It was not saved: {error}."]
     stem = Path(folder, f"worst-{fingerprint(scenario)}")
     path, sets = f"{stem}.scenario.json", {"truth": _up_to(run.truth, scenario.steps)}
     if run.estimate is not None:
         sets["estimate"] = run.estimate
     documents = {f"{stem}.{key}.json": trajectories_to_dict(item) for key, item in sets.items()}
-    documents[path] = scenario_to_dict(scenario)
+    documents[path] = written
     try:
         write_files({Path(p): json_bytes(item) for p, item in documents.items()}, overwrite=True)
     except InputError as error:

@@ -12,7 +12,11 @@ _LINES = {
     "bayes": "tracker from Bayes",
     "filter": "tracker from its filter",
     "family": "filter from Bayes",
+    "extended": "extended from Bayes",
+    "unscented": "unscented from Bayes",
 }
+_STYLES = {"family": ".--", "extended": "x:", "unscented": "+:"}
+"""These often lie on the tracker's own line."""
 
 
 def _distances(about: Mapping[str, Any]) -> Figure:
@@ -24,9 +28,8 @@ def _distances(about: Mapping[str, Any]) -> Figure:
             by_step = section["aspects"].get(aspect, {}).get("by_step", ())
             known = [(k, f.mean, min(f.margin, 1e9)) for k, f in enumerate(by_step, 1) if f]
             steps, means = [row[0] for row in known], [row[1] for row in known]
-            style = ".--" if key == "family" else ".-"  # it often lies on the tracker's own line
-            panel.plot(steps, means, style, color=colour, label=_LINES[key])
-            if section["runs"] > 1:
+            panel.plot(steps, means, _STYLES.get(key, ".-"), color=colour, label=_LINES[key])
+            if section["runs"] > 1 and key not in ("extended", "unscented"):
                 low, high = ([max(m + side * e, 0) for _, m, e in known] for side in (-1, 1))
                 panel.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
         panel.set(title=aspect, xlabel="step", ylim=(0, None))
