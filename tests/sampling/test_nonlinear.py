@@ -7,6 +7,7 @@ from scipy import stats
 import settraj as st
 from sampling.running import refine
 from tests.support import CASES, case
+from validation.studies import calibration
 
 
 def sampled(scenario, sampler="smc", particles=512):
@@ -125,6 +126,12 @@ def test_smc_agrees_with_draws_from_the_prior_on_turning_targets():
         values = [np.array(getattr(e.answers, key)) for e in (guided, plain)]
         errors = [np.array(getattr(e.answers.standard_error, key)) for e in (guided, plain)]
         assert (abs(values[0] - values[1]) < 5 * np.hypot(*errors)).all(), key
+
+
+def test_the_truth_has_a_uniform_rank_among_the_draws_on_the_turn():
+    tasks = ({"scenario": "turning", "seed": 1, "batch": batch} for batch in range(4))
+    found = [item for task in tasks for item in calibration.ranks(task)]
+    assert min(calibration.uniformity([item[key] for item in found]) for key in found[0]) > 1e-3
 
 
 def test_what_needs_a_linear_model_refuses_a_turn_under_a_linear_sensor():

@@ -68,7 +68,7 @@ def _axes(sensor: Sensor, size: int) -> Sequence[int]:
 def _deviation(scenario: Scenario, sensor: Sensor) -> float:
     """The standard deviation of a measurement's error, as a distance between states.
 
-    That of a bearing alone is taken across the line of sight, at the births' root mean square range.
+    A bearing's is taken across the line of sight, at the births' root mean square range.
     """
     assert not sensor.is_finite
     if sensor.kind == "linear":

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from exact.filters.catalogue import refusal
+from exact.filters.cost import excess
 from exact.solving.choice import is_quick
 from exact.solving.solving import solve
 from settraj.answers.keys import Answers
@@ -35,13 +36,14 @@ def _of_filter(scenario: Scenario, oracle: Oracle) -> Answers | None:
             return bool(refusal(oracle.filter, first))
         if oracle.linearise == "extended" and all(m.motion.is_linear for m in first.models()):
             return not is_quick(oracle.linearised(first), "sum-product", {"filtered"})
-        return bool(refusal("pmbm", first))
+        return bool(excess(first, "pmbm", merge=False, loopy=False))
 
-    steps = bisect.bisect(range(1, scenario.steps + 1), False, key=refused)
-    try:
-        return solve(scenario.up_to(steps), **oracle.arguments()) if steps else None
-    except (ImpossibleMeasurementsError, LimitError):
-        return None
+    most = bisect.bisect(range(1, scenario.steps + 1), False, key=refused)
+    with suppress(ImpossibleMeasurementsError):
+        for steps in range(most, 0, -1):  # a listed Bayes filter learns its size as it goes
+            with suppress(LimitError):
+                return solve(scenario.up_to(steps), **oracle.arguments())
+    return None
 
 
 def _bayes(scenario: Scenario, task: dict[str, Any]) -> Answers:

@@ -1,5 +1,6 @@
 """The plots of a grade."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -26,10 +27,13 @@ def _distances(about: Mapping[str, Any]) -> Figure:
     for panel, aspect in zip(axes, aspects, strict=True):
         for (key, section), colour in zip(sections.items(), COLOURS, strict=False):
             by_step = section["aspects"].get(aspect, {}).get("by_step", ())
-            known = [(k, f.mean, min(f.margin, 1e9)) for k, f in enumerate(by_step, 1) if f]
+            known = [(k, f.mean, f.margin) for k, f in enumerate(by_step, 1) if f]
             steps, means = [row[0] for row in known], [row[1] for row in known]
             panel.plot(steps, means, _STYLES.get(key, ".-"), color=colour, label=_LINES[key])
-            if section["runs"] > 1 and key not in ("extended", "unscented"):
+            if key not in ("extended", "unscented"):
+                # A step that only one run reached has no interval.
+                known = [row for row in known if math.isfinite(row[2])]
+                steps = [row[0] for row in known]
                 low, high = ([max(m + side * e, 0) for _, m, e in known] for side in (-1, 1))
                 panel.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
         panel.set(title=aspect, xlabel="step", ylim=(0, None))

@@ -1,12 +1,21 @@
-"""Simulation-based calibration: under the exact posterior, the truth's rank is uniform."""
+"""Simulation-based calibration: under the true posterior, the truth's rank is uniform."""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from exact.solving.solving import exact_posterior
 from sampling.forward.simulation import simulate
+from sampling.paths.steered import fill_steered
+from sampling.smc.guided import draw_histories
 from settraj.base.arrays import Floats
 from settraj.files.bundled import bundled_scenario
+from settraj.model.births import Gaussian, MultiBernoulliBirth
+from settraj.model.clutter import UniformClutter
+from settraj.model.models import MultiSensorModel
+from settraj.model.motions import CoordinatedTurn
+from settraj.model.sensors import RangeBearingSensor
 from settraj.model.trajectories import TrajectorySet
 from validation.campaigns.campaign import Campaign
 from validation.faults.catalogue import FAULTS
@@ -14,8 +23,9 @@ from validation.judging.intervals import FALSE_ALARM
 from validation.judging.verdicts import Check
 from validation.studies.results import Study, StudyTable, Task
 
-SCENARIOS = ("crossing", "finite-state-dependent", "poisson-2d")
+SCENARIOS = ("crossing", "finite-state-dependent", "poisson-2d", "turning")
 STEPS, DRAWS, BINS, BATCH = 3, 9, 10, 20
+PARTICLES = 2048
 
 
 def _rank(distribution: Floats, count: int, rng: np.random.Generator) -> float:
@@ -28,13 +38,49 @@ def _travel(members: TrajectorySet) -> float:
     return float(sum(np.abs(np.diff(t.states, axis=0)).sum() + t.states[0].sum() for t in members))
 
 
+def _turning() -> MultiSensorModel:
+    """Targets with uncertain turn rates and a singular Q, seen by a radar close by."""
+    push = np.array([[0.25, 0.5, 0, 0, 0], [0, 0, 0.25, 0.5, 0], [0, 0, 0, 0, 0.05]])
+    prior = Gaussian([0, 2, 0, 1, 0.2], np.diag([4, 1, 4, 1, 0.16]))
+    clutter = UniformClutter(1, [0, -np.pi], [30, np.pi])
+    radar = RangeBearingSensor([12, 0], [1, 3], np.diag([0.25, 0.0025]), 0.85, clutter)
+    birth = MultiBernoulliBirth([prior], [0.5])
+    return MultiSensorModel(CoordinatedTurn(1), push.T @ push, 0.9, [radar], birth)
+
+
+def _sampled_ranks(rng: np.random.Generator) -> dict[str, float]:
+    """Simulate one run of the turn, which has no exact posterior, and rank it among SMC's draws."""
+    simulation = simulate(_turning(), STEPS, rng)
+    scenario = simulation.scenario
+    draws = fill_steered(scenario, draw_histories(scenario, 1, PARTICLES, rng), rng)
+    others = list(draws.take(rng.choice(PARTICLES, DRAWS, p=special.softmax(draws.log_weight))))
+    statistics: dict[str, Callable[[TrajectorySet], float]] = {
+        "trajectories": len,
+        "targets at step 2": lambda members: len(members.targets_at(2)),
+        "in a region": lambda members: sum(x[4] > 0.2 for x in members.targets_at(STEPS)),
+        "distance travelled": _travel,
+    }
+    return {
+        name: _rank_among(np.array(list(map(of, others))), of(simulation.truth), rng)
+        for name, of in statistics.items()
+    }
+
+
+def _rank_among(others: Floats, value: float, rng: np.random.Generator) -> float:
+    """A value's rank in 0..1 among `others`, with ties broken at random."""
+    below, tied = (others < value).sum(), (others == value).sum()
+    return float(below + rng.random() * (tied + 1)) / (len(others) + 1)
+
+
 def ranks(task: Task) -> list[dict[str, float]]:
     """Simulate a batch of runs, and rank each truth under its posterior by four statistics.
 
     `task["fault"]`, if there is one, names a wrong model to compute the posterior with.
     """
-    source, found = bundled_scenario(task["scenario"]), []
     rng = np.random.default_rng([task["seed"], task["batch"]])
+    if task["scenario"] == "turning":
+        return [_sampled_ranks(rng) for _ in range(BATCH)]
+    source, found = bundled_scenario(task["scenario"]), []
     for _ in range(BATCH):
         simulation = simulate(source, STEPS, rng)
         scenario, truth, query = simulation.scenario, simulation.truth, source.queries[0]
@@ -42,7 +88,6 @@ def ranks(task: Task) -> list[dict[str, float]]:
             FAULTS[task["fault"]].believed(scenario) if "fault" in task else scenario, "sum-product"
         )
         others = np.array([_travel(members) for members in posterior.draw(DRAWS, rng)])
-        below, tied = (others < _travel(truth)).sum(), (others == _travel(truth)).sum()
         found.append(
             {
                 "trajectories": _rank(posterior.trajectory_cardinality(), len(truth), rng),
@@ -52,7 +97,7 @@ def ranks(task: Task) -> list[dict[str, float]]:
                 "in a region": _rank(
                     posterior.region_cardinality(query), sum(map(query.contains, truth)), rng
                 ),
-                "distance travelled": float(below + rng.random() * (tied + 1)) / (DRAWS + 1),
+                "distance travelled": _rank_among(others, _travel(truth), rng),
             }
         )
     return found

@@ -168,7 +168,9 @@ def test_a_radar_is_graded_against_the_unpruned_extended_filter():
 
     def graded(cap):
         tracker = partial(st.track_answers, hypotheses=cap, gate=np.inf, linearise="extended")
-        return st.grade(radar, tracker, 4, linearise="extended", timeout=600).to_dict()["overall"]
+        return st.grade(radar, tracker, 4, linearise="extended", budget=0.1, timeout=600).to_dict()[
+            "overall"
+        ]
 
     whole, capped = graded(None), graded(1)
     assert whole["of"] == "filter" and whole["figure"]["mean"] < 1e-9
@@ -188,5 +190,5 @@ def test_what_no_run_could_do_is_refused_before_the_tracker_starts(options, said
 
 
 def test_a_grade_with_no_figure_is_inconclusive():
-    counts = {"filtered": [{"target_count": 1.0}] * 3}
-    assert st.grade(case("sensors/radar"), lambda _: counts, 2).verdict == "inconclusive"
+    counts = {"filtered": [{"target_count": 1.0}] * 6}
+    assert st.grade(case("sensors/radar"), lambda _: counts, 2, 6).verdict == "inconclusive"

@@ -11,7 +11,7 @@ def smallest(name):
 
 @pytest.mark.parametrize(
     ("name", "rows"),
-    [("faults", [1, 1, 1, 1, 1, 5]), ("false-alarms", [3]), ("calibration", [3]), ("naming", [1])],
+    [("faults", [1, 1, 1, 1, 1, 5]), ("false-alarms", [3]), ("calibration", [4]), ("naming", [1])],
 )
 def test_a_study_runs_at_its_smallest_size(name, rows):
     verdict, tables = smallest(name)
