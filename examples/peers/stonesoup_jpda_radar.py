@@ -4,6 +4,7 @@ See docs/evidence/published-trackers.md.
 
 `--own-jacobian` puts the derivative in closed form in place of Stone Soup's finite differences.
 `--unscented` takes the unscented step, with α = 0.5, β = 2 and κ = 0.
+`--own-mean` averages bearings about the central sigma point's, in place of the circular mean.
 """
 
 import sys
@@ -32,6 +33,14 @@ class Differentiated(CartesianToBearingRange):
         return rows
 
 
+def unwrapped_mean(bearings, weights=None):
+    angles = np.ravel(bearings).astype(float)
+    offsets = (angles - angles[0] + np.pi) % (2 * np.pi) - np.pi
+    return Bearing(angles[0] + np.average(offsets, weights=weights))
+
+
+if "--own-mean" in sys.argv:
+    Bearing.average = staticmethod(unwrapped_mean)
 Radar = Differentiated if "--own-jacobian" in sys.argv else CartesianToBearingRange
 Predictor, Updater = ExtendedKalmanPredictor, ExtendedKalmanUpdater
 if "--unscented" in sys.argv:
