@@ -100,6 +100,23 @@ def test_stone_soup_follows_targets_across_a_bearing_of_pi(flags, tolerance, bes
     assert report.verdict == "pass"
 
 
+def test_stone_soups_unscented_filter_follows_turning_targets(beside_the_helper):
+    pytest.importorskip("stonesoup")
+    turning = case("turning")
+    known = st.Override([1], birth=st.MultiBernoulliBirth(turning.model.birth.components, [1, 1]))
+    nobody = st.MultiBernoulliBirth([], [])
+    report = beside_the_helper(
+        "peers",
+        [sys.executable, "stonesoup_jpda_radar.py", "--unscented", "--own-mean"],
+        flat=False,
+        filter="jpda",
+        linearise="unscented",
+        sigma_points=(0.5, 2, 0),
+        scenarios=[with_model(turning, p_survival=1, birth=nobody, overrides=[known])],
+    )
+    assert report.verdict == "pass"
+
+
 def test_the_shrunk_stone_soup_phd_case_is_survival_applied_to_a_detected_birth():
     def nobody(factor):
         detected = factor * 0.6 * 0.8 * norm.pdf(-0.6, 0.8, 1.9**0.5)
