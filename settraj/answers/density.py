@@ -35,6 +35,11 @@ class Moments:
         return Moments(self.mean.take(rows, axis=0), self.cov.take(rows, axis=0))
 
     @property
+    def noun(self) -> str:
+        """What a message calls one of them."""
+        return "Gaussian"
+
+    @property
     def variance(self) -> Floats:
         """(T, n): the diagonal of each covariance."""
         return self.cov.diagonal(0, 1, 2)
@@ -174,10 +179,11 @@ class Density:
         """Where a Gaussian stands in a log, counted from 1."""
         owner = int(self.owner[row])
         position = int((self.owner[: row + 1] == owner).sum())
+        name = f"{self.gaussians.noun} {position} of "
         if owner == POISSON:
-            return f"Gaussian {position} of the mixture"
+            return f"{name}the mixture"
         is_alone = (self.owner == owner).sum() == 1
-        return f"Gaussian {position} of " * (not is_alone) + self.bernoulli_name(owner)
+        return name * (not is_alone) + self.bernoulli_name(owner)
 
     def bernoulli_name(self, number: int) -> str:
         """Where a Bernoulli stands in a log: in the heaviest hypothesis that holds it."""

@@ -32,6 +32,7 @@ def command(
     window: options.Window = None,
     new_track: options.NewTrack = None,
     linearise: options.Linearise = None,
+    sigma_points: options.SigmaPoints = None,
     tolerance: Annotated[
         float,
         flag("--tolerance X", REFERENCE, "The error allowed, as a share of a weight or deviation."),
@@ -127,6 +128,7 @@ def command(
             clutter_everywhere=clutter_everywhere or None,
             skip=skip,
             linearise=linearise,
+            sigma_points=sigma_points,
             tolerance=tolerance,
             save_to=out,
             progress=progress,

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from settraj.answers.density import NONE, POISSON, Density, Moments
+from settraj.answers.given import LoggedMoments, are_particles
 from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base import validate
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
-from validation.adapters import trajectories
+from validation.adapters import given, trajectories
 from validation.adapters.fields import Objects, as_list, require_finite, stacked
 from validation.adapters.weights import is_log_of_zero
 
@@ -22,29 +23,41 @@ PARTS = ("mixture", "bernoullis", "hypotheses", "tracks")
 """The keys that hold Gaussians."""
 _OTHER_KEYS = ("log_evidence", "clutter_probability", "predicted", "updated", "births", "model")
 _LABEL = ("birth_step", "component")
+_FURTHER = (*trajectories.KEYS, *given.KEYS)
 _ABSENT = {"existence": 0.0}
 
 
 def density_from_dict(
-    keys: Mapping[str, Any], state_size: int | None, strict: bool = False, step: int | None = None
+    keys: Mapping[str, Any],
+    state_size: int | None,
+    strict: bool = False,
+    step: int | None = None,
+    is_predicted: bool = False,
 ) -> Density:
     """The density that an entry holds, or its `predicted` or `updated`, in the order given.
 
     If a `step` is given, its Gaussians are over trajectories, as they stand at that step.
     A malformed one raises an `InputError`. Numbers that no density has, such as NaN or a negative
     weight, do so only if `strict`. Otherwise they are kept, for `validity.defect` to name.
+    Only then may they be particles. What Gaussians bring is read only if it `is_predicted`.
     """
     if not isinstance(keys, Mapping):
         raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
     Objects([keys], lambda _: "").keys((*PARTS, "cardinality", *_OTHER_KEYS))
     bernoullis, members, log_weight = _hypotheses(keys, strict)
-    used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL, *trajectories.KEYS))
+    used = bernoullis.keys(("existence", "mean", "cov", "mixture", *_LABEL, *_FURTHER))
     existence = bernoullis.numbers("existence")
     for i in np.flatnonzero(strict & ~((existence >= 0) & (existence <= 1 + 1e-9))).tolist():
         require_finite(existence[i], f"{bernoullis.place(i)}existence")
         raise InputError(f"{bernoullis.place(i)}existence: must be from 0 to 1, got {existence[i]}")
-    listed, owner = _gaussians(keys.get("mixture"), bernoullis, existence)
-    if "start" in listed.keys(("weight", "mean", "cov", *trajectories.KEYS)) and step is None:
+    listed, owner, columns = _gaussians(keys.get("mixture"), bernoullis, existence, step is None)
+    seen = listed.keys(("weight", "mean", "cov", *_FURTHER))
+    brings = is_predicted and bool(seen.intersection(given.KEYS))
+    if brings and step is not None:
+        raise InputError(
+            f"{min(seen.intersection(given.KEYS))}: a Gaussian over a trajectory cannot bring this"
+        )
+    if "start" in seen and step is None:
         raise InputError(
             "start: these Gaussians are over trajectories; give --trajectories alive or all"
         )
@@ -53,9 +66,16 @@ def density_from_dict(
         listed.require("weight", weight, non_negative=True)
     is_blank = (weight == 0) | (np.append(existence, 1.0)[owner] == 0)
     if step is None or state_size is None:
-        gaussians = _moments(listed, is_blank, state_size, strict)
+        gaussians = _moments(listed, is_blank, state_size, strict, brings)
     else:
         gaussians = trajectories.read_trajectories(listed, is_blank, state_size, step, strict)
+    if columns:
+        parts = [_in_columns(*each, state_size, strict, is_predicted) for each in columns.values()]
+        owner = np.append(owner, np.repeat(list(columns), [len(w) for w, _ in parts]))
+        weight, gaussians = given.joined([(weight, gaussians), *parts])
+        if (np.diff(owner) < 0).any():
+            order = np.argsort(owner, kind="stable")
+            owner, weight, gaussians = owner[order], weight[order], gaussians.take(order)
     total = np.bincount(1 + owner, weight, 1 + len(existence))[1:]
     for i in np.flatnonzero(strict & (total == 0)).tolist():
         place = bernoullis.place(i)
@@ -159,16 +179,33 @@ def _log_weights(hypotheses: Objects, strict: bool) -> Floats:
     return np.full(len(logs), np.nan)
 
 
-def _gaussians(mixture: Any, bernoullis: Objects, existence: Floats) -> tuple[Objects, Ints]:
-    """The Gaussians of the `mixture` and then those of the Bernoullis, with the owner of each."""
-    lists = [as_list(mixture)]
+def _gaussians(
+    mixture: Any, bernoullis: Objects, existence: Floats, of_states: bool
+) -> tuple[Objects, Ints, dict[int, tuple[Mapping[str, Any], str]]]:
+    """The Gaussians of the `mixture` and then those of the Bernoullis, with the owner of each.
+
+    Mixtures that are in columns are set apart by their owners, each with its place.
+    """
+    columns = {}
+
+    def items(value: Any, owner: int) -> list[Any]:
+        if isinstance(value, list) or not (of_states and given.is_in_columns(value)):
+            return as_list(value)
+        columns[owner] = value, ("" if owner == POISSON else bernoullis.place(owner)) + "mixture."
+        return []
+
+    lists = [items(mixture, POISSON)]
     for i, (item, r) in enumerate(zip(bernoullis.items, existence.tolist(), strict=True)):
         mean, cov, own = item.get("mean"), item.get("cov"), item.get("mixture")
         if r == 0 or (own is None and "mean" in item and "cov" in item):
-            further = {key: item[key] for key in trajectories.KEYS if item.get(key) is not None}
+            further = {key: item[key] for key in _FURTHER if item.get(key) is not None}
             lists.append([{"weight": 1.0, "mean": mean, "cov": cov, **further}])
         elif own is not None and (mean is None or cov is None):
-            lists.append(as_list(own))
+            if key := next((key for key in given.KEYS if given.is_set(item.get(key))), None):
+                raise InputError(f"{bernoullis.place(i)}{key}: put it in each of the mixture")
+            lists.append(items(own, i))
+        elif own is None and of_states and given.is_set(mean) and "cov" not in item:
+            lists.append([{"weight": 1.0} | {k: item[k] for k in ("mean", *_FURTHER) if k in item}])
         else:
             where = bernoullis.place(i)
             raise InputError(f"{where}mixture: give either a mixture, or a mean and a cov")
@@ -180,22 +217,42 @@ def _gaussians(mixture: Any, bernoullis: Objects, existence: Floats) -> tuple[Ob
             return position
         return bernoullis.place(i) + position * (bernoullis.items[i].get("mixture") is not None)
 
-    return Objects(list(chain.from_iterable(lists)), place), owner
+    return Objects(list(chain.from_iterable(lists)), place), owner, columns
 
 
-def _moments(listed: Objects, is_blank: Bools, size: int | None, strict: bool) -> Moments:
+def _in_columns(
+    keys: Mapping[str, Any], place: str, size: int | None, strict: bool, is_predicted: bool
+) -> tuple[Floats, Moments]:
+    weight, gaussians = given.read_columns(keys, place, size, is_predicted)
+    if strict:
+        if are_particles(gaussians):
+            raise InputError(f"{place}cov: is missing")
+        rows = Objects([], lambda i: f"{place[:-1]}[{i + 1}].")
+        rows.require("weight", weight, non_negative=True)
+        rows.require("mean", gaussians.mean)
+        rows.require("cov", gaussians.cov)
+    return weight, gaussians
+
+
+def _moments(
+    listed: Objects, is_blank: Bools, size: int | None, strict: bool, brings: bool
+) -> Moments:
     """The means and covariances, which are zeros for the Gaussians that have no weight."""
     rows = np.flatnonzero(~is_blank)
     used = Objects([listed.items[i] for i in rows.tolist()], lambda i: listed.place(int(rows[i])))
     if size is None:
         size = max((len(as_list(item.get("mean"))) for item in used.items[:10]), default=0) or 1
+    has_cov = strict or not len(rows) or any("cov" in item for item in used.items)
     arrays = []
-    for key, shape in (("mean", (size,)), ("cov", (size, size))):
+    for key, shape in (("mean", (size,)), ("cov", (size, size)))[: 1 + has_cov]:
         arrays.append(np.zeros((len(is_blank), *shape)))
         arrays[-1][rows] = used.numbers(key, shape)
         if strict:
             listed.require(key, arrays[-1])
-    return Moments(*arrays)
+    own = given.read_given(listed, rows, size * has_cov) if brings else None
+    if not has_cov:
+        return LoggedMoments.particles(arrays[0], own)
+    return LoggedMoments(arrays[0], arrays[1], own) if own else Moments(*arrays)
 
 
 def _labels(bernoullis: Objects, existence: Floats) -> Ints | None:

@@ -3,7 +3,7 @@
 import gc
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from settraj.answers.density import Density
+from settraj.answers.given import Given, are_particles, given_of
 from settraj.base import validate
 from settraj.base.errors import InputError, UnsupportedError, within
 from settraj.base.reading import FilePath
@@ -19,12 +20,13 @@ from settraj.files.atomic import write_files
 from settraj.files.bundled import bundled_names, bundled_scenario
 from settraj.files.documents import json_bytes, plain, require_format
 from settraj.files.scenario import read_scenario, scenario_from_dict, scenario_to_dict
-from settraj.model.linearised import checked_sigma_points, linearised, require_closed_form
+from settraj.model.linearised import Settings, checked_sigma_points, linearised, require_closed_form
 from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
 from validation.adapters import flat
 from validation.adapters.density import FORMAT, PARTS, density_from_dict
 from validation.adapters.fields import Objects, as_list
+from validation.adapters.given import Sample, first_gaussian
 from validation.adapters.step_models import FlatSteps, StepModel, logged_birth
 from validation.adapters.streamed import StreamedDocument
 
@@ -39,6 +41,7 @@ _SETTINGS = {
     **dict.fromkeys(("cap", "largest_count", "window"), int),
     **dict.fromkeys(("recycle", "clutter_everywhere"), bool),
     "skip": tuple,
+    "sigma_points": list,
 }
 
 
@@ -89,6 +92,8 @@ class Log:
         scenario: Scenario | Source | None,
         linearise: str | None = None,
         trajectories: str | None = None,
+        sigma_points: Settings = None,
+        skip: Collection[str] | None = None,
     ) -> None:
         given = _scenario(scenario)
         self.scenario = given if isinstance(given, Scenario) else None
@@ -121,9 +126,20 @@ class Log:
                 f"{document.name}: goes on to step {self.last_step}, but the scenario has "
                 f"{self.steps} steps; is it of another run?"
             )
-        self._solvable = _solvable(self.scenario, linearise or self.settings.get("linearise"))
+        self.linearise = linearise or self.settings.get("linearise")
+        if sigma_points is None and linearise in (None, "unscented"):
+            sigma_points = self.settings.get("sigma_points")
+        self.sigma_points = checked_sigma_points(self.linearise, sigma_points)
+        self._solvable = _solvable(self.scenario, self.linearise, self.sigma_points)
+        sample = self._first_gaussian()
+        self.has_particles = sample.is_particle
+        skip = self.settings.get("skip", ()) if skip is None else skip
+        self._needs_prediction = not self.has_particles and "prediction" not in skip
+        if self._solvable and self._needs_prediction and not sample.brings_keys:
+            require_closed_form(self._solvable.model)
         self._has_trajectories = bool(trajectories or self.settings.get("trajectories"))
-        self.state_size = self._state_size()
+        self.state_size = 0
+        self.state_size = self._state_size(sample.state_size)
         with document.naming():
             initial = self._density(document.keys, "initial", self.first_step - 1)
         self.initial = initial or Density.empty(self.state_size)
@@ -132,11 +148,19 @@ class Log:
         self.cut_short = self._cut_short()
         """A sentence, if the log stops before its own end or the scenario's."""
 
-    def _state_size(self) -> int:
+    def _first_gaussian(self) -> Sample:
+        for position in range(len(self._log.steps)):
+            with self._log.naming(self.first_step + position):
+                if sample := first_gaussian(self._log.steps[position]):
+                    return sample
+        return Sample(1)
+
+    def _state_size(self, in_log: int) -> int:
         if self.scenario:
             return self.scenario.model.state_size
         step, _, models = next(self._raw_entries())
-        return len(self._flat_model(step, models).motion.F)  # type: ignore[union-attr]
+        with self._naming_model(step):
+            return models.state_size(in_log)
 
     def _cut_short(self) -> str | None:
         if self._log.is_cut_short:
@@ -157,7 +181,9 @@ class Log:
 
     def _raw_entries(self) -> Iterator[tuple[int, dict[str, Any], FlatSteps]]:
         """Each step, a copy of its entry's keys, and the flat form as far as that step."""
-        models = FlatSteps()
+        models = FlatSteps(
+            self.state_size, self._needs_prediction, self.linearise, self.sigma_points
+        )
         for step in range(1 if self._flat else self.first_step, self.last_step + 1):
             if self._flat:
                 with self._flat.naming(step):
@@ -176,32 +202,81 @@ class Log:
                         models.advance(keys["model"])
             yield step, keys, models
 
-    def _flat_model(self, step: int, models: FlatSteps) -> StepModel:
+    @contextmanager
+    def _naming_model(self, step: int) -> Iterator[None]:
         key = nullcontext() if self._flat else within("model")
         with (self._flat or self._log).naming(step), key:
-            return models.model(step)
+            yield
 
     def _entry(self, step: int, keys: dict[str, Any], models: FlatSteps) -> Entry:
+        with self._log.naming(step):
+            predicted = self._density(keys, "predicted", step)
+        given = given_of(predicted.gaussians) if predicted else None
         if scenario := self._solvable:
             at = scenario.model.at(step)
-            model = StepModel(at.motion, at.birth, False, scenario.sensor_scans(step))
+            model = StepModel(
+                at.motion, at.birth, False, scenario.sensor_scans(step), whole=scenario.model
+            )
         else:
-            model = self._flat_model(step, models)
+            with self._naming_model(step):
+                model = models.model(step, given.mean.shape[1] if given else 0)
+        self._require_model(step, model, predicted)
         with self._log.naming(step):
             if self.steps is not None:
                 _require_same_scan(keys.get("model"), model)
-            if keys.get("births") is not None:
+            has_births = "birth_kind" not in model.lacks and not self.has_particles
+            if has_births and keys.get("births") is not None:
                 is_poisson = model.birth.is_poisson
                 if scenario and not is_poisson and not model.birth.components:
                     is_poisson = scenario.has_poisson_birth
                 birth = logged_birth(keys["births"], self.state_size, model.birth, is_poisson)
                 model = replace(model, birth=birth, births_are_logged=True)
-            predicted, updated = (self._density(keys, x, step) for x in ("predicted", "updated"))
+            updated = self._density(keys, "updated", step)
             return Entry(step, model, predicted, updated, self._read(keys, step))
 
-    def _read(self, keys: Mapping[str, Any], step: int) -> Density:
+    def _require_model(self, step: int, model: StepModel, predicted: Density | None) -> None:
+        """Refuse a step whose stages need more than the model and the Gaussians give."""
+        if predicted is None and not self._needs_prediction:
+            return
+        is_used = np.ones(1, bool) if predicted is None else predicted.intensity > 0
+        own = given_of(predicted.gaussians) if predicted else None
+        given = own or Given.none(len(is_used))
+        if own and len(model.scans) > 1:
+            with self._log.naming(step):
+                raise InputError(
+                    "predicted: a Gaussian's own p_detection and predicted_measurement are for "
+                    "one sensor; log each sensor as a step"
+                )
+        m, size = given.mean.shape[1], model.scans[0].sensor.measurement_size
+        if m not in (0, size):
+            with self._log.naming(step):
+                raise InputError(
+                    f"predicted_measurement: has {m} numbers, but a measurement has {size}"
+                )
+        is_detected = is_used & ((given.p_detection != 0) | ~given.has_p_detection)
+        needs_sensor = is_detected & ~given.has_measurement & any(x.size for x in model.scans)
+        for key, field, is_needed in (
+            ("H", "predicted_measurement", needs_sensor),
+            ("p_detection", "p_detection", is_used & ~given.has_p_detection),
+        ):
+            if key in model.lacks and is_needed.any():
+                who = predicted.gaussian_name(int(is_needed.argmax())) if predicted else None
+                with self._naming_model(step):
+                    more = f", and {who} in `predicted` brings no {field}" if who else ""
+                    raise InputError(f"{key}: is missing{more}")
+        is_nonlinear = needs_sensor.any() and not all(x.sensor.is_linear for x in model.scans)
+        is_nonlinear |= self._needs_prediction and not model.motion.is_linear
+        if is_nonlinear and model.whole and not self.has_particles:
+            require_closed_form(model.whole)
+
+    def _read(self, keys: Mapping[str, Any], step: int, is_predicted: bool = False) -> Density:
         at = step if self._has_trajectories else None
-        return density_from_dict(keys, self.state_size, step=at)
+        density = density_from_dict(keys, self.state_size, step=at, is_predicted=is_predicted)
+        if are_particles(density.gaussians) != self.has_particles and density.intensity.any():
+            if not self.has_particles:
+                raise InputError("cov: is missing, though the log's first Gaussian has one")
+            raise InputError("cov: is given, though the log begins with particles")
+        return density
 
     def _density(self, keys: Mapping[str, Any], key: str, step: int) -> Density | None:
         if (value := _given(keys, key)) is None:
@@ -209,7 +284,7 @@ class Log:
         if not isinstance(value, Mapping):
             raise InputError(f"{key}: expected an object that holds a density, got {value!r:.60}")
         with within(key):
-            return self._read(value, step)
+            return self._read(value, step, key == "predicted")
 
     def write_case(self, folder: FilePath, first: int, last: int, overwrite: bool) -> list[str]:
         """Save the steps from `first` to `last` as a log of their own, with the numbers as logged.
@@ -292,18 +367,17 @@ def _scenario(source: Scenario | Source | None) -> Scenario | _Document | None:
     return document
 
 
-def _solvable(scenario: Scenario | None, linearise: str | None) -> Scenario | None:
-    """The scenario as the filter sees it, once each of its steps is known to be a Kalman step."""
-    checked_sigma_points(linearise, None)
+def _solvable(
+    scenario: Scenario | None, linearise: str | None, sigma_points: Settings
+) -> Scenario | None:
+    """The scenario as the filter sees it."""
     if scenario is None:
         return None
     if not scenario.model.is_gaussian:
         raise UnsupportedError(
             "a log holds Gaussians, and this model has none; use check on its answers"
         )
-    scenario = linearised(scenario, linearise) if linearise else scenario
-    require_closed_form(scenario.model)
-    return scenario
+    return linearised(scenario, linearise, sigma_points) if linearise else scenario
 
 
 def _require_same_scan(logged: Any, model: StepModel) -> None:
@@ -333,7 +407,10 @@ def _settings(given: Any) -> dict[str, Any]:
         kind, name = _SETTINGS[key], f"settings.{key}"
         if value is None or value in ([], "") or (kind is int and value == np.inf):
             continue
-        if kind is int:
+        if kind is list:
+            with within("settings"):
+                settings[key] = checked_sigma_points("unscented", value)
+        elif kind is int:
             settings[key] = validate.whole(value, name, 0)
         elif kind is tuple and all(isinstance(x, str) for x in as_list(value)):
             settings[key] = tuple(y.strip() for x in as_list(value) for y in x.split(","))

@@ -9,20 +9,32 @@ import numpy as np
 
 from settraj.base import limits, validate
 from settraj.base.arrays import Floats, frozen
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, within
 from settraj.base.logarithms import log
 from settraj.files.documents import plain
 from settraj.model import normal
 from settraj.model.births import Birth, Gaussian, MBM01Birth, MultiBernoulliBirth, PoissonBirth
 from settraj.model.clutter import ListedClutter, UniformClutter
-from settraj.model.motions import LinearMotion, Motion
+from settraj.model.linearised import Settings, linearised_model
+from settraj.model.models import Model, MultiSensorModel
+from settraj.model.motions import CoordinatedTurn, LinearMotion, Motion
 from settraj.model.scans import SensorScan
-from settraj.model.sensors import LinearSensor, checked_vectors
+from settraj.model.sensors import (
+    BearingSensor,
+    GaussianSensor,
+    LinearSensor,
+    RangeBearingRateSensor,
+    RangeBearingSensor,
+    SensorFunction,
+    checked_vectors,
+)
 from validation.adapters.fields import Objects, as_list
-from validation.adapters.flat import FlatStep
+from validation.adapters.flat import FlatSensor, FlatStep
 
 T = TypeVar("T")
-_OF_ONE_SCAN = ("scan", "clutter_intensity")
+_STEP_KEYS = (*FlatStep.model_fields, "angles", "motion", "sensors")
+_OF_ONE_SCAN = ("scan", "clutter_intensity", "sensors")
+_POLAR = {each.kind: each for each in (RangeBearingSensor, BearingSensor, RangeBearingRateSensor)}
 _MAY_BE_EMPTY = ("scan", "births", "birth_subsets")
 _ROUNDING = 1e-5
 """How far from a covariance a logged one may be, as a correlation: six digits leave less."""
@@ -38,37 +50,118 @@ class StepModel:
     births_are_logged: bool
     scans: tuple[SensorScan, ...]
     """One for each sensor."""
+    lacks: frozenset[str] = frozenset()
+    """Which of "birth_kind", "H" and "p_detection" the log leaves out, and are stand-ins."""
+    whole: Model | None = None
+    """The model that these are parts of, if it may be one that needs `--linearise`."""
 
 
 class FlatSteps:
     """Reads the steps of the flat form in turn. A key that one leaves out keeps its last value."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        state_size: int | None = None,
+        needs_prediction: bool = True,
+        linearise: str | None = None,
+        sigma_points: Settings = None,
+    ) -> None:
+        """Unless it `needs_prediction`, the motion and the births may be left out."""
+        self._needs_prediction, self._measurement_size = needs_prediction, 0
+        self._linearise, self._sigma_points = linearise, sigma_points
         self.keys: dict[str, Any] = {}
         """The keys in force."""
-        self._state_size: int | None = None
+        self._state_size = state_size
         self._built: dict[str, tuple[list[Any], Any]] = {}
 
-    def advance(self, keys: Any) -> None:
+    def advance(self, keys: Any, known: tuple[str, ...] = _STEP_KEYS) -> None:
         """Move on to the step with these keys."""
         if not isinstance(keys, Mapping):
             raise InputError(f"expected an object with a step of the flat form, got {keys!r:.60}")
-        Objects([keys], lambda _: "").keys(tuple(FlatStep.model_fields))
+        Objects([keys], lambda _: "").keys(known)
         given = {
             key: value
             for key, value in plain(keys).items()
             if value is not None and (value != [] or key in _MAY_BE_EMPTY)
         }
-        self.keys = {k: v for k, v in self.keys.items() if k not in _OF_ONE_SCAN} | given
+        replaced = (*_OF_ONE_SCAN, *("F", "motion") * ("F" in given or "motion" in given))
+        self.keys = {k: v for k, v in self.keys.items() if k not in replaced} | given
 
-    def model(self, step: int) -> StepModel:
-        """The model in force. Its parts are the same objects for as long as their keys are."""
+    def state_size(self, in_log: int) -> int:
+        """The size of a state by the motion; or if that may be left out, by H or as `in_log`."""
+        if "motion" in self.keys:
+            return len(self._matrix("Q"))
+        if "F" in self.keys or self._needs_prediction:
+            return len(self._matrix("F"))
+        if "H" in self.keys and "R" in self.keys and (m := len(self._matrix("R"))):
+            return max(np.size(np.array(self.keys["H"], object)) // m, 1)
+        return in_log
+
+    def model(self, step: int, measurement_size: int = 0) -> StepModel:
+        """The model in force. Its parts are the same objects for as long as their keys are.
+
+        `measurement_size` is that of the step's predicted measurements, if it has any.
+        """
+        if "sensors" in self.keys or "motion" in self.keys:
+            return self._with_sensors(step)
         motion = self._part(self._motion, "F", "Q", "p_survival")
-        sensor = self._part(self._sensor, "H", "R", "p_detection")
+        if "H" in self.keys and "p_detection" in self.keys and "angles" not in self.keys:
+            sensor: GaussianSensor = self._part(self._sensor, "H", "R", "p_detection")
+        else:
+            sensor = self._partial_sensor(measurement_size)
         birth = self._part(self._birth, "birth_kind", "births", "birth_subsets")
         scan = _scan(self._required("scan"), sensor.measurement_size)
         sensor = sensor.with_clutter(self._clutter(scan))
-        return StepModel(motion, birth, False, (SensorScan(step, sensor, scan),))
+        lacks = frozenset({"birth_kind", "H", "p_detection"} - self.keys.keys())
+        return StepModel(motion, birth, False, (SensorScan(step, sensor, scan),), lacks)
+
+    def _with_sensors(self, step: int) -> StepModel:
+        """The model of a step that lists its `sensors`."""
+        n, sensors, readers = self._state_size, [], []
+        for number, keys in enumerate(as_list(self._required("sensors")), 1):
+            readers.append(reader := FlatSteps(n))
+            with within(f"sensors[{number}]"):
+                reader.advance(keys, tuple(FlatSensor.model_fields))
+                sensors.append(reader._of_its_kind())
+        move: Floats | CoordinatedTurn
+        if (motion := self.keys.get("motion")) is None:
+            move = self._matrix("F", n, n)
+        elif isinstance(motion, dict) and motion.get("kind") == CoordinatedTurn.kind:
+            Objects([motion], lambda _: "motion.").keys(("kind", "dt"))
+            with within("motion"):
+                move = CoordinatedTurn(Objects([motion], lambda _: "").numbers("dt")[0])
+        else:
+            raise InputError(f"motion: expected a {CoordinatedTurn.kind}, got {motion!r:.60}")
+        Q = _covariances(self._matrix("Q", n, n)[None], lambda _: "Q")[0]
+        birth = self._part(self._birth, "birth_kind", "births", "birth_subsets")
+        p_survival = self._number("p_survival", validate.probabilities)
+        whole: Model = MultiSensorModel(
+            F=move, Q=Q, p_survival=p_survival, birth=birth, sensors=sensors
+        )
+        whole = linearised_model(whole, self._linearise, self._sigma_points)
+        scans: list[SensorScan] = []
+        for number, (reader, sensor) in enumerate(zip(readers, whole.sensors, strict=True), 1):
+            assert not sensor.is_finite
+            with within(f"sensors[{number}]"):
+                scan = _scan(reader._required("scan"), sensor.measurement_size)
+                sensor = sensor.with_clutter(reader._clutter(scan))
+                if (is_silent := reader.keys.get("silent", False)) and len(scan):
+                    raise InputError("scan: must be empty, since the sensor is silent")
+            first = sum(each.size for each in scans)
+            scans.append(SensorScan(step, sensor, None if is_silent else scan, first))
+        return StepModel(whole.motion, birth, False, tuple(scans), whole=whole)
+
+    def _of_its_kind(self) -> GaussianSensor:
+        """The sensor, if these are the keys of one among `sensors`."""
+        if (kind := self._required("kind")) == "linear":
+            return self._sensor()
+        if not isinstance(kind, str) or kind not in _POLAR:
+            raise InputError(f"kind: expected linear, {', '.join(_POLAR)}, got {kind!r:.60}")
+        places = ("position", "axes", "velocity_axes")[: 2 + (kind == RangeBearingRateSensor.kind)]
+        R = _covariances(self._matrix("R")[None], lambda _: "R")[0]
+        p_detection = self._number("p_detection", validate.probabilities)
+        build: Callable[..., GaussianSensor] = _POLAR[kind]
+        return build(*(self._matrix(key, 1, 2)[0] for key in places), R, p_detection)
 
     def _required(self, key: str) -> Any:
         if key not in self.keys:
@@ -98,6 +191,9 @@ class FlatSteps:
         return float(check(value, key, ()))
 
     def _motion(self) -> LinearMotion:
+        if not self._needs_prediction and not self.keys.keys() >= {"F", "Q", "p_survival"}:
+            identity = np.eye(self._state_size or 1)
+            return LinearMotion(identity, identity, 1.0)
         F = self._matrix("F", self._state_size, self._state_size)
         n = self._state_size = len(F)
         Q = _covariances(self._matrix("Q", n, n)[None], lambda _: "Q")[0]
@@ -108,7 +204,32 @@ class FlatSteps:
         H = self._matrix("H", len(R), self._state_size)
         return LinearSensor(H, R, self._number("p_detection", validate.probabilities))
 
+    def _partial_sensor(self, size: int) -> SensorFunction:
+        """A sensor that has `angles`, or that leaves some of its keys to the Gaussians."""
+        if "H" in self.keys:
+            R = _covariances(self._matrix("R")[None], lambda _: "R")[0]
+            H = self._matrix("H", len(R), self._state_size)
+        else:
+            rows = as_list(self.keys.get("scan"))
+            size = size or (len(rows[0]) if rows and isinstance(rows[0], list) else 0)
+            size = size or len(as_list(self.keys.get("clutter_low"))) or self._measurement_size
+            self._measurement_size = size
+            size = size or (1 if rows else limits.DIMENSIONS)  # an empty scan fits any `angles`
+            R, H = np.eye(size), np.zeros((size, self._state_size or 1))
+        has_p = "p_detection" in self.keys
+        sensor = SensorFunction(
+            lambda states: states @ H.T,
+            R,
+            self._number("p_detection", validate.probabilities) if has_p else 0.0,
+            jacobian=lambda states: np.broadcast_to(H, (len(states), *H.shape)),
+        )
+        axes = (validate.whole(x, "angles", 1, len(R)) for x in as_list(self.keys.get("angles")))
+        sensor._set(angles=tuple({axis - 1 for axis in axes}))
+        return sensor
+
     def _birth(self) -> Birth:
+        if not self._needs_prediction and "birth_kind" not in self.keys:
+            return independent_birth([], self._state_size or 1, True)
         kind = self._required("birth_kind")
         if kind not in ("poisson", "multi_bernoulli", "mbm01"):
             raise InputError(

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from exact.filters.catalogue import chosen_filter
-from settraj.base.errors import InputError
+from settraj.base.errors import InputError, UnsupportedError
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
 from settraj.base.text import command_line
+from settraj.model.linearised import Settings
 from settraj.model.scenario import Scenario
 from validation.adapters.logs import Log, Source
 from validation.audit import explaining, notes
@@ -35,8 +36,12 @@ class Audit(Report):
         steps = self.about["steps"]
         line = f"{super().summary()}; {steps} step{'s' * (steps != 1)}"
         line += ", as far as the log is whole" * self.about["cut_short"]
-        if skipped := self.about["skipped"]:
+        if skipped := [x for x in self.about["skipped"] if x not in self.about.get("random", ())]:
             line += f"; skipped: {', '.join(skipped)}"
+        if random := self.about.get("random"):
+            line += f"; random, so not judged: {random[0]}, resampling"
+        if given := self.about.get("given"):
+            line += f"; taken as given: {', '.join(given)}"
         if unlogged := self.about.get("not_logged"):
             line += f"; not logged, so not judged: {', '.join(unlogged)}"
         return line
@@ -64,6 +69,7 @@ def audit(
     clutter_everywhere: bool | None = None,
     skip: str | Iterable[str] | None = None,
     linearise: str | None = None,
+    sigma_points: Settings = None,
     tolerance: float = TOLERANCE,
     save_to: FilePath | None = None,
     progress: Progress = silent,
@@ -71,7 +77,7 @@ def audit(
     """Judge a filter's own run: each stage of each step, from the filter's own density before it.
 
     The arguments from `gate` to `skip` declare what the filter may do, and never what it must. Any
-    from `filter` to `linearise` that is not given is taken from the log's `settings`.
+    from `filter` to `sigma_points` that is not given is taken from the log's `settings`.
 
     Parameters
     ----------
@@ -115,7 +121,10 @@ def audit(
     skip
         The stages not to judge, among "prediction", "update" and "reduction".
     linearise
-        "extended" for a filter that uses the extended Kalman step.
+        "extended", "unscented" or "cubature": the filter's step on a nonlinear model. Particles,
+        and Gaussians that bring their own predicted measurement, need none.
+    sigma_points
+        For "unscented": α, β and κ, and the update's own κ if it differs.
     tolerance
         The error that is allowed, as a share of a weight or of a deviation.
     save_to
@@ -150,11 +159,12 @@ def audit(
     scenario, log = (None, scenario) if log is None else (scenario, log)  # type: ignore[assignment]
     if log is None or isinstance(log, Scenario):
         raise InputError("log: is missing")
-    opened = Log(log, scenario, linearise, trajectories)
+    skip = given["skip"] = None if skip is None else Flags.of({"skip": skip}).skip
+    opened = Log(log, scenario, linearise, trajectories, sigma_points, skip)
     recorded = dict(opened.settings)
-    name, linearise = recorded.pop("filter", "bayes"), linearise or recorded.get("linearise")
-    name = filter or name
-    recorded.pop("linearise", None)
+    name = filter or recorded.get("filter", "bayes")
+    for key in ("filter", "linearise", "sigma_points"):
+        recorded.pop(key, None)
     flags = Flags.of(recorded | {key: value for key, value in given.items() if value is not None})
     chosen = chosen_filter(name, flags.trajectories, flags.window, flags.new_track)
     run = Run(opened, chosen, tolerance, flags.skip)
@@ -166,11 +176,13 @@ def audit(
         "tolerance": tolerance,
         "steps": opened.last_step - opened.first_step + 1,
         "cut_short": bool(opened.cut_short),
-        "skipped": flags.skip,
+        "skipped": run.skip,
         "conventions": notes.conventions_seen(results, search.conventions, flags),
         "lost": notes.losses(results),
     }
     about |= {"not_logged": sorted(run.unlogged)} if flags.trajectories else {}
+    about |= {"random": run.random} if run.random else {}
+    about |= {"given": sorted(run.given)} if run.given else {}
     lines = [*about["conventions"], *notes.coverage_notes(run, results)]
     failure = next((result for result in results if result.verdict == "fail"), None)
     if failure is None:
@@ -178,7 +190,10 @@ def audit(
 
     def command(paths: Sequence[str], flags: Flags) -> str:
         words = ["settraj", "audit", *paths, "--filter", name, *flags.words()]
-        words += ["--linearise", linearise] if linearise else []
+        words += ["--linearise", opened.linearise] if opened.linearise else []
+        if opened.sigma_points:
+            numbers = (str(x).removesuffix(".0") for x in opened.sigma_points)
+            words += ["--sigma-points", ",".join(numbers)]
         return command_line([*words, *["--tolerance", f"{tolerance:g}"] * (tolerance != TOLERANCE)])
 
     about["first"] = notes.first_failure(failure)
@@ -190,7 +205,7 @@ def audit(
         since = failure.since or failure.step
         try:
             paths = opened.write_case(save_to, since, failure.step, overwrite=True)
-        except InputError as error:
+        except (InputError, UnsupportedError) as error:
             lines.append(f"That step was not saved: {error}. Give --out another folder.")
         else:
             about["case"] = {"paths": paths, "command": command(paths, flags)}

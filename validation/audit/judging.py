@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact.single_target.sigma_points import IndefiniteError
 from settraj.answers.trajectories import JOINT, TrajectoryMoments
 from settraj.base.errors import ImpossibleMeasurementsError, LimitError, UnsupportedError
 from validation.audit.conventions import Conventions
@@ -75,6 +76,8 @@ def _judged(stage: Stage, conventions: Conventions) -> Outcome:
             "Look for a measurement where the clutter intensity is 0."
         )
         return Outcome([Finding("scan", 1e3, lambda: Fault(sentence, None, ("impossible",)))])
+    except IndefiniteError as error:
+        raise IndefiniteError(f"step {stage.step}: {error}") from None
     except (LimitError, UnsupportedError) as error:
         return Outcome(unjudged=f"The right density is out of reach: {error}.")
     outcome.findings += _beyond_window(stage)

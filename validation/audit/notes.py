@@ -137,14 +137,22 @@ def coverage_notes(run: Run, results: Sequence[Judged]) -> list[str]:
         more = f", and {len(own) - 1} more" * (len(own) > 1)
         notes.append(f"Not judged: {where(own[0])}{more}. {detail}")
     notes = notes[:3]
-    if run.skip:
-        notes.append(f"Not judged, as --skip asks: the {listed(run.skip)}.")
+    if asked := [name for name in run.skip if name not in run.random]:
+        notes.append(f"Not judged, as --skip asks: the {listed(asked)}.")
+    if run.random:
+        notes.append("Not judged, since they are random: the particles' prediction and resampling.")
+    if run.given:
+        keys, whose = listed([f"`{key}`" for key in sorted(run.given)]), "Gaussians"
+        whose = "particles" if run.random else whose
+        notes.append(f"Taken as given, and not judged: the {keys} that the {whose} bring.")
     inner = {name for result in results for name in result.names[:-1]}
-    if missing := [
-        key
-        for name, key in zip(STAGES, ("`predicted`", "`updated`"), strict=False)
-        if name in inner
-    ]:
+    if not run.random and (
+        missing := [
+            key
+            for name, key in zip(STAGES, ("`predicted`", "`updated`"), strict=False)
+            if name in inner
+        ]
+    ):
         together = [
             name for name in STAGES if any(name in r.names for r in results if len(r.names) > 1)
         ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from exact.filters.catalogue import Filter
 from settraj.answers.density import Density
+from settraj.answers.given import are_particles, given_of
 from settraj.base.errors import InputError
 from settraj.base.progress import Progress, silent
 from validation.adapters.logs import Entry, Log
@@ -16,6 +17,7 @@ from validation.audit.flags import STAGES
 from validation.audit.judging import Trial, trial
 from validation.audit.search import Search
 from validation.audit.stage.findings import Bounds, Fault
+from validation.audit.stage.given import given_defect, rounding_share
 from validation.audit.stage.pasts import unlogged
 from validation.audit.stage.record import Stage
 from validation.judging.rounding import Rounding, Tolerance
@@ -57,7 +59,12 @@ class Run:
     """A log, and what stays the same however often it is judged."""
 
     def __init__(self, log: Log, filter: Filter, tolerance: float, skip: tuple[str, ...]) -> None:
-        self.log, self.filter, self.tolerance, self.skip = log, filter, tolerance, skip
+        self.log, self.filter, self.tolerance = log, filter, tolerance
+        self.random = ("prediction", "reduction") if log.has_particles else ()
+        """The stages that draw particles."""
+        self.skip = tuple(name for name in STAGES if name in skip or name in self.random)
+        self.given = set[str]()
+        """The keys that some predicted Gaussian brings."""
         self.widest_share = tolerance
         """The largest `Tolerance.share` of any stage so far."""
         self.has_unscaled_mixture = False
@@ -79,6 +86,9 @@ class Run:
                 own_defect = defect(logged, self.rounding)
                 self.has_unscaled_mixture |= logged.mixture_sum is not None
                 self.unlogged |= unlogged(logged)
+                if own := given_of(logged.gaussians):
+                    self.given |= {"p_detection"} if own.has_p_detection.any() else set()
+                    self.given |= {"predicted_measurement"} if own.mean.size else set()
                 stage = Stage(
                     entry.step, names, self.filter, entry.model, prior, logged, Tolerance(0, 0)
                 )
@@ -95,15 +105,23 @@ class Run:
         step, names = stage.step, stage.names
         if prior:
             return Judged(step, names, "inconclusive", f"In {stage.prior_name}, {prior}.")
+        if given := given_defect(stage.prior, self.rounding):
+            fault = Fault(f"In `predicted`, {given}.", given.place, (given.quantity,))
+            return Judged(step, names, "fail", fault=fault, since=step)
         if own:
             fault = Fault(f"{own}.", own.place, (own.quantity,))
             return Judged(step, names, "fail", fault=fault, since=step)
+        if self.random and names != ("update",):
+            detail = "A particle filter is judged only if `predicted` and `updated` are logged."
+            return Judged(step, names, "inconclusive", detail)
         if skipped := [name for name in names if name in self.skip]:
             detail = (
                 f"The log does not part the {skipped[0]}, which is skipped, from the other stages."
             )
             return Judged(step, names, "inconclusive", detail)
         tolerance = Tolerance.of(self.tolerance, self.rounding, (stage.prior, stage.logged))
+        further = rounding_share(stage.prior, stage.model.scans, self.rounding)
+        tolerance = tolerance._replace(share=tolerance.share + further)
         self.widest_share = max(self.widest_share, tolerance.share)
         return replace(stage, tolerance=tolerance)
 
@@ -187,6 +205,8 @@ def _require_form(filter: Filter, entry: Entry, density: Density) -> None:
         problem = "has Bernoullis; give an lmb or pmb filter"
     elif family == "cphd" and density.cardinality is None:
         problem = "has no cardinality, which a CPHD filter holds"
+    elif are_particles(density.gaussians) and (filter.merges or filter.new_track):
+        problem = "has particles; give a filter that keeps whole mixtures"
     elif family == "lmb" and birth.is_poisson and birth.components:
         problem = "has Poisson birth, which gives no labels; give a pmb filter"
     if problem:

@@ -10,6 +10,7 @@ from validation.adapters.logs import Log
 
 REACH = 20
 LEAST_WEIGHT, MOST_GAUSSIANS = 0.2, 500
+PARTICLES = 30
 
 
 class Snapshot(NamedTuple):
@@ -17,6 +18,9 @@ class Snapshot(NamedTuple):
 
     scan: SensorScan
     means: Floats
+    has_sensor: bool = True
+    """Whether the model says what the sensor measures."""
+    are_particles: bool = False
 
 
 def steps_around(log: Log, step: int) -> tuple[Snapshot, ...]:
@@ -28,7 +32,13 @@ def steps_around(log: Log, step: int) -> tuple[Snapshot, ...]:
                 weight = entry.final.intensity
             rows = np.argsort(-weight)[:MOST_GAUSSIANS]
             means = entry.final.gaussians.mean[rows[weight[rows] >= LEAST_WEIGHT]]
-            snapshots.append(Snapshot(entry.model.scans[-1], means))
+            if log.has_particles:  # no one is heavy, so some from all over stand for the cloud
+                rows = np.flatnonzero(weight > 0)
+                marks = np.linspace(0, weight[rows].sum(), PARTICLES, endpoint=False)
+                chosen = np.searchsorted(weight[rows].cumsum(), marks)
+                means = entry.final.gaussians.mean[rows[chosen[chosen < len(rows)]]]
+            has_sensor = "H" not in entry.model.lacks
+            snapshots.append(Snapshot(entry.model.scans[-1], means, has_sensor, log.has_particles))
         if entry.step == step + REACH:
             break
     return tuple(snapshots)

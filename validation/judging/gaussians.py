@@ -7,6 +7,7 @@ units, or on where the other targets are.
 import numpy as np
 
 from settraj.answers.density import Moments
+from settraj.answers.given import are_particles
 from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Bools, Floats, Ints
 from validation.judging import trajectories
@@ -23,8 +24,11 @@ def distances(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
     """(T, 2): how far the mean, and the covariance, of each of `a` is from that of `b`.
 
     The first is a Mahalanobis distance. The second is the relative change of the deviations.
-    Trajectories have further columns, and `QUANTITIES` names them all.
+    Trajectories have further columns, and `QUANTITIES` names them all. Particles have no
+    scale, so those that differ at all are far apart.
     """
+    if are_particles(a) and are_particles(b):
+        return np.outer((a.mean != b.mean).any(axis=1), [1e100, 0.0])
     last = _of_states(a, b, tolerance)
     if isinstance(a, TrajectoryMoments) and isinstance(b, TrajectoryMoments):
         return np.hstack([last, trajectories.past_distances(a, b, tolerance)])
@@ -110,6 +114,8 @@ def first_equal(gaussians: Moments, group: Floats | Ints, tolerance: Tolerance) 
     """
     if not len(gaussians):
         return np.zeros(0, int)
+    if are_particles(gaussians):
+        return _first_identical(np.column_stack([gaussians.mean, group]))
     points, reach = coordinates(gaussians)
     within = 2 * tolerance.share * reach.max()
     points = np.column_stack([points, group * (within / 2 / tolerance.share)])
@@ -135,6 +141,22 @@ def first_equal(gaussians: Moments, group: Floats | Ints, tolerance: Tolerance) 
     a, b = (mixed[x] for x in nearest(points[mixed], points[mixed], _NEIGHBOURS, within))
     is_same = same(a, b)
     return connected(len(points), a[is_same], b[is_same])[first]
+
+
+def _first_identical(rows: Floats) -> Ints:
+    """For each row, the position of the first that has the very same numbers."""
+    key = np.zeros(len(rows), np.uint64)
+    for column in (rows + 0.0).view(np.uint64).T:  # sorting hashes is far quicker than sorting rows
+        key = (key ^ column) * np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    order = np.argsort(key)
+    starts = np.flatnonzero(np.append(True, key[order[1:]] != key[order[:-1]]))
+    first = np.empty(len(rows), int)
+    first[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(rows)))
+    if (rows.take(first, axis=0) == rows).all():
+        return first
+    _, first, kind = np.unique(rows, return_index=True, return_inverse=True, axis=0)
+    return first[kind]
 
 
 def not_covariances(gaussians: Moments, rounding: Rounding) -> tuple[Bools, Bools]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from settraj.answers.density import Density
+from settraj.answers.given import are_particles
 from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Bools
 from validation.judging.gaussians import not_covariances
@@ -44,17 +45,20 @@ def defect(density: Density, rounding: Rounding, window: int | None = None) -> D
     ):
         return Defect("probability", f"a count of {rows[0]}", f"is {_text(counts[rows[0]])}")
     used = np.flatnonzero(np.append(is_held & (r > 0), True)[density.owner] & (density.weight != 0))
-    gaussians, weight = density.gaussians.take(used), density.weight[used]
+    gaussians, weight = density.gaussians, density.weight[used]
+    gaussians = gaussians if len(used) == len(gaussians) else gaussians.take(used)
     for quantity, values in (
         ("weight", weight),
         ("mean", gaussians.mean),
         ("covariance", gaussians.cov),
-    ):
+    )[: 3 - are_particles(gaussians)]:
         is_bad = ~(np.abs(values) < 1e140) | ((values < -slack) & (quantity == "weight"))
         if is_bad.any():
             where = np.argwhere(is_bad)[0]
             problem = f"{'is' if quantity == 'weight' else 'holds'} {_text(values[tuple(where)])}"
             return Defect(quantity, density.gaussian_name(used[where[0]]), problem)
+    if are_particles(gaussians):
+        return _repeated_label(density)
     asymmetric, indefinite = not_covariances(gaussians, rounding)
     for is_bad, problem in ((asymmetric, "symmetric"), (indefinite, "positive semidefinite")):
         if is_bad.any():

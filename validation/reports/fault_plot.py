@@ -41,18 +41,19 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
 
     The upper panels have the first two measured coordinates, or a radar's x and y. If a Gaussian is
     at fault, two more show it from close by: in those coordinates, and in the two of the state in
-    which it is most wrong.
+    which it is most wrong. If the model has no sensor, states are drawn only in the last panel.
     """
     scan = scene[first["step"] - scene[0].scan.step].scan
     size = min(scan.sensor.measurement_size, 2)
     names = [f"measured coordinate {axis + 1}" for axis in range(size)]
     names = ["x", "y"] if isinstance(scan.sensor, RADARS) else names
     states = [each for side in STYLES if (each := _gaussian(side, first[side]))]
-    measured = [_as_measured(scan, each).on(range(size)) for each in states]
+    has_sensor = all(each.has_sensor for each in scene)
+    measured = [_as_measured(scan, each).on(range(size)) for each in states if has_sensor]
     points, number = placed(scan, scan.measurements), first["measurement"]
     own = points[number - 1 : number] if number else points[:0]
 
-    count = size + 2 * bool(states)
+    count = size + bool(measured) + bool(states)
     across = 3 if count == 3 else min(count, 2)
     figure, axes = panels(count, across, (10.5 / across, 3.6))
     for panel in axes[1:]:
@@ -62,10 +63,11 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
         panel.set(xlabel=["step", *names][view], ylabel=names[view])
     axes[0].axvspan(scan.step - 0.5, scan.step + 0.5, color=SAMPLED, alpha=0.08, linewidth=0)
     axes[0].set_xlim(scene[0].scan.step - 1, scene[-1].scan.step + 1)
-    if states:
-        reach = f", to {DEVIATIONS} deviations"
+    reach = f", to {DEVIATIONS} deviations" * (not scene[0].are_particles)
+    if measured:
         _draw_close(axes[size], measured, names, "as the sensor sees it" + reach * (size > 1))
         _draw_scan(axes[size], points[:, 1 : 1 + size], own[:, 1 : 1 + size])
+    if states:
         worst = _most_wrong_axes(states)
         names = [f"state coordinate {axis + 1}" for axis in worst]
         title = "in the state" + reach * (size > 1)
@@ -119,14 +121,16 @@ def _draw_run(
     own: Floats,
 ) -> None:
     """The scans and the tracks, in two columns of the step and the drawn coordinates."""
-    dots = np.vstack([placed(scan, scan.measurements) for scan, _ in scene])[:, view]
-    tracks = np.vstack([_expected(scan, means) for scan, means in scene])[:, view]
+    dots = np.vstack([placed(scan, scan.measurements) for scan, *_ in scene])[:, view]
     size = float(np.clip(6000 / max(len(dots), 1), 2, 12))
     panel.scatter(
         dots[:, 0], dots[:, 1], s=size, c=FAINT, alpha=0.5, linewidths=0, label="measurements"
     )
     label = f"the filter's Gaussians of weight {LEAST_WEIGHT:g} or more"
-    panel.scatter(tracks[:, 0], tracks[:, 1], s=size + 4, c=COLOURS[0], linewidths=0, label=label)
+    label = "some of the filter's particles" if scene[0].are_particles else label
+    if all(each.has_sensor for each in scene):
+        tracks = np.vstack([_expected(each.scan, each.means) for each in scene])[:, view]
+        panel.scatter(*tracks.T, s=size + 4, c=COLOURS[0], linewidths=0, label=label)
     if len(own):
         panel.plot(*own[:, view].T, label="own", **_RING)
     for each in gaussians:

@@ -87,6 +87,11 @@ def _from_gaussians(
     is_pair = overlap[track, partner] > 0
     track, partner = track[is_pair], partner[is_pair]
     existence[track] = own.existence[partner]
+    if stage.has_particles:
+        for a, b in zip(track, partner, strict=True):
+            is_own = logged.group == b
+            _from_particles(parts, a, kind, own_kind[is_own], own_mass[is_own], found)
+        return
     track_of = np.full(len(own), len(tracks))
     track_of[partner] = track
     keys = np.append(terms.group * size + kind, track_of[logged.group] * size + own_kind)
@@ -102,6 +107,23 @@ def _from_gaussians(
     factor = np.ones(len(tracks))
     np.maximum.at(factor, parts.track, found / parts.high)
     found /= factor[parts.track]
+
+
+def _from_particles(
+    parts: _Parts, track: int, kind: Ints, own_kind: Ints, own_mass: Floats, found: Floats
+) -> None:
+    """Fill in one track's `found` from its logged particles, whose weights sum over the parts."""
+    from scipy.optimize import lsq_linear
+
+    rows = np.flatnonzero(parts.terms.group == track)
+    own, column = np.unique(parts.part[rows], return_inverse=True)
+    kinds, cell = np.unique(np.append(kind[rows], own_kind), return_inverse=True)
+    system = np.zeros((len(kinds), len(own)))
+    share = parts.mass[rows] / np.maximum(parts.probability[parts.part[rows]], 1e-300)
+    np.add.at(system, (cell[: len(rows)], column), share)
+    wanted, scale = np.bincount(cell[len(rows) :], own_mass, len(kinds)), len(kinds)
+    bounds = parts.low[own], np.nextafter(parts.high[own], 2)
+    found[own] = lsq_linear(scale * system, scale * wanted, bounds, "bvls", tol=1e-15).x
 
 
 def _from_moments(

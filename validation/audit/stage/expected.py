@@ -7,8 +7,11 @@ import numpy as np
 
 from exact.filters.conversions import pmb_of
 from exact.filters.pmb import PMB
+from exact.single_target.density import MixtureDensities
 from settraj.answers.density import POISSON, Density
+from settraj.answers.given import LoggedMoments
 from settraj.base.arrays import Ints
+from validation.audit.stage.given import densities_of
 from validation.audit.stage.record import Stage
 from validation.audit.stage.traced import SOURCE, Traced, origins
 
@@ -56,5 +59,9 @@ def working_pmb(stage: Stage, expected: Expected) -> PMB:
     # A Bernoulli with no Gaussian is in no hypothesis, and may hold anything.
     has_terms = np.isin(np.arange(len(density.existence)), density.owner)
     density = replace(density, existence=np.where(has_terms, density.existence, 0.0))
-    densities = stage.filter.densities(density.gaussians, stage.prior_step)
+    densities: MixtureDensities
+    if isinstance(density.gaussians, LoggedMoments):
+        densities = densities_of(density.gaussians, stage.model.scans[0].is_silent)
+    else:
+        densities = stage.filter.densities(density.gaussians, stage.prior_step)
     return pmb_of(density, Traced(densities, expected.origin))

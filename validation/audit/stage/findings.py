@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj.answers.density import Density
+from settraj.answers.given import are_particles
 from settraj.answers.trajectories import COVS, MEANS, TrajectoryMoments
 from validation.audit.stage.expected import Expected
 from validation.audit.stage.record import Stage
@@ -109,6 +110,8 @@ def values_of(density: Density, row: int, weight: float) -> dict[str, Any]:
     """One Gaussian as keys of the report."""
     gaussians = density.gaussians
     values = {"weight": weight, "mean": gaussians.mean[row], "covariance": gaussians.cov[row]}
+    if are_particles(gaussians):
+        del values["covariance"]
     if not isinstance(gaussians, TrajectoryMoments):
         return values
     held = gaussians.held[row]
@@ -137,6 +140,8 @@ def origin_of(stage: Stage, right: Expected, row: int) -> tuple[str, str, int | 
     if source >= 0:
         name = f"{stage.prior.gaussian_name(source)} in {stage.prior_name}"
     phrase = name
+    if stage.has_particles and not stage.has_hypotheses:  # its weight sums over the measurements
+        return phrase, name, None
     if "update" in stage.names:
         phrase += f", with measurement {measurement}" if measurement else ", when it is missed"
     phrase += f", merged with {others} more" * (others > 0)
@@ -146,19 +151,20 @@ def origin_of(stage: Stage, right: Expected, row: int) -> tuple[str, str, int | 
 def gaussian_fault(stage: Stage, right: Expected, difference: Difference) -> Fault:
     """The words for a `difference` whose rows are those of `right` and of the logged density."""
     row, own, right_weight, own_weight, wrong = difference
+    noun = "particle" if stage.has_particles else "Gaussian"
     if row is None:
         assert own is not None
         place, logged = stage.logged.gaussian_name(own), values_of(stage.logged, own, own_weight)
         sentence = (
             f"{place}, of weight {text(own_weight)} at {text(logged['mean'])}, is like no "
-            f"Gaussian that follows from {stage.prior_name}."
-        )
+            f"{noun} that follows from {stage.prior_name}."
+        ) + " Log `updated` before resampling." * stage.has_particles
         return Fault(sentence, place, ("extra",), logged)
     phrase, source, measurement = origin_of(stage, right, row)
     values = values_of(right.density, row, right_weight)
     if own is None:
         sentence = (
-            f"A Gaussian of weight {text(right_weight)} at {text(values['mean'])} is missing. It "
+            f"A {noun} of weight {text(right_weight)} at {text(values['mean'])} is missing. It "
             f"comes from {phrase}."
         )
         return Fault(sentence, None, ("missing",), {}, values, source, measurement)
@@ -166,7 +172,7 @@ def gaussian_fault(stage: Stage, right: Expected, difference: Difference) -> Fau
     sentence = f"{place} comes from {phrase}. {beside(logged, values, wrong)}"
     sentence += past_words(stage, right, row, own, wrong)
     if "weight" in wrong and own_weight > stage.logged.weight[own] * (1 + 1e-9):
-        sentence += " The logged weight includes that of other Gaussians which equal it."
+        sentence += f" The logged weight includes that of other {noun}s which equal it."
     return Fault(sentence, place, wrong, logged, values, source, measurement)
 
 

@@ -10,12 +10,13 @@ from exact.filters.new_tracks import HeaviestOnly
 from exact.filters.pmb import PMB, LocalHypotheses
 from exact.single_target.gaussians import Gaussians
 from settraj.answers.density import POISSON, Moments
-from settraj.base.arrays import Bools, Floats
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.logarithms import log_complement
 from settraj.model.clutter import ListedClutter
 from settraj.model.scans import SensorScan
 from settraj.model.sensors import GaussianSensor, Sensor
 from validation.audit.conventions import Conventions
+from validation.audit.stage.given import GivenDensities
 from validation.audit.stage.record import Stage
 from validation.audit.stage.traced import SOURCE, Traced
 from validation.judging.gaussians import distances
@@ -66,7 +67,8 @@ def gated_scan(stage: Stage, pmb: PMB, scan: SensorScan, conventions: Convention
     detections = log_factor[:, 1:]
     lightest = stage.logged.log_weight[stage.logged.log_weight > -700].min(initial=0)
     hopeless = min(_HOPELESS, lightest - 15)
-    detections[detections < log_factor[:, :1] + log_clutter + hopeless] = -np.inf
+    if stage.has_hypotheses or conventions.association_error or not stage.has_particles:
+        detections[detections < log_factor[:, :1] + log_clutter + hopeless] = -np.inf
 
     def prepared(log_factor: Floats, log_clutter: Floats) -> GatedScan:
         listed = ListedClutter(log_clutter, -np.inf, clutter.rate, sensor.measurement_size)
@@ -114,12 +116,18 @@ class _LoggedChoice:
         return int(np.argmin([gap.max(axis=1).min() for gap in gaps])) if len(rows) else 0
 
 
-def _by_moments(pmb: PMB) -> PMB:
-    """The current states of the targets that are present, with each track merged into one."""
+def _by_moments(pmb: PMB, sensor: Sensor, measurements: Floats) -> tuple[Ints, Floats]:
+    """Owners and their squared distances, with each track's present targets merged into one."""
+    if isinstance(given := cast(Traced, pmb.densities).densities, GivenDensities):
+        _, first, part = np.unique(pmb.owner, return_index=True, return_inverse=True)
+        leader = np.where(pmb.owner == POISSON, np.arange(len(part)), first[part])
+        gaps = given.mixture_distances(sensor, measurements, np.exp(pmb.log_weight), leader)
+        return pmb.owner[np.unique(leader)], gaps
     gaussians = pmb.densities.printed()
     rows = np.flatnonzero(gaussians.is_alive)
     states = Gaussians.of(Moments(gaussians.mean[rows], gaussians.cov[rows]))
-    return PMB(pmb.log_absent, pmb.owner[rows], pmb.log_weight[rows], states).merged()
+    tracks = PMB(pmb.log_absent, pmb.owner[rows], pmb.log_weight[rows], states).merged()
+    return tracks.owner, tracks.densities.squared_distances(sensor, measurements)
 
 
 def _inside(pmb: PMB, sensor: Sensor, measurements: Floats, conventions: Conventions) -> Bools:
@@ -131,13 +139,13 @@ def _inside(pmb: PMB, sensor: Sensor, measurements: Floats, conventions: Convent
     if conventions.gated == "measurement":
         inside[:] = own[~is_apart].any(axis=0)
     elif conventions.gated != "gaussian":
-        tracks, passes = pmb, own
+        owner, passes = pmb.owner, own
         if conventions.gated == "moments":
-            tracks = _by_moments(pmb)
-            passes = tracks.densities.squared_distances(sensor, measurements) <= size
+            owner, gaps = _by_moments(pmb, sensor, measurements)
+            passes = gaps <= size
         by_track = np.zeros((len(pmb) + 1, len(measurements)), bool)
         rows, columns = np.nonzero(passes)
-        by_track[tracks.owner[rows], columns] = True
+        by_track[owner[rows], columns] = True
         inside = by_track[pmb.owner]
     inside[is_apart] = own[is_apart] | (conventions.poisson_gated == "never")
     return inside

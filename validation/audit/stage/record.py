@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from exact.filters.catalogue import Filter
 from settraj.answers.density import Density
+from settraj.answers.given import are_particles
 from validation.adapters.logs import StepModel
 from validation.judging.rounding import Tolerance
 
@@ -23,6 +24,10 @@ class Stage:
     @property
     def has_hypotheses(self) -> bool:
         return self.filter.family == "pmbm"
+
+    @property
+    def has_particles(self) -> bool:
+        return are_particles(self.prior.gaussians) or are_particles(self.logged.gaussians)
 
     @property
     def prior_step(self) -> int:

@@ -33,8 +33,11 @@ def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
     """`right`, merged if the stage has a reduction.
 
     Pruning is allowed in any stage, and so is the cap where a logged mixture has just reached it.
+    Neither may drop a particle, since each alone is far lighter than any threshold.
     """
     is_reduction, slack = "reduction" in stage.names, 1 + 2 * stage.tolerance.share
+    if stage.has_particles:
+        conventions = conventions._replace(prune=0.0, cap=None)
     sizes = np.bincount(1 + stage.logged.owner[stage.logged.weight > 0])
     is_reached = "update" in stage.names and conventions.cap in sizes.tolist()
     may_cap = not stage.has_hypotheses and (is_reduction or is_reached)
@@ -65,7 +68,8 @@ def reduced(stage: Stage, right: Expected, conventions: Conventions) -> Reduced:
             position = np.arange(len(leader))
             position[rows[leaders]] = len(gaussians) + np.arange(len(leaders))
             gaussians = (gaussians + _merged(mixtures, own, merging.merged)).take(position)
-    kept, sizes = np.unique(leader, return_counts=True)
+    kept = np.flatnonzero(sizes := np.bincount(leader, minlength=len(leader)))
+    sizes = sizes[kept]
     weight, owner = np.bincount(leader, density.weight, len(leader))[kept], density.owner[kept]
     optional = is_dropped[kept] | (weight <= conventions.prune * slack + stage.tolerance.negligible)
     if cap:

@@ -21,11 +21,10 @@ from validation.audit.stage.expected import Expected, working_pmb
 from validation.audit.stage.findings import Bounds, Fault, Finding, Outcome
 from validation.audit.stage.gating import GatedScan, gated_scan
 from validation.audit.stage.losses import log_total, share_lost
+from validation.audit.stage.particles import State, updated_particles
 from validation.audit.stage.poisson import cardinality_finding, judge_poisson
 from validation.audit.stage.record import Stage
 from validation.judging.trajectories import spans
-
-State = PoissonProcess | IIDCluster | IndependentTracks
 
 
 class _Association:
@@ -81,10 +80,14 @@ def _stepped(stage: Stage, prior: Expected, conventions: Conventions, outcome: O
         gated = gated_scan(stage, prior_pmb, scan, conventions)
         updates.append((state, gated))
         outcome.excuse = outcome.excuse or gated.excuse
-        updated = replace(state, pmb=gated.pmb).update(gated.sensor, gated.measurements)
+        if stage.has_particles and not (conventions.association_error and len(gated.pmb)):
+            updated = updated_particles(state, gated)
+        else:
+            result = replace(state, pmb=gated.pmb).update(gated.sensor, gated.measurements)
+            updated = result[0] if result else None
         if updated is None:
             raise ImpossibleMeasurementsError(stage.step)
-        state = updated[0]
+        state = updated
     right = Expected.of(stage, density_of(state), state.pmb)
     if not updates:
         return right
@@ -124,6 +127,9 @@ def _with_association(
     if unresolved.any():
         why = f"a cluster of {(error == 1).sum()} tracks, which is too large to sum"
         outcome.unjudged = f"The association probabilities of {why}, were taken from the log."
+        if stage.has_particles and not conventions.association_error:
+            outcome.excuse = f"The association probabilities of {why}, are not known."
+            return right
     is_merged = "reduction" in stage.names and conventions.track_merging.distance > 0
     if len(stage.model.scans) > 1:
         outcome.excuse = f"With {why}, only the update by one sensor can be judged."
