@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-import exact
 import settraj as st
+from exact.filters import densities as exact
 from exact.filters.catalogue import chosen_filter
 from settraj.model.linearised import linearised
 from validation.adapters.density import density_to_dict
@@ -184,7 +184,7 @@ def test_particles_may_be_listed_one_by_one_and_many_times_under_a_known_sensor(
     scan = polar(np.array([[-10.3, 0.4], [-9.5, -0.5]]))
     cloud, box = (
         Cloud(rng, scan, 30, False),
-        st.UniformClutter(CLUTTER * 160, [0, -3.1], [800 / 31, 3.1]),
+        st.UniformClutter(CLUTTER * 160, [0, -np.pi], [80 / np.pi, np.pi]),
     )
     sensor = st.RangeBearingSensor([0, 0], [1, 2], R, 0.5, box)
     birth = st.PoissonBirth([st.Gaussian([1, 1, 1], np.eye(3))], [0.1])
