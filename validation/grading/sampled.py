@@ -62,7 +62,7 @@ def _last_step(answers: Answers, step: int) -> FilteredStep:
         for label in answers.labels or ()
         if label.existence and label.mean and label.cov
     )
-    keys = at_step(answers, False, step) | {"labels": labels or None}
+    keys: dict[str, Any] = at_step(answers, False, step) | {"labels": labels or None}
     return FilteredStep(**keys, log_evidence=answers.log_evidence)
 
 
