@@ -180,7 +180,7 @@ def test_a_radar_is_graded_against_the_unpruned_extended_filter():
 
 @pytest.mark.parametrize(
     ("options", "said"),
-    [({"filter": "phd"}, "nonlinear"), ({"flat": True}, "flat"), ({"linearise": "x"}, "extended")],
+    [({"filter": "phd"}, "nonlinear"), ({"linearise": "x"}, "extended")],
 )
 def test_what_no_run_could_do_is_refused_before_the_tracker_starts(options, said):
     calls = []

@@ -49,6 +49,13 @@ def test_linearising_a_function_costs_more_than_the_references_error(tmp_path):
         st.grade(scenario, lambda _: {"trajectories": []}, 1, 1)
 
 
+def test_a_model_with_no_flat_form_is_refused_before_the_tracker_starts():
+    calls = []
+    with pytest.raises(st.UnsupportedError):
+        st.grade(still(st.SensorFunction(np.square, np.eye(2), 0.9)), calls.append, flat=True)
+    assert not calls
+
+
 def test_a_long_run_says_that_it_has_no_sampled_reference():
     scenario = still(st.BearingSensor([0, 9], [1, 2], [[0.01]], 0.9))
     counts = {"filtered": [{"target_cardinality": [0.5, 0.5]}] * 6}
