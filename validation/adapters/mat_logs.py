@@ -3,6 +3,7 @@
 That is done by this module as a program, since SciPy and HDF5 can crash on a damaged file.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -77,13 +78,39 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _turn_scans(steps: list[Any]) -> None:
+def _turn_columns(value: Any, sizes: list[int]) -> None:
+    """List each mixture that is in columns along its first axis, if it is along its last.
+
+    `sizes` gathers those of the predicted measurements.
+    """
+    if isinstance(value, list):
+        for item in value:
+            _turn_columns(item, sizes)
+    if not isinstance(value, dict):
+        return
+    count, own = getattr(value.get("weight"), "size", 1), value.get("predicted_measurement")
+    own = own if isinstance(own, dict) else {}
+    if isinstance(own.get("mean"), np.ndarray) and own["mean"].size:
+        sizes.append(own["mean"].size // max(count, 1))
+    if (
+        count > 1
+        and isinstance(mean := value.get("mean"), np.ndarray)
+        and mean.shape[-1:] == (count,)
+    ):
+        for keys, key in itertools.product((value, own), ("mean", "cov", "cross_cov")):
+            if isinstance(array := keys.get(key), np.ndarray) and array.ndim == 3 - (key == "mean"):
+                keys[key] = np.moveaxis(array, -1, 0)
+    for key in ("predicted", "updated", "mixture", "bernoullis", "tracks", "hypotheses"):
+        _turn_columns(value.get(key), sizes)
+
+
+def _turn_scans(steps: list[Any], predicted_sizes: list[int]) -> None:
     """Make the measurements rows, if some scan shows that the run has them as columns."""
     given = [step.get("model") for step in steps if isinstance(step, dict)]
     models = [model for model in given if isinstance(model, dict)]
     sizes = [
         len(model["R"]) for model in models if np.size(model.get("R", ())) and np.ndim(model["R"])
-    ]
+    ] or predicted_sizes
     scanned = [model for model in models if isinstance(model.get("scan"), np.ndarray)]
     shapes = [model["scan"].shape for model in scanned if model["scan"].size]
     if sizes and any(shape[0] == sizes[0] != shape[-1] for shape in shapes):
@@ -142,7 +169,9 @@ def main() -> None:
     steps = [] if _is_unset(log["steps"]) else _listed(log["steps"])
     while steps and _is_unset(steps[-1]):  # cells that were allocated, and never reached
         steps.pop()
-    _turn_scans(steps)
+    sizes: list[int] = []
+    _turn_columns([log.get("initial"), steps], sizes)
+    _turn_scans(steps, sizes)
     _turn_trajectories(steps, log.get("initial"))
     write = sys.stdout.buffer.write
     head = _plain({key: log[key] for key in _KEYS if key in log})

@@ -5,15 +5,18 @@ import itertools
 import json
 import math
 import runpy
+import subprocess
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from scipy.stats import multivariate_normal
 
 import settraj as st
 from exact.filters import densities as exact
 from exact.filters.catalogue import chosen_filter
 from settraj.model.linearised import linearised
+from tests.validation.adapters.test_loggers import needs_octave
 from validation.adapters.density import density_to_dict
 from validation.audit import explaining
 from validation.reports.audit_plots import audit_figures
@@ -260,3 +263,37 @@ def test_the_turn_and_the_new_sensors_pass_only_under_the_filters_own_step(traje
         assert "--sigma-points 1,2,2" in report.about["case"]["command"]
         assert st.audit(*report.about["case"]["paths"], **options, **step).verdict == "fail"
     assert len(list(audit_figures(report))) >= 2
+
+
+@needs_octave
+@pytest.mark.parametrize("has_cov", [False, True])
+def test_matlab_logs_and_mat_files_hold_the_same(has_cov, tmp_path):
+    scan, before, after = one_step("lmb", 5, has_cov)
+
+    def turned(value):
+        return np.zeros((0, 0)) if value is None else np.moveaxis(value, 0, -1)
+
+    def measurement(z, S, C=None):
+        return {"mean": z.T, "cov": turned(S) if has_cov else S, "cross_cov": turned(C)}
+
+    def track(r, w, m, P=None, **own):
+        keys = {"weight": w, "mean": m.T} | ({"cov": turned(P)} if has_cov else {})
+        if own:
+            keys |= own | {"predicted_measurement": measurement(*own["predicted_measurement"])}
+        return {"existence": r, "mixture": keys}
+
+    predicted = {"bernoullis": [track(r, **keys) for r, keys in before["bernoullis"]]}
+    updated = {"bernoullis": [track(r, *values) for r, values in after["bernoullis"]]}
+    model = {"scan": scan.T, "clutter_density": CLUTTER, "angles": 2}
+    entry = {"model": model, "predicted": predicted, "updated": updated} | updated
+    savemat(tmp_path / "run.mat", {"steps": entry})
+    st.assert_audited(tmp_path / "run.mat", filter="lmb", skip="prediction")
+    st.write_logger(tmp_path, "matlab")
+    skip = "'skip', 'prediction', " * has_cov
+    script = f"""load run.mat; a = settraj_log('run.json', 'filter', 'lmb', {skip}'angles', 2, ...
+        'clutter_density', {CLUTTER}, 'linearise', 'unscented', 'sigma_points', [1 2 0]);
+        a.predicted('bernoullis', steps.predicted.bernoullis);
+        a.updated('bernoullis', steps.updated.bernoullis);
+        a.step(steps.model.scan, 'bernoullis', steps.bernoullis);"""
+    subprocess.run(["octave", "-q", "--no-history", "--eval", script], cwd=tmp_path, check=True)
+    st.assert_audited(tmp_path / "run.json")

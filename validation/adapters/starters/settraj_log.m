@@ -10,6 +10,7 @@ classdef settraj_log < handle
 %
 % Means and measurements are columns. Indices and labels count from 1, and 0 is no track. With
 % 'trajectories', 'alive' or 'all', a mixture is {w, start, m, P}, where m and P are cell arrays.
+% Particles are {w, x}.
 % The page "Logs" of settraj's manual lists all that the calls take.
 
 properties (Access = private)
@@ -20,6 +21,9 @@ properties (Access = private)
     overrides = struct();
     entry = {};
     steps = 0;
+    skips_prediction = false;
+    has_particles = false;
+    has_own_sensor = false;
 end
 
 methods
@@ -27,7 +31,7 @@ methods
         names = {'filter', 'gate', 'prune', 'prune_existence', 'prune_hypotheses', 'cap', ...
                  'merge', 'truncation', 'association_error', 'clamp', 'recycle', ...
                  'largest_count', 'clutter_everywhere', 'skip', 'trajectories', 'window', ...
-                 'new_track'};
+                 'new_track', 'linearise', 'sigma_points'};
         keys = named(varargin, [names, model_keys(), {'initial', 'keep', 'state_size'}]);
         self.file = char(file);
         if isempty(regexp(self.file, '^([\\/~]|[A-Za-z]:)', 'once'))
@@ -39,6 +43,7 @@ methods
         for name = names(isfield(keys, names))
             settings{end + 1} = pair(name{1}, setting(keys.(name{1})));
         end
+        self.skips_prediction = any(strfind(setting(field(keys, {'skip'}, '')), 'prediction'));
         head = {pair('format', '"settraj.density/1"'), pair('settings', object(settings))};
         if isfield(keys, 'initial')
             initial = density(named(keys.initial, density_keys()), self.layout);
@@ -96,18 +101,29 @@ methods (Access = private)
         keys = named(list, [density_keys(), model_keys()]);
         self.overrides = joined(self.overrides, model_in(keys));
         parts = density(keys, self.layout);
+        has = @(text) ~all(cellfun('isempty', strfind(parts, text)));
+        self.has_particles = self.has_particles || has('],"weight":[');
+        self.has_own_sensor = self.has_own_sensor || has('"predicted_measurement"');
     end
 
     function text = changes(self, keys, scan)
         % An entry's model: the scan, and each key that differs from the step before.
         known = joined(self.written, keys);
         needed = {'F', 'Q', 'p_survival', 'birth_kind', 'H', 'R', 'p_detection'};
-        if ~all(isfield(known, needed))
+        if self.skips_prediction || self.has_particles
+            needed = {};
+        elseif self.has_own_sensor
+            needed = needed(1:4);
+        end
+        if ~isempty(needed) && ~all(isfield(known, needed))
             error('the log''s model needs %s', strjoin(needed(~isfield(known, needed)), ', '));
         end
-        m = size(known.R, 1);
         if iscell(scan)
             scan = side_by_side(scan);
+        end
+        m = max([size(scan, 1), numel(field(keys, {'clutter_low'}, 1))]);
+        if isfield(known, 'R')
+            m = size(known.R, 1);
         end
         if ~isempty(scan) && size(scan, 1) ~= m && ~(isvector(scan) && any(m == [1, numel(scan)]))
             error('the scan is %d by %d, but needs a column of %d for each measurement', ...
@@ -162,7 +178,7 @@ end
 function names = model_keys()
 names = {'F', 'Q', 'p_survival', 'birth_kind', 'births', 'birth_subsets', 'H', 'R', ...
          'p_detection', 'clutter_density', 'clutter_intensity', 'clutter_rate', 'clutter_low', ...
-         'clutter_high', 'clutter_volume'};
+         'clutter_high', 'clutter_volume', 'angles'};
 end
 
 function names = density_keys()
@@ -215,6 +231,8 @@ for name = names(isfield(keys, names))
     switch name{1}
         case 'births'
             value = mixture(value, []);
+        case 'angles'
+            value = vector(value);
         case 'birth_kind'
             value = setting(value);
         case 'birth_subsets'
@@ -394,7 +412,15 @@ if ~isempty(layout)
     end
     text = list_of(texts);
     return
-elseif isscalar(items)
+elseif any(cellfun(@is_more_or_less, items))
+    text = list_of(cellfun(@(item) in_columns(item{:}), items, 'UniformOutput', false));
+    if isscalar(items)
+        text = text(2:end - 1);
+    end
+    return
+end
+items = cellfun(@(item) item(1:3), items, 'UniformOutput', false);
+if isscalar(items)
     value = items{1};
 else
     items = vertcat(cell(0, 3), items{:});
@@ -406,6 +432,71 @@ form = ['{"weight":%.17g,"mean":', row_form(n), ',"cov":', block_form(n), '},'];
 text = repeated(form, [w; m; reshape(permute(P, [2, 1, 3]), n * n, [])]);
 end
 
+function yes = is_more_or_less(item)
+% Whether {w, m, P, p_detection, predicted_measurement} lacks P, or has either of the last two.
+yes = numel(item) < 3 || ~all(cellfun('isempty', item(4:end))) ...
+      || (isempty(item{3}) && ~isempty(item{2}));
+end
+
+function text = in_columns(w, m, P, p_detection, measurement)
+% One object that lists the values of N particles or Gaussians under each key.
+count = numel(w);
+if count == 0
+    text = '[]';
+    return
+end
+m = vectors(m, count, 'states');
+n = size(m, 1);
+parts = {pair('mean', matrix(m')), pair('weight', vector(w))}; % this order marks particles
+if nargin > 2 && ~isempty(P)
+    parts = [parts([2, 1]), {pair('cov', pages(P, n, n, count, 'covariances'))}];
+end
+if nargin > 3 && ~isempty(p_detection)
+    if ~any(numel(p_detection) == [1, count])
+        error('p_detection needs one number, or one for each weight');
+    end
+    parts{end + 1} = pair('p_detection', vector(p_detection));
+end
+if nargin > 4 && ~isempty(measurement)
+    if ~iscell(measurement)
+        measurement = {field(measurement, {'mean'}), field(measurement, {'cov'}), ...
+                       field(measurement, {'cross_cov'}, [])};
+    end
+    z = vectors(measurement{1}, count, 'predicted measurements');
+    k = size(z, 1);
+    S = measurement{2};
+    is_shared = ~iscell(S) && numel(S) == k * k;
+    own = {pair('mean', matrix(z')), pair('cov', pages(S, k, k, count ^ ~is_shared, 'predicted covs'))};
+    if numel(measurement) > 2 && ~isempty(measurement{3})
+        own{3} = pair('cross_cov', pages(measurement{3}, n, k, count, 'cross covariances'));
+    end
+    parts{end + 1} = pair('predicted_measurement', object(own));
+end
+text = object(parts);
+end
+
+function columns = vectors(value, count, name)
+if iscell(value)
+    value = side_by_side(value);
+end
+if count > 1 && size(value, 2) ~= count && numel(value) ~= count
+    error('the %s are %s, but need %d columns', name, mat2str(size(value)), count);
+end
+columns = reshape(numbers(value), [], count);
+end
+
+function text = pages(value, rows, columns, count, name)
+if iscell(value)
+    value = cat(3, value{:});
+end
+if numel(value) ~= rows * columns * count || (rows > 1 && size(value, 1) ~= rows)
+    error('the %s are %s, but need %s', name, mat2str(size(value)), mat2str([rows, columns, count]));
+end
+row = row_form(columns);
+form = ['[', repmat([row, ','], 1, rows - 1), row, '],'];
+text = repeated(form, permute(reshape(numbers(value), rows, columns, count), [2, 1, 3]));
+end
+
 function values = gaussian_in(item, layout)
 values = item;
 if ~iscell(item)
@@ -415,9 +506,12 @@ end
 
 function values = moments_in(item, layout)
 % The fields that follow a Gaussian's weight.
-values = {field(item, {'mean', 'm', 'x'}), field(item, {'cov', 'P'})};
-if ~isempty(layout)
-    values = [{field(item, {'start'})}, values, ...
+values = {field(item, {'mean', 'm', 'x'})};
+if isempty(layout)
+    values = [values, {field(item, {'cov', 'P'}, []), field(item, {'p_detection'}, []), ...
+                       field(item, {'predicted_measurement'}, [])}];
+else
+    values = [{field(item, {'start'})}, values, {field(item, {'cov', 'P'})}, ...
               {field(item, {'past_cov'}, []), field(item, {'omitted'}, [])}];
 end
 end
@@ -593,6 +687,8 @@ if ischar(value)
     text = ['"', value, '"'];
 elseif isempty(value)
     text = 'null';
+elseif ~isscalar(value)
+    text = vector(value);
 else
     text = number(value);
 end
