@@ -16,25 +16,65 @@ class TrajectoryKeys(Keys):
     past_cov: List[Matrix] | None = None
 
 
-class GaussianKeys(TrajectoryKeys):
+class MeasurementKeys(Keys):
+    """A predicted measurement, with the noise in its `cov`. A particle's has no `cross_cov`."""
+
+    mean: List[Number]
+    cov: Matrix
+    cross_cov: Matrix | None = None
+
+
+class GivenKeys(TrajectoryKeys):
+    p_detection: Number | None = None
+    predicted_measurement: MeasurementKeys | None = None
+
+
+class Packed(Keys):
+    """An array, as the base64 text of its little-endian doubles."""
+
+    shape: List[Count]
+    float64: str
+
+
+Column = List[Number] | Matrix | List[Matrix] | Packed
+
+
+class MeasurementColumns(Keys):
+    mean: Column
+    cov: Column
+    cross_cov: Column | None = None
+
+
+class MixtureColumns(Keys):
+    """A mixture in which each key lists the values of all the Gaussians, or particles."""
+
+    weight: Column
+    mean: Column
+    cov: Column | None = None
+    p_detection: Number | Column | None = None
+    predicted_measurement: MeasurementColumns | None = None
+
+
+class GaussianKeys(GivenKeys):
     """One weighted Gaussian. With a `start`, it is over a trajectory, and `mean` has its states.
 
     `cov` is then the joint covariance of the last of them, and `past_cov` has a block for each of
-    the others. `omitted` counts the first states that are left out.
+    the others. `omitted` counts the first states that are left out. In a log, one with no `cov` is
+    a particle.
     """
 
     weight: Number
     mean: List[Number] | Matrix
-    cov: Matrix
+    cov: Matrix | None = None
 
 
-class BernoulliKeys(TrajectoryKeys):
+class BernoulliKeys(GivenKeys):
     """A possible target, whose density is one Gaussian or a `mixture`. It may have a label."""
 
     existence: Number
     mean: List[Number] | Matrix | None = None
     cov: Matrix | None = None
-    mixture: List[GaussianKeys] | None = None
+    mixture: List[GaussianKeys] | MixtureColumns | None = None
     birth_step: Whole | None = None
     component: Whole | None = None
 
@@ -54,7 +94,7 @@ class DensityKeys(Keys):
     `bernoullis`, or weighted `hypotheses` of them, are further targets, independent of those.
     """
 
-    mixture: List[GaussianKeys] | None = None
+    mixture: List[GaussianKeys] | MixtureColumns | None = None
     cardinality: List[Number] | None = None
     bernoullis: List[BernoulliKeys] | None = None
     tracks: List[BernoulliKeys] | None = None

@@ -145,6 +145,9 @@ def first_equal(gaussians: Moments, group: Floats | Ints, tolerance: Tolerance) 
 
 def _first_identical(rows: Floats) -> Ints:
     """For each row, the position of the first that has the very same numbers."""
+    half = len(rows) // 2
+    if half > 100 and np.array_equal(rows[:half], rows[half:]):  # as right and given often are
+        return np.tile(_first_identical(rows[:half]), 2)
     key = np.zeros(len(rows), np.uint64)
     for column in (rows + 0.0).view(np.uint64).T:  # sorting hashes is far quicker than sorting rows
         key = (key ^ column) * np.uint64(0x9E3779B97F4A7C15)

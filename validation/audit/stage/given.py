@@ -35,28 +35,22 @@ class _Measurements(NamedTuple):
     cross_cov: Floats
     is_known: Bools
 
-    def whitened(self, residuals: Sequence[Floats]) -> list[Floats]:
-        """S^(-1/2) times the `residuals`, of which there is a (T, any) array for each axis."""
-        white: list[Floats] = []
-        for i, residual in enumerate(residuals):
-            for k in range(i):
-                if self.root[:, i, k].any():
-                    residual = residual - self.root[:, i, k, None] * white[k]
-            white.append(residual / self.root[:, i, i, None])
-        return white
-
-    def squared_distances(self, sensor: GaussianSensor, scan: Floats) -> Floats:
-        # The long axis is the contiguous one, which NumPy is several times quicker along.
-        residuals = [
-            (z[:, None] - own).T for z, own in zip(scan.T, self.mean.T.copy(), strict=True)
-        ]
-        for axis in sensor.angles:
-            residuals[axis] -= 2 * np.pi * np.rint(residuals[axis] / (2 * np.pi))
-        with np.errstate(over="ignore"):
-            total, *others = (np.square(each, out=each) for each in self.whitened(residuals))
-        for each in others:
-            total += each
-        total[~self.is_known] = np.inf
+    def squared_distances(
+        self, sensor: GaussianSensor, scan: Floats, out: Floats | None = None
+    ) -> Floats:
+        """(T, M), worked out one measurement at a time, so that it stays in the cache."""
+        total = np.empty((len(self.mean), len(scan)), order="F") if out is None else out
+        mean, whiten = self.mean.T.copy(), np.linalg.inv(self.root)
+        for column, measurement in zip(total.T, scan, strict=True):
+            residual = measurement[:, None] - mean
+            for axis in sensor.angles:
+                residual[axis] -= 2 * np.pi * np.rint(residual[axis] * (0.5 / np.pi))
+            if len(whiten) == 1:
+                white = whiten[0] @ residual
+            else:
+                white = np.einsum("tij,jt->it", whiten, residual)
+            np.einsum("it,it->t", white, white, out=column)
+        total[np.flatnonzero(~self.is_known)] = np.inf
         return total
 
 
@@ -163,8 +157,9 @@ class GivenDensities:
         if len(scan):
             own = self._measurements(sensor)
             log_scale = np.log(own.root.diagonal(0, 1, 2) * math.sqrt(2 * math.pi)).sum(axis=1)
-            np.multiply(own.squared_distances(sensor, scan), -0.5, out=log_factor[:, 1:])
-            log_factor[:, 1:] += (log(p_detection) - log_scale)[:, None]
+            detections = own.squared_distances(sensor, scan, log_factor[:, 1:])
+            detections *= -0.5
+            detections += (log(p_detection) - log_scale)[:, None]
         return log_factor, _Posteriors(self.gaussians, own, sensor, scan)
 
 

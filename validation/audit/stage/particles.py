@@ -12,6 +12,8 @@ from validation.audit.stage.gating import GatedScan
 from validation.audit.stage.traced import MEASUREMENT, SOURCE, Traced, origins
 
 State = PoissonProcess | IIDCluster | IndependentTracks
+_LOG_LEAST = -600.0
+"""A share is at least this. Numbers that underflow are many times slower to work with."""
 
 
 def updated_particles(state: State, scan: GatedScan) -> State | None:
@@ -28,10 +30,9 @@ def updated_particles(state: State, scan: GatedScan) -> State | None:
     shares, log_total = [], np.zeros((len(owners), width))
     for part, rows in enumerate(members):
         share = (log_factor if len(owners) == 1 else log_factor[rows]) + pmb.log_weight[rows, None]
-        peak = np.nan_to_num(share.max(axis=0), neginf=0.0)
-        share -= peak
-        is_possible = share > -700
-        share = np.exp(share, out=np.zeros_like(share), where=is_possible)
+        peak = share.max(axis=0)
+        share -= np.where(peak > -np.inf, peak, 0.0)
+        np.exp(np.maximum(share, _LOG_LEAST, out=share), out=share)
         shares.append((share, total := share.sum(axis=0)))
         log_total[part] = log(total) + peak
     stand_ins = traced.densities.take(np.array([rows[0] for rows in members], int))
