@@ -77,8 +77,8 @@ def read_columns(
     if with_given and is_set(keys.get("p_detection")):
         p_detection = shaped(column(keys, "p_detection"), may_be_shared=True)
         given = Given.none(count)._replace(has_p_detection=everywhere, p_detection=p_detection)
-    if with_given and is_set(own := keys.get("predicted_measurement")):
-        inside = "predicted_measurement."
+    if with_given and is_set(keys.get("predicted_measurement")):
+        own, inside = keys["predicted_measurement"], "predicted_measurement."
         Objects([own], lambda _: place + inside).keys(_MEASUREMENT)
         expected = column(own, "mean", inside)
         m = max(expected[0].size // count, 1)

@@ -130,7 +130,9 @@ def _draw_run(
     label = "some of the filter's particles" if scene[0].are_particles else label
     if all(each.has_sensor for each in scene):
         tracks = np.vstack([_expected(each.scan, each.means) for each in scene])[:, view]
-        panel.scatter(*tracks.T, s=size + 4, c=COLOURS[0], linewidths=0, label=label)
+        panel.scatter(
+            tracks[:, 0], tracks[:, 1], s=size + 4, c=COLOURS[0], linewidths=0, label=label
+        )
     if len(own):
         panel.plot(*own[:, view].T, label="own", **_RING)
     for each in gaussians:

@@ -147,7 +147,7 @@ class GivenDensities:
             sensor, scan
         )
 
-    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable[MixtureDensities]]:
+    def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable["GivenDensities"]]:
         assert not sensor.is_finite
         p_detection, own = np.full(len(self.gaussians), sensor.p_detection), None
         if given := self.gaussians.given:
@@ -160,7 +160,9 @@ class GivenDensities:
             detections = own.squared_distances(sensor, scan, log_factor[:, 1:])
             detections *= -0.5
             detections += (log(p_detection) - log_scale)[:, None]
-        return log_factor, _Posteriors(self.gaussians, own, sensor, scan)
+        # A Gaussian's posterior brings nothing, and so is an ordinary one.
+        posteriors = _Posteriors(self.gaussians, own, sensor, scan)
+        return log_factor, cast(Selectable[GivenDensities], posteriors)
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,9 @@ def given_defect(density: Density, rounding: Rounding) -> Defect | None:
     cov, cross = (x[rows[:1] if is_shared else rows] for x in (given.cov, given.cross_cov))
     for values in (given.mean.take(rows, axis=0), cov, cross):
         if not (is_finite := np.abs(values) < 1e140).all():
-            return found(~is_finite.reshape(len(values), -1).all(axis=1), "holds NaN or infinity")
+            return found(
+                np.isin(range(len(values)), np.nonzero(~is_finite)[0]), "holds NaN or infinity"
+            )
     scale = np.sqrt(np.abs(cov.diagonal(0, 1, 2)))[:, :, None] + 1e-150
     if (is_bad := np.linalg.eigvalsh((cov + cov.mT) / scale / scale.mT)[:, 0] < 1e-14).any():
         return found(is_bad, "has a cov that is not positive definite")
