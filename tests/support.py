@@ -13,7 +13,8 @@ from validation.scenarios.random_scenarios import random_scenario
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
-SOLVED = sorted(path.name.removesuffix(".answers.json") for path in CASES.glob("*.answers.json"))
+_ANSWERED = (path.name.removesuffix(".answers.json") for path in CASES.glob("*.answers.json"))
+SOLVED = sorted(name for name in _ANSWERED if "." not in name)  # a dot adds a filter's name
 ENUMERATED = [
     name for name in SOLVED if "top_weights" in (CASES / f"{name}.answers.json").read_text()
 ]

@@ -18,6 +18,8 @@ OLDER_NAMES = {"Scenario.looks", "Scenario.with_looks"}  # the page on upgrading
 NOT_EXPORTED = {
     "FrozenDict",  # a dict, to its reader
     "LinearMotion",  # the rest are parts that a model makes for itself
+    "NonlinearMotion",
+    "SigmaPoints",
     "FiniteMotion",
     "CellSensor",
 }

@@ -84,14 +84,14 @@ def from_model(
         )
     if np.ravel(model.rotation_offset)[:2].astype(float).any():
         raise UnsupportedError("rotation_offset: a sensor of bearings can turn, but not tilt")
-    place = np.ravel(model.translation_offset)[:2].astype(float), np.array(model.mapping[:2]) + 1
-    order = _order(model.ndim_meas)
+    position = np.ravel(model.translation_offset)[:2].astype(float)
+    axes, order = np.array(model.mapping[:2]) + 1, _order(model.ndim_meas)
     rest = np.array(model.covar(), float)[np.ix_(order, order)], p_detection, clutter
     if kind != "range_bearing_rate":
-        return (BearingSensor if kind == "bearing" else RangeBearingSensor)(*place, *rest)
+        return (BearingSensor if kind == "bearing" else RangeBearingSensor)(position, axes, *rest)
     if np.ravel(model.velocity).astype(float).any():
         raise UnsupportedError("velocity: a sensor of range rates must be at rest")
-    return RangeBearingRateSensor(*place, np.array(model.velocity_mapping) + 1, *rest)
+    return RangeBearingRateSensor(position, axes, np.array(model.velocity_mapping) + 1, *rest)
 
 
 def to_vector(sensor: Sensor, z: Floats) -> Any:
