@@ -1,4 +1,4 @@
-"""Serves scenarios as they are stored, for models of several sensors, which have no flat form."""
+"""Serves scenarios as they are stored, and not in the flat form."""
 
 import json
 from pathlib import Path

@@ -79,9 +79,9 @@ class StagedOutput:
         """The audit of the first `steps`. The tracker's own births and settings excuse nothing."""
         keys = _DENSITY + _STAGES * with_stages
         entries = [{k: entry[k] for k in keys if k in entry} for entry in self.entries[:steps]]
-        # The scenario carries any sigma points, and the extended step leaves it as it is.
-        scenario, step = self.oracle.linearised(self.scenario), self.oracle.linearise and "extended"
-        log = Log({"steps": entries}, scenario, step, self.oracle.trajectories)
+        oracle = self.oracle
+        options = oracle.linearise, oracle.trajectories, oracle.sigma_points
+        log = Log({"steps": entries}, self.scenario, *options)
         return Run(log, self.oracle.chosen, self.tolerance, ())
 
     def located(self, report: Report) -> Location | None:
