@@ -72,6 +72,8 @@ def plot_fault(scene: Sequence[Snapshot], first: Mapping[str, Any]) -> Figure:
         names = [f"state coordinate {axis + 1}" for axis in worst]
         title = "in the state" + reach * (size > 1)
         _draw_close(axes[-1], [each.on(worst) for each in states], names, title)
+    for each in states * (not has_sensor):
+        axes[0].plot([], [], label=each.label, **STYLES[each.side])
     handles, labels = axes[0].get_legend_handles_labels()
     labels = [f"measurement {number}" if label == "own" else label for label in labels]
     figure.legend(handles, labels, loc="outside upper center", ncols=3, frameon=False, fontsize=9)
