@@ -19,7 +19,7 @@ def _after_prediction(change: Callable[[TrajectoryMoments], TrajectoryMoments]) 
         log_survival, survivors = sound(batch, motion)
         return log_survival, replace(survivors, whole=change(survivors.whole))
 
-    return SharedFault("exact.single_target.trajectories.Trajectories.survived", faulty)
+    return SharedFault(f"{Trajectories.__module__}.Trajectories.survived", faulty)
 
 
 def _uncorrelated(whole: TrajectoryMoments) -> TrajectoryMoments:
