@@ -71,6 +71,7 @@ class Gaussians:
         )
 
     def survived(self, motion: Motion) -> tuple[Floats, "Gaussians"]:
+        """The log probability of survival, and the Kalman, extended or unscented prediction."""
         assert not motion.is_finite
         if points := motion.sigma_points:
             mean, signal, residual = self._regressed_motion(motion, points)
@@ -89,7 +90,7 @@ class Gaussians:
         return sigma_points.regressed(self.mean, self.root, motion.move, np.subtract, points)
 
     def slope(self, motion: GaussianMotion) -> Floats:
-        """(n, n) or (T, n, n): how the next state changes with this one, in `survived`."""
+        """(n, n) or (T, n, n): the F that `survived` applies: a Jacobian, or a regression's."""
         if points := motion.sigma_points:
             return sigma_points.slope_of(self._regressed_motion(motion, points).signal, self.root)
         return motion.jacobian(self.mean)
@@ -161,10 +162,8 @@ class KalmanUpdate:
             roots = sigma_points.checked_roots(noise, abs(noise) + sensor.R, points, "update")
             self.spread, self.rotation = sigma_points.conditioned(self._signal, roots)
             return
-        self.expected[rows], self._jacobian = (
-            sensor.measure(prior.mean[rows]),
-            sensor.jacobian(prior.mean[rows]),
-        )
+        self.expected[rows] = sensor.measure(prior.mean[rows])
+        self._jacobian = sensor.jacobian(prior.mean[rows])
         if present is not None and not sensor.is_linear:
             self._jacobian, known = np.zeros((count, m, n)), self._jacobian
             self._jacobian[rows] = known

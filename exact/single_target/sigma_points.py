@@ -1,8 +1,8 @@
-"""The scaled unscented transform, as a linear map and a further noise.
+"""The scaled unscented transform, as a statistical linear regression.
 
 With x = mean + root @ ε, the sigma points give y ≈ `mean` + `signal` @ ε + a noise of covariance
 `residual_cov`. That has the transform's own mean and covariance of y, and its covariance with x, so
-the Kalman step on it is the unscented step.
+the Kalman step on it is the unscented step. The names are the fields of a `Regression`.
 """
 
 from collections.abc import Callable, Iterator
@@ -46,17 +46,19 @@ def regressed(
     points: SigmaPoints,
 ) -> Regression:
     """The `function` at the sigma points of each Gaussian. `difference` unwraps any angles."""
-    turn, upper = np.linalg.qr(root.mT)  # each row of `upper` is ± a column of the Cholesky factor
-    reach = points.alpha * np.sqrt(mean.shape[1] + points.kappa)
+    # Each row of `upper` is ± a column of the Cholesky factor. `rotation` leads back to `root`.
+    rotation, upper = np.linalg.qr(root.mT)
+    spread = points.alpha * np.sqrt(mean.shape[1] + points.kappa)
     centre = function(mean)
     plus, minus = (
-        difference(function(mean[:, None] + sign * reach * upper), centre[:, None])
+        difference(function(mean[:, None] + sign * spread * upper), centre[:, None])
         for sign in (1, -1)
     )
-    odd, even = (plus - minus) / (2 * reach), (plus + minus) / (2 * reach)
-    shift = even.sum(axis=1) / reach
+    # Each pair of points gives a first difference, which is the slope, and a second difference.
+    odd, even = (plus - minus) / (2 * spread), (plus + minus) / (2 * spread)
+    shift = even.sum(axis=1) / spread
     excess = (points.beta - points.alpha**2) * shift[:, :, None] * shift[:, None]
-    return Regression(centre + shift, (turn @ odd).mT, even.mT @ even + excess)
+    return Regression(centre + shift, (rotation @ odd).mT, even.mT @ even + excess)
 
 
 def checked_roots(cov: Floats, scale: Floats, points: SigmaPoints, stage: str) -> Floats:
@@ -72,7 +74,7 @@ def checked_roots(cov: Floats, scale: Floats, points: SigmaPoints, stage: str) -
 
 
 def conditioned(signal: Floats, noise_root: Floats) -> tuple[Floats, Floats]:
-    """As `square_roots.propagated` with its rotation, for a noise of each Gaussian's own."""
+    """The `spread` and `rotation` of a `KalmanUpdate`, where each Gaussian has its own noise."""
     count, m, n = signal.shape
     states = np.broadcast_to(np.eye(n, m + n, m), (count, n, m + n))
     lower = np.asarray(np.linalg.qr(np.block([[noise_root, signal], [states]]).mT, mode="r")).mT

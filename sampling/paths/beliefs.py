@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from sampling.paths.converted import as_linear, is_convertible
-from sampling.paths.stand_ins import bend, conditioned, inverse, root_of_sum, stand_ins
+from sampling.paths.stand_ins import conditioned, error_root, inverse, root_of_sum, stand_ins
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
@@ -55,7 +55,8 @@ class GaussianBeliefs:
         motion, births = model.motion, model.birth.components
         spread = motion.jacobian(self.mean) @ self.root
         if not motion.is_linear:
-            spread = np.dstack([spread, bend(motion.move, np.subtract, self.mean, self.root)])
+            error = error_root(motion.move, np.subtract, self.mean, self.root)
+            spread = np.dstack([spread, error])
         moved = root_of_sum(spread, normal.square_root(motion.Q))
         mean = np.concatenate([motion.move(self.mean), *([c.mean] for c in births)])
         root = np.concatenate([moved, *([square_factor(c.cov)] for c in births)])

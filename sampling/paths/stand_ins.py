@@ -1,8 +1,9 @@
 """Linear stand-ins for single measurements of any Gaussian sensor, and the Kalman step on them.
 
 A sensor that `sampling.paths.converted` cannot convert is linearised about the target's belief
-after the measurement, which is found by iteration. Its noise is widened by how far the sensor bends
-over that belief. The weights are corrected afterwards, so all this decides only the efficiency.
+after the measurement, as in the iterated extended Kalman filter. Its noise is widened by the
+linearisation error over that belief. The weights are corrected afterwards, so all this decides only
+the efficiency.
 """
 
 from collections.abc import Callable
@@ -48,13 +49,13 @@ def times(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("rij,rj->ri", matrices, vectors)
 
 
-def bend(
+def error_root(
     function: Callable[[Floats], Floats],
     residual: Callable[[Floats, Floats], Floats],
     mean: Floats,
     root: Floats,
 ) -> Floats:
-    """A square root of about the mean square by which `function` leaves its tangent at `mean`.
+    """A square root of the approximate mean square error of `function` linearised at `mean`.
 
     It takes second differences along the columns of each `root`, √3 deviations either way.
     """
@@ -95,7 +96,7 @@ def _tangent(sensor: GaussianSensor, measured: Floats, about: Floats, spread: Fl
     """The sensor linearised at the states `about`, for beliefs with the roots `spread`."""
     H, own = sensor.jacobian(about), normal.square_root(WIDENING * sensor.R)
     values = sensor.residual(measured, sensor.measure(about)) + times(H, about)
-    noise = root_of_sum(bend(sensor.measure, sensor.residual, about, spread), own)
+    noise = root_of_sum(error_root(sensor.measure, sensor.residual, about, spread), own)
     return StandIns(H, values, noise, np.zeros(len(about)))
 
 

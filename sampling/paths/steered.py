@@ -1,8 +1,8 @@
 """Drawing the states of whole trajectories under any motion and sensors, given their histories.
 
 SMC weighed each history by its evidence under a linearised filter. Here a path is drawn through the
-real motion, and each step's noise is steered towards the measurements still to come, as a linear
-model about the likeliest path predicts them. The weight is then multiplied by
+real motion, with a look-ahead proposal: each step's noise is steered towards the measurements still
+to come, by a backward information filter on the linearised model. The weight is then multiplied by
 
     (the real likelihood) (the noises' prior density / their proposal's) / (that evidence),
 

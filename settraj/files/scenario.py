@@ -25,10 +25,7 @@ from settraj.model.models import Model, MultiSensorModel, Override
 from settraj.model.motions import CoordinatedTurn, MotionFunction
 from settraj.model.regions import Point, Region, Visit
 from settraj.model.scenario import Scenario
-from settraj.model.sensors import (
-    GaussianSensor,
-    SensorFunction,
-)
+from settraj.model.sensors import GaussianSensor, SensorFunction
 
 FORMAT = "settraj.scenario/1"
 _CLASSES = {cls.kind: cls for cls in get_args(Model | GaussianSensor | Birth)}

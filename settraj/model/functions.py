@@ -41,7 +41,8 @@ def applied(function: OfStates, states: Floats, shape: tuple[int, ...], key: str
 class Jacobian(Record):
     """The derivative of a `function`: the one `given`, or else a numerical one.
 
-    `rows` is m, or `None` for a function that gives states. An error names it by `key`.
+    `rows` is the size of a measurement, or `None` for a motion. `difference` subtracts two values
+    of the function, and wraps any angles. An error names the derivative by `key`.
     """
 
     given: OfStates | None
@@ -63,7 +64,7 @@ class Jacobian(Record):
 
 
 def numerical_jacobian(function: OfStates, difference: Difference, states: Floats) -> Floats:
-    """(..., m, n): central differences, with steps of 6e-6 of each coordinate or of 1."""
+    """(..., m, n): central differences, with a step of 6e-6 max(|x|, 1) on each axis."""
     size = states.shape[-1]
     steps = (6e-6 * np.maximum(np.abs(states), 1.0))[..., None] * np.eye(size)
     above, below = states[..., None, :] + steps, states[..., None, :] - steps

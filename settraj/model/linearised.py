@@ -131,7 +131,7 @@ def has_sigma_points(model: Model) -> bool:
 
 
 def is_beyond_engines(model: Model) -> bool:
-    """Whether it is linearised in more than the engines take: a sensor, by the extended step."""
+    """Whether it has sigma points or a nonlinear motion, which the exact engines do not take."""
     return has_sigma_points(model) or any(isinstance(p, NonlinearMotion) for p in _parts(model))
 
 

@@ -104,6 +104,7 @@ class CoordinatedTurn(_Dynamics):
     def jacobian(self, states: Floats) -> Floats:
         """The derivative of `move` at each of `states`: (..., 5, 5)."""
         (slope, angle), vx, vy = self._matrix(states), states[..., 1], states[..., 3]
+        # `along` and `across` are the derivatives of sin(a) / a and (1 - cos(a)) / a at the angle.
         is_small, sinc = np.abs(angle) < 0.2, np.sinc(angle / np.pi)
         series = angle * np.polyval([-1 / 3991680, 1 / 45360, -1 / 840, 1 / 30, -1 / 3], angle**2)
         along = np.where(is_small, series, (np.cos(angle) - sinc) / np.where(is_small, 1.0, angle))

@@ -99,9 +99,8 @@ class NoisySensor(Record):
 
     def _check_bearing(self, bearing: float, key: str) -> None:
         if abs(bearing) > _HALF_TURN:
-            order = f"the order is {', '.join(self.coordinates)}, and " * (
-                len(self.coordinates) > 1
-            )
+            names = self.coordinates
+            order = f"the order is {', '.join(names)}, and " if len(names) > 1 else ""
             raise InputError(
                 f"{key}: a bearing must lie from -pi to pi (3.141592654), got {bearing:.10g}; "
                 f"{order}the bearing is in radians"

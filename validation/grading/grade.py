@@ -91,7 +91,7 @@ def grade(
         costs from what that kind of filter costs.
     linearise
         "extended", "unscented" or "cubature" also sets the tracker against an unpruned filter with
-        that step. On over 5 steps of a nonlinear model, a posterior has no other reference.
+        that step. A nonlinear model has no other reference on runs of more than 5 steps.
     accuracy
         The accuracy to which each run's Bayes posterior is solved. That of a nonlinear model is
         sampled instead, and the grade states its error.

@@ -24,7 +24,7 @@ from validation.judging.oracles import Oracle
 from validation.judging.verdicts import WIDEST
 
 SIGMA_POINTS = (1.0, 2.0, 0.0)
-"""Those of the unscented filter that is set beside a tracker with none. No weight is negative."""
+"""α, β and κ of the unscented filter in a grade, by default. They make no weight negative."""
 
 
 def _of_filter(scenario: Scenario, oracle: Oracle) -> Answers | None:
@@ -71,7 +71,8 @@ def measure_posterior(task: dict[str, Any]) -> dict[str, Any]:
     """A campaign's task: the distances on one run, under the keys of a grade's sections.
 
     "unsolved" says why there is no Bayes posterior. "reach" is the number of steps for which the
-    tracker's own filter could be solved, and "linearised_reach" the least of the other two's.
+    tracker's own filter could be solved, and "linearised_reach" the number for which both the
+    extended and the unscented Bayes filter could.
     """
     scenario, answers = scenario_of(task), answers_from_dict(task["answers"])
     oracle = Oracle(task["filter"], None, task["linearise"], sigma_points=task["sigma_points"])
@@ -82,10 +83,8 @@ def measure_posterior(task: dict[str, Any]) -> dict[str, Any]:
         result["bayes"] = distances(bayes, answers)
     except (LimitError, UnsupportedError) as error:
         hint = "; --linearise extended gives the distance from an unpruned extended Kalman filter"
-        bayes, result["unsolved"] = (
-            None,
-            str(error) + hint * (not is_linear and not oracle.linearise),
-        )
+        bayes = None
+        result["unsolved"] = str(error) + ("" if is_linear or oracle.linearise else hint)
     if oracle.filter != "bayes" or (oracle.linearise and not is_linear):
         own = _of_filter(scenario, oracle)
         result["reach"] = len(own.filtered or ()) if own else 0

@@ -1,4 +1,4 @@
-"""Handing runs to a campaign as JSON, which a model with a Python function in it cannot become."""
+"""Handing runs to a campaign as JSON. A model with a Python function in it stays in process."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
