@@ -297,3 +297,13 @@ def test_matlab_logs_and_mat_files_hold_the_same(has_cov, tmp_path):
         a.step(steps.model.scan, 'bernoullis', steps.bernoullis);"""
     subprocess.run(["octave", "-q", "--no-history", "--eval", script], cwd=tmp_path, check=True)
     st.assert_audited(tmp_path / "run.json")
+
+
+@pytest.mark.parametrize("filler", [0.0, math.nan])
+def test_a_gaussian_that_cannot_be_detected_needs_no_innovation_cov(filler, logger, tmp_path):
+    log = written(logger, tmp_path / "run.json", "phd", *one_step("phd", 4, True))
+    covs = log["steps"][0]["predicted"]["mixture"]["predicted_measurement"]["cov"]
+    covs[1] = [[filler] * 2] * 2
+    assert st.audit(log)
+    covs[0] = covs[1]
+    assert "fail" in st.audit(log).summary()

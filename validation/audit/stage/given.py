@@ -34,11 +34,12 @@ class _Measurements(NamedTuple):
     root: Floats
     cross_cov: Floats
     is_known: Bools
+    """False for one that cannot be detected and has no predicted measurement."""
 
     def squared_distances(
         self, sensor: GaussianSensor, scan: Floats, out: Floats | None = None
     ) -> Floats:
-        """(T, M), worked out one measurement at a time, so that it stays in the cache."""
+        """(T, M) squared Mahalanobis distances, one measurement at a time to stay in the cache."""
         total = np.empty((len(self.mean), len(scan)), order="F") if out is None else out
         mean, whiten = self.mean.T.copy(), np.linalg.inv(self.root)
         for column, measurement in zip(total.T, scan, strict=True):
@@ -59,8 +60,11 @@ def _is_shared(covs: Floats) -> bool:
 
 
 def _usable(given: Given) -> Bools:
-    """Whose predicted measurement counts. One that cannot be detected may bring NaN."""
-    if given.p_detection[given.has_p_detection].all() or np.isfinite(given.mean).all():
+    """Whose predicted measurement counts. Where `p_detection` is 0, it may be NaN or zeros."""
+    if given.p_detection[given.has_p_detection].all():
+        return given.has_measurement
+    is_finite = all(np.isfinite(x).all() for x in (given.mean, given.cov, given.cross_cov))
+    if is_finite and (given.cov.diagonal(0, 1, 2)[given.has_measurement] > 0).all():
         return given.has_measurement
     return given.has_measurement & ((given.p_detection != 0) | ~given.has_p_detection)
 
@@ -133,7 +137,7 @@ class GivenDensities:
     def mixture_distances(
         self, sensor: Sensor, scan: Floats, weight: Floats, leader: Ints
     ) -> Floats:
-        """The same for each mixture, by the moments of its predicted measurements.
+        """`squared_distances` for each mixture, by the moments of its predicted measurements.
 
         `leader` is as on `Moments.matched`.
         """
