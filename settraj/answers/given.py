@@ -1,4 +1,4 @@
-"""Particles, and Gaussians that bring what their own filter made of them."""
+"""Particles, and Gaussians with their own detection probability and predicted measurement."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

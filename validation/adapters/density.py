@@ -39,7 +39,8 @@ def density_from_dict(
     If a `step` is given, its Gaussians are over trajectories, as they stand at that step.
     A malformed one raises an `InputError`. Numbers that no density has, such as NaN or a negative
     weight, do so only if `strict`. Otherwise they are kept, for `validity.defect` to name.
-    Only then may they be particles. What Gaussians bring is read only if it `is_predicted`.
+    Particles are refused if `strict`. A Gaussian's own `p_detection` and `predicted_measurement`
+    are read only if the density `is_predicted`.
     """
     if not isinstance(keys, Mapping):
         raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
@@ -202,7 +203,9 @@ def _gaussians(
             lists.append([{"weight": 1.0, "mean": mean, "cov": cov, **further}])
         elif own is not None and (mean is None or cov is None):
             if key := next((key for key in given.KEYS if given.is_set(item.get(key))), None):
-                raise InputError(f"{bernoullis.place(i)}{key}: put it in each of the mixture")
+                raise InputError(
+                    f"{bernoullis.place(i)}{key}: put it in each Gaussian of the mixture"
+                )
             lists.append(items(own, i))
         elif own is None and of_states and given.is_set(mean) and "cov" not in item:
             lists.append([{"weight": 1.0} | {k: item[k] for k in ("mean", *_FURTHER) if k in item}])

@@ -1,4 +1,7 @@
-"""Reading particles, what Gaussians bring of their own model, and mixtures that are in columns."""
+"""Reading a log's particles, and a Gaussian's own `p_detection` and `predicted_measurement`.
+
+A mixture is a list of Gaussians, or is in columns: one object with an array under each key.
+"""
 
 import base64
 import math
@@ -47,7 +50,10 @@ def _array(value: Any, name: str) -> Floats:
 
 
 def _shaped(array: Floats, shape: Shape, name: str, may_be_shared: bool = False) -> Floats:
-    """The array with that `shape`, but for whose axes of length 1 it must have it already."""
+    """The array in that `shape`, from which it may differ only by axes of length 1.
+
+    If it `may_be_shared`, it may also lack the first axis, and is then repeated along it.
+    """
     for own in (shape, shape[may_be_shared:]):
         if array.squeeze().shape == tuple(size for size in own if size != 1):
             return np.broadcast_to(array.reshape(own), shape)
@@ -98,7 +104,9 @@ def read_columns(
 
 
 def read_given(listed: Objects, rows: Ints, n: int) -> Given | None:
-    """What the `listed` Gaussians at those `rows` bring. For particles, `n` is 0."""
+    """The `KEYS` of the `listed` Gaussians at those `rows`. `n` is the state's size, or 0 for
+    particles.
+    """
 
     def having(key: str) -> tuple[list[int], Objects]:
         own = [i for i in rows.tolist() if is_set(listed.items[i].get(key))]
@@ -123,7 +131,7 @@ def read_given(listed: Objects, rows: Ints, n: int) -> Given | None:
 
 
 def joined(parts: Sequence[tuple[Floats, Moments]]) -> tuple[Floats, Moments]:
-    """One after the other of these weights and Gaussians."""
+    """These mixtures end to end, as their weights and their Gaussians."""
     parts = [part for part in parts if len(part[0])] or parts[:1]
     if len(parts) == 1:
         return parts[0]

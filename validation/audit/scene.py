@@ -32,7 +32,7 @@ def steps_around(log: Log, step: int) -> tuple[Snapshot, ...]:
                 weight = entry.final.intensity
             rows = np.argsort(-weight)[:MOST_GAUSSIANS]
             means = entry.final.gaussians.mean[rows[weight[rows] >= LEAST_WEIGHT]]
-            if log.has_particles:  # no one is heavy, so some from all over stand for the cloud
+            if log.has_particles:  # none is heavy, so a systematic resample stands for them
                 rows = np.flatnonzero(weight > 0)
                 marks = np.linspace(0, weight[rows].sum(), PARTICLES, endpoint=False)
                 chosen = np.searchsorted(weight[rows].cumsum(), marks)

@@ -13,7 +13,7 @@ from validation.audit.stage.traced import MEASUREMENT, SOURCE, Traced, origins
 
 State = PoissonProcess | IIDCluster | IndependentTracks
 _LOG_LEAST = -600.0
-"""A share is at least this. Numbers that underflow are many times slower to work with."""
+"""The floor on the log of a particle's share. Numbers that underflow are many times slower."""
 
 
 def updated_particles(state: State, scan: GatedScan) -> State | None:
