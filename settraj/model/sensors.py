@@ -19,6 +19,7 @@ from settraj.base.errors import InputError
 from settraj.base.records import Record
 from settraj.model.clutter import CellClutter, UniformClutter
 from settraj.model.functions import Jacobian, OfStates, applied, require_functions
+from settraj.model.motions import SigmaPoints
 from settraj.model.polar_sensors import BearingSensor as BearingSensor
 from settraj.model.polar_sensors import RangeBearingRateSensor as RangeBearingRateSensor
 from settraj.model.polar_sensors import RangeBearingSensor as RangeBearingSensor
@@ -30,6 +31,7 @@ class MeasuresLinearly:
     """h(x) = H x, for a linear sensor, or a linear-Gaussian model in place of its sensor."""
 
     H: Floats
+    sigma_points: SigmaPoints | None = None
 
     def measure(self, states: Floats) -> Floats:
         """H x, without noise: (..., m) from `states` (..., n)."""

@@ -115,7 +115,7 @@ def test_a_cphd_filter_averages_survival_and_detection_over_its_intensity(keeps_
 class Pendulum:
     """A nonlinear motion of [angle, rate], with the members of a motion record."""
 
-    is_finite, p_survival, Q = False, 0.9, np.diag([1e-9, 4e-9])
+    is_finite, sigma_points, p_survival, Q = False, None, 0.9, np.diag([1e-9, 4e-9])
 
     def move(self, states):
         angle, rate = states.T

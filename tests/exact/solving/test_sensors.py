@@ -160,7 +160,7 @@ def test_a_nonlinear_sensor_is_refused_until_it_is_linearised():
         with pytest.raises(st.UnsupportedError, match=r"settraj sample.*--linearise extended"):
             way(scenario)
     with pytest.raises(st.InputError, match="linearise: expected extended"):
-        st.solve(scenario, linearise="unscented")
+        st.solve(scenario, linearise="iterated")
     on_a_birth = with_each_sensor(scenario, position=[-2, -2])
     for name in ("bayes", "lmb"):
         with pytest.raises(st.UnsupportedError, match="at the sensor's position"):
