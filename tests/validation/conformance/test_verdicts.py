@@ -66,7 +66,7 @@ def test_ordinary_code_passes_the_equations_of_another_seed_and_fails_on_robustn
     assert report.about["judged"] == report.about["cases"] and not list(tmp_path.iterdir())
     assert {"multi_bernoulli birth", "mbm01 birth"} <= set(report.about["untested"])
     rows = {row["without"]: row for row in report.about["conditions"]}
-    assert set(rows) == set(CONDITIONS) - {"many-hypotheses"}
+    assert set(rows) == set(CONDITIONS) - {"many-hypotheses", "slow-turn"}
     assert rows["outside-box"]["fail_alone"] and not rows["map-coordinates"]["fail_alone"]
 
     advice = next(note for note in report.notes if "--without" in note)
