@@ -68,16 +68,32 @@ class TrajectoryMoments(Moments):
         held = self.held.take(rows, axis=0)
         lags, blocks, size = held.max(axis=0, initial=1) * [1, 1, self.mean.shape[1]]
         return TrajectoryMoments(
-            self.mean[rows],
-            self.cov[rows],
+            _taken(self.mean, rows),
+            _taken(self.cov, rows),
             self.step,
             self.start[rows],
             self.end[rows],
-            self.means[rows, :lags],
-            self.covs[rows, :blocks],
-            self.joint[rows, :size, :size],
+            _taken(self.means[:, :lags], rows),
+            _taken(self.covs[:, :blocks], rows),
+            _taken(self.joint[:, :size, :size], rows),
             held,
         )
+
+    def take_from_both(self, other: "TrajectoryMoments", rows: Ints) -> "TrajectoryMoments":
+        """`(self + other).take(rows)`, with half the copying if most rows are of `self`."""
+        is_other = rows >= len(self)
+        if is_other.all():
+            return other.take(rows - len(self))
+        whole = self.take(np.where(is_other, rows[is_other.argmin()], rows))
+        other = other.take(rows[is_other] - len(self))
+        if (other.held.max(axis=0, initial=1) > whole.held.max(axis=0)).any():
+            return (whole + other).take(
+                np.where(is_other, len(rows) + is_other.cumsum() - 1, np.arange(len(rows)))
+            )
+        for key in _ARRAYS:
+            array = getattr(whole, key)
+            array[is_other] = _joined(array[:0], getattr(other, key))
+        return replace(whole, step=max(self.step, other.step))
 
     def matched(self, weight: Floats, leader: Ints, spread: bool = True) -> "TrajectoryMoments":
         """As `Moments.matched`, on the last states that all of a group hold.
@@ -85,6 +101,13 @@ class TrajectoryMoments(Moments):
         A group keeps its leader's start and end. That is a merge only if its members all have them.
         """
         leaders, group = np.unique(leader, return_inverse=True)
+        is_alone = np.bincount(group) == 1
+        if is_alone.sum() > 100:  # as ended trajectories are, which are then only copied
+            rows = np.flatnonzero(~is_alone[group])
+            own_leader = np.searchsorted(rows, leader[rows])
+            merged = self.take(rows).matched(weight[rows], own_leader, spread)
+            leaders[~is_alone] = len(self) + np.arange(len(merged))
+            return self.take_from_both(merged, leaders)
         share = weight / np.bincount(group, weight)[group]
         count, n = len(leaders), self.mean.shape[1]
         held = self.held[leaders]
@@ -128,8 +151,15 @@ class TrajectoryMoments(Moments):
 _ARRAYS = ("mean", "cov", "start", "end", "means", "covs", "joint", "held")
 
 
+def _taken(array: Floats, rows: Ints) -> Floats:
+    """`array[rows]`. `take` is twice as quick, but would first copy all of a view."""
+    return array.take(rows, axis=0) if array.flags.c_contiguous else array[rows]
+
+
 def _joined(first: Floats, second: Floats) -> Floats:
     """One array after the other along the first axis, with the other axes padded to fit."""
+    if first.shape[1:] == second.shape[1:]:
+        return np.concatenate([first, second])
     shape = np.maximum(first.shape[1:], second.shape[1:])
     both = np.zeros((len(first) + len(second), *shape), first.dtype)
     both[: len(first)][tuple(map(slice, first.shape))] = first

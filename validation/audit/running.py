@@ -71,6 +71,7 @@ class Run:
         """Whether some Bernoulli's mixture weights, as logged, did not sum to 1."""
         self.unlogged = set[str]()
         """What some density leaves out of its trajectories."""
+        _keep_freed_memory()
         self.rounding = _rounding_of(log)
 
     def stages(self, last_step: float) -> Iterator[Stage | Judged]:
@@ -173,6 +174,15 @@ class Run:
                     results[at] = replace(each, verdict="inconclusive", detail=detail)
         progress(task, 1, 1)
         return sorted(results.values(), key=lambda result: result.position), search
+
+
+def _keep_freed_memory() -> None:
+    """Free one large block that was never touched.
+
+    glibc then keeps twice that much for reuse. It would otherwise hand each stage's arrays back to
+    the system, and fetch them again for the next.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _rounding_of(log: Log) -> Rounding:

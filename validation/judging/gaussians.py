@@ -4,6 +4,8 @@ Everything is measured on a Gaussian's own scale, so that nothing depends on the
 units, or on where the other targets are.
 """
 
+import math
+
 import numpy as np
 
 from settraj.answers.density import Moments
@@ -35,6 +37,19 @@ def distances(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
     return last
 
 
+def _largest_distances(gaussians: Moments, a: Ints, b: Ints, tolerance: Tolerance) -> Floats:
+    """The largest of the `distances` between the rows `a` and the rows `b`."""
+    states = Moments(gaussians.mean, gaussians.cov)
+    largest = _of_states(states.take(a), states.take(b), tolerance).max(axis=1)
+    if isinstance(gaussians, TrajectoryMoments):
+        rest = np.flatnonzero(~trajectories.share_their_past(gaussians, a, b))
+        if len(rest):
+            pairs = gaussians.take(a[rest]), gaussians.take(b[rest])
+            past = trajectories.past_distances(*pairs, tolerance).max(axis=1)
+            largest[rest] = np.maximum(largest[rest], past)
+    return largest
+
+
 def _of_states(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
     rounding, per_share = tolerance.rounding, AMPLIFICATION / tolerance.share
     variance = (np.abs(a.variance) + np.abs(b.variance)) / 2
@@ -60,8 +75,9 @@ def _of_states(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
 
 def _norm(values: Floats) -> Floats:
     """The Euclidean length of each item along the first axis, kept far from overflow."""
-    flat = np.clip(values, -1e100, 1e100).reshape(len(values), int(np.prod(values.shape[1:])))
-    return np.sqrt(np.einsum("ti,ti->t", flat, flat))
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    with np.errstate(over="ignore"):
+        return np.minimum(np.sqrt(np.einsum("ti,ti->t", flat, flat)), 1e100)
 
 
 def coordinates(gaussians: Moments) -> tuple[Floats, Floats]:
@@ -123,8 +139,7 @@ def first_equal(gaussians: Moments, group: Floats | Ints, tolerance: Tolerance) 
     def same(a: Ints, b: Ints) -> Bools:
         near = np.abs(group[a] - group[b]) <= tolerance.share
         near &= _norm(points[a, :-1] - points[b, :-1]) <= 2 * tolerance.share * reach[a]
-        gaps = distances(gaussians.take(a[near]), gaussians.take(b[near]), tolerance)
-        near[near] = gaps.max(axis=1) <= tolerance.share
+        near[near] = _largest_distances(gaussians, a[near], b[near], tolerance) <= tolerance.share
         return near
 
     # Along a line in general position, equal Gaussians nearly always stand side by side. Only in a

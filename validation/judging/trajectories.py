@@ -8,12 +8,14 @@ import numpy as np
 
 from settraj.answers.density import Moments
 from settraj.answers.trajectories import COVS, JOINT, MEANS, TrajectoryMoments
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from validation.judging.rounding import AMPLIFICATION, Tolerance
 
 PAST = ("past mean", "past covariance")
 QUANTITIES = ("start", "end", *PAST)
 """The names of the columns of `past_distances`."""
+_AT_ONCE = 128
+"""Pairs that are compared in one piece, few enough to stay in the processor's cache."""
 
 
 def spans(gaussians: Moments) -> Ints:
@@ -76,6 +78,24 @@ def past_distances(a: TrajectoryMoments, b: TrajectoryMoments, tolerance: Tolera
     )
     steps = 2 * np.abs([a.start - b.start, a.end - b.end])
     return np.column_stack([*steps, means, np.maximum(covs, joint)])
+
+
+def share_their_past(trajectories: TrajectoryMoments, a: Ints, b: Ints) -> Bools:
+    """Which pairs of rows have the very same numbers but for their last states.
+
+    Their `past_distances` are then 0. That holds for all that have ended, and is far quicker seen.
+    """
+    whole, n = trajectories, trajectories.mean.shape[1]
+    is_shared = (whole.start[a] == whole.start[b]) & (whole.end[a] == whole.end[b])
+    is_shared &= (whole.means[a, 1:] == whole.means[b, 1:]).all(axis=(1, 2))
+    pairs = np.flatnonzero(is_shared)
+    blocks = np.ascontiguousarray(whole.covs), np.ascontiguousarray(whole.joint)
+    for first in range(0, len(pairs), _AT_ONCE):
+        part = pairs[first : first + _AT_ONCE]
+        covs, joint = (x.take(a[part], 0) == x.take(b[part], 0) for x in blocks)
+        covs[:, 0] = joint[:, :n, :n] = True
+        is_shared[part] = covs.all(axis=(1, 2, 3)) & joint.all(axis=(1, 2))
+    return is_shared
 
 
 def past_coordinates(trajectories: TrajectoryMoments, centre: Floats, unit: Floats) -> Floats:

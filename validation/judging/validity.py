@@ -83,8 +83,9 @@ def _of_trajectories(
         ("past covariance", trajectories.covs),
         ("past covariance", trajectories.joint),
     ):
-        is_bad = ~(np.abs(values).max(axis=tuple(range(1, values.ndim)), initial=0) < 1e140)
-        yield quantity, is_bad, "holds a NaN or an infinity"
+        if not -1e140 < values.min(initial=0) <= values.max(initial=0) < 1e140:
+            is_bad = ~(np.abs(values).max(axis=tuple(range(1, values.ndim))) < 1e140)
+            yield quantity, is_bad, "holds a NaN or an infinity"
     if window:
         allowed = 1e-6 + AMPLIFICATION * rounding.cov.relative
         problem = f"correlates a state before the last {window} with another, against --window"

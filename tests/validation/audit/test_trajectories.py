@@ -1,5 +1,6 @@
 """The logs of trajectory filters."""
 
+import copy
 from itertools import combinations
 
 import numpy as np
@@ -182,3 +183,33 @@ def test_the_saved_step_repeats_the_failure_and_its_page_draws_both(tmp_path):
     assert logged.get_ydata() - right.get_ydata() == pytest.approx([0.01, 0, 0, 0, 0, 0])
     st.write_report(report, tmp_path / "page.html")
     assert "The logged trajectory" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("key", ["mean", "cov", "past_cov"])
+def test_every_number_of_a_trajectory_that_has_ended_is_still_judged(key, monkeypatch):
+    monkeypatch.setattr(explaining, "explained", lambda *_: None)
+    scenario = scenario_for("phd").with_scans([[]] * 4)
+    options = {"trajectories": "all", "window": 2}
+    steps = [density_to_dict(x) for x in densities(scenario, chosen_filter("phd", **options))]
+    steps[3]["updated"] = copy.deepcopy(steps[3])
+    ended = [g for g in steps[3]["mixture"] if g["start"] == 1 and len(g["mean"]) == 3]
+    gaussian = max(ended, key=lambda g: g["weight"])
+    gaussian[key] = np.array(gaussian[key])
+    gaussian[key].flat[0] += 0.1
+    first = st.audit(scenario, {"steps": steps}, filter="phd", **options).about["first"]
+    assert (first["step"], first["stage"], first["only_past"]) == (4, "reduction", True)
+
+
+def test_merging_among_many_lone_trajectories_is_merging_each_group_alone():
+    *_, density = densities(scenario_for("phd"), chosen_filter("phd", "all"))
+    rng = np.random.default_rng(0)
+    gaussians = density.gaussians.take(rng.integers(len(density.weight), size=150))
+    weight, leader = rng.random(150), np.arange(150)
+    for members in ([], [3, 70, 71], [5, 149]):
+        leader[members] = members[-1:]
+        together = gaussians.matched(weight, leader)
+        for row, own in enumerate(np.unique(leader)):
+            rows = np.flatnonzero(leader == own)
+            alone = gaussians.take(rows).matched(weight[rows], 0 * rows + len(rows) - 1)
+            for a, b in zip(together.in_order(row), alone.in_order(0), strict=True):
+                np.testing.assert_allclose(a, b, atol=1e-12)

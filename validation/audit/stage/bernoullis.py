@@ -54,7 +54,9 @@ class Bernoullis:
         self.heaviest_row = self.rows[leaders]
         self.heaviest = self.moments = density.gaussians.take(self.heaviest_row)
         if len(self.rows) > len(leaders):
-            self.moments = _moments(self.mixtures(np.arange(len(self)))[1], leaders)
+            self.moments = _moments(
+                density, self.rows, np.arange(len(self)).repeat(self.sizes), leaders
+            )
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -67,13 +69,15 @@ class Bernoullis:
     def first_equal(self, group: Floats, tolerance: Tolerance) -> Ints:
         """For each, the position of the first of its `group` that has the same mixture."""
         first = first_equal(self.moments, group, tolerance)
-        if not self.has_mixed_trajectories or (first == np.arange(len(self))).all():
+        tied = np.flatnonzero(np.bincount(first)[first] > 1)
+        if not self.has_mixed_trajectories or not len(tied):
             return first
         # Their moments have only one past, so a hash of all their Gaussians joins the group.
-        terms = self.mixtures(np.arange(len(self)))[1]
+        terms = self.mixtures(tied)[1]
         hashes = np.cos(first_equal(terms.gaussians, 0 * terms.group, tolerance) ** 2.0) / 4
-        group = group + np.bincount(terms.group, terms.weight * hashes)
-        return first_equal(self.moments, group, tolerance)
+        group = group[tied] + np.bincount(terms.group, terms.weight * hashes)
+        first[tied] = tied[first_equal(self.moments.take(tied), group, tolerance)]
+        return first
 
     def mixtures(self, chosen: Ints) -> tuple[Ints, Mixtures]:
         """The rows of the `chosen` ones' Gaussians, and those as one mixture for each choice."""
@@ -84,24 +88,23 @@ class Bernoullis:
         return rows, Mixtures(self.density.gaussians.take(rows), self.density.weight[rows], group)
 
 
-def _moments(mixtures: Mixtures, leaders: Ints) -> Moments:
-    """The moments of each mixture, given the position of a member of each.
+def _moments(density: Density, members: Ints, group: Ints, leaders: Ints) -> Moments:
+    """The moments of each `group` of those `members`, given the position of one in each.
 
     Trajectories of different starts or ends have no moments but those of their last states. So the
     past is that of the likeliest start and end, which tells apart tracks that parted long ago.
     """
-    gaussians, weight, group = mixtures
-    last = Moments(gaussians.mean, gaussians.cov).matched(weight, leaders[group])
+    gaussians, weight = density.gaussians, density.weight[members]
+    last = Moments(gaussians.mean, gaussians.cov).take(members).matched(weight, leaders[group])
     if not isinstance(gaussians, TrajectoryMoments):
         return last
-    cell = numbered_pairs(group, spans(gaussians))
+    cell = numbered_pairs(group, spans(gaussians)[members])
     # Round probabilities of survival and detection give ties, which this breaks alike everywhere.
-    share = np.bincount(cell, weight)[cell] * (
-        1 + np.cos(gaussians.start + 0.3 * gaussians.end) / 20
-    )
+    bias = 1 + np.cos(gaussians.start + 0.3 * gaussians.end)[members] / 20
+    share = np.bincount(cell, weight)[cell] * bias
     best = heaviest(share, group)
     rows = np.flatnonzero(cell == cell[best[group]])
-    likeliest = gaussians.take(rows)
+    likeliest = gaussians.take(members[rows])
     if len(rows) > len(best):
         likeliest = likeliest.matched(weight[rows], np.searchsorted(rows, best)[group[rows]])
     return replace(likeliest, mean=last.mean, cov=last.cov)
