@@ -1,6 +1,7 @@
 """The time and memory of `settraj audit`, beside the time of the NumPy filter that wrote the log.
 
-Times are CPU seconds. The audit's is that of the whole command, start-up included.
+Times are CPU seconds. The audit's is that of the whole command, start-up included. "no log"
+is the filter's script with no logger; "filter" also has the lines that gather what it logs.
 
 Run: python benchmarks/audits.py [pmbm] [lmb] [phd] [long] [trajectories] [--steps-only]
 
@@ -46,17 +47,17 @@ def time_the_logger(seconds, steps_only):
 
 if __name__ == "__main__":
     parts, logging = [word for word in sys.argv[1:] if word in RUNS] or list(RUNS), [0.0]
-    row("run", "filter", "its logging", "log, MB", "audit", "audit, peak MB", "exit code")
+    row("run", "no log", "filter", "logger", "log, MB", "audit", "audit, peak MB", "exit code")
     with logger() as log:
         time_the_logger(logging, "--steps-only" in sys.argv)
         for name, steps, *sizes in (each for part in parts for each in RUNS[part]):
             source = (FILTERS / name / "tracker.txt").read_text()
             run(source, 1, 3, log, *sizes)
             python("-m", "settraj", "audit", log)  # compiles, if that is needed
-            logging[0] = 0.0
+            logging[0], bare = 0.0, run(source, 1, steps, "-", *sizes)
             whole = run(source, 1, steps, log, *sizes)
             megabytes, audit = (
                 round(log.stat().st_size / 1e6),
                 python("-m", "settraj", "audit", log),
             )
-            row((name, steps, *sizes), whole - logging[0], logging[0], megabytes, *audit)
+            row((name, steps, *sizes), bare, whole - logging[0], logging[0], megabytes, *audit)

@@ -3,14 +3,18 @@
 import contextlib
 import dataclasses
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import settraj
 from settraj.answers.entries import Mismatch, pair
 from validation.scenarios.random_scenarios import random_scenario
 
+needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave on the PATH")
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 _ANSWERED = (path.name.removesuffix(".answers.json") for path in CASES.glob("*.answers.json"))

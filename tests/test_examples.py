@@ -7,11 +7,10 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 import settraj as st
-from tests.support import ROOT, case, with_model
+from tests.support import ROOT, case, needs_octave, with_model
 
 EXAMPLES = ROOT / "examples"
 OCTAVE = ["octave", "--quiet", "--no-history"]
-needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave on the PATH")
 
 
 def shrunk(name, filter="bayes"):

@@ -218,6 +218,8 @@ def test_every_stored_file_opens(path):
             counts = [entry.final.weight.sum() for entry in Log(path, None)]
             exact = st.solve(st.read_scenario(scenario), filter="phd").filtered
             assert counts == pytest.approx([step.target_count for step in exact])
+        case "log-with-repeats.json":
+            assert st.audit(path).verdict == "pass"
         case "flat.json":  # adapters read it, so its keys must stay
             flat = st.scenario_to_flat(st.read_scenario(scenario))
             for then, now in zip(json.loads(path.read_text())["steps"], flat["steps"], strict=True):

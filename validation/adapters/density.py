@@ -15,7 +15,7 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
 from validation.adapters import given, trajectories
-from validation.adapters.fields import Objects, as_list, require_finite, stacked
+from validation.adapters.fields import Objects, as_list, is_set, require_finite, stacked
 from validation.adapters.weights import is_log_of_zero
 
 FORMAT = "settraj.density/1"
@@ -23,7 +23,7 @@ PARTS = ("mixture", "bernoullis", "hypotheses", "tracks")
 """The keys that hold Gaussians."""
 _OTHER_KEYS = ("log_evidence", "clutter_probability", "predicted", "updated", "births", "model")
 _LABEL = ("birth_step", "component")
-_FURTHER = (*trajectories.KEYS, *given.KEYS)
+_FURTHER = ("number", *trajectories.KEYS, *given.KEYS)
 _ABSENT = {"existence": 0.0}
 
 
@@ -33,6 +33,7 @@ def density_from_dict(
     strict: bool = False,
     step: int | None = None,
     is_predicted: bool = False,
+    reader: trajectories.TrajectoryReader | None = None,
 ) -> Density:
     """The density that an entry holds, or its `predicted` or `updated`, in the order given.
 
@@ -40,7 +41,8 @@ def density_from_dict(
     A malformed one raises an `InputError`. Numbers that no density has, such as NaN or a negative
     weight, do so only if `strict`. Otherwise they are kept, for `validity.defect` to name.
     Particles are refused if `strict`. A Gaussian's own `p_detection` and `predicted_measurement`
-    are read only if the density `is_predicted`.
+    are read only if the density `is_predicted`. One `reader` for a run's densities spares reading a
+    trajectory again.
     """
     if not isinstance(keys, Mapping):
         raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
@@ -69,7 +71,8 @@ def density_from_dict(
     if step is None or state_size is None:
         gaussians = _moments(listed, is_blank, state_size, strict, brings)
     else:
-        gaussians = trajectories.read_trajectories(listed, is_blank, state_size, step, strict)
+        reader = reader or trajectories.TrajectoryReader()
+        gaussians = reader.read(listed, is_blank, state_size, step, strict)
     if columns:
         parts = [_in_columns(*each, state_size, strict, is_predicted) for each in columns.values()]
         owner = np.append(owner, np.repeat(list(columns), [len(w) for w, _ in parts]))
@@ -202,12 +205,12 @@ def _gaussians(
             further = {key: item[key] for key in _FURTHER if item.get(key) is not None}
             lists.append([{"weight": 1.0, "mean": mean, "cov": cov, **further}])
         elif own is not None and (mean is None or cov is None):
-            if key := next((key for key in given.KEYS if given.is_set(item.get(key))), None):
+            if key := next((key for key in given.KEYS if is_set(item.get(key))), None):
                 raise InputError(
                     f"{bernoullis.place(i)}{key}: put it in each Gaussian of the mixture"
                 )
             lists.append(items(own, i))
-        elif own is None and of_states and given.is_set(mean) and "cov" not in item:
+        elif own is None and of_states and is_set(mean) and "cov" not in item:
             lists.append([{"weight": 1.0} | {k: item[k] for k in ("mean", *_FURTHER) if k in item}])
         else:
             where = bernoullis.place(i)

@@ -17,6 +17,7 @@ from settraj.model.scenario import Scenario
 from validation.adapters.density import FORMAT, PARTS, density_from_dict
 from validation.adapters.density_schema import DensityFile
 from validation.adapters.fields import as_list, require_finite
+from validation.adapters.repeats import Repeats
 
 _FOR_AUDIT = ("predicted", "updated", "births", "model")
 
@@ -32,7 +33,10 @@ def read_densities(
         raise UnsupportedError(f"{FORMAT} holds Gaussians; give a finite model's answers instead")
     steps, densities = list[dict[str, Any]](), list[Density | None]()
     entries = zip(_outline(document).steps, as_list(document["steps"]), strict=True)
-    for position, (outline, entry) in enumerate(entries, 1):
+    repeats = Repeats()
+    for position, (outline, logged) in enumerate(entries, 1):
+        with within(f"steps[{position}]"):
+            entry = repeats.written_out(logged)
         keys: dict[str, Any] = {
             "log_evidence": outline.log_evidence,
             "clutter_probability": outline.clutter_probability,

@@ -10,10 +10,17 @@ from validation.adapters.flat import Component
 Count = Annotated[int, Field(ge=0)]
 
 
+class Packed(Keys):
+    """An array, as the base64 text of its little-endian doubles."""
+
+    shape: List[Count]
+    float64: str
+
+
 class TrajectoryKeys(Keys):
     start: Count | None = None
     omitted: Count | None = None
-    past_cov: List[Matrix] | None = None
+    past_cov: List[Matrix] | Packed | None = None
 
 
 class MeasurementKeys(Keys):
@@ -25,15 +32,9 @@ class MeasurementKeys(Keys):
 
 
 class GivenKeys(TrajectoryKeys):
+    number: Count | None = None
     p_detection: Number | None = None
     predicted_measurement: MeasurementKeys | None = None
-
-
-class Packed(Keys):
-    """An array, as the base64 text of its little-endian doubles."""
-
-    shape: List[Count]
-    float64: str
 
 
 Column = List[Number] | Matrix | List[Matrix] | Packed
@@ -60,21 +61,31 @@ class GaussianKeys(GivenKeys):
 
     `cov` is then the joint covariance of the last of them, and `past_cov` has a block for each of
     the others. `omitted` counts the first states that are left out. In a log, one with no `cov` is
-    a particle.
+    a particle. If it has a `number`, it may stand again as `same_as` that number.
     """
 
     weight: Number
-    mean: List[Number] | Matrix
-    cov: Matrix | None = None
+    mean: List[Number] | Matrix | Packed
+    cov: Matrix | Packed | None = None
+
+
+class RepeatedKeys(Keys):
+    """The Gaussian of that `number`, which stands earlier in this entry or in the one before."""
+
+    weight: Number
+    same_as: Count
+    p_detection: Number | None = None
+    predicted_measurement: MeasurementKeys | None = None
 
 
 class BernoulliKeys(GivenKeys):
     """A possible target, whose density is one Gaussian or a `mixture`. It may have a label."""
 
     existence: Number
-    mean: List[Number] | Matrix | None = None
-    cov: Matrix | None = None
-    mixture: List[GaussianKeys] | MixtureColumns | None = None
+    mean: List[Number] | Matrix | Packed | None = None
+    cov: Matrix | Packed | None = None
+    same_as: Count | None = None
+    mixture: List[GaussianKeys | RepeatedKeys] | MixtureColumns | None = None
     birth_step: Whole | None = None
     component: Whole | None = None
 
@@ -94,7 +105,7 @@ class DensityKeys(Keys):
     `bernoullis`, or weighted `hypotheses` of them, are further targets, independent of those.
     """
 
-    mixture: List[GaussianKeys] | MixtureColumns | None = None
+    mixture: List[GaussianKeys | RepeatedKeys] | MixtureColumns | None = None
     cardinality: List[Number] | None = None
     bernoullis: List[BernoulliKeys] | None = None
     tracks: List[BernoulliKeys] | None = None

@@ -3,6 +3,7 @@
 Axes of length 1 may be missing, as MATLAB drops them, or extra, as in a mean that is a column.
 """
 
+import base64
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -28,6 +29,46 @@ def as_list(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray):
         return value.ravel().tolist()
     return [] if value is None else list(value) if isinstance(value, tuple) else [value]
+
+
+def is_set(value: Any) -> bool:
+    """Whether an optional key has a value. MATLAB writes an unset field as an empty list."""
+    return value is not None and not (isinstance(value, list | tuple) and not value)
+
+
+def whole_number(value: Any, name: str) -> int:
+    """A whole number that is not negative, which may be a float or have axes of length 1."""
+    if type(value) is int and 0 <= value < 2**31:
+        return value
+    number = value = plain(value)
+    while isinstance(number, list) and len(number) == 1:
+        number = number[0]
+    if type(number) not in (int, float) or not 0 <= number < 2**31 or number % 1:
+        raise InputError(f"{name}: expected a whole number that is not negative, got {value!r:.60}")
+    return int(number)
+
+
+def unpacked(value: Mapping[str, Any], name: str) -> Floats:
+    """The numbers of an array that is packed, as its `shape` and the base64 text of its doubles."""
+    try:
+        if set(value) == {"shape", "float64"}:
+            content = base64.b64decode(value["float64"], validate=True)
+            return np.frombuffer(content, "<f8").reshape(as_list(value["shape"]))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"{name}: expected a shape, and under float64 the base64 text of that many doubles"
+    )
+
+
+def exact_array(value: Any) -> Any:
+    """Lists of numbers in equal rows as an array, which is quicker to read again. Else `value`."""
+    shape, first = [], value
+    while type(first) is list and first:
+        shape.append(len(first))
+        first = first[0]
+    numbers = _plain_numbers([value], tuple(shape)) if 0 < len(shape) < 4 else None
+    return value if numbers is None else numbers.reshape(shape)
 
 
 @dataclass(frozen=True)

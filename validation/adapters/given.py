@@ -3,7 +3,6 @@
 A mixture is a list of Gaussians, or is in columns: one object with an array under each key.
 """
 
-import base64
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,15 +13,10 @@ from settraj.answers.density import Moments
 from settraj.answers.given import Given, LoggedMoments, are_particles, given_of
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError
-from validation.adapters.fields import Objects, Shape, as_list
+from validation.adapters.fields import Objects, Shape, as_list, is_set, unpacked
 
 KEYS = ("p_detection", "predicted_measurement")
 _MEASUREMENT = ("mean", "cov", "cross_cov")
-
-
-def is_set(value: Any) -> bool:
-    """Whether an optional key has a value. MATLAB writes an unset field as an empty list."""
-    return value is not None and not (isinstance(value, list | tuple) and not value)
 
 
 def is_in_columns(mixture: Any) -> bool:
@@ -33,20 +27,14 @@ def is_in_columns(mixture: Any) -> bool:
 
 def _array(value: Any, name: str) -> Floats:
     """The numbers of a column, which is nested lists or is packed. Null is NaN."""
+    if isinstance(value, Mapping):
+        return unpacked(value, name)
     try:
-        if isinstance(value, Mapping):
-            if set(value) != {"shape", "float64"}:
-                raise ValueError
-            content = base64.b64decode(value["float64"], validate=True)
-            return np.frombuffer(content, "<f8").reshape(as_list(value["shape"]))
         if (array := np.asarray(value)).dtype.kind in "fiuO":
             return array.astype(float)
     except (TypeError, ValueError, OverflowError):
         pass
-    wanted = "numbers in equal rows"
-    if isinstance(value, Mapping):
-        wanted = "a shape, and under float64 the base64 text of that many doubles"
-    raise InputError(f"{name}: expected {wanted}")
+    raise InputError(f"{name}: expected numbers in equal rows")
 
 
 def _shaped(array: Floats, shape: Shape, name: str, may_be_shared: bool = False) -> Floats:

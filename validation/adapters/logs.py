@@ -1,48 +1,36 @@
 """A filter's log: its density at each stage of each step, read one step at a time."""
 
 import gc
-import json
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from settraj.answers.density import Density
-from settraj.answers.given import Given, are_particles, given_of
+from settraj.answers.given import are_particles, given_of
 from settraj.base import validate
 from settraj.base.errors import InputError, UnsupportedError, within
 from settraj.base.reading import FilePath
-from settraj.files.atomic import write_files
 from settraj.files.bundled import bundled_names, bundled_scenario
-from settraj.files.documents import json_bytes, plain, require_format
-from settraj.files.scenario import read_scenario, scenario_from_dict, scenario_to_dict
+from settraj.files.documents import require_format
+from settraj.files.scenario import read_scenario, scenario_from_dict
 from settraj.model.linearised import Settings, checked_sigma_points, linearised, require_closed_form
-from settraj.model.models import LinearGaussianModel
 from settraj.model.scenario import Scenario
-from validation.adapters import flat
+from validation.adapters import flat, model_checks
 from validation.adapters.density import FORMAT, PARTS, density_from_dict
-from validation.adapters.fields import Objects, as_list
+from validation.adapters.fields import Objects, as_list, is_set
 from validation.adapters.given import Sample, first_gaussian
+from validation.adapters.log_settings import read_settings
+from validation.adapters.repeats import Repeats
 from validation.adapters.step_models import FlatSteps, StepModel, logged_birth
 from validation.adapters.streamed import StreamedDocument
+from validation.adapters.trajectories import TrajectoryReader
 
 __all__ = ["Entry", "Log", "StepModel"]
 
 Source = FilePath | Mapping[str, Any]
 _NO_LOG = "is a scenario; give the log after it"
-_NUMBERS = ("gate", "prune", "prune_existence", "prune_hypotheses", "merge", "association_error")
-_SETTINGS = {
-    **dict.fromkeys(("filter", "truncation", "linearise", "trajectories", "new_track"), str),
-    **dict.fromkeys((*_NUMBERS, "clamp"), float),
-    **dict.fromkeys(("cap", "largest_count", "window"), int),
-    **dict.fromkeys(("recycle", "clutter_everywhere"), bool),
-    "skip": tuple,
-    "sigma_points": list,
-}
 
 
 @dataclass(frozen=True)
@@ -111,7 +99,7 @@ class Log:
                 cut = "the file is cut short, and has no whole entry"
                 raise InputError(f"steps: {cut if document.is_cut_short else 'there are none'}")
             Objects([document.keys], lambda _: "").keys(known)
-            self.settings = _settings(_given(document.keys, "settings"))
+            self.settings = read_settings(_given(document.keys, "settings"))
             """The `filter` and the flags that the logger recorded, by their Python names."""
             first = _given(document.keys, "first_step")
             self.first_step = 1 if first is None else validate.whole(first, "first_step")
@@ -138,10 +126,12 @@ class Log:
         if self._solvable and self._needs_prediction and not sample.brings_keys:
             require_closed_form(self._solvable.model)
         self._has_trajectories = bool(trajectories or self.settings.get("trajectories"))
+        self._reader = TrajectoryReader()
         self.state_size = 0
         self.state_size = self._state_size(sample.state_size)
+        keys = {"initial": self.initial_keys(Repeats())}
         with document.naming():
-            initial = self._density(document.keys, "initial", self.first_step - 1)
+            initial = self._density(keys, "initial", self.first_step - 1)
         self.initial = initial or Density.empty(self.state_size)
         """The density before the first entry."""
         self.fraction_read = 0.0
@@ -149,16 +139,17 @@ class Log:
         """A sentence, if the log stops before its own end or the scenario's."""
 
     def _first_gaussian(self) -> Sample:
+        self.initial_keys(repeats := Repeats())
         for position in range(len(self._log.steps)):
             with self._log.naming(self.first_step + position):
-                if sample := first_gaussian(self._log.steps[position]):
+                if sample := first_gaussian(repeats.written_out(self._log.steps[position])):
                     return sample
         return Sample(1)
 
     def _state_size(self, in_log: int) -> int:
         if self.scenario:
             return self.scenario.model.state_size
-        step, _, models = next(self._raw_entries())
+        step, _, models = next(self.entry_keys(Repeats()))
         with self._naming_model(step):
             return models.state_size(in_log)
 
@@ -170,20 +161,26 @@ class Log:
         return None
 
     def __iter__(self) -> Iterator[Entry]:
-        entries = self._raw_entries()
+        entries = self.entry_keys(Repeats(renumbers=True))
         for position in range(1, len(self._log.steps) + 1):
-            with _no_collection():
+            with no_collection():
                 step, keys, models = next(entries)
                 entry = self._entry(step, keys, models)
                 keys.clear()
             self.fraction_read = position / len(self._log.steps)
             yield entry
 
-    def _raw_entries(self) -> Iterator[tuple[int, dict[str, Any], FlatSteps]]:
-        """Each step, a copy of its entry's keys, and the flat form as far as that step."""
+    def initial_keys(self, repeats: Repeats) -> Any:
+        """The log's `initial` as it was logged, written out by `repeats`; or `None`."""
+        with self._log.naming():
+            return repeats.written_out({"initial": _given(self._log.keys, "initial")})["initial"]
+
+    def entry_keys(self, repeats: Repeats) -> Iterator[tuple[int, dict[str, Any], FlatSteps]]:
+        """Each step, its entry as new `repeats` write it out, and the flat form as far as it."""
         models = FlatSteps(
             self.state_size, self._needs_prediction, self.linearise, self.sigma_points
         )
+        self.initial_keys(repeats)
         for step in range(1 if self._flat else self.first_step, self.last_step + 1):
             if self._flat:
                 with self._flat.naming(step):
@@ -194,7 +191,7 @@ class Log:
                 keys = self._log.steps[step - self.first_step]
                 if not isinstance(keys, Mapping):
                     raise InputError(f"expected an object that holds a density, got {keys!r:.60}")
-                keys = dict(keys)
+                keys = repeats.written_out(keys)
                 if self.steps is None:
                     if _given(keys, "model") is None:
                         raise InputError("model: is missing; give a scenario before the log")
@@ -220,10 +217,19 @@ class Log:
         else:
             with self._naming_model(step):
                 model = models.model(step, given.mean.shape[1] if given else 0)
-        self._require_model(step, model, predicted)
+        if predicted or self._needs_prediction:
+            with self._log.naming(step):
+                model_checks.require_one_sensor(model, predicted)
+            with self._naming_model(step):
+                model_checks.require_sensor_keys(model, predicted)
+            is_nonlinear = model_checks.takes_nonlinear_step(
+                model, predicted, self._needs_prediction
+            )
+            if is_nonlinear and model.whole and not self.has_particles:
+                require_closed_form(model.whole)
         with self._log.naming(step):
             if self.steps is not None:
-                _require_same_scan(keys.get("model"), model)
+                model_checks.require_same_scan(keys.get("model"), model)
             has_births = "birth_kind" not in model.lacks and not self.has_particles
             if has_births and keys.get("births") is not None:
                 is_poisson = model.birth.is_poisson
@@ -234,44 +240,9 @@ class Log:
             updated = self._density(keys, "updated", step)
             return Entry(step, model, predicted, updated, self._read(keys, step))
 
-    def _require_model(self, step: int, model: StepModel, predicted: Density | None) -> None:
-        """Refuse a step whose stages need more than the model and the Gaussians give."""
-        if predicted is None and not self._needs_prediction:
-            return
-        is_used = np.ones(1, bool) if predicted is None else predicted.intensity > 0
-        own = given_of(predicted.gaussians) if predicted else None
-        given = own or Given.none(len(is_used))
-        if own and len(model.scans) > 1:
-            with self._log.naming(step):
-                raise InputError(
-                    "predicted: a Gaussian's own p_detection and predicted_measurement are for "
-                    "one sensor; log each sensor as a step"
-                )
-        m, size = given.mean.shape[1], model.scans[0].sensor.measurement_size
-        if m not in (0, size):
-            with self._log.naming(step):
-                raise InputError(
-                    f"predicted_measurement: has {m} numbers, but a measurement has {size}"
-                )
-        is_detected = is_used & ((given.p_detection != 0) | ~given.has_p_detection)
-        needs_sensor = is_detected & ~given.has_measurement & any(x.size for x in model.scans)
-        for key, field, is_needed in (
-            ("H", "predicted_measurement", needs_sensor),
-            ("p_detection", "p_detection", is_used & ~given.has_p_detection),
-        ):
-            if key in model.lacks and is_needed.any():
-                who = predicted.gaussian_name(int(is_needed.argmax())) if predicted else None
-                with self._naming_model(step):
-                    more = f", and {who} in `predicted` brings no {field}" if who else ""
-                    raise InputError(f"{key}: is missing{more}")
-        is_nonlinear = needs_sensor.any() and not all(x.sensor.is_linear for x in model.scans)
-        is_nonlinear |= self._needs_prediction and not model.motion.is_linear
-        if is_nonlinear and model.whole and not self.has_particles:
-            require_closed_form(model.whole)
-
     def _read(self, keys: Mapping[str, Any], step: int, is_predicted: bool = False) -> Density:
         at = step if self._has_trajectories else None
-        density = density_from_dict(keys, self.state_size, step=at, is_predicted=is_predicted)
+        density = density_from_dict(keys, self.state_size, False, at, is_predicted, self._reader)
         if are_particles(density.gaussians) != self.has_particles and density.intensity.any():
             if not self.has_particles:
                 raise InputError("cov: is missing, though the log's first Gaussian has one")
@@ -286,45 +257,9 @@ class Log:
         with within(key):
             return self._read(value, step, key == "predicted")
 
-    def write_case(self, folder: FilePath, first: int, last: int, overwrite: bool) -> list[str]:
-        """Save the steps from `first` to `last` as a log of their own, with the numbers as logged.
-
-        Returns the paths that `settraj audit` takes: the log, after a scenario if the flat form
-        cannot hold the model.
-        """
-        scenario, entries = self.scenario, []
-        initial = _given(self._log.keys, "initial")
-        with _no_collection():
-            for step, keys, models in self._raw_entries():
-                keys.pop("model", None)
-                if step < first:
-                    initial = {key: keys[key] for key in (*PARTS, "cardinality") if key in keys}
-                elif scenario is None:
-                    entries.append({"model": models.keys} | keys)
-                elif isinstance(in_force := scenario.model.at(step), LinearGaussianModel):
-                    model = flat.step_keys(in_force, scenario.scans[step - 1])
-                    if not model["births"] and scenario.has_poisson_birth:
-                        model["birth_kind"] = "poisson"
-                    entries.append({"model": model} | keys)
-                else:
-                    entries.append(keys)
-                if step >= last:
-                    break
-        case = {"format": FORMAT, "settings": self.settings, "first_step": first}
-        text = json.dumps(plain(case | {"initial": initial, "steps": entries}))
-        name = f"step-{last}"
-        files = {Path(folder, f"{name}.log.json"): text.encode() + b"\n"}
-        if scenario and scenario.model.is_multi_sensor:
-            silent = [[None] * len(scenario.model.sensors)] * (first - 1)
-            alone = scenario.with_scans([*silent, *scenario.scans[first - 1 : last]])
-            content = json_bytes(scenario_to_dict(alone))
-            files = {Path(folder, f"{name}.scenario.json"): content} | files
-        write_files(files, overwrite=overwrite)
-        return [str(path) for path in files]
-
 
 @contextmanager
-def _no_collection() -> Iterator[None]:
+def no_collection() -> Iterator[None]:
     """Pause the garbage collector, which would double the time of parsing and find no cycles."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -338,7 +273,7 @@ def _no_collection() -> Iterator[None]:
 def _given(keys: Mapping[str, Any], key: str) -> Any:
     """A key's value, or `None` if it is absent. MATLAB writes an unset field as an empty list."""
     value = keys.get(key)
-    return None if isinstance(value, list | tuple) and not value else value
+    return value if is_set(value) else None
 
 
 def _is_bundled(source: Source) -> bool:
@@ -378,45 +313,3 @@ def _solvable(
             "a log holds Gaussians, and this model has none; use check on its answers"
         )
     return linearised(scenario, linearise, sigma_points) if linearise else scenario
-
-
-def _require_same_scan(logged: Any, model: StepModel) -> None:
-    """Refuse an entry that records other measurements than the scenario's, in whatever order."""
-    if not isinstance(logged, Mapping) or logged.get("scan") is None or len(model.scans) > 1:
-        return
-    try:
-        own = np.sort(np.array(logged["scan"], float), axis=None)
-    except (TypeError, ValueError):
-        raise InputError("model.scan: expected only numbers, in equal rows") from None
-    given = np.sort(model.scans[0].measurements, axis=None)
-    if len(own) != len(given) or (np.abs(own - given) > 0.01 * np.abs(given).max(initial=0)).any():
-        raise InputError(
-            "model.scan: is not the scenario's scan; if the log is of another run, give it alone"
-        )
-
-
-def _settings(given: Any) -> dict[str, Any]:
-    """The settings as Python's types. One that is null, or an infinite cap, is left out."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise InputError(f"settings: expected an object, got {given!r:.60}")
-    Objects([given], lambda _: "settings.").keys(tuple(_SETTINGS))
-    settings: dict[str, Any] = {}
-    for key, value in plain(given).items():
-        kind, name = _SETTINGS[key], f"settings.{key}"
-        if value is None or value in ([], "") or (kind is int and value == np.inf):
-            continue
-        if kind is list:
-            with within("settings"):
-                settings[key] = checked_sigma_points("unscented", value)
-        elif kind is int:
-            settings[key] = validate.whole(value, name, 0)
-        elif kind is tuple and all(isinstance(x, str) for x in as_list(value)):
-            settings[key] = tuple(y.strip() for x in as_list(value) for y in x.split(","))
-        elif isinstance(value, str if kind in (str, tuple) else int | float):
-            settings[key] = kind(value)
-        else:
-            wanted = "a number" if kind is float else "true or false" if kind is bool else "text"
-            raise InputError(f"{name}: expected {wanted}, got {value!r:.60}")
-    return settings

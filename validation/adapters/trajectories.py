@@ -4,8 +4,9 @@ import math
 from array import array as packed
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
-from itertools import chain
+from itertools import chain, compress, repeat
 from operator import iadd
 from typing import Any
 
@@ -15,16 +16,44 @@ from settraj.answers.trajectories import TrajectoryMoments
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.files.documents import plain
-from validation.adapters.fields import Objects, require_finite
+from validation.adapters.fields import Objects, is_set, require_finite, whole_number
 
 KEYS = ("start", "omitted", "past_cov")
 """The keys that a Gaussian has only if it is over a trajectory."""
 
 
-def read_trajectories(
+class TrajectoryReader:
+    """Reads one density's Gaussians after another's, and takes over those that stand again.
+
+    They are known by their `number`, which `Repeats` has made unique in the run.
+    """
+
+    def __init__(self) -> None:
+        self._last: TrajectoryMoments | None = None
+        self._rows: dict[int | None, int] = {}
+
+    def read(
+        self, listed: Objects, is_blank: Bools, size: int, step: int, strict: bool
+    ) -> TrajectoryMoments:
+        """The Gaussians at that `step`. Those that are blank have no weight, and become zeros."""
+        items = listed.items
+        numbers = [item.get("number") for item in items]
+        rows = np.fromiter(map(self._rows.get, numbers, repeat(-1)), int, len(items))
+        new = np.flatnonzero((rows < 0) | is_blank)
+        unread = Objects([items[i] for i in new.tolist()], lambda i: listed.place(int(new[i])))
+        read = _read(unread, is_blank[new], size, step, strict)
+        if self._last is not None and len(new) < len(items):
+            rows[new] = len(self._last) + np.arange(len(new))
+            read = replace(self._last, step=step).take_from_both(read, rows)
+        used = compress(zip(numbers, range(len(items)), strict=True), (~is_blank).tolist())
+        self._last, self._rows = read, dict(used)
+        self._rows.pop(None, None)
+        return read
+
+
+def _read(
     listed: Objects, is_blank: Bools, size: int, step: int, strict: bool
 ) -> TrajectoryMoments:
-    """The Gaussians at that `step`. Those that are blank have no weight, and become zeros."""
     batches: list[tuple[Any, ...]] = []  # some rows, and what `_read_group` gives for them
     count = len(listed.items)
     for rows in _by_lengths(listed, is_blank):
@@ -62,20 +91,22 @@ def _by_lengths(listed: Objects, is_blank: Bools) -> Iterable[list[int]]:
     groups = defaultdict(list)
     for i in np.flatnonzero(~is_blank).tolist():
         values = map(listed.items[i].get, ("mean", "cov", "past_cov"))
-        groups[tuple(len(x) if type(x) is list else 0 for x in values)].append(i)
+        groups[tuple(len(x) if type(x) is list else getattr(x, "shape", 0) for x in values)].append(
+            i
+        )
     return groups.values()
 
 
 def _read_group(
     items: list[Any], size: int, strict: bool
 ) -> tuple[Ints, Ints, Floats, Floats, Floats] | None:
-    """A fast `_read_one` of a whole group, or `None` unless all are lists of the usual shapes."""
+    """A fast `_read_one` of a whole group, or `None` unless all have the usual shapes."""
     spans = [(item.get("start"), item.get("omitted", 0)) for item in items]
     means, covs = ([item.get(key) for item in items] for key in ("mean", "cov"))
     pasts = [item.get("past_cov", []) for item in items]
     if not all(type(x) is int and 0 <= x < 2**31 for x in chain.from_iterable(spans)):
         return None
-    if set(map(type, chain(means, covs, pasts))) != {list}:
+    if not all(type(x[0]) is list or getattr(x[0], "ndim", 0) for x in (means, covs, pasts)):
         return None
     length, side, earlier = len(means[0]), len(covs[0]), len(pasts[0])
     if not 0 < side <= length * size or side % size or earlier not in (0, length - side // size):
@@ -91,7 +122,10 @@ def _read_group(
 
 
 def _stacked(values: list[Any], *shape: int) -> Floats | None:
-    """Nested lists of numbers, each of that `shape`, as one array; or `None` if one is not."""
+    """Nested lists or arrays, each of that `shape`, as one array; or `None` if one is not."""
+    if set(map(type, values)) == {np.ndarray}:
+        array = np.array(values)
+        return array if array.dtype == float and array.shape[1:] == shape else None
     level = values
     for length in shape:
         if not (set(map(type, level)) <= {list} and set(map(len, level)) <= {length}):
@@ -108,7 +142,11 @@ def _stacked(values: list[Any], *shape: int) -> Floats | None:
 
 def _read_one(item: Any, size: int, strict: bool) -> tuple[int, int, Floats, Floats, Floats]:
     """One Gaussian's start, end, means, joint covariance and earlier blocks."""
-    start, omitted = _whole_number(item, "start"), _whole_number(item, "omitted", 0)
+    start, omitted = (item.get(key) for key in ("start", "omitted"))
+    if not is_set(plain(start)):
+        raise InputError("start: is missing, and a Gaussian over a trajectory needs it")
+    start = whole_number(start, "start")
+    omitted = whole_number(omitted, "omitted") if is_set(plain(omitted)) else 0
     mean, cov, past = (_numbers(item, key, strict) for key in ("mean", "cov", "past_cov"))
     # A single state may be a column, and so may all of them, one below the other.
     if not mean.size or mean.size % size or (mean.squeeze().ndim > 1 and mean.shape[-1] != size):
@@ -126,18 +164,6 @@ def _read_one(item: Any, size: int, strict: bool) -> tuple[int, int, Floats, Flo
         )
     end = start + omitted + len(mean) - 1
     return start, end, mean, cov.reshape(side, side), past.reshape(-1, size, size)
-
-
-def _whole_number(item: Any, key: str, default: int | None = None) -> int:
-    if type(value := item.get(key)) is int and 0 <= value < 2**31:
-        return value
-    numbers = _numbers(item, key, False)
-    if not numbers.size and default is None:
-        raise InputError(f"{key}: is missing, and a Gaussian over a trajectory needs it")
-    number = float(numbers.item()) if numbers.size == 1 else -1 if numbers.size else default or 0
-    if not 0 <= number < 2**31 or number % 1:
-        raise InputError(f"{key}: expected a whole number that is not negative, got {value!r:.60}")
-    return int(number)
 
 
 def _numbers(item: Any, key: str, strict: bool) -> Floats:
@@ -160,7 +186,7 @@ def _numbers(item: Any, key: str, strict: bool) -> Floats:
 
 
 def trajectory_keys(trajectories: TrajectoryMoments, row: int) -> dict[str, Any]:
-    """The keys that `read_trajectories` reads back as this one Gaussian."""
+    """The keys that `TrajectoryReader` reads back as this one Gaussian."""
     mean, cov, past = trajectories.in_order(row)
     omitted = int(trajectories.length[row]) - len(mean)
     keys: dict[str, Any] = {"start": int(trajectories.start[row])}

@@ -12,6 +12,7 @@ from settraj.base.reading import FilePath
 from settraj.base.text import command_line
 from settraj.model.linearised import Settings
 from settraj.model.scenario import Scenario
+from validation.adapters.log_cases import write_case
 from validation.adapters.logs import Log, Source
 from validation.audit import explaining, notes
 from validation.audit.choices import Allowed
@@ -204,7 +205,7 @@ def audit(
     if save_to is not None:  # last, since the log may itself be the case that is replaced
         since = failure.since or failure.step
         try:
-            paths = opened.write_case(save_to, since, failure.step, overwrite=True)
+            paths = write_case(opened, save_to, since, failure.step, overwrite=True)
         except (InputError, UnsupportedError) as error:
             lines.append(f"That step was not saved: {error}. Give --out another folder.")
         else:

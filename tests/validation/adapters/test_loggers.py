@@ -1,7 +1,4 @@
 import json
-import runpy
-import shutil
-import subprocess
 from itertools import chain
 from types import SimpleNamespace
 
@@ -9,11 +6,10 @@ import numpy as np
 import pytest
 
 import settraj as st
-from tests.support import assert_refused, run
+from tests.support import assert_refused, needs_octave, run
 from validation.adapters.density import density_from_dict, density_to_dict
 from validation.adapters.logs import Log
 
-needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave on the PATH")
 W, M = np.array([0.5, 1 / 3, 1 / 6]), np.array([[1.0, 2], [3, 4], [5, 6]])
 P = np.array([[[2.0, 0.1], [0.2, 3]], [[4, 0], [0, 5]], [[6, 1], [1, 7]]])
 MODEL = {
@@ -140,25 +136,6 @@ FORMS = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def logger():
-    st.write_logger(".")
-    return runpy.run_path("settraj_log.py")["Log"]
-
-
-def octave(script):
-    st.write_logger(".", "matlab")
-    command = ["octave", "--quiet", "--no-history", "--eval", MATLAB + script]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def assert_holds(path, densities):
     for entry, wanted in zip(Log(path, None), densities, strict=True):
         wanted = density_to_dict(density_from_dict(wanted, 2))
@@ -174,7 +151,7 @@ def test_every_python_form_gives_the_same_density(logger):
 
 
 @needs_octave
-def test_every_matlab_form_gives_the_same_density():
+def test_every_matlab_form_gives_the_same_density(octave):
     steps = "".join(f"a.step([], {call});\n" for _, _, calls in FORMS for call in calls)
     octave("a = settraj_log('a.json', model{:}, 'clutter_density', .1);\n" + steps)
     assert_holds("a.json", [wanted for wanted, _, calls in FORMS for _ in calls])
@@ -217,7 +194,7 @@ a.predicted('mixture', {w, m, P});
 
 
 @pytest.mark.parametrize("language", ["python", pytest.param("matlab", marks=needs_octave)])
-def test_the_model_the_scans_and_the_settings_are_recorded(logger, language):
+def test_the_model_the_scans_and_the_settings_are_recorded(octave, logger, language):
     python_run(logger) if language == "python" else octave(MATLAB_RUN)
     with open("a.json") as file:
         assert "Q" not in json.load(file)["steps"][1]["model"]
@@ -237,7 +214,7 @@ def test_the_model_the_scans_and_the_settings_are_recorded(logger, language):
 
 
 @pytest.mark.parametrize("language", ["python", pytest.param("matlab", marks=needs_octave)])
-def test_clutter_may_be_a_rate_and_a_volume(logger, language):
+def test_clutter_may_be_a_rate_and_a_volume(octave, logger, language):
     if language == "python":
         logger("a.json", **MODEL, clutter_rate=4, clutter_volume=16).step(M, mixture=[])
     else:
@@ -250,7 +227,7 @@ def test_clutter_may_be_a_rate_and_a_volume(logger, language):
 
 
 @pytest.mark.parametrize("language", ["python", pytest.param("matlab", marks=needs_octave)])
-def test_a_step_s_clutter_replaces_the_run_s_in_any_form(logger, language):
+def test_a_step_s_clutter_replaces_the_run_s_in_any_form(octave, logger, language):
     forms = [
         ({"clutter_density": 0.5}, [0.5] * 3),
         ({"clutter_intensity": 0.75}, [0.75] * 3),
@@ -283,6 +260,15 @@ def test_states_of_one_number_may_be_scalars(logger):
         assert entry.model.scans[0].size == 2
 
 
+def test_particles_may_have_further_fields(logger):
+    log = logger("a.json", **MODEL, clutter_density=0.1)
+    log.step([], mixture=SimpleNamespace(w=W[:2], x=M[:2], F=np.eye(2), ids=[[1], [2, 3]]))
+    log.step([], mixture=[{"w": w, "x": x, "variant": 1, "before": x} for w, x, _ in TRIPLES[:2]])
+    read = Log("a.json", None)
+    assert read.has_particles
+    assert [entry.final.gaussians.mean.tolist() for entry in read] == [M[:2].tolist()] * 2
+
+
 def test_equal_bernoullis_of_one_hypothesis_stay_apart(logger):
     logger("a.json").step(hypotheses=[(1, [TRIPLES[0]] * 2), (1, TRIPLES[:1])])
     with open("a.json") as file:
@@ -294,6 +280,11 @@ def test_equal_bernoullis_of_one_hypothesis_stay_apart(logger):
     [
         (M.T, {"mixture": []}, "transpose"),
         ([], {"mixture": (W, M.T, P)}, r"means are \(N, n\)"),
+        ([], {"mixture": [SimpleNamespace(w=1, x=M[0], L=P[0])]}, "'L' looks like a covariance"),
+        ([], {"mixture": SimpleNamespace(w=W, m=M, spread=P)}, "'spread' looks like a covariance"),
+        ([], {"mixture": [{"w": 1, "m": 2, "var": 3}]}, "'var' looks like a covariance"),
+        ([], {"bernoullis": [{"r": 1, "x": M[0], "Sigma": P[0]}]}, "'Sigma' looks like"),
+        ([], {"bernoullis": [{"r": 1, "w": W, "x": M, "S": list(P)}]}, "'S' looks like"),
         ([], {"mixtrue": []}, "unknown key 'mixtrue'"),
         ([], {"bernoullis": LABELLED}, "first_label"),
         ([], {"tracks": TRACKS, "hypotheses": [(1, [1, 3])]}, "count from 0"),
@@ -311,10 +302,13 @@ def test_a_bad_call_is_refused_and_leaves_the_file_whole(logger, scan, keys, wor
 
 
 @needs_octave
-def test_a_bad_matlab_call_is_refused():
+def test_a_bad_matlab_call_is_refused(octave):
     calls = {
         "m', 'mixture', []": "a column of 2",
         "[], 'mixture', {w, m', P}": "n by 3",
+        "[], 'mixture', struct('w', w, 'm', m, 'S', P)": "S looks like a covariance",
+        "[], 'mixture', struct('w', w, 'm', m, 'S', {Ps})": "S looks like a covariance",
+        "[], 'bernoullis', struct('r', 1, 'x', 2, 'var', 3)": "var looks like a covariance",
         "[], 'mixtrue', []": "unknown key mixtrue",
         "[], 'tracks', {w, m, P}, 'hypotheses', {1, [1 4]}": "count from 1",
     }

@@ -12,6 +12,7 @@ import settraj as st
 from settraj.tables.matlab_reader import variables_in
 from tests.several_sensors import stored
 from validation.adapters.density import density_to_dict
+from validation.adapters.log_cases import write_case
 from validation.adapters.logs import Log
 from validation.adapters.streamed import StreamedDocument
 from validation.scenarios.random_scenarios import random_scenario
@@ -223,7 +224,7 @@ def test_a_saved_case_repeats_its_step(scenario, tmp_path):
         held = [[{"weight": w, "mean": np.ones(n), "cov": np.eye(n)}] for w in (0.1, 0.2)]
         whole = {"steps": [{"mixture": x, "births": x} for x in held]}
     log = Log(whole, scenario and STORED / scenario, "extended")
-    *model, path = log.write_case(tmp_path, 2, 2, overwrite=False)
+    *model, path = write_case(log, tmp_path, 2, 2, overwrite=False)
     saved = Log(path, model[0] if model else None, "extended")
     np.testing.assert_equal(contents(saved), contents(log)[1:])
     assert density_to_dict(saved.initial) == density_to_dict(next(iter(log)).final)

@@ -1,14 +1,12 @@
 import re
-import shutil
 import sys
 
 import pytest
 
 import settraj as st
-from tests.support import ROOT, case
+from tests.support import ROOT, case, needs_octave
 from validation.adapters.running import Runner
 
-needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave on the PATH")
 COMMANDS = {
     "python": [sys.executable, "adapter.py"],
     "matlab": ["octave", "--quiet", "--no-history", "adapter.m"],
@@ -59,11 +57,6 @@ end
 function state = my_update(state, varargin)
 end
 """
-
-
-@pytest.fixture(autouse=True)
-def in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def runner(language, **options):

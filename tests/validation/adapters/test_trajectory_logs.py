@@ -2,9 +2,6 @@
 
 import json
 import re
-import runpy
-import shutil
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -16,12 +13,12 @@ import pytest
 import scipy.io
 
 import settraj as st
-from tests.support import assert_refused, run
+from tests.support import assert_refused, needs_octave, run
 from validation.adapters.density import density_from_dict, density_to_dict
 from validation.adapters.mat_logs import as_json
+from validation.adapters.repeats import Repeats
 from validation.adapters.running import Runner
 
-needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave on the PATH")
 LANGUAGES = ["python", pytest.param("matlab", marks=needs_octave)]
 EYE = np.eye(2)
 MODEL = {"F": EYE, "Q": EYE, "H": EYE, "R": EYE, "p_survival": 0.9, "p_detection": 0.8}
@@ -125,30 +122,12 @@ FORMS = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def logger():
-    st.write_logger(".")
-    return runpy.run_path("settraj_log.py")["Log"]
-
-
-def octave(script):
-    st.write_logger(".", "matlab")
-    command = ["octave", "--quiet", "--no-history", "--eval", MATLAB + script]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def written(path="a.json"):
     return json.loads(Path(path).read_text())
 
 
 def assert_same(entries, densities, size=2):
+    entries = map(Repeats().written_out, entries)
     for i, pair in enumerate(zip(entries, densities, strict=True)):
         given, wanted = (density_to_dict(density_from_dict(x, size, step=4)) for x in pair)
         assert given == wanted, i
@@ -156,7 +135,7 @@ def assert_same(entries, densities, size=2):
 
 @pytest.mark.parametrize("has_model", [True, False])
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_every_form_gives_the_same_density(logger, language, has_model):
+def test_every_form_gives_the_same_density(octave, logger, language, has_model):
     calls = [(form[0], call) for form in FORMS for call in form[1 if language == "python" else 2]]
     if language == "python":
         log = logger("a.json", trajectories="all", first_label=(1, 1), **MODEL if has_model else {})
@@ -170,7 +149,7 @@ def test_every_form_gives_the_same_density(logger, language, has_model):
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_keep_leaves_the_last_states_and_births_stay_states(logger, language):
+def test_keep_leaves_the_last_states_and_births_stay_states(octave, logger, language):
     settings = {"trajectories": "alive", "window": 1, "new_track": "heaviest"}
     if language == "python":
         log = logger("a.json", **MODEL, **settings, keep=2, births=[(0.5, [1, 2], EYE)])
@@ -191,14 +170,15 @@ def test_keep_leaves_the_last_states_and_births_stay_states(logger, language):
 
 
 @pytest.mark.parametrize("size", [1, 3, 5])
-def test_shared_rows_are_written_with_every_digit(logger, size):
+def test_listed_and_packed_arrays_are_written_with_every_digit(logger, size):
     rng, log = np.random.default_rng(size), logger("a.json", trajectories="all", state_size=size)
     rows, blocks = rng.normal(size=(9, size)), rng.normal(size=(9, size, size))
     rows[:3, 0] = np.nan, -np.inf, -0.0
     picks = [rng.integers(9, size=length) for length in range(2, 25)]
     mixture = [(1, 1, rows[i], blocks[i[0]].T, blocks[i[1:]]) for i in picks]
     log.step(mixture=mixture)
-    for given, wanted in zip(written()["steps"][0]["mixture"], mixture, strict=True):
+    entry = Repeats().written_out(written()["steps"][0])
+    for given, wanted in zip(entry["mixture"], mixture, strict=True):
         for key, value in zip(KEYS, wanted, strict=True):
             np.testing.assert_equal(given[key], np.asarray(value).tolist())
 
@@ -225,7 +205,7 @@ def test_a_bad_call_is_refused(logger, settings, mixture, words):
 
 
 @needs_octave
-def test_a_bad_matlab_call_is_refused():
+def test_a_bad_matlab_call_is_refused(octave):
     calls = {
         "settraj_log('b.json', 'trajectories', 'all', 'window', 5, 'keep', 5)": "at least 6",
         "settraj_log('b.json', 'keep', 5)": "need trajectories",
@@ -246,7 +226,7 @@ def converted(path):
 
 
 @needs_octave
-def test_a_mat_log_of_octave_has_columns_and_pages():
+def test_a_mat_log_of_octave_has_columns_and_pages(octave):
     octave("steps = struct('mixture', {g(2), g(1:3), g}); save('-v7', 'a.mat', 'steps');")
     wanted = [{"mixture": x} for x in (GAUSSIANS[1:2], GAUSSIANS[:3], GAUSSIANS)]
     assert_same(converted("a.mat")["steps"], wanted)
@@ -318,4 +298,5 @@ def test_the_options_reach_the_settings_file_and_the_lines_to_add(logger, monkey
     exec("\n".join(lines), MODEL | values | {"w": W, "start": START, "m": M, "P": P})
     log = written("run.log.json")
     assert log["settings"] == {"filter": "phd", "trajectories": "alive", "window": 2}
-    assert [g["start"] for g in log["steps"][0]["updated"]["mixture"]] == START
+    entry = Repeats().written_out(log["steps"][0])
+    assert [g["start"] for g in entry["updated"]["mixture"]] == START

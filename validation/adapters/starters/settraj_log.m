@@ -510,9 +510,33 @@ values = {field(item, {'mean', 'm', 'x'})};
 if isempty(layout)
     values = [values, {field(item, {'cov', 'P'}, []), field(item, {'p_detection'}, []), ...
                        field(item, {'predicted_measurement'}, [])}];
+    if isempty(values{2}) && isnumeric(values{1}) && ~isempty(values{1})
+        require_particles(item, values{1});
+    end
 else
     values = [{field(item, {'start'})}, values, {field(item, {'cov', 'P'})}, ...
               {field(item, {'past_cov'}, []), field(item, {'omitted'}, [])}];
+end
+end
+
+function require_particles(item, m)
+% Refuses a struct that has a covariance, by its shape or its name, under another name.
+count = max(numel(field(item, {'weight', 'w'}, 1)), 1);
+n = numel(m) / count;
+for name = fieldnames(item)'
+    value = item.(name{1});
+    if iscell(value) && numel(value) == count && isnumeric(value{1})
+        is_square = isequal(size(value{1}), [n, n]);
+    else
+        is_square = isnumeric(value) && size(value, 1) == n && size(value, 2) == n ...
+                    && numel(value) == count * n * n;
+    end
+    is_named = ~isempty(regexpi(name{1}, '^(cov|(co)?var(iance)?|sigma|std)s?(_|$)', 'once'));
+    if ((is_square && n > 1) || (is_named && ~isempty(value))) ...
+       && ~strcmp(name{1}, 'predicted_measurement')
+        error(['%s looks like a covariance, which is read only from cov or P: give {w, m, P}, ', ...
+               'or if these are particles, {w, x}'], name{1});
+    end
 end
 end
 
