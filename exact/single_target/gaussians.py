@@ -15,7 +15,6 @@ import numpy as np
 
 from exact.single_target import sigma_points
 from exact.single_target.density import Selectable
-from exact.single_target.sigma_points import Regression
 from exact.single_target.square_roots import propagated, square_root, square_roots, summed
 from settraj.answers.density import Moments
 from settraj.base import limits
@@ -23,7 +22,7 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log, log_complement, log_shares
 from settraj.model.births import Gaussian
-from settraj.model.motions import GaussianMotion, Motion, SigmaPoints
+from settraj.model.motions import Motion
 from settraj.model.sensors import Sensor
 
 
@@ -71,29 +70,7 @@ class Gaussians:
         )
 
     def survived(self, motion: Motion) -> tuple[Floats, "Gaussians"]:
-        """The log probability of survival, and the Kalman, extended or unscented prediction."""
-        assert not motion.is_finite
-        if points := motion.sigma_points:
-            mean, signal, residual = self._regressed_motion(motion, points)
-            cov = signal @ signal.mT + motion.Q
-            root = sigma_points.checked_roots(
-                cov + residual, cov + abs(residual), points, "prediction"
-            )
-        else:
-            root, _ = propagated(self.root, motion.jacobian(self.mean), motion.Q)
-            mean = motion.move(self.mean)
-        if max(np.abs(mean).max(initial=0), np.abs(root).max(initial=0)) > limits.DERIVED:
-            raise LimitError("a state grows past 1e140; check F and the units of the model")
-        return np.full(len(self), log(motion.p_survival)), Gaussians(mean, root)
-
-    def _regressed_motion(self, motion: GaussianMotion, points: SigmaPoints) -> Regression:
-        return sigma_points.regressed(self.mean, self.root, motion.move, np.subtract, points)
-
-    def slope(self, motion: GaussianMotion) -> Floats:
-        """(n, n) or (T, n, n): the F that `survived` applies: a Jacobian, or a regression's."""
-        if points := motion.sigma_points:
-            return sigma_points.slope_of(self._regressed_motion(motion, points).signal, self.root)
-        return motion.jacobian(self.mean)
+        return np.full(len(self), log(motion.p_survival)), KalmanPrediction(self, motion).predicted
 
     def died(self, motion: Motion) -> tuple[Floats, None]:
         return np.full(len(self), log_complement(motion.p_survival)), None
@@ -130,7 +107,45 @@ class Gaussians:
         return Gaussians(origin + shift, root)
 
 
-class KalmanUpdate:
+class _Linearised:
+    """A motion or a sensor as linear about each of `prior`: by a Jacobian, or by a regression."""
+
+    prior: Gaussians
+    _jacobian: Floats
+    _signal: Floats | None = None
+
+    @cached_property
+    def slope(self) -> Floats:
+        """(m, n) or (T, m, n): how the next state, or the measurement, changes with the state."""
+        if self._signal is None:
+            return self._jacobian
+        return sigma_points.slope_of(self._signal, self.prior.root)
+
+
+class KalmanPrediction(_Linearised):
+    """The Kalman, extended or unscented step of `prior` by `motion`, which gives `predicted`."""
+
+    def __init__(self, prior: Gaussians, motion: Motion) -> None:
+        assert not motion.is_finite
+        self.prior = prior
+        if points := motion.sigma_points:
+            mean, self._signal, residual = sigma_points.regressed(
+                prior.mean, prior.root, motion.move, np.subtract, points
+            )
+            cov = self._signal @ self._signal.mT + motion.Q
+            root = sigma_points.checked_roots(
+                cov + residual, cov + abs(residual), points, "prediction"
+            )
+        else:
+            self._jacobian = motion.jacobian(prior.mean)
+            root, _ = propagated(prior.root, self._jacobian, motion.Q)
+            mean = motion.move(prior.mean)
+        if max(np.abs(mean).max(initial=0), np.abs(root).max(initial=0)) > limits.DERIVED:
+            raise LimitError("a state grows past 1e140; check F and the units of the model")
+        self.predicted = Gaussians(mean, root)
+
+
+class KalmanUpdate(_Linearised):
     """The part of the update of `prior` by `sensor` that is the same for every measurement.
 
     A filter that gates or prunes can then ask for only the posteriors that it keeps.
@@ -152,7 +167,7 @@ class KalmanUpdate:
         self.prior, self.sensor = prior, sensor
         count, m, n = len(prior), sensor.measurement_size, prior.mean.shape[1]
         rows = slice(None) if present is None or sensor.is_linear else present
-        self.expected, self._signal = np.zeros((count, m)), None
+        self.expected = np.zeros((count, m))
         if points := sensor.sigma_points:
             self._signal, noise = np.zeros((count, m, n)), np.tile(sensor.R, (count, 1, 1))
             self.expected[rows], self._signal[rows], residual = sigma_points.regressed(
@@ -168,13 +183,6 @@ class KalmanUpdate:
             self._jacobian, known = np.zeros((count, m, n)), self._jacobian
             self._jacobian[rows] = known
         self.spread, self.rotation = propagated(prior.root, self._jacobian, sensor.R, True)
-
-    @cached_property
-    def slope(self) -> Floats:
-        """(m, n) or (T, m, n): how the measurement changes with the state."""
-        if self._signal is None:
-            return self._jacobian
-        return sigma_points.slope_of(self._signal, self.prior.root)
 
     def log_peak(self) -> Floats:
         """(T,): the log likelihood of each density's own predicted measurement."""

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exact.single_target.density import Selectable
-from exact.single_target.gaussians import Gaussians, KalmanUpdate
+from exact.single_target.gaussians import Gaussians, KalmanPrediction, KalmanUpdate
 from settraj.answers.trajectories import JOINT, TrajectoryMoments
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
-from settraj.base.logarithms import log_shares
+from settraj.base.logarithms import log, log_shares
 from settraj.model.births import Gaussian
 from settraj.model.motions import Motion
 from settraj.model.sensors import Sensor
@@ -71,10 +71,9 @@ class Trajectories:
 
     def survived(self, motion: Motion) -> tuple[Floats, "Trajectories"]:
         """Each trajectory gains a state. One that has ended cannot."""
-        assert not motion.is_finite
-        log_survival, last = self.last.survived(motion)
+        last = (prediction := KalmanPrediction(self.last, motion)).predicted
         old, (mean, cov), n = self.whole, last.moments(), self.last.mean.shape[1]
-        cross = self.last.slope(motion) @ old.joint[:, :n]
+        cross = prediction.slope @ old.joint[:, :n]
         longer = TrajectoryMoments(
             mean,
             cov,
@@ -86,7 +85,7 @@ class Trajectories:
             np.block([[cov, cross], [cross.mT, old.joint]]),
             old.held + 1,
         )
-        log_survival = np.where(old.is_alive, log_survival, -np.inf)
+        log_survival = np.where(old.is_alive, log(motion.p_survival), -np.inf)
         return log_survival, self._with(last, longer.within(self.window))
 
     def died(self, motion: Motion) -> tuple[Floats, "Trajectories | None"]:

@@ -10,16 +10,15 @@ from typing import NamedTuple, TypeVar
 
 from settraj.base import validate
 from settraj.base.errors import InputError, UnsupportedError
-from settraj.base.records import Record
 from settraj.model.models import Model, MultiSensorModel
-from settraj.model.motions import GaussianMotion, NonlinearMotion, SigmaPoints
+from settraj.model.motions import GaussianMotion, Linearisable, NonlinearMotion, SigmaPoints
 from settraj.model.scenario import Scenario
 from settraj.model.sensors import GaussianSensor
 
 LINEARISATIONS = ("extended", "unscented", "cubature")
 Settings = Iterable[float] | str | None
 """α, β and κ, and perhaps the update's own κ, as numbers or as text with commas."""
-Part = TypeVar("Part", bound=Record)
+Part = TypeVar("Part", bound=Linearisable)
 
 
 class _Transforms(NamedTuple):
@@ -74,7 +73,7 @@ def _transforms(linearise: str, sigma_points: Settings, size: int) -> _Transform
 
 def _with_points(part: Part, points: SigmaPoints) -> Part:
     changed = copy.copy(part)
-    changed._set(sigma_points=points)
+    changed._set(_sigma_points=points)
     return changed
 
 
@@ -92,7 +91,7 @@ def linearised_model(model: Model, linearise: str | None, sigma_points: Settings
 
     def changed(fields: dict[str, object]) -> dict[str, object]:
         motion, sensors = fields.get("F"), fields.get("sensors")
-        if transforms and isinstance(motion, Record):
+        if transforms and isinstance(motion, Linearisable):
             fields["F"] = _with_points(motion, transforms.prediction)
         if transforms and isinstance(sensors, tuple):
             fields["sensors"] = [

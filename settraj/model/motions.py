@@ -6,7 +6,7 @@ velocity, constant acceleration and every other linear motion are a choice of F 
 class of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -46,17 +46,27 @@ class LinearMotion(Record):
         return self.F
 
 
-class _Dynamics(Record):
-    """A nonlinear f(x), which a `MultiSensorModel` takes in place of F."""
+@dataclass(frozen=True, eq=False, init=False, kw_only=True)
+class Linearisable(Record):
+    """A nonlinear function of the state, in a motion or a sensor, which a filter must linearise.
 
-    sigma_points: SigmaPoints | None = None
+    Each constructor takes `_sigma_points`. As an `InitVar`, it is handed on by
+    `dataclasses.replace`, and is not among the fields that files hold.
+    """
+
+    _sigma_points: InitVar[SigmaPoints | None] = None
+
+    @property
+    def sigma_points(self) -> SigmaPoints | None:
+        """The settings of its unscented step, if a filter takes that and not the extended one."""
+        return vars(self).get("_sigma_points")
 
     def _identity(self) -> object:
         return super()._identity(), self.sigma_points
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class CoordinatedTurn(_Dynamics):
+class CoordinatedTurn(Linearisable):
     """A turn at a constant speed and rate, of the state [x, vx, y, vy, ω].
 
     Give it to a `MultiSensorModel` in place of `F`. The turn rate ω is in radians for each unit of
@@ -76,8 +86,8 @@ class CoordinatedTurn(_Dynamics):
     kind: ClassVar[Literal["coordinated_turn"]] = "coordinated_turn"
     dt: float
 
-    def __init__(self, dt: float) -> None:
-        self._set(dt=float(validate.non_negative(dt, "dt", ())))
+    def __init__(self, dt: float, *, _sigma_points: SigmaPoints | None = None) -> None:
+        self._set(dt=float(validate.non_negative(dt, "dt", ())), _sigma_points=_sigma_points)
 
     def check_state_size(self, size: int) -> None:
         """Raise an `InputError` unless it can move states of this dimension."""
@@ -117,7 +127,7 @@ class CoordinatedTurn(_Dynamics):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class MotionFunction(_Dynamics):
+class MotionFunction(Linearisable):
     """Any motion x' = f(x) + noise. Give it to a `MultiSensorModel` in place of `F`.
 
     A model that has one cannot be written to a file.
@@ -139,10 +149,16 @@ class MotionFunction(_Dynamics):
     function: OfStates
     jacobian: Jacobian
 
-    def __init__(self, function: OfStates, jacobian: OfStates | None = None) -> None:
+    def __init__(
+        self,
+        function: OfStates,
+        jacobian: OfStates | None = None,
+        *,
+        _sigma_points: SigmaPoints | None = None,
+    ) -> None:
         require_functions(function=function, jacobian=jacobian)
         slope = Jacobian(jacobian, None, "the motion's jacobian", self.move, np.subtract)
-        self._set(function=function, jacobian=slope)
+        self._set(function=function, jacobian=slope, _sigma_points=_sigma_points)
 
     def check_state_size(self, size: int) -> None:
         """It takes states of any dimension. What it gives is checked when it is called."""

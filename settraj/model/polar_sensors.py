@@ -11,20 +11,30 @@ from settraj.base import limits, validate
 from settraj.base.arrays import Floats
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.model.clutter import UniformClutter
+from settraj.model.motions import Linearisable, SigmaPoints
 from settraj.model.sensor_noise import NoisySensor
 
 
-class PolarSensor(NoisySensor):
+class PolarSensor(Linearisable, NoisySensor):
     """What the sensors share that look at a target in the plane from a `position`."""
 
     is_linear: ClassVar[Literal[False]] = False
     position: Floats
     axes: tuple[int, int]
 
-    def _set_place(self, position: ArrayLike, axes: Iterable[int]) -> None:
-        self._set(
-            axes=_two_axes(axes, "axes"), position=validate.finite(position, "position", (2,))
-        )
+    def __init__(
+        self,
+        position: ArrayLike,
+        axes: Iterable[int],
+        R: ArrayLike,
+        p_detection: float,
+        clutter: UniformClutter | None = None,
+        *,
+        _sigma_points: SigmaPoints | None = None,
+    ) -> None:
+        self._set(axes=_two_axes(axes, "axes"), _sigma_points=_sigma_points)
+        self._set(position=validate.finite(position, "position", (2,)))
+        self._set_noise(R, len(self.coordinates), p_detection, clutter)
 
     def check_state_size(self, size: int) -> None:
         """Raise an `InputError` unless it can measure states of this dimension."""
@@ -97,17 +107,6 @@ class RangeBearingSensor(PolarSensor):
     p_detection: float
     clutter: UniformClutter
 
-    def __init__(
-        self,
-        position: ArrayLike,
-        axes: Iterable[int],
-        R: ArrayLike,
-        p_detection: float,
-        clutter: UniformClutter | None = None,
-    ) -> None:
-        self._set_place(position, axes)
-        self._set_noise(R, 2, p_detection, clutter)
-
     def measure(self, states: Floats) -> Floats:
         """The range and bearing, without noise: (..., 2) from `states` (..., n)."""
         return self._polar(states)
@@ -143,17 +142,6 @@ class BearingSensor(PolarSensor):
     R: Floats
     p_detection: float
     clutter: UniformClutter
-
-    def __init__(
-        self,
-        position: ArrayLike,
-        axes: Iterable[int],
-        R: ArrayLike,
-        p_detection: float,
-        clutter: UniformClutter | None = None,
-    ) -> None:
-        self._set_place(position, axes)
-        self._set_noise(R, 1, p_detection, clutter)
 
     def measure(self, states: Floats) -> Floats:
         """The bearing, without noise: (..., 1) from `states` (..., n)."""
@@ -204,12 +192,13 @@ class RangeBearingRateSensor(PolarSensor):
         R: ArrayLike,
         p_detection: float,
         clutter: UniformClutter | None = None,
+        *,
+        _sigma_points: SigmaPoints | None = None,
     ) -> None:
-        self._set_place(position, axes)
+        super().__init__(position, axes, R, p_detection, clutter, _sigma_points=_sigma_points)
         self._set(velocity_axes=_two_axes(velocity_axes, "velocity_axes"))
         if {*self.axes} & {*self.velocity_axes}:
             raise InputError("velocity_axes: must differ from the axes of the position")
-        self._set_noise(R, 3, p_detection, clutter)
 
     def check_state_size(self, size: int) -> None:
         """Raise an `InputError` unless it can measure states of this dimension."""

@@ -12,7 +12,6 @@ from settraj.base.errors import InputError
 from settraj.base.records import Record
 from settraj.model import normal
 from settraj.model.clutter import UniformClutter
-from settraj.model.motions import SigmaPoints
 
 WIDEST_BEARING_NOISE = 0.5
 """In radians. Up to this standard deviation, less than 1e-9 of the noise lies beyond ±π."""
@@ -45,8 +44,6 @@ class NoisySensor(Record):
     """The names of the columns of a measurement, if they have any."""
     angles: tuple[int, ...] = ()
     """The columns of a measurement that are angles, whose differences wrap. They count from 0."""
-    sigma_points: SigmaPoints | None = None
-    """The settings of its unscented step, if a filter takes that and not the extended one."""
     R: Floats
     p_detection: float
     clutter: UniformClutter
@@ -79,9 +76,6 @@ class NoisySensor(Record):
     def measurement_size(self) -> int:
         """The dimension of a measurement."""
         return len(self.R)
-
-    def _identity(self) -> object:
-        return super()._identity(), self.sigma_points
 
     def residual(self, measured: Floats, expected: Floats) -> Floats:
         """The difference of two arrays of measurements, with its angles from -π to π."""

@@ -19,7 +19,7 @@ from settraj.base.errors import InputError
 from settraj.base.records import Record
 from settraj.model.clutter import CellClutter, UniformClutter
 from settraj.model.functions import Jacobian, OfStates, applied, require_functions
-from settraj.model.motions import SigmaPoints
+from settraj.model.motions import Linearisable, SigmaPoints
 from settraj.model.polar_sensors import BearingSensor as BearingSensor
 from settraj.model.polar_sensors import RangeBearingRateSensor as RangeBearingRateSensor
 from settraj.model.polar_sensors import RangeBearingSensor as RangeBearingSensor
@@ -86,7 +86,7 @@ class LinearSensor(MeasuresLinearly, NoisySensor):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class SensorFunction(NoisySensor):
+class SensorFunction(Linearisable, NoisySensor):
     """Any sensor z = h(x) + noise. A model that has one cannot be written to a file.
 
     Parameters
@@ -128,13 +128,15 @@ class SensorFunction(NoisySensor):
         clutter: UniformClutter | None = None,
         jacobian: OfStates | None = None,
         angle_axes: Iterable[int] = (),
+        *,
+        _sigma_points: SigmaPoints | None = None,
     ) -> None:
         require_functions(function=function, jacobian=jacobian)
         m = validate.square(R, "R", limits.DIMENSIONS, "dimensions")
         axes = tuple(validate.whole(axis, "angle_axes", 1, m) for axis in angle_axes)
         slope = Jacobian(jacobian, m, "the sensor's jacobian", self.measure, self.residual)
         self._set(function=function, jacobian=slope, angle_axes=axes)
-        self._set(angles=tuple(axis - 1 for axis in axes))
+        self._set(angles=tuple(axis - 1 for axis in axes), _sigma_points=_sigma_points)
         self._set_noise(R, m, p_detection, clutter)
 
     def check_state_size(self, size: int) -> None:

@@ -10,6 +10,7 @@ import pytest
 
 import settraj as st
 from settraj.files.track_tables import require_boxes
+from settraj.model.linearised import linearised_model
 from tests.support import assert_same_answers, case, expected, with_model
 
 BEARING = st.BearingSensor([28, -1], [1, 3], [[1e-3]], 0.8, st.UniformClutter(1, [-np.pi], [np.pi]))
@@ -125,6 +126,32 @@ def test_a_function_keeps_its_own_jacobian_when_it_is_replaced():
     for old in st.MotionFunction(np.sin), st.SensorFunction(np.sin, [[1]], 0.9):
         assert dataclasses.replace(old, function=np.square).jacobian(x) == pytest.approx(6)
         assert pickle.loads(pickle.dumps(old)) == old != dataclasses.replace(old, jacobian=sevens)
+
+
+def test_a_linearised_motion_or_sensor_keeps_its_sigma_points_when_it_is_replaced():
+    sensors = [
+        st.RangeBearingSensor([0, 0], [1, 3], np.diag([1, 0.01]), 0.9),
+        st.BearingSensor([0, 0], [1, 3], [[0.01]], 0.9),
+        st.RangeBearingRateSensor([0, 0], [1, 3], [2, 4], np.diag([1, 0.01, 1]), 0.9),
+        st.SensorFunction(np.square, np.eye(5), 0.9),
+    ]
+
+    def parts(motion, p_detection):
+        own = [dataclasses.replace(sensor, p_detection=p_detection) for sensor in sensors]
+        model = st.MultiSensorModel(motion, np.eye(5), 0.9, own)
+        seen = linearised_model(model, "unscented", (0.5, 2, 1, 3))
+        return seen.F, *seen.sensors
+
+    for motion, change in (
+        (st.CoordinatedTurn(1), {"dt": 2}),
+        (st.MotionFunction(np.sin), {"function": np.cos}),
+    ):
+        changes = change, *[{"p_detection": 0.5}] * 4
+        wanted = parts(plain := dataclasses.replace(motion, **change), 0.5)
+        for part, keys, right in zip(parts(motion, 0.9), changes, wanted, strict=True):
+            assert dataclasses.replace(part, **keys) == right == pickle.loads(pickle.dumps(right))
+        assert [part.sigma_points.kappa for part in wanted] == [1, 3, 3, 3, 3]
+        assert plain.sigma_points is None and plain != wanted[0]
 
 
 def test_functions_may_be_overridden_and_hashed():
