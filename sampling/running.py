@@ -9,8 +9,8 @@ import numpy as np
 from sampling.estimation.draws import Draws
 from sampling.estimation.estimates import Estimate, with_least_error
 from sampling.forward.process import Generator
+from sampling.paths.look_ahead import fill_by_look_ahead
 from sampling.paths.states import StateSampler, has_linear_form
-from sampling.paths.steered import fill_steered
 from sampling.smc.bootstrap import Likelihood, draw_from_prior
 from sampling.smc.guided import draw_histories
 from sampling.smc.weighted import refine_weighted
@@ -93,7 +93,7 @@ def refine(
         """Run that many independent replicates of the weighted sampler."""
         if sampler == "smc" and not general:
             draws = draw_histories(scenario, replicates, particles, rng)
-            return states.fill(draws, rng) if states else fill_steered(scenario, draws, rng)
+            return states.fill(draws, rng) if states else fill_by_look_ahead(scenario, draws, rng)
         return draw_from_prior(scenario, replicates, particles, rng, sampler == "smc", likelihood)
 
     densities = states.densities if states else None

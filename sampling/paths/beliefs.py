@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from sampling.paths.converted import as_linear, is_convertible
-from sampling.paths.stand_ins import conditioned, error_root, inverse, root_of_sum, stand_ins
+from sampling.paths.linearised import conditioned, error_root, inverse, linearised, root_of_sum
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
@@ -78,11 +78,11 @@ class GaussianBeliefs:
         return np.column_stack([missed, log(p_detection) + self._log_densities(scan)])
 
     def _log_densities(self, scan: SensorScan) -> Floats:
-        """[target, measurement]: the log density of the measurement's linear stand-in."""
+        """[target, measurement]: the log density of the linearised measurement."""
         if not is_convertible(scan.sensor):
             densities = np.empty((len(self.mean), scan.size))
             for j in range(scan.size):
-                own = stand_ins(scan, np.full(len(self.mean), j), self.mean, self.root)
+                own = linearised(scan, np.full(len(self.mean), j), self.mean, self.root)
                 densities[:, j] = conditioned(self.mean, self.root, own)[2]
             return densities
         linear = as_linear(scan, self.mean.shape[1])
@@ -96,7 +96,7 @@ class GaussianBeliefs:
     def observed(self, scan: SensorScan, rows: Ints, association: Ints) -> Self:
         """The targets numbered by `rows`, each updated by its `association`; 0 is a miss."""
         mean, root, seen = self.mean[rows], self.root[rows], association > 0
-        linear = stand_ins(scan, association[seen] - 1, mean[seen], root[seen])
+        linear = linearised(scan, association[seen] - 1, mean[seen], root[seen])
         mean[seen], root[seen], _ = conditioned(mean[seen], root[seen], linear)
         return type(self)(mean, root)
 

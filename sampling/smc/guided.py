@@ -4,7 +4,7 @@ A particle is a set of histories, each a birth and an association at each step s
 detections and births are proposed given the new scan, so the weights survive a very precise sensor
 or certain detection. The states are integrated out by Kalman steps, each done once for a history
 however many particles hold it. `sampling.paths` draws the states afterwards. Here a nonlinear
-motion or sensor is replaced by a linear stand-in, and that draw corrects the weights.
+motion or sensor is linearised, and that draw corrects the weights.
 
 Deaths and births are proposed with the scan of the sensor that detects best. The other sensors'
 scans follow, and only associations are proposed for them.

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from exact.solving.solving import exact_posterior
 from sampling.forward.simulation import simulate
-from sampling.paths.steered import fill_steered
+from sampling.paths.look_ahead import fill_by_look_ahead
 from sampling.smc.guided import draw_histories
 from settraj.base.arrays import Floats
 from settraj.files.bundled import bundled_scenario
@@ -52,7 +52,7 @@ def _sampled_ranks(rng: np.random.Generator) -> dict[str, float]:
     """Simulate one run of the turn, which has no exact posterior, and rank it among SMC's draws."""
     simulation = simulate(_turning(), STEPS, rng)
     scenario = simulation.scenario
-    draws = fill_steered(scenario, draw_histories(scenario, 1, PARTICLES, rng), rng)
+    draws = fill_by_look_ahead(scenario, draw_histories(scenario, 1, PARTICLES, rng), rng)
     others = list(draws.take(rng.choice(PARTICLES, DRAWS, p=special.softmax(draws.log_weight))))
     statistics: dict[str, Callable[[TrajectorySet], float]] = {
         "trajectories": len,

@@ -1,7 +1,7 @@
 """Drawing the states of whole trajectories under any motion and sensors, given their histories.
 
 SMC weighed each history by its evidence under a linearised filter. Here a path is drawn through the
-real motion, with a look-ahead proposal: each step's noise is steered towards the measurements still
+real motion, with a look-ahead proposal: each step's noise is shifted towards the measurements still
 to come, by a backward information filter on the linearised model. The weight is then multiplied by
 
     (the real likelihood) (the noises' prior density / their proposal's) / (that evidence),
@@ -18,17 +18,17 @@ import numpy as np
 from sampling.estimation.draws import Draws, unique_rows
 from sampling.forward.process import Generator, Process
 from sampling.paths.beliefs import GaussianBeliefs, in_order, square_factor
-from sampling.paths.stand_ins import conditioned, inverse, stand_ins, times
+from sampling.paths.linearised import conditioned, inverse, linearised, times
 from settraj.base.arrays import Floats, Ints
 from settraj.model.scenario import Scenario
 
-UNSTEERED = 0.04
+FROM_PRIOR = 0.04
 """The share of paths that is drawn from the prior. It bounds the weights, and finds other modes."""
 SMOOTHINGS = 2
-"""How often the motion is linearised again, about the path that the steering then leads to."""
+"""How often the motion is linearised again, about the path that the proposal then leads to."""
 
 
-class _Steering(NamedTuple):
+class _Proposal(NamedTuple):
     """The proposal of one step's noise ε, for each history.
 
     The state is c + `loading` ε, where c is the last state moved, or the birth's mean. ε has the
@@ -43,15 +43,15 @@ class _Steering(NamedTuple):
     whiten: Floats
 
 
-def fill_steered(scenario: Scenario, draws: Draws, rng: Generator) -> Draws:
+def fill_by_look_ahead(scenario: Scenario, draws: Draws, rng: Generator) -> Draws:
     """`draws` from `draw_histories`, with states, and with the weights of the true model."""
     first, history = unique_rows(np.column_stack([draws.component, draws.by_scan]))
     histories = _Histories(scenario, draws.rows(first))
-    steering = histories.steering(histories.filtered)
+    proposals = histories.proposals(histories.filtered)
     for _ in range(SMOOTHINGS):
-        steering = histories.steering(histories.paths(steering, np.arange(len(first)), None)[0])
-    states, log_ratio = histories.paths(steering, history, rng)
-    log_gain = -np.logaddexp(np.log(UNSTEERED), np.log(1 - UNSTEERED) + log_ratio)
+        proposals = histories.proposals(histories.paths(proposals, np.arange(len(first)), None)[0])
+    states, log_ratio = histories.paths(proposals, history, rng)
+    log_gain = -np.logaddexp(np.log(FROM_PRIOR), np.log(1 - FROM_PRIOR) + log_ratio)
     log_gain -= histories.log_evidence[history]
     process, sensors = Process(scenario.model), len(scenario.model.sensors)
     for i, scan in enumerate(scenario.all_sensor_scans):
@@ -67,7 +67,7 @@ class _Histories:
     """Distinct histories, each run again through the linearised filter that proposed it.
 
     `log_evidence` is that filter's, and `filtered` (steps, histories, n) has its means. `evidence`
-    has, for each step, [history, row] = [A, b] with the stand-ins' likelihood exp(-|A x - b|² / 2).
+    has, for each step, [history, row] = [A, b] with the linearised likelihood exp(-|A x - b|² / 2).
     """
 
     def __init__(self, scenario: Scenario, rows: Draws) -> None:
@@ -89,7 +89,7 @@ class _Histories:
             for sensor, scan in in_order(scenario.sensor_scans(k + 1)):
                 claims = rows.by_sensor[:, k, sensor]
                 if len(seen := np.flatnonzero(claims > 0)):
-                    linear = stand_ins(scan, claims[seen] - 1, mean[seen], root[seen])
+                    linear = linearised(scan, claims[seen] - 1, mean[seen], root[seen])
                     mean[seen], root[seen], density = conditioned(mean[seen], root[seen], linear)
                     self.log_evidence[seen] += density
                     blocks.append(np.zeros((count, linear.H.shape[1], n + 1)))
@@ -101,7 +101,7 @@ class _Histories:
         """The positions in `history` of those that live at the step of index k, and before it."""
         return np.flatnonzero(((self.rows.start <= k) & (k < self.rows.end))[history])
 
-    def steering(self, about: Floats) -> list[_Steering]:
+    def proposals(self, about: Floats) -> list[_Proposal]:
         """Each step's proposal, by a backward square-root information filter about these paths."""
         count, n = about.shape[1:]
         later, found = np.zeros((count, n, n + 1)), []
@@ -118,7 +118,7 @@ class _Histories:
             root = inverse(whiten)
             solved = root @ upper[:, :n, n:]
             found.append(
-                _Steering(loading, about[k], solved[..., n], solved[..., :n], root, whiten)
+                _Proposal(loading, about[k], solved[..., n], solved[..., :n], root, whiten)
             )
             later = np.zeros((count, n, n + 1))
             if len(older):
@@ -129,16 +129,16 @@ class _Histories:
         return found[::-1]
 
     def paths(
-        self, steering: list[_Steering], history: Ints, rng: Generator | None
+        self, proposals: list[_Proposal], history: Ints, rng: Generator | None
     ) -> tuple[Floats, Floats]:
-        """A path (steps, rows, n) for each of `history`, and its noises' log(steered / prior).
+        """A path (steps, rows, n) for each of `history`, and its noises' log(proposal / prior).
 
         With no `rng`, each noise is the mean of its proposal.
         """
-        states = np.zeros((len(steering), len(history), self.filtered.shape[2]))
+        states = np.zeros((len(proposals), len(history), self.filtered.shape[2]))
         log_ratio = np.zeros(len(history))
-        unsteered = (rng.random(len(history)) if rng else np.ones(len(history))) < UNSTEERED
-        for k, step in enumerate(steering):
+        from_prior = (rng.random(len(history)) if rng else np.ones(len(history))) < FROM_PRIOR
+        for k, step in enumerate(proposals):
             older = self._survivors(k, history)
             rows = np.append(older, np.flatnonzero(self.rows.start[history] == k + 1))
             own = history[rows]
@@ -147,7 +147,7 @@ class _Histories:
                 centre[: len(older)] = self.motions[k].move(states[k - 1, older])
             expected = step.offset[own] - times(step.gain[own], centre - step.about[own])
             white = rng.standard_normal(centre.shape) if rng else np.zeros(centre.shape)
-            noise, free = expected + times(step.root[own], white), np.flatnonzero(unsteered[rows])
+            noise, free = expected + times(step.root[own], white), np.flatnonzero(from_prior[rows])
             noise[free] = white[free]
             white[free] = times(step.whiten[own[free]], noise[free] - expected[free])
             volume = np.log(np.abs(np.diagonal(step.whiten, axis1=1, axis2=2))).sum(axis=1)

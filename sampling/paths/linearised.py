@@ -1,4 +1,4 @@
-"""Linear stand-ins for single measurements of any Gaussian sensor, and the Kalman step on them.
+"""Single measurements of any Gaussian sensor made linear, and the Kalman step on them.
 
 A sensor that `sampling.paths.converted` cannot convert is linearised about the target's belief
 after the measurement, as in the iterated extended Kalman filter. Its noise is widened by the
@@ -20,7 +20,7 @@ from settraj.model.sensors import GaussianSensor
 ITERATIONS = 3
 
 
-class StandIns(NamedTuple):
+class LinearisedMeasurements(NamedTuple):
     """Row i has the likelihood exp(`log_scale[i]`) N(`values[i]`; `H[i]` x, A Aᵀ).
 
     A is the square root `noise[i]`.
@@ -64,7 +64,9 @@ def error_root(
     return (ahead + behind).mT / np.sqrt(12)
 
 
-def conditioned(mean: Floats, root: Floats, linear: StandIns) -> tuple[Floats, Floats, Floats]:
+def conditioned(
+    mean: Floats, root: Floats, linear: LinearisedMeasurements
+) -> tuple[Floats, Floats, Floats]:
     """Each belief's mean and root after its own measurement, and that measurement's log density."""
     m, n = linear.H.shape[1:]
     # The triangular root of the covariance of (z, x) holds the gain and the updated root.
@@ -76,7 +78,9 @@ def conditioned(mean: Floats, root: Floats, linear: StandIns) -> tuple[Floats, F
     return mean + times(joint[:, m:, :m], white), joint[:, m:, m:], log_density
 
 
-def stand_ins(scan: SensorScan, chosen: Ints, mean: Floats, root: Floats) -> StandIns:
+def linearised(
+    scan: SensorScan, chosen: Ints, mean: Floats, root: Floats
+) -> LinearisedMeasurements:
     """The `chosen` measurements, counted from 0, each for the belief in the same row."""
     sensor = scan.sensor
     assert not sensor.is_finite
@@ -84,7 +88,7 @@ def stand_ins(scan: SensorScan, chosen: Ints, mean: Floats, root: Floats) -> Sta
         linear = as_linear(scan, mean.shape[1])
         H = np.broadcast_to(linear.H, (len(chosen), *linear.H.shape))
         noise = linear.noise[linear.noise_of(chosen)]
-        return StandIns(H, linear.values[chosen], noise, linear.log_scale[chosen])
+        return LinearisedMeasurements(H, linear.values[chosen], noise, linear.log_scale[chosen])
     measured = scan.measurements[chosen]
     about, spread = _first_guess(sensor, measured, mean, root)
     for _ in range(ITERATIONS - 1):
@@ -92,12 +96,14 @@ def stand_ins(scan: SensorScan, chosen: Ints, mean: Floats, root: Floats) -> Sta
     return _tangent(sensor, measured, about, spread)
 
 
-def _tangent(sensor: GaussianSensor, measured: Floats, about: Floats, spread: Floats) -> StandIns:
+def _tangent(
+    sensor: GaussianSensor, measured: Floats, about: Floats, spread: Floats
+) -> LinearisedMeasurements:
     """The sensor linearised at the states `about`, for beliefs with the roots `spread`."""
     H, own = sensor.jacobian(about), normal.square_root(WIDENING * sensor.R)
     values = sensor.residual(measured, sensor.measure(about)) + times(H, about)
     noise = root_of_sum(error_root(sensor.measure, sensor.residual, about, spread), own)
-    return StandIns(H, values, noise, np.zeros(len(about)))
+    return LinearisedMeasurements(H, values, noise, np.zeros(len(about)))
 
 
 def _first_guess(
