@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -7,6 +8,7 @@ from settraj.cli import build_app
 
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+gc.set_threshold(50_000)  # as the command line does
 
 
 @pytest.fixture(autouse=True)

@@ -29,7 +29,7 @@ class Demand(NamedTuple):
     work: int
 
 
-def _branch(sizes: Counter[int], detections: int, opens: bool) -> Counter[int]:
+def branched(sizes: Counter[int], detections: int, opens: bool = False) -> Counter[int]:
     """Count a PMBM's hypotheses by their number of tracks, after a scan of this many `detections`.
 
     `sizes` is that count before the scan. With `opens`, each free measurement opens a track.
@@ -98,7 +98,7 @@ class Sizes:
             counts = self.bounded + detections
             needs.append(Demand("possible counts", counts, 4 * counts, 100 * counts))
         elif self.family == "pmbm":
-            self.hypotheses = _branch(self.hypotheses, detections, opened > 0)
+            self.hypotheses = branched(self.hypotheses, detections, opened > 0)
             width = tracks + measurements + 4
             needs.append(Demand("hypotheses", self.hypotheses.total(), width, width * (width + 60)))
         elif self.family != "phd":

@@ -22,7 +22,7 @@ def densities(
 
     A `LimitError` is raised at the first step that is too large to list.
     """
-    none = Labelled(no_densities(chosen, scenario), np.zeros((0, 2), int))
+    none = Labelled.none(no_densities(chosen, scenario))
     for state, _ in filter_steps(chosen.initial(none, ties), scenario):
         yield labelled_density(state)
 

@@ -39,14 +39,14 @@ def draw_trajectories(
 
 def _members(density: Density, count: int, rng: np.random.Generator) -> Iterator[tuple[int, Ints]]:
     """Each Gaussian that is drawn from, with the number of the set that each of its draws joins."""
-    held = density.members[_choice(np.exp(density.log_weight), count, rng)]
-    exists = rng.random(held.shape) < np.append(density.existence, 0.0)[held]
-    sets, places = np.nonzero(exists & (held != NONE))
+    members = density.members[_choice(np.exp(density.log_weight), count, rng)]
+    exists = rng.random(members.shape) < np.append(density.existence, 0.0)[members]
+    sets, places = np.nonzero(exists & (members != NONE))
     if density.cardinality is None:
         others = rng.poisson(density.weight[density.owner == POISSON].sum(), count)
     else:
         others = _choice(density.cardinality, count, rng)
-    owners = np.append(held[sets, places], np.full(others.sum(), POISSON))
+    owners = np.append(members[sets, places], np.full(others.sum(), POISSON))
     sets = np.append(sets, np.arange(count).repeat(others))
     mixtures = dict(_positions(density.owner))
     for owner, members in _positions(owners):

@@ -9,7 +9,7 @@ from exact.association.listing import list_associations
 from exact.filters.families import ScanSummary, Transition
 from exact.filters.new_tracks import HeaviestOnly
 from exact.filters.pmb import PMB
-from settraj.answers.density import NONE
+from settraj.answers.density import NONE, count_in_bernoullis
 from settraj.base.arrays import Floats, Ints
 from settraj.base.logarithms import log, log_sum, normalised
 from settraj.model.births import MultiBernoulliBirth
@@ -45,7 +45,7 @@ class PMBM:
     def predict(self, model: Transition) -> "PMBM":
         """Each hypothesis has one child for each subset of components that may be born."""
         birth, form = model.birth, model.birth.as_pmbm()
-        if not birth.is_poisson:
+        if birth.kind == "mbm01":
             birth = MultiBernoulliBirth(birth.components, form.existence)
         pmb = self.pmb.predicted(model.motion).pmb.with_births(birth)
         flags, weight = form.subset_flags()
@@ -83,21 +83,7 @@ class PMBM:
         # A Bernoulli enters the intensity with the weight of the hypotheses that hold it.
         share = np.bincount(1 + self.members.ravel(), weight.repeat(tracks), 1 + len(self.pmb))
         intensity = self.pmb.as_poisson(log(np.append(share[1:] * existence, undetected)))
-        pmf = np.convolve(self._tracked_cardinality(existence), poisson_pmf(undetected))
+        absent = np.exp(self.pmb.log_absent)
+        tracked = count_in_bernoullis(self.log_weight, self.members, existence, absent)
+        pmf = np.convolve(np.trim_zeros(tracked, "b"), poisson_pmf(undetected))
         return {"target_cardinality": pmf.tolist(), **intensity.intensity()}
-
-    def _tracked_cardinality(self, existence: Floats) -> Floats:
-        """The distribution of the number of targets in the Bernoullis."""
-        present, absent = np.append(existence, 0.0), np.append(np.exp(self.pmb.log_absent), 1.0)
-        weight, tracks = np.exp(self.log_weight), self.members.shape[1]
-        counts = np.zeros(tracks + 1)
-        for first in range(0, len(weight), 1024):  # few enough at a time to stay in the cache
-            rows = slice(first, first + 1024)
-            pmf = np.zeros((tracks + 1, len(weight[rows])))
-            pmf[0] = weight[rows]
-            for size, member in enumerate(self.members[rows].T, 1):
-                one_more = pmf[:size] * present[member]
-                pmf[:size] *= absent[member]
-                pmf[1 : size + 1] += one_more
-            counts += pmf.sum(axis=1)
-        return np.trim_zeros(counts, "b")

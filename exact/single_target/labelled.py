@@ -1,4 +1,4 @@
-"""Single-target densities that remember which birth each came from."""
+"""Single-target densities that remember which birth each came from, and its detections."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,30 +18,41 @@ class Labelled:
     """A batch of `densities`, each with its label. The methods are those of `MixtureDensities`."""
 
     densities: MixtureDensities
-    label: Ints
-    """(T, 2): each one's birth step and birth component, from 1."""
+    history: Ints
+    """(T, 4): each one's birth step and birth component, from 1; its measurement in the last scan,
+    or 0 for a miss; and the number of its detections so far."""
     step: int = 0
     """The step of the latest births. A filter asks for births once at every step."""
 
+    @staticmethod
+    def none(no_densities: MixtureDensities) -> "Labelled":
+        """The empty batch of that kind, with which a filter starts."""
+        return Labelled(no_densities, np.zeros((0, 4), int))
+
+    @property
+    def label(self) -> Ints:
+        """(T, 2): each one's birth step and birth component."""
+        return self.history[:, :2]
+
     def __add__(self, other: "Labelled") -> "Labelled":
-        label = np.concatenate([self.label, other.label])
-        return Labelled(self.densities + other.densities, label, max(self.step, other.step))
+        history = np.concatenate([self.history, other.history])
+        return Labelled(self.densities + other.densities, history, max(self.step, other.step))
 
     def take(self, rows: Ints) -> "Labelled":
-        return Labelled(self.densities.take(rows), self.label[rows], self.step)
+        return Labelled(self.densities.take(rows), self.history[rows], self.step)
 
     def born(self, components: Sequence[Component]) -> "Labelled":
-        number = np.arange(1, len(components) + 1)
-        label = np.column_stack([np.full(len(number), self.step + 1), number])
-        return Labelled(self.densities.born(components), label, self.step + 1)
+        history = np.zeros((len(components), 4), int)
+        history[:, 0], history[:, 1] = self.step + 1, np.arange(1, len(components) + 1)
+        return Labelled(self.densities.born(components), history, self.step + 1)
 
     def survived(self, motion: Motion) -> tuple[Floats, "Labelled"]:
         log_survival, survivors = self.densities.survived(motion)
-        return log_survival, Labelled(survivors, self.label, self.step)
+        return log_survival, Labelled(survivors, self.history, self.step)
 
     def died(self, motion: Motion) -> tuple[Floats, "Labelled | None"]:
         log_death, ended = self.densities.died(motion)
-        return log_death, None if ended is None else Labelled(ended, self.label, self.step)
+        return log_death, None if ended is None else Labelled(ended, self.history, self.step)
 
     def updated(self, sensor: Sensor, scan: Floats) -> tuple[Floats, Selectable["Labelled"]]:
         log_factor, posteriors = self.densities.updated(sensor, scan)
@@ -51,11 +62,11 @@ class Labelled:
         return self.densities.squared_distances(sensor, scan)
 
     def merged(self, log_weight: Floats, group: Ints) -> tuple[Floats, Ints, "Labelled"]:
-        """A merged density has the label of its group's first member."""
+        """A merged density has the history of its group's first member."""
         groups, first = np.unique(group, return_index=True)
         log_weight, group, densities = self.densities.merged(log_weight, group)
-        label = self.label[first[np.searchsorted(groups, group)]]
-        return log_weight, group, Labelled(densities, label, self.step)
+        history = self.history[first[np.searchsorted(groups, group)]]
+        return log_weight, group, Labelled(densities, history, self.step)
 
     def moments(self) -> tuple[Floats, Floats]:
         return self.densities.moments()
@@ -73,5 +84,8 @@ class _Posteriors:
     width: int
 
     def take(self, rows: Ints) -> Labelled:
-        label = self.prior.label[rows // self.width]
-        return Labelled(self.posteriors.take(rows), label, self.prior.step)
+        prior, association = np.divmod(rows, self.width)
+        history = self.prior.history[prior]
+        history[:, 2] = association
+        history[:, 3] += association > 0
+        return Labelled(self.posteriors.take(rows), history, self.prior.step)

@@ -155,8 +155,8 @@ def solve(
     about: dict[str, object] = {"linearise": linearise} if linearise else {}
     about |= {"sigma_points": list(sigma_points)} if sigma_points else {}
     if filter != "bayes" or options != (None, None, None) or is_beyond_engines(scenario.model):
+        from exact.filters.answers import solve_filter
         from exact.filters.catalogue import chosen_filter
-        from exact.filters.recursion import solve_filter
         from exact.filters.smoothed import defined_keys
 
         chosen = chosen_filter(filter, *options)

@@ -81,7 +81,7 @@ class FilterState:
     log_evidence: float | None
     clutter_probability: Floats | None = field(repr=False)
     _chosen: Filter = field(repr=False)
-    _held: FilterDensity = field(repr=False)
+    _state: FilterDensity = field(repr=False)
     _sizes: Sizes = field(repr=False)
 
     def __init__(
@@ -112,7 +112,7 @@ class FilterState:
             log_evidence=None if chosen.loopy else 0.0,
             clutter_probability=None,
             _chosen=chosen,
-            _held=chosen.initial(Labelled(none, np.zeros((0, 2), int))),
+            _state=chosen.initial(Labelled.none(none)),
             _sizes=Sizes(chosen.family, chosen.merges, chosen.loopy),
         )
 
@@ -140,8 +140,8 @@ class FilterState:
             raise UnsupportedError(f"the {self._chosen.name} filter {need}")
         sizes.predict(model)
         with naming_step(step):
-            held = recursion.predicted(self._held, model)
-        return self._with(_held=held, _sizes=sizes, step=step, clutter_probability=None)
+            state = recursion.predicted(self._state, model)
+        return self._with(_state=state, _sizes=sizes, step=step, clutter_probability=None)
 
     def update(self, scan: ArrayLike | Sequence[ArrayLike | None]) -> Self:
         """The predicted density, given its step's measurements.
@@ -174,12 +174,14 @@ class FilterState:
             if problem := passed_limit(sizes.update(self.model, each), self.step):
                 raise LimitError(f"the {self._chosen.name} filter prunes nothing, and {problem}")
         with naming_step(self.step):
-            held, summary = recursion.updated(self._held, model, scans, self.step)
+            state, summary = recursion.updated(self._state, model, scans)
         total = self.log_evidence
         if total is not None and summary.log_likelihood is not None:
             total += summary.log_likelihood
         clutter = frozen(summary.clutter_probability)
-        return self._with(_held=held, _sizes=sizes, log_evidence=total, clutter_probability=clutter)
+        return self._with(
+            _state=state, _sizes=sizes, log_evidence=total, clutter_probability=clutter
+        )
 
     def target_cardinality(self) -> Floats:
         """The distribution of the number of targets that are present at this step.
@@ -236,7 +238,7 @@ class FilterState:
 
     def _density(self) -> Density:
         """As plain arrays. A track that opened from a Poisson birth has no label."""
-        density = labelled_density(self._held)
+        density = labelled_density(self._state)
         assert density.label is not None
         steps, position = np.unique(density.label[:, 0], return_inverse=True)
         is_named = [k > 0 and not self.model.at(k).birth.is_poisson for k in steps.tolist()]

@@ -18,6 +18,8 @@ from settraj.model.scenario import Scenario
 
 def _mask(flags: ArrayLike) -> int:
     """The set of states that `flags` marks, as a bit mask."""
+    if isinstance(flags, bool):
+        return int(flags)
     return int.from_bytes(np.packbits(np.atleast_1d(flags), bitorder="little").tobytes(), "little")
 
 

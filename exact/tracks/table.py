@@ -160,6 +160,8 @@ def grow(step: int, sensors: int, candidates: Sequence[Candidates]) -> tuple[Tra
         if len(rows):
             blocks.append(block if len(rows) == len(block) else block.take(rows))
             values = child.parent, child.log_factor, child.claim
-            columns.append([np.broadcast_to(value, len(block))[rows] for value in values])
+            columns.append(
+                [x[rows] if isinstance(x, np.ndarray) else np.full(len(rows), x) for x in values]
+            )
     branches = Branches(*map(np.concatenate, zip(*columns, strict=True)))
     return TrackTable(step, tuple(blocks), sensors), branches

@@ -82,6 +82,28 @@ def group_sums(values: Floats, group: Ints, count: int) -> Floats:
     return np.bincount(cell, values.ravel(), count * size).reshape(count, *values.shape[1:])
 
 
+def count_in_bernoullis(
+    log_weight: Floats, members: Ints, present: Floats, absent: Floats
+) -> Floats:
+    """The distribution of the number of targets in a mixture of multi-Bernoullis.
+
+    The first two arrays are as in a `Density`. The others are each Bernoulli's probability of
+    existence and its complement, which a filter knows to more digits than a subtraction would.
+    """
+    present, absent, weight = np.append(present, 0.0), np.append(absent, 1.0), np.exp(log_weight)
+    counts = np.zeros(members.shape[1] + 1)
+    for first in range(0, len(weight), 1024):  # few enough at a time to stay in the cache
+        rows = slice(first, first + 1024)
+        pmf = np.zeros((len(counts), len(weight[rows])))
+        pmf[0] = weight[rows]
+        for size, member in enumerate(members[rows].T, 1):
+            one_more = pmf[:size] * present[member]
+            pmf[:size] *= absent[member]
+            pmf[1 : size + 1] += one_more
+        counts += pmf.sum(axis=1)
+    return counts
+
+
 @dataclass(frozen=True)
 class Density:
     """A Poisson intensity, and a weighted mixture of multi-Bernoullis over B Bernoullis.
@@ -164,16 +186,13 @@ class Density:
 
     def count_distribution(self) -> Floats:
         """The probabilities of 0, 1, 2, ... members, which are targets or trajectories."""
-        pmf = np.zeros((1 + self.members.shape[1], len(self.members)))
-        pmf[0] = np.exp(self.log_weight)
-        for size, existence in enumerate(np.append(self.existence, 0.0)[self.members.T], 1):
-            one_more = pmf[:size] * existence
-            pmf[:size] *= 1 - existence
-            pmf[1 : size + 1] += one_more
+        tracked = count_in_bernoullis(
+            self.log_weight, self.members, self.existence, 1 - self.existence
+        )
         others = self.cardinality
         if others is None:
             others = np.array(poisson_pmf(float(self.weight[self.owner == POISSON].sum())))
-        return np.convolve(pmf.sum(axis=1), others if len(others) else [0.0])
+        return np.convolve(tracked, others if len(others) else [0.0])
 
     def gaussian_name(self, row: int) -> str:
         """Where a Gaussian stands in a log, counted from 1."""

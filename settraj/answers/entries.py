@@ -8,7 +8,7 @@ of shape as a `Mismatch`.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from settraj.answers.keys import KEYS, Answers
 
@@ -53,8 +53,7 @@ _COUNT_FIELD = {
 """For each moment that is an average over some targets, the field that says how many they are."""
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """Where one number stands in `Answers`.
 
     Attributes
@@ -85,7 +84,10 @@ class Place:
     @property
     def field(self) -> str:
         """The name of the innermost key, which for a query is the query's own name."""
-        return [part for part in self.path if isinstance(part, str)][-1]
+        for part in reversed(self.path):
+            if isinstance(part, str):
+                break
+        return str(part)
 
     def child(self, part: str | int, words: str, step: int | None = None) -> "Place":
         """The place one level further in, at `part`, which a reader knows by these `words`."""
@@ -129,7 +131,7 @@ def entries(answers: Answers) -> Iterator[Pair]:
 def _get(container: Any, part: str | int) -> Any:
     """`container[part]`, or `None` if there is no such item."""
     try:
-        return container[part]
+        return None if container is None else container[part]  # raising is slow, and None is usual
     except (KeyError, IndexError, TypeError):
         return None
 
@@ -165,7 +167,7 @@ def _with_counts(aligned: Aligned, existence: list[Any]) -> Aligned:
     for item in aligned:
         count = item.place.step and _get(existence, item.place.step - 1)
         if isinstance(count, float):
-            item = replace(item, place=replace(item.place, target_count=count))
+            item = replace(item, place=item.place._replace(target_count=count))
         yield item
 
 
@@ -211,7 +213,7 @@ def _labels(place: Place, left: Any, right: Any, errors: Any, has_steps: bool) -
 
 def _wrong_length(place: Place, axis: str, expected: int, got: int) -> Mismatch:
     if axis == "step":
-        place = replace(place, step=min(expected, got) + 1)
+        place = place._replace(step=min(expected, got) + 1)
     return Mismatch(place, f"expected {expected} entries, one for each {axis}, got {got}")
 
 

@@ -74,7 +74,8 @@ def at_step(answers: Answers, filtered: bool, step: int) -> dict[str, Any]:
     """The keys that `answers` gives about one step, under `filtered` or given all scans."""
     if filtered:
         steps = answers.filtered or ()
-        return {k: v for k, v in steps[step - 1] if v is not None} if step <= len(steps) else {}
+        keys = vars(steps[step - 1]) if step <= len(steps) else {}
+        return {key: value for key, value in keys.items() if value is not None}
     keys = {key: getattr(answers, key) for key in FilteredStep.model_fields}
     return {
         key: value if key == "labels" else value[step - 1]
@@ -227,16 +228,15 @@ class Scales:
         if not (moment := self._moment(place)):
             return ROUNDING * abs(exact)
         spread, axes = moment
-        magnitude, deviation = spread.magnitude, spread.pooled
-        if "labels" in place.path:
-            mean, deviation = self._label(place, spread)
-            magnitude = np.abs(mean) + deviation
+        is_label = "labels" in place.path
+        mean, deviation = self._label(place, spread) if is_label else (spread.centre, spread.pooled)
+        deviations = [deviation.item(axis) for axis in axes]
+        magnitudes = [abs(mean.item(axis)) + deviation.item(axis) for axis in axes]
         if place.field in ("target_state_sum", "target_second_moment"):
-            return ROUNDING * spread.count * len(axes) * float(np.prod(magnitude[list(axes)]))
+            return ROUNDING * spread.count * len(axes) * math.prod(magnitudes)
         if len(axes) == 1:
-            return ROUNDING * float(magnitude[axes])
-        i, j = axes
-        return ROUNDING * float(magnitude[i] * deviation[j] + magnitude[j] * deviation[i])
+            return ROUNDING * magnitudes[0]
+        return ROUNDING * (magnitudes[0] * deviations[1] + magnitudes[1] * deviations[0])
 
     @staticmethod
     def _label(place: Place, spread: Spread) -> tuple[Floats, Floats]:

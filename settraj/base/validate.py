@@ -21,17 +21,17 @@ def describe_shape(shape: tuple[int | None, ...]) -> str:
 
 def shaped(value: ArrayLike, key: str, shape: tuple[int | None, ...]) -> Floats:
     """A read-only copy of `value` as floats. `None` in `shape` admits any size."""
-    wanted = describe_shape(shape)
     try:
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
+        wanted = describe_shape(shape)
         raise InputError(f"{key}: expected {wanted}, with only numbers and equal rows") from None
-    if array.ndim != len(shape) or any(
-        size not in (None, actual) for size, actual in zip(shape, array.shape, strict=True)
+    if array.shape != shape and (
+        array.ndim != len(shape)
+        or any(size not in (None, actual) for size, actual in zip(shape, array.shape, strict=True))
     ):
-        raise InputError(
-            f"{key}: wrong shape: expected {wanted}, got {describe_shape(array.shape)}"
-        )
+        wanted, got = describe_shape(shape), describe_shape(array.shape)
+        raise InputError(f"{key}: wrong shape: expected {wanted}, got {got}")
     return frozen(array)
 
 

@@ -84,8 +84,9 @@ class PMBMBirth(NamedTuple):
         Every component has a column. In a birth's `subset_table`, only the possible ones do.
         """
         flags = np.zeros((len(self.subsets), len(self.rates)), bool)
-        for row, subset in zip(flags, self.subsets, strict=True):
-            row[np.array(subset, int) - 1] = True
+        for row, subset in enumerate(self.subsets):
+            for component in subset:
+                flags[row, component - 1] = True
         return flags, np.array(list(self.subsets.values()))
 
 

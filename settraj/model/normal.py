@@ -1,7 +1,10 @@
 """Covariances and the normal density: the elementary pieces that every engine may share.
 
-Every test on a covariance is made on its correlation matrix, so that none depends on units.
+Every test on a covariance is made on its correlation matrix, so that none depends on units. A
+model's few matrices come up at every step and in every copy of it, so results are cached.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,33 +27,46 @@ def _correlation(cov: Floats) -> tuple[Floats, Floats]:
 def covariance(value: ArrayLike, key: str, size: int) -> Floats:
     """`value` as a symmetric, positive semidefinite matrix."""
     cov = finite(value, key, (size, size))
-    problem = f"{key}: a covariance must be positive semidefinite"
+    if defect := _defect(cov.tobytes(), size):
+        raise InputError(f"{key}: a covariance must be positive semidefinite{defect}")
+    return frozen((cov + cov.T) / 2)
+
+
+@lru_cache(1024)
+def _defect(numbers: bytes, size: int) -> str | None:
+    """The end of a sentence on what keeps this matrix from being a covariance, if anything does."""
+    cov = np.frombuffer(numbers).reshape(size, size)
     if (np.diag(cov) < 0).any():
-        raise InputError(f"{problem}, but this has a negative variance")
+        return ", but this has a negative variance"
     correlation, scale = _correlation(cov)
     if (np.abs(cov - cov.T) > 1e-9 * np.outer(scale, scale)).any():
-        raise InputError(f"{problem} and symmetric, but this is not symmetric")
+        return " and symmetric, but this is not symmetric"
     if (
         cov[scale == 0].any()
         or np.abs(correlation).max() > 2
         or np.linalg.eigvalsh(correlation)[0] < -10 * ROUNDING * size
     ):
-        raise InputError(f"{problem}, but this has a negative eigenvalue")
-    return frozen((cov + cov.T) / 2)
+        return ", but this has a negative eigenvalue"
+    return None
 
 
 def square_root(cov: Floats) -> Floats:
     """A of shape (n, rank) with A Aᵀ = cov, by Cholesky's method with pivoting."""
-    rest, scale = _correlation(cov)
+    return _square_root(np.asarray(cov, float).tobytes(), len(cov)).copy()
+
+
+@lru_cache(1024)
+def _square_root(numbers: bytes, size: int) -> Floats:
+    rest, scale = _correlation(np.frombuffer(numbers).reshape(size, size))
     columns = []
-    for _ in range(len(cov)):
-        pivot = int(np.argmax(np.diag(rest)))
+    for _ in range(size):
+        pivot = int(rest.diagonal().argmax())
         if rest[pivot, pivot] <= ROUNDING:
             break
         column = rest[:, pivot] / np.sqrt(rest[pivot, pivot])
-        rest = rest - np.outer(column, column)
+        rest = rest - column[:, None] * column
         columns.append(column * scale)
-    return np.ascontiguousarray(np.reshape(columns, (len(columns), len(cov))).T)
+    return np.reshape(columns, (len(columns), size)).T
 
 
 def is_singular(cov: Floats) -> bool:

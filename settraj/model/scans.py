@@ -66,6 +66,10 @@ class SensorScan:
 
     def log_clutter(self) -> Floats:
         """log κ(z) for each of its measurements."""
+        return self._log_clutter.copy()
+
+    @cached_property
+    def _log_clutter(self) -> Floats:
         return self.effective_sensor.clutter.log_intensity(self.measurements)
 
     def outside_clutter(self) -> Ints:

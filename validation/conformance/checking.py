@@ -1,9 +1,11 @@
 """`check`: a tracker's output for one scenario against the exact posterior."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from exact.filters.answers import answers_of
+from exact.filters.recursion import Step
 from exact.solving.solving import exact_posterior
 from settraj.answers.intensity import INTENSITY_KEYS
 from settraj.answers.keys import Answers
@@ -13,8 +15,8 @@ from settraj.base.reading import read_bytes
 from settraj.model.linearised import Settings, checked_sigma_points
 from settraj.model.scenario import Scenario
 from validation.adapters.outputs import Output, TrackerOutput, parse_output, read_output
-from validation.conformance import past
-from validation.conformance.densities import PrintedDensities, is_density
+from validation.conformance import past, undetected
+from validation.conformance.densities import TrackerDensities, is_density
 from validation.conformance.diagnosis.observations import Observation, without_keys
 from validation.conformance.diagnosis.stages import StagedOutput
 from validation.conformance.ties import under_any_choice
@@ -34,11 +36,25 @@ _REPEATS = ("First difference", "In the density", "Not a pass")
 """How the notes begin that say again what a check says."""
 
 
-def reference_for(scenario: Scenario, given: TrackerOutput, oracle: Oracle) -> Answers:
-    """The oracle's answers, on no more keys than are needed to judge `given`."""
+def _reference(
+    scenario: Scenario, given: TrackerOutput, oracle: Oracle, steps: Sequence[Step]
+) -> Answers:
+    """The oracle's answers, on no more keys than are needed to judge `given`.
+
+    They are read from its filter's `steps`, if there are any and they give those keys.
+    """
     keys = set(given.answers.given())
     if given.listed or keys & {*INTENSITY_KEYS, "labels", "target_intensity"}:
         keys |= {*INTENSITY_KEYS, "labels"}  # they give the scale of an error
+    if steps and (oracle.filter != "bayes" or oracle.has_options):
+        return answers_of(steps, scenario, oracle.chosen, keys | {"filtered"})
+    if (
+        steps
+        and keys == {"filtered"}
+        and oracle.is_exact_bayes
+        and len(scenario.model.sensors) == 1
+    ):
+        return answers_of(steps, scenario, oracle.chosen, keys, with_histories=True)
     try:
         return oracle.solve(scenario, keys or {"log_evidence"})
     except (LimitError, UnsupportedError):
@@ -55,11 +71,13 @@ def judge_output(
     runs: int = 1,
     further: Iterable[Check] = (),
     moments: bool = False,
+    steps: Sequence[Step] = (),
 ) -> tuple[Report, Observation]:
     """Judge a tracker's output, and keep what a diagnosis needs of it.
 
     `runs` comparisons share one budget of false alarms. `further` checks are added to the report.
     With `moments`, or a merged reference, a density need only be valid and have the right moments.
+    `steps` are those of the oracle's filter on `Labelled` densities, if it has been run already.
     """
     further = [*further, *(past.missing(given, oracle.chosen) if oracle.trajectories else ())]
 
@@ -67,7 +85,7 @@ def judge_output(
         oracle = Oracle()  # the same posterior, whose engines can judge paths too
 
     def judge(oracle: Oracle) -> tuple[Report, Observation]:
-        return _judged(scenario, given, oracle, tolerance, runs, further, moments)
+        return _judged(scenario, given, oracle, tolerance, runs, further, moments, steps)
 
     report, seen = under_any_choice(judge, scenario, oracle, tolerance)
     if not oracle.trajectories:
@@ -87,37 +105,38 @@ def _judged(
     runs: int,
     further: Iterable[Check],
     moments: bool,
+    steps: Sequence[Step],
 ) -> tuple[Report, Observation]:
     """`judge_output`, under the oracle's own choices among any ties."""
-    reference = reference_for(scenario, given, oracle)
+    reference = _reference(scenario, given, oracle, steps)
     if given.densities and "filtered.labels" not in keys_with_numbers(reference):
         given = replace(given, answers=without_keys(given.answers, "labels"))
     report = _judge_answers(scenario, reference, given, oracle, tolerance, runs, list(further))
-    may_lack = past.may_lack_undetected(oracle.chosen) and scenario.has_poisson_birth
+    may_lack = undetected.may_be_left_out(oracle.chosen) and scenario.has_poisson_birth
     if report.verdict == "fail" and may_lack and not given.densities:
-        lacking = past.answers_without_undetected(scenario, oracle, reference)
+        lacking = undetected.answers_without(scenario, oracle, reference)
         other = _judge_answers(scenario, lacking, given, oracle, tolerance, runs, list(further))
         if other.verdict != "fail":
-            about = {**other.about, "remarks": [past.UNDETECTED]}
+            about = {**other.about, "remarks": [undetected.REMARK]}
             reference, report = (
                 lacking,
-                Report(other.checks, (*other.notes, past.UNDETECTED), about),
+                Report(other.checks, (*other.notes, undetected.REMARK), about),
             )
     failed = report.verdict == "fail"
     seen = Observation(scenario, given.answers, reference, failed, oracle, tolerance)
     if not given.densities:
         return report, seen
     allowed = tolerance + Scales(reference).position_rounding
-    printed = PrintedDensities(scenario, given.densities, allowed, moments)
+    densities = TrackerDensities(scenario, given.densities, allowed, moments)
     is_whole = not moments and oracle.accuracy is None
     if is_whole or oracle.trajectories:
-        checks = printed.checks(oracle, (report.checks[0].step or 1) if failed else None)
+        checks = densities.checks(oracle, (report.checks[0].step or 1) if failed else None, steps)
         differs = any(check.verdict == "fail" for check in checks)
-        seen = replace(seen, densities=printed, densities_failed=differs)
+        seen = replace(seen, densities=densities, densities_failed=differs)
     else:
-        checks = printed.defects()
-    notes = printed.notes("filtered.labels" in keys_with_numbers(given.answers), is_whole)
-    notes += [past.UNDETECTED] * any(check.extra.get("undetected_left_out") for check in checks)
+        checks = densities.defects()
+    notes = densities.notes("filtered.labels" in keys_with_numbers(given.answers), is_whole)
+    notes += [undetected.REMARK] * any(check.extra.get("undetected_left_out") for check in checks)
     report = replace(report, about={**report.about, "remarks": notes})
     report = with_checks(report, checks, [])
     return replace(report, notes=(*report.notes, *density_notes(report), *notes)), seen

@@ -7,15 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from exact.filters.catalogue import FILTERS
-from exact.filters.densities import densities
+from exact.filters.densities import densities, labelled_density
 from exact.filters.new_tracks import ListedChoices
-from settraj.answers.density import Density
+from exact.filters.recursion import Step
+from settraj.answers.density import POISSON, Density
 from settraj.base.errors import LimitError
 from settraj.model.scenario import Scenario
-from validation.conformance import past
+from validation.conformance import past, undetected
 from validation.judging.densities import DensityComparison, compare_densities
 from validation.judging.oracles import Oracle
 from validation.judging.rounding import Precision, Rounding, Tolerance
+from validation.judging.trajectories import spans
 from validation.judging.validity import defect
 from validation.judging.verdicts import Check
 
@@ -26,21 +28,21 @@ may be round by nature, and are taken as they stand."""
 
 
 @dataclass(frozen=True)
-class PrintedDensities:
+class TrackerDensities:
     """A tracker's density after each step of a scenario, and the tolerance that it is held to.
 
     With `moments`, trajectories are compared only by the moments of those of each start and end.
     """
 
     scenario: Scenario
-    printed: Sequence[Density | None]
+    given: Sequence[Density | None]
     tolerance: float
     moments: bool = False
 
     @cached_property
     def _steps(self) -> dict[int, Density]:
         """The densities by step, with only the labels that can be judged."""
-        steps = zip(range(1, self.scenario.steps + 1), self.printed, strict=False)
+        steps = zip(range(1, self.scenario.steps + 1), self.given, strict=False)
         # Beside Poisson birth, a tracker may name the tracks that it opens in any way.
         of_bernoullis = {
             (step, component)
@@ -81,10 +83,15 @@ class PrintedDensities:
                 return [_check(step, Check(NAME, "fail", detail=str(found)))]
         return []
 
-    def _exact(self, oracle: Oracle, last: int) -> Iterator[tuple[int, Density]]:
+    def _exact(
+        self, oracle: Oracle, last: int, steps: Sequence[Step] = ()
+    ) -> Iterator[tuple[int, Density]]:
         """Each step up to the `last` that has a density, with the oracle's."""
-        scenario = oracle.linearised(self.scenario)
-        exact = densities(scenario, oracle.chosen, ListedChoices(oracle.choices))
+        if steps:
+            exact: Iterator[Density] = (labelled_density(state) for state, _ in steps)
+        else:
+            scenario = oracle.linearised(self.scenario)
+            exact = densities(scenario, oracle.chosen, ListedChoices(oracle.choices))
         for step, right in zip(range(1, last + 1), exact, strict=False):
             if step in self._steps:
                 yield step, right
@@ -99,10 +106,10 @@ class PrintedDensities:
     def _judged(self, step: int, exact: Density, oracle: Oracle, has_moments: bool) -> Check:
         """The check of one step. `has_moments` says that the `filtered` answers are right."""
         given = self._steps[step]
-        right = past.without_undetected(exact, given, oracle.chosen)
-        result = self._comparison(step, right, *[past.by_span] * self.moments)
+        right = undetected.density_without(exact, given, oracle.chosen)
+        result = self._comparison(step, right, *[_by_span] * self.moments)
         habit = _habit(result, given, oracle.filter) if has_moments and not self.moments else None
-        if habit and oracle.trajectories and self._comparison(step, right, past.by_span).difference:
+        if habit and oracle.trajectories and self._comparison(step, right, _by_span).difference:
             habit = None
         if self.moments and result.difference:
             words = "with the Gaussians of each start and end merged, "
@@ -125,10 +132,13 @@ class PrintedDensities:
         checks = (self._judged(step, right, oracle, False) for step, right in exact)
         return not self.defects(oracle.window) and all(c.verdict == "pass" for c in checks)
 
-    def checks(self, oracle: Oracle, first_failure: int | None) -> list[Check]:
+    def checks(
+        self, oracle: Oracle, first_failure: int | None, steps: Sequence[Step]
+    ) -> list[Check]:
         """One check for each step, up to the first that does not pass.
 
-        `first_failure` is the step at which the moments are first wrong, if they ever are.
+        `first_failure` is the step at which the moments are first wrong, if they ever are. The
+        oracle's filter is run only if its `steps` are not given.
         """
         defects = {check.step or 0: check for check in self.defects(oracle.window)}
         # A defect of a trajectory may lie in its past alone, which the exact density can show.
@@ -136,7 +146,7 @@ class PrintedDensities:
         ends += [first_failure] if first_failure else []
         checks, step = [], 0
         try:
-            for step, right in self._exact(oracle, min(ends)):
+            for step, right in self._exact(oracle, min(ends), steps):
                 check = defects.pop(step, None) or self._judged(
                     step, right, oracle, not first_failure
                 )
@@ -162,7 +172,7 @@ class PrintedDensities:
         """
         notes: dict[str, str] = {}
         for step, judged in reversed(self._steps.items()):
-            density = self.printed[step - 1]
+            density = self.given[step - 1]
             assert density is not None
             matters = density.p_held * density.existence > 0
             sums = np.ones(len(matters)) if density.mixture_sum is None else density.mixture_sum
@@ -188,17 +198,34 @@ class PrintedDensities:
         return list(notes.values())
 
 
+def _by_span(density: Density) -> Density:
+    """The distribution of the count, and the intensity as one Gaussian for each start and end."""
+    used = density.with_gaussians(rows := np.flatnonzero(density.intensity > 0))
+    weight = density.intensity[rows]
+    _, first, span = np.unique(spans(used.gaussians), return_index=True, return_inverse=True)
+    leaders, group = np.unique(first[span], return_inverse=True)
+    return Density(
+        used.gaussians.matched(weight, first[span]),
+        np.bincount(group, weight, len(leaders)).astype(float),
+        np.full(len(leaders), POISSON),
+        np.zeros(0),
+        np.zeros((1, 0), int),
+        np.zeros(1),
+        cardinality=density.count_distribution(),
+    )
+
+
 def _check(step: int, check: Check) -> Check:
     return replace(check, quantity=f"filtered, step {step}, density", step=step)
 
 
 def _habit(result: DensityComparison, given: Density, name: str) -> str | None:
     """How a density with the right moments differs from the named filter's, if it is by merging."""
-    held, due = result.counts
-    if held < due:
+    count, due = result.counts
+    if count < due:
         return "has merged what the exact filter keeps apart"
     has_mixture = np.bincount(1 + given.owner[given.intensity > 0])[1:].max(initial=0) > 1
-    if held > due and has_mixture and name in FILTERS and FILTERS[name].merges:
+    if count > due and has_mixture and name in FILTERS and FILTERS[name].merges:
         return "keeps apart what the exact filter merges"
     return None
 
@@ -208,14 +235,14 @@ def _compared(result: DensityComparison, habit: str | None) -> Check:
     interval = result.moved - result.allowed, result.moved + result.allowed
     if (detail := result.difference) is None:
         return Check(NAME, "pass", exact=0.0, estimate=result.moved, interval=interval)
-    held, due = result.counts
+    count, due = result.counts
     if habit:
         detail = (
-            f"the moments are right, but the tracker {habit} (distinct Gaussians: {held}, against "
+            f"the moments are right, but the tracker {habit} (distinct Gaussians: {count}, against "
             f"{due}). If that is meant, --moments compares only the moments. The largest "
             f"difference: {detail}"
         )
-    extra = {"moved": result.moved, "merged": bool(habit) and held < due}
+    extra = {"moved": result.moved, "merged": bool(habit) and count < due}
     return Check(NAME, "fail", exact=0.0, interval=interval, detail=detail, extra=extra)
 
 

@@ -117,8 +117,9 @@ class Harness:
                 _result(case, response, Check("", verdict, detail=detail)), staged=staged
             )
         try:
+            steps = self.scope.exact_steps(scenario)
             report, seen = judge_output(
-                scenario, response.output, oracle, tolerance, self.runs, (), self.moments
+                scenario, response.output, oracle, tolerance, self.runs, (), self.moments, steps
             )
         except LimitError:
             if not case.traits:  # the user's own scenario, which must not be skipped in silence

@@ -28,7 +28,7 @@ from validation.corpus.cases import Case, generate
 from validation.corpus.metric_cases import metric_cases
 from validation.faults.catalogue import FAULTS
 from validation.judging.oracles import Oracle
-from validation.scenarios.conditions import is_printable
+from validation.scenarios.conditions import is_listable
 from validation.scenarios.support import Support
 
 FORMATS = ("json", "flat", "mat", "csv")
@@ -151,7 +151,7 @@ def _density(case: Case) -> dict[str, Any] | str:
         return "a finite model has no Gaussians"
     oracle = Oracle(**case.about.get("oracle", {}))
     with suppress(LimitError):
-        if is_printable(case.scenario, oracle.chosen, _MOST_NUMBERS):
+        if is_listable(case.scenario, oracle.chosen, _MOST_NUMBERS):
             scenario = oracle.linearised(case.scenario)
             return densities_to_dict(filter_states(scenario, oracle.filter, **oracle.options()))
     return "too large to list"

@@ -150,8 +150,10 @@ def first_equal(gaussians: Moments, group: Floats | Ints, tolerance: Tolerance) 
     is_close = np.diff(along[order]) <= within
     a, b = order[:-1][is_close], order[1:][is_close]
     is_same = same(a, b)
-    stretch = np.append(0, np.cumsum(~is_close))[np.argsort(order)]
     first = connected(len(points), a[is_same], b[is_same])
+    if is_same.all():
+        return first
+    stretch = np.append(0, np.cumsum(~is_close))[np.argsort(order)]
     mixed = np.unique(first[np.isin(stretch, stretch[a[~is_same]])])
     a, b = (mixed[x] for x in nearest(points[mixed], points[mixed], _NEIGHBOURS, within))
     is_same = same(a, b)

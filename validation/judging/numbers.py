@@ -160,4 +160,7 @@ def with_interval(check: Check, estimate: float, margin: float, widest: float) -
     verdict = interval_verdict(estimate - check.exact, margin, widest)
     detail = TOO_WIDE if verdict == "inconclusive" else None
     interval = estimate - margin, estimate + margin
-    return replace(check, verdict=verdict, interval=interval, detail=detail)
+    where = check.scenario, check.quantity, check.step  # `replace` would take three times as long
+    return Check(
+        check.name, verdict, *where, check.exact, check.estimate, interval, detail, check.extra
+    )

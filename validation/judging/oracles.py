@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+from exact.filters.answers import solve_filter
 from exact.filters.catalogue import Filter, chosen_filter
 from exact.filters.new_tracks import ListedChoices
-from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
 from settraj.answers.keys import Answers, wanted_keys
 from settraj.base.errors import UnsupportedError
@@ -43,7 +44,7 @@ class Oracle:
                 "with --trajectories or --new-track"
             )
 
-    @property
+    @cached_property
     def chosen(self) -> Filter:
         """The filter, with its options."""
         chosen = chosen_filter(self.filter, self.trajectories, self.window, self.new_track)

@@ -21,14 +21,17 @@ import numpy as np
 
 from exact.engines.planning.counting import StepCount, count_hypotheses
 from exact.filters.catalogue import BAYES, Filter
-from exact.filters.families import FilterDensity, ScanSummary
+from exact.filters.conversions import density_of
+from exact.filters.cost import branched
+from exact.filters.families import FilterDensity
 from exact.filters.pmb import PMB
 from exact.filters.pmbm import PMBM
+from exact.filters.recursion import Step, combined, hypotheses_by_tracks, updated
 from exact.single_target.density import MixtureDensities, Selectable
-from exact.single_target.trajectories import Trajectories
-from settraj.answers.density import NONE, Density
+from exact.single_target.labelled import Labelled
+from settraj.answers.density import Density
 from settraj.answers.trajectories import JOINT, TrajectoryMoments
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Floats
 from settraj.base.errors import ImpossibleMeasurementsError
 from settraj.model import normal
 from settraj.model.models import GaussianModel, Model
@@ -47,7 +50,7 @@ CONDITIONS = {
     "map-coordinates": "coordinates far from the origin",
     "extreme-units": "standard deviations far from 1, or from each other",
     "tiny-densities": "a tiny clutter density, or a very unlikely scan",
-    "long-odds": "a very unlikely track or association that comes to matter",
+    "tiny-weights": "a very unlikely track or association that comes to matter",
     "slow-turn": "a turn rate that is tiny, but not 0",
     "many-tracks": "many tracks or targets",
     "many-hypotheses": "very many hypotheses or Gaussians",
@@ -63,8 +66,10 @@ _MATTERS = 1e-7
 _MOST_TRACKS, _MOST_LISTED, _MOST_IN_MBM01_FORM = 20, 1000, 10_000
 _MOST_TUPLES = 20_000
 """The most ways to give each track a measurement or a miss, which ordinary code tries in turn."""
-_MOST_PRINTED, _MOST_PRINTED_AT_ALL = 60_000, 1_000_000
+_MOST_OUTPUT, _MOST_OUTPUT_AT_ALL = 60_000, 1_000_000
 """The numbers in one step's density over trajectories: in a case of the equations, and in any."""
+_MOST_KEPT = 30_000
+"""The numbers in the Gaussians of a run that is kept, so that judging need not repeat it."""
 _KEYS_AS_NUMBERS = 30
 """What a Gaussian costs to print and read beyond its numbers."""
 _SLOW_TURN = 1e-12, 3e-5
@@ -148,49 +153,62 @@ class Floors(NamedTuple):
         return cls(clutter, scan)
 
 
+class Run(NamedTuple):
+    """A run of the exact filter, on `Labelled` densities."""
+
+    conditions: tuple[frozenset[str], ...]
+    """Those that it meets at each step, up to the first one of size."""
+    steps: tuple[Step, ...] = ()
+    """Every step, if it meets no condition and is small enough to keep."""
+
+
 @lru_cache(2048)
-def of_run(scenario: Scenario, chosen: Filter, floors: Floors) -> tuple[frozenset[str], ...]:
-    """The conditions that the filter meets at each step, up to the first one of size."""
+def of_run(scenario: Scenario, chosen: Filter, floors: Floors) -> Run:
+    """The filter's run on this scenario, with exact associations and the first of any tie."""
     counted = count_hypotheses(scenario)
     lists_mbm01 = chosen.name == "bayes" and not scenario.has_poisson_birth
     found: list[frozenset[str]] = []
-    runs = _TwoRuns(_initial(replace(chosen, loopy=False), scenario), floors)
+    runs = _TwoRuns(replace(chosen, loopy=False), scenario, floors)
     with np.errstate(all="ignore"), suppress(ImpossibleMeasurementsError):
         for step, model in enumerate(scenario.models(), 1):
             scans = scenario.sensor_scans(step)
             if max(len(model.birth.components), *(scan.size for scan in scans)) > _MOST_TRACKS:
-                return (*found, frozenset({"many-tracks"}))
+                return Run((*found, frozenset({"many-tracks"})))
             count = next(counted, None) if lists_mbm01 else StepCount(1, 1, True)
             if count is None or max(count.predicted, count.updated) > _MOST_IN_MBM01_FORM:
-                return (*found, frozenset({"many-hypotheses"}))
+                return Run((*found, frozenset({"many-hypotheses"})))
             found.append(frozenset(() if model.is_finite else runs.step(model, scans)))
             if found[-1] & OF_SIZE:
                 break
-    return tuple(found)
+    if any(found) or len(runs.steps) < scenario.steps:
+        return Run(tuple(found))
+    numbers = sum(state.pmb.densities.printed().rows().size for state, _ in runs.steps)
+    return Run(tuple(found), tuple(runs.steps) if numbers <= _MOST_KEPT else ())
 
 
 def conditions(
     scenario: Scenario, chosen: Filter = BAYES, floors: Floors | None = None
 ) -> set[str]:
     """All the conditions that the filter meets on this scenario."""
-    return set().union(of_model(scenario), *of_run(scenario, chosen, floors or Floors()))
+    return set().union(of_model(scenario), *of_run(scenario, chosen, floors or Floors()).conditions)
 
 
-def is_printable(scenario: Scenario, chosen: Filter, most: int = _MOST_PRINTED_AT_ALL) -> bool:
+def is_listable(scenario: Scenario, chosen: Filter, most: int = _MOST_OUTPUT_AT_ALL) -> bool:
     """Whether the filter's density never has over the `most` numbers to print, at any step."""
     state = _initial(chosen, scenario)
     with np.errstate(all="ignore"), suppress(ImpossibleMeasurementsError):
         for step, model in enumerate(scenario.models(), 1):
             state = state.predict(model)
             for scan in scenario.sensor_scans(step):
-                if _printed(state, scan.size) > most:
+                if _output_size(state, scan.size) > most:
                     return False
-                state, _ = _updated(state, scan)
+                state, _ = updated(state, model, [scan])
     return True
 
 
 def _initial(chosen: Filter, scenario: Scenario) -> FilterDensity:
-    return chosen.initial(chosen.densities(Density.empty(scenario.model.state_size).gaussians))
+    none = chosen.densities(Density.empty(scenario.model.state_size).gaussians)
+    return chosen.initial(Labelled.none(none))
 
 
 class _TwoRuns:
@@ -200,8 +218,9 @@ class _TwoRuns:
     and their weights can be compared one by one.
     """
 
-    def __init__(self, initial: FilterDensity, floors: Floors) -> None:
-        self.exact, self.floors = initial, floors
+    def __init__(self, chosen: Filter, scenario: Scenario, floors: Floors) -> None:
+        self.exact, self.chosen, self.floors = _initial(chosen, scenario), chosen, floors
+        self.steps: list[Step] = []  # of the exact one
         self.ordinary: FilterDensity | None = None  # while it is the same as the exact one
 
     def step(self, model: Model, scans: Sequence[SensorScan]) -> Iterator[str]:
@@ -212,75 +231,51 @@ class _TwoRuns:
                 yield "slow-turn"
         self.exact = self.exact.predict(model)
         self.ordinary = self.ordinary and self.ordinary.predict(model)
+        summaries = []
         for scan in scans:
-            if too_large := _size(self.exact, scan.size):
+            if too_large := _size(self.exact, self.chosen, scan.size):
                 yield too_large
                 return
             if self.ordinary or _has_anything_to_approximate(self.exact, scan):
-                self.ordinary, _ = _updated(_approximated(self.ordinary or self.exact), scan)
-            self.exact, summary = _updated(self.exact, scan)
+                prior = _approximated(self.ordinary or self.exact)
+                self.ordinary, _ = updated(prior, model, [scan])
+            self.exact, summary = updated(self.exact, model, [scan])
+            summaries.append(summary)
             log_clutter = (log := scan.log_clutter())[log > -np.inf]
             # Code that divides by the clutter density has the scan's density over that of clutter.
             log_scan = (summary.log_likelihood or 0) - max(log_clutter.sum() - scan.clutter_rate, 0)
             if log_clutter.min(initial=0) < self.floors.clutter or log_scan < self.floors.scan:
                 yield "tiny-densities"
+        self.steps.append((self.exact, combined(summaries)))
         if self.ordinary:
             exact, ordinary = _weights(self.exact), _weights(self.ordinary)
             # The clamp may allow what a sure detection rules out, and so lengthen the second list.
             if len(exact) == len(ordinary) and np.abs(exact - ordinary).sum() > _MATTERS:
-                yield "long-odds"
-        if too_large := _size(self.exact, 0):
+                yield "tiny-weights"
+        if too_large := _size(self.exact, self.chosen, 0):
             yield too_large
-
-
-def _updated(state: FilterDensity, scan: SensorScan) -> tuple[FilterDensity, ScanSummary]:
-    if (updated := state.update(scan.effective_sensor, scan.measurements)) is None:
-        raise ImpossibleMeasurementsError(scan.step)
-    return updated
 
 
 def _weights(state: FilterDensity) -> Floats:
     """The expected number of targets in each Gaussian, and the probability of each hypothesis."""
-    weight = np.exp(state.pmb.log_weight)
-    if not isinstance(state, PMBM):
-        return weight
-    each = np.exp(state.log_weight)
-    held = np.bincount(
-        1 + state.members.ravel(), each.repeat(state.members.shape[1]), 1 + len(state.pmb)
-    )
-    return np.append(weight * np.append(held[1:], 1.0)[state.pmb.owner], each)
+    density = density_of(state)
+    return np.append(density.intensity, np.exp(density.log_weight))
 
 
-def _size(state: FilterDensity, measurements: int) -> str | None:
+def _size(state: FilterDensity, chosen: Filter, measurements: int) -> str | None:
     """The condition of size that the filter meets on a scan of so many measurements, if any."""
-    pmb, hypotheses = state.pmb, _tracks(state)
-    tuples = (1 + max(measurements, 1)) ** int(hypotheses.max())
+    pmb, hypotheses = state.pmb, hypotheses_by_tracks(state)
+    tuples = (1 + max(measurements, 1)) ** max(hypotheses)
     if tuples > _MOST_TUPLES or pmb.masses()[1] > _MOST_EXPECTED:
         return "many-tracks"
-    listed = max(_children(hypotheses, measurements), len(pmb.owner) * (1 + measurements))
+    listed = max(branched(hypotheses, measurements).total(), len(pmb.owner) * (1 + measurements))
     is_large = listed > _MOST_LISTED
-    if not measurements and isinstance(pmb.densities, Trajectories):
-        is_large |= _printed(state, 0) > _MOST_PRINTED
+    if not measurements and chosen.trajectories:
+        is_large |= _output_size(state, 0) > _MOST_OUTPUT
     return "many-hypotheses" if is_large else None
 
 
-def _tracks(state: FilterDensity) -> Ints:
-    """The number of Bernoullis in each hypothesis."""
-    if isinstance(state, PMBM):
-        return np.count_nonzero(state.members != NONE, axis=1)
-    return np.array([len(state.pmb)])
-
-
-def _children(hypotheses: Ints, measurements: int) -> int:
-    """The number of associations, under hypotheses that have so many tracks."""
-    return sum(
-        count * math.comb(tracks, pairs) * math.perm(measurements, pairs)
-        for tracks, count in enumerate(np.bincount(hypotheses).tolist())
-        for pairs in range(min(tracks, measurements) + 1)
-    )
-
-
-def _printed(state: FilterDensity, measurements: int) -> float:
+def _output_size(state: FilterDensity, measurements: int) -> float:
     """About how many numbers ordinary code prints, after a further scan of so many measurements.
 
     Such code prints a Bernoulli again in each hypothesis that holds it.
@@ -295,7 +290,8 @@ def _printed(state: FilterDensity, measurements: int) -> float:
         return float(parts.sum() * (1 + measurements))
     opened = measurements * (each.max(initial=0) if state.merges or state.opening else parts[0])
     in_one = np.append(parts[1:], 0)[state.members].sum(axis=1).mean() + opened
-    return float(parts[0] + in_one * min(_children(_tracks(state), measurements), 10**18))
+    children = branched(hypotheses_by_tracks(state), measurements).total()
+    return float(parts[0] + in_one * min(children, 10**18))
 
 
 @dataclass(frozen=True)

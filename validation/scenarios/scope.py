@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from exact.filters.catalogue import named, refusal
+from exact.filters.recursion import Step
 from settraj.answers.keys import suggestion
 from settraj.base.errors import InputError, UnsupportedError
 from settraj.files.scenario import scenario_from_dict, scenario_to_dict
@@ -15,8 +16,9 @@ from validation.judging.oracles import Oracle
 from validation.scenarios.conditions import (
     OF_SIZE,
     Floors,
+    Run,
     conditions,
-    is_printable,
+    is_listable,
     of_model,
     of_run,
 )
@@ -133,8 +135,17 @@ class Scope:
 
     def steps_without_conditions(self, scenario: Scenario) -> int:
         """How many steps the filter takes before its run meets a condition."""
-        steps = of_run(_as_filtered(self.oracle, scenario), self.oracle.chosen, self._floors)
+        steps = self._run(scenario).conditions
         return next((taken for taken, met in enumerate(steps) if met), len(steps))
+
+    def exact_steps(self, scenario: Scenario) -> tuple[Step, ...]:
+        """The oracle's run on a case of the equations, if that was kept from finding conditions."""
+        chosen = self.oracle.chosen
+        differs = chosen.loopy or chosen.new_track or self.oracle.accuracy is not None
+        return () if differs or self.conditions(scenario) else self._run(scenario).steps
+
+    def _run(self, scenario: Scenario) -> Run:
+        return of_run(_as_filtered(self.oracle, scenario), self.oracle.chosen, self._floors)
 
     def features(self, scenario: Scenario) -> set[str]:
         """Every name under which `--without` leaves the scenario out."""
@@ -151,14 +162,14 @@ class Scope:
             and (self.like is None or self._fixed(scenario) == self._fixed(self.like))
             and (self.oracle.filter == "bayes" or not refusal(self.oracle.filter, scenario))
             and not (without and without & self.features(scenario))
-            and self._is_printable(scenario)
+            and self._is_listable(scenario)
         )
 
-    def _is_printable(self, scenario: Scenario) -> bool:
+    def _is_listable(self, scenario: Scenario) -> bool:
         """Whether the density is small enough to list, if only a listed one gives the answers."""
         chosen = self.oracle.chosen
         if chosen.trajectories or (chosen.new_track and chosen.name == "bayes"):
-            return not self.conditions(scenario) & OF_SIZE or is_printable(scenario, chosen)
+            return not self.conditions(scenario) & OF_SIZE or is_listable(scenario, chosen)
         return True
 
     def _fixed(self, scenario: Scenario) -> object:

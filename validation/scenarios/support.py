@@ -135,7 +135,7 @@ class Support:
         where there is no clutter), "singular" (a singular Q or birth covariance), "empty-scans",
         "badly-scaled" (extreme units or coordinates), "large" (over about 50,000 hypotheses) and
         "silence" (a sensor that does not report at some step). It also takes the name of any
-        condition in `conform`'s table of robustness, such as "long-odds".
+        condition in `conform`'s table of robustness, such as "tiny-weights".
     max_steps
         The most scans in a case.
     max_measurements

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from exact.association.propagation import loopy_marginals
 from exact.engines.enumeration import recursion
 from exact.engines.enumeration.mixture import EnumeratedPosterior
+from exact.filters.answers import solve_filter
 from exact.filters.catalogue import Filter, named
 from exact.filters.densities import densities
-from exact.filters.recursion import solve_filter
 from exact.solving.solving import solve
 from exact.witnesses.general.recursion import SetDensity
 from sampling.estimation.draws import Draws

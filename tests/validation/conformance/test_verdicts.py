@@ -16,9 +16,11 @@ from validation.adapters.running import Runner
 from validation.conformance.harness import Harness
 from validation.corpus.cases import suite
 from validation.corpus.suite import draft_cases, plans
+from validation.judging.comparison import keys_with_numbers
 from validation.judging.oracles import Oracle
 from validation.scenarios.conditions import CONDITIONS
 from validation.scenarios.scope import Scope
+from validation.scenarios.support import BIRTHS
 from validation.scenarios.transforms import in_other_units, shifted
 
 BLIND = Path(__file__).parents[3] / "benchmarks" / "blind" / "conform-1"
@@ -147,8 +149,8 @@ def line(scans=((0.3,), (0.9,)), rates=(0.3,), means=(0,), rate=1.0, **changes):
         (line(), set()),
         (line(scans=[[0.3, 40], [0.9]]), set()),  # far outside the gate, and plainly clutter
         (line(rates=[0.3, 1e-20], means=[0, 30]), set()),  # faint, and it stays so
-        (line([[30]] * 7, [0.3, 1e-16], [0, 30], rate=0.01), {"long-odds"}),
-        (line([[11.1]], rate=2e-7, p_detection=0.999), {"long-odds", "tiny-densities"}),
+        (line([[30]] * 7, [0.3, 1e-16], [0, 30], rate=0.01), {"tiny-weights"}),
+        (line([[11.1]], rate=2e-7, p_detection=0.999), {"tiny-weights", "tiny-densities"}),
         (line(rate=0), {"no-clutter"}),
         (line(scans=[[49.3], [50.1]], means=[49]), {"outside-box"}),
         (line(p_detection=1), {"certain-detection"}),
@@ -166,6 +168,27 @@ def test_conditions_come_from_a_cases_own_numbers(scenario, conditions):
     assert scope_of("phd").conditions(scenario) == conditions
     for name in conditions:
         assert not Scope.of(st.Support(without=name), Oracle("phd")).admits(scenario)
+
+
+@pytest.mark.parametrize("birth", BIRTHS)
+def test_the_run_that_finds_conditions_gives_the_answers_of_the_exact_engines(birth, monkeypatch):
+    scope = Scope.of(st.Support("linear_gaussian", birth), Oracle())
+    runs = [plan for plan in plans(1, scope, 0) if plan.is_run][::6]
+    cases = [*suite(1, 6, scope), *(one for plan in runs for one in draft_cases(plan, scope))]
+    kept = [one for one in cases if scope.exact_steps(one.scenario)]
+    right = {one.scenario: st.solve(one.scenario, only="filtered") for one in kept}
+    assert len(kept) >= 10 and max(scenario.steps for scenario in right) >= 4
+    monkeypatch.setattr(Oracle, "solve", None)
+    with Runner(right.get) as runner:
+        for one in kept:
+            result = Harness(runner, scope, 1e-10, 1).run(one)
+            reference, engines = result.seen.reference, right[one.scenario]
+            assert result.check.verdict == st.compare(engines, reference, 1e-10).verdict == "pass"
+            assert keys_with_numbers(reference) == keys_with_numbers(engines)
+            for own, due in zip(reference.filtered, engines.filtered, strict=True):
+                assert [x.association for x in own.labels] == [
+                    pytest.approx(x.association, abs=1e-10) for x in due.labels
+                ]
 
 
 def test_a_trackers_own_model_is_no_condition():

@@ -11,7 +11,7 @@ from settraj.answers.keys import Answers
 from settraj.answers.scales import Scales
 from settraj.base.arrays import Floats
 from settraj.model.scenario import Scenario
-from validation.conformance.densities import PrintedDensities
+from validation.conformance.densities import TrackerDensities
 from validation.conformance.diagnosis.stages import StagedOutput
 from validation.corpus.cases import faulty_answers
 from validation.corpus.trait import Trait
@@ -46,7 +46,7 @@ class Observation:
     oracle: Oracle
     tolerance: float
     traits: tuple[Trait, ...] = ()
-    densities: PrintedDensities | None = None
+    densities: TrackerDensities | None = None
     """The tracker's densities, if they were compared whole. `failed` is about its answers alone."""
     densities_failed: bool = False
     staged: StagedOutput | None = None
