@@ -53,7 +53,8 @@ def unpacked(value: Mapping[str, Any], name: str) -> Floats:
     try:
         if set(value) == {"shape", "float64"}:
             content = base64.b64decode(value["float64"], validate=True)
-            return np.frombuffer(content, "<f8").reshape(as_list(value["shape"]))
+            shape = [whole_number(size, f"{name}.shape") for size in as_list(value["shape"])]
+            return np.frombuffer(content, "<f8").reshape(shape)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(

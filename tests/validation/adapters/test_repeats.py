@@ -61,7 +61,7 @@ def test_trajectories_that_come_and_go_and_change_are_read_as_they_were_given(lo
         assert [x.gaussians.step for x in stages[::3]] == [entry.step for entry in log]
         return [density_to_dict(x) for x in (log.initial, *stages)]
 
-    document = json.loads(text)
+    document = json.loads(text, parse_int=float if seed % 2 else int)
     for read in (Log("a.json", None), Log(document, None)):
         assert held(read) == held(read) == wanted
     assert document == json.loads(text)
