@@ -5,10 +5,13 @@ Run from the project's root: `python -m benchmarks.metric [STEPS]`.
 
 import contextlib
 import io
+import os
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,7 @@ from tests.metric_references import by_plain_programme
 
 SETTINGS = 5.0, 2, 5.0  # the cut-off, the order and the switch cost
 KINDS = ("apart", "crossing, with misses", "always within the cut-off")
+READ_BOTH = "import sys, pandas; [pandas.read_csv(path) for path in sys.argv[1:]]"
 
 
 def run(kind: str, tracks: int, steps: int, every: int) -> list[st.TrajectorySet]:
@@ -67,7 +71,50 @@ def whole_command(sets: list[st.TrajectorySet], suffix: str) -> dict[str, float]
         if suffix == ".csv":
             taken["pandas, reading both"] = sum(seconds(pd.read_csv, path)[0] for path in paths)
             taken["the three metrics alone"] = seconds(st.score, *sets, *SETTINGS)[0]
+            for method, words in (
+                ("the command, from a shell", ["-m", "settraj", *arguments]),
+                ("pandas, from a shell", ["-c", READ_BOTH, *map(str, paths)]),
+            ):
+                before = sum(os.times()[2:4])
+                subprocess.run([sys.executable, *words], stdout=subprocess.DEVNULL, check=True)
+                taken[method] = sum(os.times()[2:4]) - before
         return taken
+
+
+def other_forms(members: st.TrajectorySet) -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
+    """The same rows as other programs write them, each with its arguments for `to_csv`."""
+    plain = pd.concat(
+        pd.DataFrame({"frame": range(1, len(item) + 1), "id": n, "x": x, "y": y})
+        for n, item in enumerate(members, 1)
+        for x, y in [item.states.T.round(5)]
+    )
+    named = plain.assign(id="ship " + plain.id.astype(str))[["id", "frame", "x", "y"]]
+    dates = pd.to_datetime(plain.frame + 1_600_000_000, unit="s")
+    return {
+        "shuffled": (plain.sample(frac=1, random_state=0), {}),
+        "text ids first, quoted, CRLF": (named, {"quoting": 1, "lineterminator": "\r\n"}),
+        "ISO dates": (plain.assign(frame=dates).rename(columns={"frame": "time"}), {}),
+        "decimal commas": (plain, {"sep": ";", "decimal": ","}),
+        "MOTChallenge": (plain.assign(w=4, h=8, c=1, i=-1, j=-1, k=-1), {"header": False}),
+        "tracks of 15 steps": (plain.assign(id=plain.id + 100 * (plain.frame // 15)), {}),
+    }
+
+
+def reading(members: st.TrajectorySet) -> None:
+    """Time `read_pair` beside pandas, on each of the `other_forms` against itself."""
+    row("Form", "read_pair", "pandas")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "tracks.csv")
+        for form, (table, options) in other_forms(members).items():
+            table.to_csv(path, index=False, **options)
+            read = partial(
+                pd.read_csv, **{k: options[k] for k in options.keys() & {"sep", "decimal"}}
+            )
+            row(
+                form,
+                seconds(st.read_pair, path, path)[0],
+                sum(seconds(read, path)[0] for _ in "ab"),
+            )
 
 
 def main(steps: int) -> None:
@@ -83,6 +130,7 @@ def main(steps: int) -> None:
     for suffix in (".csv", ".json"):
         for method, taken in whole_command(run("apart", 40, steps, 1000), suffix).items():
             row("apart", f"40 by {steps:,}", method, taken, "", "")
+    reading(run("apart", 40, steps // 4, 1000)[1])
     print(f"Peak memory: {peak_megabytes():.0f} MB")
 
 

@@ -58,3 +58,8 @@ def decode(content: bytes) -> str:
         if encoding:
             raise InputError(f"is not text: it starts as {encoding} but does not decode") from None
         return content.decode("cp1252", errors="replace")
+
+
+def as_utf8(content: bytes) -> bytes:
+    """The text that `decode` reads, in UTF-8. Plain ASCII is not copied."""
+    return content if content.isascii() and not encoding_of(content) else decode(content).encode()

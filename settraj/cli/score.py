@@ -1,6 +1,7 @@
 """The command `settraj score`."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import settraj
@@ -86,6 +87,12 @@ def command(
             "others count as false; --annotated-only leaves those out",
             stacklevel=1,
         )
+    if _are_apart(scores, sets, cutoff, order):
+        warnings.warn(
+            "hardly any estimate is within the cut-off of a true state; check that the files have "
+            "the same units, order of axes and kind of box, or raise --cutoff",
+            stacklevel=1,
+        )
     switches = scores.trajectory_gospa.each_switch if scores.trajectory_gospa else None
     named = [_with_ids(switch, pair) for switch in switches or ()]
     if as_json:
@@ -99,6 +106,18 @@ def command(
     say(f"Estimate {estimate}: {pair.estimate.summary}")
     say()
     _print(scores, named, per_step)
+
+
+def _are_apart(
+    scores: "settraj.Scores", sets: Iterable["settraj.TrajectorySet"], cutoff: float, order: float
+) -> bool:
+    """Whether GOSPA leaves over 95% of both sides' states unassigned, as it does if they differ in
+    a way that no name shows. Each such state costs half the cut-off's power."""
+    if not (distance := scores.gospa or scores.trajectory_gospa):
+        return False
+    sizes = (sum(map(len, side)) for side in sets)
+    parts = zip((distance.missed, distance.false), sizes, strict=True)
+    return all(n > 3 and part > cutoff * (0.95 * n / 2) ** (1 / order) for part, n in parts)
 
 
 def _dims(text: str | None) -> list[int | str] | None:

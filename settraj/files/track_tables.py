@@ -2,6 +2,8 @@
 
 import csv
 import io
+import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from settraj.base.errors import InputError
 from settraj.model.models import GaussianModel
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
+from settraj.tables.boxes import CORNERS, EXTENTS
+from settraj.tables.names import axis_of
 
 
 def state_names(scenario: Scenario) -> list[str]:
@@ -77,15 +81,35 @@ def require_boxes(scenario: Scenario) -> GaussianModel:
 def mot_text(trajectories: TrajectorySet, scenario: Scenario) -> str:
     """A row for each state: frame, id, left, top, width and height, a confidence of 1, and fillers.
 
-    The box is the state's expected measurement, taken as a centre and a size.
+    The box is the state's expected measurement: a centre and a size, unless `fit` read columns
+    whose names say otherwise, such as left and top.
     """
     model, frames, lines = require_boxes(scenario), _clocks(scenario).get("frame"), []
+    order, centred, far_corner = _box_form(scenario)
     for step, number, state, _ in _states(trajectories):
-        measured = np.append(model.at(step).sensors[0].measure(state), [0.0, 0.0])
-        size = np.maximum(measured[2:4], 0.0)
-        box = ",".join(f"{x:.10g}" for x in (*(measured[:2] - size / 2), *size))
+        measured = np.append(model.at(step).sensors[0].measure(state), [0.0, 0.0])[order]
+        size = np.maximum(measured[2:] - measured[:2] * far_corner, 0.0)
+        box = ",".join(f"{x:.10g}" for x in (*(measured[:2] - size / 2 * centred), *size))
         lines.append(f"{frames[step - 1] if frames else step},{number},{box},1,-1,-1,-1\n")
     return "".join(lines)
+
+
+def _box_form(scenario: Scenario) -> tuple[list[int], bool, bool]:
+    """Where a box's four numbers stand in a measurement; whether the first two are its centre;
+    and whether the last two are its bottom right corner."""
+    names = state_names(scenario)[::2] if "fit" in scenario.about else []
+    keys = [*map(axis_of, names)]
+    if "x" in names and "width" in keys and "box centres" not in str(scenario.about.get("read")):
+        warnings.warn(
+            "x and y were taken as each box's centre; if they are its top left corner, fit again "
+            "with --anchor corner",
+            stacklevel=3,
+        )
+    for first, last in product((("x", "y"), *CORNERS), (*EXTENTS, ())):
+        if sorted(keys) == sorted(first + last):
+            order = [*map(keys.index, first + last), 2, 3][:4]
+            return order, first == ("x", "y"), last not in ((), ("width", "height"))
+    return [0, 1, 2, 3], True, False
 
 
 def _states(trajectories: TrajectorySet) -> list[tuple[int, int, Floats, Any]]:

@@ -1,6 +1,7 @@
 """Reading and writing a `TrajectorySet`: as `settraj.trajectories/1`, or from a table."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,7 @@ from pydantic import Strict
 
 from settraj.base import limits
 from settraj.base.errors import within
-from settraj.base.reading import FilePath, decode, read_bytes
+from settraj.base.reading import FilePath, as_utf8, read_bytes
 from settraj.files import documents
 from settraj.files.collapsed import depth, each, listed, restore_keys
 from settraj.files.schema_types import Keys, List, Number, Whole
@@ -98,8 +99,8 @@ def open_trajectories(
     suffix, file = Path(path).suffix, Table(os.fspath(path), layout)
     if (arrays := read_arrays(content, suffix)) is not None:
         table = states_table(arrays, file, side)
-    elif (text := decode(content)).lstrip().startswith("{") or suffix.lower() == ".json":
-        return trajectories_from_dict(documents.parse_json(text))
+    elif re.match(rb"\s*\{", text := as_utf8(content)) or suffix.lower() == ".json":
+        return trajectories_from_dict(documents.parse_json(text.decode()))
     else:
         table = parse_table(text, file)
     return StateTable(table, side) if table.width else TrajectorySet()

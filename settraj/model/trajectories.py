@@ -61,9 +61,13 @@ class Trajectory(Record):
 
     @classmethod
     def _drawn(
-        cls, start: int, states: NDArray[Any], component: int, associations: tuple[Any, ...]
+        cls,
+        start: int,
+        states: NDArray[Any],
+        component: int | None = None,
+        associations: tuple[Any, ...] | None = None,
     ) -> Self:
-        """For our own samplers, which make millions and need none of the checks."""
+        """For our own samplers and readers, which make millions and need none of the checks."""
         drawn = cls.__new__(cls)
         vars(drawn).update(
             start=start,

@@ -10,8 +10,8 @@ from settraj.tables.names import meaning
 from settraj.tables.table import MISSING, Table
 
 _CENTRED = ("x", "y", "width", "height")
-_CORNERS = (("left", "top"), ("x0", "y0"), ("x1", "y1"))
-_EXTENTS = (("width", "height"), ("right", "bottom"), ("x2", "y2"), ("x1", "y1"))
+CORNERS = (("left", "top"), ("x0", "y0"), ("x1", "y1"))
+EXTENTS = (("width", "height"), ("right", "bottom"), ("x2", "y2"), ("x1", "y1"))
 _MOT = ("frame", "id", "left", "top", "width", "height", "confidence", "class", "visibility")
 
 
@@ -21,7 +21,7 @@ def find_box(table: Table, among: Sequence[int], corner: tuple[str, ...] = ()) -
     `corner` has the names of the first two, if they are not the usual ones.
     """
     found = {table.key(column): column for column in among}
-    for names in (c + e for c in ([corner] if corner else _CORNERS) for e in _EXTENTS[::-1]):
+    for names in (c + e for c in ([corner] if corner else CORNERS) for e in EXTENTS[::-1]):
         if len(found.keys() & set(names)) == 4:
             box = [found[name] for name in names]
             left, top, right, bottom = map(table.sample, box)
@@ -64,7 +64,7 @@ def as_mot(table: Table, expected: bool = False) -> Table:
     annotated = annotated and (rest[:, 2] >= 0).all() and (rest[:, 1] == rest[:, 1].round()).all()
     fillers = rest.shape[1] > 2 and (rest[:, -1] == -1).all()
     in_the_world = flagged and rest.shape[1] == 4 and rest[:, 0].any()
-    no_ids = table.width > 6 and (fields[:, 0] == -1).all()
+    no_ids = (fields[:, 0] == -1).all()
     if not asked and keys[2] != "left":
         known = annotated or fillers or in_the_world or no_ids or (expected and not names)
         is_ours = rest.shape[1] == 4 and (rest == (1, -1, -1, -1)).all()  # a point has no size

@@ -50,7 +50,7 @@ class Clock:
     @classmethod
     def read(cls, table: Table, column: int) -> "Clock":
         cells = table.columns[column]
-        if cells.dtype == TEXT and any(map(dates.is_moment, cells[:1])):
+        if cells.dtype == TEXT and any(map(dates.MOMENT.fullmatch, cells[:1])):
             values, remark = dates.read_column(table, column)
             return cls(values, "dates", table, column, remark)
         values = table.numbers([column])[:, 0]
@@ -69,13 +69,16 @@ class Clock:
 
     @property
     def is_timed(self) -> bool:
-        return self.kind in ("times", "dates") or bool((self.distinct % 1).any())
+        return bool(self.kind in ("times", "dates") or self.unit or (self.distinct % 1).any())
 
     @property
     def unit(self) -> float | None:
-        """The seconds in one unit of the `values`, if the table says."""
-        unit = self.table.unit(self.column)
-        return 1 if self.kind == "dates" else unit.size if unit and self.is_timed else None
+        """The seconds in one unit of the `values`, if their name says or they count from 1970."""
+        named = self.table.unit(self.column)
+        if self.kind in ("dates", "steps"):
+            return 1 if self.kind == "dates" else None
+        dated = (u for u in (1, 1e-3, 1e-6, 1e-9) if (abs(self.values[:1] * u - 2e9) < 1e9).any())
+        return named.size if named and named.quantity == "time" else next(dated, None)
 
     def takes(self, spacing: float | None) -> bool:
         """Whether a time step may be meant for this clock: it has times, or every n-th frame."""

@@ -5,6 +5,7 @@ recognise says otherwise.
 """
 
 import re
+from itertools import filterfalse, pairwise, starmap
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
 from settraj.tables.boxes import find_box
 from settraj.tables.names import Role, is_sensor, meaning
-from settraj.tables.table import MISSING, TEXT, Table
+from settraj.tables.table import MISSING, Table
 
-_POSITIONS = (("x", "y", "z"), ("lat", "lon", "altitude", "depth"), ("row", "col"))
+_POSITIONS = ("[xyz]", "lat|lon|altitude|depth", "row|col", r"centroid \d")
+_RUN = r"((mc )?run|trial|sequence|scene|video|recording) ?(id|no|number|name)?"
 _WRAPS = "wraps round, so tracks that cross there are cut; add 360 to its low values"
 
 
@@ -51,6 +53,9 @@ class Columns:
         for column, x in zip(self.coordinates, values.T, strict=True):
             if table.key(column) == "lon" and (x > np.fmin.reduce(x, initial=360) + 340).any():
                 table.warn(f"{table.describe(column)} {_WRAPS}")
+        for column in (c for c in self.left if re.fullmatch(_RUN, table.key(c))):
+            if column not in self.coordinates and (runs := len(table.labels(column)[1])) > 1:
+                table.warn(f"{table.describe(column)} names {runs} runs, which were read as one")
         return values, table.whole_rows(~np.isnan(values), self.coordinates, self.step_and_id)
 
     def describe(self, clock: str, identities: str = "ids") -> str:
@@ -72,10 +77,10 @@ class Columns:
         return InputError(f"{why}{among}; {self.advice}")
 
     def take_named(self, role: Role) -> int | None:
-        """Take the column whose name best fits `role`, if any does. A tie is an error."""
+        """Take any column whose name best fits `role`. Two that tie must be equal."""
         found = self.having(role)
         best = [c for c in found if self.meanings[c][1] == min(self.meanings[f][1] for f in found)]
-        if len(best) > 1:
+        if not all(starmap(np.array_equal, pairwise(self.table.columns[c] for c in best))):
             both = " and ".join(map(self.table.describe, best[:2]))
             raise InputError(f"{both} may each hold the {role}; {self.advice}")
         return self.left.pop(self.left.index(best[0])) if best else None
@@ -106,34 +111,31 @@ class Columns:
         """
         table = self.table
         keys = {c: table.key(c) for c in self.left if table.names and table.has_numbers(c)}
-        sets = ([c for c in keys if keys[c] in names] for names in _POSITIONS)
-        position = next((s for s in sets if len(s) > 1 or (s and keys[s[0]] in _POSITIONS[0])), [])
+        sets = ([c for c in keys if re.fullmatch(names, keys[c])] for names in _POSITIONS)
+        position = next((s for s in sets if len(s) > 1 or (s and len(keys[s[0]]) == 1)), [])
         named, unknown = sorted({*self.having("coordinate"), *position}), self.having(None)
         if position and (box := find_box(table, named)):
             if all((table.sample(column) == -1).all() for column in position):  # only fillers
                 return [], box, box
-            named = [c for c in named if c not in box and table.key(c) not in ("width", "height")]
-            named = [c for c in named if table.key(c) != "length"]
+            sizes = ("width", "height", "length")
+            named = [c for c in named if c not in box and table.key(c) not in sizes]
         if table.names and any(map(table.has_numbers, named + unknown)):
             unknown = list(filter(table.has_numbers, unknown))
-        for column in (c for c in unknown if not table.names and not table.has_numbers(c)):
-            if table.columns[column].dtype == TEXT and set(table.columns[column]) - {
-                "",
-                "nan",
-                "NaN",
-            }:
+        for column in () if table.names else filterfalse(table.has_numbers, unknown):
+            if np.isinf(table.sample(column, None)).any():
                 raise InputError(f"{table.describe(column)} holds text; {self.advice}")
         possible = sorted({*named, *unknown, *(c for c in keys if self.is_misnamed(c))})
-        if position and keys[position[0]] not in _POSITIONS[0]:  # in units that nothing else shares
+        if position and len(keys[position[0]]) > 1:  # in units that nothing else shares
             named = position
         return in_order(table, position), in_order(table, named), in_order(table, possible)
 
 
 def rises_with(steps: Floats, times: Floats, strictly: bool = False) -> bool:
     """Whether a later step never has an earlier time, nor if `strictly` the same time."""
-    order = np.lexsort((times, steps))
-    rises = np.diff(times[order])[np.diff(steps[order]) > 0]
-    return not (rises <= 0 if strictly else rises < 0).any()
+    order = np.argsort(steps, kind="stable")
+    starts = np.flatnonzero(np.diff(steps[order], prepend=-np.inf))
+    low, high = (extreme.reduceat(times[order], starts) for extreme in (np.minimum, np.maximum))
+    return not (low[1:] <= high[:-1] if strictly else low[1:] < high[:-1]).any()
 
 
 def in_order(table: Table, columns: list[int]) -> list[int]:
@@ -153,7 +155,8 @@ def measurement_columns(table: Table, size: int | None) -> Columns:
     if not roles.chosen:
         roles.take_step()
         position, named, possible = roles.candidates()
-        choices = [named, possible, position] if position else [possible, named]
+        flat = [c for c in position if table.key(c) != "z" or table.sample(c, None).any()]
+        choices = [named, possible, position, flat] if position else [possible, named]
         # A measured time, such as a delay, may happen to rise with the step.
         timed = [c for c in roles.having("time") if not possible or table.key(c) != "time"]
         choices += [sorted({*possible, *timed})] * bool(size)
@@ -196,7 +199,7 @@ def state_columns(table: Table) -> Columns:
     extra = set(roles.left) - (set(roles.having("coordinate", None)) & set(possible)) - set(named)
     if (table.names or ())[:2] == ("step", "id"):
         extra = {c for c in extra if not re.fullmatch("time|frame|detection.*", table.name(c))}
-    if not (coordinates := named if position and extra else possible):
+    if not (coordinates := named if position[1:] and extra else possible):
         raise roles.refuse("no column holds coordinates")
     used = [c for c in coordinates if table.key(c) not in ("z", "vz") or table.has_numbers(c)]
     roles.coordinates = used or coordinates

@@ -1,4 +1,4 @@
-"""Dates and times of day, in their common spellings, as seconds."""
+"""Dates, times of day and durations, in their common spellings, as seconds."""
 
 import re
 from datetime import UTC, datetime
@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from settraj.base.arrays import Floats
-from settraj.tables.table import Table
+from settraj.tables.table import Table, factorised
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
@@ -17,22 +17,19 @@ _DATE = (
 )
 _ZONE = r"(?: ?(?:z|utc|gmt))?(?: ?[+-]\d\d:?\d\d|[+-]\d\d)?"
 _CLOCK = rf"\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m\b)?{_ZONE}"
-PATTERN = rf"{_DATE}(?:(?:t|,? +|_){_CLOCK})?|{_CLOCK}|\d{{8}}t\d{{6}}(?:\.\d+)?{_ZONE}"
-_MOMENT = re.compile(PATTERN, re.IGNORECASE | re.ASCII)
+PATTERN = rf"{_DATE}(?:(?:t|,? +|_){_CLOCK})?|(?:\d+ days )?{_CLOCK}|[\d.]+ sec"
+PATTERN += rf"|\d{{8}}t\d{{6}}(?:\.\d+)?{_ZONE}"
+MOMENT = re.compile(PATTERN, re.IGNORECASE | re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
-_DURATION = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
-
-
-def is_moment(cell: str) -> bool:
-    """Whether `cell` is spelled as a date, a time of day, or both."""
-    return bool(_MOMENT.fullmatch(cell))
+_DURATION = re.compile(r"(?:(\d+) days )?(?:(\d+):(?=.*:))?(?:(\d+):)?(\d+(?:[.,]\d+)?)(?: sec)?")
 
 
 def _seconds(cell: str, day_first: bool) -> float:
     """A date or duration in seconds, or NaN if it is neither. A date with no time zone is UTC."""
-    if (clock := _DURATION.fullmatch(cell)) and (clock[1] or len(clock[3]) > 2):
-        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-    if not is_moment(cell):
+    if (clock := _DURATION.fullmatch(cell)) and not re.fullmatch(r"\d+:\d\d?|[\d.,]+", cell):
+        counts = [float(part.replace(",", ".")) for part in clock.groups("0")]
+        return float(np.dot(counts, (86_400, 3600, 60, 1)))
+    if not MOMENT.fullmatch(cell):
         return np.nan
     if parts := _YEAR_LAST.fullmatch(cell):
         day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
@@ -63,8 +60,8 @@ def read_column(table: Table, column: int) -> tuple[Floats, str]:
     cells, order = table.columns[column], table.layout.dates
     days = [c for c in range(table.width) if table.key(c) == "date"]
     if days and days[0] != column and ":" in cells[0][:3]:
-        cells = table.columns[days[0]].astype(cells.dtype) + " " + cells
-    distinct, which = np.unique(cells, return_inverse=True)
+        cells = table.columns[days[0]].astype(str).astype(cells.dtype) + " " + cells
+    which, distinct = factorised(cells)
     marks = {parts[2] for cell in distinct if (parts := _YEAR_LAST.fullmatch(cell))}
     orders = [order] if order else ["day-first"] if marks <= {"."} else ["day-first", "month-first"]
     read = {o: np.array([_seconds(x, o == "day-first") for x in distinct])[which] for o in orders}

@@ -7,8 +7,8 @@ from pathlib import Path
 from settraj.base import limits
 from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError, within
-from settraj.base.reading import FilePath, decode, read_bytes
-from settraj.tables import boxes, sensors, stacks
+from settraj.base.reading import FilePath, as_utf8, read_bytes
+from settraj.tables import boxes, stacks
 from settraj.tables.arrays import read_arrays
 from settraj.tables.clock import Clock
 from settraj.tables.columns import Columns, measurement_columns, sensor_columns
@@ -34,23 +34,16 @@ class Detections:
     coordinates: Floats
     names: tuple[str, ...]
     time_name: str
-    is_mot: bool
     confidence: Floats | None
     description: str
     clock: Clock = field(repr=False)
     given: Bools = field(repr=False)
 
 
-def read_detections(
-    path: FilePath, layout: TableLayout | None = None, size: int | None = None
-) -> Detections:
-    """The measurements of a text table, or of a .mat, .npy or .npz file.
-
-    `size` is the number of coordinates in a measurement, if a model fixes it. An array's scans are
-    then steps 1, 2 and so on. Without `size` they take any times that are stored beside them.
-    """
+def read_detections(path: FilePath, layout: TableLayout | None = None) -> Detections:
+    """The measurements of a text table, or of a .mat, .npy or .npz file, with no model to go by."""
     with within(os.fspath(path), ": "):
-        columns, clock = open_measurements(path, layout or TableLayout(), [size])
+        columns, clock = open_measurements(path, layout or TableLayout(), [None])
         table, (values, given) = columns.table, columns.values(("na",))
         scored = (c for c in range(table.width) if meaning(table.name(c))[0] == "score")
         column = next(filter(table.has_numbers, scored), None)
@@ -58,7 +51,7 @@ def read_detections(
     names = tuple(map(table.name, columns.coordinates)), table.name(clock.column)
     read = clock.values[given], clock.distinct, values[given]
     description = columns.describe(clock.describe())
-    return Detections(*read, *names, table.is_mot, scores, description, clock, given)
+    return Detections(*read, *names, scores, description, clock, given)
 
 
 def open_measurements(
@@ -70,7 +63,7 @@ def open_measurements(
     """
     content, file = read_bytes(path, limits.TABLE_BYTES), Table(os.fspath(path), layout)
     if (arrays := read_arrays(content, Path(path).suffix)) is None:
-        table = parse_table(decode(content), file)
+        table = parse_table(as_utf8(content), file)
     else:
         table = stacks.measurements_table(arrays, file, sizes, content[:6] == b"MATLAB")
     if not table.width:
@@ -83,7 +76,22 @@ def open_measurements(
         table = boxes.as_mot(table) if size != table.width - 1 or layout.asks_for_mot else table
         box = layout.anchor == "corner" and boxes.find_box(table, range(table.width), ("x", "y"))
         columns = measurement_columns(boxes.centred(table, box) if box else table, size)
-        sensors.require_one_sensor(columns, refuse=size is not None)
+        _require_one_sensor(columns, refuse=size is not None)
     clock = Clock.read_all(columns)[0]
     columns.step = clock.column
     return columns, clock
+
+
+def _require_one_sensor(columns: Columns, refuse: bool) -> None:
+    """Raise, or else warn, if the rows come from several sensors and would be read as one's."""
+    table = columns.table
+    for column in columns.left:
+        if is_sensor(table.name(column)) and column not in columns.coordinates:
+            labels = {label.lower() for label in table.labels(column)[1]} - {"", "nan", *MISSING}
+            # A source may also be what caused a measurement.
+            if len(labels) > 1 and "clutter" not in labels:
+                found = f"{table.describe(column)} names {len(labels)} sensors, but the model has 1"
+                flag = table.flag([columns.step, *columns.coordinates])
+                if refuse:
+                    raise InputError(f"{found}; use a multi_sensor model, or pool them with {flag}")
+                table.warn(f"{found}, so they were pooled; {flag} says that this is meant")

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from settraj.base.errors import InputError
 from settraj.tables import dates
@@ -48,7 +49,7 @@ def is_comment(line: str) -> bool:
 
 def values_in(cells: list[str]) -> int:
     """How many of `cells` are numbers or dates."""
-    return sum(bool(NUMBER.fullmatch(cell)) or dates.is_moment(cell) for cell in cells)
+    return sum(bool(NUMBER.fullmatch(cell) or dates.MOMENT.fullmatch(cell)) for cell in cells)
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -77,7 +78,7 @@ def _looks_like_data(cells: list[str], width: int, delimiter: str) -> bool:
     filled = [cell for cell in cells if cell]
     numbers, leads = values_in(filled), values_in(filled[:1]) == 1
     if numbers == len(filled):
-        return numbers > 1 or not dates.is_moment("".join(filled))
+        return numbers > 1 or not dates.MOMENT.fullmatch("".join(filled))
     if filled[0].endswith((":", "=")):
         return False
     if numbers >= 2 and (leads or delimiter != " "):
@@ -119,7 +120,9 @@ def find_header(lines: Sequence[str], last: str, delimiter: str) -> tuple[list[s
     data = None
     for position, line in enumerate(lines):
         cells = cells_of(line, delimiter)
-        if cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, with unnamed columns
+        named = [*takewhile("0".__ne__, cells)]  # pandas numbers the columns that have no name
+        numbered = cells[len(named) :] == [*map(str, range(max(len(cells) - len(named), 1)))]
+        if numbered and data is None and (named == [""] or names_a_clock(named)):
             return cells, position, position + 1
         if not is_comment(line) and _looks_like_data(cells, filled, delimiter):
             data = position if data is None else data

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from settraj.tables.table import MISSING
 
 Dims = Sequence[int | str] | None
 _ADVICE = "choose them for each file with --truth-dims and --estimate-dims"
+_warn = partial(warnings.warn, stacklevel=3)
 
 
 def match(files: list[StateTable], own: list[Dims], dims: Dims) -> None:
@@ -50,7 +52,8 @@ def match(files: list[StateTable], own: list[Dims], dims: Dims) -> None:
     if by_position and (truth.keys != estimate.keys if named and not ordered else not same_size):
         _warn(f"the truth's {a} and the estimate's {b} are compared by position; or {_ADVICE}")
     unknown = ", ".join(name for name in truth.names if meaning(axis_of(name))[0] != "coordinate")
-    if unknown and "x" in keys[0] and not (dims or any(own) or truth.layout.columns):
+    mixed = "x" in keys[0] or (len(keys[0]) > 2 and not all(map(is_numbered, truth.names)))
+    if unknown and mixed and not (dims or any(own) or truth.layout.columns):
         _warn(f"the distance also counts {unknown:.200}; --dims chooses the coordinates")
 
 
@@ -77,9 +80,7 @@ def scales(files: list[StateTable], paired: bool) -> list[float]:
         a, b = truth.table.unit(first), estimate.table.unit(second)
         found.append(a.size / b.size if a and b and a.quantity == b.quantity else 1)
         if a and b and a.quantity != b.quantity and not paired:
-            flags = (
-                f"--{file.side}-dims {','.join(file.keys).replace(' ', '_')}" for file in files
-            )
+            flags = (f"--{f.side}-dims {','.join(f.keys).replace(' ', '_')}" for f in files)
             raise InputError(
                 f"the estimate's {estimate.table.describe(second)} is in {b.name}, and the truth's "
                 f"in {a.name}; convert one, or if the units are the same, pass {' '.join(flags)}"
@@ -102,7 +103,8 @@ def match_boxes(files: list[StateTable], steps: list[Ints], dims: list[Dims]) ->
             with reading(file.side, file.table.source):
                 file.centre(box)
     for file, other, ordered in zip(files, files[::-1], (steps, steps[::-1]), strict=True):
-        in_doubt = placed and _is_centred(other) and not _is_centred(file)
+        is_point = _is_centred(other) or not other.box(("x", "y"))
+        in_doubt = placed and is_point and not _is_centred(file) and {"x", "y"} <= {*other.keys}
         if in_doubt and (box := file.box(("x", "y"))):
             with reading(file.side, file.table.source):
                 _find_anchor(file, box, other, ordered)
@@ -134,10 +136,6 @@ def _find_anchor(file: StateTable, box: list[int], other: StateTable, steps: lis
     if as_corners < as_centres / 3:
         file.table.warn(f"x and y fit as top left corners, and were read so; or pass {flag} centre")
         file.centre(box)
-    elif as_centres > as_corners / 3:
+    elif as_centres > as_corners / 3 and _is_centred(other):
         advice = f"pass {flag} corner or {flag} centre"
         raise InputError(f"x and y may be each box's top left corner or its centre; {advice}")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)

@@ -17,16 +17,17 @@ _PLACE = r"pos|position|cent(?:er|re|roid)|loc|location|coord|coordinate|bbox|bo
 _BOX = r"(?:(?:bb|bbox|box) ?)?"
 _QUALIFIER = r"true|truth|gt|est|estimated?|hat|pred|predicted|meas|measured"
 _SIZES: dict[str, dict[str, float]] = {
-    "length": {"m|met(er|re)": 1, "km|kilomet(er|re)": 1e3, "cm": 1e-2, "mm": 1e-3, "nmi": 1852}
-    | {"[uµμ]m|micron": 1e-6, "ft|feet": 0.3048},
+    "length": {"m|met(er|re)": 1, "km|kilomet(er|re)": 1e3, "cm|centimet(er|re)": 1e-2}
+    | {"mm|millimet(er|re)": 1e-3, "[uµμ]m|micro(n|meter|metre)": 1e-6, "in|inch|inches": 0.0254}
+    | {"ft|feet|foot": 0.3048, "yd|yard": 0.9144, "mi|mile": 1609.344, "nmi": 1852},
     "speed": {"m/s|mps": 1, "km/s": 1e3, "km/h|kph": 1 / 3.6, "kn|kt|knot": 1852 / 3600},
-    "time": {"s|sec|second": 1, "ms": 1e-3, "[uµμ]s": 1e-6, "ns": 1e-9, "min": 60, "hour": 3600},
+    "time": {"s|sec|second": 1, "ms|msec|milli(sec|second)?": 1e-3, "ns|nsec|nanosecond": 1e-9}
+    | {"[uµμ]s(ec)?|microsecond": 1e-6, "min|minute": 60, "h|hr|hour": 3600, "day": 86_400},
     "angle": {"deg|degree|°": math.pi / 180, "rad|radian": 1},
     "pixels": {"px|pix|pixel": 1},
     "nanometres or nautical miles": {"nm": 1},
 }
-# "min" ends names such as x_min more often than it is a unit.
-_UNIT = "|".join(f"(?:{unit})s?" for sizes in _SIZES.values() for unit in sizes if unit != "min")
+_UNIT = "|".join(f"(?:{unit})s?" for sizes in _SIZES.values() for unit in sizes)
 
 # Within a role, an earlier pattern is the surer one: TRACK_ID beats the ID of a single spot.
 _PATTERNS: tuple[tuple[Role, str], ...] = (
@@ -34,43 +35,44 @@ _PATTERNS: tuple[tuple[Role, str], ...] = (
     ("step", r"steps?"),
     ("step", rf"({_STEP})s?( ?{_NUMBER})?"),
     ("step", r"k"),
-    ("step", rf"\w+ ({_STEP})( {_NUMBER})?|slice|time ?(point|index)|image ?{_NUMBER}"),
+    ("step", rf"\w+ ({_STEP})( {_NUMBER})?|time ?(point|index)|(slice|image) ?{_NUMBER}|slice"),
     ("time", r"t|time|time ?stamp|(base ?)?date ?time"),
     ("time", r"(t|time|timestamp|seconds?|secs?)( .*)?|\w+ (time|timestamp)|position t|utc"),
-    ("time", r"date"),
+    ("time", r"date|elapsed|\w+time"),
     ("id", rf"({_TRACK}) ?{_NUMBER}|tid"),
-    ("id", _TRACK),
+    ("id", rf"{_TRACK}|trackobjects label( \d+)?|individual local identifier"),
     ("id", rf"({_THING}) ?{_NUMBER}|particle"),
     ("id", r"id|identity"),
     ("id", rf"{_THING}|mmsi|icao24"),
     ("id", r"label( ?id)?|callsign"),
     ("other", r"visibility|visible|occluded|notes?|remarks?|comments?|detection( \d+)? z\d+"),
-    ("class", rf"(\w+ )?(spot|detection|det|class|category|sensor|camera|row)( ?{_NUMBER})?"),
+    ("class", rf"(\w+ )?(spot|detection|det|class|cls|category|sensor|camera|row)( ?{_NUMBER})?"),
     ("id", r"\w+ id|name"),
     ("score", r"conf|confidence|score|quality|prob|probability|likelihood|existence"),
     ("coordinate", r"[va]?[xyz]|[xyz] ?\d+|range|bearing|elevation|doppler|lat|lon|east|north"),
     ("coordinate", r"altitude|depth|heading|speed|v?(width|height)|length|left|top|right|bottom"),
 )
 _SPELLINGS = (
-    (rf"(?:(?:{_PLACE}) ?|[pc] ?)([xyz])", r"\1"),
+    (rf"(?:(?:(?:{_PLACE}) ?){{1,2}}|[pc] ?)([xyz])", r"\1"),
     (rf"([xyz]) ?(?:{_PLACE}|c)", r"\1"),
     (r"(?:v|vel|velocity) ?([xyz])", r"v\1"),
     (r"([xyz]) ?(?:v|vel|velocity|dot)", r"v\1"),
     (rf"{_BOX}(left|top|right|bottom|width|height|[wh]|[xy]\d)", r"\1"),
     (rf"{_BOX}(?:([xy]) ?(min|max)|(min|max) ?([xy]))", r"\1\4\2\3"),
     (r"(east|north)ing", r"\1"),
-    (r"longitude|long|lng", "lon"),
+    (rf"(?:(?:{_PLACE}) )?(lat|lon)(?:itude|gitude|g)?", r"\1"),
 )
 _SYNONYMS = {"xmin": "left", "ymin": "top", "xmax": "right", "ymax": "bottom", "column": "col"}
 _SYNONYMS |= {"w": "width", "h": "height", "yaw": "heading", "azimuth": "bearing"}
-_SYNONYMS |= {"alt": "altitude", "latitude": "lat"}
+_SYNONYMS |= {"alt": "altitude", "lng": "lon"}
 
 
 def plain(name: str) -> str:
     """The standard spelling of a name: "POSITION_X", "x (m)" and "est_x" are all "x"."""
-    bare = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])", " ", name.lower())
+    bare = re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\])", " ", name.lower().replace("n°", "no"))
     words = " ".join(re.findall(r"[^\W_]+", bare))
-    words = re.sub(rf"( in)?( ({_UNIT}))+$", "", words) if words[:2] != "v " else words
+    if not re.fullmatch(rf"v .*|.* min|(?:{_PLACE}) h", words):  # as in x_min and box_h
+        words = re.sub(rf"( ({_UNIT}))+$", "", words)
     words = re.sub(rf"^({_QUALIFIER}) | ({_QUALIFIER})$", "", words)
     spelled = (m.expand(new) for old, new in _SPELLINGS if (m := re.fullmatch(old, words)))
     word = next(spelled, words)
@@ -116,12 +118,12 @@ class Unit(NamedTuple):
 
 
 def unit_in(name: str) -> Unit | None:
-    """The unit with which a name ends, as "x (km)" and "time_ms" do, if it is a known one."""
-    word = re.split(r"[\s_(\[]", re.sub(r"m_s$", "m/s", name).rstrip(")] "))[-1]
+    """The known unit with which a name ends, as "x (km)", "time/ms" and "v_m_s" do."""
+    end = re.search(r"[\W_]((k?m/)?([^\W_]+|°))[\s.)\]]*$", re.sub("m_s$", "m/s", name))
     for quantity, sizes in _SIZES.items():
         for spelling, size in sizes.items():
-            if word != name and re.fullmatch(f"(?:{spelling})" + "s?" * (len(word) > 2), word):
-                return Unit(word, quantity, size)
+            if end and re.fullmatch(f"(?:{spelling})" + "s?" * (len(end[1]) > 2), end[1]):
+                return Unit(end[1], quantity, size)
     return None
 
 

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from settraj.base.errors import InputError
-from settraj.tables import variables
-from settraj.tables.arrays import Arrays
+from settraj.tables.arrays import LABELS, Arrays, choose, is_vector, leaf, siblings
 from settraj.tables.table import TEXT, Cells, Table
 
 BY_SENSOR = "a cell for each step and sensor, with no row for a lone NaN"
@@ -78,7 +77,7 @@ def measurements_table(arrays: Arrays, file: Table, sizes: _Sizes, matlab: bool)
 
     If the size is not known, the scans take any times that are stored beside them.
     """
-    name, value = variables.choose(arrays, file.layout.variable, "scans")
+    name, value = choose(arrays, file.layout.variable, "scans")
     file = replace(file, form=f"variable {name}" if name else "an array")
     if isinstance(value, np.ndarray) and value.dtype == object:
         return _by_sensor(value, sizes, file)
@@ -86,7 +85,7 @@ def measurements_table(arrays: Arrays, file: Table, sizes: _Sizes, matlab: bool)
         return _flat_table(value, file)
     table = _scans_table(value, sizes[0], matlab, file)
     steps, *coordinates = table.columns
-    for key in variables.siblings(arrays, name, "t|times?|timestamps?"):
+    for key in siblings(arrays, name, "t|times?|timestamps?"):
         times = np.concatenate(x if isinstance(x := arrays[key], list) else [x], axis=None)
         if len(times) == steps[-1] and not sizes[0]:
             return numbered_table(["time"], [times[steps - 1], *coordinates], table)
@@ -117,9 +116,7 @@ def _scans_table(value: Any, size: int | None, matlab: bool, file: Table) -> Tab
     """
     cells = isinstance(value, list)
     orders = ["mc", "cm"] if cells else ["smc", "cms", "scm", "mcs"] if matlab else ["smc", "scm"]
-    if not any(map(np.size, value)) or (
-        cells and size == 1 and all(map(variables.is_vector, value))
-    ):
+    if not any(map(np.size, value)) or (cells and size == 1 and all(map(is_vector, value))):
         value, orders = [cell.reshape(-1, 1) for cell in value], ["mc"]
     elif asked := file.layout.axis_order:
         orders = [asked.removeprefix("s") if cells else asked]
@@ -151,12 +148,12 @@ def states_table(arrays: Arrays, file: Table, side: str) -> Table:
     It may be a cell of states for each step, with cells of ids beside it; an `xState` array, whose
     tracks have their starts in `tVec` and lengths in `iVec`; any other stack; or a matrix.
     """
-    name, value = variables.choose(arrays, file.layout.variable, side or "tracks")
+    name, value = choose(arrays, file.layout.variable, side or "tracks")
     file = replace(file, form=f"variable {name}" if name else "an array")
     order = file.layout.axis_order
     labels, starts, lengths = (
-        next(map(arrays.get, variables.siblings(arrays, name, pattern)), None)
-        for pattern in (variables.LABELS, "tvec", "ivec")
+        next(map(arrays.get, siblings(arrays, name, pattern)), None)
+        for pattern in (LABELS, "tvec", "ivec")
     )
     if isinstance(value, list) and isinstance(labels, list) and len(labels) == len(value):
         for choice in [order.removeprefix("s")] if order else ["cm", "mc"]:
@@ -165,7 +162,7 @@ def states_table(arrays: Arrays, file: Table, side: str) -> Table:
                 found[1] = np.array(ids, TEXT)
                 return numbered_table(["step", "id"], found, file, ", a cell for each step")
         raise InputError(f"{name}: the states and their ids differ in number")
-    if variables.leaf(name) == "xstate" and starts is not None and lengths is not None:
+    if leaf(name) == "xstate" and starts is not None and lengths is not None:
         value, order = np.atleast_3d(value).astype(float), "csm"
         if not np.size(starts) == np.size(lengths) == value.shape[2]:
             raise InputError(f"{name}: expected a tVec and an iVec for each track")

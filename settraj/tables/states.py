@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress, pairwise
 
 import numpy as np
 
-from settraj.base import limits
-from settraj.base.arrays import Bools, Ints, groups
+from settraj.base import limits, validate
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError, within
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from settraj.tables import boxes
@@ -122,31 +123,39 @@ class StateTable:
             )
         return np.asarray(scored)
 
-    def _members(self, steps: Ints, given: Bools) -> dict[str, Ints]:
-        """The `given` rows of each id, in order of their `steps`. Rows with no id are left out."""
+    def _linked(self, steps: Ints, given: Bools) -> tuple[Ints, Ints, list[str]]:
+        """The `given` rows that have an id, by id and step; how many each id has; and the ids."""
         table, column = self.table, self.columns.step_and_id[1]
-        numbers, ids = table.labels(column)
-        members = {ids[number]: rows[given[rows]] for number, rows in groups(numbers)}
-        members = {i: r[np.argsort(steps[r], kind="stable")] for i, r in members.items() if len(r)}
-        repeats = {i: rows[1:][np.diff(steps[rows]) == 0] for i, rows in members.items()}
-        none = [i for i in members if i.lower() in ("", "nan", *MISSING)]
-        none += ["-1"] * (len(repeats.get("-1", ())) > 0)
-        if 0 < len(none) < len(members):
-            lines = table.lines[np.concatenate([members.pop(label) for label in none])]
+        numbers, labels = table.labels(column)
+        keys, words = numbers * (steps.max(initial=0) + 1) + steps, [*map(str.lower, labels)]
+        rows = np.argsort(np.where(given, keys, -1), kind="stable")[len(keys) - given.sum() :]
+        repeats = rows[1:][np.diff(keys[rows]) == 0]
+        counts = np.bincount(numbers[rows], minlength=len(labels))
+        shared = ["-1"] * ("-1" in words and words.index("-1") in numbers[repeats])
+        none = np.isin(np.array(words, object), ["", "nan", *MISSING, *shared]) & (counts > 0)
+        if none.any() and counts[~none].any():
+            lines, counts[none] = table.lines[given & none[numbers]], 0
+            rows, repeats, shared = rows[~none[numbers[rows]]], repeats[~none[numbers[repeats]]], []
             where = f"in {table.describe(column)}, from line {lines.min()}"
             table.warn(f"{len(lines):,} unlinked rows were left out: they have no id {where}")
-        seen: dict[str, str] = {}
-        for label, rows in members.items():
-            if label.lower() in ("", "nan"):
-                table.refuse(rows, column, "is no id; name the id's column with --columns")
-            if label.lower() in ("total", "totals", "sum") and list(rows) == [len(steps) - 1]:
-                table.refuse(rows, column, "marks a row of totals; delete it")
-            hint = "; an id of -1 marks detections, not tracks" * (label == "-1")
-            table.refuse(repeats[label], column, f"already has a state at this step{hint}")
+        elif {"", "nan"} & {*compress(words, none)}:
+            table.refuse(rows, column, "is no id; name the id's column with --columns")
+        if (
+            len(rows)
+            and counts[last := numbers[-1]] == 1
+            and re.fullmatch("totals?|sum", words[last])
+        ):
+            table.refuse(numbers == last, column, "marks a row of totals; delete it")
+        hint = "; an id of -1 marks detections, not tracks" * len(shared)
+        table.refuse(repeats, column, f"already has a state at this step{hint}")
+        if len(labels) == len(rows) > 3 and {*self.columns.left} - {*self.columns.coordinates}:
+            table.warn(f"no id repeats in {table.describe(column)}; --columns can name another")
+        ids, seen = [*compress(labels, counts)], dict[str, str]()
+        for label in ids:
             twin = seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
             if twin != label:
                 table.warn(f"the ids {twin!r:.40} and {label!r:.40} were read as two tracks")
-        return members
+        return rows, counts[counts > 0], ids
 
     def tracks(self, steps: Ints, scale: Sequence[float] = (1,)) -> Tracks:
         """The trajectories, from each row's step, with the coordinates divided by `scale`.
@@ -156,18 +165,26 @@ class StateTable:
         self.columns.step, size = self.clock.column, len(self.keys)
         with reading(self.side, self.table.source):
             values, given = self.columns.values()
-            members = self._members(steps, given & self._scored())
-            cells = size * sum(int(np.ptp(steps[rows])) + 1 for rows in members.values())
-            limits.require_at_most(cells, limits.TABLE_CELLS, "tracks", "coordinates and gaps")
-        trajectories = []
-        for rows in members.values():
-            start = steps[rows[0]]
-            path = np.full((steps[rows[-1]] - start + 1, size), np.nan, order="F")
-            path[steps[rows] - start] = values[rows] / scale
-            trajectories.append(Trajectory(start, path))
+            rows, counts, ids = self._linked(steps, given & self._scored())
+            values /= scale
+            trajectories = _paths(counts, steps[rows], values.T.take(rows, axis=1).T)
         description = self.columns.describe(self.clock.describe()) + self.remark
         description += f"; {SIZES_LEFT_OUT}" * bool(self.sizes)
         if not self.has_header and not self.layout.columns and 4 < size < 9:
             description += " (for MOTChallenge boxes, pass --columns mot)"
         mentioned = tuple(np.flatnonzero(np.bincount(steps)).tolist())
-        return Tracks(TrajectorySet(trajectories), tuple(members), mentioned, description)
+        return Tracks(trajectories, tuple(ids), mentioned, description)
+
+
+def _paths(counts: Ints, steps: Ints, states: Floats) -> TrajectorySet:
+    """Trajectories with these `counts` of the `states`, which are in order of their `steps`."""
+    limits.require_at_most(steps.max(initial=0), limits.STEPS, "states", "steps")
+    validate.finite([states.min(initial=0), states.max(initial=0)], "states", (2,))
+    starts, ends = steps[counts.cumsum() - counts], steps[counts.cumsum() - 1]
+    bounds, size = np.append(0, np.cumsum(ends - starts + 1)), states.shape[1]
+    limits.require_at_most(size * bounds[-1], limits.TABLE_CELLS, "tracks", "coordinates and gaps")
+    if bounds[-1] > len(states):
+        present, states = states, np.full((bounds[-1], size), np.nan, order="F")
+        states[steps + np.repeat(bounds[:-1] - starts, counts)] = present
+    paths = (states[low:high].copy() for low, high in pairwise(bounds.tolist()))
+    return TrajectorySet(map(Trajectory._drawn, starts.tolist(), paths))

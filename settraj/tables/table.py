@@ -16,7 +16,8 @@ from settraj.tables.layout import TableLayout
 from settraj.tables.names import Unit, plain, positions, unit_in
 
 Cells = NDArray[Any]
-TEXT = np.dtypes.StringDType()
+TEXT, MARKS = np.dtype(object), {"point": ".", "comma": ","}
+LONG = 20_000  # past so many lines, pandas saves more time than importing it takes
 NUMBER = re.compile(
     r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?|\d{1,3}([.,]\d{3})+([.,]\d+)?)",
     re.IGNORECASE | re.ASCII,
@@ -96,7 +97,7 @@ class Table:
         cells = self.columns[column]
         if cells.dtype != TEXT or not len(cells):
             return not len(cells) or not np.isnan(cells).all()
-        return any(NUMBER.fullmatch(cell) and cell[-1] not in "nN" for cell in cells)
+        return any(NUMBER.fullmatch(cell) and cell[-1] not in "nN" for cell in set(cells))
 
     def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Floats:
         """Those columns as (rows, columns), with NaN for a blank or for a word in `missing`."""
@@ -115,10 +116,11 @@ class Table:
 
     def _require_one_mark(self, columns: list[int]) -> None:
         """Refuse commas, and warn of points, that could mark either decimals or thousands."""
-        marked = [{c: np.strings.find(self.columns[c], m) >= 0 for c in columns} for m in ",."]
-        commas, points = ([x for c in m for x in self.columns[c][m[c]].tolist()] for m in marked)
-        if points or (self.delimiter != ";" and all(map(GROUPED[","].fullmatch, commas))):
-            for column, rows in marked[0].items():
+        commas, points = ([x for c in columns for x in self.columns[c] if m in x] for m in ",.")
+        grouped = self.delimiter != ";" and all(map(GROUPED[","].fullmatch, commas))
+        if (points or grouped) and commas and NUMBER.fullmatch(commas[0]):
+            for column in columns:
+                rows = np.array(["," in cell for cell in self.columns[column]])
                 self.refuse(rows, column, f"may have decimals or thousands; {_MARK}")
         some_whole = len(points) < len(columns) * len(self.lines)
         doubtful = self.delimiter == ";" or (self.delimiter != "," and some_whole)
@@ -144,11 +146,21 @@ class Table:
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""
-        cells, firsts, which = np.unique(self.columns[column], True, True)
-        mark = {"point": ".", "comma": ","}.get(self.layout.decimal or "", ".,")
-        text = [re.sub(rf"^(-?\d+)[{mark}]0*$", r"\1", normalize("NFC", str(x))) for x in cells]
-        ids = {label: n for n, label in enumerate(dict.fromkeys(text[i] for i in firsts.argsort()))}
-        return np.array([ids[label] for label in text], np.int64)[which], list(ids)
+        which, cells = factorised(self.columns[column])
+        zeros = re.compile(rf"^(-?\d+)[{MARKS.get(self.layout.decimal or '', '.,')}]0*$")
+        merged, ids = factorised([zeros.sub(r"\1", normalize("NFC", x)) for x in cells])
+        return merged[which], ids
+
+
+def factorised(cells: Cells | list[str]) -> tuple[Ints, list[str]]:
+    """The distinct `cells` as text, in order of appearance; and first, which of them each is."""
+    if len(cells) > LONG and not isinstance(cells, list):
+        import pandas
+
+        which, distinct = pandas.factorize(cells, use_na_sentinel=cells.dtype == TEXT)
+        return which, [*map(str, distinct)]
+    seen: dict[str, int] = {}
+    return np.array([seen.setdefault(str(x), len(seen)) for x in cells], np.int64), [*seen]
 
 
 def _parsed(cells: Cells, missing: Sequence[str], decimal: str | None) -> Floats:

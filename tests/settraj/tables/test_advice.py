@@ -127,6 +127,7 @@ ADVICE = [
         None,
     ),
     (SCORE, "frame,id,x,y\n0,1,10,40\n1,1,11,41\n", "at 0.*(--estimate-first-step 0)", None),
+    (SCORE, "track_id,t,y,x\n1,1,40,10\n1,2,41,11\n", "are 1 apart", "--time-step 1"),
     (SCORE, "time,id,x,y\n0.1,1,10,40\n0.2,1,11,41\n", "column 1.*times", "--time-step 0.1"),
     (
         TIMED,

@@ -99,6 +99,11 @@ def test_a_table_of_scans_reads_alike_however_it_is_spelled(name, wanted, tmp_pa
         "id,step,x,y\n#1,1,1,2\n#1,2,3,4\n",
         "id,step,x,y\n7,1,1,2\n#7,2,9,9\n7,2,3,4\nid,step,x,y\n",
         "step,id,x,y,z,remarks\n1,a,1,2,,checked\n2,a,3,4,,\n",
+        "ImageNumber,ObjectNumber,Location_Center_X,Location_Center_Y,TrackObjects_Label_50\n"
+        "1,1,1,2,4\n2,2,3,4,4\n",
+        "frame,label,centroid-0,centroid-1,area,track_id\n1,1,1,2,30,0\n2,5,3,4,31,0\n",
+        "event-id,step,location-long,location-lat,individual-local-identifier\n7,1,1,2,a\n8,2,3,4,a",
+        " ,Track n°,Slice n°,X,Y\n1,1,1,1,2\n2,1,2,3,4\n",
         "frame,animal,x,y\n1,4,1,2\n2,4,3,4\n",
         "frame,id,bb_left,bb_top,bb_width,bb_height\n1,1,0,0,2,4\n2,1,2,2,2,4\n",
         "1,1,0,0,2,4,1,4.4,5.5,0\n2,1,2,2,2,4,1,4.5,5.5,0\n2,2,9,9,2,4,0,3.1,5.5,0\n",
@@ -201,7 +206,7 @@ def test_a_point_that_could_group_thousands_is_settled_by_a_flag():
 def test_detections_keep_their_times_and_lines_and_a_box_fits_the_model(tmp_path):
     path = written(tmp_path, "2,-1,0,0,2,4,0.5,-1,-1,-1\n\n1,-1,2,2,2,4,0.75,-1,-1,-1\n")
     found = read_detections(path)
-    assert found.is_mot and found.confidence.tolist() == [0.5, 0.75]
+    assert found.clock.table.is_mot and found.confidence.tolist() == [0.5, 0.75]
     assert found.coordinates.tolist() == [[1, 2, 2, 4], [3, 4, 2, 4]]
     assert scans(path, PLANE) == [[[3, 4]], [[1, 2]]]
     assert [rows.tolist() for rows in load_scans(path, PLANE).rows] == [[3], [1]]

@@ -1,6 +1,7 @@
 """The principles of docs/reference/tables.md, each on files that could be misread."""
 
 import csv
+import dataclasses
 import io
 import json
 import re
@@ -52,6 +53,7 @@ def gospa(*words):
 XY = "frame,id,x,y\n1,1,10,40\n2,1,11,41\n"
 MOT = "1,1,8,36,4,8,1,1,1\n2,1,9,37,4,8,1,1,1\n"
 TIMED = "time (s),id,x,y\n0.5,1,10,40\n1.5,1,11,41\n"
+FOUR = "frame,event_id,x,y,tag\n" + "".join(f"{k},a,{k},90,b\n" for k in range(1, 5))
 KITTI = "".join(
     f"{k} {i} {kind} 0 0 -1.7 8 36 12 44 1.5 1.6 3.9 {9 + k} {39 + k} 20.5 0.1\n"
     for k in (1, 2)
@@ -88,6 +90,30 @@ KITTI = "".join(
             "(?s)converted.*1 unlinked",
         ),
         ([TIMED, "time_ms,id,x,y\n500,1,10,40\n1500,1,11,41\n"], 0, ""),
+        *(
+            ([TIMED, f"{name},id,x,y\n{0.5 / size},1,10,40\n{1.5 / size},1,11,41\n"], 0, "")
+            for name, size in (("time/ms", 1e-3), ("elapsed_ms", 1e-3), ("Zeit [µs]", 1e-6))
+        ),
+        ([TIMED, "Time,id,x,y\n0.5 sec,1,10,40\n1.5 sec,1,11,41\n"], 0, ""),
+        ([TIMED, "t,id,x,y\n0 days 00:00:00.5,1,10,40\n0 days 00:00:01.5,1,11,41\n"], 0, ""),
+        ([TIMED, "time,id,0,1\n0.5,1,10,40\n1.5,1,11,41\n"], 0, ""),
+        (
+            [
+                "time,id,x\n2020-01-01T00:00:00,1,5\n2020-01-01T00:00:02,1,6\n",
+                "timestamp,id,x\n1577836800000,1,5\n1577836802000,1,6\n",
+            ],
+            0,
+            "",
+        ),
+        (["k,id,x/m\n1,1,2.54\n", "k,id,x (in)\n1,1,100\n"], 0, "in, were converted"),
+        ([XY, "frame,id,x,y,w,h\n1,1,8,36,4,8\n2,1,9,37,4,8\n"], 0, "top left corners"),
+        ([XY, "frame,id,x,y,w,h\n1,1,9,38,4,8\n2,1,10,39,4,8\n"], 10**0.5, ""),
+        ([XY, "frame,y,x,frame,particle\n1,40,10,1,0\n2,41,11,2,0\n"], 0, ""),
+        (["k,id,x,u,conf\n1,1,0,0,1\n", "k,id,x,u,conf\n1,1,3,4,1\n"], 5, "also counts u"),
+        (["k,id,a,b,age\n1,1,0,0,1\n", "k,id,a,b,age\n1,1,0,0,3\n"], 2, "also counts .*age"),
+        ([XY, "run,frame,id,x,y\n1,1,1,10,40\n2,2,1,11,41\n"], 0, "'run'.* 2 runs"),
+        ([FOUR, FOUR.replace("a,", "{},").format(*"abcd")], 0, "no id repeats in column 2"),
+        ([FOUR, FOUR.replace("x,y", "y,x")], 100, "hardly any estimate"),
         ([TIMED, "step,id,x,y\n1,1,10,40\n3,1,11,41\n", "--time-step 0.5"], 0, ""),
         (
             [
@@ -152,10 +178,10 @@ def test_a_measured_delay_is_no_clock_even_if_it_rises():
     printed, _ = run("solve one-sensor.scenario.json --scans delay.csv --json")
     assert json.loads(printed)["log_evidence"] == pytest.approx(-13.177, abs=1e-3)
     Path("t").write_text("step,time_delay,doppler\n1,1.5,0.5\n2,2.5,0.25\n")
-    assert read_detections("t", size=2).names == ("time_delay", "doppler")
+    assert st.load_scans("t", PLANE).description.endswith("coordinates time_delay, doppler")
     Path("t").write_text("step,time,x\n1,1.5,0.5\n2,2.5,0.25\n")
     with pytest.raises(st.InputError, match="found 1"):
-        read_detections("t", size=2)
+        st.load_scans("t", PLANE)
 
 
 def test_cells_by_step_and_sensor_are_read_either_way_round_or_nested():
@@ -300,6 +326,10 @@ def test_a_long_table_is_read_as_a_short_one_is(delimiter):
         "9;7",
         "9;7;1;2",
         "9;7;1_0",
+        "9;07;2.5",
+        "9;7;null",
+        "9;7;2,5",
+        "#9;7;2.5",
     ],
 )
 @pytest.mark.parametrize("decimal", [None, "point"])
@@ -317,8 +347,66 @@ def test_an_odd_line_deep_in_a_long_table_is_read_as_in_a_short_one(odd, decimal
     with warnings.catch_warnings(action="ignore"):
         short = outcome()
         monkeypatch.setattr("settraj.tables.delimited._PREAMBLE", 10)
-        monkeypatch.setattr("settraj.tables.delimited._LONG", 20)
+        monkeypatch.setattr("settraj.tables.delimited.LONG", 20)
+        monkeypatch.setattr("settraj.tables.table.LONG", 20)
         assert outcome() == short
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "point", "decimal"),
+    [(";", ",", None), ("\t", ",", None), (",", ",", "comma"), (",", ".", None)],
+)
+def test_a_long_table_in_any_order_and_spelling_is_exact(delimiter, point, decimal, monkeypatch):
+    monkeypatch.setattr("settraj.tables.delimited.LONG", 20)
+    monkeypatch.setattr("settraj.tables.table.LONG", 20)
+    rng = np.random.default_rng(1)
+    states = rng.normal(0, 1e3, (5, 9, 2))
+    states[2, 3:5] = np.nan
+    rows = [
+        [f"ship {n} ", f"2020-03-01T00:00:0{k}", *(repr(x).replace(".", point) for x in state)]
+        for n, path in enumerate(states.tolist())
+        for k, state in enumerate(path)
+    ]
+    with open("t", "w", newline="") as file:
+        rows = [["id", "time", "x", "y"], *rng.permutation(rows).tolist()]
+        csv.writer(file, delimiter=delimiter).writerows([*rows[:9], [], ["# a note"], *rows[9:]])
+    found = st.read_pair("t", "t", st.TableLayout(decimal=decimal)).truth
+    wanted = (st.Trajectory(1, states[int(label[5:])]) for label in found.ids)
+    assert len(found.ids) == 5 and found.trajectories.trajectories == tuple(wanted)
+
+
+@pytest.mark.parametrize(
+    ("axes", "measured"),
+    [
+        ("x y width height", [10, 40, 4, 8]),
+        ("cx cy w h", [10, 40, 4, 8]),
+        ("left top w h", [8, 36, 4, 8]),
+        ("xmin xmax ymin ymax", [8, 12, 36, 44]),
+    ],
+)
+def test_a_fitted_box_is_written_as_its_columns_were_named(axes, measured):
+    identity = np.eye(8)
+    model = dataclasses.replace(
+        PLANE.model,
+        F=identity,
+        Q=identity,
+        H=identity[::2],
+        R=np.eye(4),
+        clutter=st.UniformClutter(1, [0] * 4, [99] * 4),
+        birth=st.PoissonBirth([st.Gaussian(np.zeros(8), identity)], [1]),
+    )
+    names = [name for axis in axes.split() for name in (axis, f"v{axis}")]
+    scenario = PLANE.replace(model=model, scans=[[]], about={"names": names, "fit": {}})
+    written = st.TrajectorySet([st.Trajectory(1, [np.repeat(measured, 2) * 1.0])])
+    with warnings.catch_warnings(record=True, action="always") as said:
+        assert mot_text(written, scenario) == "1,1,8,36,4,8,1,-1,-1,-1\n"
+    assert ["--anchor corner" in str(w.message) for w in said] == [True] * axes.startswith("x ")
+
+
+def test_a_flat_z_and_a_missing_confidence_leave_a_measurement_its_size():
+    for text in ("frame,x,y,z\n1,10,40,0\n", "1,-1,8,36,4,8\n"):
+        Path("t").write_text(text)
+        assert st.read_scans("t", PLANE).scans[0].tolist() == [[10, 40]]
 
 
 def test_bare_times_that_pass_midnight_get_a_warning(tmp_path):
