@@ -6,6 +6,7 @@ The folder is one that `blind_bugs.py` takes. Without one, the tracker is `solve
 are the default ones, with every kind of birth. The time covers drafting, solving and judging.
 """
 
+import gc
 import sys
 import time
 from functools import partial
@@ -19,6 +20,7 @@ from validation.corpus import cases
 from validation.corpus.suite import draft_cases
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # as the command line does
     name, conform, track = "solve", st.conform, partial(st.solve, only="filtered")
     for name in sys.argv[1:2]:
         blind = Blind(Path(name))

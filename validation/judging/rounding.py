@@ -28,13 +28,16 @@ class Precision(NamedTuple):
         """From the most significant digits and the most decimals that any of `values` has."""
         values = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
         values = values[:: len(values) // _SAMPLE + 1]
-        printed = [np.format_float_scientific(x).split("e") for x in values]
-        digits = np.array([len(mantissa) - 1 for mantissa, _ in printed], int)
-        decimals = digits - 1 - np.array([int(exponent) for _, exponent in printed], int)
         if len(values) < _EVIDENCE:
             return cls()
         with np.errstate(over="ignore"):
             single = values.astype(np.float32)
+        middle = len(values) // 2  # most output has all its digits, and one number shows that
+        if float(f"{values[middle]:.14g}") != values[middle] != single[middle]:
+            return cls()
+        printed = [np.format_float_scientific(x).split("e") for x in values]
+        digits = np.array([len(mantissa) - 1 for mantissa, _ in printed], int)
+        decimals = digits - 1 - np.array([int(exponent) for _, exponent in printed], int)
         is_single = (single == values) | (np.array([float(str(x)) for x in single]) == values)
         if digits.max() > 7 and is_single.all():  # its arithmetic loses several more bits
             return cls(_SINGLE)
