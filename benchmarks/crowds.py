@@ -1,4 +1,4 @@
-"""The pruned filter on a crowd beside laptrack, on ten times the crowd, and on real detections.
+"""The pruned filter on a crowd beside laptrack, on ten times that, and on video beside SORT.
 
 Run: python benchmarks/crowds.py [--peers PYTHON] [--mot DETECTIONS[=TRUTH]] ...
 PYTHON is an interpreter that has laptrack 0.17 and motmetrics. DETECTIONS is a MOTChallenge file,
@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 from measure import CASES, case, row
+from sort_peer import sort_text
 
 import settraj as st
 from settraj.files.track_tables import mot_text
@@ -87,18 +88,32 @@ def larger_crowd() -> None:
         row(len(run.truth), len(found), seconds)
 
 
+def mot_scores(peers: str | None, truth: str, text: str) -> list[Any]:
+    if not (peers and truth):
+        return ["", ""]
+    with tempfile.TemporaryDirectory() as folder:
+        (result := Path(folder) / "result.txt").write_text(text)
+        output = subprocess.check_output([peers, HERE / "mot_peer.py", truth, result])
+    return [100 * json.loads(output)[key] for key in ("mota", "idf1")]
+
+
 def real_sequences(peers: str | None, sequences: list[str]) -> None:
-    row("sequence", "fit, CPU seconds", "track", "trajectories", "MOTA", "IDF1")
+    row(
+        "sequence",
+        "fit, CPU seconds",
+        "track",
+        "trajectories",
+        "MOTA",
+        "IDF1",
+        "SORT MOTA",
+        "SORT IDF1",
+    )
     for path, _, truth in (sequence.partition("=") for sequence in sequences):
         fitting, scenario = cpu(st.fit, path)
         tracking, found = cpu(estimate, scenario)
-        scores: list[Any] = ["", ""]
-        if peers and truth:
-            with tempfile.TemporaryDirectory() as folder:
-                (result := Path(folder) / "result.txt").write_text(mot_text(found, scenario))
-                output = subprocess.check_output([peers, HERE / "mot_peer.py", truth, result])
-            scores = [100 * json.loads(output)[key] for key in ("mota", "idf1")]
-        row(Path(path).name, fitting, tracking, len(found), *scores)
+        ours = mot_scores(peers, truth, mot_text(found, scenario))
+        theirs = mot_scores(peers, truth, sort_text(path))
+        row(Path(path).name, fitting, tracking, len(found), *ours, *theirs)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ _MEANINGS = {
     "birth_centre": "mean position of a new target",
     "birth_spread": "its standard deviation",
     "min_detections": "the fewest detections of a track that is reported",
+    "min_track_confidence": "the lowest mean confidence of its detections",
 }
 _MOTIONS = {
     "constant-velocity": "constant velocity",

@@ -112,7 +112,8 @@ def _load(path: str, scans: str | None, layout: ScansLayout, quiet: bool) -> "se
     scenario, rows = options.load_scenario(path, None, layout if scans is None else None), None
     if scans is not None:
         loaded = options.load_scans(scans, scenario, layout, quiet)
-        about = {key: value for key, value in scenario.about.items() if key != "times"}
+        of_old_scans = ("times", "confidences")
+        about = {key: value for key, value in scenario.about.items() if key not in of_old_scans}
         scenario, rows = loaded.scenario.replace(about=about), loaded.rows
     if warning := track_notes.box_warning(scenario, scans, rows):
         warnings.warn(warning, stacklevel=1)

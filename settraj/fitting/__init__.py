@@ -1,7 +1,8 @@
 """`fit`: a scenario whose model is estimated from a table of detections.
 
-`timing` turns the rows into scans, and `guessing` proposes initial `parameters`. `search` improves
-them by expectation maximisation: the tracker gives weighted `tracks`, from which `motion` estimates
-how targets move, and `counts` how they appear, vanish and are detected. `misfit` tests whether the
-data fit the model. `fitting` is the way in.
+`timing` turns the rows into scans, and `guessing` proposes initial `parameters`. `em` improves
+them: the tracker gives weighted `tracks`, from which `motion` estimates how targets move, `counts`
+how often they appear, vanish and are detected, and `places` where births and clutter lie. `search`
+chooses among the models. If a test in `misfit` rejects its choice, `robust` departs from it.
+`fitting` is the way in.
 """

@@ -1,4 +1,4 @@
-"""The maximisation step for detection, survival, birth and clutter."""
+"""The maximisation step for detection, survival, and the rates of birth and clutter."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,12 +9,9 @@ from scipy.special import expit, logit
 
 from settraj.base.arrays import Floats
 from settraj.fitting.misfit import needed_gain
-from settraj.fitting.parameters import BIRTH_WIDTH, Extent, Parameters
+from settraj.fitting.parameters import PRIOR_COUNT, Parameters
 from settraj.fitting.timing import Timeline
 from settraj.fitting.tracks import WeightedTracks
-
-PRIOR_COUNT = 2.0
-"""The guess counts as this many observations, which keeps a small table's parameters sensible."""
 
 
 def with_counts(
@@ -86,36 +83,3 @@ def _minimum(cost: Callable[[Floats], float], start: Floats) -> Floats:
 def _steady(free: Floats) -> Floats:
     """Put log(births / (1 - p_survival)) between the log of `births` and the logit of survival."""
     return np.insert(free, 2, free[1] + np.logaddexp(0, free[2]))
-
-
-def with_births(
-    tracks: WeightedTracks, extent: Extent, parameters: Parameters, unseen: float
-) -> Parameters:
-    """`parameters`, with a birth density where the tracks begin.
-
-    The share `unseen` of the table was not tracked, and its births may be anywhere in the `extent`.
-    """
-    weight = tracks.weight * (1 - unseen) / (tracks.weight.sum() + PRIOR_COUNT)
-    centre, spread = _moments(tracks.value[tracks.first[:-1]], weight, extent.centre, extent.spread)
-    return replace(parameters, birth_centre=centre, birth_spread=BIRTH_WIDTH * spread)
-
-
-def with_clutter_box(tracks: WeightedTracks, timeline: Timeline, extent: Extent) -> Extent:
-    """`extent`, with the box that has the mean and variance of the detections in no track.
-
-    Targets often travel beyond the clutter. A box that held them too would thin the clutter out,
-    and short tracks would have to explain the rest of it.
-    """
-    count, width = tracks.unassigned.sum() + PRIOR_COUNT, extent.high - extent.low
-    values, middle = np.concatenate(timeline.scans), extent.low + width / 2
-    centre, spread = _moments(values, tracks.unassigned / count, middle, width / np.sqrt(12))
-    low = np.maximum(centre - np.sqrt(3) * spread, extent.low)
-    high = np.minimum(centre + np.sqrt(3) * spread, extent.high)
-    return replace(extent, low=low, high=high)
-
-
-def _moments(values: Floats, weight: Floats, mean: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """The mean and deviation of weighted `values`, mixed with a density that has the rest."""
-    rest, centre = 1 - weight.sum(), mean + weight @ (values - mean)
-    variance = weight @ (values - centre) ** 2 + rest * (spread**2 + (mean - centre) ** 2)
-    return centre, np.sqrt(variance)

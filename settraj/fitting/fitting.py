@@ -54,7 +54,8 @@ def fit(
         change of velocity in one unit of time, and of a new target's velocity. They, `birth_centre`
         and `birth_spread` take one number, or one for each axis. The others are `p_detection`,
         `p_redetection` after a miss, `p_survival`, and the expected numbers of `clutter` in a scan,
-        `births` in a step and targets `at_start`, and the `min_detections` of a track.
+        `births` in a step and targets `at_start`, and the `min_detections` and
+        `min_track_confidence` of a track that is reported.
     motion
         "constant-velocity", "random-walk", or "both" for their sum. By default the evidence
         chooses, unless `parameters` names a scale of one of them.
@@ -71,6 +72,7 @@ def fit(
         Its `about["fit"]` holds the parameters, with the process noise under `"drift"`, the
         `"motion"`, and `"notes"` on where the data do not fit the model.
         `about["names"]` names the state's axes, and `about["times"]` has each scan's time.
+        With a `min_track_confidence`, `about["confidences"]` has those of each scan's detections.
 
     Raises
     ------
@@ -101,6 +103,8 @@ def fit(
         if len(np.unique(found.times[wanted])) < 2:
             raise InputError("fitting a motion needs detections at two times or more")
         timeline = build_timeline(found, layout, wanted)
+        if "min_track_confidence" in changes and not timeline.confidences:
+            raise InputError("min_track_confidence: needs a confidence for every detection")
         extent = Extent.of(found.coordinates[wanted])
         _require_readable(timeline, len(found.names))
         estimate = estimated(timeline, extent, motion, progress)
@@ -132,6 +136,8 @@ def fit(
             "names": [name for axis in found.names for name in (axis, f"v{axis}")],
             "times": timeline.times.tolist(),
         }
+        if chosen.min_track_confidence is not None:
+            about["confidences"] = [scan.tolist() for scan in timeline.confidences]
         model = chosen.model(estimate.extent, timeline.lengths, first)
         return Scenario(Path(path).stem, model, timeline.scans, about=about)
 
@@ -156,6 +162,7 @@ def _require_readable(timeline: Timeline, axes: int) -> None:
     Each distinct length of a step has three matrices of the state's size, and a mean.
     """
     matrices = len(np.unique(timeline.lengths)) * (12 * axes**2 + 2 * axes + 8)
-    numbers = axes * sum(map(len, timeline.scans)) + 2 * len(timeline.scans) + matrices
+    per_detection = axes + bool(timeline.confidences)
+    numbers = per_detection * sum(map(len, timeline.scans)) + 3 * len(timeline.scans) + matrices
     most = limits.SCENARIO_BYTES // 32  # no number takes more bytes, with its punctuation
     limits.require_at_most(numbers, most, "the scenario", "numbers")

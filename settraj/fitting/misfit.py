@@ -5,8 +5,11 @@ from scipy.spatial import cKDTree
 from scipy.special import chdtri, ndtri, pdtrc, xlogy
 
 from settraj.base.arrays import Floats
+from settraj.fitting.timing import Timeline
 from settraj.fitting.tracks import WeightedTracks
 
+LEVEL, LATER_LEVEL = 1e-4, 0.01
+"""The level of the tests that can reject the model, and of those that choose among its forms."""
 JUST_AFTER = 3
 """The most scans from the end of one piece of a broken track to the start of the next."""
 MOST_FALSE = 10
@@ -53,7 +56,7 @@ def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
     last for a few scans make young tracks end more often. The age is found at which the two rates
     differ most. Tracks below it are mostly false if they end more than twice as often.
     """
-    sizes, gains = np.diff(tracks.first), {1: needed_gain(1, level)}
+    sizes, gains = tracks.sizes, {1: needed_gain(1, level)}
     is_open = tracks.scan[tracks.first[1:] - 1] == steps - 1
     ended, chances = tracks.weight * ~is_open, sizes - 1 - is_open
     for fewest in range(3, MOST_FALSE + 2):
@@ -62,6 +65,42 @@ def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
         if young[0] * old[1] > 2 * old[0] * young[1]:
             gains[fewest] = _gain(*young, *old)
     return max(gains, key=gains.__getitem__)
+
+
+def min_track_confidence(tracks: WeightedTracks, timeline: Timeline, level: float) -> float | None:
+    """The mean confidence below which a track is taken to be clutter that persists, if any is.
+
+    It lies midway between the mean confidences of clutter and of targets, but not above that of
+    three quarters of the clutter. The tracks below it join the clutter, until no more do. In the
+    model all tracks are detected alike, so those must be lost over twice as often as the others.
+    """
+    if not timeline.confidences:
+        return None
+    confidence = np.concatenate(timeline.confidences)
+    means, is_low, least = tracks.means(confidence), np.zeros(len(tracks.weight), bool), None
+    while 0 < (clutter := tracks.only(~is_low).unassigned.clip(0, 1)).mean() < 1:
+        low, high = (np.average(confidence, weights=w) for w in (clutter, 1 - clutter))
+        quartile = np.quantile(confidence, 0.75, weights=clutter, method="inverted_cdf")
+        threshold = float(min((low + high) / 2, quartile))
+        if low >= high or not (means[~is_low] < threshold).any():
+            break
+        is_low, least = means < threshold, threshold
+    weak, strong = (_losses(tracks.only(part), len(timeline.scans)) for part in (is_low, ~is_low))
+    is_twice = weak[0] * strong[1] > 2 * strong[0] * weak[1]
+    return least if is_twice and _gain(*weak, *strong) > needed_gain(1, level) else None
+
+
+def _losses(tracks: WeightedTracks, steps: int) -> tuple[float, float]:
+    """How often the scan after a detection has none for its track, and how often that could be.
+
+    A track's first detection does not count, since it takes a second one to make a track.
+    """
+    is_last = np.zeros(len(tracks.scan), bool)
+    is_last[tracks.first[1:] - 1] = True
+    chances = tracks.weight.repeat(tracks.sizes) * (tracks.scan < steps - 1)
+    chances[tracks.first[:-1]] = 0
+    is_lost = is_last | (np.diff(tracks.scan, append=0) > 1)
+    return float(chances @ is_lost), float(chances.sum())
 
 
 def tail_factors(kurtosis: Floats, number: float, level: float) -> Floats:

@@ -29,7 +29,7 @@ def with_motion(
     """
     is_free = np.array([name == "noise" or name in MOTIONS[motion] for name in SCALES])
     times = timeline.lengths.cumsum()[tracks.scan]
-    size = math.sqrt(tracks.weight @ (np.diff(tracks.first) - 1) + 1)  # keeps the first step short
+    size = math.sqrt(tracks.weight @ (tracks.sizes - 1) + 1)  # keeps the first step short
     guessed = np.log(_scales(guess)[:, is_free])
     values = np.ascontiguousarray(((tracks.value - extent.centre) / guess.noise).T)
 
@@ -68,11 +68,11 @@ def with_motion(
 class Innovations(NamedTuple):
     """How well some parameters predict each detection of a track from those before it.
 
-    `log_likelihood` leaves out a constant. `kurtosis` is that of the normalised innovations on
-    each axis, and `number` is how many are expected.
+    On each axis, `log_likelihood` leaves out a constant, and `kurtosis` is that of the normalised
+    innovations. `number` is how many of those are expected.
     """
 
-    log_likelihood: float
+    log_likelihood: Floats
     kurtosis: Floats
     number: float
 
@@ -81,7 +81,7 @@ def innovations(tracks: WeightedTracks, timeline: Timeline, parameters: Paramete
     """The innovations along the `tracks`, under the motion and noise of `parameters`."""
     times, count = (
         timeline.lengths.cumsum()[tracks.scan],
-        tracks.weight @ (np.diff(tracks.first) - 1),
+        tracks.weight @ (tracks.sizes - 1),
     )
     misfit, squares, fourths = np.transpose(
         [
@@ -89,7 +89,7 @@ def innovations(tracks: WeightedTracks, timeline: Timeline, parameters: Paramete
             for values, scales in zip(tracks.value.T, _scales(parameters), strict=True)
         ]
     )
-    return Innovations(-misfit.sum() / 2, count * fourths / np.maximum(squares, 1e-100) ** 2, count)
+    return Innovations(-misfit / 2, count * fourths / np.maximum(squares, 1e-100) ** 2, count)
 
 
 def _scales(parameters: Parameters) -> Floats:

@@ -16,8 +16,10 @@ from settraj.model.models import LinearGaussianModel, Override
 MARGIN = 0.05
 """The clutter box reaches at most this share of the detections' range beyond them."""
 BIRTH_WIDTH = 1.5
-"""The birth density is this many times as wide as the births that were seen. That costs little
-evidence, and keeps a later birth at the edge of the scene from being pruned."""
+"""During the search, and for data that do not fit, the birth density is this many times as wide as
+the births that were seen. That keeps a birth at the edge of the scene from being pruned."""
+PRIOR_COUNT = 2.0
+"""The guess counts as this many observations, which keeps a small table's parameters sensible."""
 MOTIONS = {
     "constant-velocity": ("process_noise", "speed"),
     "random-walk": ("diffusion",),
@@ -85,6 +87,8 @@ class Parameters:
         The probability of detection after a miss, or `None` if misses are independent.
     min_detections
         A track with fewer detections is taken to be false.
+    min_track_confidence
+        So is one whose detections have a lower mean confidence, unless this is `None`.
     """
 
     noise: Floats
@@ -100,6 +104,7 @@ class Parameters:
     birth_spread: Floats
     p_redetection: float | None = None
     min_detections: int = 1
+    min_track_confidence: float | None = None
 
     @property
     def motion(self) -> str:
@@ -175,7 +180,7 @@ def checked_changes(changes: Mapping[str, Any], axes: int) -> dict[str, Any]:
             raise InputError(f"{name}: is not a parameter; they are {', '.join(names)}")
         size = axes if name in _PER_AXIS else 1
         check = validate.probabilities if name.startswith("p_") else validate.non_negative
-        check = validate.finite if name == "birth_centre" else check
+        check = validate.finite if name in ("birth_centre", "min_track_confidence") else check
         values = check(np.atleast_1d(value), key, (None,))
         if len(values) not in (1, size):
             wanted = "one number" + f", or {size}" * (size > 1)

@@ -27,13 +27,15 @@ class Timeline:
     """Scans with their times.
 
     `times` are as the file writes them. `lengths[k]` is the time from scan k - 1 to scan k, in
-    `unit`. The first scan has none before it, and gets the median length.
+    `unit`. The first scan has none before it, and gets the median length. `confidences` has an
+    array for each scan, or is empty unless the table gives a confidence for every detection.
     """
 
     scans: tuple[Floats, ...]
     times: Floats
     lengths: Floats
     unit: str
+    confidences: tuple[Floats, ...] = ()
 
     @property
     def is_ragged(self) -> bool:
@@ -57,7 +59,8 @@ class Timeline:
             first = starts[(totals[starts + steps] - totals[starts]).argmax()]
             end = first + steps
         span = slice(first, end)
-        return Timeline(self.scans[span], self.times[span], self.lengths[span], self.unit)
+        scans, confidences = self.scans[span], self.confidences[span]
+        return Timeline(scans, self.times[span], self.lengths[span], self.unit, confidences)
 
 
 def build_timeline(found: Detections, layout: TableLayout, wanted: Bools) -> Timeline:
@@ -92,8 +95,10 @@ def build_timeline(found: Detections, layout: TableLayout, wanted: Bools) -> Tim
     members: list[Ints] = [np.empty(0, np.int64)] * len(times)
     for step, rows in groups(steps[found.given][wanted]):
         members[step - 1] = rows
-    coordinates = found.coordinates[wanted]
-    return Timeline(tuple(coordinates[rows] for rows in members), times, lengths, unit)
+    coordinates, confidences = found.coordinates[wanted], tuple[Floats, ...]()
+    if found.confidence is not None and np.isfinite(confidence := found.confidence[wanted]).all():
+        confidences = tuple(confidence[rows] for rows in members)
+    return Timeline(tuple(coordinates[rows] for rows in members), times, lengths, unit, confidences)
 
 
 def _gathering_period(found: Detections, layout: TableLayout, wanted: Bools) -> float | None:

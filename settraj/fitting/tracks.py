@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact.truncated.pruned.trajectory_filter import TrajectoryFilter, weighted_histories
-from settraj.base.arrays import Floats, Ints
+from settraj.base.arrays import Bools, Floats, Ints
 from settraj.fitting.timing import Timeline
 
 DRAWS = 10
@@ -51,19 +51,27 @@ class WeightedTracks(NamedTuple):
         claimed = np.bincount(rows, weight.repeat(np.diff(first)), len(values))
         return cls(weight, first, scan, rows, values[rows], np.maximum(1 - claimed, 0.0))
 
+    @property
+    def sizes(self) -> Ints:
+        """Each track's number of detections."""
+        return np.diff(self.first)
+
     def expected_number(self, fewest: int) -> int:
         """The expected number of tracks with at least `fewest` detections."""
-        return round(self.weight[np.diff(self.first) >= fewest].sum())
+        return round(self.weight[self.sizes >= fewest].sum())
 
     def misses(self) -> tuple[Ints, Floats]:
         """The misses between each detection and its track's next, and that link's weight."""
         misses = np.delete(np.diff(self.scan, prepend=0) - 1, self.first[:-1])
-        return misses, self.weight.repeat(np.diff(self.first) - 1)
+        return misses, self.weight.repeat(self.sizes - 1)
 
-    def without_short(self, fewest: int) -> "WeightedTracks":
-        """These tracks, with the detections of tracks that have under `fewest` left unassigned."""
-        sizes = np.diff(self.first)
-        is_kept = sizes >= fewest
+    def means(self, values: Floats) -> Floats:
+        """For each track, the mean over its detections of `values`, ordered as `unassigned` is."""
+        return np.diff(np.append(0, values[self.row].cumsum())[self.first]) / self.sizes
+
+    def only(self, is_kept: Bools) -> "WeightedTracks":
+        """Some of these tracks. The detections of the others are left unassigned."""
+        sizes = self.sizes
         entries = is_kept.repeat(sizes)
         freed = np.bincount(self.row, self.weight.repeat(sizes) * ~entries, len(self.unassigned))
         first = np.append(0, sizes[is_kept].cumsum())
@@ -72,7 +80,7 @@ class WeightedTracks(NamedTuple):
 
     def thinned(self, stride: int) -> "WeightedTracks":
         """Each track as `stride` tracks that take its detections in turn, and share its weight."""
-        sizes = np.diff(self.first)
+        sizes = self.sizes
         track = np.arange(len(sizes)).repeat(sizes)
         part = track * stride + (np.arange(len(track)) - self.first[track]) % stride
         order = np.argsort(part, kind="stable")

@@ -33,6 +33,7 @@ def track(
     scenario
         The scans, and a `LinearGaussianModel` or a `MultiSensorModel`. The `p_redetection` and
         `min_detections` that `fit` leaves in `about["fit"]` are passed to the `TrajectoryFilter`.
+        Its `min_track_confidence` applies if `about["confidences"]` are those of these scans.
     hypotheses
         The most hypotheses that a cluster of competing tracks keeps. `None` keeps all.
     gate
@@ -74,6 +75,8 @@ def track(
     tracker = TrajectoryFilter(
         scenario.model, hypotheses, gate, window, pruning, linearise=linearise, **settings
     )
+    if (least := found.get("min_track_confidence")) is not None:
+        tracker._confirmation = tracker._confirmation.with_confidences(scenario, least)
     for scan in scenario.scans:
         tracker._advance(scan)
         progress("tracking", tracker.step, scenario.steps)

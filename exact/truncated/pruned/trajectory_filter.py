@@ -8,6 +8,7 @@ import numpy as np
 from exact.tracks.table import Block, TrackTable
 from exact.truncated.pruned.density.history import AssociationHistory
 from exact.truncated.pruned.joint.rule import DEFAULT_CAP
+from exact.truncated.pruned.readout.confirmation import Confirmation
 from exact.truncated.pruned.readout.double_claims import without_double_claims
 from exact.truncated.pruned.readout.filtered import filtered_step
 from exact.truncated.pruned.readout.posterior import FactoredPosterior
@@ -82,7 +83,7 @@ class TrajectoryFilter(PrunedFilter):
     ) -> None:
         super().__init__(model, hypotheses, gate, pruning, linearise, p_redetection)
         self.window = _window(window)
-        self._min_detections = validate.whole(min_detections, "min_detections", 0)
+        self._confirmation = Confirmation(validate.whole(min_detections, "min_detections", 0))
         self._scans: list[Any] = []
         self._intensities: list[tuple[Ints, Floats]] = []
 
@@ -103,11 +104,8 @@ class TrajectoryFilter(PrunedFilter):
         best = mixture.expanded(1).members
         rows = best[best >= 0]
         histories = self._history.association_histories(spans.label_row[rows], spans.end[rows])
-        histories = sorted(
-            history
-            for history in without_double_claims(histories, self.model)
-            if np.count_nonzero(history.associations) >= self._min_detections
-        )
+        histories = without_double_claims(histories, self.model)
+        histories = sorted(filter(self._confirmation.accepts, histories))
         smoother = Smoother(histories, self.model, self._scans, lag)
         return TrajectorySet(
             Trajectory._drawn(start, smoother.means(i), component, associations_of(self.model, own))

@@ -6,9 +6,10 @@ from scipy.stats import multivariate_normal
 
 import settraj as st
 from settraj.base import limits
-from settraj.fitting import search
+from settraj.fitting.em import Problem
 from settraj.fitting.motion import innovations
 from settraj.fitting.parameters import Extent, Parameters
+from settraj.fitting.places import with_births
 from settraj.fitting.timing import Timeline
 from settraj.fitting.tracks import WeightedTracks
 from tests.settraj.fitting.test_fit import command, table
@@ -107,14 +108,14 @@ def test_misses_that_come_in_runs_are_found_and_break_no_track(tmp_path):
 
 
 def test_an_evidence_that_pruning_raised_is_not_taken_for_misses_in_runs(tmp_path, monkeypatch):
-    e_step = search._Problem.e_step
+    e_step = Problem.e_step
 
     def favouring_runs(problem, parameters):
         found = e_step(problem, parameters)
         bonus = 10 * (parameters.p_redetection is not None)
         return found._replace(log_evidence=found.log_evidence + bonus)
 
-    monkeypatch.setattr(search._Problem, "e_step", favouring_runs)
+    monkeypatch.setattr(Problem, "e_step", favouring_runs)
     rng = np.random.default_rng(7)
     measured = paths(rng) + rng.normal(size=(STEPS, TARGETS, 2))
     found = st.fit(written(tmp_path, measured, rng.random((STEPS, TARGETS)) < 0.8)).about["fit"]
@@ -129,6 +130,63 @@ def test_false_detections_that_persist_make_no_tracks(tmp_path):
     scenario = st.fit(written(tmp_path, measured, extra=false))
     assert scenario.about["fit"]["min_detections"] == 4
     assert len(st.track(scenario).estimate()) == TARGETS
+
+
+def with_confidences(tmp_path, rng, weak_are_missed):
+    """Clutter and the first four targets have low confidences, on a scale of 0 to 100."""
+    seen = np.ones((STEPS, TARGETS), bool)
+    for target in range(4) if weak_are_missed else range(TARGETS):
+        seen[:, target] = (np.arange(STEPS) + target) % 7 > 2
+    measured = paths(rng) + rng.normal(size=(STEPS, TARGETS, 2))
+    rows = [
+        (k + 1, *measured[k, i], rng.uniform(*(50, 70) if i < 4 else (85, 100)))
+        for k, i in np.argwhere(seen)
+    ]
+    rows += [(k, *rng.uniform(0, 1000, 2), rng.uniform(50, 80)) for k in range(1, STEPS + 1)]
+    return table(tmp_path / "d.csv", "frame,x,y,confidence", rng.permutation(rows))
+
+
+def test_tracks_with_the_confidence_of_clutter_are_left_out_if_they_are_also_missed_more(tmp_path):
+    path, out = with_confidences(tmp_path, np.random.default_rng(8), True), tmp_path / "s.json"
+    assert "the confidence of clutter" in command("fit", path, "--out", out)
+    scenario = st.read_scenario(out)
+    assert 62 < scenario.about["fit"]["min_track_confidence"] < 85
+    assert [all(t.associations) for t in st.track(scenario).estimate()] == [True] * (TARGETS - 4)
+    assert len(st.track(scenario.up_to(20)).estimate()) == TARGETS - 4
+
+    # The confidences say nothing of other scans, and a threshold of 0 keeps every track.
+    assert len(st.track(scenario.with_scans(scenario.scans[1:])).estimate()) == TARGETS
+    kept = {**scenario.about, "fit": {**scenario.about["fit"], "min_track_confidence": 0}}
+    assert len(st.track(scenario.replace(about=kept)).estimate()) == TARGETS
+    with pytest.raises(st.InputError, match=r"about\.confidences"):
+        st.track(scenario.replace(about={**kept, "confidences": [["high"]]}))
+
+
+def test_targets_of_low_confidence_are_kept_if_they_are_detected_like_the_others(tmp_path):
+    scenario = st.fit(with_confidences(tmp_path, np.random.default_rng(8), False))
+    assert scenario.about["fit"]["min_track_confidence"] is None
+    assert "confidences" not in scenario.about and len(st.track(scenario).estimate()) == TARGETS
+
+
+@pytest.mark.parametrize(
+    ("centre", "outlier", "is_centred"), [(500, 0, True), (300, 0, False), (300, 420, False)]
+)
+def test_births_are_centred_unless_the_data_reject_it_and_none_is_left_too_far_out(
+    centre, outlier, is_centred
+):
+    births = centre + 100 * np.random.default_rng(9).normal(size=(60, 2)).clip(-2, 2)
+    births[0, 0] += outlier
+    first, rows = np.arange(0, 121, 2), np.arange(120)
+    tracks = WeightedTracks(np.ones(60), first, rows % 2, rows, births.repeat(2, 0), np.zeros(120))
+    extent = Extent(np.zeros(2), np.full(2, 1000.0), births.mean(0), births.std(0), np.ones(2))
+    given = Parameters(*np.ones((4, 2)), 0.9, 0.9, 1, 1, 1, np.zeros(2), np.ones(2))
+    found = with_births(tracks, extent, given, 0.0, 0.01)
+    distances = np.linalg.norm((births - found.birth_centre) / found.birth_spread, axis=1)
+    np.testing.assert_allclose(found.birth_centre, 500 if is_centred else births.mean(0))
+    if outlier:
+        assert distances.max() == pytest.approx(3)
+    else:  # maximum likelihood gives a mean squared distance of 1 on each axis
+        assert np.mean(distances**2) == pytest.approx(2)
 
 
 def test_rare_sharp_turns_widen_the_noises_and_seldom_break_a_track(tmp_path):
@@ -156,7 +214,7 @@ def test_the_likelihood_of_a_track_is_that_of_its_joint_normal_density():
     cov = noise**2 * (1 + np.eye(3)) + diffusion**2 * early + speed**2 * early * late
     cov += acceleration**2 * early**2 * (3 * late - early) / 6
     wanted = multivariate_normal(cov=cov).logpdf(values[1:, 0] - 3) + 1.5 * np.log(2 * np.pi)
-    assert found.log_likelihood == pytest.approx(0.7 * wanted, rel=1e-12)
+    assert found.log_likelihood == pytest.approx([0.7 * wanted], rel=1e-12)
 
     # The scenario's matrices describe the same motion.
     model, state = parameters.model(Extent.of(values), lengths), np.diag([0, speed[0] ** 2])

@@ -117,6 +117,7 @@ def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
     [
         ([(1, 0), (1, 5)], {}, "two times"),
         ([(1, 0), (2, 1)], {"min_confidence": 0.5}, "no column of confidences"),
+        ([(1, 0), (2, 1)], {"parameters": {"min_track_confidence": 0.5}}, "needs a confidence"),
         ([(1, 0), (2, 1)], {"parameters": {"pd": 1}}, "p_detection"),
         ([(1, 0), (2, 1)], {"figures": {"noise": [1, 2]}}, "one number"),
         ([(1, 0), (2, 1)], {"parameters": {"speed": 1}, "motion": "random-walk"}, "--motion both"),
