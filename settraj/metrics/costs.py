@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class Distance:
     def to_dict(self) -> dict[str, Any]:
         """The JSON form: the total and its parts, overall and by step."""
         names = ("total", *PARTS)
-        steps = {name: [getattr(step, name) for step in self.steps] for name in names}
+        steps = {name: list(map(attrgetter(name), self.steps)) for name in names}
         document = {**{name: getattr(self, name) for name in names}, "per_step": steps}
         if self.each_switch is not None:
             document["each_switch"] = [dict(vars(switch)) for switch in self.each_switch]

@@ -51,7 +51,7 @@ def parse_table(text: bytes, file: Table) -> Table:
     while columns and columns[-1].dtype == TEXT and (columns[-1] == "").all():
         columns.pop()
     if names := names and _fitted(names, columns, numbers, delimiter == " " or is_comment(heading)):
-        columns += [np.full(len(numbers), "", TEXT)] * (len(names) - len(columns))
+        columns += [np.full(len(numbers), "", TEXT) for _ in names[len(columns) :]]
     form = _FORMS[delimiter] + (f", header on line {places[above]}" if names else ", no header")
     lowered = tuple(name.lower() for name in names) if names else None
     return Table(file.source, file.layout, form, lowered, columns, numbers, delimiter, units)
@@ -98,7 +98,8 @@ def _by_pandas(text: io.BytesIO, rows: int, kinds: list[str], sep: str, point: s
 
     limits.require_at_most(rows * len(kinds), limits.TABLE_CELLS, "table", "cells")
     start, options = text.tell(), dict[str, object](sep=sep.replace(" ", r"\s+"), decimal=point)
-    options |= {"names": range(len(kinds)), "keep_default_na": False, "skipinitialspace": True}
+    spaced = b" " in text.getvalue() or b"\t" in text.getvalue()  # skipping spaces is slow
+    options |= {"names": range(len(kinds)), "keep_default_na": False, "skipinitialspace": spaced}
     options["dtype"] = {c: object for c, kind in enumerate(kinds) if not kind}
     options["na_values"] = {c: _BLANK for c, kind in enumerate(kinds) if "f" in kind}
     if np.lib.NumpyVersion(pandas.__version__) < "3.1.0":  # later ones always round correctly
@@ -109,7 +110,7 @@ def _by_pandas(text: io.BytesIO, rows: int, kinds: list[str], sep: str, point: s
         if kinds != (held := [k * (x.dtype.kind in k) for x, k in zip(read, kinds, strict=True)]):
             text.seek(start)
             return _by_pandas(text, rows, held, sep, point)
-        if b" " in text.getvalue() or b"\t" in text.getvalue():
+        if spaced:
             read = [np.fromiter(map(str.strip, x), TEXT) if x.dtype == TEXT else x for x in read]
         return read if len(read[0]) == rows else []
     return []

@@ -50,8 +50,7 @@ def read_detections(path: FilePath, layout: TableLayout | None = None) -> Detect
         scores = None if column is None else table.numbers([column], MISSING)[given, 0]
     names = tuple(map(table.name, columns.coordinates)), table.name(clock.column)
     read = clock.values[given], clock.distinct, values[given]
-    description = columns.describe(clock.describe())
-    return Detections(*read, *names, scores, description, clock, given)
+    return Detections(*read, *names, scores, columns.describe(clock.describe()), clock, given)
 
 
 def open_measurements(

@@ -157,7 +157,7 @@ def factorised(cells: Cells | list[str]) -> tuple[Ints, list[str]]:
     if len(cells) > LONG and not isinstance(cells, list):
         import pandas
 
-        which, distinct = pandas.factorize(cells, use_na_sentinel=cells.dtype == TEXT)
+        which, distinct = pandas.factorize(cells, use_na_sentinel=cells.dtype == TEXT, size_hint=99)
         return which, [*map(str, distinct)]
     seen: dict[str, int] = {}
     return np.array([seen.setdefault(str(x), len(seen)) for x in cells], np.int64), [*seen]
