@@ -31,20 +31,29 @@ def _about(scenario: Scenario, key: str, size: int, kind: Any) -> list[Any] | No
 
 
 def _clocks(scenario: Scenario) -> dict[str, list[float]]:
-    """Each scan's "time", unless that is its step; and its "frame" too, if frames were fitted."""
+    """Each scan's "time", unless that is its step; and its "frame" too, if frames were fitted,
+    or its "time_s", if the times count a fraction of a second."""
     times = _about(scenario, "times", scenario.steps, int | float)
     if not times or times == list(range(1, scenario.steps + 1)):
         return {}
     times, fitted = [int(t) if t % 1 == 0 else t for t in times], scenario.about.get("fit")
-    in_frames = isinstance(fitted, dict) and fitted.get("time_unit") == "frame"
-    return {"time": times, "frame": times} if in_frames else {"time": times}
+    fitted, clocks = fitted if isinstance(fitted, dict) else {}, {"time": times}
+    if fitted.get("time_unit") == "frame":
+        clocks["frame"] = times
+    elif fitted.get("time_unit") == "s":
+        lengths = np.ravel(fitted.get("step_lengths", ()))  # in seconds, from the shortest
+        for per_second in (1e3, 1e6, 1e9) if len(times) > 1 and lengths.dtype == float else ():
+            if np.isclose(lengths[:1] * per_second, np.diff(times).min(), rtol=0.1).any():
+                clocks["time_s"] = [t / per_second for t in times]
+    return clocks
 
 
 def csv_text(trajectories: TrajectorySet, scenario: Scenario, detections: bool = False) -> str:
     """A row for each state: its step, its trajectory's id, its axes, and its time if known.
 
-    Times that count frames are also given as `frame`. With `detections`, each sensor adds the
-    number in its scan of the state's detection, and its coordinates; both are blank for a miss.
+    Times that count frames are also given as `frame`, and milliseconds and less as `time_s`. With
+    `detections`, each sensor adds the number in its scan of the state's detection, and its
+    coordinates; both are blank for a miss.
     """
     stream, clocks = io.StringIO(), _clocks(scenario)
     sensors = scenario.model.sensors if detections else ()

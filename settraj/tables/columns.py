@@ -198,7 +198,7 @@ def state_columns(table: Table) -> Columns:
     # The columns that `track` adds to its own states do not make one.
     extra = set(roles.left) - (set(roles.having("coordinate", None)) & set(possible)) - set(named)
     if (table.names or ())[:2] == ("step", "id"):
-        extra = {c for c in extra if not re.fullmatch("time|frame|detection.*", table.name(c))}
+        extra = {c for c in extra if not re.fullmatch("time(_s)?|frame|detection.*", table.name(c))}
     if not (coordinates := named if position[1:] and extra else possible):
         raise roles.refuse("no column holds coordinates")
     used = [c for c in coordinates if table.key(c) not in ("z", "vz") or table.has_numbers(c)]

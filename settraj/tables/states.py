@@ -152,7 +152,7 @@ class StateTable:
             table.warn(f"no id repeats in {table.describe(column)}; --columns can name another")
         ids, seen = [*compress(labels, counts)], dict[str, str]()
         for label in ids:
-            twin = seen.setdefault("".join(label.lower().split()).lstrip("0"), label)
+            twin = seen.setdefault("".join(label.lower().split()).lstrip("0").rstrip("."), label)
             if twin != label:
                 table.warn(f"the ids {twin!r:.40} and {label!r:.40} were read as two tracks")
         return rows, counts[counts > 0], ids

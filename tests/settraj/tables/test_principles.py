@@ -288,6 +288,16 @@ def test_what_we_write_we_read_back_unchanged_times_included(seed):
         )
 
 
+def test_tracks_fitted_in_milliseconds_are_scored_against_either_unit():
+    fitted = {"time_unit": "s", "step_lengths": [0.5, 1.0]}
+    about = {"times": [500, 1000, 2000], "names": ["x", "vx", "y", "vy"], "fit": fitted}
+    written = st.TrajectorySet([st.Trajectory(1, [[k, 1.0, 0, 0] for k in range(3)])])
+    ours = csv_text(written, PLANE.with_scans([[]] * 3).replace(about=about))
+    for name, times in (("time (s)", (0.5, 1, 2)), ("t", about["times"])):
+        rows = "".join(f"{time},1,{k},0\n" for k, time in enumerate(times))
+        assert gospa(f"{name},id,x,y\n{rows}", ours) == (0, "")
+
+
 def test_points_written_as_boxes_are_read_back_at_their_frames():
     about = {"times": [3, 6], "fit": {"time_unit": "frame"}}
     scenario = PLANE.with_scans([[], []]).replace(about=about)
