@@ -6,7 +6,6 @@ one forbidden edge, so one shortest augmenting path solves it (Miller, Stone and
 waits in the queue under a lower bound, and is solved only when it might be next.
 """
 
-import heapq
 import math
 from typing import Any, NamedTuple
 
@@ -25,7 +24,8 @@ from exact.association.augmenting import (
     set_owners,
 )
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled, compiled_helper
+from settraj.base.compiled import compiled_helper, compiled_lean
+from settraj.base.heaps import pop, push
 
 UNLIMITED = 2**62
 COMPLETE, CAPPED, TOO_COSTLY = range(3)
@@ -33,6 +33,8 @@ COMPLETE, CAPPED, TOO_COSTLY = range(3)
 _SOLVED, _ROOT = -2, -1
 _SIGNATURE, _BELOW, _ABOVE = range(MORE_BANS + 1, MORE_BANS + 4)
 """More columns of `nodes`: a group's listed solutions form a binary search tree by signature."""
+_ROOM = 256
+"""The tables of a search start with this many rows, and two more for each problem."""
 
 
 class Problems(NamedTuple):
@@ -77,102 +79,136 @@ class Ranking(NamedTuple):
     omitted_estimate: Floats
 
 
-@compiled
 def rank(
     edges: Edges, problems: Problems, columns: int, limits: Limits, ceiling: Floats
 ) -> Ranking:
     """The cheapest solutions of each group of `problems`, whose `edges` name that many `columns`.
 
     A solution that costs more than its group's `ceiling` is impossible: neither listed nor omitted.
+    """
+    (count, width), groups = problems.rows.shape, len(problems.first) - 1
+    room = _ROOM + 2 * count
+    queue, nodes, found = (
+        np.empty((room, 3)),
+        np.empty((room, _ABOVE + 1), np.int64),
+        np.empty(room, np.int64),
+    )
+    taken, dual, costs = np.empty((room, width), np.int64), np.empty((room, width)), np.empty(room)
+    sizes, left, owner = np.zeros(count, np.int64), problems.quota.copy(), np.full(columns, NOBODY)
+    distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)
+    ending, omitted, estimate = np.zeros(groups, np.int64), np.zeros(groups), np.zeros(groups)
+    group, queued, solved, total, listed, signatures, best = 0, 0, 0, 0, 0, 0, math.inf
+    while True:
+        group, queued, solved, total, listed, signatures, best = _search(
+            edges, problems.rows, problems.base, problems.first, *limits, ceiling,
+            queue, nodes, taken, dual, sizes, left, owner, distance, way,
+            found, costs, ending, omitted, estimate,
+            group, queued, solved, total, listed, signatures, best,
+        )  # fmt: skip
+        if group == groups:
+            break
+        if solved == len(nodes):
+            nodes, found = _doubled(nodes), _doubled(found)
+            taken, dual, costs = _doubled(taken), _doubled(dual), _doubled(costs)
+        else:
+            queue = _doubled(queue)
+    problem, solution = nodes[found[:total], PROBLEM], taken.take(found[:total], axis=0)
+    return Ranking(problem, solution, costs[:total], ending, omitted, estimate)
+
+
+def _doubled(table: NDArray[Any]) -> NDArray[Any]:
+    """A copy of `table` with room for as many rows again."""
+    larger = np.empty((2 * len(table), *table.shape[1:]), table.dtype)
+    larger[: len(table)] = table
+    return larger
+
+
+@compiled_lean
+def _search(
+    edges: Edges, table: Ints, base: Floats, first: Ints,
+    most: int, distinct: int, cost_gap: float, ceiling: Floats,
+    queue: Floats, nodes: Ints, taken: Ints, dual: Floats,
+    sizes: Ints, left: Ints, owner: Ints, distance: Floats, way: Ints,
+    found: Ints, costs: Floats, ending: Ints, omitted: Floats, estimate: Floats,
+    group: int, queued: int, solved: int, total: int, listed: int, signatures: int, best: float,
+) -> tuple[int, int, int, int, int, int, float]:  # fmt: skip
+    """The loop of `rank`, until it ends or runs out of room. `table` has the problems' rows.
+
+    It goes on from its last seven arguments, and returns their new values: the `group` in hand,
+    the rows in use of `queue`, `nodes` and `found`, and that group's number of solutions, of
+    signatures, and least cost. `left` is what remains of each problem's quota.
 
     The queue holds (cost, task, number). The task `_ROOT` is to solve the problem of that number,
     and `_SOLVED` is to list the solution in that row of `nodes`. A task i from 0 up is to solve
     that node's subproblem in which the rows before i stay and row i must move.
     """
-    most, distinct, cost_gap = limits
-    width, groups = problems.rows.shape[1], len(problems.first) - 1
-    sizes, left = np.zeros(len(problems.rows), np.int64), problems.quota.copy()
-    nodes, taken = np.empty((256, _ABOVE + 1), np.int64), np.empty((256, width), np.int64)
-    dual, owner = np.empty((256, width)), np.full(columns, NOBODY)
-    distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)
-    ending = np.zeros(groups, np.int64)
-    omitted, omitted_estimate = np.zeros(groups), np.zeros(groups)
-    # These start empty, but in a form that gives Numba their types.
-    queue = [(0.0, 0, 0) for _ in range(0)]
-    found, costs = [0 for _ in range(0)], [0.0 for _ in range(0)]
-    count = len(found)
-    for group in range(groups):
-        for p in range(problems.first[group], problems.first[group + 1]):
-            bound = problems.base[p]
-            for row in problems.rows[p]:
-                if row >= 0:
-                    sizes[p] += 1
-                    is_open = edges.first[row] < edges.first[row + 1]
-                    bound += edges.cost[edges.first[row]] if is_open else np.inf
-            if bound < np.inf:
-                heapq.heappush(queue, (bound, _ROOT, p))
-        listed, signatures, best = 0, 0, np.inf
-        while len(queue) and queue[0][0] <= ceiling[group]:
-            if queue[0][0] > best + cost_gap:
+    width = table.shape[1]
+    while group < len(ending):
+        if not queued:
+            listed, signatures, best = 0, 0, np.inf
+            for p in range(first[group], first[group + 1]):
+                bound = base[p]
+                for i in range(width):
+                    row = table[p, i]
+                    if row >= 0:
+                        sizes[p] += 1
+                        is_open = edges.first[row] < edges.first[row + 1]
+                        bound += edges.cost[edges.first[row]] if is_open else np.inf
+                if bound < np.inf:
+                    queued = push(queue, queued, bound, _ROOT, p)
+        while queued and queue[0, 0] <= ceiling[group]:
+            if queue[0, 0] > best + cost_gap:
                 ending[group] = TOO_COSTLY
                 break
-            cost, task, node = heapq.heappop(queue)
+            if solved == len(nodes) or queued + width > len(queue):
+                return group, queued, solved, total, listed, signatures, best
+            queued, cost, task, node = pop(queue, queued)
             p = node if task == _ROOT else nodes[node, PROBLEM]
-            rows, size = problems.rows[p], sizes[p]
+            rows, size = table[p], sizes[p]
             if left[p] == 0:
                 ending[group] = CAPPED
-                omitted_estimate[group] += math.exp(best - cost)
+                estimate[group] += math.exp(best - cost)
             elif task == _SOLVED:
-                nodes[node, _SIGNATURE] = 0
+                own, own_dual, nodes[node, _SIGNATURE] = taken[node], dual[node], 0
                 for i in range(size):
-                    nodes[node, _SIGNATURE] += edges.signature[taken[node, i]]
-                signatures += _is_new(nodes, found[-listed] if listed else node, node)
+                    nodes[node, _SIGNATURE] += edges.signature[own[i]]
+                signatures += _is_new(nodes, found[total - listed] if listed else node, node)
                 if listed == most or signatures > distinct:
-                    heapq.heappush(queue, (cost, task, node))
-                    ending[group] = CAPPED
+                    queued, ending[group] = push(queue, queued, cost, task, node), CAPPED
                     break
-                found.append(node)
-                costs.append(cost)
+                found[total], costs[total], total = node, cost, total + 1
                 listed, best, left[p] = listed + 1, min(best, cost), left[p] - 1
-                set_owners(edges, owner, taken[node], size, True)
+                set_owners(edges, owner, own, size, True)
                 for i in range(nodes[node, FIRST], size):
-                    extra = least_extra(edges, rows, i, taken[node], dual[node], owner)
+                    extra = least_extra(edges, rows, i, own, own_dual, owner)
                     if extra < np.inf:
-                        heapq.heappush(queue, (cost + extra, i, node))
-                set_owners(edges, owner, taken[node], size, False)
+                        queued = push(queue, queued, cost + extra, i, node)
+                set_owners(edges, owner, own, size, False)
             else:
-                if count == len(nodes):
-                    nodes, taken, dual = _doubled(nodes), _doubled(taken), _doubled(dual)
-                is_root = task == _ROOT
+                is_root, new = task == _ROOT, solved
                 for i in range(width):
-                    taken[count, i] = -1 if is_root else taken[node, i]
-                    dual[count, i] = 0.0 if is_root else dual[node, i]
-                nodes[count, PROBLEM], nodes[count, FIRST] = p, max(task, 0)
-                nodes[count, BANNED] = -1 if is_root else taken[node, task]
-                nodes[count, MORE_BANS] = node if not is_root and nodes[node, FIRST] == task else -1
+                    taken[new, i] = -1 if is_root else taken[node, i]
+                    dual[new, i] = 0.0 if is_root else dual[node, i]
+                nodes[new, PROBLEM], nodes[new, FIRST] = p, max(task, 0)
+                nodes[new, BANNED] = -1 if is_root else taken[node, task]
+                nodes[new, MORE_BANS] = node if not is_root and nodes[node, FIRST] == task else -1
                 for start in range(0 if is_root else task, size if is_root else task + 1):
                     if not augment(
-                        edges, rows, start if is_root else size, start, nodes, count,
-                        taken[count], dual[count], owner, distance, way,
+                        edges, rows, start if is_root else size, start, nodes, new,
+                        taken[new], dual[new], owner, distance, way,
                     ):  # fmt: skip
                         break
                 else:
-                    cost = problems.base[p]
+                    cost = base[p]
                     for i in range(size):
-                        cost += edges.cost[taken[count, i]]
-                    heapq.heappush(queue, (cost, _SOLVED, count))
-                    count += 1
-        for cost, task, _ in queue:
-            weight = math.exp(best - cost) if cost <= ceiling[group] else 0.0
-            omitted_estimate[group] += weight
-            omitted[group] += weight if task == _SOLVED else 0.0
-        queue.clear()
-    problem, solution = np.empty(len(found), np.int64), np.empty((len(found), width), np.int64)
-    for s, node in enumerate(found):
-        problem[s] = nodes[node, PROBLEM]
-        for i in range(width):
-            solution[s, i] = taken[node, i]
-    return Ranking(problem, solution, np.array(costs), ending, omitted, omitted_estimate)
+                        cost += edges.cost[taken[new, i]]
+                    queued, solved = push(queue, queued, cost, _SOLVED, new), solved + 1
+        for i in range(queued):
+            weight = math.exp(best - queue[i, 0]) if queue[i, 0] <= ceiling[group] else 0.0
+            estimate[group] += weight
+            omitted[group] += weight if queue[i, 1] == _SOLVED else 0.0
+        group, queued = group + 1, 0
+    return group, queued, solved, total, listed, signatures, best
 
 
 @compiled_helper
@@ -188,13 +224,3 @@ def _is_new(nodes: Ints, root: int, node: int) -> bool:
             nodes[root, side] = node
         root = nodes[root, side]
     return root == node
-
-
-@compiled
-def _doubled(table: NDArray[Any]) -> NDArray[Any]:
-    """A copy of `table` with room for as many rows again."""
-    larger = np.empty((2 * len(table), table.shape[1]), table.dtype)
-    for i in range(len(table)):
-        for j in range(table.shape[1]):
-            larger[i, j] = table[i, j]
-    return larger

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled, compiled_helper
+from settraj.base.compiled import compiled_lean
 from settraj.base.lists import distinct
 
 
@@ -57,39 +57,43 @@ def propagate(
     # The floors keep messages finite where a target cannot be missed, or a column cannot be free.
     log_unit, missed = np.maximum(log_free, -1e300), np.maximum(missed, 1e-30)
     first_pair, claim = distinct(target, column)
-    free, weight = _in_units(log_unit, log_free, column, log_weight, claim, len(first_pair))
+    free, weight = np.empty(len(log_free)), np.zeros(len(first_pair))
+    _in_units(log_free, column, log_weight, claim, log_unit, free, weight)
     target, column = target[first_pair], column[first_pair]
-    message, probability, total, best_claim = _propagated(target, column, weight, missed, free)
+    message, reply, total = np.empty(len(weight)), 1 / free[column], np.empty(len(missed))
+    _pass_messages(target, column, weight, missed, free, total, np.empty(len(free)), message, reply)
+    total, odds, best_claim = missed.copy(), weight * reply, np.full(len(free), -1)
+    np.add.at(total, target, odds)
+    _find_best(column, probability := odds / total[target], best_claim)
     return Marginals(
         log_free, log_unit, missed / total, target, column, message, probability, claim, best_claim
     )
 
 
-@compiled
+@compiled_lean
 def _in_units(
-    log_unit: Floats, log_free: Floats, column: Ints, log_weight: Floats, claim: Ints, claims: int
-) -> tuple[Floats, Floats]:
+    log_free: Floats, column: Ints, log_weight: Floats, claim: Ints,
+    log_unit: Floats, free: Floats, weight: Floats,
+) -> None:  # fmt: skip
     """Raise each column's unit to its heaviest pair, and weigh free columns and claims in it."""
-    free, weight = np.empty(len(log_free)), np.zeros(claims)
     for p in range(len(column)):
         log_unit[column[p]] = max(log_unit[column[p]], log_weight[p])
     for j in range(len(free)):
         free[j] = max(math.exp(log_free[j] - log_unit[j]), 1e-30)
     for p in range(len(column)):
         weight[claim[p]] += math.exp(log_weight[p] - log_unit[column[p]])
-    return free, weight
 
 
-@compiled
-def _propagated(
-    target: Ints, column: Ints, weight: Floats, missed: Floats, free: Floats
-) -> tuple[Floats, Floats, Floats, Ints]:
-    """Each claim's message and probability, each target's total weight, and the `best_claim`."""
-    message, reply = np.empty(len(weight)), np.empty(len(weight))
-    for c in range(len(weight)):
-        reply[c] = 1 / free[column[c]]
+@compiled_lean
+def _pass_messages(
+    target: Ints, column: Ints, weight: Floats, missed: Floats, free: Floats,
+    by_target: Floats, by_column: Floats, message: Floats, reply: Floats,
+) -> None:  # fmt: skip
+    """Iterate each claim's `message` to its column and the `reply`. `by_*` is scratch space."""
     for _ in range(40):
-        by_target, by_column, change = np.zeros(len(missed)), np.zeros(len(free)), 0.0
+        change = 0.0
+        for c in range(len(weight)):
+            by_target[target[c]] = by_column[column[c]] = 0.0
         for c in range(len(weight)):
             by_target[target[c]] += weight[c] * reply[c]
         for c in range(len(weight)):
@@ -101,17 +105,15 @@ def _propagated(
             change, reply[c] = max(change, abs(new / reply[c] - 1)), new
         if change < 1e-3:
             break
-    total, probability, best_claim = missed.copy(), np.empty(len(weight)), np.full(len(free), -1)
-    for c in range(len(weight)):
-        total[target[c]] += weight[c] * reply[c]
-    for c, j in enumerate(column):
-        probability[c] = weight[c] * reply[c] / total[target[c]]
-        if best_claim[j] < 0 or probability[c] > probability[best_claim[j]]:
-            best_claim[j] = c
-    return message, probability, total, best_claim
 
 
-@compiled
+@compiled_lean
+def _find_best(column: Ints, probability: Floats, best_claim: Ints) -> None:
+    for c in range(len(column)):
+        if best_claim[column[c]] < 0 or probability[c] > probability[best_claim[column[c]]]:
+            best_claim[column[c]] = c
+
+
 def competition(
     marginals: Marginals, group: Ints, groups: int
 ) -> tuple[Floats, Ints, Ints, Floats]:
@@ -120,23 +122,24 @@ def competition(
     Returns the entropy of each group's associations, and then a link for each claim that is not
     its column's likeliest: the two claims' groups, and the product of their probabilities.
     """
-    entropy, probability, size = np.zeros(groups), marginals.probability, len(marginals.target)
-    for t, g in enumerate(group):
-        entropy[g] += _entropy(marginals.p_missed[t])
-    one, other, strength = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
-    count = 0
-    for c, t in enumerate(marginals.target):
-        entropy[group[t]] += _entropy(probability[c])
-        best = marginals.best_claim[marginals.column[c]]
-        if c != best:
-            one[count], other[count] = group[marginals.target[best]], group[t]
-            strength[count], count = probability[best] * probability[c], count + 1
-    return entropy, one[:count], other[:count], strength[:count]
+    entropy, probability, claimant = (
+        np.zeros(groups),
+        marginals.probability,
+        group[marginals.target],
+    )
+    _add_entropies(group, marginals.p_missed, entropy)
+    _add_entropies(claimant, probability, entropy)
+    best = marginals.best_claim[marginals.column]
+    other = (best != np.arange(len(best))).nonzero()[0]
+    one = best[other]
+    return entropy, claimant[one], claimant[other], probability[one] * probability[other]
 
 
-@compiled_helper
-def _entropy(p: float) -> float:
-    return -p * math.log(p) if p > 0 else 0.0
+@compiled_lean
+def _add_entropies(group: Ints, probability: Floats, entropy: Floats) -> None:
+    for i in range(len(group)):
+        if probability[i] > 0:
+            entropy[group[i]] -= probability[i] * math.log(probability[i])
 
 
 class Backgrounds(NamedTuple):
@@ -171,46 +174,44 @@ def backgrounds(marginals: Marginals, group: Ints, groups: int) -> Backgrounds:
     claimant = group[marginals.target]
     # A bid is all of a group's claims on a column.
     first, bid = distinct(claimant, marginals.column)
-    log_of_bid, host, log_of_column, forced, log_evidence = _backgrounds(
-        marginals.log_free, marginals.log_unit, marginals.column, marginals.message,
-        marginals.best_claim, claimant, first, bid, groups,
+    own, column, best = np.zeros(len(first)), marginals.column[first], marginals.best_claim
+    np.add.at(own, bid, marginals.message)
+    log_of_bid, forced = np.empty(len(first)), np.zeros(groups, np.int64)
+    log_evidence = _weigh_rivals(
+        marginals.log_free, marginals.log_unit, column, claimant[first], own,
+        np.bincount(column, minlength=len(best)), np.zeros(len(best)), np.zeros(len(best)),
+        log_of_bid, forced,
     )  # fmt: skip
+    host, log_of_column, claimed = best.copy(), marginals.log_free.copy(), (best >= 0).nonzero()[0]
+    host[claimed], log_of_column[claimed] = claimant[best[claimed]], log_of_bid[bid[best[claimed]]]
     return Backgrounds(log_of_bid[bid[marginals.claim]], host, log_of_column, forced, log_evidence)
 
 
-@compiled
-def _backgrounds(
-    log_free: Floats, log_unit: Floats, column: Ints, message: Floats, best_claim: Ints,
-    claimant: Ints, first: Ints, bid: Ints, groups: int,
-) -> tuple[Floats, Ints, Floats, Ints, float]:  # fmt: skip
-    """The fields of `Backgrounds`, but with the log background of each bid in place of each pair's.
+@compiled_lean
+def _weigh_rivals(
+    log_free: Floats, log_unit: Floats, column: Ints, group: Ints, own: Floats, bids: Ints,
+    total: Floats, later: Floats, others: Floats, forced: Ints,
+) -> float:  # fmt: skip
+    """Fill in `others`, the log background of each bid, and `forced`. Give the `log_evidence`.
 
-    `claimant` and `bid` are those of each claim, and `first` is each bid's first claim.
+    Each bid has a `column`, a `group` and its `own` message. Each column has that many `bids`.
     """
-    own, total, bids = np.zeros(len(first)), np.zeros(len(log_free)), np.zeros(len(log_free))
-    for c, b in enumerate(bid):
-        own[b] += message[c]
     # The rivals before and after each bid are added up. Subtracting a certain bid would erase them.
-    rivals, later = np.empty(len(first)), np.zeros(len(log_free))
-    for b, c in enumerate(first):
-        j = column[c]
-        rivals[b], total[j], bids[j] = total[j], total[j] + own[b], bids[j] + 1
-    for b in range(len(first) - 1, -1, -1):
-        j = column[first[b]]
-        rivals[b], later[j] = rivals[b] + later[j], later[j] + own[b]
-    others, forced, log_evidence = np.empty(len(first)), np.zeros(groups, np.int64), 0.0
-    for b, c in enumerate(first):
-        j = column[c]
-        others[b] = np.logaddexp(log_free[j], log_unit[j] + np.log(rivals[b]))
+    for b in range(len(column)):
+        others[b] = total[column[b]]
+        total[column[b]] += own[b]
+    for b in range(len(column) - 1, -1, -1):
+        others[b] += later[column[b]]
+        later[column[b]] += own[b]
+    log_evidence = 0.0
+    for b in range(len(column)):
+        others[b] = np.logaddexp(log_free[column[b]], log_unit[column[b]] + math.log(others[b]))
         if others[b] == -np.inf:
-            forced[claimant[c]] += 1
+            forced[group[b]] += 1
         else:
             log_evidence += others[b]
-    host, log_of_column = best_claim.copy(), log_free.copy()
-    for j, c in enumerate(best_claim):
+    for j in range(len(bids)):
         if bids[j] != 1:
-            log_all = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j]))
+            log_all = np.logaddexp(log_free[j], log_unit[j] + math.log(total[j]))
             log_evidence -= (bids[j] - 1) * log_all
-        if c >= 0:
-            host[j], log_of_column[j] = claimant[c], others[bid[c]]
-    return others, host, log_of_column, forced, log_evidence
+    return log_evidence

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled, compiled_lean, sized
+from settraj.base.compiled import compiled_lean, sized
 from settraj.model import normal
 
 
@@ -53,20 +53,21 @@ def propagated(
     m, n = matrix.shape[-2:]
     carried = n * with_rotation
     kernel = sized(_triangularise, len(root) * (m + carried) * (m + n) * (1 + m))
-    return kernel(square_root(noise_cov), matrix.reshape(-1, m, n).copy(), root, carried)
-
-
-@compiled
-def _triangularise(
-    noise: Floats, matrix: Floats, root: Floats, carried: int
-) -> tuple[Floats, Floats]:
-    """Rotate the columns of each [noise, matrix @ root] until only a lower triangle is left.
-
-    Returns the triangles, and what the same rotations make of the first `carried` rows of [0, I].
-    """
-    _, m, n = matrix.shape
     triangles, rest = np.empty((len(root), m, m)), np.empty((len(root), carried, m + n))
-    array = np.empty((m + carried, m + n))
+    matrices, scratch = matrix.reshape(-1, m, n).copy(), np.empty((m + carried, m + n))
+    kernel(square_root(noise_cov), matrices, root, scratch, triangles, rest)
+    return triangles, rest
+
+
+@compiled_lean
+def _triangularise(
+    noise: Floats, matrix: Floats, root: Floats, array: Floats, triangles: Floats, rest: Floats
+) -> None:
+    """Rotate the columns of each [noise, matrix @ root] until only lower `triangles` are left.
+
+    `rest` gets what the same rotations make of the first rows of [0, I]. `array` is scratch space.
+    """
+    m, n, carried = matrix.shape[1], matrix.shape[2], rest.shape[1]
     for t in range(len(root)):
         own = t if len(matrix) > 1 else 0
         for i in range(m + carried):
@@ -96,7 +97,6 @@ def _triangularise(
         for i in range(carried):
             for j in range(m + n):
                 rest[t, i, j] = array[m + i, j]
-    return triangles, rest
 
 
 def summed(roots: Floats, group: Ints, count: int) -> Floats:

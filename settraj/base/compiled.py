@@ -57,7 +57,11 @@ def compiled(function: F) -> F:
 
 
 def compiled_lean(function: F) -> F:
-    """The same for a function that allocates nothing: its calls skip reference counting."""
+    """The same for plain loops that allocate nothing, which compile in a third of the time.
+
+    The caller makes the arrays for results and scratch space. Each variable has one type in the
+    whole function, so one that ever holds a float always does.
+    """
     return cast(F, _Deferred(function, cache=True, nogil=True, _nrt=False))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled, compiled_helper
+from settraj.base.compiled import compiled_helper, compiled_lean
 
 
 @compiled_helper
@@ -25,50 +25,52 @@ def hashed(values: Ints) -> int:
     return state
 
 
-@compiled
 def list_numbers(first: Ints) -> Ints:
     """The list of each entry, where list f has those from `first[f]` to `first[f + 1]`."""
-    lists = np.empty(first[-1], np.int64)
-    for f in range(len(first) - 1):
-        for entry in range(first[f], first[f + 1]):
-            lists[entry] = f
-    return lists
+    return np.arange(len(first) - 1).repeat(first[1:] - first[:-1])
 
 
-@compiled
 def distinct(lists: Ints, values: Ints) -> tuple[Ints, Ints]:
     """The entries whose value is new to their list, and which of those each entry equals."""
     firsts, number = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
-    count, mask = 0, 1
-    while mask < 2 * len(values):
-        mask = 2 * mask + 1
-    slots = np.full(mask + 1, -1)
+    slots = np.zeros(2 << len(values).bit_length(), np.int64)
+    return firsts[: _distinct(lists, values, slots, firsts, number)], number
+
+
+@compiled_lean
+def _distinct(lists: Ints, values: Ints, slots: Ints, firsts: Ints, number: Ints) -> int:
+    """`slots` is a hash table of entries, counted from 1, whose length is a power of 2."""
+    count, mask = 0, len(slots) - 1
     for entry in range(len(values)):
         slot = mixed(mixed(lists[entry]) + values[entry]) & mask
-        seen = slots[slot]
+        seen = slots[slot] - 1
         while seen >= 0 and (values[seen] != values[entry] or lists[seen] != lists[entry]):
             slot = (slot + 1) & mask
-            seen = slots[slot]
+            seen = slots[slot] - 1
         if seen < 0:
-            slots[slot], firsts[count], number[entry] = entry, entry, count
+            slots[slot], firsts[count], number[entry] = entry + 1, entry, count
             count += 1
         else:
             number[entry] = number[seen]
-    return firsts[:count], number
+    return count
 
 
-@compiled
 def sorted_lists(lists: Ints, values: Floats, count: int) -> tuple[Ints, Ints]:
     """The entries in order of list and then of value, and where each of `count` lists starts.
 
     Ties keep their order, and infinite values are left out. Each list gets a Shell sort.
     """
-    first = np.zeros(count + 2, np.int64)
+    order, first = np.empty(len(lists), np.int64), np.zeros(count + 2, np.int64)
+    return order[: _sort(lists, values, order, first)], first[:-1]
+
+
+@compiled_lean
+def _sort(lists: Ints, values: Floats, order: Ints, first: Ints) -> int:
+    count = len(first) - 2
     for entry in range(len(lists)):
         first[lists[entry] + 2] += values[entry] < np.inf
     for f in range(count):
         first[f + 2] += first[f + 1]
-    order = np.empty(first[-1], np.int64)
     for entry in range(len(lists)):
         if values[entry] < np.inf:
             order[first[lists[entry] + 1]] = entry
@@ -79,16 +81,22 @@ def sorted_lists(lists: Ints, values: Floats, count: int) -> tuple[Ints, Ints]:
             gap = max(gap * 2 // 5, 1)
             for i in range(first[f] + gap, first[f + 1]):
                 entry, j = order[i], i - gap
-                while j >= first[f] and (values[order[j]], order[j]) > (values[entry], entry):
+                while j >= first[f] and values[order[j]] >= values[entry]:
+                    if values[order[j]] == values[entry] and order[j] < entry:
+                        break
                     order[j + gap], j = order[j], j - gap
                 order[j + gap] = entry
-    return order, first[:-1]
+    return first[count]
 
 
-@compiled
 def log_sums(values: Floats, first: Ints) -> Floats:
     """log Σ exp of each list, where list f has the values from `first[f]` to `first[f + 1]`."""
-    sums = np.empty(len(first) - 1)
+    _log_sums(values, first, sums := np.empty(len(first) - 1))
+    return sums
+
+
+@compiled_lean
+def _log_sums(values: Floats, first: Ints, sums: Floats) -> None:
     for f in range(len(sums)):
         peak, total = -np.inf, 0.0
         for entry in range(first[f], first[f + 1]):
@@ -96,4 +104,3 @@ def log_sums(values: Floats, first: Ints) -> Floats:
         for entry in range(first[f], first[f + 1]):
             total += math.exp(values[entry] - peak) if values[entry] < peak else 1.0
         sums[f] = peak + math.log(total) if total > 1 else peak
-    return sums

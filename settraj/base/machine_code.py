@@ -1,4 +1,4 @@
-"""Everything that touches Numba. It is imported only when compiled code is about to run."""
+"""Handing functions to Numba, and caching them. Imported only when compiled code is to run."""
 
 import functools
 import gc
@@ -14,7 +14,9 @@ from typing import Any
 
 import numba
 from numba.core import caching, codegen, event
+from numba.core.types import unliteral
 
+from settraj.base.lean_compiler import IS_SUPPORTED, LeanCompiler
 from settraj.base.sources import edited_since, source_digest
 
 _OURS: set[Callable[..., Any]] = set()
@@ -127,7 +129,11 @@ def jit(
 ) -> Any:
     """Numba's dispatcher for `function`. With `cache`, its machine code is kept on disk."""
     _OURS.add(function)
-    dispatcher = numba.njit(no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    lean = {"pipeline_class": LeanCompiler} if IS_SUPPORTED and "_nrt" in options else {}
+    dispatcher = numba.njit(function, no_cfunc_wrapper=True, error_model="numpy", **options, **lean)
+    # Numba would compile the function again for each constant that compiled code passes to it.
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: typed([*map(unliteral, given)], named)
     # A read-only install may have no writable folder for the cache either.
     with suppress(RuntimeError, OSError):
         if cache and _digest_describes_loaded_code(imported_at):

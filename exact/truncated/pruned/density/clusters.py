@@ -4,16 +4,15 @@ Twenty targets with two possible tracks each have a million global hypotheses, b
 clusters. A global hypothesis takes one hypothesis from every cluster, and multiplies their weights.
 """
 
-import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from exact.truncated.pruned.density.products import products
 from exact.truncated.pruned.density.tables import left_packed, mapped, owners, totals
 from settraj.base.arrays import Bools, Floats, Ints
-from settraj.base.compiled import compiled
 from settraj.base.lists import list_numbers, log_sums, sorted_lists
 
 
@@ -110,7 +109,7 @@ class Clusters:
         Each product keeps its `most` heaviest hypotheses. Their weights are not renormalised.
         """
         order, starts = sorted_lists(group, self.sizes.astype(float), group.max() + 1)
-        return Clusters(*_products(self.members, self.log_weight, self.first, order, starts, most))
+        return Clusters(*products(self.members, self.log_weight, self.first, order, starts, most))
 
     def product(self, most: int) -> "Clusters":
         """The `most` heaviest global hypotheses, as one cluster that is not renormalised."""
@@ -127,50 +126,3 @@ class Clusters:
 
 NOTHING = Clusters.certain(np.empty((1, 0), np.int64))
 """One cluster, whose one hypothesis holds no track."""
-
-
-@compiled
-def _products(
-    members: Ints, log_weight: Floats, first: Ints, order: Ints, starts: Ints, most: int
-) -> tuple[Ints, Floats, Ints]:
-    """The loop of `Clusters.joined`. Group g has the clusters `order[starts[g]:starts[g + 1]]`.
-
-    They are multiplied in one at a time. A hypothesis of the product so far is a link of a chain:
-    the link before it, one more hypothesis, and the total log weight. A heap visits the pairs of
-    a link and a hypothesis heaviest first, so only the pairs that are kept cost any time.
-    """
-    # The empty lists are written in a form that gives Numba their types.
-    links, results = [(-1, -1, 0.0)], [0 for _ in range(0)]
-    queue, offsets = [(0.0, 0, 0) for _ in range(0)], np.zeros(len(starts), np.int64)
-    for g in range(len(starts) - 1):
-        low, high = 0, 1
-        for cluster in order[starts[g] : starts[g + 1]]:
-            best, fresh = links[low][2] + log_weight[first[cluster]], len(links)
-            heapq.heappush(queue, (-best, low, first[cluster]))
-            while len(queue) and len(links) - fresh < most:
-                cost, link, h = heapq.heappop(queue)
-                links.append((link, h, -cost))
-                if h + 1 < first[cluster + 1]:
-                    heapq.heappush(queue, (-links[link][2] - log_weight[h + 1], link, h + 1))
-                if h == first[cluster] and link + 1 < high:
-                    heapq.heappush(queue, (-links[link + 1][2] - log_weight[h], link + 1, h))
-            queue.clear()
-            low, high = fresh, len(links)
-        for link in range(low, high):
-            results.append(link)
-        offsets[g + 1] = len(results)
-    width, widest = np.zeros(len(links), np.int64), 0
-    for link in range(1, len(links)):
-        width[link] = width[links[link][0]]
-        for c in range(members.shape[1]):
-            width[link] += members[links[link][1], c] >= 0
-        widest = max(widest, width[link])
-    joint, weights = np.full((len(results), widest), -1), np.empty(len(results))
-    for r, link in enumerate(results):
-        weights[r] = links[link][2]
-        while link:
-            link, h, _ = links[link]
-            for c in range(members.shape[1]):
-                if members[h, c] >= 0:
-                    joint[r, width[link] + c] = members[h, c]
-    return joint, weights, offsets

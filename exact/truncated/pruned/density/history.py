@@ -3,13 +3,14 @@
 Tracks with a common past share its nodes. A track that has ended is no more than its last node.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
 from settraj.base.arrays import Bools, Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 
 _BEFORE, _ASSOCIATION, _SCAN, _START, _COMPONENT, _ROWS = range(6)
 _EXISTENCE, _SHARE = range(2)
@@ -94,20 +95,28 @@ class History:
 
         `p_survival[k]` is the probability of surviving from step k to step k + 1.
         """
-        return _lifespans(self._nodes, self._weights, nodes, p_survival, self._sensors)
+        room, count = -1, 4 * len(nodes)
+        while count > room:
+            room, table, probability = count, np.empty((count, 3), np.int64), np.empty(count)
+            count = _lifespans(
+                self._nodes, self._weights, nodes, p_survival, self._sensors, table, probability
+            )
+        track, label_row, end = table[:count].T.copy()
+        return Lifespans(track, label_row, end, probability[:count])
 
     def association_histories(self, label_rows: Ints, ends: Ints) -> list[AssociationHistory]:
         """The trajectories that have those entries of `Lifespans.label_row` and `Lifespans.end`."""
         start, component = self._nodes[label_rows, _START:_ROWS].T.astype(np.int64)
         next_scan = (self._nodes[ends, _SCAN] // self._sensors + 1) * self._sensors
         stops = (next_scan - (start - 1) * self._sensors).cumsum()
-        flat = _walk(self._nodes, ends, stops - next_scan, stops.max(initial=0)).tolist()
-        spans = map(slice, [0, *stops.tolist()], stops.tolist())
+        walked = np.zeros(stops.max(initial=0), np.int64)
+        _walk(self._nodes, ends, stops - next_scan, walked)
+        flat, spans = walked.tolist(), map(slice, [0, *stops.tolist()], stops.tolist())
         associations = (tuple(flat[span]) for span in spans)
         return list(map(AssociationHistory, start.tolist(), component.tolist(), associations))
 
 
-@compiled
+@compiled_lean
 def _write(
     nodes: Ints, weights: Floats, row: int, scan: int,
     wanted: Bools, node: Ints, association: Ints, existence: Floats,
@@ -124,51 +133,53 @@ def _write(
                 nodes[row, _SCAN], nodes[row, _ROWS] = scan, 0
                 weights[row, _EXISTENCE], node[t] = existence[t], row
             nodes[row, _START], nodes[row, _COMPONENT] = label[c, 0], label[c, 1]
-            weights[row, _SHARE] = np.exp(log_share[c])
+            weights[row, _SHARE] = math.exp(log_share[c])
             nodes[node[t], _ROWS] += 1
             row += 1
     return row
 
 
-@compiled
+@compiled_lean
 def _lifespans(
-    nodes: Ints, weights: Floats, lasts: Ints, p_survival: Floats, sensors: int
-) -> Lifespans:
+    nodes: Ints, weights: Floats, lasts: Ints, p_survival: Floats, sensors: int,
+    table: Ints, probability: Floats,
+) -> int:  # fmt: skip
     """Walk back from each track's last node, a step at a time, until its target surely existed.
 
     Given that it is absent at step k + 1, it was present at k with probability
     r (1 - p_S) / (1 - r p_S), where r was its existence at k. Later scans say no more about that.
+
+    Returns the number of `Lifespans`, and writes as many as fit into `table` and `probability`.
     """
-    found = [(0, 0, 0, 0.0) for _ in range(0)]
+    count = 0
     for track, last in enumerate(lasts):
         node, present, absent = last, weights[last, _EXISTENCE], 1.0
         while node >= 0 and absent > 0:
             for row in range(last, last + nodes[last, _ROWS]):
-                if present > 0:
-                    found.append((track, row, node, absent * present * weights[row, _SHARE]))
+                if present > 0 and count < len(table):
+                    table[count, 0], table[count, 1], table[count, 2] = track, row, node
+                    probability[count] = absent * present * weights[row, _SHARE]
+                count += present > 0
             absent, steps_before = absent * (1 - present), nodes[node, _SCAN] // sensors
             while node >= 0 and nodes[node, _SCAN] // sensors == steps_before:
                 node = nodes[node, _BEFORE]
             r, survival = weights[node, _EXISTENCE], p_survival[steps_before]
             if node >= 0 and absent > 0:
                 present = r * (1 - survival) / (1 - r * survival)
-        if absent > 0:
-            found.append((track, -1, -1, absent))
-    table, probability = np.empty((3, len(found)), np.int64), np.empty(len(found))
-    for i, entry in enumerate(found):
-        table[0, i], table[1, i], table[2, i], probability[i] = entry
-    return Lifespans(table[0], table[1], table[2], probability)
+        if absent > 0 and count < len(table):
+            table[count, 0], table[count, 1], table[count, 2] = track, -1, -1
+            probability[count] = absent
+        count += absent > 0
+    return count
 
 
-@compiled
-def _walk(nodes: Ints, ends: Ints, offsets: Ints, size: int) -> Ints:
-    """The associations on the way back from each of `ends`, at its offset plus their scan's number.
+@compiled_lean
+def _walk(nodes: Ints, ends: Ints, offsets: Ints, associations: Ints) -> None:
+    """Write the `associations` on the way back from each of `ends`, at its offset plus their scan.
 
-    A scan that has no node gets 0. Its sensor was silent, or the target was not yet detected.
+    A scan that has no node keeps its 0. Its sensor was silent, or the target was not yet detected.
     """
-    associations = np.zeros(size, np.int64)
     for i, node in enumerate(ends):
         while node >= 0:
             associations[offsets[i] + nodes[node, _SCAN]] = nodes[node, _ASSOCIATION]
             node = nodes[node, _BEFORE]
-    return associations

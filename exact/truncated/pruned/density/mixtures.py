@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled, compiled_helper
+from settraj.base.compiled import compiled_helper, compiled_lean
 
 ALIKE_TOLERANCE = 0.3
 """Two Gaussians are alike if on every axis their means differ by at most this many standard
@@ -29,18 +29,20 @@ def _is_alike(mean: Floats, root: Floats, one: int, other: int) -> bool:
     return True
 
 
-@compiled
 def first_alike(mean: Floats, root: Floats) -> Ints:
     """Sort Gaussians into classes that are alike, and give each the index of its class's first."""
-    leader = np.arange(len(mean))
+    _find_leaders(mean, root, leader := np.arange(len(mean)))
+    return leader
+
+
+@compiled_lean
+def _find_leaders(mean: Floats, root: Floats, leader: Ints) -> None:
     for i in range(len(mean)):
         for j in range(i):
             if leader[i] == i and leader[j] == j and _is_alike(mean, root, j, i):
                 leader[i] = j
-    return leader
 
 
-@compiled
 def reduced(
     chosen: Ints, first: Ints, component: Ints, log_weight: Floats,
     mean: Floats, root: Floats, birth_step: Ints, floor: float,
@@ -56,11 +58,24 @@ def reduced(
     Returns, for each term that is kept, its mixture's position in `chosen`, its component and its
     log weight; and for each mixture, the weight that was moved.
     """
-    size, count = 0, 0
-    for m in chosen:
-        size += first[m + 1] - first[m]
+    size = (first[chosen + 1] - first[chosen]).sum()
     mixture, kept = np.empty(size, np.int64), np.empty(size, np.int64)
     total, moved = np.empty(size), np.zeros(len(chosen))
+    count = _reduce(
+        chosen, first, component, log_weight, mean, root, birth_step, floor,
+        mixture, kept, total, moved,
+    )  # fmt: skip
+    return mixture[:count], kept[:count], total[:count], moved
+
+
+@compiled_lean
+def _reduce(
+    chosen: Ints, first: Ints, component: Ints, log_weight: Floats,
+    mean: Floats, root: Floats, birth_step: Ints, floor: float,
+    mixture: Ints, kept: Ints, total: Floats, moved: Floats,
+) -> int:  # fmt: skip
+    """Fill in the four results of `reduced`, and count the terms that are kept."""
+    count = 0
     for position, m in enumerate(chosen):
         heaviest = count
         for term in range(first[m], first[m + 1]):
@@ -78,4 +93,4 @@ def reduced(
             elif log_weight[term] > -np.inf:
                 mixture[count], kept[count], total[count] = position, c, log_weight[term]
                 count += 1
-    return mixture[:count], kept[:count], total[:count], moved
+    return count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 
 ENTROPY_SLACK = 2.0
 """Connected items stay together while their entropies add up to no more than this times the log of
@@ -31,17 +31,21 @@ def grouped(entropy: Floats, links: Links, weakest: float, cap: int) -> Ints:
     order = (links.strength >= weakest).nonzero()[0]
     order = order[np.argsort(-links.strength[order], kind="stable")]
     one, other, log_cap = links.one[order], links.other[order], np.log(cap) if weakest else np.inf
-    group = _kruskal(entropy.copy(), one, other, np.full(len(one), np.inf))
+    group = _kruskal(entropy, one, other, np.full(len(one), np.inf))
     is_too_large = np.bincount(group, entropy) > ENTROPY_SLACK * log_cap
     if not is_too_large.any():
         return group
-    return _kruskal(entropy.copy(), one, other, np.where(is_too_large[group[one]], log_cap, np.inf))
+    return _kruskal(entropy, one, other, np.where(is_too_large[group[one]], log_cap, np.inf))
 
 
-@compiled
 def _kruskal(entropy: Floats, one: Ints, other: Ints, allowed: Floats) -> Ints:
     """Unite the two sides of each link in turn, if their total `entropy` is `allowed` for it."""
-    leader = np.arange(len(entropy))
+    _unite(entropy.copy(), one, other, allowed, group := np.arange(len(entropy)))
+    return group
+
+
+@compiled_lean
+def _unite(entropy: Floats, one: Ints, other: Ints, allowed: Floats, leader: Ints) -> None:
     for link in range(len(one)):
         a, b = one[link], other[link]
         while leader[a] != a:
@@ -58,4 +62,3 @@ def _kruskal(entropy: Floats, one: Ints, other: Ints, allowed: Floats) -> Ints:
         is_leader = leader[item] == item
         leader[item] = count if is_leader else leader[leader[item]]
         count += is_leader
-    return leader

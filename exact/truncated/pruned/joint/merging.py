@@ -14,7 +14,7 @@ from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.density.tables import left_packed, row_sums
 from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from settraj.base.arrays import Bools, Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.base.lists import distinct, hashed, list_numbers, mixed, sorted_lists
 
 FAINT_EXISTENCE = 0.01
@@ -22,7 +22,6 @@ FAINT_EXISTENCE = 0.01
 problems that saves a quarter of the error."""
 
 
-@compiled
 def signatures(recent: Ints, local: LocalHypotheses, first_id: int) -> Ints:
     """For each local hypothesis, a hash of the latest detections that its track will then have.
 
@@ -31,12 +30,19 @@ def signatures(recent: Ints, local: LocalHypotheses, first_id: int) -> Ints:
     `FAINT_EXISTENCE` gets 0, and so counts as no track at all.
     """
     signature = np.zeros(len(local.track), np.int64)
-    for h, t in enumerate(local.track):
-        if local.association[h] > 0:
-            signature[h] = mixed(hashed(recent[t, 1:]) + first_id + local.association[h])
-        elif local.existence[h] >= FAINT_EXISTENCE:
-            signature[h] = hashed(recent[t])
+    _sign(recent, local.track, local.association, local.existence, first_id, signature)
     return signature
+
+
+@compiled_lean
+def _sign(
+    recent: Ints, track: Ints, association: Ints, existence: Floats, first_id: int, signature: Ints
+) -> None:
+    for h in range(len(track)):
+        if association[h] > 0:
+            signature[h] = mixed(hashed(recent[track[h], 1:]) + first_id + association[h])
+        elif existence[h] >= FAINT_EXISTENCE:
+            signature[h] = hashed(recent[track[h]])
 
 
 def merged(clusters: Clusters, signature: Ints, wanted: Bools) -> tuple[Clusters, float]:
@@ -70,29 +76,30 @@ class Sums(NamedTuple):
     moved: float
 
 
-@compiled
 def added_up(members: Ints, log_weight: Floats, first: Ints, key: Ints) -> Sums:
     """Add up the hypotheses of equal `key` in each cluster. A sum has the members of its heaviest.
 
     The first three arguments are the fields of a `Clusters`.
     """
-    cluster, moved = list_numbers(first), 0.0
+    cluster = list_numbers(first)
     heaviest, number = distinct(cluster, key)
-    shares, count = np.ones(len(heaviest)), len(heaviest)
-    for h, s in enumerate(number):
-        if h != heaviest[s]:
-            shares[s] += math.exp(log_weight[h] - log_weight[heaviest[s]])
+    moved = _add(log_weight, heaviest, number, log_sum := np.zeros(len(heaviest)))
+    order, starts = sorted_lists(cluster[heaviest], -log_sum, len(first) - 1)
+    table = left_packed(members.take(heaviest[order], axis=0))
+    return Sums(table, log_sum[order], starts, log_sum[number], moved)
+
+
+@compiled_lean
+def _add(log_weight: Floats, heaviest: Ints, number: Ints, sums: Floats) -> float:
+    """Fill in the logs of the `sums`, given each hypothesis's `number`. Give the weight moved."""
+    moved = 0.0
+    for h in range(len(number)):
+        s = number[h]
+        if h == heaviest[s]:
+            sums[s] = 1.0
+        else:
+            sums[s] += math.exp(log_weight[h] - log_weight[heaviest[s]])
             moved += math.exp(log_weight[h])
-    cost, cluster_of_sum = np.empty(count), np.empty(count, np.int64)
-    for s, h in enumerate(heaviest):
-        cost[s], cluster_of_sum[s] = -log_weight[h] - math.log(shares[s]), cluster[h]
-    order, starts = sorted_lists(cluster_of_sum, cost, len(first) - 1)
-    table, total = np.empty((len(order), members.shape[1]), np.int64), np.empty(len(order))
-    for row, s in enumerate(order):
-        total[row] = -cost[s]
-        for c in range(members.shape[1]):
-            table[row, c] = members[heaviest[s], c]
-    log_sum = np.empty(len(key))
-    for h, s in enumerate(number):
-        log_sum[h] = -cost[s]
-    return Sums(left_packed(table), total, starts, log_sum, moved)
+    for s in range(len(sums)):
+        sums[s] = log_weight[heaviest[s]] + math.log(sums[s])
+    return moved

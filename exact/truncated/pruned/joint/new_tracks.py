@@ -11,7 +11,7 @@ from exact.truncated.pruned.density.tables import left_packed
 from exact.truncated.pruned.density.tracks import POISSON
 from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.base.lists import sorted_lists
 
 
@@ -32,8 +32,11 @@ def with_new_tracks(
     existence[new] = ever_existed[new] = share
     cluster = host[local.association[new] - 1]
     order, first = sorted_lists(cluster + 1, np.zeros_like(share), len(children) + 1)
-    members = _added(
-        children.members, children.cluster, new[order], first[1:], local.association, len(host)
+    first, (rows, width) = first[1:], children.members.shape
+    members = np.full((rows, width + (first[1:] - first[:-1]).max(initial=0)), -1)
+    taken_in = np.full(len(host) + 1, -1)
+    _add(
+        children.members, children.cluster, new[order], first, local.association, taken_in, members
     )
     alone = Clusters.certain(new[cluster < 0, None])
     children = Clusters(left_packed(members), children.log_weight, children.first)
@@ -41,19 +44,16 @@ def with_new_tracks(
     return local._replace(existence=existence, ever_existed=ever_existed), children
 
 
-@compiled
-def _added(
-    members: Ints, cluster: Ints, new: Ints, first: Ints, association: Ints, measurements: int
-) -> Ints:
-    """The table `members`, with each row's new tracks added if their measurement is free there.
+@compiled_lean
+def _add(
+    members: Ints, cluster: Ints, new: Ints, first: Ints, association: Ints,
+    taken_in: Ints, table: Ints,
+) -> None:  # fmt: skip
+    """Copy `members` to `table`, and add each row's new tracks if their measurement is free there.
 
-    A row of `cluster` c may gain the tracks `new[first[c]:first[c + 1]]`.
+    A row of `cluster` c may gain the tracks `new[first[c]:first[c + 1]]`. `taken_in` holds the
+    last row that took each measurement.
     """
-    most = 0
-    for c in range(len(first) - 1):
-        most = max(most, first[c + 1] - first[c])
-    table = np.full((len(members), members.shape[1] + most), -1)
-    taken_in = np.full(measurements + 1, -1)
     for h, c in enumerate(cluster):
         width = 0
         for i in range(members.shape[1]):
@@ -63,4 +63,3 @@ def _added(
         for i in range(first[c], first[c + 1]):
             if taken_in[association[new[i]]] != h:
                 table[h, width], width = new[i], width + 1
-    return table

@@ -3,13 +3,15 @@
 Targets that once competed drift apart. Without splitting, clusters would only ever grow.
 """
 
+import math
+
 import numpy as np
 
 from exact.truncated.pruned.density.clusters import Clusters
 from exact.truncated.pruned.joint.grouping import Links, grouped
 from exact.truncated.pruned.joint.merging import added_up
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.base.lists import distinct, mixed
 
 
@@ -21,10 +23,8 @@ def split(clusters: Clusters, target_id: Ints, weakest: float, cap: int) -> tupl
     have the same track in every hypothesis leave their cluster, which loses nothing.
     """
     _, target = distinct(target_id, target_id)
-    dependence = _dependence(clusters.members, clusters.weights, clusters.first, target, weakest)
-    part = grouped(*dependence, weakest, cap)[target]
-    cluster = clusters.cluster_of_track(len(part))
-    members, hypothesis, first, key = _by_part(clusters.members, clusters.first, cluster, part)
+    part = grouped(*_dependence(clusters, target, weakest), weakest, cap)[target]
+    members, hypothesis, first, key = _by_part(clusters, part)
     sums = added_up(members, clusters.log_weight[hypothesis], first, key)
 
     product = np.exp(np.bincount(hypothesis, sums.log_sum, len(clusters.members)))
@@ -32,67 +32,99 @@ def split(clusters: Clusters, target_id: Ints, weakest: float, cap: int) -> tupl
     return Clusters(sums.members, sums.log_weight, sums.first), moved
 
 
-@compiled
-def _by_part(
-    members: Ints, first: Ints, cluster: Ints, part: Ints
-) -> tuple[Ints, Ints, Ints, Ints]:
+def _by_part(clusters: Clusters, part: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """Copy each cluster once for each `part` of its tracks, keeping only that part's tracks.
 
-    `cluster` and `part` are those of each track. Returns the table of the copies, the hypothesis
-    that each row came from, the first row of each copy, and for each row a hash that is equal for
-    equal sets of tracks.
+    Returns the table of the copies, the hypothesis that each row came from, the first row of each
+    copy, and for each row a hash that is equal for equal sets of tracks.
     """
-    whole, size = np.full(len(part), -1), 0
-    for track, source in enumerate(cluster):
-        if source >= 0 and whole[part[track]] < 0:
-            whole[part[track]], size = source, size + first[source + 1] - first[source]
-    own, hypothesis = np.full((size, members.shape[1]), -1), np.empty(size, np.int64)
-    starts, key, count, entry = np.zeros(len(part) + 1, np.int64), np.zeros(size, np.int64), 0, 0
-    for number, source in enumerate(whole):
-        if source < 0:
-            continue
-        for h in range(first[source], first[source + 1]):
-            for c in range(members.shape[1]):
-                if members[h, c] >= 0 and part[members[h, c]] == number:
-                    own[entry, c] = members[h, c]
-                    key[entry] += mixed(members[h, c])
-            hypothesis[entry], entry = h, entry + 1
-        starts[count + 1], count = entry, count + 1
-    return own, hypothesis, starts[: count + 1], key
+    whole = np.full(len(part), -1)
+    np.maximum.at(whole, part, clusters.cluster_of_track(len(part)))
+    parts = (whole >= 0).nonzero()[0]
+    source, starts = whole[parts], np.zeros(len(parts) + 1, np.int64)
+    sizes = clusters.sizes[source]
+    sizes.cumsum(out=starts[1:])
+    hypothesis = np.arange(starts[-1]) + (clusters.first[source] - starts[:-1]).repeat(sizes)
+    table, key = clusters.members.take(hypothesis, axis=0), np.zeros(len(hypothesis), np.int64)
+    _keep_part(part, parts.repeat(sizes), table, key)
+    return table, hypothesis, starts, key
 
 
-@compiled
-def _dependence(
-    members: Ints, weights: Floats, first: Ints, target: Ints, weakest: float
-) -> tuple[Floats, Links]:
+@compiled_lean
+def _keep_part(part: Ints, wanted: Ints, table: Ints, key: Ints) -> None:
+    """Keep only the tracks whose `part` is the one `wanted` in their row, and hash them."""
+    for row in range(len(table)):
+        for c in range(table.shape[1]):
+            if table[row, c] >= 0 and part[table[row, c]] == wanted[row]:
+                key[row] += mixed(table[row, c])
+            else:
+                table[row, c] = -1
+
+
+def _dependence(clusters: Clusters, target: Ints, weakest: float) -> tuple[Floats, Links]:
     """The entropy of each target, and the links between targets of one cluster.
 
     Say that a target deviates in a hypothesis if its track there is not the one that it has in the
     cluster's heaviest. The entropy is that of this event, and a link's strength is the covariance
     of two such events. Links weaker than `weakest` are left out.
     """
-    targets = len(target)
-    entropy, local = np.zeros(targets), np.full(targets, -1)
-    found, deviant = np.empty(targets, np.int64), np.empty(targets, np.int64)
-    usual, here = np.full(targets, -1), np.full(targets, -1)
-    one, other, strength = [0 for _ in range(0)], [0 for _ in range(0)], [0.0 for _ in range(0)]
-    for source in range(len(first) - 1):
-        count = 0
-        for h in range(first[source], first[source + 1]):
-            for track in members[h]:
-                if track >= 0 and local[target[track]] < 0:
-                    local[target[track]], found[count] = count, target[track]
-                    usual[count], count = (track if h == first[source] else -1), count + 1
+    members, first = clusters.members, clusters.first
+    place, found, usual, here, deviant = np.full((5, len(target)), -1)
+    starts, entropy = np.zeros(len(first), np.int64), np.zeros(len(target))
+    most, pairs = _list_targets(members, first, target, place, found, usual, starts)
+    one, other, strength = np.empty(pairs, np.int64), np.empty(pairs, np.int64), np.empty(pairs)
+    count = _covary(
+        members, clusters.weights, first, place[target], usual, found, starts, weakest,
+        here, deviant, np.zeros((most, most)), entropy, one, other, strength,
+    )  # fmt: skip
+    return entropy, Links(one[:count], other[:count], strength[:count])
+
+
+@compiled_lean
+def _list_targets(
+    members: Ints, first: Ints, target: Ints, place: Ints, found: Ints, usual: Ints, starts: Ints
+) -> tuple[int, int]:
+    """List the targets `found` in each cluster, and their `usual` tracks.
+
+    `starts` gets the start of each list, and `place` each target's position in its list. Returns
+    the length of the longest list, and the number of pairs within lists.
+    """
+    end, most, pairs = 0, 0, 0
+    for cluster in range(len(first) - 1):
+        for h in range(first[cluster], first[cluster + 1]):
+            for c in range(members.shape[1]):
+                track = members[h, c]
+                if track >= 0 and place[target[track]] < 0:
+                    place[target[track]], found[end] = end - starts[cluster], target[track]
+                    usual[end] = track if h == first[cluster] else -1
+                    end, pairs = end + 1, pairs + end - starts[cluster]
+        starts[cluster + 1], most = end, max(most, end - starts[cluster])
+    return most, pairs
+
+
+@compiled_lean
+def _covary(
+    members: Ints, weights: Floats, first: Ints, place: Ints, usual: Ints, found: Ints,
+    starts: Ints, weakest: float, here: Ints, deviant: Ints, both: Floats,
+    entropy: Floats, one: Ints, other: Ints, strength: Floats,
+) -> int:  # fmt: skip
+    """Fill in the last four arguments, and count the links. `place` is that of each track's target.
+
+    The three before them are scratch space, by place: the tracks of one hypothesis, the targets
+    that deviate in it, and the probability that two targets both deviate.
+    """
+    links = 0
+    for cluster in range(len(first) - 1):
+        start, count = starts[cluster], starts[cluster + 1] - starts[cluster]
         if count < 2:
             continue
-        both = np.zeros((count, count))
-        for h in range(first[source] + 1, first[source + 1]):
-            for track in members[h]:
-                if track >= 0:
-                    here[local[target[track]]] = track
+        for h in range(first[cluster] + 1, first[cluster + 1]):
+            for c in range(members.shape[1]):
+                if members[h, c] >= 0:
+                    here[place[members[h, c]]] = members[h, c]
             deviants = 0
             for a in range(count):
-                if here[a] != usual[a]:
+                if here[a] != usual[start + a]:
                     deviant[deviants], deviants = a, deviants + 1
                     for b in range(deviants):
                         both[a, deviant[b]] += weights[h] + 1e-300
@@ -100,11 +132,12 @@ def _dependence(
         for a in range(count):
             p = both[a, a]
             if 0 < p < 1:
-                entropy[found[a]] = -p * np.log(p) - (1 - p) * np.log1p(-p)
+                entropy[found[start + a]] = -p * math.log(p) - (1 - p) * math.log1p(-p)
             for b in range(a):
-                covariance = abs(both[a, b] - both[a, a] * both[b, b])
-                if both[a, a] > 0 and both[b, b] > 0 and covariance >= weakest:
-                    one.append(found[a])
-                    other.append(found[b])
-                    strength.append(covariance)
-    return entropy, Links(np.array(one), np.array(other), np.array(strength))
+                covariance, both[a, b] = abs(both[a, b] - p * both[b, b]), 0.0
+                if p > 0 and both[b, b] > 0 and covariance >= weakest:
+                    one[links], other[links] = found[start + a], found[start + b]
+                    strength[links], links = covariance, links + 1
+        for a in range(count):
+            both[a, a] = 0.0
+    return links

@@ -15,7 +15,7 @@ from exact.single_target.gaussians import Gaussians, KalmanUpdate
 from exact.single_target.square_roots import propagated, square_root
 from exact.truncated.pruned.density.history import AssociationHistory
 from settraj.base.arrays import Floats, Ints, groups
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.model.by_sensor import sensor_scans_of
 from settraj.model.models import GaussianModel
 
@@ -77,7 +77,8 @@ class Smoother:
                 link[before] = turned[..., m:]
 
         self._root, self._link, self._own = root, link, own
-        self._mean = mean + np.einsum("tij,tj->ti", root, _back(shift, link, self._first, window))
+        _back(shift, link, self._first, window, np.empty(n), noise := np.zeros((count, n)))
+        self._mean = mean + np.einsum("tij,tj->ti", root, noise)
 
     def means(self, number: int) -> Floats:
         """The mean of each state of the trajectory at that position in `histories`."""
@@ -104,14 +105,15 @@ class Smoother:
         return (self._root[first:end] @ noise.reshape(-1, n, size)).reshape(size, size)
 
 
-@compiled
-def _back(shift: Floats, link: Floats, first: Ints, window: int) -> Floats:
-    """The backward pass: the mean of each state's ε, given the `window - 1` scans after it.
+@compiled_lean
+def _back(
+    shift: Floats, link: Floats, first: Ints, window: int, later: Floats, means: Floats
+) -> None:
+    """The backward pass: the `means` of each state's ε, given the `window - 1` scans after it.
 
-    Trajectory i has the states from `first[i]` to `first[i + 1]`.
+    Trajectory i has the states from `first[i]` to `first[i + 1]`. `later` is scratch space.
     """
     n = shift.shape[1]
-    means, later = np.zeros(shift.shape), np.empty(n)
     for number in range(len(first) - 1):
         last = first[number + 1] - 1
         for state in range(last - 1, first[number] - 1, -1):
@@ -126,4 +128,3 @@ def _back(shift: Floats, link: Floats, first: Ints, window: int) -> Floats:
                     means[state, i] = shift[k, i]
                     for j in range(n):
                         means[state, i] += link[k, i, j] * later[j]
-    return means

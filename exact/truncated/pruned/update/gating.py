@@ -10,7 +10,7 @@ from exact.single_target.gaussians import KalmanUpdate
 from exact.truncated.pruned.density.tables import MOST_ENTRIES
 from exact.truncated.pruned.density.tracks import IDS_PER_STEP, POISSON, ActiveTracks
 from settraj.base.arrays import Bools, Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.base.errors import LimitError
 from settraj.base.logarithms import log
 from settraj.model.sensors import GaussianSensor
@@ -83,10 +83,14 @@ class GatedScan:
         else:
             unit = np.sqrt(np.diag(sensor.R))
             nearby = self._from_tree(rows, search_distance[rows], unit, is_angle, step)
-        self.pairs, self.log_outside = _gated(
-            nearby, kalman.expected, kalman.spread, is_angle, scan,
+        size, self.log_outside = (nearby.end - nearby.first).sum(), np.full(len(existence), -np.inf)
+        pairs = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
+        count = _gate(
+            *nearby, kalman.expected, kalman.spread, is_angle, scan,
             gate, search_distance, self.log_peak, self.log_kappa,
+            np.empty(scan.shape[1]), np.empty(len(scan) + 1, np.int64), *pairs, self.log_outside,
         )  # fmt: skip
+        self.pairs = Pairs(*[field[:count] for field in pairs])
 
     def _from_tree(
         self, rows: Ints, search_distance: Floats, unit: Floats, is_angle: Bools, step: int
@@ -127,26 +131,24 @@ class _Candidates(NamedTuple):
     columns: Ints
 
 
-@compiled
-def _gated(
-    candidates: _Candidates, expected: Floats, spread: Floats, is_angle: Bools, scan: Floats,
+@compiled_lean
+def _gate(
+    rows: Ints, first: Ints, end: Ints, columns: Ints,
+    expected: Floats, spread: Floats, is_angle: Bools, scan: Floats,
     gate: float, search_distance: Floats, log_peak: Floats, log_kappa: Floats,
-) -> tuple[Pairs, Floats]:  # fmt: skip
-    """The `pairs` and `log_outside` of a `GatedScan`.
+    white: Floats, close: Ints,
+    component: Ints, column: Ints, log_weight: Floats, log_outside: Floats,
+) -> int:  # fmt: skip
+    """Try the `_Candidates`. Fill in the `pairs` and `log_outside` of a scan, and count the pairs.
 
     `expected` and `spread` are each component's predicted measurement and the triangular root of
     its covariance. Measurements past a component's squared `search_distance` may be skipped.
     An infinite one also lets in every measurement that cannot be clutter, however far it is.
+    `white` and `close` are scratch space.
     """
-    rows, first, end, columns = candidates
-    size, count, least_kappa = 0, 0, np.inf
-    for i in range(len(rows)):
-        size += end[i] - first[i]
+    count, least_kappa = 0, np.inf
     for value in log_kappa:
         least_kappa = min(least_kappa, value if value > -np.inf else 0.0)
-    component, column = np.empty(size, np.int64), np.empty(size, np.int64)
-    log_weight, log_outside = np.empty(size), np.full(len(log_peak), -np.inf)
-    white, close = np.empty(scan.shape[1]), np.empty(len(scan) + 1, np.int64)
     for i, c in enumerate(rows):
         # The first axis alone rules out most measurements, in a loop that has no branch.
         radius = np.inf if is_angle[0] else math.sqrt(search_distance[c]) * abs(spread[c, 0, 0])
@@ -172,5 +174,5 @@ def _gated(
                 outside += math.exp((gate - distance) / 2)
             else:
                 outside += math.exp(-MARGIN / 2)
-        log_outside[c] = log_peak[c] + np.log(outside) - gate / 2 - least_kappa
-    return Pairs(component[:count], column[:count], log_weight[:count]), log_outside
+        log_outside[c] = log_peak[c] + math.log(outside) - gate / 2 - least_kappa
+    return count

@@ -12,7 +12,7 @@ import numpy as np
 from exact.truncated.pruned.density.tracks import POISSON, ActiveTracks
 from exact.truncated.pruned.update.gating import Pairs
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.base.lists import distinct, log_sums, sorted_lists
 
 
@@ -50,50 +50,42 @@ class LocalHypotheses(NamedTuple):
 
 def local_hypotheses(tracks: ActiveTracks, pairs: Pairs, p_detection: Floats) -> LocalHypotheses:
     """The miss of every track, and its detection at each measurement that `pairs` gives it."""
-    mixtures = tracks.components.track, tracks.components.log_weight
-    return _listed(tracks.existence, tracks.ever_existed, *mixtures, pairs, p_detection)
+    mixtures, detected = tracks.components, tracks.components.track[pairs.component]
+    first_pair, detection = distinct(detected, pairs.column)
+    track = np.concatenate((np.arange(len(tracks)), detected[first_pair]))
+    association = np.zeros(len(track), np.int64)
+    association[len(tracks) :] = pairs.column[first_pair] + 1
 
-
-@compiled
-def _listed(
-    prior: Floats, prior_ever: Floats, track_of: Ints, prior_share: Floats, pairs: Pairs,
-    p_detection: Floats,
-) -> LocalHypotheses:  # fmt: skip
-    """The loop of `local_hypotheses`. `track_of` and `prior_share` describe each component."""
-    tracks, components, terms = len(prior), len(track_of), len(track_of) + len(pairs.column)
-    component, row, cost = np.arange(terms), np.empty(terms, np.int64), np.empty(terms)
-    for c, t in enumerate(track_of):
-        row[c], cost[c] = t, -prior_share[c]
-    for p, c in enumerate(pairs.component):
-        term = components + p
-        component[term], row[term], cost[term] = c, track_of[c], -pairs.log_weight[p]
-    first_pair, detection = distinct(row[components:], pairs.column)
-    for p, d in enumerate(detection):
-        row[components + p] = tracks + d
-
-    size = tracks + len(first_pair)
-    order, first = sorted_lists(row, cost, size)
-    source, log_share = np.empty(len(order), np.int64), np.empty(len(order))
-    for i, term in enumerate(order):
-        source[i], log_share[i] = component[term], -cost[term]
+    # Each component gives a term to its track's miss, and each pair gives one to a detection.
+    row = np.concatenate((mixtures.track, len(tracks) + detection))
+    component = np.concatenate((np.arange(len(mixtures.track)), pairs.component))
+    log_term = np.concatenate((mixtures.log_weight, pairs.log_weight))
+    order, first = sorted_lists(row, -log_term, len(track))
+    log_share = log_term[order]
     log_weight = log_sums(log_share, first)
-    for i, term in enumerate(order):
-        if row[term] == POISSON:
-            log_share[i] += np.log(1 - p_detection[POISSON])
-        else:
-            log_share[i] -= log_weight[row[term]]
+    log_share[first[POISSON + 1] :] -= log_weight[row[order[first[POISSON + 1] :]]]
 
-    track, association = np.arange(size), np.zeros(size, np.int64)
-    existence, ever_existed = np.ones(size), np.ones(size)
-    for d, p in enumerate(first_pair):
-        track[tracks + d] = track_of[pairs.component[p]]
-        association[tracks + d] = pairs.column[p] + 1
+    existence, ever_existed = np.ones((2, len(track)))
+    _miss(
+        tracks.existence, tracks.ever_existed, p_detection,
+        log_share[: first[POISSON + 1]], log_weight, existence, ever_existed,
+    )  # fmt: skip
+    return LocalHypotheses(
+        track, association, log_weight, existence, ever_existed, first, component[order], log_share
+    )
+
+
+@compiled_lean
+def _miss(
+    prior: Floats, prior_ever: Floats, p_detection: Floats,
+    log_intensity: Floats, log_weight: Floats, existence: Floats, ever_existed: Floats,
+) -> None:  # fmt: skip
+    """Thin the terms of the Poisson intensity, and fill in the miss of each Bernoulli track."""
+    for term in range(len(log_intensity)):
+        log_intensity[term] += math.log(1 - p_detection[POISSON])
     log_weight[POISSON] = 0.0
-    for t in range(POISSON + 1, tracks):
+    for t in range(POISSON + 1, len(prior)):
         missed = 1 - prior[t] * p_detection[t]
         log_weight[t] = math.log(missed) if missed > 0 else -np.inf
         existence[t] = min(prior[t] * (1 - p_detection[t]) / max(missed, 1e-300), 1.0)
         ever_existed[t] = (prior_ever[t] - prior[t] * p_detection[t]) / max(missed, 1e-300)
-    return LocalHypotheses(
-        track, association, log_weight, existence, ever_existed, first, source, log_share
-    )

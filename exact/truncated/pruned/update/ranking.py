@@ -18,7 +18,7 @@ from exact.truncated.pruned.update.local_hypotheses import LocalHypotheses
 from exact.truncated.pruned.update.losses import Omitted
 from exact.truncated.pruned.update.step import NoHypothesis, SensorUpdate
 from settraj.base.arrays import Floats, Ints
-from settraj.base.compiled import compiled
+from settraj.base.compiled import compiled_lean
 from settraj.base.lists import log_sums
 
 
@@ -87,7 +87,6 @@ def best_children(
     return Children(children, parent, log_total, omitted)
 
 
-@compiled
 def _omitted(
     parents: Problems, found: Ranking, log_child: Floats, first_child: Ints,
     log_inside: Floats, track: Ints, log_outside: Floats,
@@ -99,17 +98,29 @@ def _omitted(
     measurements their totals would multiply, so that product bounds the weight of all children.
     """
     ungated = log_inside.copy()
-    for c, t in enumerate(track):
-        ungated[t] = np.logaddexp(ungated[t], log_outside[c])
+    np.logaddexp.at(ungated, track, log_outside)
     bound = log_sums(row_sums(parents.rows, ungated) - parents.base, parents.first)
     gated_bound = log_sums(row_sums(parents.rows, log_inside) - parents.base, parents.first)
-    at_least, estimate, at_most = np.empty(len(bound)), np.empty(len(bound)), np.empty(len(bound))
-    for c, kept in enumerate(log_sums(log_child, first_child)):
-        # A complete list loses only what the gate cut.
-        counted = gated_bound[c] if found.ending[c] == COMPLETE else kept
-        log_lost = bound[c] + np.log(-math.expm1(min(counted - bound[c], 0.0)))
-        listed, missing = math.exp(kept - log_child[first_child[c]]), found.omitted_estimate[c]
-        at_least[c] = found.omitted[c] / (found.omitted[c] + listed)
-        at_most[c] = max(1 / (1 + math.exp(kept - log_lost)), at_least[c])
-        estimate[c] = min(missing / (missing + listed), at_most[c])
+    at_least, estimate, at_most = np.empty((3, len(bound)))
+    _shares(
+        bound, gated_bound, log_sums(log_child, first_child), log_child[first_child[:-1]],
+        found.ending, found.omitted, found.omitted_estimate, at_least, estimate, at_most,
+    )  # fmt: skip
     return Omitted(found.ending, at_least, estimate, at_most)
+
+
+@compiled_lean
+def _shares(
+    bound: Floats, gated_bound: Floats, kept: Floats, best: Floats,
+    ending: Ints, omitted: Floats, missing: Floats,
+    at_least: Floats, estimate: Floats, at_most: Floats,
+) -> None:  # fmt: skip
+    """Fill in the shares of `Omitted`, from each cluster's log weights and its `Ranking`."""
+    for c in range(len(bound)):
+        # A complete list loses only what the gate cut.
+        counted = gated_bound[c] if ending[c] == COMPLETE else kept[c]
+        log_lost = bound[c] + math.log(-math.expm1(min(counted - bound[c], 0.0)))
+        listed = math.exp(kept[c] - best[c])
+        at_least[c] = omitted[c] / (omitted[c] + listed)
+        at_most[c] = max(1 / (1 + math.exp(kept[c] - log_lost)), at_least[c])
+        estimate[c] = min(missing[c] / (missing[c] + listed), at_most[c])

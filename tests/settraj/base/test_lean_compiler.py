@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from numba.core import errors, types
+
+import settraj as st
+from exact.single_target.square_roots import _rotate_into
+from settraj.base import compiled, machine_code
+from tests.support import case
+
+
+@pytest.mark.parametrize("is_supported", [True, False])
+def test_either_compiler_gives_the_bits_of_the_interpreter(monkeypatch, is_supported):
+    monkeypatch.setattr(machine_code, "IS_SUPPORTED", is_supported)
+    columns, group = np.random.default_rng(0).normal(size=(5, 3, 4)), np.array([0, -1, 1, 0, 0])
+    found, expected = np.zeros((2, 2, 3, 3))
+    machine_code.jit(_rotate_into.py_func, 0.0, _nrt=False)(found, group, columns.copy())
+    _rotate_into.py_func(expected, group, columns.copy())
+    assert expected.any() and np.array_equal(found, expected)
+
+
+def test_a_helper_is_compiled_once_whatever_constants_it_is_given():
+    helper = compiled.compiled_helper(lambda x: 2 * x)
+    assert machine_code.jit(lambda x: helper(1) + helper(2) + helper(x), 0.0, _nrt=False)(4) == 14
+    assert len(helper.dispatcher().signatures) == 1
+
+
+def test_numba_is_left_as_it_was_even_after_an_error():
+    before = types.BaseFunction.get_call_type
+    with pytest.raises(errors.TypingError):
+        machine_code.jit(lambda x: x.missing, 0.0, _nrt=False)(1)
+    assert types.BaseFunction.get_call_type is before
+
+
+def test_tracking_needs_no_function_that_is_slow_to_compile(monkeypatch):
+    called, call = set(), compiled._Deferred.__call__
+    monkeypatch.setattr(compiled._Deferred, "steps_left", -1)
+    monkeypatch.setattr(compiled._Deferred, "__call__", lambda f, *a: called.add(f) or call(f, *a))
+    st.track(case("paper-2d-model").up_to(10)).estimate()
+    assert called and not [f.__name__ for f in called if f._options.get("_nrt", True)]
