@@ -1,6 +1,6 @@
 """How well the model that `fit` estimates tracks, beside the model that made the data.
 
-Run: python benchmarks/fitted_models.py [--seeds FIRST COUNT] [--scenes NAME ...]
+Run: python benchmarks/fitted_models.py [--seeds FIRST COUNT] [--steps N] [--scenes NAME ...]
 Each scene is simulated with each seed, and tracked with both models. The score is GOSPA on
 positions, with order 2 and a cut-off of five times the root sum of squares of noise and diffusion.
 """
@@ -16,7 +16,7 @@ from measure import row
 
 import settraj as st
 
-STEPS, SIDE, P_SURVIVAL, TOLERANCE = 50, 1000.0, 0.98, 1.05
+SIDE, P_SURVIVAL, TOLERANCE = 1000.0, 0.98, 1.05
 
 
 class Scene(NamedTuple):
@@ -55,10 +55,11 @@ SCENES = {
 
 
 def fitted(scenario: st.Scenario) -> st.Scenario:
-    rows = [(k, *z) for k, scan in enumerate(scenario.scans, 1) for z in scan]
+    """The scenario that `fit` makes of the same scans. An empty one is a row of blanks."""
+    scans = enumerate(scenario.scans, 1)
+    rows = [f"{k},{x},{y}" for k, scan in scans for x, y in scan.tolist() or [("", "")]]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "detections.csv"
-        np.savetxt(path, rows, "%.10g", ",", header="frame,x,y", comments="")
+        (path := Path(folder) / "detections.csv").write_text("\n".join(["frame,x,y", *rows]))
         return st.fit(path)
 
 
@@ -71,14 +72,14 @@ def gospa(truth: st.TrajectorySet, scenario: st.Scenario, cutoff: float) -> floa
     return st.score(positions(truth), estimate, cutoff=cutoff).gospa.total
 
 
-def main(scenes: list[str], seeds: range) -> None:
+def main(scenes: list[str], seeds: range, steps: int) -> None:
     row("scene", "seed", "true model", "fitted", "ratio", "p_detection", "motion", "notes", "CPU s")
     ratios: dict[str, list[float]] = {name: [] for name in scenes}
     for name in scenes:
         scene = SCENES[name]
         cutoff = 5 * float(np.hypot(scene.noise, scene.diffusion))
         for seed in seeds:
-            run, start = st.simulate(scene.model(), STEPS, seed), time.process_time()
+            run, start = st.simulate(scene.model(), steps, seed), time.process_time()
             scenario = fitted(run.scenario)
             seconds, found = time.process_time() - start, scenario.about["fit"]
             true, ours = (gospa(run.truth, s, cutoff) for s in (run.scenario, scenario))
@@ -96,6 +97,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", nargs=2, type=int, default=[1000, 15])
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=list(SCENES))
+    parser.add_argument("--steps", type=int, default=50)
     arguments = parser.parse_args()
     first, count = arguments.seeds
-    main(arguments.scenes, range(first, first + count))
+    main(arguments.scenes, range(first, first + count), arguments.steps)

@@ -122,7 +122,8 @@ def fit(
                 "to common scans, give the time between those with --time-step",
                 stacklevel=2,
             )
-        first = next(k for k, scan in enumerate(timeline.scans, 1) if len(scan))
+        # The record begins with the table's first row, even if that is an empty scan.
+        first = int(np.abs(timeline.times - found.scan_times[0]).argmin()) + 1
         about = {
             "read": found.description,
             "fit": {

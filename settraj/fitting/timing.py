@@ -1,6 +1,5 @@
 """Grouping a table's detections into scans, and finding the time from each scan to the next."""
 
-import re
 import warnings
 from dataclasses import dataclass
 
@@ -12,10 +11,7 @@ from settraj.base.errors import InputError
 from settraj.fitting.reports import gathered, report_period
 from settraj.tables.detections import Detections
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import unit_in
 
-_EPOCHS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0))
-"""A timestamp that is at least this large is taken to count units of so many seconds since 1970."""
 _LONG_UNITS = {60.0: "minute", 3600.0: "hour"}
 """The units that are not converted to seconds, by their length."""
 LATEST_START = 1000
@@ -125,15 +121,9 @@ def _counts_frames(found: Detections) -> bool:
 
 def _unit(found: Detections) -> tuple[float, str]:
     """The model's unit of time: how many of the file's units it holds, and its name."""
-    clock = found.clock
-    if clock.kind == "steps" or _counts_frames(found):
+    if found.clock.kind == "steps" or _counts_frames(found):
         return 1.0, "frame"
-    if clock.kind == "dates":
-        return 1.0, "s"
-    words = re.sub(r"\W+", " ", found.time_name.lower()).strip()  # as in "time/ms" and "t.ms"
-    named = clock.table.unit(clock.column) or unit_in(words)
-    dated = (size for least, size in _EPOCHS if found.scan_times[0] >= least)
-    seconds = named.size if named and named.quantity == "time" else next(dated, 0.0)
+    seconds = found.clock.unit or 0.0
     if 0 < seconds <= 1:
         return float(round(1 / seconds)), "s"
     return 1.0, _LONG_UNITS.get(seconds, "unit of time")

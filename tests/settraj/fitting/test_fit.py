@@ -58,7 +58,8 @@ def test_milliseconds_since_1970_become_three_uneven_scans_and_one_track(tmp_pat
     )
     np.testing.assert_allclose(st.read_scenario(out).model.R, np.diag([0.04, 0.09]))
     (tmp_path / "t.csv").write_text(text := command("track", out, "--format", "csv"))
-    assert text.startswith("step,id,x,vx,y,vy,time\n") and text.endswith(",1700000002790\n")
+    assert text.startswith("step,id,x,vx,y,vy,time,time_s\n")
+    assert text.endswith(",1700000002790,1700000002.79\n")
     (read,), (found,) = (
         st.read_trajectories(tmp_path / "t.csv"),
         st.track(st.read_scenario(out)).estimate(),
@@ -102,6 +103,13 @@ def test_boxes_go_from_a_motchallenge_file_and_back_with_a_gap_filled(tmp_path):
     wanted = [(k, who + 1, *box(k, who), 1, -1, -1, -1) for k in range(3, 15) for who in (0, 1)]
     np.testing.assert_allclose(rows, wanted, atol=0.1)
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("empty_rows", "first"), [([], 4), ([(2, "")], 2)])
+def test_the_targets_at_the_start_are_born_at_the_first_row(tmp_path, empty_rows, first):
+    rows = [*empty_rows, *((k, 2.5 * k) for k in range(4, 9))]
+    scenario = st.fit(table(tmp_path / "d.csv", "frame,x", rows), parameters={"at_start": 7})
+    assert [k for k in range(1, 9) if scenario.model.at(k).birth.rates[0] == 7] == [first]
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(tmp_path):
