@@ -66,7 +66,7 @@ def _signature(
 
 
 class _Library(codegen.JITCodeLibrary):
-    """One function's LLVM code, which is optimised once, at level 1.
+    """One function's LLVM code, which is optimised once, without unrolling or vectorising loops.
 
     A helper is left as it is until it has been inlined, and gets no machine code of its own. The
     wrapper through which Python calls a function has no loop, and is not optimised at all.
@@ -84,7 +84,7 @@ class _Library(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         if self._has_wrapper:
-            options = llvm.create_pipeline_tuning_options(speed_level=1)
+            options = llvm.create_pipeline_tuning_options(speed_level=2)
             options.loop_unrolling = options.loop_vectorization = False
             builder = llvm.create_pass_builder(self.codegen._tm, options)
             builder.getModulePassManager().run(self._final_module, builder)
