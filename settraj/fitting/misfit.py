@@ -77,14 +77,15 @@ def min_track_confidence(tracks: WeightedTracks, timeline: Timeline, level: floa
     if not timeline.confidences:
         return None
     confidence = np.concatenate(timeline.confidences)
-    means, is_low, least = tracks.means(confidence), np.zeros(len(tracks.weight), bool), None
+    is_low, least = np.zeros(len(tracks.weight), bool), None
     while 0 < (clutter := tracks.only(~is_low).unassigned.clip(0, 1)).mean() < 1:
         low, high = (np.average(confidence, weights=w) for w in (clutter, 1 - clutter))
         quartile = np.quantile(confidence, 0.75, weights=clutter, method="inverted_cdf")
         threshold = float(min((low + high) / 2, quartile))
-        if low >= high or not (means[~is_low] < threshold).any():
+        is_below = tracks.mean_is_below(confidence, threshold)
+        if low >= high or not is_below[~is_low].any():
             break
-        is_low, least = means < threshold, threshold
+        is_low, least = is_below, threshold
     weak, strong = (_losses(tracks.only(part), len(timeline.scans)) for part in (is_low, ~is_low))
     is_twice = weak[0] * strong[1] > 2 * strong[0] * weak[1]
     return least if is_twice and _gain(*weak, *strong) > needed_gain(1, level) else None

@@ -53,7 +53,7 @@ def robust_estimate(
         tracks = tracks.only(tracks.sizes >= fewest)
         least = min_track_confidence(tracks, timeline, LATER_LEVEL)
         if least is not None:
-            tracks = tracks.only(tracks.means(np.concatenate(timeline.confidences)) >= least)
+            tracks = tracks.only(~tracks.mean_is_below(np.concatenate(timeline.confidences), least))
         runs = likeliest.p_redetection is not None or has_runs(tracks, LATER_LEVEL)
         near = problem.m_step(tracks, likeliest.motion, runs)
         near = replace(near, min_detections=fewest, min_track_confidence=least)

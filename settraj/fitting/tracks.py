@@ -65,9 +65,13 @@ class WeightedTracks(NamedTuple):
         misses = np.delete(np.diff(self.scan, prepend=0) - 1, self.first[:-1])
         return misses, self.weight.repeat(self.sizes - 1)
 
-    def means(self, values: Floats) -> Floats:
-        """For each track, the mean over its detections of `values`, ordered as `unassigned` is."""
-        return np.diff(np.append(0, values[self.row].cumsum())[self.first]) / self.sizes
+    def mean_is_below(self, values: Floats, threshold: float) -> Bools:
+        """For each track, whether its detections' `values` have a mean below the `threshold`.
+
+        `values` are ordered as `unassigned` is. The threshold is subtracted first, since rounding
+        can put a mean of equal numbers below them.
+        """
+        return np.add.reduceat(values[self.row] - threshold, self.first[:-1]) < 0
 
     def only(self, is_kept: Bools) -> "WeightedTracks":
         """Some of these tracks. The detections of the others are left unassigned."""

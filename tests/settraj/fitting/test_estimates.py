@@ -168,6 +168,16 @@ def test_targets_of_low_confidence_are_kept_if_they_are_detected_like_the_others
     assert "confidences" not in scenario.about and len(st.track(scenario).estimate()) == TARGETS
 
 
+def test_equal_confidences_give_no_threshold_and_reach_one_of_their_own_value(tmp_path):
+    path = with_confidences(tmp_path, np.random.default_rng(8), True)
+    rows = [(*row[:3], 0.9) for row in np.loadtxt(path, delimiter=",", skiprows=1)]
+    scenario = st.fit(
+        table(path, "frame,x,y,confidence", rows), parameters={"min_track_confidence": 0.9}
+    )
+    assert not any("confidence" in note for note in scenario.about["fit"]["notes"])
+    assert len(st.track(scenario).estimate()) == TARGETS
+
+
 @pytest.mark.parametrize(
     ("centre", "outlier", "is_centred"), [(500, 0, True), (300, 0, False), (300, 420, False)]
 )

@@ -41,6 +41,7 @@ class Confirmation:
     def accepts(self, history: AssociationHistory) -> bool:
         """Whether the trajectory with this `history` is reported."""
         scans = zip(self.confidences[history.start - 1 :], history.associations, strict=False)
-        known = [scan[j - 1] for scan, j in scans if j]
+        # Rounding can put a mean of equal numbers below them, so the differences are summed.
+        excess = sum(scan[j - 1] - self.min_confidence for scan, j in scans if j)
         is_long = np.count_nonzero(history.associations) >= self.min_detections
-        return bool(is_long and (not known or np.mean(known) >= self.min_confidence))
+        return bool(is_long and excess >= 0)
