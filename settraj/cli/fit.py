@@ -24,9 +24,9 @@ _MEANINGS = {
     "births": "new targets in a usual step",
     "at_start": "targets in the first scan",
     "birth_centre": "mean position of a new target",
-    "birth_spread": "its standard deviation",
+    "birth_spread": "standard deviation of a new target's position",
     "min_detections": "the fewest detections of a track that is reported",
-    "min_track_confidence": "the lowest mean confidence of its detections",
+    "min_track_confidence": "the lowest mean confidence of a track that is reported",
 }
 _MOTIONS = {
     "constant-velocity": "constant velocity",
@@ -117,5 +117,5 @@ def _show(scenario: "settraj.Scenario", detections: str, out: str) -> None:
     )
     for line in (f"The motion is {_MOTIONS[fitted['motion']]}.", *fitted["notes"]):
         say(line)
-    say(f"Wrote {out}. Change a parameter with --set NAME=X, or edit the file.")
+    say(f"Wrote {out}. Change a parameter with --set NAME=X, or edit the file's model.")
     say(f"Next: settraj track {command_line([out])} --format csv")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from settraj.base import limits
-from settraj.base.arrays import Floats
+from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError, within
 from settraj.base.progress import Progress, silent
 from settraj.base.reading import FilePath
@@ -18,7 +18,7 @@ from settraj.fitting.parameters import MOTIONS, Extent, checked_changes
 from settraj.fitting.search import estimated
 from settraj.fitting.timing import Timeline, build_timeline
 from settraj.model.scenario import Scenario
-from settraj.tables.detections import read_detections
+from settraj.tables.detections import Detections, read_detections
 from settraj.tables.layout import TableLayout
 
 CONFIRMED_LENGTH = 3
@@ -60,7 +60,7 @@ def fit(
         "constant-velocity", "random-walk", or "both" for their sum. By default the evidence
         chooses, unless `parameters` names a scale of one of them.
     min_confidence
-        Detections whose confidence is below this are left out.
+        Detections whose confidence is below this, or blank, are left out.
     progress
         Called as `progress(task, done, total)` while it works.
     figures
@@ -95,16 +95,12 @@ def fit(
     changes = checked_changes({**(figures or {}), **(parameters or {})}, len(found.names))
     motion = _implied_motion(motion, changes)
     with within(os.fspath(path), ": "):
-        wanted = np.ones(len(found.times), bool)
-        if min_confidence is not None:
-            if found.confidence is None:
-                raise InputError("--min-confidence: the table has no column of confidences")
-            wanted = found.confidence >= min_confidence
+        wanted = _confident(found, min_confidence)
         if len(np.unique(found.times[wanted])) < 2:
             raise InputError("fitting a motion needs detections at two times or more")
         timeline = build_timeline(found, layout, wanted)
-        if "min_track_confidence" in changes and not timeline.confidences:
-            raise InputError("min_track_confidence: needs a confidence for every detection")
+        if "min_track_confidence" in changes:
+            _check_track_confidence(changes["min_track_confidence"], timeline)
         extent = Extent.of(found.coordinates[wanted])
         _require_readable(timeline, len(found.names))
         estimate = estimated(timeline, extent, motion, progress)
@@ -120,6 +116,11 @@ def fit(
             warnings.warn(
                 "nearly every detection has a time of its own, so each is a scan; if they belong "
                 "to common scans, give the time between those with --time-step",
+                stacklevel=2,
+            )
+        if estimate.notes and found.confidence is not None and not timeline.confidences:
+            warnings.warn(
+                "some detections have no confidence, so no min_track_confidence was looked for",
                 stacklevel=2,
             )
         # The record begins with the table's first row, even if that is an empty scan.
@@ -141,6 +142,39 @@ def fit(
             about["confidences"] = [scan.tolist() for scan in timeline.confidences]
         model = chosen.model(estimate.extent, timeline.lengths, first)
         return Scenario(Path(path).stem, model, timeline.scans, about=about)
+
+
+def _confident(found: Detections, min_confidence: float | None) -> Bools:
+    """Which detections have at least this confidence. With `None`, all of them do."""
+    if min_confidence is None:
+        return np.ones(len(found.times), bool)
+    if found.confidence is None:
+        raise InputError("--min-confidence: the table has no column of confidences")
+    wanted, is_blank = found.confidence >= min_confidence, np.isnan(found.confidence)
+    if not (wanted.any() or is_blank.all()):
+        raise InputError(
+            f"--min-confidence: {min_confidence:g} leaves no detection; the highest confidence is "
+            f"{np.nanmax(found.confidence):g}"
+        )
+    if is_blank.any():
+        warnings.warn(
+            f"--min-confidence also left out the detections with no confidence: {is_blank.sum():,} "
+            f"of {len(wanted):,}",
+            stacklevel=3,
+        )
+    return wanted
+
+
+def _check_track_confidence(least: float, timeline: Timeline) -> None:
+    """Refuse a `min_track_confidence` that cannot be applied, and warn if no track can reach it."""
+    if not timeline.confidences:
+        raise InputError("min_track_confidence: needs a confidence for every detection")
+    if least > (highest := np.concatenate(timeline.confidences).max()):
+        warnings.warn(
+            f"min_track_confidence is {least:g} and the highest confidence is {highest:g}, so no "
+            "track will be reported",
+            stacklevel=3,
+        )
 
 
 def _implied_motion(motion: str | None, changes: Mapping[str, Floats]) -> str | None:

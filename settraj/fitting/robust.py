@@ -75,9 +75,13 @@ def robust_estimate(
     if factor.max() > 1:
         notes.append(f"Errors have heavy tails, so noises are widened {factor.max():.2g} times.")
     if fewest > 1:
-        notes.append(f"Short tracks are mostly false, so track needs {fewest} detections of each.")
+        notes.append(
+            f"Short tracks are mostly false, so those of under {fewest} detections were fitted as "
+            "clutter."
+        )
     if least is not None:
         notes.append(
-            f"Some tracks have the confidence of clutter, so track needs a mean of {least:.3g}."
+            "Some tracks have the confidence of clutter, so those with a mean under "
+            f"{least:g} were fitted as clutter."
         )
     return parameters, tracks, notes

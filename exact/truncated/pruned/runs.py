@@ -33,7 +33,8 @@ def track(
     scenario
         The scans, and a `LinearGaussianModel` or a `MultiSensorModel`. The `p_redetection` and
         `min_detections` that `fit` leaves in `about["fit"]` are passed to the `TrajectoryFilter`.
-        Its `min_track_confidence` applies if `about["confidences"]` are those of these scans.
+        Its `min_track_confidence` needs `about["confidences"]`, with a number for each measurement,
+        and is otherwise ignored with a warning.
     hypotheses
         The most hypotheses that a cluster of competing tracks keeps. `None` keeps all.
     gate

@@ -155,7 +155,10 @@ def test_tracks_with_the_confidence_of_clutter_are_left_out_if_they_are_also_mis
     assert len(st.track(scenario.up_to(20)).estimate()) == TARGETS - 4
 
     # The confidences say nothing of other scans, and a threshold of 0 keeps every track.
-    assert len(st.track(scenario.with_scans(scenario.scans[1:])).estimate()) == TARGETS
+    with pytest.warns(UserWarning, match="min_track_confidence was not applied"):
+        assert len(st.track(scenario.with_scans(scenario.scans[1:])).estimate()) == TARGETS
+    with pytest.warns(UserWarning, match="min_track_confidence was not applied"):
+        assert command("track", out, "--scans", path).startswith(f"{TARGETS} trajectories")
     kept = {**scenario.about, "fit": {**scenario.about["fit"], "min_track_confidence": 0}}
     assert len(st.track(scenario.replace(about=kept)).estimate()) == TARGETS
     with pytest.raises(st.InputError, match=r"about\.confidences"):
@@ -166,6 +169,13 @@ def test_targets_of_low_confidence_are_kept_if_they_are_detected_like_the_others
     scenario = st.fit(with_confidences(tmp_path, np.random.default_rng(8), False))
     assert scenario.about["fit"]["min_track_confidence"] is None
     assert "confidences" not in scenario.about and len(st.track(scenario).estimate()) == TARGETS
+
+
+def test_a_blank_confidence_gives_no_threshold_and_a_warning(tmp_path):
+    path = with_confidences(tmp_path, np.random.default_rng(8), True)
+    path.write_text(path.read_text() + "\n1,500,500,")
+    with pytest.warns(UserWarning, match="some detections have no confidence"):
+        assert st.fit(path).about["fit"]["min_track_confidence"] is None
 
 
 def test_equal_confidences_give_no_threshold_and_reach_one_of_their_own_value(tmp_path):

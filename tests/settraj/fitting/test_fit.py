@@ -136,6 +136,19 @@ def test_what_cannot_be_fitted_is_refused_by_its_cause(tmp_path, rows, options, 
         st.fit(table(tmp_path / "d.csv", "frame,x", rows), **options)
 
 
+def test_confidences_that_are_blank_or_on_another_scale_are_pointed_out(tmp_path):
+    rows = [(k, 2.5 * k, "" if k == 3 else -k) for k in range(1, 7)]
+    path = table(tmp_path / "d.csv", "frame,x,confidence", rows)
+    with pytest.raises(st.InputError, match="0 leaves no detection; the highest confidence is -1"):
+        st.fit(path, min_confidence=0)
+    with (
+        pytest.warns(UserWarning, match="no confidence: 1 of 6"),
+        pytest.warns(UserWarning, match="is -1, so no track will be reported"),
+    ):
+        scenario = st.fit(path, min_confidence=-9, parameters={"min_track_confidence": 0})
+    assert scenario.scan_sizes == (1, 1, 0, 1, 1, 1) and not len(st.track(scenario).estimate())
+
+
 def test_the_older_names_for_the_parameters_and_the_process_noise_still_work():
     path = TRACK / "uneven-times.csv"
     scenario = st.fit(path, parameters={"process_noise": 0.25})

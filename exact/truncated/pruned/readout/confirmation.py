@@ -1,5 +1,6 @@
 """Track confirmation: which trajectories an estimate reports, when false detections persist."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,9 +16,10 @@ from settraj.model.scenario import Scenario
 
 @dataclass(frozen=True)
 class Confirmation:
-    """A trajectory needs `min_detections`, and their mean confidence must reach `min_confidence`.
+    """A trajectory needs `min_detections`, with a mean confidence of at least `min_confidence`.
 
-    `confidences` has an array for each of the first scans, with a number for each measurement.
+    `confidences` has an array for each scan, with a number for each measurement. It may stop before
+    the last scan, and later detections then do not count towards the mean.
     """
 
     min_detections: int = 0
@@ -27,14 +29,21 @@ class Confirmation:
     def with_confidences(self, scenario: Scenario, least: Any) -> "Confirmation":
         """This rule with `least` as its `min_confidence`, on the scenario's `about["confidences"]`.
 
-        It stays as it is if those belong to other scans, as they do after `with_scans`.
+        If those are missing, or differ in number from the measurements of a scan, it warns and
+        returns the rule unchanged.
         """
         least = float(validate.finite(least, "about.fit.min_track_confidence", ()))
         stored, sizes = scenario.about.get("confidences", ()), list(scenario.scan_sizes)
         if not isinstance(stored, list | tuple):
             raise InputError("about.confidences: expected a list of numbers for each scan")
         scans = [validate.finite(s, "about.confidences", (None,)) for s in stored[: len(sizes)]]
-        if len(scenario.model.sensors) > 1 or list(map(len, scans)) != sizes[: len(scans)]:
+        is_matched = list(map(len, scans)) == sizes[: len(scans)]
+        if not (scans and is_matched and len(scenario.model.sensors) == 1):
+            warnings.warn(
+                "min_track_confidence was not applied, since about.confidences does not hold the "
+                "confidences of these scans; fit their table, or set it to null in about.fit",
+                stacklevel=3,
+            )
             return self
         return replace(self, min_confidence=least, confidences=scans)
 
