@@ -1,4 +1,4 @@
-"""The pruned filter on a crowd beside laptrack, on ten times that, and on video beside SORT.
+"""`track` against laptrack on a crowd, alone on a larger one, and against SORT on video.
 
 Run: python benchmarks/crowds.py [--peers PYTHON] [--mot DETECTIONS[=TRUTH]] ...
 PYTHON is an interpreter that has laptrack 0.17 and motmetrics. DETECTIONS is a MOTChallenge file,
@@ -62,7 +62,7 @@ def beside_laptrack(peers: str | None) -> None:
 
 
 def enlarged(model: Any, times: int) -> Any:
-    """So many times the births and clutter, on as many times the area."""
+    """The `model` with its births, its clutter and its area multiplied by `times`."""
     side, stretch = times**0.5, np.diag([times**0.5, 1] * 2)
 
     def births(birth: Any) -> st.PoissonBirth:

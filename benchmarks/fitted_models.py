@@ -20,7 +20,7 @@ SIDE, P_SURVIVAL, TOLERANCE = 1000.0, 0.98, 1.05
 
 
 class Scene(NamedTuple):
-    """So many `targets` on average, in a square of `SIDE`. With `diffusion` they have no speed."""
+    """`targets` is their mean number, in a square of `SIDE`. With `diffusion` they only diffuse."""
 
     targets: float
     clutter: float

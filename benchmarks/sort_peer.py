@@ -1,6 +1,6 @@
 """SORT (Bewley and others, 2016) with its published settings, as a baseline on real detections.
 
-On the 2D MOT 2015 training sequences it gives the MOTA that its authors report.
+On TUD-Campus, ETH-Sunnyday and KITTI-17 it gives the MOTA that its authors report.
 """
 
 from dataclasses import dataclass, field
@@ -66,8 +66,8 @@ def sort_text(path: str) -> str:
             (len(boxes), len(tracks)),
         )
         is_near = overlaps > LEAST_OVERLAP
-        is_plain = max(is_near.sum(0).max(initial=0), is_near.sum(1).max(initial=0)) == 1
-        pairs = is_near.nonzero() if is_plain else linear_sum_assignment(overlaps, maximize=True)
+        is_unique = max(is_near.sum(0).max(initial=0), is_near.sum(1).max(initial=0)) == 1
+        pairs = is_near.nonzero() if is_unique else linear_sum_assignment(overlaps, maximize=True)
         owner = {j: tracks[i] for j, i in zip(*pairs, strict=True) if is_near[j, i]}
         for j, box in enumerate(boxes):
             if j in owner:

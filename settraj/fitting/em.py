@@ -30,16 +30,16 @@ class Iterate(NamedTuple):
 class Problem:
     """Scans to explain, with `guess` as a weak prior.
 
-    `unseen` is the share of the table's detections that lie outside this `timeline`.
+    `untracked` is the share of the table's detections that lie outside this `timeline`.
     """
 
     timeline: Timeline
     extent: Extent
     guess: Parameters
-    unseen: float
+    untracked: float
 
     def e_step(self, parameters: Parameters) -> Iterate:
-        """The expectation step."""
+        """Run the tracker over the timeline with these `parameters`."""
         model = parameters.model(self.extent, self.timeline.lengths)
         tracker = TrajectoryFilter(model, HYPOTHESES, p_redetection=parameters.p_redetection)
         for scan in self.timeline.scans:
@@ -49,13 +49,14 @@ class Problem:
     def m_step(
         self, tracks: WeightedTracks, motion: str, runs: bool = False, level: float | None = None
     ) -> Parameters:
-        """The maximisation step.
+        """The parameters of this `motion` under which the `tracks` are likeliest.
 
+        With `runs`, the probability of detection after a miss is a parameter of its own.
         With a `level`, it keeps to a steady state, to births centred in the scene and to isotropy,
         unless a test rejects them.
         """
         found = with_counts(tracks, self.timeline, self.guess, runs, level)
-        found = with_births(tracks, self.extent, found, self.unseen, level)
+        found = with_births(tracks, self.extent, found, self.untracked, level)
         return with_motion(tracks, self.timeline, self.extent, self.guess, motion, found, level)
 
     def em(self, start: Parameters, to_beat: float = -np.inf) -> Iterate:
@@ -69,11 +70,11 @@ class Problem:
                 break
         return best
 
-    def selected(self, best: Iterate, start: Parameters, more: int = 0) -> Iterate:
+    def selected(self, best: Iterate, start: Parameters, extra: int = 0) -> Iterate:
         """The result of EM from `start` if it beats `best`, and otherwise `best`.
 
-        If `start` has `more` free parameters, it must win a likelihood-ratio test.
+        If `start` has `extra` free parameters, it must win a likelihood-ratio test.
         """
-        to_beat = best.log_evidence + (needed_gain(more, LEVEL) if more else 0.0)
+        to_beat = best.log_evidence + (needed_gain(extra, LEVEL) if extra else 0.0)
         rival = self.em(start, to_beat)
         return rival if rival.log_evidence > to_beat else best

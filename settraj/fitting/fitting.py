@@ -52,10 +52,10 @@ def fit(
         Values that replace estimates, by name. `noise`, `diffusion`, `process_noise` (or `drift`)
         and `speed` are standard deviations: of a measurement, of a random walk's move and of the
         change of velocity in one unit of time, and of a new target's velocity. They, `birth_centre`
-        and `birth_spread` take one number, or one for each axis. The others are `p_detection`,
-        `p_redetection` after a miss, `p_survival`, and the expected numbers of `clutter` in a scan,
-        `births` in a step and targets `at_start`, and the `min_detections` and
-        `min_track_confidence` of a track that is reported.
+        and `birth_spread` take one number, or one for each axis. `p_detection`, `p_redetection`
+        (after a miss) and `p_survival` are probabilities. `clutter` in a scan, `births` in a step
+        and targets `at_start` are expected numbers. `track` reports only the tracks that reach
+        `min_detections` and `min_track_confidence`. The other parameters are not estimated again.
     motion
         "constant-velocity", "random-walk", or "both" for their sum. By default the evidence
         chooses, unless `parameters` names a scale of one of them.
@@ -72,7 +72,7 @@ def fit(
         Its `about["fit"]` holds the parameters, with the process noise under `"drift"`, the
         `"motion"`, and `"notes"` on where the data do not fit the model.
         `about["names"]` names the state's axes, and `about["times"]` has each scan's time.
-        With a `min_track_confidence`, `about["confidences"]` has those of each scan's detections.
+        With a `min_track_confidence`, `about["confidences"]` has a list for each scan.
 
     Raises
     ------
@@ -123,7 +123,7 @@ def fit(
                 "some detections have no confidence, so no min_track_confidence was looked for",
                 stacklevel=2,
             )
-        # The record begins with the table's first row, even if that is an empty scan.
+        # The targets `at_start` are born at the table's earliest time, even if that scan is empty.
         first = int(np.abs(timeline.times - found.scan_times[0]).argmin()) + 1
         about = {
             "read": found.description,

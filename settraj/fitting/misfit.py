@@ -10,9 +10,9 @@ from settraj.fitting.tracks import WeightedTracks
 
 LEVEL, LATER_LEVEL = 1e-4, 0.01
 """The level of the tests that can reject the model, and of those that choose among its forms."""
-JUST_AFTER = 3
+LONGEST_BREAK = 3
 """The most scans from the end of one piece of a broken track to the start of the next."""
-MOST_FALSE = 10
+LONGEST_FALSE_TRACK = 10
 """The most detections that a false track is taken to have."""
 
 
@@ -42,11 +42,11 @@ def has_breaks(tracks: WeightedTracks, spread: Floats, level: float) -> bool:
     nearest = born[cKDTree(tracks.value[born] / spread).query(tracks.value[last] / spread, 2)[1]]
     other = np.where(nearest[:, 0] == first, nearest[:, 1], nearest[:, 0])
     ends, births = tracks.scan[last], np.sort(tracks.scan[born])
-    seen = np.count_nonzero((tracks.scan[other] > ends) & (tracks.scan[other] <= ends + JUST_AFTER))
-    just_after = births.searchsorted(ends + JUST_AFTER, "right") - births.searchsorted(
-        ends, "right"
+    seen = np.count_nonzero(
+        (tracks.scan[other] > ends) & (tracks.scan[other] <= ends + LONGEST_BREAK)
     )
-    return bool(seen and pdtrc(seen - 1, just_after.sum() / (len(born) - 1)) < level)
+    until, before = births.searchsorted([ends + LONGEST_BREAK, ends], "right")
+    return bool(seen and pdtrc(seen - 1, (until - before).sum() / (len(born) - 1)) < level)
 
 
 def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
@@ -59,7 +59,7 @@ def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
     sizes, gains = tracks.sizes, {1: needed_gain(1, level)}
     is_open = tracks.scan[tracks.first[1:] - 1] == steps - 1
     ended, chances = tracks.weight * ~is_open, sizes - 1 - is_open
-    for fewest in range(3, MOST_FALSE + 2):
+    for fewest in range(3, LONGEST_FALSE_TRACK + 2):
         young = ended @ (sizes < fewest), tracks.weight @ np.minimum(chances, fewest - 2)
         old = ended.sum() - young[0], tracks.weight @ chances - young[1]
         if young[0] * old[1] > 2 * old[0] * young[1]:
@@ -70,9 +70,10 @@ def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
 def min_track_confidence(tracks: WeightedTracks, timeline: Timeline, level: float) -> float | None:
     """The mean confidence below which a track is taken to be clutter that persists, if any is.
 
-    It lies midway between the mean confidences of clutter and of targets, but not above that of
-    three quarters of the clutter. The tracks below it join the clutter, until no more do. In the
-    model all tracks are detected alike, so those must be lost over twice as often as the others.
+    It lies midway between the mean confidences of clutter and of targets, but not above the
+    clutter's upper quartile. The tracks below it are counted as clutter and it is found again,
+    until no more fall below. In the model all tracks are detected alike, so it is returned only if
+    those tracks are missed, or end, over twice as often as the others.
     """
     if not timeline.confidences:
         return None

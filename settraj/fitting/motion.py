@@ -22,7 +22,7 @@ def with_motion(
     tracks: WeightedTracks, timeline: Timeline, extent: Extent, guess: Parameters, motion: str,
     others: Parameters, level: float | None = None,
 ) -> Parameters:  # fmt: skip
-    """The scales of that `motion` under which the `tracks` are likeliest, put among `others`.
+    """`others`, with the noise and the scales of `motion` under which the `tracks` are likeliest.
 
     With a `level`, all axes share their scales, unless a likelihood-ratio test at that level
     rejects this.
@@ -79,17 +79,14 @@ class Innovations(NamedTuple):
 
 def innovations(tracks: WeightedTracks, timeline: Timeline, parameters: Parameters) -> Innovations:
     """The innovations along the `tracks`, under the motion and noise of `parameters`."""
-    times, count = (
-        timeline.lengths.cumsum()[tracks.scan],
-        tracks.weight @ (tracks.sizes - 1),
-    )
-    misfit, squares, fourths = np.transpose(
+    times, count = timeline.lengths.cumsum()[tracks.scan], tracks.weight @ (tracks.sizes - 1)
+    deviance, squares, fourths = np.transpose(
         [
             _innovations(tracks.weight, tracks.first, times, values.copy(), scales.copy())
             for values, scales in zip(tracks.value.T, _scales(parameters), strict=True)
         ]
     )
-    return Innovations(-misfit / 2, count * fourths / np.maximum(squares, 1e-100) ** 2, count)
+    return Innovations(-deviance / 2, count * fourths / np.maximum(squares, 1e-100) ** 2, count)
 
 
 def _scales(parameters: Parameters) -> Floats:
@@ -106,20 +103,20 @@ def _innovations(
     of the second and fourth powers of the normalised ones. `scales` are in the order of `SCALES`.
     """
     r, walk, q = scales[0] * scales[0], scales[1] * scales[1], scales[2] * scales[2]
-    misfit, squares, fourths = 0.0, 0.0, 0.0
+    deviance, squares, fourths = 0.0, 0.0, 0.0
     for track in range(len(weight)):
         position, velocity = values[first[track]], 0.0
         pp, pv, vv = r, 0.0, scales[3] * scales[3]  # the covariance of position and velocity
         for i in range(first[track] + 1, first[track + 1]):
             gap = times[i] - times[i - 1]
             pp += gap * (2 * pv + walk + gap * (vv + q * gap / 3))
-            pv, vv, spread = pv + gap * (vv + q * gap / 2), vv + q * gap, pp + r
+            pv, vv, variance = pv + gap * (vv + q * gap / 2), vv + q * gap, pp + r
             residual = values[i] - position - gap * velocity
-            position = values[i] - residual * r / spread
-            velocity += residual * pv / spread
-            pp, pv, vv = pp * r / spread, pv * r / spread, max(vv - pv * pv / spread, 0.0)
-            square = residual * residual / spread
-            misfit += weight[track] * (square + math.log(spread))
+            position = values[i] - residual * r / variance
+            velocity += residual * pv / variance
+            pp, pv, vv = pp * r / variance, pv * r / variance, max(vv - pv * pv / variance, 0.0)
+            square = residual * residual / variance
+            deviance += weight[track] * (square + math.log(variance))
             squares += weight[track] * square
             fourths += weight[track] * square * square
-    return misfit, squares, fourths
+    return deviance, squares, fourths

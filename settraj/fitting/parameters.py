@@ -88,7 +88,7 @@ class Parameters:
     min_detections
         A track with fewer detections is taken to be false.
     min_track_confidence
-        So is one whose detections have a lower mean confidence, unless this is `None`.
+        A track with a lower mean confidence is taken to be false, unless this is `None`.
     """
 
     noise: Floats

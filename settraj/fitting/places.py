@@ -15,19 +15,20 @@ FURTHEST_BIRTH = 3.0
 
 
 def with_births(
-    tracks: WeightedTracks, extent: Extent, parameters: Parameters, unseen: float,
+    tracks: WeightedTracks, extent: Extent, parameters: Parameters, untracked: float,
     level: float | None = None,
 ) -> Parameters:  # fmt: skip
     """`parameters`, with a birth density where the tracks begin, widened by `BIRTH_WIDTH`.
 
-    The share `unseen` of the table was not tracked, and its births may be anywhere in the `extent`.
+    `untracked` is the share of the table that the tracker did not see. Its births may be anywhere
+    in the `extent`.
 
     With a `level`, the density has the centre and the proportions of the clutter box, unless a
     likelihood-ratio test at that level rejects this. It is then widened only as far as keeps every
     likely track from being pruned at its birth.
     """
     count, births = tracks.weight.sum(), tracks.value[tracks.first[:-1]]
-    weight = tracks.weight * (1 - unseen) / (count + PRIOR_COUNT)
+    weight = tracks.weight * (1 - untracked) / (count + PRIOR_COUNT)
     centre, spread = _moments(births, weight, extent.centre, extent.spread)
     if level is None:
         return replace(parameters, birth_centre=centre, birth_spread=BIRTH_WIDTH * spread)

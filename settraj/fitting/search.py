@@ -22,12 +22,12 @@ from settraj.fitting.robust import LOW_REDETECTION, robust_estimate
 from settraj.fitting.timing import Timeline
 from settraj.fitting.tracks import WeightedTracks
 
-GUESSING, LEARNING = (25, 3000), (200, 12_000)
+GUESSING_SIZE, FITTING_SIZE = (25, 3000), (200, 12_000)
 """The most steps and detections for comparing the initial guesses, and for refining the best."""
 
 
 class Estimate(NamedTuple):
-    """The result of the search, from that many `steps`. `notes` say where the data do not fit."""
+    """The result of the search. It used `steps` scans, and `notes` say where they do not fit."""
 
     parameters: Parameters
     extent: Extent
@@ -38,46 +38,47 @@ class Estimate(NamedTuple):
 
 def estimated(whole: Timeline, extent: Extent, motion: str | None, progress: Progress) -> Estimate:
     """The likeliest parameters of the simplest model that fits, with that `motion` if given."""
-    timeline = whole.busiest_part(*LEARNING)
+    timeline = whole.busiest_part(*FITTING_SIZE)
     if sum(len(scan) > 0 for scan in timeline.scans) < 2:
         raise InputError(
             "the frames with detections are too far apart to follow anything between them"
         )
-    unseen = 1 - sum(map(len, timeline.scans)) / sum(map(len, whole.scans))
+    untracked = 1 - sum(map(len, timeline.scans)) / sum(map(len, whole.scans))
     problem, start = _best_guess(timeline, extent, motion, progress)
-    problem = replace(problem, timeline=timeline, unseen=unseen)
+    problem = replace(problem, timeline=timeline, untracked=untracked)
     best = problem.em(start)
     progress("learning the parameters", 1, 4)
 
     if motion is None:
         (other,) = set(GUESSED_MOTIONS) - {start.motion}
         best = problem.selected(best, problem.m_step(best.tracks, other))
-        more = len(MOTIONS["both"]) - len(MOTIONS[best.parameters.motion])
+        extra = len(MOTIONS["both"]) - len(MOTIONS[best.parameters.motion])
         start = problem.m_step(best.tracks, "both")
-        best = problem.selected(best, start, more * len(start.noise))
+        best = problem.selected(best, start, extra * len(start.noise))
     progress("learning the parameters", 2, 4)
 
     # Independent misses break a track at each long gap, which hides how common those are.
     start = replace(best.parameters, p_redetection=LOW_REDETECTION)
     rival = problem.selected(best, start, 1)
-    if has_runs(rival.tracks, LATER_LEVEL):  # or else it won only because pruning spared a track
+    # Pruning alone can raise the evidence, so the tracks must show the runs too.
+    if has_runs(rival.tracks, LATER_LEVEL):
         best = rival
     progress("learning the parameters", 3, 4)
 
     _, likeliest, tracks = best
-    is_runs, notes = likeliest.p_redetection is not None, list[str]()
+    runs, notes = likeliest.p_redetection is not None, list[str]()
     final = replace(problem, extent=with_clutter_box(tracks, timeline, extent))
-    parameters = final.m_step(tracks, likeliest.motion, is_runs, LATER_LEVEL)
+    parameters = final.m_step(tracks, likeliest.motion, runs, LATER_LEVEL)
     errors = innovations(tracks, timeline, likeliest)
     if (
-        is_runs
+        runs
         or (motion is None and likeliest.motion == "both")
         or has_breaks(tracks, extent.spread, LEVEL)
         or min_detections(tracks, len(timeline.scans), LEVEL) > 1
         or tail_factors(errors.kurtosis, errors.number, LEVEL).max() > 1
     ):
         robust, its_tracks, notes = robust_estimate(problem, likeliest, motion or "both")
-        if notes or (robust.p_redetection is not None and not is_runs):
+        if notes or (robust.p_redetection is not None and not runs):
             parameters, tracks = robust, its_tracks
     if parameters.p_redetection is not None:
         notes.append("Misses come in runs, so track takes p_redetection after a miss.")
@@ -90,10 +91,11 @@ def _best_guess(
     timeline: Timeline, extent: Extent, motion: str | None, progress: Progress
 ) -> tuple[Problem, Parameters]:
     """Improve each initial guess once on a short part of the data, and keep the likeliest."""
-    short, guesses, trials = timeline.busiest_part(*GUESSING), initial_guesses(timeline, extent), []
-    unseen = 1 - sum(map(len, short.scans)) / sum(map(len, timeline.scans))
+    short = timeline.busiest_part(*GUESSING_SIZE)
+    guesses, trials = initial_guesses(timeline, extent), []
+    untracked = 1 - sum(map(len, short.scans)) / sum(map(len, timeline.scans))
     for guessed, guess in guesses:
-        problem = Problem(short, extent, guess, unseen)
+        problem = Problem(short, extent, guess, untracked)
         tracks = problem.e_step(guess.under(guessed)).tracks
         trials.append((problem.e_step(problem.m_step(tracks, motion or guessed)), problem))
         progress("guessing the scales", len(trials), len(guesses))
