@@ -16,7 +16,7 @@ import numpy as np
 
 from settraj.base import limits
 from settraj.base.errors import InputError, LimitError, SettrajError
-from settraj.tables.names import meaning
+from settraj.tables.names import role_of
 
 Arrays = dict[str, Any]
 """By name, as in "meas.Z": an array, or for a cell array a list of arrays. A cell array with two
@@ -48,12 +48,12 @@ def read_arrays(content: bytes, suffix: str) -> Arrays | None:
 
 def _numpy(content: bytes) -> Arrays:
     loaded = np.load(io.BytesIO(content), allow_pickle=False)
-    if content.startswith(b"PK"):
+    if is_archive := content.startswith(b"PK"):
         if not all(name.endswith(".npy") for name in loaded.zip.namelist()):
             raise InputError("is a spreadsheet or other archive; save it as CSV")
         unpacked = sum(member.file_size for member in loaded.zip.infolist())
         limits.require_at_most(unpacked, limits.TABLE_BYTES, "archive", "unpacked bytes")
-    arrays = dict(loaded) if content.startswith(b"PK") else {"": loaded}
+    arrays = dict(loaded) if is_archive else {"": loaded}
     for array in arrays.values():
         cells, dtype = math.prod(max(size, 1) for size in array.shape), array.dtype
         limits.require_at_most(cells, limits.TABLE_CELLS, "array", "cells")
@@ -128,7 +128,7 @@ def choose(arrays: Arrays, asked: str | None, wanted: str) -> tuple[str, Any]:
     names = [name for name, value in found.items() if merits(name, value) == best]
     if len(names) != 1:
         advice = "name the one that is meant with --variable" if names else "save arrays or structs"
-        if any(meaning(leaf(name))[0] in ("step", "time") for name in names):
+        if any(role_of(leaf(name)) in ("step", "time") for name in names):
             advice += ", or if they are the columns of one table, make them equally long"
         raise InputError(f"holds {', '.join(names) or 'no numbers':.200}; {advice}")
     return names[0], found[names[0]]
@@ -184,7 +184,7 @@ def _columns(fields: Arrays) -> tuple[list[str], Any] | None:
     """
     pieces = {name: value if isinstance(value, list) else [value] for name, value in fields.items()}
     pieces = {name: items for name, items in pieces.items() if all(map(is_vector, items))}
-    roles = {name: meaning(leaf(name))[0] for name in pieces}
+    roles = {name: role_of(leaf(name)) for name in pieces}
     sizes = {name: [item.size for item in items] for name, items in pieces.items()}
     lengths = next((sizes[n] for n in pieces if roles[n] == "coordinate"), [])
     once = [1] * len(lengths) if lengths[1:] else None  # a scan's time, or a track's id

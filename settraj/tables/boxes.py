@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from settraj.base.errors import InputError
-from settraj.tables.names import meaning
+from settraj.tables.names import role_of
 from settraj.tables.table import MISSING, Table
 
 _CENTRED = ("x", "y", "width", "height")
@@ -33,7 +33,7 @@ def find_box(table: Table, among: Sequence[int], corner: tuple[str, ...] = ()) -
 def centred(table: Table, box: list[int]) -> Table:
     """The table with each centre and size, under the names `_CENTRED`, in the columns of `box`."""
     corner, size = np.hsplit(table.numbers(box, MISSING), 2)
-    table.whole_rows(~np.isnan(np.hstack([corner, size])), box, ())
+    table.complete_rows(~np.isnan(np.hstack([corner, size])), box)
     size = size if table.key(box[2]) == "width" else size - corner
     names, columns, unit = list(table.names or ()), list(table.columns), table.unit(box[0])
     for column, name, values in zip(box, _CENTRED, (*(corner + size / 2).T, *size.T), strict=True):
@@ -53,7 +53,7 @@ def as_mot(table: Table, expected: bool = False) -> Table:
         raise InputError(f"--columns mot: expected 6 columns or more, but found {table.width}")
     if not asked and (layout.columns or layout.anchor or not 6 <= table.width <= 10):
         return table
-    roles, keys = [meaning(name)[0] for name in names or ()], [*map(table.key, range(6))]
+    roles, keys = [role_of(name) for name in names or ()], [*map(table.key, range(6))]
     if names and not asked and (roles[:2] != ["step", "id"] or keys[4:] != ["width", "height"]):
         return table
     fields = np.column_stack([table.sample(column) for column in range(1, min(table.width, 10))])

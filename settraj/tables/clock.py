@@ -1,6 +1,5 @@
 """A table's column of steps, times or dates, and the step that each of its values stands for."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -11,9 +10,8 @@ from settraj.base import limits
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError
 from settraj.tables import dates
-from settraj.tables.columns import Columns, rises_with
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import meaning
+from settraj.tables.names import role_of
 from settraj.tables.table import TEXT, Table
 
 _FLAGS = "give the time between scans with --time-step, and that of the first with --first-step"
@@ -38,16 +36,6 @@ class Clock:
     remark: str = ""
 
     @classmethod
-    def read_all(cls, columns: Columns) -> list["Clock"]:
-        """The step column and each that rises with it, led by those that the time step may suit."""
-        clocks = [cls.read(columns.table, columns.step)]
-        for column in (c for c in columns.having("step", "time") if c not in columns.coordinates):
-            with suppress(InputError):
-                clock = cls.read(columns.table, column)
-                clocks += [clock] * rises_with(clocks[0].values, clock.values, strictly=True)
-        return sorted(clocks, key=lambda clock: not clock.takes(columns.table.layout.time_step))
-
-    @classmethod
     def read(cls, table: Table, column: int) -> "Clock":
         cells = table.columns[column]
         if cells.dtype == TEXT and any(map(dates.MOMENT.fullmatch, cells[:1])):
@@ -55,7 +43,7 @@ class Clock:
             return cls(values, "dates", table, column, remark)
         values = table.numbers([column])[:, 0]
         table.refuse(np.isnan(values), column, "is blank, but each row needs its step")
-        if (role := meaning(table.name(column))[0]) == "step":
+        if (role := role_of(table.name(column))) == "step":
             return cls(values, "steps", table, column)
         return cls(values, "times" if role == "time" else "numbers", table, column)
 
@@ -85,9 +73,6 @@ class Clock:
         if spacing is None or self.is_timed or self.kind == "numbers":
             return True
         return spacing >= 1 and not (np.diff(self.distinct) % spacing).any()
-
-    def describe(self) -> str:
-        return ("steps" if self.kind == "numbers" else self.kind) + self.remark
 
     def show(self, value: float) -> str:
         """One of the `values` as a user would type it: a number, or an ISO date."""
@@ -150,6 +135,14 @@ class Clock:
             why = f"is past the scenario's {usual_last} steps, and looks like a time; {_FLAGS}"
             table.refuse(whole > usual_last, column, f"{why} (--time-step 1 if these are steps)")
         return whole
+
+
+def rises_with(steps: Floats, times: Floats, strictly: bool = False) -> bool:
+    """Whether a later step never has an earlier time, nor if `strictly` the same time."""
+    order = np.argsort(steps, kind="stable")
+    starts = np.flatnonzero(np.diff(steps[order], prepend=-np.inf))
+    low, high = (extreme.reduceat(times[order], starts) for extreme in (np.minimum, np.maximum))
+    return not (low[1:] <= high[:-1] if strictly else low[1:] < high[:-1]).any()
 
 
 def _last_digit(values: Floats) -> float:

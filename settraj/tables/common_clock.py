@@ -8,8 +8,7 @@ import numpy as np
 
 from settraj.base.arrays import Floats, Ints
 from settraj.base.errors import InputError
-from settraj.tables.clock import Clock
-from settraj.tables.columns import rises_with
+from settraj.tables.clock import Clock, rises_with
 from settraj.tables.layout import TableLayout
 from settraj.tables.states import StateTable
 

@@ -31,13 +31,10 @@ def _seconds(cell: str, day_first: bool) -> float:
         return float(np.dot(counts, (86_400, 3600, 60, 1)))
     if not MOMENT.fullmatch(cell):
         return np.nan
-    if parts := _YEAR_LAST.fullmatch(cell):
-        day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
-        if int(month) > 12:
-            return np.nan
-        year = datetime.strptime(parts[4], "%y").year if len(parts[4]) == 2 else parts[4]
-        cell = f"{year}-{month:0>2}-{day:0>2}{parts[5]}"
     try:
+        if parts := _YEAR_LAST.fullmatch(cell):
+            form = ("%d %m" if day_first else "%m %d") + (" %Y" if parts[4][2:] else " %y")
+            cell = f"{datetime.strptime(' '.join(parts.group(1, 3, 4)), form).date()}{parts[5]}"
         try:
             moment = datetime.fromisoformat(cell)
         except ValueError:

@@ -13,7 +13,7 @@ from settraj.base.arrays import Ints
 from settraj.base.errors import InputError
 from settraj.tables import header
 from settraj.tables.header import cells_of, is_comment, split, values_in
-from settraj.tables.names import meaning
+from settraj.tables.names import role_of
 from settraj.tables.table import GROUPED, LONG, MARKS, MISSING, TEXT, Cells, Table
 
 _PREAMBLE, _BLANK = 500, {"", "nan", "NaN", "None", *MISSING, *map(str.upper, MISSING)}
@@ -81,7 +81,7 @@ def _rows(
     plain = _lines(b"".join(pieces[::2])).values() if shaped else ()
     firsts = {split(line, delimiter)[0].strip() for line in plain}
     numeric = bool(firsts) and values_in(list(firsts)) == len(firsts)
-    for n in shaped if not numeric or (names and meaning(names[0])[0] == "id") else ():
+    for n in shaped if not numeric or (names and role_of(names[0]) == "id") else ():
         kept[n] = marked[n][0][1:].strip('"') not in firsts
     for n in [n for n in shaped if kept[n]][:numeric]:
         where = f"line {skipped + sum(sizes[: n + 1])} was read as a row of {marked[n][0]!r:.40}"
@@ -126,7 +126,7 @@ def _kinds(
     commas = delimiter != "," and any(re.fullmatch(r"-?\d+,\d+", x) for c in sample for x in c)
     point, kinds = MARKS[decimal or ("comma" if commas else "point")], []
     usual = decimal or delimiter == {".": ",", ",": ";"}[point]
-    ids = [c for c, name in enumerate(names) if meaning(name)[0] == "id"] or [1]
+    ids = [c for c, name in enumerate(names) if role_of(name) == "id"] or [1]
     for column, cells in enumerate(set(cells) - _BLANK for cells in sample):
         whole = all(re.fullmatch(r"0|-?[1-9]\d*", cell) for cell in cells)
         plain = all(re.fullmatch(rf"[-+]?\d*[{point}]?\d*([eE][-+]?\d+)?", x) for x in cells)
@@ -157,10 +157,8 @@ def _fitted(names: list[str], columns: list[Cells], lines: Ints, loose: bool) ->
     if not loose:
         line = lines[np.any([cells != "" for cells in columns[len(names) :]], axis=0).argmax()]
         raise InputError(f"line {line}: has more cells than the {len(names)} that the header names")
-    roles = [role for name in names if (role := meaning(name)[0])]
+    roles = [role for name in names if (role := role_of(name))]
     if len(roles) > 2 and header.names_a_clock(names) and roles[0] not in ("step", "time"):
-        raise InputError(
-            f"the header has {len(names)} names ({' '.join(names):.200}) for {len(columns)} "
-            "columns; give each column one name without spaces"
-        )
+        found = f"{len(names)} names ({' '.join(names):.200}) for {len(columns)} columns"
+        raise InputError(f"the header has {found}; give each column one name without spaces")
     return []

@@ -14,7 +14,7 @@ from settraj.tables.clock import Clock
 from settraj.tables.columns import Columns, measurement_columns, sensor_columns
 from settraj.tables.delimited import parse_table
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import is_sensor, meaning
+from settraj.tables.names import is_sensor, role_of
 from settraj.tables.table import MISSING, Table
 
 
@@ -43,19 +43,19 @@ class Detections:
 def read_detections(path: FilePath, layout: TableLayout | None = None) -> Detections:
     """The measurements of a text table, or of a .mat, .npy or .npz file, with no model to go by."""
     with within(os.fspath(path), ": "):
-        columns, clock = open_measurements(path, layout or TableLayout(), [None])
-        table, (values, given) = columns.table, columns.values(("na",))
-        scored = (c for c in range(table.width) if meaning(table.name(c))[0] == "score")
+        columns = open_measurements(path, layout or TableLayout(), [None])
+        table, clock, (values, given) = columns.table, columns.clock, columns.values(("na",))
+        scored = (c for c in range(table.width) if role_of(table.name(c)) == "score")
         column = next(filter(table.has_numbers, scored), None)
         scores = None if column is None else table.numbers([column], MISSING)[given, 0]
-    names = tuple(map(table.name, columns.coordinates)), table.name(clock.column)
-    read = clock.values[given], clock.distinct, values[given]
-    return Detections(*read, *names, scores, columns.describe(clock.describe()), clock, given)
+    read = clock.values[given], clock.distinct, values[given], tuple(columns.names)
+    time_name, description = table.name(clock.column), columns.describe(column)
+    return Detections(*read, time_name, scores, description, clock, given)
 
 
 def open_measurements(
     path: FilePath, layout: TableLayout, sizes: list[int | None], multi_sensor: bool = False
-) -> tuple[Columns, Clock]:
+) -> Columns:
     """The columns and the clock of a file of measurements, for sensors of these `sizes`.
 
     A `multi_sensor` model needs a column of sensors, unless it has only one.
@@ -76,15 +76,14 @@ def open_measurements(
         box = layout.anchor == "corner" and boxes.find_box(table, range(table.width), ("x", "y"))
         columns = measurement_columns(boxes.centred(table, box) if box else table, size)
         _require_one_sensor(columns, refuse=size is not None)
-    clock = Clock.read_all(columns)[0]
-    columns.step = clock.column
-    return columns, clock
+    columns.read_clocks()
+    return columns
 
 
 def _require_one_sensor(columns: Columns, refuse: bool) -> None:
     """Raise, or else warn, if the rows come from several sensors and would be read as one's."""
     table = columns.table
-    for column in columns.left:
+    for column in columns.free:
         if is_sensor(table.name(column)) and column not in columns.coordinates:
             labels = {label.lower() for label in table.labels(column)[1]} - {"", "nan", *MISSING}
             # A source may also be what caused a measurement.

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from settraj.base.errors import InputError
 from settraj.tables import dates
-from settraj.tables.names import meaning, understood
+from settraj.tables.names import role_of, understood
 from settraj.tables.table import NUMBER
 
 _BETWEEN_SPACES = re.compile(
@@ -153,4 +153,4 @@ def find_header(lines: Sequence[str], last: str, delimiter: str) -> tuple[list[s
 
 def names_a_clock(names: list[str]) -> bool:
     """Whether one of `names` means a step or a time."""
-    return any(meaning(name)[0] in ("step", "time") for name in names)
+    return any(role_of(name) in ("step", "time") for name in names)

@@ -9,7 +9,7 @@ import numpy as np
 
 from settraj.base.arrays import Ints
 from settraj.base.errors import InputError
-from settraj.tables.names import axis_of, is_numbered, meaning, plain, positions
+from settraj.tables.names import axis_of, is_numbered, plain, positions, role_of
 from settraj.tables.states import SIZES_LEFT_OUT, StateTable, reading
 from settraj.tables.table import MISSING
 
@@ -44,14 +44,14 @@ def match(files: list[StateTable], own: list[Dims], dims: Dims) -> None:
     else:
         axes, by_position = [_pick(file, dims) for file in files], True
     for file, kept in zip(files, axes, strict=True):
-        file.columns.coordinates = [file.columns.coordinates[axis] for axis in kept]
-    a, b = (file.table.listed(file.columns.coordinates) for file in files)
+        file.coordinates = [file.coordinates[axis] for axis in kept]
+    a, b = (file.table.listed(file.coordinates) for file in files)
     if len(axes[0]) != len(axes[1]):
         found = f"{len(axes[0])} dimensions ({a}) and the estimate {len(axes[1])} ({b})"
         raise InputError(f"the truth has {found}; {_ADVICE}")
     if by_position and (truth.keys != estimate.keys if named and not ordered else not same_size):
         _warn(f"the truth's {a} and the estimate's {b} are compared by position; or {_ADVICE}")
-    unknown = ", ".join(name for name in truth.names if meaning(axis_of(name))[0] != "coordinate")
+    unknown = ", ".join(name for name in truth.names if role_of(axis_of(name)) != "coordinate")
     mixed = "x" in keys[0] or (len(keys[0]) > 2 and not all(map(is_numbered, truth.names)))
     if unknown and mixed and not (dims or any(own) or truth.layout.columns):
         _warn(f"the distance also counts {unknown:.200}; --dims chooses the coordinates")
@@ -67,7 +67,7 @@ def _alike(truth: list[str], estimate: list[str]) -> bool:
     """Whether coordinates of these names can be paired in order, with none saying otherwise."""
     pairs = [(a, b) for a, b in zip(truth, estimate, strict=True) if a != b]
     elsewhere = any(a in estimate or b in truth for a, b in pairs)
-    return not elsewhere and all(None in (meaning(a)[0], meaning(b)[0]) for a, b in pairs)
+    return not elsewhere and all(None in (role_of(a), role_of(b)) for a, b in pairs)
 
 
 def scales(files: list[StateTable], paired: bool) -> list[float]:
@@ -76,7 +76,7 @@ def scales(files: list[StateTable], paired: bool) -> list[float]:
     Units of different quantities are refused, unless the user has `paired` the coordinates.
     """
     truth, estimate, found = *files, []
-    for first, second in zip(truth.columns.coordinates, estimate.columns.coordinates, strict=True):
+    for first, second in zip(truth.coordinates, estimate.coordinates, strict=True):
         a, b = truth.table.unit(first), estimate.table.unit(second)
         found.append(a.size / b.size if a and b and a.quantity == b.quantity else 1)
         if a and b and a.quantity != b.quantity and not paired:
@@ -110,7 +110,7 @@ def match_boxes(files: list[StateTable], steps: list[Ints], dims: list[Dims]) ->
                 _find_anchor(file, box, other, ordered)
     for file, named in zip(files, asked, strict=True):
         if named & {"width", "height"}:
-            file.columns.coordinates, file.sizes = file.columns.coordinates + file.sizes, []
+            file.coordinates, file.sizes = file.coordinates + file.sizes, []
     if all(file.sizes and file.has_header for file in files) and not any(asked):
         _warn(SIZES_LEFT_OUT)
 
@@ -126,7 +126,7 @@ def _find_anchor(file: StateTable, box: list[int], other: StateTable, steps: lis
     """Take x and y as the point of the `box` that lies far nearer to the `other` file's centres."""
     from scipy.spatial import KDTree
 
-    xy = [other.table.sample(other.columns.coordinates[other.keys.index(k)], None) for k in "xy"]
+    xy = [other.table.sample(other.coordinates[other.keys.index(k)], None) for k in "xy"]
     own, apart = file.table.numbers(box, MISSING), 1e12 * np.concatenate(steps)[:, None]
     known = np.column_stack([apart[len(own) :], *xy])  # so far apart that only one step is near
     tree, rows = KDTree(known[np.isfinite(known).all(axis=1)]), ~np.isnan(own).any(axis=1)

@@ -108,7 +108,7 @@ def variables_in(content: bytes, most: int, everything: bool = False) -> Any:
     return {name: _from_scipy(x) for name, x in loaded.items() if name[:2] != "__"}
 
 
-def main() -> None:
+if __name__ == "__main__":
     found = dict(_named(variables_in(sys.stdin.buffer.read(), int(sys.argv[1])), ""))
     shapes, stream = {name: _shape(value) for name, value in found.items()}, io.BytesIO()
     for value in found.values():
@@ -116,7 +116,3 @@ def main() -> None:
             for array in row if isinstance(row, list) else [row]:
                 np.save(stream, array, allow_pickle=False)
     sys.stdout.buffer.write(json.dumps(shapes).encode() + b"\n" + stream.getvalue())
-
-
-if __name__ == "__main__":
-    main()

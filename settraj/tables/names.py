@@ -30,7 +30,7 @@ _SIZES: dict[str, dict[str, float]] = {
 _UNIT = "|".join(f"(?:{unit})s?" for sizes in _SIZES.values() for unit in sizes)
 
 # Within a role, an earlier pattern is the surer one: TRACK_ID beats the ID of a single spot.
-_PATTERNS: tuple[tuple[Role, str], ...] = (
+ROLES: tuple[tuple[Role, str], ...] = (
     ("index", r"|index|unnamed 0"),
     ("step", r"steps?"),
     ("step", rf"({_STEP})s?( ?{_NUMBER})?"),
@@ -100,13 +100,10 @@ def positions(wanted: Sequence[str | int], names: Sequence[str], flag: str) -> l
     return found
 
 
-def meaning(name: str) -> tuple[Role | None, int]:
-    """The role of a column of this name, or `None`; and a rank, which is lower for a surer name."""
+def role_of(name: str) -> Role | None:
+    """What a column of this name holds, or `None` if the name is not recognised."""
     word = plain(name)
-    for rank, (role, pattern) in enumerate(_PATTERNS):
-        if re.fullmatch(pattern, word):
-            return role, rank
-    return None, len(_PATTERNS)
+    return next((role for role, pattern in ROLES if re.fullmatch(pattern, word)), None)
 
 
 class Unit(NamedTuple):
@@ -135,7 +132,7 @@ def is_sensor(name: str) -> bool:
 
 def understood(names: list[str]) -> int:
     """How many different names in a row are recognised. It tells a header from a row of units."""
-    return len({plain(name) for name in names if meaning(name)[0] not in (None, "index")})
+    return len({plain(name) for name in names if role_of(name) not in (None, "index")})
 
 
 def is_numbered(name: str) -> bool:

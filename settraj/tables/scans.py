@@ -18,7 +18,6 @@ from settraj.model.sensors import GaussianSensor
 from settraj.tables.columns import Columns, in_order
 from settraj.tables.detections import open_measurements
 from settraj.tables.layout import TableLayout
-from settraj.tables.stacks import BY_SENSOR
 from settraj.tables.table import MISSING, Table
 
 
@@ -80,7 +79,7 @@ def read_scans(path: FilePath, scenario: Scenario, layout: TableLayout | None = 
 def load_scans(
     path: FilePath, scenario: Scenario, layout: TableLayout | None = None
 ) -> LoadedScans:
-    """Read a table's measurements as `read_scans` does, and also say how it was read.
+    """Read a table's measurements as `read_scans` does, with the same errors, and say how.
 
     Parameters
     ----------
@@ -91,13 +90,6 @@ def load_scans(
     -------
     LoadedScans
         The scenario with its new scans, each measurement's line, and a description of the reading.
-
-    Raises
-    ------
-    InputError
-        If the file is malformed or ambiguous. The message says where, and what would settle it.
-    LimitError
-        If it is past a limit on size.
 
     Examples
     --------
@@ -113,8 +105,8 @@ def load_scans(
         raise InputError("--sensors and --no-rows need a model of the kind multi_sensor")
     sizes = [1 if sensor.is_finite else sensor.measurement_size for sensor in model.sensors]
     with within(os.fspath(path), ": "):
-        columns, clock = open_measurements(path, layout, [*sizes], multi)
-        table, which = columns.table, _sensor_numbers(columns, len(sizes))
+        columns = open_measurements(path, layout, [*sizes], multi)
+        table, clock, which = columns.table, columns.clock, _sensor_numbers(columns, len(sizes))
         origin = clock.own_origin(layout) if clock.kind == "dates" else None
         steps = clock.steps(layout, origin, scenario.steps or limits.STEPS)
         length = max(scenario.steps, int(steps.max(initial=0)))
@@ -122,7 +114,7 @@ def load_scans(
             values, columns.coordinates = _measurements(columns, which, steps, model)
         else:
             values = columns.values(("na",))[0]
-        silent = layout.no_rows == "silent" if layout.no_rows else table.form.endswith(BY_SENSOR)
+        silent = table.layout.no_rows == "silent"
         scans: list[list[Any]] = [[None if silent else []] * len(sizes) for _ in range(length)]
         lines, known = [np.empty(0, np.int64)] * length, np.flatnonzero(which >= 0)
         for scan, members in groups((steps[known] - 1) * len(sizes) + which[known]):
@@ -132,7 +124,7 @@ def load_scans(
             scans[k][s] = np.ravel(own).tolist() if scenario.is_finite else own
             lines[k] = np.append(lines[k], table.lines[rows])
         loaded = scenario.replace(scans=scans if multi else [scan for (scan,) in scans])
-    description = columns.describe(clock.describe(), "sensors")
+    description = columns.describe()
     description += "" if origin is None else f"; step 1 is {clock.show(origin)}"
     description += "; bearings in degrees" * bool(layout.degrees)
     description += f"; a sensor with no row {'was silent' if silent else 'saw nothing'}" * multi
@@ -191,7 +183,7 @@ def _measurements(
             has = f"sensor {which[rows[0]] + 1} has {size} coordinate{'s' * (size > 1)}"
             fill = f"its rows fill {len(found)} ({table.listed(found)})"
             raise InputError(f"{has}, but {fill}; blank the rest, or {columns.advice}")
-        table.whole_rows(filled[:, own] & (group == group[rows[0]])[:, None], own, ())
+        table.complete_rows(filled[:, own] & (group == group[rows[0]])[:, None], own)
         values[rows, : len(own)], used = cells[rows][:, own], [*used, *own]
         for axis in sensor.angles:
             values[rows, axis] = _in_radians(table, own[axis], rows, values[rows, axis])

@@ -13,9 +13,10 @@ import numpy as np
 
 from settraj.base.errors import InputError
 from settraj.tables.arrays import LABELS, Arrays, choose, is_vector, leaf, siblings
+from settraj.tables.layout import TableLayout
 from settraj.tables.table import TEXT, Cells, Table
 
-BY_SENSOR = "a cell for each step and sensor, with no row for a lone NaN"
+_STATE_AXES = "give its axes, as in --axes coordinate,step,track or --axes track,step,coordinate"
 _Sizes = Sequence[int | None]
 _WORDS = {"s": "step", "m": "measurement", "c": "coordinate"}
 
@@ -105,7 +106,9 @@ def _by_sensor(cells: Any, sizes: _Sizes, file: Table) -> Table:
         steps, *z = _scans_table(scans, sizes[number - 1], True, file).columns
         z += [np.nan * steps] * (widest - len(z))
         blocks.append(np.array([steps, 0 * steps + number, *z])[:, ~silent[steps - 1]])
-    return numbered_table(["step", "sensor"], [*np.hstack(blocks)], file, f", {BY_SENSOR}")
+    file = replace(file, layout=file.layout.over(TableLayout(no_rows="silent")))
+    how = ", a cell for each step and sensor, with no row for a lone NaN"
+    return numbered_table(["step", "sensor"], [*np.hstack(blocks)], file, how)
 
 
 def _scans_table(value: Any, size: int | None, matlab: bool, file: Table) -> Table:
@@ -126,19 +129,15 @@ def _scans_table(value: Any, size: int | None, matlab: bool, file: Table) -> Tab
     widths = {order: len(columns) - 2 for order, columns in readings.items()}
     wanted = size or min(set(widths.values()) - {1}, default=1)
     if not (fitting := [order for order, width in widths.items() if width == wanted]):
-        shapes = dict.fromkeys(x.shape for x in (value if cells else [value]) if x.size)
-        raise InputError(
-            f"wrong shape {', '.join(map(str, shapes)):.80}: expected {size or 'as many'} "
-            "coordinates for each measurement, all numbers or all NaN; --axes gives their order"
-        )
+        shapes = dict.fromkeys(str(x.shape) for x in (value if cells else [value]) if x.size)
+        why = f"expected {size or 'as many'} coordinates for each measurement, or a row of NaN"
+        raise InputError(f"wrong shape {', '.join(shapes):.80}: {why}; --axes orders them")
     others = fitting[1:] if size else [order for order in readings if order != fitting[0]]
     taken, (steps, _, *coordinates) = _spelled(fitting[0]), readings[fitting[0]]
     table = numbered_table(["step"], [steps, *coordinates], file, f" as {taken}")
     for other in map(_spelled, others[:1] if matlab or not size else ()):
-        table.warn(
-            f"{'every scan is square, and ' * (cells and bool(size))}the axes were read as "
-            f"{taken}, but could be {other}; say which with --axes {other} or --axes {taken}"
-        )
+        why = "every scan is square" if cells and size else "two orders of the axes fit"
+        table.warn(f"{why}, and {taken} was taken; say which with --axes {other} or --axes {taken}")
     return table
 
 
@@ -171,13 +170,9 @@ def states_table(arrays: Arrays, file: Table, side: str) -> Table:
     if not _is_stack(value):
         return _flat_table(value, file)
     if not (order and len(order) == 3 and (found := _unstacked(value, order))):
-        shape = f"{len(value)} cells" if isinstance(value, list) else f"shape {value.shape}"
-        raise InputError(
-            f"{name or 'the array'} has {shape}, and no ids; say what its axes run over, as in "
-            "--axes coordinate,step,track or --axes track,step,coordinate (cells come first)"
-            + "; as given, its states differ in size or are partly NaN"
-            * bool(order)
-        )
+        shape = "cells as its first axis" if isinstance(value, list) else f"shape {value.shape}"
+        why = "its states differ in size or are partly NaN" if order else "no ids"
+        raise InputError(f"{name or 'the array'} has {shape}, and {why}; {_STATE_AXES}")
     axes = _spelled(order).replace("measurement", "track")
     return numbered_table(["step", "id"], found, file, f" as {axes}")
 

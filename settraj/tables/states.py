@@ -13,11 +13,12 @@ from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError, within
 from settraj.model.trajectories import Trajectory, TrajectorySet
 from settraj.tables import boxes
-from settraj.tables.clock import Clock
-from settraj.tables.columns import state_columns
+from settraj.tables.columns import Columns
 from settraj.tables.names import axis_of
 from settraj.tables.table import MISSING, Table
 
+_ADDED_BY_TRACK = "time(_s)?|frame|detection.*"
+_TOTALS = ("total", "totals", "sum")
 SIZES_LEFT_OUT = "the boxes' sizes are left out, and --dims x,y,width,height compares them"
 
 
@@ -66,40 +67,67 @@ def reading(side: str, path: str) -> Iterator[None]:
             raise (InputError(own + shared) if side else error) from None
 
 
-class StateTable:
+class StateTable(Columns):
     """A table of states whose columns have their roles, but which is not yet made into `tracks`.
 
-    Its clock, its step 1 and its coordinates may depend on the file that it is scored against.
     `side` is "truth" or "estimate" in a score, and `mot_expected` says that the other file is in
     the MOTChallenge layout. `sizes` are the columns of a box that are not compared unless asked.
     """
 
+    identity: int
+
     def __init__(self, table: Table, side: str = "", mot_expected: bool = False) -> None:
         self.side, self.has_header, self.remark = side, bool(table.names), ""
-        self.table = boxes.as_mot(table, mot_expected)
-        self.columns = state_columns(self.table)
-        self.clocks, self.layout = Clock.read_all(self.columns), self.table.layout
-        self.clock, self.sizes = self.clocks[0], list[int]()
+        super().__init__(boxes.as_mot(table, mot_expected), "id")
+        if not self.chosen:
+            identity = self.take_named("id")
+            self.take_step()
+            self.identity = self._take_id_by_position() if identity is None else identity
+            self._take_coordinates()
+        self.layout, self.sizes = self.table.layout, list[int]()
+        self.read_clocks()
         if self.table.is_mot:
-            self.columns.coordinates, self.sizes = [2, 3], [4, 5]
+            self.coordinates, self.sizes = [2, 3], [4, 5]
         elif self.layout.anchor == "corner" and (box := self.box(("x", "y"))):
             self.centre(box)
+
+    def _take_id_by_position(self) -> int:
+        """Take the first free column as the id, unless its values may be something else."""
+        table, step, identity = self.table, self.step, self.take_first("id or track")
+        steps, ids = (table.labels(column)[1] for column in (step, identity))
+        if step in self.guessed and not ids:
+            raise self.error("has no rows of numbers, and no column is named step or id")
+        if self.roles[step] == "step" and table.has_numbers(identity):
+            whole = all(label.lstrip("-").isdecimal() for label in ids)
+            if not (whole and (self.having("coordinate") or len(steps) < len(table.lines))):
+                raise self.error("no column is named id or track")
+        elif step in self.guessed and len(steps) < len(ids) and table.has_numbers(identity):
+            fewer = f"{table.describe(step)} has fewer values than {table.describe(identity)}"
+            raise InputError(f"{fewer}, so it may be the id and not the step; {self.advice}")
+        return identity
+
+    def _take_coordinates(self) -> None:
+        """A program's full export holds more than states, so only its named coordinates count."""
+        table, (position, named, possible) = self.table, self.candidates()
+        extra = set(self.free) - (set(self.having("coordinate", None)) & set(possible)) - set(named)
+        if (table.names or ())[:2] == ("step", "id"):  # what `track` adds does not make an export
+            extra = {c for c in extra if not re.fullmatch(_ADDED_BY_TRACK, table.name(c))}
+        if not (coordinates := named if position[1:] and extra else possible):
+            raise self.error("no column holds coordinates")
+        used = [c for c in coordinates if table.key(c) not in ("z", "vz") or table.has_numbers(c)]
+        self.coordinates = used or coordinates
 
     @property
     def keys(self) -> list[str]:
         return [*map(axis_of, self.names)]
 
-    @property
-    def names(self) -> list[str]:
-        return [self.table.name(column) for column in self.columns.coordinates]
-
     def box(self, corner: tuple[str, ...] = ()) -> list[int]:
-        return boxes.find_box(self.table, self.columns.coordinates, corner)
+        return boxes.find_box(self.table, self.coordinates, corner)
 
     def centre(self, box: list[int]) -> None:
         """Take the centre of the `box` in these columns as the coordinates."""
-        self.table = self.columns.table = boxes.centred(self.table, box)
-        self.columns.coordinates, self.sizes = box[:2], box[2:]
+        self.table = boxes.centred(self.table, box)
+        self.coordinates, self.sizes = box[:2], box[2:]
 
     def steps(self, origin: float | None) -> Ints:
         """Each row's step, with `origin` standing for step 1 if it is given."""
@@ -125,7 +153,7 @@ class StateTable:
 
     def _linked(self, steps: Ints, given: Bools) -> tuple[Ints, Ints, list[str]]:
         """The `given` rows that have an id, by id and step; how many each id has; and the ids."""
-        table, column = self.table, self.columns.step_and_id[1]
+        table, column = self.table, self.identity
         numbers, labels = table.labels(column)
         keys, words = numbers * (steps.max(initial=0) + 1) + steps, [*map(str.lower, labels)]
         rows = np.argsort(np.where(given, keys, -1), kind="stable")[len(keys) - given.sum() :]
@@ -140,15 +168,11 @@ class StateTable:
             table.warn(f"{len(lines):,} unlinked rows were left out: they have no id {where}")
         elif {"", "nan"} & {*compress(words, none)}:
             table.refuse(rows, column, "is no id; name the id's column with --columns")
-        if (
-            len(rows)
-            and counts[last := numbers[-1]] == 1
-            and re.fullmatch("totals?|sum", words[last])
-        ):
-            table.refuse(numbers == last, column, "marks a row of totals; delete it")
+        if len(rows) and counts[numbers[-1]] == 1 and words[numbers[-1]] in _TOTALS:
+            table.refuse(numbers == numbers[-1], column, "marks a row of totals; delete it")
         hint = "; an id of -1 marks detections, not tracks" * len(shared)
         table.refuse(repeats, column, f"already has a state at this step{hint}")
-        if len(labels) == len(rows) > 3 and {*self.columns.left} - {*self.columns.coordinates}:
+        if len(labels) == len(rows) > 3 and {*self.free} - {*self.coordinates}:
             table.warn(f"no id repeats in {table.describe(column)}; --columns can name another")
         ids, seen = [*compress(labels, counts)], dict[str, str]()
         for label in ids:
@@ -162,15 +186,14 @@ class StateTable:
 
         A step that a trajectory skips, or whose coordinates are blank or NaN, is a gap.
         """
-        self.columns.step, size = self.clock.column, len(self.keys)
         with reading(self.side, self.table.source):
-            values, given = self.columns.values()
+            values, given = self.values()
             rows, counts, ids = self._linked(steps, given & self._scored())
             values /= scale
             trajectories = _paths(counts, steps[rows], values.T.take(rows, axis=1).T)
-        description = self.columns.describe(self.clock.describe()) + self.remark
+        description = self.describe() + self.remark
         description += f"; {SIZES_LEFT_OUT}" * bool(self.sizes)
-        if not self.has_header and not self.layout.columns and 4 < size < 9:
+        if not self.has_header and not self.layout.columns and 4 < len(self.coordinates) < 9:
             description += " (for MOTChallenge boxes, pass --columns mot)"
         mentioned = tuple(np.flatnonzero(np.bincount(steps)).tolist())
         return Tracks(trajectories, tuple(ids), mentioned, description)

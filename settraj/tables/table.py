@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError
 from settraj.tables.layout import TableLayout
-from settraj.tables.names import Unit, plain, positions, unit_in
+from settraj.tables.names import Unit, plain, unit_in
 
 Cells = NDArray[Any]
 TEXT, MARKS = np.dtype(object), {"point": ".", "comma": ","}
@@ -85,13 +85,6 @@ class Table:
             value = f"{str(self.columns[column][row])!r:.40}"
             raise InputError(f"line {self.lines[row]}, {self.describe(column)}: {value} {why}")
 
-    def chosen(self) -> list[int]:
-        """The positions, from 0, of any columns that the user gave by name or by number from 1."""
-        words = [str(column).strip().lower() for column in self.layout.columns or ()]
-        wanted = [int(word[:20]) if word.isdecimal() else word for word in words]
-        names = self.names or [*map(self.name, range(self.width))]
-        return positions(wanted, names, "--columns") if wanted else []
-
     def has_numbers(self, column: int) -> bool:
         """Whether a column has a number in some row, or the table has no rows."""
         cells = self.columns[column]
@@ -127,22 +120,19 @@ class Table:
         if points and doubtful and all(map(GROUPED["."].fullmatch, points)):
             self.warn(f"{points[0]} was read with decimals, but may have thousands; {_MARK}")
 
-    def whole_rows(self, given: Bools, columns: Sequence[int], keys: Sequence[int]) -> Bools:
+    def complete_rows(self, given: Bools, columns: list[int], keys: Sequence[int] = ()) -> Bools:
         """Which rows fill all these `columns`. A row that fills only some is refused.
 
         `given` marks the filled cells. `keys` are the columns of the step and any id, for advice.
         """
-        whole = np.asarray(given.all(axis=1))
-        for row in np.flatnonzero(given.any(axis=1) != whole)[:1]:
+        complete = np.asarray(given.all(axis=1))
+        if len(partial := np.flatnonzero(given.any(axis=1) != complete)):
             full = np.compress(given[given.any(axis=1)].all(axis=0), columns).tolist()
-            blank = columns[given[row].argmin()]
+            blank = columns[given[partial[0]].argmin()]
             spare = full and keys and self.key(blank) not in ("x", "y", "lat", "lon")
             advice = f", or do without it: {self.flag([*keys, *full])}" if spare else ""
-            raise InputError(
-                f"line {self.lines[row]}: a coordinate is blank or not a finite number in "
-                f"{self.describe(blank)}, and others are given; fill it in{advice}"
-            )
-        return whole
+            self.refuse(partial, blank, f"leaves the coordinates incomplete; fill it in{advice}")
+        return complete
 
     def labels(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's id as a number from 0, and the ids. An id is text, but 7.0 is 7."""

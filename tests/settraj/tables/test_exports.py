@@ -1,5 +1,7 @@
 """Files as other programs write them: `octave-*.mat` by Octave, `hdf5-*.mat` by hdf5storage."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.io
@@ -125,7 +127,7 @@ def test_other_programs_exports_give_the_same_track(text, tmp_path):
         ("0,7,1,2\n1,7,3,4\n", "--first-step 0"),
         ("1,-1,0,0,2,4,.9,-1,-1,-1\n1,-1,5,5,2,4,.9,-1,-1,-1\n", "detections, not tracks"),
         ("id,step,x\n1,1,0\n1,2,1\nTotal,3,1\n", "totals"),
-        ("step,id,x,y\n1,1,NaN,2\n", "line 2: a coordinate"),
+        ("step,id,x,y\n1,1,NaN,2\n", "line 2, column 3.*incomplete"),
         ("step,id,x\n1,1,1_0\n", "'1_0'"),
         ("Error, the run failed, try again\n", "no rows of numbers"),
     ],
@@ -207,6 +209,7 @@ def test_detections_keep_their_times_and_lines_and_a_box_fits_the_model(tmp_path
     path = written(tmp_path, "2,-1,0,0,2,4,0.5,-1,-1,-1\n\n1,-1,2,2,2,4,0.75,-1,-1,-1\n")
     found = read_detections(path)
     assert found.clock.table.is_mot and found.confidence.tolist() == [0.5, 0.75]
+    assert re.search("confidences from confidence; .*; not used: id$", found.description)
     assert found.coordinates.tolist() == [[1, 2, 2, 4], [3, 4, 2, 4]]
     assert scans(path, PLANE) == [[[3, 4]], [[1, 2]]]
     assert [rows.tolist() for rows in load_scans(path, PLANE).rows] == [[3], [1]]

@@ -157,8 +157,8 @@ def test_an_ambiguous_table_names_the_flag_that_settles_it(content, flag, layout
     [
         ("1,abc,0.5\n" + BODY, "line 1, column 2: 'abc'"),
         ("1,n/a,n/a\n" + BODY, "line 1, column 2: 'n/a'"),
-        (CLEAN + "3,nan,1\n", "line 5.*not a finite"),
-        (CLEAN + "3,1\n", "line 5: a coordinate is blank"),
+        (CLEAN + "3,nan,1\n", "line 5, column 2.*'nan'.*incomplete"),
+        (CLEAN + "3,1\n", "line 5, column 3.*incomplete"),
         (CLEAN + "3,1,2,5\n", "line 5: has more cells"),
         ('1,"1,234.5",1\n', "line 1"),
         ("1\t1,234\t2\n", "decimals or thousands"),

@@ -76,7 +76,7 @@ def test_one_sensor_needs_no_column_and_names_give_the_order(tmp_path):
         ("step,sensor,z1,z2\n1,lidar1,20,\n1,radar2,2,1\n", {}, "line 3.*--sensors"),
         ("step,sensor,z1,z2\n1,,20,1\n", {}, "line 2.*names no sensor"),
         ("step,sensor,z1,z2\n1,1,20,1\n", {}, "sensor 1 has 1 coordinate, but its rows fill 2"),
-        ("step,sensor,z1,z2\n1,2,20,1\n1,2,20,\n", {}, "line 3: a coordinate is blank"),
+        ("step,sensor,z1,z2\n1,2,20,1\n1,2,20,\n", {}, "line 3, column 4.*incomplete"),
         ("step,a,b\n1,2,1\n", {}, "no column is named sensor"),
     ],
 )
