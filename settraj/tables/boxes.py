@@ -51,7 +51,8 @@ def as_mot(table: Table, expected: bool = False) -> Table:
     layout, asked, names = table.layout, table.layout.asks_for_mot, table.names
     if asked and table.width < 6:
         raise InputError(f"--columns mot: expected 6 columns or more, but found {table.width}")
-    if not asked and (layout.columns or layout.anchor or not 6 <= table.width <= 10):
+    anchored = layout.anchor == "centre" or (layout.anchor and names)
+    if not asked and (layout.columns or anchored or not 6 <= table.width <= 10):
         return table
     roles, keys = [role_of(name) for name in names or ()], [*map(table.key, range(6))]
     if names and not asked and (roles[:2] != ["step", "id"] or keys[4:] != ["width", "height"]):
@@ -75,5 +76,5 @@ def as_mot(table: Table, expected: bool = False) -> Table:
     has_flag = table.width > 6 and (not names or roles[6] in (None, "score"))
     width = 9 if annotated and has_flag else 6 + has_flag
     table = replace(table, names=_MOT[:width], columns=table.columns[:width], is_mot=True)
-    form, layout = f"{table.form}; MOTChallenge layout", replace(layout, columns=None)
+    form, layout = f"{table.form}; MOTChallenge layout", replace(layout, columns=None, anchor=None)
     return centred(replace(table, form=form, layout=layout), [2, 3, 4, 5])

@@ -20,7 +20,7 @@ _CLOCK = rf"\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m\b)?{_ZONE}"
 PATTERN = rf"{_DATE}(?:(?:t|,? +|_){_CLOCK})?|(?:\d+ days )?{_CLOCK}|[\d.]+ sec"
 PATTERN += rf"|\d{{8}}t\d{{6}}(?:\.\d+)?{_ZONE}"
 MOMENT = re.compile(PATTERN, re.IGNORECASE | re.ASCII)
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
+_YEAR_LAST = re.compile(r"(?:[a-zA-Z]+,? )?(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
 _DURATION = re.compile(r"(?:(\d+) days )?(?:(\d+):(?=.*:))?(?:(\d+):)?(\d+(?:[.,]\d+)?)(?: sec)?")
 
 
@@ -59,6 +59,8 @@ def read_column(table: Table, column: int) -> tuple[Floats, str]:
     if days and days[0] != column and ":" in cells[0][:3]:
         cells = table.columns[days[0]].astype(str).astype(cells.dtype) + " " + cells
     which, distinct = factorised(cells)
+    if any(map(re.compile(r"\d+:\d+[.,]\d+").fullmatch, distinct)):  # so 12:31 is in minutes too
+        distinct = [re.sub(r"^\d+:\d\d$", r"\g<0>.0", cell) for cell in distinct]
     marks = {parts[2] for cell in distinct if (parts := _YEAR_LAST.fullmatch(cell))}
     orders = [order] if order else ["day-first"] if marks <= {"."} else ["day-first", "month-first"]
     read = {o: np.array([_seconds(x, o == "day-first") for x in distinct])[which] for o in orders}

@@ -8,8 +8,9 @@ from settraj.base import limits
 from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError, within
 from settraj.base.reading import FilePath, as_utf8, read_bytes
-from settraj.tables import boxes, stacks
+from settraj.tables import stacks
 from settraj.tables.arrays import read_arrays
+from settraj.tables.boxes import as_mot, centred, find_box
 from settraj.tables.clock import Clock
 from settraj.tables.columns import Columns, measurement_columns, sensor_columns
 from settraj.tables.delimited import parse_table
@@ -72,9 +73,9 @@ def open_measurements(
     if multi_sensor and (others or names_sensors):
         columns = sensor_columns(table)
     else:
-        table = boxes.as_mot(table) if size != table.width - 1 or layout.asks_for_mot else table
-        box = layout.anchor == "corner" and boxes.find_box(table, range(table.width), ("x", "y"))
-        columns = measurement_columns(boxes.centred(table, box) if box else table, size)
+        table = as_mot(table) if size != table.width - 1 or layout.asks_for_mot else table
+        box = table.layout.anchor == "corner" and find_box(table, range(table.width), ("x", "y"))
+        columns = measurement_columns(centred(table, box) if box else table, size)
         _require_one_sensor(columns, refuse=size is not None)
     columns.read_clocks()
     return columns

@@ -12,7 +12,7 @@ from settraj.base import limits, validate
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError, within
 from settraj.model.trajectories import Trajectory, TrajectorySet
-from settraj.tables import boxes
+from settraj.tables.boxes import as_mot, centred, find_box
 from settraj.tables.columns import Columns
 from settraj.tables.names import axis_of
 from settraj.tables.table import MISSING, Table
@@ -78,7 +78,7 @@ class StateTable(Columns):
 
     def __init__(self, table: Table, side: str = "", mot_expected: bool = False) -> None:
         self.side, self.has_header, self.remark = side, bool(table.names), ""
-        super().__init__(boxes.as_mot(table, mot_expected), "id")
+        super().__init__(as_mot(table, mot_expected), "id")
         if not self.chosen:
             identity = self.take_named("id")
             self.take_step()
@@ -88,8 +88,10 @@ class StateTable(Columns):
         self.read_clocks()
         if self.table.is_mot:
             self.coordinates, self.sizes = [2, 3], [4, 5]
-        elif self.layout.anchor == "corner" and (box := self.box(("x", "y"))):
-            self.centre(box)
+        elif self.layout.anchor == "corner":  # the chosen columns need not include the size
+            sizes = [c for c in range(table.width) if table.key(c) in ("width", "height")]
+            if box := find_box(table, sizes * bool(self.chosen) + self.coordinates, ("x", "y")):
+                self.centre(box)
 
     def _take_id_by_position(self) -> int:
         """Take the first free column as the id, unless its values may be something else."""
@@ -122,11 +124,11 @@ class StateTable(Columns):
         return [*map(axis_of, self.names)]
 
     def box(self, corner: tuple[str, ...] = ()) -> list[int]:
-        return boxes.find_box(self.table, self.coordinates, corner)
+        return find_box(self.table, self.coordinates, corner)
 
     def centre(self, box: list[int]) -> None:
         """Take the centre of the `box` in these columns as the coordinates."""
-        self.table = boxes.centred(self.table, box)
+        self.table = centred(self.table, box)
         self.coordinates, self.sizes = box[:2], box[2:]
 
     def steps(self, origin: float | None) -> Ints:

@@ -71,6 +71,16 @@ KITTI = "".join(
         (["km.csv m.csv"], 0, "m, were converted to the truth's, km"),
         (["gt.txt est-xywh.csv"], 0, "top left corners"),
         (["gt.txt est-xywh.csv --estimate-anchor corner"], 0, ""),
+        ([MOT, "1,1,7,35,6,10,.5,-1,-1,-1\n2,1,8,36,6,10,.5,-1,-1,-1\n", "--anchor corner"], 0, ""),
+        (
+            [
+                XY,
+                "frame,id,x,y,w,h\n1,1,8,36,4,8\n2,1,9,37,4,8\n",
+                "--anchor corner --columns 1,2,3,4",
+            ],
+            0,
+            "",
+        ),
         (["gt-car.txt gt.txt"], 0, "6 rows of a class other than 1 .* line 2"),
         (["no-id.truth.csv no-id.est.csv"], 0, "2 unlinked rows .* line 6"),
         (["id-case.csv id-case.csv"], 0, "'SHIP' and 'ship'"),
@@ -423,6 +433,25 @@ def test_bare_times_that_pass_midnight_get_a_warning(tmp_path):
     (path := tmp_path / "night.csv").write_text("time,x\n23:59:59,1\n00:00:00,2\n")
     with pytest.warns(UserWarning, match="may pass midnight"):
         read_detections(path)
+
+
+def test_minutes_and_seconds_need_no_fraction_in_every_row():
+    Path("t").write_text("time,x\n0:01,1\n0:01.5,2\n0:02,3\n")
+    assert read_detections("t").times.tolist() == [1, 1.5, 2]
+
+
+def test_a_weekday_leaves_the_order_of_day_and_month_to_the_flag():
+    Path("t").write_text("time;x\nMon 01/02/2021;1\nTue 02/02/2021;2\n")
+    assert np.ptp(read_detections("t", st.TableLayout(dates="day-first")).times) == 86_400
+    with pytest.raises(st.InputError, match=r"line 2, column 1.*--dates day-first"):
+        read_detections("t")
+
+
+@pytest.mark.parametrize("columns", [None, ["mot"]])
+def test_a_motchallenge_box_that_is_said_to_start_at_its_corner_is_centred_once(columns):
+    Path("t").write_text(MOT)
+    found = read_detections("t", st.TableLayout(columns, anchor="corner"))
+    assert found.coordinates[0].tolist() == [10, 40, 4, 8]
 
 
 def test_an_id_with_thousands_is_not_cut_short(tmp_path):
