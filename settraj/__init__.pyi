@@ -86,10 +86,10 @@ from settraj.model.scenario import Scenario as Scenario
 from settraj.model.sensors import LinearSensor as LinearSensor
 from settraj.model.trajectories import Trajectory as Trajectory
 from settraj.model.trajectories import TrajectorySet as TrajectorySet
+from settraj.tables.detections import LoadedScans as LoadedScans
+from settraj.tables.detections import load_scans as load_scans
+from settraj.tables.detections import read_scans as read_scans
 from settraj.tables.layout import TableLayout as TableLayout
-from settraj.tables.scans import LoadedScans as LoadedScans
-from settraj.tables.scans import load_scans as load_scans
-from settraj.tables.scans import read_scans as read_scans
 from settraj.tables.states import Tracks as Tracks
 from validation.adapters.flat import scenario_to_flat as scenario_to_flat
 from validation.adapters.loggers import write_logger as write_logger

@@ -10,10 +10,10 @@ from settraj.base.errors import InputError
 from settraj.base.reading import FilePath
 from settraj.files.trajectories import open_trajectories
 from settraj.model.trajectories import TrajectorySet
-from settraj.tables import common_clock, matching
+from settraj.tables import matching
+from settraj.tables.arrays import numbered_table
 from settraj.tables.layout import TableLayout
 from settraj.tables.matching import Dims
-from settraj.tables.stacks import numbered_table
 from settraj.tables.states import StateTable, Tracks, reading
 from settraj.tables.table import Table
 
@@ -108,8 +108,8 @@ def read_pair(
                 files[n] = StateTable(file.table, file.side, mot_expected=True)
     if not all(len(file.table.lines) for file in files):  # nothing is matched with an empty set
         return Pair(*(f.tracks(f.steps(f.clock.own_origin(f.layout))) for f in files))
-    one_clock = common_clock.choose_clocks(files, own)
-    steps = common_clock.ranks_of_times(files) or common_clock.shared_steps(files, one_clock)
+    one_clock = matching.choose_clocks(files, own)
+    steps = matching.ranks_of_times(files) or matching.shared_steps(files, one_clock)
     matching.match_boxes(files, steps, [truth_dims or dims, estimate_dims or dims])
     matching.match(files, [truth_dims, estimate_dims], dims)
     scales = matching.scales(files, paired=bool(truth_dims and estimate_dims))

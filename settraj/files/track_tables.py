@@ -13,7 +13,7 @@ from settraj.base.errors import InputError
 from settraj.model.models import GaussianModel
 from settraj.model.scenario import Scenario
 from settraj.model.trajectories import TrajectorySet
-from settraj.tables.boxes import CORNERS, EXTENTS
+from settraj.tables.columns import CORNERS, EXTENTS
 from settraj.tables.names import axis_of
 
 

@@ -16,10 +16,9 @@ from settraj.files import documents
 from settraj.files.collapsed import depth, each, listed, restore_keys
 from settraj.files.schema_types import Keys, List, Number, Whole
 from settraj.model.trajectories import Trajectory, TrajectorySet
-from settraj.tables.arrays import read_arrays
+from settraj.tables.arrays import read_arrays, states_table
 from settraj.tables.delimited import parse_table
 from settraj.tables.layout import TableLayout
-from settraj.tables.stacks import states_table
 from settraj.tables.states import StateTable
 from settraj.tables.table import Table
 

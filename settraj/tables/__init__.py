@@ -1,8 +1,7 @@
 """Reading measurements or states from tables and arrays, as people and other programs save them.
 
-A file first becomes a `table.Table`: text through `delimited` and `header`, and NumPy's or MATLAB's
-files through `arrays` and `stacks`. Then `columns`, `names` and `boxes` decide what
-each column holds, and `clock` turns times into steps. `detections` and `scans` give measurements,
-and `states` gives trajectories, which `common_clock` and `matching` line up for scoring. Where a
-file can be read in two ways, the user's `layout.TableLayout` decides.
+A file first becomes a `table.Table`: text through `delimited`, and NumPy's or MATLAB's files
+through `arrays`. Then `columns` decides by their `names` what each column holds, and `clock` turns
+times into steps. `detections` gives measurements, and `states` gives trajectories, which `matching`
+lines up for scoring. Where a file can be read in two ways, the user's `layout.TableLayout` decides.
 """

@@ -1,25 +1,30 @@
-"""Deciding which columns hold the step, the id and the coordinates.
+"""Deciding which columns hold the step, the id, the coordinates and any box.
 
 A column's name decides, where its values agree. Its position is used only if no name that we
 recognise says otherwise.
 """
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import filterfalse, pairwise, starmap
 
 import numpy as np
 
 from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
-from settraj.tables.boxes import find_box
 from settraj.tables.clock import Clock, rises_with
-from settraj.tables.names import ROLES, Role, is_sensor, plain, positions, role_of
+from settraj.tables.names import ROLES, Role, plain, positions, role_of
 from settraj.tables.table import MISSING, Table
 
 _POSITIONS = ("[xyz]", "lat|lon|altitude|depth", "row|col", r"centroid \d")
 _RUN = r"((mc )?run|trial|sequence|scene|video|recording) ?(id|no|number|name)?"
 _WRAPS = "wraps round, so tracks that cross there are cut; add 360 to its low values"
+_CENTRED = ("x", "y", "width", "height")
+CORNERS = (("left", "top"), ("x0", "y0"), ("x1", "y1"))
+EXTENTS = (("width", "height"), ("right", "bottom"), ("x2", "y2"), ("x1", "y1"))
+_MOT = ("frame", "id", "left", "top", "width", "height", "confidence", "class", "visibility")
 
 
 class Columns:
@@ -159,39 +164,66 @@ def in_order(table: Table, columns: list[int]) -> list[int]:
     return columns
 
 
-def measurement_columns(table: Table, size: int | None) -> Columns:
-    """The columns of a table of measurements: the step, and `size` coordinates if that is known."""
-    columns = Columns(table)
-    choices = [columns.coordinates]
-    if not columns.chosen:
-        columns.take_step()
-        position, named, possible = columns.candidates()
-        flat = [c for c in position if table.key(c) != "z" or table.sample(c, None).any()]
-        choices = [named, possible, position, flat] if position else [possible, named]
-        # A measured time, such as a delay, may happen to rise with the step.
-        timed = [c for c in columns.having("time") if not possible or table.key(c) != "time"]
-        choices += [sorted({*possible, *timed})] * bool(size)
-    for choice in choices:
-        if choice and len(choice) == (size or len(choice)):
-            columns.coordinates = columns.named = choice
-            return columns
-    found, wanted = max(choices, key=len), f"the step, then {size or 'the coordinates'}"
-    listed = f"{len(found)} ({table.listed(found)})" if found else "0"
-    advice = "; choose them with --columns" if table.width > (size or 1) else ""
-    raise InputError(f"expected {wanted} for a measurement, but found {listed}{advice}")
+def find_box(table: Table, among: Sequence[int], corner: tuple[str, ...] = ()) -> list[int]:
+    """The columns of a top left corner, and of a size or the opposite corner; or none.
+
+    `corner` has the names of the first two, if they are not the usual ones.
+    """
+    found = {table.key(column): column for column in among}
+    for names in (c + e for c in ([corner] if corner else CORNERS) for e in EXTENTS[::-1]):
+        if len(found.keys() & set(names)) == 4:
+            box = [found[name] for name in names]
+            left, top, right, bottom = map(table.sample, box)
+            if "width" in names or not ((right < left) | (bottom < top)).any():
+                return box
+    return []
 
 
-def sensor_columns(table: Table) -> Columns:
-    """The columns of the step, the sensor, and all the coordinates that some sensor may use."""
-    if (columns := Columns(table, "sensor")).chosen:
-        return columns
-    for column in (c for c in columns.free if is_sensor(table.name(c))):
-        columns.roles[column] = "sensor"
-    sensor = columns.take_named("sensor")
-    columns.take_step()
-    if sensor is None and table.names and not table.names[0].isdecimal():
-        raise columns.error("the model has several sensors, but no column is named sensor")
-    columns.identity = columns.take_first("sensor") if sensor is None else sensor
-    _, named, columns.coordinates = columns.candidates()
-    columns.named = named + columns.having("coordinate")
-    return columns
+def centred(table: Table, box: list[int]) -> Table:
+    """The table with each centre and size, under the names `_CENTRED`, in the columns of `box`."""
+    corner, size = np.hsplit(table.numbers(box, MISSING), 2)
+    table.complete_rows(~np.isnan(np.hstack([corner, size])), box)
+    size = size if table.key(box[2]) == "width" else size - corner
+    names, columns, unit = list(table.names or ()), list(table.columns), table.unit(box[0])
+    for column, name, values in zip(box, _CENTRED, (*(corner + size / 2).T, *size.T), strict=True):
+        names[column] = name + (f" ({unit.name})" if unit and unit.quantity != "time" else "")
+        columns[column] = values
+    return replace(table, names=tuple(names), columns=columns, form=f"{table.form}; box centres")
+
+
+def as_mot(table: Table, expected: bool = False) -> Table:
+    """The table, named and `centred`, if it is in the MOTChallenge layout; or else as it is.
+
+    Such files have no header, so they are known by what follows the box: fillers of -1, or the
+    flag, class and visibility of true tracks. If one is `expected`, the box alone will do.
+    """
+    layout, asked, names = table.layout, table.layout.asks_for_mot, table.names
+    if asked and table.width < 6:
+        raise InputError(f"--columns mot: expected 6 columns or more, but found {table.width}")
+    anchored = layout.anchor == "centre" or (layout.anchor and names)
+    if not asked and (layout.columns or anchored or not 6 <= table.width <= 10):
+        return table
+    roles, keys = [role_of(name) for name in names or ()], [*map(table.key, range(6))]
+    if names and not asked and (roles[:2] != ["step", "id"] or keys[4:] != ["width", "height"]):
+        return table
+    fields = np.column_stack([table.sample(column) for column in range(1, min(table.width, 10))])
+    fields = fields[np.isfinite(fields[:, 1:5]).all(axis=1)]
+    size, rest = fields[:, 3:5], fields[:, 5:]
+    flagged = rest.shape[1] > 2 and np.isin(rest[:, 0], (0, 1)).all()
+    annotated = flagged and rest.shape[1] == 3 and np.isin(np.ceil(rest[:, 2]), (0, 1)).all()
+    annotated = annotated and (rest[:, 2] >= 0).all() and (rest[:, 1] == rest[:, 1].round()).all()
+    fillers = rest.shape[1] > 2 and (rest[:, -1] == -1).all()
+    in_the_world = flagged and rest.shape[1] == 4 and rest[:, 0].any()
+    no_ids = (fields[:, 0] == -1).all()
+    if not asked and keys[2] != "left":
+        known = annotated or fillers or in_the_world or no_ids or (expected and not names)
+        is_ours = rest.shape[1] == 4 and (rest == (1, -1, -1, -1)).all()  # a point has no size
+        if not (known and len(size) and (is_ours or (size > 0).mean() >= 0.95)):
+            return table
+        for column, values in enumerate(table.numbers(range(2, 6), MISSING).T, 2):
+            table.refuse(np.isnan(values), column, "is in a box; --columns mot skips a box of NaN")
+    has_flag = table.width > 6 and (not names or roles[6] in (None, "score"))
+    width = 9 if annotated and has_flag else 6 + has_flag
+    table = replace(table, names=_MOT[:width], columns=table.columns[:width], is_mot=True)
+    form, layout = f"{table.form}; MOTChallenge layout", replace(layout, columns=None, anchor=None)
+    return centred(replace(table, form=form, layout=layout), [2, 3, 4, 5])

@@ -130,7 +130,7 @@ def is_sensor(name: str) -> bool:
     return bool(re.fullmatch(rf"({kinds})s?( ?({_NUMBER}|name|type))?", plain(name)))
 
 
-def understood(names: list[str]) -> int:
+def count_known(names: list[str]) -> int:
     """How many different names in a row are recognised. It tells a header from a row of units."""
     return len({plain(name) for name in names if role_of(name) not in (None, "index")})
 

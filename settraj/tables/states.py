@@ -12,8 +12,7 @@ from settraj.base import limits, validate
 from settraj.base.arrays import Bools, Floats, Ints
 from settraj.base.errors import InputError, within
 from settraj.model.trajectories import Trajectory, TrajectorySet
-from settraj.tables.boxes import as_mot, centred, find_box
-from settraj.tables.columns import Columns
+from settraj.tables.columns import Columns, as_mot, centred, find_box
 from settraj.tables.names import axis_of
 from settraj.tables.table import MISSING, Table
 
@@ -153,7 +152,7 @@ class StateTable(Columns):
             )
         return np.asarray(scored)
 
-    def _linked(self, steps: Ints, given: Bools) -> tuple[Ints, Ints, list[str]]:
+    def _rows_by_id(self, steps: Ints, given: Bools) -> tuple[Ints, Ints, list[str]]:
         """The `given` rows that have an id, by id and step; how many each id has; and the ids."""
         table, column = self.table, self.identity
         numbers, labels = table.labels(column)
@@ -190,9 +189,9 @@ class StateTable(Columns):
         """
         with reading(self.side, self.table.source):
             values, given = self.values()
-            rows, counts, ids = self._linked(steps, given & self._scored())
+            rows, counts, ids = self._rows_by_id(steps, given & self._scored())
             values /= scale
-            trajectories = _paths(counts, steps[rows], values.T.take(rows, axis=1).T)
+            trajectories = _trajectories(counts, steps[rows], values.T.take(rows, axis=1).T)
         description = self.describe() + self.remark
         description += f"; {SIZES_LEFT_OUT}" * bool(self.sizes)
         if not self.has_header and not self.layout.columns and 4 < len(self.coordinates) < 9:
@@ -201,7 +200,7 @@ class StateTable(Columns):
         return Tracks(trajectories, tuple(ids), mentioned, description)
 
 
-def _paths(counts: Ints, steps: Ints, states: Floats) -> TrajectorySet:
+def _trajectories(counts: Ints, steps: Ints, states: Floats) -> TrajectorySet:
     """Trajectories with these `counts` of the `states`, which are in order of their `steps`."""
     limits.require_at_most(steps.max(initial=0), limits.STEPS, "states", "steps")
     validate.finite([states.min(initial=0), states.max(initial=0)], "states", (2,))

@@ -7,8 +7,7 @@ import pytest
 import scipy.io
 
 import settraj as st
-from settraj.tables.detections import read_detections
-from settraj.tables.scans import load_scans
+from settraj.tables.detections import load_scans, read_detections
 from tests.support import CASES, case
 
 TABLES = CASES / "tables"
