@@ -41,8 +41,8 @@ def density_from_dict(
     A malformed one raises an `InputError`. Numbers that no density has, such as NaN or a negative
     weight, do so only if `strict`. Otherwise they are kept, for `validity.defect` to name.
     Particles are refused if `strict`. A Gaussian's own `p_detection` and `predicted_measurement`
-    are read only if the density `is_predicted`. One `reader` for a run's densities spares reading a
-    trajectory again.
+    are read only if the density `is_predicted`. If a run's densities share a `reader`, a repeated
+    trajectory is not parsed again.
     """
     if not isinstance(keys, Mapping):
         raise InputError(f"expected an object that holds a density, got {keys!r:.60}")

@@ -61,7 +61,7 @@ class GaussianKeys(GivenKeys):
 
     `cov` is then the joint covariance of the last of them, and `past_cov` has a block for each of
     the others. `omitted` counts the first states that are left out. In a log, one with no `cov` is
-    a particle. If it has a `number`, it may stand again as `same_as` that number.
+    a particle. If it has a `number`, a later `same_as` may refer to it.
     """
 
     weight: Number
@@ -70,7 +70,7 @@ class GaussianKeys(GivenKeys):
 
 
 class RepeatedKeys(Keys):
-    """The Gaussian of that `number`, which stands earlier in this entry or in the one before."""
+    """The Gaussian of that `number`, which is earlier in this entry or in the one before."""
 
     weight: Number
     same_as: Count

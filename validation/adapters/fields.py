@@ -20,6 +20,8 @@ from settraj.files.collapsed import restore
 from settraj.files.documents import plain
 
 Shape = tuple[int, ...]
+_MOST_AXES = 32
+"""Of a packed array. NumPy must be able to stack such arrays along further axes."""
 
 
 def as_list(value: Any) -> list[Any]:
@@ -54,7 +56,8 @@ def unpacked(value: Mapping[str, Any], name: str) -> Floats:
         if set(value) == {"shape", "float64"}:
             content = base64.b64decode(value["float64"], validate=True)
             shape = [whole_number(size, f"{name}.shape") for size in as_list(value["shape"])]
-            return np.frombuffer(content, "<f8").reshape(shape)
+            if len(shape) <= _MOST_AXES:
+                return np.frombuffer(content, "<f8").reshape(shape)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(
@@ -62,8 +65,8 @@ def unpacked(value: Mapping[str, Any], name: str) -> Floats:
     )
 
 
-def exact_array(value: Any) -> Any:
-    """Lists of numbers in equal rows as an array, which is quicker to read again. Else `value`."""
+def array_if_numbers(value: Any) -> Any:
+    """Nested lists of numbers as an array, which is quicker to reuse. Anything else is kept."""
     shape, first = [], value
     while type(first) is list and first:
         shape.append(len(first))
@@ -168,8 +171,7 @@ def _long_axes(shape: Shape) -> list[int]:
 
 def _has_booleans(values: Any, axes: int) -> bool:
     """Whether these lists hold true or false, which NumPy would take for numbers."""
-    if values and isinstance(values[0], np.ndarray):
-        return False
+    values = [value for value in values if not isinstance(value, np.ndarray)]
     for _ in range(axes - 1):
         values = chain.from_iterable(values)
     return bool in set(map(type, values))

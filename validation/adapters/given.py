@@ -105,6 +105,11 @@ def read_given(listed: Objects, rows: Ints, n: int) -> Given | None:
         return None
     measurements = Objects(second.values(KEYS[1]), lambda i: f"{second.place(i)}{KEYS[1]}.")
     measurements.keys(_MEASUREMENT)
+    for i, item in enumerate(measurements.items):
+        if dict in map(type, item.values()):  # the columns of a mixture of one may be packed
+            measurements.items[i] = {
+                key: _array(value, measurements.place(i) + key) for key, value in item.items()
+            }
     m = max(len(as_list(measurements.values("mean")[0])), 1) if with_measurement else 0
     if m == 1:  # the one mean may be a row inside a list
         m = max(_array(measurements.items[0]["mean"], f"{measurements.place(0)}mean").size, 1)

@@ -171,12 +171,15 @@ class Log:
             yield entry
 
     def initial_keys(self, repeats: Repeats) -> Any:
-        """The log's `initial` as it was logged, written out by `repeats`; or `None`."""
+        """The log's `initial` with its repeats written out, or `None`."""
         with self._log.naming():
             return repeats.written_out({"initial": _given(self._log.keys, "initial")})["initial"]
 
     def entry_keys(self, repeats: Repeats) -> Iterator[tuple[int, dict[str, Any], FlatSteps]]:
-        """Each step, its entry as new `repeats` write it out, and the flat form as far as it."""
+        """Each step, its entry with the repeats written out, and the models up to that step.
+
+        `repeats` must not have read any entry yet.
+        """
         models = FlatSteps(
             self.state_size, self._needs_prediction, self.linearise, self.sigma_points
         )

@@ -1,7 +1,7 @@
 """Writing out a document's repeated Gaussians and packed arrays, one entry after another.
 
-A Gaussian with a `number` may stand again as `same_as` that number, with a weight of its own. The
-number is forgotten once a whole entry has passed without it, so memory does not grow with a log.
+`same_as` refers to the earlier Gaussian with that `number`, and has a weight of its own. A number
+is forgotten once a whole entry has passed without it, so memory does not grow with a log.
 """
 
 from collections.abc import Mapping
@@ -9,21 +9,24 @@ from typing import Any
 
 from settraj.base.errors import InputError, within
 from validation.adapters import trajectories
-from validation.adapters.fields import as_list, exact_array, is_set, unpacked, whole_number
+from validation.adapters.fields import array_if_numbers, as_list, is_set, unpacked, whole_number
 from validation.adapters.given import is_in_columns
 
 _ARRAYS = ("mean", "cov", "past_cov")
 _SHARED = frozenset({"mean", "cov", *trajectories.KEYS})
 """The keys that `same_as` stands for."""
-_LISTS = ("initial", "predicted", "updated", "mixture", "bernoullis", "tracks", "hypotheses")
+_GAUSSIANS = ("mixture", "bernoullis", "tracks")
+"""The keys whose items may have a `number` or be `same_as` one."""
+_NESTED = ("initial", "predicted", "updated", *_GAUSSIANS, "hypotheses")
 """The keys that lead to Gaussians, in the order in which they are read."""
-_NOT_PLAIN = frozenset({"number", "same_as", *_LISTS})
+_NOT_PLAIN = frozenset({"number", "same_as", *_NESTED})
 
 
 class Repeats:
     """The numbered Gaussians of the last two entries.
 
-    If it `renumbers`, each of those keeps a `number` wherever it stands, which no other has.
+    With `renumbers`, a numbered Gaussian and its repeats get a `number` that is unique in the whole
+    document. Otherwise the numbers are dropped.
     """
 
     def __init__(self, renumbers: bool = False) -> None:
@@ -40,6 +43,15 @@ class Repeats:
         return self._object(entry) if isinstance(entry, Mapping) else entry
 
     def _object(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A copy in which the Gaussians under its keys are written out."""
+        keys = dict(given)
+        for key in _NESTED:
+            if key in keys:
+                keys[key] = self._under(key, keys[key])
+        return keys
+
+    def _gaussian(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A Gaussian or a Bernoulli, written out."""
         keys = dict(given)
         if is_set(keys.get("same_as")):
             return self._repeated(keys)
@@ -49,23 +61,22 @@ class Repeats:
                 keys[key] = unpacked(keys[key], key)
         if "number" in keys:
             self._remember(keys.pop("number"), keys)
-        for key in _LISTS:
-            if key in keys:
-                keys[key] = self._under(key, keys[key])
-        return keys
+        return self._object(keys)
 
     def _under(self, key: str, value: Any) -> Any:
+        are_gaussians = key in _GAUSSIANS
+        write_out = self._gaussian if are_gaussians else self._object
         if isinstance(value, Mapping):
             with within(key):
-                return value if key == "mixture" and is_in_columns(value) else self._object(value)
+                return value if key == "mixture" and is_in_columns(value) else write_out(value)
         listed = as_list(value)
         if not listed or not isinstance(listed[0], Mapping):
             return value
         items, now, before = list[Any](), self._now, self._before
         try:
             for item in listed:
-                # Nearly all of a long log is one of the first two cases, so they take no call.
-                if type(item) is dict:
+                # For speed: nearly every Gaussian is a repeat, or has nothing to write out.
+                if are_gaussians and type(item) is dict:
                     number = item.get("same_as") if len(item) == 2 and "weight" in item else None
                     if type(number) is int and (shared := now.get(number) or before.get(number)):
                         now[number] = shared
@@ -74,7 +85,7 @@ class Repeats:
                     if _NOT_PLAIN.isdisjoint(item) and dict not in map(type, item.values()):
                         items.append(item)
                         continue
-                items.append(self._object(item) if isinstance(item, Mapping) else item)
+                items.append(write_out(item) if isinstance(item, Mapping) else item)
         except InputError as error:
             raise type(error)(f"{key}[{len(items) + 1}].{error}") from None
         return items
@@ -87,7 +98,7 @@ class Repeats:
             raise InputError(f"number: {number} is another Gaussian's, in this entry or the last")
         if not is_set(keys.get("mean")):
             raise InputError("number: is for one Gaussian, and needs its mean")
-        keys |= {key: exact_array(keys[key]) for key in _ARRAYS if key in keys}
+        keys |= {key: array_if_numbers(keys[key]) for key in _ARRAYS if key in keys}
         self._count += 1
         keys |= {"number": self._count} if self._renumbers else {}
         self._now[number] = {key: keys[key] for key in (*_SHARED, "number") if key in keys}

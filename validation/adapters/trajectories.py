@@ -1,7 +1,7 @@
 """Reading and writing a document's Gaussians over trajectories, as `TrajectoryMoments`."""
 
 import math
-from array import array as packed
+from array import array as typed_array
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -23,9 +23,9 @@ KEYS = ("start", "omitted", "past_cov")
 
 
 class TrajectoryReader:
-    """Reads one density's Gaussians after another's, and takes over those that stand again.
+    """Reads a run's densities in turn, and copies the Gaussians that the last one had too.
 
-    They are known by their `number`, which `Repeats` has made unique in the run.
+    It knows them by their `number` alone, which `Repeats` must have made unique in the run.
     """
 
     def __init__(self) -> None:
@@ -132,7 +132,7 @@ def _stacked(values: list[Any], *shape: int) -> Floats | None:
             return None
         level = reduce(iadd, level, [])
     try:
-        numbers = np.frombuffer(packed("d", level))
+        numbers = np.frombuffer(typed_array("d", level))
     except (TypeError, OverflowError):
         return None
     if bool in map(type, level[:: len(level) // len(values) or 1]):  # which `_read_one` refuses

@@ -177,10 +177,9 @@ class Run:
 
 
 def _keep_freed_memory() -> None:
-    """Free one large block that was never touched.
+    """Make glibc keep freed memory, and not return each stage's arrays to the system.
 
-    glibc then keeps twice that much for reuse. It would otherwise hand each stage's arrays back to
-    the system, and fetch them again for the next.
+    It keeps up to twice the largest block that has been freed, if that is under 32 MiB.
     """
     np.empty(31 * 2**20, np.uint8)
 

@@ -81,9 +81,9 @@ def past_distances(a: TrajectoryMoments, b: TrajectoryMoments, tolerance: Tolera
 
 
 def share_their_past(trajectories: TrajectoryMoments, a: Ints, b: Ints) -> Bools:
-    """Which pairs of rows have the very same numbers but for their last states.
+    """Which pairs of rows are exactly equal, apart from the last state's mean and covariance.
 
-    Their `past_distances` are then 0. That holds for all that have ended, and is far quicker seen.
+    Their `past_distances` are 0, and need not be computed. Most pairs in a long run are such.
     """
     whole, n = trajectories, trajectories.mean.shape[1]
     is_shared = (whole.start[a] == whole.start[b]) & (whole.end[a] == whole.end[b])

@@ -11,6 +11,7 @@ import pytest
 import settraj as st
 from exact.filters.catalogue import chosen_filter
 from exact.filters.densities import densities
+from settraj.answers.given import given_of
 from tests.validation.conformance.test_densities import scenario_for
 from validation.adapters.density import density_from_dict, density_to_dict
 from validation.adapters.log_cases import write_case
@@ -117,8 +118,34 @@ def test_a_gaussian_over_a_state_may_be_repeated_as_matlab_writes_it():
         ([[FIRST, {"same_as": 7}]], r"mixture\[2\].weight: is missing"),
         ([[{"weight": 1, "number": 7}]], "needs its mean"),
         ([[FIRST | {"cov": {"shape": [3, 3], "float64": "AAAA"}}]], "cov: expected a shape"),
+        ([[FIRST | {"mean": {"shape": [1] * 64, "float64": "A" * 11 + "="}}]], "expected a shape"),
+        ([[FIRST, FIRST | {"number": 8, "mean": [True, 2, 3]}]], "expected a number, got True"),
     ],
 )
 def test_a_bad_repeat_is_named(mixtures, words):
     with pytest.raises(st.InputError, match=words):
         finals(*mixtures)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"same_as": 7}, {"updated": {"same_as": 7}}, {"hypotheses": [AGAIN]}]
+)
+def test_only_a_gaussian_may_be_a_repeat(keys):
+    entry = {"model": MODEL | {"scan": []}, "predicted": {"mixture": [FIRST]}} | keys
+    with pytest.raises(st.InputError, match="same_as: unknown key"):
+        list(Log({"steps": [entry]}, None))
+
+
+def test_a_log_may_start_with_particles(logger):
+    particles = {"mixture": (np.ones(40), np.arange(120.0).reshape(40, 3))}
+    logger("a.json", **MODEL, initial=particles).step([], **particles)
+    assert (Log("a.json", None).initial.gaussians.mean == particles["mixture"][1]).all()
+
+
+def test_one_gaussian_in_columns_may_have_a_packed_measurement(logger):
+    w, m, P = np.ones(1), np.zeros((1, 10)), np.eye(10)[None]
+    log = logger("a.json", skip="prediction", clutter_density=0.1, p_detection=0.5)
+    log.predicted(mixture={"w": w, "m": m, "P": P, "predicted_measurement": (m, 2 * P, P)})
+    log.step([], mixture=(w / 2, m, P))
+    (entry,) = Log("a.json", None)
+    assert (given_of(entry.predicted.gaussians).cov == 2 * P).all()
