@@ -15,7 +15,7 @@ import numpy as np
 from settraj.base.arrays import Bools, Floats
 from settraj.base.errors import InputError
 from settraj.tables.clock import Clock, rises_with
-from settraj.tables.names import ROLES, Role, plain, positions, role_of
+from settraj.tables.names import ROLES, Role, Unit, plain, positions, role_of
 from settraj.tables.table import MISSING, Table
 
 _POSITIONS = ("[xyz]", "lat|lon|altitude|depth", "row|col", r"centroid \d")
@@ -181,14 +181,20 @@ def find_box(table: Table, among: Sequence[int], corner: tuple[str, ...] = ()) -
 
 def centred(table: Table, box: list[int]) -> Table:
     """The table with each centre and size, under the names `_CENTRED`, in the columns of `box`."""
+    if len({u[1:] for u in map(table.unit, box) if u and u.quantity != "time"}) > 1:
+        raise InputError(f"{table.listed(box)} are a box in several units; convert them to one")
     corner, size = np.hsplit(table.numbers(box, MISSING), 2)
     table.complete_rows(~np.isnan(np.hstack([corner, size])), box)
     size = size if table.key(box[2]) == "width" else size - corner
     names, columns, unit = list(table.names or ()), list(table.columns), table.unit(box[0])
     for column, name, values in zip(box, _CENTRED, (*(corner + size / 2).T, *size.T), strict=True):
-        names[column] = name + (f" ({unit.name})" if unit and unit.quantity != "time" else "")
+        names[column] = _with_unit(name, unit)
         columns[column] = values
     return replace(table, names=tuple(names), columns=columns, form=f"{table.form}; box centres")
+
+
+def _with_unit(name: str, unit: Unit | None) -> str:
+    return f"{name} ({unit.name})" if unit and unit.quantity != "time" else name
 
 
 def as_mot(table: Table, expected: bool = False) -> Table:
@@ -224,6 +230,7 @@ def as_mot(table: Table, expected: bool = False) -> Table:
             table.refuse(np.isnan(values), column, "is in a box; --columns mot skips a box of NaN")
     has_flag = table.width > 6 and (not names or roles[6] in (None, "score"))
     width = 9 if annotated and has_flag else 6 + has_flag
-    table = replace(table, names=_MOT[:width], columns=table.columns[:width], is_mot=True)
+    named = tuple(_with_unit(name, table.unit(c)) for c, name in enumerate(_MOT[:width]))
+    table = replace(table, names=named, columns=table.columns[:width], is_mot=True)
     form, layout = f"{table.form}; MOTChallenge layout", replace(layout, columns=None, anchor=None)
     return centred(replace(table, form=form, layout=layout), [2, 3, 4, 5])

@@ -470,3 +470,19 @@ def test_numbered_record_arrays_are_tables_and_not_scans(tmp_path):
     with pytest.raises(st.InputError, match="--variable"):
         read_detections(path)
     assert read_detections(path, st.TableLayout(variable="run2")).names == ("x",)
+
+
+@pytest.mark.parametrize("lead", ["frame,id", "id,frame"])
+def test_a_box_keeps_its_unit_and_is_refused_in_several(tmp_path, lead):
+    def boxes(name, corner, size, row):
+        header = f"{lead},left ({corner}),top ({corner}),width ({size}),height ({size})"
+        (tmp_path / name).write_text(f"{header}\n1,1,{row}\n")
+        return tmp_path / name
+
+    metres = boxes("m.csv", "m", "m", "1,2,0.5,0.8")
+    with pytest.warns(UserWarning, match="cm, were converted"):
+        pair = st.read_pair(metres, boxes("cm.csv", "cm", "cm", "100,200,50,80"))
+    for (trajectory,) in (pair.truth.trajectories, pair.estimate.trajectories):
+        np.testing.assert_allclose(trajectory.states, [[1.25, 2.4]])
+    with pytest.raises(st.InputError, match=r"width \(cm\).* several units"):
+        st.read_pair(metres, boxes("mixed.csv", "m", "cm", "1,2,50,80"))

@@ -32,6 +32,8 @@ class Confirmation:
         If those are missing, or differ in number from the measurements of a scan, it warns and
         returns the rule unchanged.
         """
+        if isinstance(least, bool):
+            raise InputError("about.fit.min_track_confidence: expected a number or null")
         least = float(validate.finite(least, "about.fit.min_track_confidence", ()))
         stored, sizes = scenario.about.get("confidences", ()), list(scenario.scan_sizes)
         if not isinstance(stored, list | tuple):
