@@ -205,13 +205,13 @@ def _weigh_rivals(
         later[column[b]] += own[b]
     log_evidence = 0.0
     for b in range(len(column)):
-        others[b] = np.logaddexp(log_free[column[b]], log_unit[column[b]] + math.log(others[b]))
+        others[b] = np.logaddexp(log_free[column[b]], log_unit[column[b]] + np.log(others[b]))
         if others[b] == -np.inf:
             forced[group[b]] += 1
         else:
             log_evidence += others[b]
     for j in range(len(bids)):
         if bids[j] != 1:
-            log_all = np.logaddexp(log_free[j], log_unit[j] + math.log(total[j]))
+            log_all = np.logaddexp(log_free[j], log_unit[j] + np.log(total[j]))
             log_evidence -= (bids[j] - 1) * log_all
     return log_evidence

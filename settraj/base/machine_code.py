@@ -128,6 +128,8 @@ def jit(
     function: Callable[..., Any], imported_at: float, cache: bool = False, **options: bool
 ) -> Any:
     """Numba's dispatcher for `function`. With `cache`, its machine code is kept on disk."""
+    if numba.config.DISABLE_JIT:
+        return function
     _OURS.add(function)
     lean = {"pipeline_class": LeanCompiler} if IS_SUPPORTED and "_nrt" in options else {}
     dispatcher = numba.njit(function, no_cfunc_wrapper=True, error_model="numpy", **options, **lean)

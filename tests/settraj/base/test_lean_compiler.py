@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numba.core import errors, types
@@ -5,17 +9,17 @@ from numba.core import errors, types
 import settraj as st
 from exact.single_target.square_roots import _rotate_into
 from settraj.base import compiled, machine_code
-from tests.support import case
+from tests.support import case, expected
 
 
 @pytest.mark.parametrize("is_supported", [True, False])
 def test_either_compiler_gives_the_bits_of_the_interpreter(monkeypatch, is_supported):
     monkeypatch.setattr(machine_code, "IS_SUPPORTED", is_supported)
     columns, group = np.random.default_rng(0).normal(size=(5, 3, 4)), np.array([0, -1, 1, 0, 0])
-    found, expected = np.zeros((2, 2, 3, 3))
+    found, wanted = np.zeros((2, 2, 3, 3))
     machine_code.jit(_rotate_into.py_func, 0.0, _nrt=False)(found, group, columns.copy())
-    _rotate_into.py_func(expected, group, columns.copy())
-    assert expected.any() and np.array_equal(found, expected)
+    _rotate_into.py_func(wanted, group, columns.copy())
+    assert wanted.any() and np.array_equal(found, wanted)
 
 
 def test_a_helper_is_compiled_once_whatever_constants_it_is_given():
@@ -37,3 +41,13 @@ def test_tracking_needs_no_function_that_is_slow_to_compile(monkeypatch):
     monkeypatch.setattr(compiled._Deferred, "__call__", lambda f, *a: called.add(f) or call(f, *a))
     st.track(case("paper-2d-model").up_to(10)).estimate()
     assert called and not [f.__name__ for f in called if f._options.get("_nrt", True)]
+
+
+def test_tracking_gives_the_same_answer_with_numba_switched_off():
+    # Certain detection, no clutter and no gate each take a log of 0, which `math.log` refuses.
+    run = "st.track(st.bundled_scenario('certain-detection-no-clutter'), gate=1e999).log_evidence"
+    printed = subprocess.check_output(
+        [sys.executable, "-Wignore", "-c", f"import settraj as st; print({run})"],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )
+    assert float(printed) == pytest.approx(expected("certain-detection-no-clutter").log_evidence)

@@ -174,5 +174,5 @@ def _gate(
                 outside += math.exp((gate - distance) / 2)
             else:
                 outside += math.exp(-MARGIN / 2)
-        log_outside[c] = log_peak[c] + math.log(outside) - gate / 2 - least_kappa
+        log_outside[c] = log_peak[c] + np.log(outside) - gate / 2 - least_kappa
     return count

@@ -82,7 +82,7 @@ def _miss(
 ) -> None:  # fmt: skip
     """Thin the terms of the Poisson intensity, and fill in the miss of each Bernoulli track."""
     for term in range(len(log_intensity)):
-        log_intensity[term] += math.log(1 - p_detection[POISSON])
+        log_intensity[term] += np.log(1 - p_detection[POISSON])
     log_weight[POISSON] = 0.0
     for t in range(POISSON + 1, len(prior)):
         missed = 1 - prior[t] * p_detection[t]

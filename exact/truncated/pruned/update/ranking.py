@@ -119,7 +119,7 @@ def _shares(
     for c in range(len(bound)):
         # A complete list loses only what the gate cut.
         counted = gated_bound[c] if ending[c] == COMPLETE else kept[c]
-        log_lost = bound[c] + math.log(-math.expm1(min(counted - bound[c], 0.0)))
+        log_lost = bound[c] + np.log(-math.expm1(min(counted - bound[c], 0.0)))
         listed = math.exp(kept[c] - best[c])
         at_least[c] = omitted[c] / (omitted[c] + listed)
         at_most[c] = max(1 / (1 + math.exp(kept[c] - log_lost)), at_least[c])
