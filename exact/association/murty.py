@@ -88,11 +88,8 @@ def rank(
     """
     (count, width), groups = problems.rows.shape, len(problems.first) - 1
     room = _ROOM + 2 * count
-    queue, nodes, found = (
-        np.empty((room, 3)),
-        np.empty((room, _ABOVE + 1), np.int64),
-        np.empty(room, np.int64),
-    )
+    nodes, found = np.empty((room, _ABOVE + 1), np.int64), np.empty(room, np.int64)
+    queue = np.empty((room, 3))
     taken, dual, costs = np.empty((room, width), np.int64), np.empty((room, width)), np.empty(room)
     sizes, left, owner = np.zeros(count, np.int64), problems.quota.copy(), np.full(columns, NOBODY)
     distance, way = np.empty(width + 1), np.empty((3, width + 1), np.int64)

@@ -122,11 +122,8 @@ def competition(
     Returns the entropy of each group's associations, and then a link for each claim that is not
     its column's likeliest: the two claims' groups, and the product of their probabilities.
     """
-    entropy, probability, claimant = (
-        np.zeros(groups),
-        marginals.probability,
-        group[marginals.target],
-    )
+    probability, claimant = marginals.probability, group[marginals.target]
+    entropy = np.zeros(groups)
     _add_entropies(group, marginals.p_missed, entropy)
     _add_entropies(claimant, probability, entropy)
     best = marginals.best_claim[marginals.column]
@@ -177,7 +174,7 @@ def backgrounds(marginals: Marginals, group: Ints, groups: int) -> Backgrounds:
     own, column, best = np.zeros(len(first)), marginals.column[first], marginals.best_claim
     np.add.at(own, bid, marginals.message)
     log_of_bid, forced = np.empty(len(first)), np.zeros(groups, np.int64)
-    log_evidence = _weigh_rivals(
+    log_evidence = _log_backgrounds(
         marginals.log_free, marginals.log_unit, column, claimant[first], own,
         np.bincount(column, minlength=len(best)), np.zeros(len(best)), np.zeros(len(best)),
         log_of_bid, forced,
@@ -188,13 +185,14 @@ def backgrounds(marginals: Marginals, group: Ints, groups: int) -> Backgrounds:
 
 
 @compiled_lean
-def _weigh_rivals(
+def _log_backgrounds(
     log_free: Floats, log_unit: Floats, column: Ints, group: Ints, own: Floats, bids: Ints,
     total: Floats, later: Floats, others: Floats, forced: Ints,
 ) -> float:  # fmt: skip
-    """Fill in `others`, the log background of each bid, and `forced`. Give the `log_evidence`.
+    """Fill in `others`, the log background of each bid, and `forced`. Return `log_evidence`.
 
     Each bid has a `column`, a `group` and its `own` message. Each column has that many `bids`.
+    `total` and `later` are scratch space for each column, and start as zeros.
     """
     # The rivals before and after each bid are added up. Subtracting a certain bid would erase them.
     for b in range(len(column)):

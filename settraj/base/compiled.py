@@ -57,10 +57,10 @@ def compiled(function: F) -> F:
 
 
 def compiled_lean(function: F) -> F:
-    """The same for plain loops that allocate nothing, which compile in a third of the time.
+    """Like `compiled`, but quicker to compile, for plain loops that allocate nothing.
 
-    The caller makes the arrays for results and scratch space. Each variable has one type in the
-    whole function, so one that ever holds a float always does.
+    The caller makes the arrays for results and scratch space, and nothing checks their bounds. Each
+    variable has one type in the whole function, so one that ever holds a float always does.
     """
     return cast(F, _Deferred(function, cache=True, nogil=True, _nrt=False))
 

@@ -12,7 +12,7 @@ from settraj.base.compiled import compiled_helper
 @compiled_helper
 def push(heap: Floats, size: int, cost: float, one: float, other: float) -> int:
     """Add an entry, and return the new size."""
-    _raise(heap, size, cost, float(one), float(other))
+    _sift_up(heap, size, cost, float(one), float(other))
     return size + 1
 
 
@@ -28,12 +28,12 @@ def pop(heap: Floats, size: int) -> tuple[int, float, int, int]:
             )
         heap[gap, 0], heap[gap, 1], heap[gap, 2] = heap[child, 0], heap[child, 1], heap[child, 2]
         gap, child = child, 2 * child + 1
-    _raise(heap, gap, heap[size, 0], heap[size, 1], heap[size, 2])
+    _sift_up(heap, gap, heap[size, 0], heap[size, 1], heap[size, 2])
     return size, cost, one, other
 
 
 @compiled_helper
-def _raise(heap: Floats, gap: int, cost: float, one: float, other: float) -> None:
+def _sift_up(heap: Floats, gap: int, cost: float, one: float, other: float) -> None:
     """Put an entry in the row `gap`, or as far above it as the order requires."""
     while gap:
         above = (gap - 1) >> 1
@@ -46,6 +46,7 @@ def _raise(heap: Floats, gap: int, cost: float, one: float, other: float) -> Non
 
 @compiled_helper
 def _is_before(cost: float, one: float, other: float, heap: Floats, row: int) -> bool:
+    """Whether this entry is less than the one in that `row`."""
     if cost != heap[row, 0]:
         return cost < heap[row, 0]
     return one < heap[row, 1] if one != heap[row, 1] else other < heap[row, 2]

@@ -26,10 +26,11 @@ _UNUSED_PASSES = {
     "reconstruct_ssa", "strip_phis", "ir_legalization",
 }  # fmt: skip
 _SIGNATURES: dict[tuple[int, ...], tuple[Any, ...]] = {}
+"""The signatures found so far, by the ids of the operation, the context and the argument types."""
 
 
 class LeanCompiler(compiler.CompilerBase):
-    """Numba's compiler without `_UNUSED_PASSES`, which types each built-in operation only once."""
+    """Numba's compiler without `_UNUSED_PASSES`. It types each built-in operation only once."""
 
     def define_pipelines(self) -> list[Any]:
         self.state.library = _Library(self.state.targetctx.codegen(), self.state.func_id.func_name)

@@ -39,7 +39,11 @@ def distinct(lists: Ints, values: Ints) -> tuple[Ints, Ints]:
 
 @compiled_lean
 def _distinct(lists: Ints, values: Ints, slots: Ints, firsts: Ints, number: Ints) -> int:
-    """`slots` is a hash table of entries, counted from 1, whose length is a power of 2."""
+    """Fill in the two results of `distinct`, and count the `firsts`.
+
+    `slots` starts as zeros. It is a hash table of entries, counted from 1, whose length is a power
+    of 2 above their number.
+    """
     count, mask = 0, len(slots) - 1
     for entry in range(len(values)):
         slot = mixed(mixed(lists[entry]) + values[entry]) & mask
@@ -66,6 +70,10 @@ def sorted_lists(lists: Ints, values: Floats, count: int) -> tuple[Ints, Ints]:
 
 @compiled_lean
 def _sort(lists: Ints, values: Floats, order: Ints, first: Ints) -> int:
+    """Fill in the two results of `sorted_lists`, and count the entries that are kept.
+
+    `first` starts as zeros, and has two more of them than there are lists.
+    """
     count = len(first) - 2
     for entry in range(len(lists)):
         first[lists[entry] + 2] += values[entry] < np.inf

@@ -35,7 +35,10 @@ def products(
 
 @compiled_lean
 def _count(first: Ints, order: Ints, starts: Ints, most: int, kept: Ints, offsets: Ints) -> int:
-    """Fill in the links `kept` for each cluster and the `offsets` of the products. Count all."""
+    """Fill in how many links are `kept` for each cluster, and the `offsets` of the products.
+
+    Returns the number of links in all, with link 0.
+    """
     count = 1
     for g in range(len(starts) - 1):
         size = 1
@@ -51,7 +54,11 @@ def _link(
     members: Ints, log_weight: Floats, first: Ints, order: Ints, starts: Ints, kept: Ints,
     heap: Floats, links: Ints, log_total: Floats, ends: Ints,
 ) -> int:  # fmt: skip
-    """Fill in the `links`, their `log_total`, and the `ends` of the chains. Give the top width."""
+    """Fill in the `links`, their `log_total`, and the `ends` of the chains.
+
+    Returns the most tracks in any chain. The `heap` holds at most one entry for each link of the
+    product so far.
+    """
     fresh, done, widest = 1, 0, 0
     for g in range(len(starts) - 1):
         low, high = 0, 1

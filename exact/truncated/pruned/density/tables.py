@@ -28,6 +28,7 @@ def left_packed(table: Ints) -> Ints:
 
 @compiled_lean
 def _pack(table: Ints, packed: Ints) -> int:
+    """Copy `table` to `packed` with the padding last, and return the most entries in a row."""
     width = 0
     for h in range(len(table)):
         used = 0

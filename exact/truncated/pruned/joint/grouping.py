@@ -46,6 +46,7 @@ def _kruskal(entropy: Floats, one: Ints, other: Ints, allowed: Floats) -> Ints:
 
 @compiled_lean
 def _unite(entropy: Floats, one: Ints, other: Ints, allowed: Floats, leader: Ints) -> None:
+    """Union-find. Each item starts as its own `leader`, which ends as the number of its group."""
     for link in range(len(one)):
         a, b = one[link], other[link]
         while leader[a] != a:

@@ -30,12 +30,12 @@ def signatures(recent: Ints, local: LocalHypotheses, first_id: int) -> Ints:
     `FAINT_EXISTENCE` gets 0, and so counts as no track at all.
     """
     signature = np.zeros(len(local.track), np.int64)
-    _sign(recent, local.track, local.association, local.existence, first_id, signature)
+    _hash_detections(recent, local.track, local.association, local.existence, first_id, signature)
     return signature
 
 
 @compiled_lean
-def _sign(
+def _hash_detections(
     recent: Ints, track: Ints, association: Ints, existence: Floats, first_id: int, signature: Ints
 ) -> None:
     for h in range(len(track)):
@@ -83,15 +83,18 @@ def added_up(members: Ints, log_weight: Floats, first: Ints, key: Ints) -> Sums:
     """
     cluster = list_numbers(first)
     heaviest, number = distinct(cluster, key)
-    moved = _add(log_weight, heaviest, number, log_sum := np.zeros(len(heaviest)))
+    moved = _add_weights(log_weight, heaviest, number, log_sum := np.zeros(len(heaviest)))
     order, starts = sorted_lists(cluster[heaviest], -log_sum, len(first) - 1)
     table = left_packed(members.take(heaviest[order], axis=0))
     return Sums(table, log_sum[order], starts, log_sum[number], moved)
 
 
 @compiled_lean
-def _add(log_weight: Floats, heaviest: Ints, number: Ints, sums: Floats) -> float:
-    """Fill in the logs of the `sums`, given each hypothesis's `number`. Give the weight moved."""
+def _add_weights(log_weight: Floats, heaviest: Ints, number: Ints, sums: Floats) -> float:
+    """Fill in the logs of the `sums`, where hypothesis h goes into sum `number[h]`.
+
+    Each sum's `heaviest` hypothesis must come before its others. Returns the weight of the others.
+    """
     moved = 0.0
     for h in range(len(number)):
         s = number[h]

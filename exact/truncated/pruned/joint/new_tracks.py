@@ -35,7 +35,7 @@ def with_new_tracks(
     first, (rows, width) = first[1:], children.members.shape
     members = np.full((rows, width + (first[1:] - first[:-1]).max(initial=0)), -1)
     taken_in = np.full(len(host) + 1, -1)
-    _add(
+    _add_tracks(
         children.members, children.cluster, new[order], first, local.association, taken_in, members
     )
     alone = Clusters.certain(new[cluster < 0, None])
@@ -45,7 +45,7 @@ def with_new_tracks(
 
 
 @compiled_lean
-def _add(
+def _add_tracks(
     members: Ints, cluster: Ints, new: Ints, first: Ints, association: Ints,
     taken_in: Ints, table: Ints,
 ) -> None:  # fmt: skip

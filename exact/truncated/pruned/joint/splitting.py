@@ -73,7 +73,7 @@ def _dependence(clusters: Clusters, target: Ints, weakest: float) -> tuple[Float
     starts, entropy = np.zeros(len(first), np.int64), np.zeros(len(target))
     most, pairs = _list_targets(members, first, target, place, found, usual, starts)
     one, other, strength = np.empty(pairs, np.int64), np.empty(pairs, np.int64), np.empty(pairs)
-    count = _covary(
+    count = _find_links(
         members, clusters.weights, first, place[target], usual, found, starts, weakest,
         here, deviant, np.zeros((most, most)), entropy, one, other, strength,
     )  # fmt: skip
@@ -103,15 +103,16 @@ def _list_targets(
 
 
 @compiled_lean
-def _covary(
+def _find_links(
     members: Ints, weights: Floats, first: Ints, place: Ints, usual: Ints, found: Ints,
     starts: Ints, weakest: float, here: Ints, deviant: Ints, both: Floats,
     entropy: Floats, one: Ints, other: Ints, strength: Floats,
 ) -> int:  # fmt: skip
-    """Fill in the last four arguments, and count the links. `place` is that of each track's target.
+    """Fill in each target's `entropy` and the fields of the `Links`, and count the links.
 
-    The three before them are scratch space, by place: the tracks of one hypothesis, the targets
-    that deviate in it, and the probability that two targets both deviate.
+    `place` is that of each track's target. `here`, `deviant` and `both` are scratch space, by
+    place: the tracks of one hypothesis, the targets that deviate in it, and the probability that
+    two targets both deviate. `here` starts at -1, and `both` at 0.
     """
     links = 0
     for cluster in range(len(first) - 1):

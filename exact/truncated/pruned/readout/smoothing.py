@@ -111,7 +111,8 @@ def _back(
 ) -> None:
     """The backward pass: the `means` of each state's ε, given the `window - 1` scans after it.
 
-    Trajectory i has the states from `first[i]` to `first[i + 1]`. `later` is scratch space.
+    Trajectory i has the states from `first[i]` to `first[i + 1]`. `means` starts as zeros, and
+    `later` is scratch space.
     """
     n = shift.shape[1]
     for number in range(len(first) - 1):
