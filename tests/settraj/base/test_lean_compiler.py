@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from numba.core import errors, types
 import settraj as st
 from exact.single_target.square_roots import _rotate_into
 from settraj.base import compiled, machine_code
-from tests.support import case, expected
+from tests.support import case
 
 
 @pytest.mark.parametrize("is_supported", [True, False])
@@ -43,11 +44,16 @@ def test_tracking_needs_no_function_that_is_slow_to_compile(monkeypatch):
     assert called and not [f.__name__ for f in called if f._options.get("_nrt", True)]
 
 
-def test_tracking_gives_the_same_answer_with_numba_switched_off():
+def test_tracking_gives_the_exact_answer_with_numba_switched_off():
     # Certain detection, no clutter and no gate each take a log of 0, which `math.log` refuses.
-    run = "st.track(st.bundled_scenario('certain-detection-no-clutter'), gate=1e999).log_evidence"
-    printed = subprocess.check_output(
-        [sys.executable, "-Wignore", "-c", f"import settraj as st; print({run})"],
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
-    )
-    assert float(printed) == pytest.approx(expected("certain-detection-no-clutter").log_evidence)
+    program = """
+        import settraj as st
+        birth = st.PoissonBirth([st.Gaussian([0], [[9]])], [1])
+        model = st.LinearGaussianModel([[1]], [[1]], [[1]], [[1]], 0.9, 1, birth=birth)
+        scenario = st.Scenario("", model, [[[0]], [[1], [3]]])
+        print(st.track(scenario, gate=float("inf")).log_evidence, st.solve(scenario).log_evidence)
+    """
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", dedent(program)], env=environment)
+    tracked, exact = map(float, printed.split())
+    assert tracked == pytest.approx(exact)
