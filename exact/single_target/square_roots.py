@@ -6,8 +6,6 @@ keeps its digits beside one of 1, and a singular covariance needs no special cas
 """
 
 import math
-from functools import lru_cache
-
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints
@@ -16,14 +14,10 @@ from settraj.model import normal
 
 
 def square_root(cov: Floats) -> Floats:
-    """A square root (n, n) of a covariance of the model. It is cached, so do not change it."""
-    return _square_root(cov.tobytes(), len(cov))
-
-
-@lru_cache(maxsize=1024)
-def _square_root(cov: bytes, size: int) -> Floats:
-    root = normal.square_root(np.frombuffer(cov).reshape(size, size))
-    return np.pad(root, [(0, 0), (0, size - root.shape[1])])
+    """A square root (n, n) of a model's covariance, with columns of zeros if that is singular."""
+    root, columns = np.zeros(cov.shape), normal.square_root(cov)
+    root[:, : columns.shape[1]] = columns
+    return root
 
 
 def square_roots(covs: Floats) -> Floats:

@@ -71,3 +71,14 @@ def test_a_fault_in_shared_code_fails_against_it_and_no_other_exact_witness(name
         others = exact_checks.marginalisation(source.scenario, st.solve(source.scenario), [])
         assert (verdict(source), combine(row.verdict for row in others)) == ("fail", "pass")
     assert verdict(Source.bundled(fault.scenario)) == "pass"
+
+
+def test_no_filter_keeps_a_faulty_square_root_after_the_fault_is_removed():
+    document = case_document("multi-bernoulli-2d")
+    document["model"]["R"] = [[1.0625, 0.4375], [0.4375, 0.9375]]  # which no other test has cached
+    scenario = st.scenario_from_dict(document)
+    with SHARED_FAULTS["normal-without-correlation"].planted():
+        faulty = st.solve(scenario, trajectories="alive").log_evidence
+    right = pytest.approx(st.solve(scenario, only="log_evidence").log_evidence)
+    assert faulty != right
+    assert st.solve(scenario, trajectories="alive").log_evidence == right
