@@ -10,6 +10,7 @@ import pytest
 
 import settraj as st
 from docs.hooks.members import PLUMBING, Members, described
+from settraj.base.records import Record
 from tests.support import ROOT
 
 FOLDERS = ("exact", "sampling", "validation", "settraj")
@@ -50,6 +51,13 @@ def test_each_argument_is_explained_and_each_function_has_an_example(public):
             missing += [f"{name}({each})" for each in arguments.keys() - described(definition)]
             missing += [f"{name}: no example"] * (">>> " not in definition.docstring.value)
     assert not missing, " ".join(missing)
+
+
+def test_each_record_shows_the_public_arguments_of_its_constructor(public):
+    for name, definition in public.items():
+        if definition.is_class and issubclass(record := getattr(st, name), Record):
+            arguments = [each for each in inspect.signature(record).parameters if each[0] != "_"]
+            assert [each.name for each in definition.parameters] == ["self", *arguments], name
 
 
 def test_each_member_that_python_finds_is_listed(public):

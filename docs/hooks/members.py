@@ -22,6 +22,16 @@ def described(definition: griffe.Object) -> set[str]:
     }
 
 
+def _correct_constructor(cls: griffe.Class) -> None:
+    """Show the constructor that Python calls, without its private arguments."""
+    if init := cls.members.get("__init__"):
+        # Griffe makes one up, with no line number, even for a dataclass that inherits its own.
+        if not init.lineno and any("init=False" in str(each.value) for each in cls.decorators):
+            cls.del_member("__init__")
+        else:
+            init.parameters = griffe.Parameters(*(p for p in init.parameters if p.name[0] != "_"))
+
+
 class Members(griffe.Extension):
     """Drops the plumbing, and each field that the docstring of its class already explains.
 
@@ -29,6 +39,7 @@ class Members(griffe.Extension):
     """
 
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
+        _correct_constructor(cls)
         explained = described(cls)
         for name, member in list(cls.members.items()):
             is_repeated = name in explained and not member.docstring
