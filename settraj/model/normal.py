@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from settraj.base import limits
 from settraj.base.arrays import Floats, frozen
 from settraj.base.errors import InputError
 from settraj.base.validate import finite
@@ -52,7 +53,9 @@ def _defect(numbers: bytes, size: int) -> str | None:
 
 def square_root(cov: Floats) -> Floats:
     """A of shape (n, rank) with A Aᵀ = cov, by Cholesky's method with pivoting."""
-    return _square_root(np.asarray(cov, float).tobytes(), len(cov)).copy()
+    # A whole trajectory's covariance comes up once, and could fill the cache with megabytes.
+    factorise = _square_root if len(cov) <= limits.DIMENSIONS else _square_root.__wrapped__
+    return factorise(np.asarray(cov, float).tobytes(), len(cov)).copy()
 
 
 @lru_cache(1024)
