@@ -46,8 +46,8 @@ def answers_of(
 ) -> Answers:
     """The answers of `solve_filter`, from the steps of that filter's `run`.
 
-    `with_histories` adds the other keys that the exact engines have under `filtered`. It needs the
-    Bayes filter on `Labelled` densities, and one sensor.
+    `with_histories` adds `labels` and `first_detection_probability`, as the exact engines give
+    them. It needs the Bayes filter on `Labelled` densities, and one sensor.
     """
     log_evidence, steps, names = 0.0, list[FilteredStep](), scenario.labels()
     for state, summary in run:
@@ -106,7 +106,7 @@ def _labels(
 
 
 def _history_keys(state: FilterDensity, scenario: Scenario, step: int) -> dict[str, Any]:
-    """The labels and first detections of one sensor, as sums over the Gaussians' own histories."""
+    """The labels and first detections, as sums over Gaussians by their births and detections."""
     density, labelled = density_of(state), state.pmb.densities
     assert isinstance(labelled, Labelled)
     names = [name for name in scenario.labels() if name[0] <= step]

@@ -49,10 +49,10 @@ def _members(density: Density, count: int, rng: np.random.Generator) -> Iterator
     owners = np.append(members[sets, places], np.full(others.sum(), POISSON))
     sets = np.append(sets, np.arange(count).repeat(others))
     mixtures = dict(_positions(density.owner))
-    for owner, members in _positions(owners):
+    for owner, draws in _positions(owners):
         rows = mixtures[owner]
-        for row, chosen in _positions(rows[_choice(density.weight[rows], len(members), rng)]):
-            yield row, sets[members[chosen]]
+        for row, chosen in _positions(rows[_choice(density.weight[rows], len(draws), rng)]):
+            yield row, sets[draws[chosen]]
 
 
 def _positions(values: Ints) -> Iterator[tuple[int, Ints]]:

@@ -61,7 +61,7 @@ def updated(density: FilterDensity, model: Model, scans: Sequence[SensorScan]) -
 
 
 def hypotheses_by_tracks(density: FilterDensity) -> Counter[int]:
-    """How many global hypotheses have each number of Bernoullis, up to the largest number."""
+    """For each number of Bernoullis, how many global hypotheses have that many."""
     if not isinstance(density, PMBM):
         return Counter([len(density.pmb)])
     return Counter(dict(enumerate(np.bincount((density.members != NONE).sum(axis=1)).tolist())))

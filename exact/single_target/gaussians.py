@@ -108,7 +108,7 @@ class Gaussians:
 
 
 class _Linearised:
-    """A motion or a sensor as linear about each of `prior`: by a Jacobian, or by a regression."""
+    """A step that is linearised about each Gaussian of `prior`, by a Jacobian or sigma points."""
 
     prior: Gaussians
     _jacobian: Floats

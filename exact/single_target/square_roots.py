@@ -6,6 +6,7 @@ keeps its digits beside one of 1, and a singular covariance needs no special cas
 """
 
 import math
+
 import numpy as np
 
 from settraj.base.arrays import Floats, Ints

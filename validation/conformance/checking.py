@@ -41,7 +41,8 @@ def _reference(
 ) -> Answers:
     """The oracle's answers, on no more keys than are needed to judge `given`.
 
-    They are read from its filter's `steps`, if there are any and they give those keys.
+    They are read from its filter's `steps`, if there are any. The plain Bayes filter's steps give
+    only `filtered`, and only for one sensor, so anything else of the posterior is solved afresh.
     """
     keys = set(given.answers.given())
     if given.listed or keys & {*INTENSITY_KEYS, "labels", "target_intensity"}:

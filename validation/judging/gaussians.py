@@ -38,7 +38,7 @@ def distances(a: Moments, b: Moments, tolerance: Tolerance) -> Floats:
 
 
 def _largest_distances(gaussians: Moments, a: Ints, b: Ints, tolerance: Tolerance) -> Floats:
-    """The largest of the `distances` between the rows `a` and the rows `b`."""
+    """The largest of the `distances` between the rows `a` and `b`, which are not particles."""
     states = Moments(gaussians.mean, gaussians.cov)
     largest = _of_states(states.take(a), states.take(b), tolerance).max(axis=1)
     if isinstance(gaussians, TrajectoryMoments):

@@ -139,7 +139,11 @@ class Scope:
         return next((taken for taken, met in enumerate(steps) if met), len(steps))
 
     def exact_steps(self, scenario: Scenario) -> tuple[Step, ...]:
-        """The oracle's run on a case of the equations, if that was kept from finding conditions."""
+        """The steps of the run that looked for conditions, or none if judging cannot reuse them.
+
+        It can on a small case of the equations. The run has exact associations and takes the first
+        of any tie, so it does not stand for a filter that may do otherwise, or for merged answers.
+        """
         chosen = self.oracle.chosen
         differs = chosen.loopy or chosen.new_track or self.oracle.accuracy is not None
         return () if differs or self.conditions(scenario) else self._run(scenario).steps
