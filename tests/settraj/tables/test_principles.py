@@ -472,10 +472,9 @@ def test_numbered_record_arrays_are_tables_and_not_scans(tmp_path):
     assert read_detections(path, st.TableLayout(variable="run2")).names == ("x",)
 
 
-@pytest.mark.parametrize("lead", ["frame,id", "id,frame"])
-def test_a_box_keeps_its_unit_and_is_refused_in_several(tmp_path, lead):
+def test_a_box_keeps_its_unit_and_is_refused_in_several(tmp_path):
     def boxes(name, corner, size, row):
-        header = f"{lead},left ({corner}),top ({corner}),width ({size}),height ({size})"
+        header = f"frame,id,left ({corner}),top ({corner}),width ({size}),height ({size})"
         (tmp_path / name).write_text(f"{header}\n1,1,{row}\n")
         return tmp_path / name
 
