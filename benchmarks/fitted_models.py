@@ -95,7 +95,7 @@ def main(scenes: list[str], seeds: range, steps: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=[1000, 15])
+    parser.add_argument("--seeds", nargs=2, type=int, default=[11000, 15])
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=list(SCENES))
     parser.add_argument("--steps", type=int, default=50)
     arguments = parser.parse_args()
