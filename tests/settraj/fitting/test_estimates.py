@@ -248,7 +248,7 @@ def test_a_scenario_may_be_as_large_as_a_table_and_fit_refuses_a_larger_one(tmp_
     st.write_scenario(scenario := st.fit(path), out)
     out.write_text(out.read_text() + " " * limits.FILE_BYTES)
     assert st.read_scenario(out) == scenario
-    assert limits.SCENARIO_BYTES // 32 > 4 * limits.TABLE_ROWS + 2 * limits.STEPS
+    assert limits.SCENARIO_BYTES // 32 > 5 * limits.TABLE_ROWS + 3 * limits.STEPS
     monkeypatch.setattr(limits, "SCENARIO_BYTES", 1000)
     with pytest.raises(st.LimitError, match="numbers is past the limit"):
         st.fit(path)
