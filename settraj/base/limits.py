@@ -12,7 +12,7 @@ SENSORS = 256
 BIRTH_COMPONENTS = 4096
 QUERIES = 1000
 TABLE_BYTES = 256 * 2**20
-SCENARIO_BYTES = 3 * TABLE_BYTES
+SCENARIO_BYTES = 640 * 2**20
 """A scenario holds the table that `fit` or `--scans` read, with every digit of each number."""
 TABLE_ROWS = 4_000_000
 TABLE_CELLS = 32_000_000

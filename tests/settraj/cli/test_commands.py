@@ -47,7 +47,7 @@ def test_limits_hold_under_a_cap_on_memory(tmp_path):
         json.dumps({**case_document("crossing"), "scans": [[]] * 2_000_000})
     )
     assert_refused(run("solve", tmp_path / "long.json", preexec_fn=cap), "limit")
-    assert_refused(run("solve", "/dev/zero", preexec_fn=cap), "512 MiB")
+    assert_refused(run("solve", "/dev/zero", preexec_fn=cap), "640 MiB")
     assert_refused(
         run("solve", case_path("reach-8x3"), "--method", "enumerate", preexec_fn=cap),
         "3.9e+28",
