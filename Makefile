@@ -6,7 +6,9 @@ VENV ?= .venv
 verify: $(VENV)/.installed
 	$(VENV)/bin/settraj verify
 
+# The tests start many interpreters, which would each compile the source if they may not save it.
 test: $(VENV)/.installed-dev
+	$(VENV)/bin/python -m compileall -q settraj exact sampling validation
 	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.installed-dev
