@@ -62,8 +62,7 @@ def min_detections(tracks: WeightedTracks, steps: int, level: float) -> int:
     for fewest in range(3, LONGEST_FALSE_TRACK + 2):
         young = ended @ (sizes < fewest), tracks.weight @ np.minimum(chances, fewest - 2)
         old = ended.sum() - young[0], tracks.weight @ chances - young[1]
-        if young[0] * old[1] > 2 * old[0] * young[1]:
-            gains[fewest] = _gain(*young, *old)
+        gains[fewest] = _gain(*young, *old, times=2)
     return max(gains, key=gains.__getitem__)
 
 
@@ -88,8 +87,7 @@ def min_track_confidence(tracks: WeightedTracks, timeline: Timeline, level: floa
             break
         is_low, least = is_below, threshold
     weak, strong = (_losses(tracks.only(part), len(timeline.scans)) for part in (is_low, ~is_low))
-    is_twice = weak[0] * strong[1] > 2 * strong[0] * weak[1]
-    return least if is_twice and _gain(*weak, *strong) > needed_gain(1, level) else None
+    return least if _gain(*weak, *strong, times=2) > needed_gain(1, level) else None
 
 
 def _losses(tracks: WeightedTracks, steps: int) -> tuple[float, float]:
@@ -118,14 +116,19 @@ def tail_factors(kurtosis: Floats, number: float, level: float) -> Floats:
     return np.where(is_heavy, np.sqrt(excess), 1.0)
 
 
-def _gain(events: float, trials: float, other_events: float, other_trials: float) -> float:
-    """The log likelihood ratio for the first binomial's probability being above the other's."""
+def _gain(
+    events: float, trials: float, other_events: float, other_trials: float, *, times: float = 1
+) -> float:
+    """The log likelihood ratio for the first binomial's probability being above the other's.
+
+    It is 0 unless the first's share of events is more than so many `times` the other's.
+    """
 
     def likeliest(k: float, n: float) -> float:
         rest = max(n - k, 0.0)
         return float(xlogy(max(k, 0.0), max(k, 0.0)) + xlogy(rest, rest) - xlogy(n, n))
 
-    if events * other_trials <= other_events * trials:
+    if events * other_trials <= times * other_events * trials:
         return 0.0
     apart = likeliest(events, trials) + likeliest(other_events, other_trials)
     return apart - likeliest(events + other_events, trials + other_trials)

@@ -67,8 +67,8 @@ def estimated(whole: Timeline, extent: Extent, motion: str | None, progress: Pro
 
     _, likeliest, tracks = best
     runs, notes = likeliest.p_redetection is not None, list[str]()
-    final = replace(problem, extent=with_clutter_box(tracks, timeline, extent))
-    parameters = final.m_step(tracks, likeliest.motion, runs, LATER_LEVEL)
+    boxed = with_clutter_box(tracks, timeline, extent)
+    parameters = replace(problem, extent=boxed).m_step(tracks, likeliest.motion, runs, LATER_LEVEL)
     errors = innovations(tracks, timeline, likeliest)
     if (
         runs
@@ -80,11 +80,11 @@ def estimated(whole: Timeline, extent: Extent, motion: str | None, progress: Pro
         robust, its_tracks, notes = robust_estimate(problem, likeliest, motion or "both")
         if notes or (robust.p_redetection is not None and not runs):
             parameters, tracks = robust, its_tracks
+            boxed = with_clutter_box(tracks, timeline, extent)
     if parameters.p_redetection is not None:
         notes.append("Misses come in runs, so track takes p_redetection after a miss.")
     progress("learning the parameters", 4, 4)
-    extent = with_clutter_box(tracks, timeline, extent)
-    return Estimate(parameters, extent, tracks, len(timeline.scans), notes)
+    return Estimate(parameters, boxed, tracks, len(timeline.scans), notes)
 
 
 def _best_guess(
